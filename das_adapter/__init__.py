@@ -1,0 +1,1 @@
+"""Swap a mechanism into the Disclosure Avoidance System, and validate the swap."""

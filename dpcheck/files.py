@@ -1,0 +1,71 @@
+"""Output that appears whole or not at all, and never replaces a file unasked."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from dpcheck.errors import InputError
+
+StrPath = str | os.PathLike[str]
+
+
+def refuse_existing(path: Path, *, overwrite: bool) -> None:
+    """Raise InputError unless a file may be written at `path`."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; give the name of a file to write")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} already exists; pass --force to replace it, or write elsewhere")
+    for parent in path.parents:
+        if parent.exists() and not parent.is_dir():
+            raise InputError(f"cannot write {path}: {parent} is a file, not a folder")
+
+
+@contextmanager
+def staged_file(path: Path, *, overwrite: bool) -> Iterator[Path]:
+    """Yield a scratch path that becomes `path`, in one step, if the block ends without error."""
+    with staged_folder(path.parent, [path.name], overwrite=overwrite) as scratch:
+        yield scratch / path.name
+
+
+def write_text(path: Path, text: str, *, overwrite: bool) -> None:
+    """Write UTF-8 text to `path` atomically, with the line ends that `text` has."""
+    with staged_file(path, overwrite=overwrite) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="")
+
+
+@contextmanager
+def staged_folder(folder: Path, names: Iterable[str], *, overwrite: bool) -> Iterator[Path]:
+    """Yield a scratch folder whose files move into `folder` if the block ends without error.
+
+    `names` are the files that the block will write; a clash is refused before any work is done.
+    After an error nothing is left behind, not even folders that were made on the way.
+    """
+    for name in names:
+        refuse_existing(folder / name, overwrite=overwrite)
+    made = [path for path in (folder, *folder.parents) if not path.exists()]
+    scratch = folder / f".partial-{secrets.token_hex(6)}"
+    try:
+        scratch.mkdir(parents=True)
+    except OSError as error:
+        raise InputError(f"cannot write in {folder}: {error.strerror}") from error
+    try:
+        yield scratch
+        _publish(scratch, folder, overwrite=overwrite)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+        for path in made:
+            with suppress(OSError):  # it holds the output, or someone else's
+                path.rmdir()
+
+
+def _publish(scratch: Path, folder: Path, *, overwrite: bool) -> None:
+    files = sorted(scratch.iterdir())
+    for file in files:
+        refuse_existing(folder / file.name, overwrite=overwrite)
+        with file.open("rb+") as stream:
+            os.fsync(stream.fileno())
+    for file in files:
+        file.replace(folder / file.name)

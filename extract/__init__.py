@@ -1,0 +1,1 @@
+"""Turn a mechanism into a readable, standalone Python module."""

@@ -1,0 +1,1 @@
+"""Two-sample tests and privacy accounting: arrays and numbers in, results out."""

@@ -1,0 +1,43 @@
+"""Fixtures that every package's tests share."""
+
+import os
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+from hypothesis import HealthCheck, settings
+
+from dpcheck.cli import main
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+def _folder_named_by(variable):
+    if not os.environ.get(variable):
+        pytest.skip(f"{variable} is not set")
+    return Path(os.environ[variable]).resolve()
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """`real_data(name)` is a file of real census data, from the folder DPCHECK_TEST_DATA."""
+    return lambda name: _folder_named_by("DPCHECK_TEST_DATA") / name
+
+
+@pytest.fixture(scope="session")
+def checkout():
+    """`checkout(variable)` is the checkout that an environment variable names."""
+    return _folder_named_by
+
+
+@pytest.fixture(scope="session")
+def cli():
+    """`cli(*args)` runs the root command in this process, and returns click's result."""
+    return lambda *args: CliRunner().invoke(main, [str(arg) for arg in args])
