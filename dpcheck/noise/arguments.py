@@ -24,7 +24,7 @@ def add_noise(center: Any, draw: Callable[[int], Any]) -> Any:
     if isinstance(center, np.ndarray):
         noise = draw(center.size).reshape(center.shape)
         if center.dtype.kind in "iu" and noise.dtype.kind == "i" and center.size:
-            fits = -SAFE_INT64 < int(center.min()) and int(center.max()) < SAFE_INT64
+            fits = max(-int(center.min()), int(center.max())) < SAFE_INT64
             center = center.astype(np.int64 if fits else object, copy=False)
         elif center.dtype.kind == "f":
             center = center.astype(np.result_type(center, np.float64), copy=False)

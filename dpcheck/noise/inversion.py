@@ -30,11 +30,12 @@ def invert_word(tails: Tails, parameters: Parameters, word: int, rng: Any) -> in
     while True:
         outcome = 0
         for low, high in tails(*parameters, bits):
-            if word >= high:
+            if word < low:
+                outcome += 1
+            elif word >= high:
                 return outcome
-            if word >= low:
+            else:
                 break
-            outcome += 1
         else:
             return outcome
         word, bits = word << WORD_BITS | random_word(rng), bits + WORD_BITS
