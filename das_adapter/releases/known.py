@@ -1,0 +1,33 @@
+"""Tell by its content which release a folder holds."""
+
+from pathlib import Path
+
+from das_adapter.releases.release import PRIMITIVES_FILE, Release
+from dpcheck.errors import InputError
+from dpcheck.files import StrPath
+
+RELEASES: tuple[type[Release], ...] = ()
+
+# Where the Bureau's repositories keep the folder that holds `programs`.
+SOURCE_FOLDERS = (".", "source", "das_decennial")
+
+
+def recognise(home: StrPath) -> Release:
+    """The release in the checkout `home`. Nothing in it is imported or changed."""
+    folder = Path(home).expanduser().resolve()
+    if not folder.is_dir():
+        raise InputError(f"--das-home: {home} is not a folder; give the root of a DAS checkout")
+    for name in SOURCE_FOLDERS:
+        root = folder / name
+        try:
+            primitives = (root / PRIMITIVES_FILE).read_text(encoding="utf-8", errors="replace")
+        except OSError:
+            continue
+        for release in RELEASES:
+            if release.matches(root, primitives):
+                return release(folder, root)
+    raise InputError(
+        f"--das-home: {home} is not a known DAS release (looked for its {PRIMITIVES_FILE}). "
+        "Give the root of a clone of github.com/uscensusbureau/census2020-das-e2e or of a later "
+        "release, or leave out --das-home to use the embedded TopDown"
+    )
