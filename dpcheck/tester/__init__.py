@@ -1,0 +1,1 @@
+"""The pointwise tester: neighbouring inputs, couplings, witnesses and the guarantee."""
