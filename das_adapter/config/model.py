@@ -1,0 +1,148 @@
+"""A DAS config as frozen data: the budget, how it is shared out, and where each value stands."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from pathlib import Path
+from typing import Literal
+
+from dpcheck.errors import InputError
+
+Framework = Literal["pure", "zcdp"]
+
+DETAILED = "detailed"
+# Changing one person's record takes one from a count and adds one to another, in every query.
+TRUE_SENSITIVITY = 2
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a value comes from: a file and line, or words such as "--epsilon" with no line."""
+
+    file: str
+    line: int | None = None
+    key: str | None = None
+
+    def __str__(self) -> str:
+        where = self.file if self.line is None else f"{self.file}, line {self.line}"
+        return f"{where} ({self.key})" if self.key else where
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One option's text as written, with any `$VARIABLES` unexpanded."""
+
+    text: str
+    place: Place
+
+
+@dataclass(frozen=True)
+class Number:
+    """A number of the config. `value` is a float only for an infinity."""
+
+    value: Fraction | float
+    text: str
+    place: Place
+
+    @property
+    def finite(self) -> bool:
+        return isinstance(self.value, Fraction)
+
+    @property
+    def exact(self) -> Fraction:
+        """The value as written. Every number of a config that `require_valid` accepts has one."""
+        if not isinstance(self.value, Fraction):
+            raise InputError(f"{self.place}: {self.text} is not a finite number")
+        return self.value
+
+    @property
+    def as_float(self) -> float:
+        """The nearest float, which is what the DAS parses the text to."""
+        try:
+            return float(self.value)
+        except OverflowError:
+            return math.inf if self.value > 0 else -math.inf
+
+
+@dataclass(frozen=True)
+class Query:
+    """A noisy table. It `keeps` these attributes and sums over the rest; None keeps them all."""
+
+    name: str
+    keeps: tuple[str, ...] | None
+    share: Number
+
+
+@dataclass(frozen=True)
+class Level:
+    """A geographic level: `name` as a census has it ("nation"), `das_name` as the file has it.
+
+    `queries` are in the order in which the DAS measures them, the detailed one last.
+    `invariants` ("tot", "gqhh_vect") and `constraints` ("total", "hhgq_total_lb") are the DAS's
+    names for what is declared at this level; the DAS sums both up to every level above.
+    """
+
+    name: str
+    das_name: str
+    share: Number
+    queries: tuple[Query, ...]
+    invariants: tuple[str, ...] = ()
+    constraints: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Allocation:
+    """The budget of one query at one level.
+
+    `exact` is the product of the numbers as written. `handed` is what the DAS gives its
+    mechanism: under pure privacy the float that its own arithmetic yields, under zCDP `exact`.
+    """
+
+    level: Level
+    query: Query
+    exact: Fraction
+    handed: float | Fraction
+
+
+@dataclass(frozen=True)
+class DasConfig:
+    """A config as it was read, which may be one that no run should use: see `require_valid`.
+
+    `total` is an epsilon, or under zCDP a rho. `levels` run top down. `surplus_shares` are level
+    and query shares that the file lists and nothing uses. `strategy` names the class of a later
+    release that holds the query shares; until it is evaluated, levels have no queries.
+    `unsettled` says why the file alone does not fix the total, when it does not.
+    `sections` holds every option, by section and lower-case key, after INCLUDE and DEFAULT.
+    """
+
+    source: str
+    framework: Framework
+    total: Number
+    levels: tuple[Level, ...]
+    sensitivity: Number
+    validator_budget: Number | None = None
+    minimal_schema: tuple[str, ...] = ()
+    delta: Fraction = Fraction(1, 10**10)
+    surplus_shares: tuple[Number, ...] = ()
+    strategy: Setting | None = None
+    unsettled: str | None = None
+    data_file: Setting | None = None
+    path: Path | None = None
+    sections: Mapping[str, Mapping[str, Setting]] = field(default_factory=dict, compare=False)
+
+    def allocation(self, level: Level, query: Query) -> Allocation:
+        """The budget of `query` at `level`."""
+        exact = self.total.exact * level.share.exact * query.share.exact
+        handed = exact if self.framework == "zcdp" else self.float_budget(level, query)
+        return Allocation(level, query, exact, handed)
+
+    def allocations(self) -> tuple[Allocation, ...]:
+        """The budget of every query, top level first."""
+        return tuple(
+            self.allocation(level, query) for level in self.levels for query in level.queries
+        )
+
+    def float_budget(self, level: Level, query: Query) -> float:
+        """A query's epsilon, multiplied in floats in the order that the 2018 DAS uses."""
+        return query.share.as_float * (self.total.as_float * level.share.as_float)
