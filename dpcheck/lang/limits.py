@@ -1,0 +1,7 @@
+"""How large a mechanism may be. Each limit is far above what a person writes."""
+
+MAX_SOURCE_BYTES = 5_000_000  # a file is read and parsed whole
+MAX_NODES = 50_000  # about 5,000 lines, over a mechanism and its helpers
+MAX_FUNCTIONS = 200  # a mechanism and the helpers that it reaches
+MAX_NESTING = 100  # every pass over the tree recurses, on Python's stack of 1,000 frames
+MAX_CONSTANT_ITEMS = 100_000  # constants are copied, and written out in extracted code
