@@ -1,0 +1,1 @@
+"""Census data: readers, writers, subsampling and the synthetic sample."""

@@ -1,0 +1,148 @@
+"""A census as the DAS sees it: a tree of geographic units, and a histogram for each leaf."""
+
+import math
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dpcheck.display import Displayed
+
+Ints = NDArray[np.int64]
+
+# The names that every census format gives its attributes. A user's table keeps its own.
+HHGQ = "hhgq"
+VOTING_AGE = "voting_age"
+HISPANIC = "hispanic"
+RACE = "race"
+
+
+class Format(StrEnum):
+    """Whose geography and attributes a census has."""
+
+    IPUMS_1940 = "ipums-1940"
+    PPMF = "ppmf"
+    PL94 = "pl94-171"
+    TABLE = "table"
+
+
+@dataclass(frozen=True)
+class Attribute:
+    """One axis of the histogram.
+
+    `labels` name its values for a reader; `codes` spell the same values in the input's `column`.
+    """
+
+    name: str
+    labels: tuple[str, ...]
+    column: str
+    codes: tuple[str, ...]
+
+    @property
+    def size(self) -> int:
+        """The number of values."""
+        return len(self.labels)
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """The units of one geographic level, in sorted order, so that siblings are adjacent.
+
+    `codes` are whole geocodes, unique in the level; `parts` are their last pieces, as spelled in
+    the input's `column`. `parents` index the level above and never decrease. The root level has
+    one unit, whose parent is -1, and its `column` is empty.
+    """
+
+    name: str
+    codes: tuple[str, ...]
+    parents: Ints
+    column: str
+    parts: tuple[str, ...]
+
+    @property
+    def size(self) -> int:
+        """The number of units."""
+        return len(self.codes)
+
+
+@dataclass(frozen=True, eq=False)
+class Census(Displayed):
+    """Confidential counts, with what is taken as public about them.
+
+    `levels` run from the root to the leaves. `counts` is leaves x cells, the cells in C order over
+    `attributes`. `units` is leaves x hhgq values, the number of housing units (vacant ones too) and
+    group quarters, or None where the input does not have it. `caveats` are sentences for the
+    report. `sha256` is of the content, so it is the same however the file was saved or ordered.
+    """
+
+    format: Format
+    levels: tuple[Level, ...]
+    attributes: tuple[Attribute, ...]
+    counts: Ints
+    units: Ints | None
+    caveats: tuple[str, ...]
+    sha256: str
+
+    @property
+    def leaves(self) -> Level:
+        """The lowest level."""
+        return self.levels[-1]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of one unit's histogram."""
+        return tuple(attribute.size for attribute in self.attributes)
+
+    @property
+    def cells(self) -> int:
+        """The number of cells in one unit's histogram."""
+        return math.prod(self.shape)
+
+    @property
+    def persons(self) -> int:
+        """The total population."""
+        return int(self.counts.sum())
+
+    def axis(self, name: str) -> int | None:
+        """The position of the attribute called `name`, or None if there is none."""
+        names = [attribute.name for attribute in self.attributes]
+        return names.index(name) if name in names else None
+
+    def ancestors(self, depth: int) -> Ints:
+        """For each leaf, the index of the unit that holds it in `levels[depth]`."""
+        index = np.arange(self.leaves.size, dtype=np.int64)
+        for level in reversed(self.levels[depth:][1:]):
+            index = level.parents[index]
+        return index
+
+    def roll_up(self, per_leaf: NDArray[Any], depth: int) -> NDArray[Any]:
+        """Sum an array with a row for each leaf into a row for each unit of `levels[depth]`."""
+        firsts = np.searchsorted(self.ancestors(depth), np.arange(self.levels[depth].size))
+        return np.add.reduceat(per_leaf, firsts, axis=0)
+
+    def describe_cell(self, cell: int) -> str:
+        """Name a cell by its values, as in `hhgq=household, race=white`."""
+        values = np.unravel_index(cell, self.shape)
+        return ", ".join(
+            f"{attribute.name}={attribute.labels[value]}"
+            for attribute, value in zip(self.attributes, values, strict=True)
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        """The outline of the census, without its counts."""
+        return {
+            "format": str(self.format),
+            "persons": self.persons,
+            "levels": {level.name: level.size for level in self.levels},
+            "attributes": {attribute.name: attribute.size for attribute in self.attributes},
+            "cells": self.cells,
+            "caveats": list(self.caveats),
+            "sha256": self.sha256,
+        }
+
+    def __str__(self) -> str:
+        levels = ", ".join(f"{level.name} {level.size:,}" for level in self.levels)
+        axes = " x ".join(f"{attribute.name} {attribute.size}" for attribute in self.attributes)
+        return f"{self.persons:,} persons ({self.format}); units: {levels}; cells: {axes}"

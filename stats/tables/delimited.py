@@ -1,0 +1,154 @@
+"""Finds the table in a text file, and streams its rows with their line numbers."""
+
+import csv
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
+
+from stats.errors import InputError
+from stats.tables.text import TextFile
+
+# In order of preference: a comma may also be a decimal mark, and a space may be padding.
+DELIMITERS = ("\t", "|", ";", ",", " ")
+# How far down a table may start. The Bureau's longest preamble has 13 lines.
+SNIFFED_LINES = 100
+# Once this much is seen, wide tables are judged on FEWEST_SNIFFED_LINES.
+SNIFFED_CHARACTERS = 2**20
+FEWEST_SNIFFED_LINES = 8
+
+
+class Row(NamedTuple):
+    """A row's fields, stripped of spaces, and the number of the line on which it ends."""
+
+    line: int
+    fields: list[str]
+
+
+@dataclass(frozen=True)
+class Table:
+    """A delimited table. `first` is its first row; `preamble` the rows above that are not blank."""
+
+    file: TextFile
+    delimiter: str
+    preamble: tuple[Row, ...]
+    first: Row
+
+    def rows(self) -> Iterator[Row]:
+        """The rows below `first`, less blank ones. Each is as wide as `first`, or is an error."""
+        width = len(self.first.fields)
+        for row in _parse(self.file, self.file.lines(), self.delimiter, skip=self.first.line):
+            fields = row.fields
+            if len(fields) != width:
+                if len(fields) < width or any(fields[width:]):
+                    cause = f"{len(fields)} fields, where line {self.first.line} has {width}"
+                    raise self.file.error(row.line, cause)
+                del fields[width:]
+            yield row
+
+
+def find_table(
+    path: str | os.PathLike[str],
+    *,
+    starts: Callable[[Sequence[str]], bool] | None = None,
+    encoding: str | None = None,
+) -> Table:
+    """Work out a file's delimiter and where its table starts.
+
+    The table starts at the first row whose fields satisfy `starts`. Failing that, it starts at the
+    first row that is as full as most, which lets the caller say what is wrong with that row.
+    Empty fields at the end of that row are not columns. Raises InputError if there is no row.
+    """
+    file = TextFile(path, encoding=encoding)
+    sample = _sample(file)
+    readings = {delimiter: _parse_sample(file, sample, delimiter) for delimiter in DELIMITERS}
+    if not any(readings.values()):
+        if any(line.strip("".join(DELIMITERS) + '"\n') for line in sample):
+            next(_parse(file, sample, ","), None)  # raises what stopped every reading
+        raise InputError(f"{path}: no rows in the first {SNIFFED_LINES} lines; is the file empty?")
+    tables = [_table(file, mark, rows, starts) for mark, rows in readings.items() if rows]
+    return max(tables, key=lambda scored: scored[0])[1]
+
+
+def column_key(name: str) -> str:
+    """What two spellings of a column's name share: no case, spaces, hyphens or underscores."""
+    return "".join(name.casefold().replace("_", " ").replace("-", " ").split())
+
+
+def _sample(file: TextFile) -> list[str]:
+    sample: list[str] = []
+    size = 0
+    for line in islice(file.lines(), SNIFFED_LINES):
+        sample.append(line)
+        size += len(line)
+        if size > SNIFFED_CHARACTERS and len(sample) >= FEWEST_SNIFFED_LINES:
+            break
+    return sample
+
+
+def _parse(file: TextFile, lines: Iterable[str], delimiter: str, skip: int = 0) -> Iterator[Row]:
+    lines = islice(lines, skip, None)
+    if delimiter == " ":
+        lines = (line.strip() + "\n" for line in lines)
+    reader = csv.reader(_closed(lines), delimiter=delimiter, skipinitialspace=True)
+    done = 0
+    try:
+        for fields in reader:
+            if fields and fields[-1].endswith(_END):
+                if fields == [_END]:
+                    return
+                raise file.error(skip + done + 1, "a quotation mark is never closed")
+            done = reader.line_num
+            fields = list(map(str.strip, fields))
+            if any(fields):
+                yield Row(skip + done, fields)
+    except csv.Error as error:
+        cause = f"{error}; is a quotation mark left open?"
+        raise file.error(skip + done + 1, cause) from None
+
+
+# A last line that no file holds. If it turns up inside a field, a quotation swallowed the rest.
+_END = "\0"
+
+
+def _closed(lines: Iterable[str]) -> Iterator[str]:
+    yield from lines
+    yield _END
+
+
+def _parse_sample(file: TextFile, sample: list[str], delimiter: str) -> list[Row]:
+    rows: list[Row] = []
+    try:
+        rows.extend(_parse(file, sample, delimiter))
+    except InputError:  # the wrong delimiter, or a quotation that runs on past the sample
+        pass
+    return rows
+
+
+def _filled(row: Row) -> list[str]:
+    """A row's fields up to the last that is not empty."""
+    end = len(row.fields)
+    while not row.fields[end - 1]:
+        end -= 1
+    return row.fields[:end]
+
+
+def _table(
+    file: TextFile,
+    delimiter: str,
+    rows: list[Row],
+    starts: Callable[[Sequence[str]], bool] | None,
+) -> tuple[tuple[bool, bool, bool], Table]:
+    """The table under one delimiter, with a score that is higher the likelier that delimiter is."""
+    matches = (i for i, row in enumerate(rows) if starts and starts(_filled(row)))
+    match = next(matches, None)
+    widths = [len(_filled(row)) for row in rows]
+    usual = sorted(widths)[len(widths) // 2]
+    start = next(i for i, width in enumerate(widths) if width >= usual) if match is None else match
+    first = Row(rows[start].line, _filled(rows[start]))
+    body = rows[start:]
+    is_split = 2 * sum(len(row.fields) > 1 for row in body) > len(body)
+    is_even = 2 * sum(len(row.fields) == len(body[0].fields) for row in body) > len(body)
+    score = (match is not None, is_split, is_even)
+    return score, Table(file, delimiter, tuple(rows[:start]), first)

@@ -1,0 +1,199 @@
+"""Turns a user's file into text: gzip, byte-order marks, UTF-16, code pages and line ends."""
+
+import codecs
+import gzip
+import io
+import os
+import zlib
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from itertools import chain
+from pathlib import Path
+
+from stats.errors import InputError
+
+# A row of a run matrix at ten times the paper's size has three million numbers.
+MAX_LINE_BYTES = 2**26
+# For files that are read whole. Configs and programs are thousands of times smaller.
+MAX_TEXT_BYTES = 2**24
+# Small enough to stay in the processor's cache while it is parsed.
+BLOCK_BYTES = 2**20
+# What text that is not UTF-8 is taken to be, unless the caller names an encoding.
+FALLBACK_ENCODING = "cp1252"
+
+_GZIP_MAGIC = b"\x1f\x8b"
+_BYTE_ORDER_MARKS = (  # UTF-32's begin with UTF-16's, so they come first
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive or an Excel workbook; unpack it, or save it as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
+    b"\xfd7zXZ": "compressed with xz; unpack it, or use gzip",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it, or use gzip",
+    b"BZh91AY": "compressed with bzip2; unpack it, or use gzip",
+    _GZIP_MAGIC: "compressed twice; unpack it once",
+}
+
+
+def read_text(path: str | os.PathLike[str], *, encoding: str | None = None) -> str:
+    """The whole of a small file, with each line ended by a line feed. Raises InputError."""
+    text = bytearray()
+    for _, block in TextFile(path, encoding=encoding).blocks():
+        text += block
+        if len(text) > MAX_TEXT_BYTES:
+            raise InputError(f"{path}: too large; the limit is {MAX_TEXT_BYTES:,} bytes")
+    return text.decode()
+
+
+class TextFile:
+    """A file's text, streamed in bounded memory, as often as is wanted.
+
+    A byte-order mark decides the encoding; then `encoding`; then the content. `guessed` turns
+    true once a read has had to fall back on FALLBACK_ENCODING. Every fault is an InputError.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], *, encoding: str | None = None) -> None:
+        self.path = Path(path)
+        self.guessed = False
+        self._encoding = None if encoding is None else _codec_name(encoding)
+
+    def error(self, line: int, cause: str) -> InputError:
+        """The error for a fault at a line of this file."""
+        return InputError(f"{self.path}, line {line}: {cause}")
+
+    def lines(self) -> Iterator[str]:
+        """Every line, blank ones too, each ended by a line feed."""
+        return chain.from_iterable(io.StringIO(block.decode()) for _, block in self.blocks())
+
+    def blocks(self) -> Iterator[tuple[int, bytes]]:
+        """Whole lines in UTF-8, each ended by a line feed, with the number of the first."""
+        line = 1
+        decoder = _LineDecoder(self)
+        try:
+            for block in _whole_lines(self._chunks()):
+                if (at := block.find(b"\0")) >= 0:
+                    cause = "a NUL character; this is not a text file, or it is damaged"
+                    raise self.error(line + block.count(b"\n", 0, at), cause)
+                yield line, block if block.isascii() else decoder.to_utf8(block, line)
+                line += block.count(b"\n")
+        except _Unreadable as fault:
+            raise self.error(line, str(fault)) from None
+
+    def _chunks(self) -> Iterator[bytes]:
+        """The file's bytes; in UTF-8 if its encoding is marked, given or plain to see."""
+        with closing(_unpacked(self.path)) as chunks:
+            first = next(chunks, b"")
+            for magic, what in _NOT_TEXT.items():
+                if first.startswith(magic):
+                    raise InputError(f"{self.path}: this is {what}")
+            first, encoding = _split_mark(first)
+            encoding = encoding or self._encoding or _unmarked_utf16(first)
+            whole = chain([first], chunks)
+            yield from whole if encoding is None else _transcoded(whole, encoding)
+
+
+class _Unreadable(Exception):
+    """A fault just past the lines that have been handed on."""
+
+
+class _LineDecoder:
+    """Settles on UTF-8 or the fallback at the first line that is not ASCII, and holds to it."""
+
+    def __init__(self, file: TextFile) -> None:
+        self._file = file
+        self._encoding: str | None = None
+
+    def to_utf8(self, block: bytes, line: int) -> bytes:
+        if self._encoding is None:
+            first = next(text for text in block.split(b"\n") if not text.isascii())
+            is_utf8 = first.decode(errors="ignore").encode() == first
+            self._encoding = "utf-8" if is_utf8 else FALLBACK_ENCODING
+            self._file.guessed = not is_utf8
+        try:
+            text = block.decode(self._encoding)
+        except UnicodeDecodeError as error:
+            at = line + block.count(b"\n", 0, error.start)
+            raise self._file.error(at, _undecodable(error, self._encoding)) from None
+        # Files that were joined end to end carry their marks into the middle.
+        return text.replace("\ufeff", "").encode()
+
+
+def _codec_name(encoding: str) -> str:
+    try:
+        "a".encode(encoding)
+        return codecs.lookup(encoding).name
+    except (LookupError, ValueError):
+        raise InputError(f"unknown encoding {encoding!r}; try utf-8, cp1252 or utf-16") from None
+
+
+def _undecodable(error: UnicodeError, encoding: str) -> str:
+    known = isinstance(error, UnicodeDecodeError)
+    what = f"byte 0x{error.object[error.start]:02x}" if known else "the text"  # type: ignore[attr-defined]
+    return f"{what} is not valid {encoding}; save the file as UTF-8, or name its encoding"
+
+
+def _unpacked(path: Path) -> Generator[bytes, None, None]:
+    try:
+        with path.open("rb") as raw:
+            packed = raw.peek(2).startswith(_GZIP_MAGIC)
+            stream = gzip.GzipFile(fileobj=raw) if packed else raw
+            while chunk := stream.read(BLOCK_BYTES):
+                yield chunk
+    except EOFError:
+        raise _Unreadable("the gzip file is cut short after this point; copy it again") from None
+    except (gzip.BadGzipFile, zlib.error) as error:
+        raise _Unreadable(f"the gzip file is damaged after this point ({error})") from None
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
+def _split_mark(first: bytes) -> tuple[bytes, str | None]:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if first.startswith(mark):
+            return first[len(mark) :], encoding
+    return first, None
+
+
+def _unmarked_utf16(first: bytes) -> str | None:
+    """Mostly-ASCII text in UTF-16 has a zero in nearly every other byte, and few elsewhere."""
+    even, odd = first[0:1024:2], first[1:1024:2]
+    for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if 2 * high.count(0) > len(high) and 10 * low.count(0) < len(low):
+            return encoding
+    return None
+
+
+def _transcoded(chunks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    try:
+        for chunk in chunks:
+            yield decoder.decode(chunk).encode()
+        yield decoder.decode(b"", final=True).encode()
+    except UnicodeError as error:
+        if isinstance(error, UnicodeDecodeError):  # hand on the good lines, to place the fault
+            yield error.object[: error.start].decode(encoding, "replace").encode()
+        raise _Unreadable(_undecodable(error, encoding)) from None
+
+
+def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    """Regroup `chunks` at line ends, turning CRLF and CR into LF."""
+    pending: list[bytes] = []
+    after_return = False
+    for chunk in filter(None, chunks):
+        start = 1 if after_return and chunk.startswith(b"\n") else 0
+        after_return = chunk.endswith(b"\r")
+        if start or b"\r" in chunk:
+            chunk = chunk[start:].replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        end = chunk.rfind(b"\n") + 1
+        if end:
+            yield b"".join([*pending, memoryview(chunk)[:end]])
+            pending = []
+        pending.append(chunk[end:])
+        if sum(map(len, pending)) > MAX_LINE_BYTES:
+            raise _Unreadable(f"the line is too long; the limit is {MAX_LINE_BYTES:,} bytes")
+    if last := b"".join(pending).removesuffix(b"\x1a"):  # DOS's end-of-file mark
+        yield last + b"\n"
