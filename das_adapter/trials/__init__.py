@@ -1,0 +1,1 @@
+"""Equivalence trials: many runs with the original mechanism against many with a replacement."""
