@@ -16,6 +16,11 @@ _HOMES = {
     "AddRemove": "dpcheck.tester.neighbors",
     "L1": "dpcheck.tester.neighbors",
     "Linf": "dpcheck.tester.neighbors",
+    "Pairs": "dpcheck.tester.neighbors",
+    "PerElement": "dpcheck.tester.neighbors",
+    "CheckResult": "dpcheck.tester.result",
+    "assert_private": "dpcheck.tester.api",
+    "check": "dpcheck.tester.api",
     "Replace": "dpcheck.tester.neighbors",
 }
 __getattr__ = lazy_exports(__name__, _HOMES)
