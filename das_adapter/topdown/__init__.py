@@ -1,0 +1,1 @@
+"""The embedded TopDown: the 2018 DAS's algorithm, with the core mechanism as a parameter."""
