@@ -1,0 +1,21 @@
+"""The language: a subset of Python, translated to one small typed tree."""
+
+from typing import TYPE_CHECKING
+
+from dpcheck.lazy import lazy_exports
+
+__all__ = ["Claim", "LanguageError", "Mechanism", "Target", "load", "mechanism"]
+
+if TYPE_CHECKING:
+    from dpcheck.lang.decorator import Claim, Mechanism, mechanism
+    from dpcheck.lang.diagnostics import LanguageError
+    from dpcheck.lang.loading import Target, load
+else:  # the interpreters import the tree, and a Mechanism imports an interpreter
+    __getattr__ = lazy_exports(
+        __name__,
+        {
+            **dict.fromkeys(("Claim", "Mechanism", "mechanism"), "dpcheck.lang.decorator"),
+            **dict.fromkeys(("Target", "load"), "dpcheck.lang.loading"),
+            "LanguageError": "dpcheck.lang.diagnostics",
+        },
+    )

@@ -149,7 +149,7 @@ class Clause(Node):
 class Comprehension(Node):
     """For a dict, `element` is a tuple `Display` of key and value.
 
-    A generator is lazy, as in Python, and stands only as the argument of a `Builtin` or `extend`.
+    A generator is lazy, as in Python, and stands only as an argument or a `Clause`'s iterable.
     """
 
     kind: Literal["list", "dict", "generator"]
@@ -370,3 +370,20 @@ def walk(node: Node) -> Iterator[Node]:
     yield node
     for child in children(node):
         yield from walk(child)
+
+
+def assigned(node: Node) -> Iterator[Local | Index]:
+    """The variables and items that `node` itself assigns to."""
+    pending: list[Expr] = []
+    if isinstance(node, Assign):
+        pending += node.targets
+    elif isinstance(node, Update | For | Clause):
+        pending.append(node.target)
+    while pending:
+        target = pending.pop()
+        if isinstance(target, Local | Index):
+            yield target
+        elif isinstance(target, Display):
+            pending += target.items
+        elif isinstance(target, Starred):
+            pending.append(target.value)

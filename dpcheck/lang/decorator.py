@@ -1,0 +1,114 @@
+"""`@mechanism`, and the object that it makes."""
+
+import hashlib
+import sys
+import textwrap
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial, update_wrapper
+from types import FunctionType
+from typing import Any, overload
+
+from dpcheck.errors import InputError
+from dpcheck.interpret import plain
+from dpcheck.lang import tree
+from dpcheck.lang.frontend import translate
+from dpcheck.lang.scope import Reach
+from dpcheck.lang.source import source_of
+
+
+@dataclass(frozen=True)
+class Claim:
+    """What the decorator was given, as it was given: values, or functions of the arguments."""
+
+    epsilon: Any = None
+    rho: Any = None
+    neighbors: Any = None
+
+
+class Mechanism:
+    """A function in the language. Calling it runs it; `rng=` makes the noise repeatable.
+
+    It is translated on first use, so that its helpers may be defined after it.
+    """
+
+    def __init__(self, function: Callable[..., Any], claim: Claim | None = None) -> None:
+        function = _unwrap(function)
+        if not isinstance(function, FunctionType):
+            raise InputError(
+                f"@mechanism takes a function defined with `def`, not {type(function).__name__}; "
+                "a claim is given by keyword, as in @mechanism(epsilon=1)"
+            )
+        update_wrapper(self, function)
+        self.name = function.__name__
+        self.claim = claim or Claim()
+        self.target = _target_of(function)  # what `load` takes to find it again, if anything
+        self._function = function
+        self._file = source_of(function)  # now, before the file can be edited
+        self._translation: tuple[tree.Program, Reach] | None = None
+
+    @property
+    def program(self) -> tree.Program:
+        """The tree. Raises LanguageError if the function is outside the language."""
+        known = self._translation
+        if known is None or known[0].name != self.name or not known[1].is_current():
+            reach = Reach(_unwrap)
+            known = translate(self.name, self._function, self._file, reach), reach
+            self._translation = known
+        return known[0]
+
+    @property
+    def source(self) -> str:
+        """The text of the function and its helpers, after the values of their constants."""
+        program = self.program
+        constants = [f"{k} = {v!r}" for k, v in program.constants.items() if "." not in k]
+        functions = [textwrap.dedent(f.source) for f in program.functions.values()]
+        return "\n\n\n".join(filter(None, ["\n".join(constants), *functions])) + "\n"
+
+    @property
+    def sha256(self) -> str:
+        """The hash of `source` and of the defaults' values. How the file is saved has no effect."""
+        defaults = [value for name, value in self.program.constants.items() if "." in name]
+        return hashlib.sha256(f"{self.source}{defaults!r}".encode()).hexdigest()
+
+    def __call__(self, /, *positional: Any, rng: Any = None, **keywords: Any) -> Any:
+        return plain.run(self.program, positional, keywords, rng)
+
+    def __repr__(self) -> str:
+        return f"<mechanism {self.name}>"
+
+
+def _unwrap(value: Any) -> Any:
+    return value._function if isinstance(value, Mechanism) else value
+
+
+def _target_of(function: FunctionType) -> str | None:
+    module = sys.modules.get(function.__module__)
+    file = getattr(module, "__file__", None)
+    if file is None or function.__qualname__ != function.__name__:
+        return None
+    ours = function.__module__.startswith("dpcheck.")
+    return f"{function.__module__ if ours else file}:{function.__name__}"
+
+
+@overload
+def mechanism(function: Callable[..., Any], /) -> Mechanism: ...
+@overload
+def mechanism(
+    *, epsilon: Any = None, rho: Any = None, neighbors: Any = None
+) -> Callable[[Callable[..., Any]], Mechanism]: ...
+def mechanism(
+    function: Callable[..., Any] | None = None,
+    /,
+    *,
+    epsilon: Any = None,
+    rho: Any = None,
+    neighbors: Any = None,
+) -> Mechanism | Callable[[Callable[..., Any]], Mechanism]:
+    """Make a function a `Mechanism`. Its first parameter is private, and the rest are public.
+
+    The claim is `epsilon` or `rho`, with `neighbors`. Each is a value, or a function whose
+    parameters are named after the mechanism's: `epsilon=lambda e1, e2: e1 + e2`.
+    """
+    claim = Claim(epsilon, rho, neighbors)
+    return partial(Mechanism, claim=claim) if function is None else Mechanism(function, claim)

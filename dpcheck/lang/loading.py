@@ -1,0 +1,132 @@
+"""Finds a mechanism from `file.py:name` or `package.module:name`, leaving no trace behind."""
+
+import copy
+import importlib
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from types import FunctionType, ModuleType
+from typing import Any
+
+import dpcheck
+from dpcheck.errors import InputError
+from dpcheck.lang import source
+from dpcheck.lang.decorator import Mechanism
+
+Target = str | Mechanism | Callable[..., Any]
+
+_COMMON_NAMES = ("stats", "extract")  # packages of ours that a user's own file may be named after
+_MODULE_NAME = "_dpcheck_target"
+
+
+def load(target: Target) -> Mechanism:
+    """The mechanism at `file.py:name` or `package.module:name`. This runs the module.
+
+    A mechanism or a plain function may be given too. Every failure is an InputError.
+    """
+    if isinstance(target, str):
+        found = _find(target)
+    elif callable(target):
+        found = target if isinstance(target, Mechanism) else Mechanism(target)
+    else:
+        raise InputError(f"expected a mechanism or file.py:name, not {target!r}")
+    _ = found.program  # refuse it now, if at all
+    return found
+
+
+def _find(target: str) -> Mechanism:
+    place, _, name = target.rpartition(":")
+    if not place or not name.isidentifier():
+        raise InputError(
+            f"{target!r} does not name a function; write file.py:name or package.module:name"
+        )
+    dotted = all(part.isidentifier() for part in place.split("."))
+    is_file = not dotted or place.lower().endswith((".py", ".gz")) or Path(place).is_file()
+    module = _run_file(Path(place).expanduser()) if is_file else _import(place)
+    value = getattr(module, name, None)
+    if not isinstance(value, Mechanism | FunctionType):
+        known = [key for key, item in vars(module).items() if isinstance(item, Mechanism)]
+        offer = f"its mechanisms are {', '.join(known)}" if known else "it has no @mechanism"
+        raise InputError(f"{place} has no function named {name}; {offer}")
+    found = copy.copy(value) if isinstance(value, Mechanism) else Mechanism(value)
+    found.name, found.target = name, target
+    return found
+
+
+def _run_file(path: Path) -> ModuleType:
+    file = source.read(path)
+    module = ModuleType(_MODULE_NAME)
+    vars(module).update({"__file__": str(path.absolute()), source.SOURCE_KEY: file})
+    with _importing_from([path.resolve().parent, Path.cwd()]), _reported(file.name):
+        try:
+            code = compile(file.text, file.name, "exec", dont_inherit=True)
+        except SyntaxError as error:
+            raise source.syntax_refusal(error, file.name, file.text) from None
+        sys.modules[_MODULE_NAME] = module  # dataclasses look their module up
+        try:
+            exec(code, vars(module))
+        finally:
+            sys.modules.pop(_MODULE_NAME, None)
+    return module
+
+
+def _import(name: str) -> ModuleType:
+    with _importing_from([Path.cwd()]), _reported(name):
+        return importlib.import_module(name)
+
+
+@contextmanager
+def _reported(place: str) -> Iterator[None]:
+    """Turn whatever a user's module raises into one message, and keep it off standard output."""
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    except (Exception, SystemExit) as error:
+        if isinstance(error, InputError) and type(error) is not InputError:
+            raise
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [f"{frame.filename}:{frame.lineno}" for frame in frames if frame.name == "<module>"]
+        if isinstance(error, InputError):
+            raise InputError(f"{lines[0]}: {error}" if lines else str(error)) from None
+        cause = f"{type(error).__name__}: {error}"
+        where = f"{lines[0]}: the module failed" if lines else f"cannot import {place}"
+        raise InputError(f"{where}: {cause}") from error
+
+
+@contextmanager
+def _importing_from(folders: list[Path]) -> Iterator[None]:
+    """Make `folders` importable, with no bytecode written, and forget their modules afterwards."""
+    installed = Path(dpcheck.__file__).resolve().parent.parent
+    folders = [folder for folder in folders if folder.resolve() != installed]
+    shadowed = {name for name in _COMMON_NAMES if _has_module(folders, name)}
+    hidden = {name: sys.modules.pop(name) for name in list(sys.modules) if _top(name) in shadowed}
+    before, path, bytecode = set(sys.modules), sys.path[:], sys.dont_write_bytecode
+    sys.path[:0] = map(str, folders)
+    sys.dont_write_bytecode = True
+    importlib.invalidate_caches()
+    try:
+        yield
+    finally:
+        sys.path[:], sys.dont_write_bytecode = path, bytecode
+        new = set(sys.modules) - before
+        local = {name for name in new if "." not in name and _lies_in(folders, sys.modules[name])}
+        for name in new:
+            if _top(name) in local | shadowed:
+                del sys.modules[name]
+        sys.modules.update(hidden)
+
+
+def _top(module: str) -> str:
+    return module.partition(".")[0]
+
+
+def _has_module(folders: list[Path], name: str) -> bool:
+    files = (f"{name}.py", f"{name}/__init__.py")
+    return any((folder / file).is_file() for folder in folders for file in files)
+
+
+def _lies_in(folders: list[Path], module: ModuleType) -> bool:
+    places = getattr(module, "__path__", None) or [getattr(module, "__file__", None)]
+    return any(place and Path(place).parent in folders for place in places)
