@@ -1,0 +1,154 @@
+"""The inputs that the `das` commands share, and everything that is read from them."""
+
+import hashlib
+import tempfile
+from functools import cached_property
+from pathlib import Path
+from typing import Unpack
+
+from das_adapter.census.model import Census
+from das_adapter.census.read import read_census
+from das_adapter.census.synthetic import synthetic_census, write_synthetic
+from das_adapter.config import (
+    DasConfig,
+    builtin_config,
+    fit_to_census,
+    named_data_file,
+    read_config,
+    require_valid,
+    with_epsilon,
+    with_strategy,
+)
+from das_adapter.engine import Engine, Protected
+from das_adapter.inputs import Inputs
+from das_adapter.releases import recognise
+from das_adapter.releases.release import Release
+from das_adapter.replacement import Replacement, find_replacement
+from das_adapter.swap import Noise, OriginalGaussian, OriginalGeometric
+from dpcheck.errors import InputError
+
+
+class Job:
+    """One census, one config, two mechanisms and an engine. Each is read when first needed."""
+
+    def __init__(self, **inputs: Unpack[Inputs]) -> None:
+        if unknown := inputs.keys() - Inputs.__optional_keys__:
+            raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+        self.inputs = inputs
+
+    @cached_property
+    def release(self) -> Release | None:
+        """The checkout of the Bureau's code to run, or None for the embedded TopDown."""
+        home = self.inputs.get("das_home")
+        return None if home is None else recognise(Path(home))
+
+    @cached_property
+    def census(self) -> Census:
+        """The user's data, or else the synthetic sample."""
+        data, down_to = self.inputs.get("data"), self.inputs.get("down_to")
+        geography, attributes = self.inputs.get("geography"), self.inputs.get("attributes")
+        if data is None:
+            if geography or attributes:
+                raise InputError("--geography and --attributes name columns of --data; give it too")
+            return synthetic_census(down_to=down_to)
+        return read_census(
+            Path(data),
+            down_to=down_to,
+            geography=geography,
+            attributes=attributes,
+            encoding=self.inputs.get("encoding"),
+        )
+
+    @cached_property
+    def stated_config(self) -> DasConfig:
+        """The config as given, with any `epsilon` in place. It may be one that no run accepts."""
+        path, epsilon = self.inputs.get("config"), self.inputs.get("epsilon")
+        config = builtin_config(self.census) if path is None else read_config(Path(path))
+        if config.strategy and self.release:
+            config = with_strategy(config, self.release.home)
+        return config if epsilon is None else with_epsilon(config, epsilon)
+
+    @cached_property
+    def config(self) -> DasConfig:
+        """The config that runs use: valid, and fitted to the census's levels and attributes."""
+        return fit_to_census(require_valid(self.stated_config), self.census)
+
+    @cached_property
+    def original(self) -> Noise:
+        """The mechanism that is being replaced."""
+        if self.release:
+            return self.release.original(self.config)
+        return OriginalGaussian() if self.config.framework == "zcdp" else OriginalGeometric()
+
+    @cached_property
+    def candidate(self) -> Replacement | None:
+        """What `mechanism` names, or None if that is the original."""
+        return find_replacement(self.inputs.get("mechanism"), self.stated_config.framework)
+
+    @property
+    def replacement(self) -> Noise:
+        """The mechanism that is swapped in."""
+        return self.candidate.noise if self.candidate else self.original
+
+    @cached_property
+    def engine(self) -> Engine:
+        """The TopDown that runs, without Spark."""
+        if self.release:
+            return self.release.engine(self.census, self.config)
+        from das_adapter.topdown.embedded import Embedded  # numba is slow to import
+        from das_adapter.topdown.plan import make_plan
+
+        return Embedded(self.census, make_plan(self.census, self.config))
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of all that decides the distribution of a run, however the files were saved."""
+        levels = [(level.name, level.invariants, level.constraints) for level in self.config.levels]
+        budgets = [
+            (share.level.name, share.query.keeps, share.exact, share.handed)
+            for share in self.config.allocations()
+        ]
+        parts = (
+            self.census.sha256,
+            (self.config.framework, self.config.sensitivity.exact, self.config.minimal_schema),
+            levels,
+            budgets,
+            self.candidate and self.candidate.noise.sha256,
+            self.release and self.release.kind,
+        )
+        return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What a user may not expect of these inputs."""
+        named = named_data_file(self.config) if self.inputs.get("data") is None else None
+        if named and named.exists():
+            return (f"The config names {named}, but without --data the synthetic sample is used.",)
+        return ()
+
+    def run_release_on_spark(self, master: str, folder: Path, seed: int | None) -> Protected:
+        """One run of the checkout's own driver, which leaves its MDF files in `folder`."""
+        assert self.release is not None
+        with tempfile.TemporaryDirectory() as scratch:
+            data = self.inputs.get("data")
+            if data is None:
+                data = Path(scratch, "synthetic.dat")
+                write_synthetic(data)
+            return self.release.run_on_spark(
+                self.census,
+                self.config,
+                self.replacement,
+                data=Path(data),
+                master=master,
+                folder=folder,
+                seed=seed,
+            )
+
+
+def prepare(**inputs: Unpack[Inputs]) -> Job:
+    """A job whose inputs have all been read and checked, the cheapest first."""
+    job = Job(**inputs)
+    if inputs.get("config") is not None:
+        require_valid(job.stated_config)
+    _ = job.release, job.candidate, job.engine
+    return job
