@@ -72,9 +72,10 @@ class Census(Displayed):
     """Confidential counts, with what is taken as public about them.
 
     `levels` run from the root to the leaves. `counts` is leaves x cells, the cells in C order over
-    `attributes`. `units` is leaves x hhgq values, the number of housing units (vacant ones too) and
-    group quarters, or None where the input does not have it. `caveats` are sentences for the
-    report. `sha256` is of the content, so it is the same however the file was saved or ordered.
+    `attributes`. `units` is leaves x hhgq values, the number of occupied housing units and group
+    quarters, and `vacant` is each leaf's number of empty housing units; both are None where the
+    input does not have them. `caveats` are sentences for the report. `sha256` is of the content,
+    so it is the same however the file was saved or ordered.
     """
 
     format: Format
@@ -84,6 +85,7 @@ class Census(Displayed):
     units: Ints | None
     caveats: tuple[str, ...]
     sha256: str
+    vacant: Ints | None = None
 
     @property
     def leaves(self) -> Level:

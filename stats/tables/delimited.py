@@ -3,6 +3,7 @@
 import csv
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
@@ -38,12 +39,20 @@ class Table:
     def rows(self) -> Iterator[Row]:
         """The rows below `first`, less blank ones. Each is as wide as `first`, or is an error."""
         width = len(self.first.fields)
-        for row in _parse(self.file, self.file.lines(), self.delimiter, skip=self.first.line):
+        return self._rows(self.first.line, width, f"line {self.first.line} has {width}")
+
+    def records(self, width: int) -> Iterator[Row]:
+        """The rows of a table with no header, `first` included. Each has `width` fields."""
+        return self._rows(self.first.line - 1, width, f"the format has {width}")
+
+    def _rows(self, skip: int, width: int, expected: str) -> Iterator[Row]:
+        for row in _parse(self.file, self.file.lines(), self.delimiter, skip):
             fields = row.fields
             if len(fields) != width:
                 if len(fields) < width or any(fields[width:]):
-                    cause = f"{len(fields)} fields, where line {self.first.line} has {width}"
-                    raise self.file.error(row.line, cause)
+                    cause = "is cut short" if len(fields) < width else "is too long"
+                    found = f"{len(fields)} field{'s' * (len(fields) > 1)}, where {expected}"
+                    raise self.file.error(row.line, f"the row {cause}: {found}")
                 del fields[width:]
             yield row
 
@@ -119,10 +128,8 @@ def _closed(lines: Iterable[str]) -> Iterator[str]:
 
 def _parse_sample(file: TextFile, sample: list[str], delimiter: str) -> list[Row]:
     rows: list[Row] = []
-    try:
+    with suppress(InputError):  # the wrong delimiter, or a quotation that outruns the sample
         rows.extend(_parse(file, sample, delimiter))
-    except InputError:  # the wrong delimiter, or a quotation that runs on past the sample
-        pass
     return rows
 
 

@@ -1,0 +1,68 @@
+"""What one field of a table means, after a spreadsheet has had its way with it."""
+
+import re
+import unicodedata
+
+from das_adapter.census.layouts import Tier, Variable
+from das_adapter.census.limits import MAX_PERSONS
+
+# Digits; perhaps kept as text with ' or ="...", or given a zero fraction. Three zeros after the
+# mark could be thousands, so they do not match.
+_WHOLE = re.compile(r"""(?:'|=")?\+?0*([0-9]{1,18})(?:[.,](?!000"?$)0+)?"?""")
+_GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:[, '\u00a0\u202f\u2019][0-9]{3}){1,5}")
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_SIGNED_NUMBER = re.compile(r"[+-][0-9]+(?:\.[0-9]+)?")
+
+
+class BadField(Exception):
+    """A field that its column cannot hold. The reader adds the file and the line."""
+
+
+def whole_number(text: str) -> int | None:
+    """The non-negative whole number that `text` spells, if it spells one."""
+    match = _WHOLE.fullmatch(text)
+    return int(match[1]) if match else None
+
+
+def geocode_part(tier: Tier, text: str) -> str:
+    """A unit's own code, with its leading zeros put back if the format says how many digits."""
+    if not text:
+        raise BadField(f"{tier.column} is empty; every row needs its place")
+    if tier.digits is None:
+        return own_code(text)
+    number = whole_number(text)
+    if number is None or number >= 10**tier.digits:
+        raise BadField(f"{tier.column} is {text[:40]!r}, not a code of up to {tier.digits} digits")
+    return str(number).zfill(tier.digits)
+
+
+def value_of(variable: Variable, text: str) -> int:
+    """The index of the attribute value that `text` is a code for."""
+    number = whole_number(text)
+    if number is None or number not in variable.values:
+        raise BadField(variable.unknown(text))
+    return variable.values[number]
+
+
+def person_count(column: str, text: str, *, comma_groups: bool) -> int:
+    """A number of persons. A comma separates thousands only if `comma_groups`."""
+    number = whole_number(text)
+    if number is None and _GROUPED.fullmatch(text) and (comma_groups or "," not in text):
+        number = int(re.sub("[^0-9]", "", text))
+    if number is None:
+        raise BadField(f"{column} is {text[:40]!r}; expected a whole number, 0 or more, in digits")
+    if number > MAX_PERSONS:
+        raise BadField(f"{column} is {number:,}, and the limit is {MAX_PERSONS:,} persons")
+    return number
+
+
+def own_code(text: str) -> str:
+    """A user's code or label, with the guard that `inert` adds taken off again."""
+    if text.startswith("'") and _FORMULA.match(text):
+        text = text[1:]
+    return unicodedata.normalize("NFC", text)
+
+
+def inert(text: str) -> str:
+    """`text` as a field that a spreadsheet shows and never runs as a formula."""
+    return f"'{text}" if _FORMULA.match(text) and not _SIGNED_NUMBER.fullmatch(text) else text

@@ -1,0 +1,139 @@
+"""Decides which of a table's columns are its geography, its attributes and its counts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from das_adapter.census.layouts import COUNT, GQTYPE_PL, IPUMS_1940, PPMF, Layout, Tier, Variable
+from das_adapter.census.limits import MAX_ATTRIBUTES, MAX_LEVELS
+from das_adapter.census.model import Format
+from das_adapter.census.sheets import Sheet, find_column, listed, require_column
+from dpcheck.errors import InputError
+from stats.tables.delimited import column_key
+
+
+def _spellings(tier: Tier) -> tuple[str, ...]:
+    return (tier.column, *tier.other_columns)
+
+
+KNOWN_COLUMNS = tuple(
+    name
+    for layout in (PPMF, IPUMS_1940)
+    for name in (
+        *(spelling for tier in layout.tiers for spelling in _spellings(tier)),
+        *(attribute.column for attribute in layout.attributes),
+    )
+)
+# Columns that no other kind of table has, so that one of them settles the format.
+_TELLTALES = (
+    (PPMF, ("TABBLKST", "TABBLKCOU", "TABTRACTCE", "TABTRACT", "TABBLK")),
+    (IPUMS_1940, ("STATEFIP", "ENUMDIST")),
+)
+
+
+@dataclass(frozen=True)
+class Axis:
+    """An attribute's column. Without a `variable`, its values are those that the data holds."""
+
+    name: str
+    index: int
+    variable: Variable | None
+
+
+@dataclass(frozen=True)
+class Columns:
+    """How to read a table. `tiers` are at `places`; the first `depth` of them are kept."""
+
+    format: Format
+    tiers: tuple[Tier, ...]
+    places: tuple[int, ...]
+    depth: int
+    axes: tuple[Axis, ...]
+    count: int | None
+
+    @property
+    def used(self) -> frozenset[int]:
+        """The position of every column that is read."""
+        count = () if self.count is None else (self.count,)
+        return frozenset((*self.places, *(axis.index for axis in self.axes), *count))
+
+
+def column_names(names: str | Sequence[str] | None) -> tuple[str, ...]:
+    """Names from a sequence, or from one string with commas between them."""
+    listing = names.split(",") if isinstance(names, str) else names or ()
+    return tuple(name.strip() for name in listing if name.strip())
+
+
+def known_columns(sheet: Sheet, down_to: str | None) -> Columns:
+    """The columns of a table in a census format."""
+    layout = _layout_of(sheet)
+    if layout is None:
+        raise InputError(
+            f"{sheet.where(sheet.header_line)}: not a 1940, PPMF or P.L. 94-171 file. For a table "
+            "of your own, name its columns with --geography COL,COL and --attributes COL,COL; "
+            f"this one starts with {listed(sheet.header)}"
+        )
+    # A table may stop short of the format's lowest level, but may not skip a level.
+    present = [find_column(sheet, *_spellings(tier)) is not None for tier in layout.tiers]
+    deepest = max(depth for depth, is_there in enumerate(present, start=1) if is_there)
+    depth = len(layout.tiers_down_to(down_to, sheet.path))
+    if down_to is None:
+        depth = min(depth, deepest)
+    tiers, places = [], []
+    for tier in layout.tiers[: max(depth, deepest)]:
+        places.append(require_column(sheet, *_spellings(tier)))
+        spelling = next(name for name in _spellings(tier) if find_column(sheet, name) is not None)
+        tiers.append(replace(tier, column=spelling))
+    axes = tuple(
+        Axis(variable.attribute.name, require_column(sheet, variable.attribute.column), variable)
+        for variable in layout.variables
+        if variable is not GQTYPE_PL or find_column(sheet, variable.attribute.column) is not None
+    )
+    count = find_column(sheet, COUNT)
+    return Columns(layout.format, tuple(tiers), tuple(places), depth, axes, count)
+
+
+def own_columns(
+    sheet: Sheet, geography: Sequence[str], attributes: Sequence[str], down_to: str | None
+) -> Columns:
+    """The columns that a user named. In a PPMF, they keep the format's digits and codes."""
+    _check_names(geography, attributes)
+    is_ppmf = _layout_of(sheet) is PPMF
+    tiers = tuple(_own_tier(name, PPMF.tiers if is_ppmf else ()) for name in geography)
+    variables = {column_key(v.attribute.column): v for v in PPMF.variables if is_ppmf}
+    places = tuple(require_column(sheet, name) for name in geography)
+    axes = tuple(
+        Axis(name, require_column(sheet, name), variables.get(column_key(name)))
+        for name in attributes
+    )
+    depth = len(Layout(Format.TABLE, tiers, (), len(tiers)).tiers_down_to(down_to, sheet.path))
+    return Columns(Format.TABLE, tiers, places, depth, axes, find_column(sheet, COUNT))
+
+
+def _layout_of(sheet: Sheet) -> Layout | None:
+    for layout, names in _TELLTALES:
+        if any(find_column(sheet, name) is not None for name in names):
+            return layout
+    return None
+
+
+def _own_tier(name: str, known: Sequence[Tier]) -> Tier:
+    for tier in known:
+        if column_key(name) in map(column_key, _spellings(tier)):
+            return Tier(name, name, tier.digits, (tier.name,))
+    return Tier(name, name, None)
+
+
+def _check_names(geography: Sequence[str], attributes: Sequence[str]) -> None:
+    if not geography or not attributes:
+        raise InputError("--geography and --attributes go together: give both, or neither")
+    if len(geography) > MAX_LEVELS or len(attributes) > MAX_ATTRIBUTES:
+        raise InputError(
+            f"too many columns: the limits are {MAX_LEVELS} levels and {MAX_ATTRIBUTES} attributes"
+        )
+    seen = set()
+    for name in (*geography, *attributes):
+        if column_key(name) == column_key(COUNT):
+            raise InputError(f"{name} holds numbers of persons; it is not a level or an attribute")
+        if column_key(name) in seen:
+            raise InputError(f"column {name} is named twice in --geography and --attributes")
+        seen.add(column_key(name))

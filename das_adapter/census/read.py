@@ -1,0 +1,91 @@
+"""Recognises a data file by its content, and reads it into a Census."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from das_adapter.census.columns import (
+    KNOWN_COLUMNS,
+    Columns,
+    column_names,
+    known_columns,
+    own_columns,
+)
+from das_adapter.census.ipums import read_1940
+from das_adapter.census.model import Census
+from das_adapter.census.pl94 import open_part, read_pl94
+from das_adapter.census.records import first_record_line
+from das_adapter.census.sheets import Sheet, is_parquet, open_sheet
+from das_adapter.census.tabular import Crosstab
+from dpcheck.errors import InputError
+from dpcheck.files import StrPath
+from stats.errors import InputError as TextError
+from stats.tables.text import TextFile
+
+Names = str | Sequence[str] | None
+# The 1940 file; the place of the P.L. 94-171 files; or a table and how to read it.
+Source = TextFile | Path | tuple[Sheet, Columns]
+
+
+def read_census(
+    path: StrPath,
+    *,
+    down_to: str | None = None,
+    geography: Names = None,
+    attributes: Names = None,
+    encoding: str | None = None,
+) -> Census:
+    """Read an IPUMS 1940 file, a PPMF, P.L. 94-171 summary files, or any table of persons.
+
+    `down_to` names the lowest level to keep. `geography` (top down) and `attributes` name the
+    columns of a table of the user's own. Raises InputError, with the file, line and cause.
+    """
+    with one_kind_of_error():
+        source = recognise(Path(path), down_to, geography, attributes, encoding)
+        if isinstance(source, TextFile):
+            return read_1940(source, down_to)
+        if isinstance(source, Path):
+            return read_pl94(source, down_to, encoding)
+        crosstab = Crosstab(*source)
+        crosstab.count()
+        return crosstab.census()
+
+
+def recognise(
+    path: Path, down_to: str | None, geography: Names, attributes: Names, encoding: str | None
+) -> Source:
+    """Work out from its first lines what kind of data `path` holds."""
+    levels, axes = column_names(geography), column_names(attributes)
+    if fixed := _fixed_format(path, encoding):
+        if levels or axes:
+            raise InputError(
+                f"{path}: a 1940 or P.L. 94-171 file has no named columns; "
+                "leave out --geography and --attributes"
+            )
+        return fixed
+    sheet = open_sheet(path, (*levels, *axes) or KNOWN_COLUMNS, encoding)
+    if levels or axes:
+        return sheet, own_columns(sheet, levels, axes, down_to)
+    return sheet, known_columns(sheet, down_to)
+
+
+@contextmanager
+def one_kind_of_error() -> Iterator[None]:
+    """Raise the text layer's InputError as ours, so that a caller has one type to catch."""
+    try:
+        yield
+    except TextError as error:
+        raise InputError(str(error)) from None
+
+
+def _fixed_format(path: Path, encoding: str | None) -> TextFile | Path | None:
+    if path.is_dir():
+        return path
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is a pipe or a device; data is read twice, so give a file")
+    if is_parquet(path):
+        return None
+    file = TextFile(path, encoding=encoding)
+    if first_record_line(file):
+        return file
+    return path if open_part(path, encoding) else None

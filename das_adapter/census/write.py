@@ -1,0 +1,51 @@
+"""Writes protected counts in the input's own columns and codes."""
+
+import csv
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+
+from das_adapter.census.build import Place
+from das_adapter.census.cells import inert
+from das_adapter.census.layouts import COUNT, IPUMS_1940
+from das_adapter.census.mdf import PERSON_FILE, UNIT_FILE, write_mdf
+from das_adapter.census.model import Census, Ints
+
+COUNTS_FILE = "counts.csv"
+
+
+def output_names(census: Census) -> tuple[str, ...]:
+    """The files that `write_outputs` writes. An MDF needs the 1940 districts and their units."""
+    has_mdf = census.units is not None and len(census.levels) > len(IPUMS_1940.tiers)
+    return (COUNTS_FILE, PERSON_FILE, UNIT_FILE) if has_mdf else (COUNTS_FILE,)
+
+
+def write_outputs(folder: Path, census: Census, counts: Ints) -> None:
+    """Write `counts`, which are leaves x cells, into `folder` under `output_names`."""
+    write_counts(folder / COUNTS_FILE, census, counts)
+    if PERSON_FILE in output_names(census):
+        write_mdf(folder, census, counts)
+
+
+def write_counts(path: Path, census: Census, counts: Ints) -> None:
+    """Write a row for each cell that has persons, and a row of 0 for each leaf that has none."""
+    if counts.shape != census.counts.shape or counts.dtype.kind not in "iu" or counts.min() < 0:
+        raise ValueError("counts must be non-negative integers, in the shape of the census")
+    columns = [level.column for level in census.levels[1:]]
+    columns += [attribute.column for attribute in census.attributes]
+    cells = list(product(*(map(inert, attribute.codes) for attribute in census.attributes)))
+    with path.open("w", encoding="utf-8", newline="") as stream:
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow([*map(inert, columns), COUNT])
+        for place, row in zip(_leaf_places(census), counts, strict=True):
+            filled = np.flatnonzero(row).tolist() or [0]
+            writer.writerows((*place, *cells[cell], row[cell]) for cell in filled)
+
+
+def _leaf_places(census: Census) -> list[Place]:
+    places: list[Place] = [()]
+    for level in census.levels[1:]:
+        units = zip(level.parents.tolist(), level.parts, strict=True)
+        places = [(*places[parent], inert(part)) for parent, part in units]
+    return places
