@@ -3,13 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from das_adapter.census.model import HHGQ, Census
 from das_adapter.config import DasConfig
+from das_adapter.topdown.step import Floats, Ints
 from dpcheck.errors import InputError
-
-Floats = NDArray[np.float64]
 
 # The most persons that the DAS allows for each household, and for each group quarters.
 HOUSEHOLD_CAP = 99
@@ -32,22 +30,15 @@ class Bounds:
     upper: Floats
 
 
-def cell_types(census: Census) -> NDArray[np.int64]:
-    """For each cell, the column of `Bounds` that its hhgq type has."""
-    axis = census.axis(HHGQ)
-    if axis is None:
-        return np.zeros(census.cells, dtype=np.int64)
-    return np.unravel_index(np.arange(census.cells), census.shape)[axis].astype(np.int64)
-
-
 def level_bounds(census: Census, config: DasConfig) -> tuple[Bounds, ...]:
     """The bounds of every level, top down.
 
     A unit's constraint is the sum of its children's, unless its level declares that constraint
     again: then it is rebuilt from the invariants known there, and replaces the sum.
     """
-    columns = int(cell_types(census).max()) + 2
-    lower = np.zeros((census.leaves.size, columns))
+    axis = census.axis(HHGQ)
+    types = 1 if axis is None else census.shape[axis]
+    lower = np.zeros((census.leaves.size, types + 1))
     upper = np.full_like(lower, np.inf)
     known: set[str] = set()
     found = []
@@ -73,14 +64,14 @@ def level_bounds(census: Census, config: DasConfig) -> tuple[Bounds, ...]:
     return bounds
 
 
-def _capped(units: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+def _capped(units: Ints) -> tuple[Ints, Ints]:
     """Each housing unit or group quarters has at least one person, and at most its cap."""
     caps = np.full(units.shape[1], GROUP_QUARTERS_CAP)
     caps[0] = HOUSEHOLD_CAP
     return units, units * caps
 
 
-def _tied_to(totals: Floats, units: NDArray[np.int64]) -> tuple[Floats, Floats]:
+def _tied_to(totals: Floats, units: Ints) -> tuple[Floats, Floats]:
     """A type has at most those whom the other types can spare, and everyone if it is alone."""
     others = units.sum(axis=1, keepdims=True) - units
     everyone = totals[:, None]

@@ -3,10 +3,14 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import pairwise
 
-from das_adapter.census.model import Census
+import numpy as np
+
+from das_adapter.census.model import HHGQ, Census
 from das_adapter.config import Allocation, DasConfig
 from das_adapter.topdown.invariants import Bounds, level_bounds
+from das_adapter.topdown.step import Ints
 from dpcheck.errors import InputError
 
 
@@ -27,24 +31,30 @@ class PlannedQuery:
 
 @dataclass(frozen=True, eq=False)
 class PlannedLevel:
-    """One level's queries, in the order of measuring with the detailed one last, and its bounds."""
+    """One level's queries, in the order of measuring with the detailed one last, and its bounds.
+
+    `families` has the start and the end of the children of each unit of the level above.
+    """
 
     name: str
     units: int
     queries: tuple[PlannedQuery, ...]
     bounds: Bounds
+    families: tuple[tuple[int, int], ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
     """The levels, top down, of a run over histograms of `shape`.
 
-    A step with no solution may move persons along `relaxed_axes`, the config's minimal schema.
+    `types` has each cell's hhgq type. A step with no solution still keeps its parent's margin
+    over `kept_axes`: those outside the config's minimal schema, or None if it names none.
     """
 
     shape: tuple[int, ...]
     levels: tuple[PlannedLevel, ...]
-    relaxed_axes: tuple[int, ...]
+    types: Ints
+    kept_axes: tuple[int, ...] | None
 
     @property
     def draws(self) -> int:
@@ -65,9 +75,21 @@ def make_plan(census: Census, config: DasConfig) -> Plan:
                 "which TopDown needs at every level"
             )
         queries = (_planned(config.allocation(level, q), census, config) for q in level.queries)
-        levels.append(PlannedLevel(held.name, held.size, tuple(queries), bounds))
+        starts = np.unique(held.parents, return_index=True)[1].tolist()
+        families = tuple(pairwise([*starts, held.size]))
+        levels.append(PlannedLevel(held.name, held.size, tuple(queries), bounds, families))
     relaxed = _axes(config.minimal_schema, census, f"{config.source}: minimalSchema")
-    return Plan(census.shape, tuple(levels), relaxed)
+    kept = tuple(axis for axis in range(len(census.shape)) if axis not in relaxed)
+    hhgq = census.axis(HHGQ)
+    types = margin_index(census.shape, () if hhgq is None else (hhgq,))
+    return Plan(census.shape, tuple(levels), types, kept if relaxed else None)
+
+
+def margin_index(shape: tuple[int, ...], axes: tuple[int, ...]) -> Ints:
+    """For each cell of a histogram, the cell that counts it in the margin that keeps `axes`."""
+    kept = [size if axis in axes else 1 for axis, size in enumerate(shape)]
+    cells = np.arange(math.prod(kept), dtype=np.int64).reshape(kept)
+    return np.broadcast_to(cells, shape).flatten()
 
 
 def _require_same_levels(census: Census, config: DasConfig) -> None:

@@ -1,0 +1,118 @@
+"""From noisy measurements to protected counts, one parent at a time from the root down."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from das_adapter.topdown.least_squares import least_squares
+from das_adapter.topdown.measure import Noisy
+from das_adapter.topdown.plan import Plan, margin_index
+from das_adapter.topdown.rounding import round_step
+from das_adapter.topdown.step import Floats, Ints, Step
+
+# The most that a margin may outweigh the detailed query. It comes into play only when the margin
+# has next to no noise, and keeps the solve well conditioned there, a variance of zero included.
+MAX_WEIGHT = 1e6
+
+Route = Literal["structured", "general", "relaxed"]
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """A step's least-squares answer, its rounding, and the solver that it took."""
+
+    real: Floats
+    counts: Ints
+    route: Route
+
+
+def postprocess(plan: Plan, noisy: Sequence[Sequence[Noisy]]) -> tuple[Ints, int]:
+    """Return the leaves' counts, and the number of steps whose parent had to be relaxed.
+
+    Nothing confidential is read but the plan's invariants, and the result is checked against them.
+    """
+    counts = np.zeros((1, 0), dtype=np.int64)
+    relaxed = 0
+    for depth, level in enumerate(plan.levels):
+        parents, counts = counts, np.empty((level.units, len(plan.types)), dtype=np.int64)
+        for parent, children, step in steps(plan, depth, noisy[depth], parents):
+            solved = solve_step(step, plan, depth, parent)
+            counts[children] = solved.counts
+            relaxed += solved.route == "relaxed"
+    _verify(plan, counts)
+    return counts, relaxed
+
+
+def steps(
+    plan: Plan, depth: int, noisy: Sequence[Noisy], parents: Ints
+) -> Iterator[tuple[int, slice, Step]]:
+    """Each parent's index, its children's, and their step, given the parents' protected counts."""
+    level = plan.levels[depth]
+    answers, columns, weights = _margins(plan, depth, noisy)
+    detailed, lower, upper = noisy[-1].values, level.bounds.lower, level.bounds.upper
+    for parent, (start, stop) in enumerate(level.families):
+        own = slice(start, stop)
+        yield (
+            parent,
+            own,
+            Step(
+                parents[parent],
+                detailed[own],
+                answers[own],
+                columns,
+                weights,
+                plan.types,
+                lower[own],
+                upper[own],
+            ),
+        )
+
+
+def _margins(plan: Plan, depth: int, noisy: Sequence[Noisy]) -> tuple[Floats, Ints, Floats]:
+    """A level's margins as `Step` wants them: answers, columns and weights."""
+    level = plan.levels[depth]
+    order = sorted(range(len(noisy) - 1), key=lambda q: -level.queries[q].cells)
+    if not order:
+        return np.zeros((level.units, 1)), margin_index(plan.shape, ())[None, :], np.zeros(1)
+    offsets = np.cumsum([0] + [level.queries[q].cells for q in order[:-1]])
+    columns = np.array([margin_index(plan.shape, level.queries[q].axes) for q in order])
+    weights = [_weight(noisy[q].record.variance, noisy[-1].record.variance) for q in order]
+    answers = np.hstack([noisy[q].values for q in order])
+    return answers, columns + offsets[:, None], np.array(weights)
+
+
+def _weight(variance: float, detailed_variance: float) -> float:
+    """The inverse of a variance, as a multiple of the detailed query's."""
+    if variance == detailed_variance:
+        return 1.0
+    if variance * MAX_WEIGHT <= detailed_variance:
+        return MAX_WEIGHT
+    return detailed_variance / variance
+
+
+def solve_step(step: Step, plan: Plan, depth: int, parent: int) -> Solved:
+    """Solve and round the step of unit `parent` of the level above `depth`."""
+    real, counts = np.zeros(step.detailed.shape), np.zeros(step.detailed.shape, dtype=np.int64)
+    if least_squares(step, real) and round_step(step, real, counts):
+        return Solved(real, counts, "structured")
+    # Imported here because SciPy's optimisers take longer to load than most runs take in all.
+    from das_adapter.topdown.general import solve_exactly, solve_relaxed
+
+    if exact := solve_exactly(step):
+        return Solved(*exact, "general")
+    own = plan.levels[depth - 1].bounds
+    kept = margin_index(plan.shape, plan.kept_axes) if plan.kept_axes is not None else None
+    return Solved(*solve_relaxed(step, kept, own.lower[parent], own.upper[parent]), "relaxed")
+
+
+def _verify(plan: Plan, counts: Ints) -> None:
+    if counts.min() < 0:
+        raise RuntimeError("TopDown produced a negative count")
+    of_type = plan.types[:, None] == np.arange(plan.types.max() + 1)
+    sums = counts.astype(np.float64) @ np.column_stack([of_type, np.ones(len(of_type))])
+    for level in reversed(plan.levels):
+        if (sums < level.bounds.lower).any() or (sums > level.bounds.upper).any():
+            raise RuntimeError(f"TopDown broke an invariant at level {level.name}")
+        sums = np.add.reduceat(sums, [start for start, _ in level.families], axis=0)
