@@ -1,7 +1,7 @@
 """A DAS config as frozen data: the budget, how it is shared out, and where each value stands."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
@@ -39,7 +39,7 @@ class Setting:
 
 @dataclass(frozen=True)
 class Number:
-    """A number of the config. `value` is a float only for an infinity."""
+    """A number of the config. `value` is a float only if infinite, or NaN for one not known."""
 
     value: Fraction | float
     text: str
@@ -48,6 +48,10 @@ class Number:
     @property
     def finite(self) -> bool:
         return isinstance(self.value, Fraction)
+
+    @property
+    def known(self) -> bool:
+        return self.finite or not math.isnan(self.value)
 
     @property
     def exact(self) -> Fraction:
@@ -67,11 +71,15 @@ class Number:
 
 @dataclass(frozen=True)
 class Query:
-    """A noisy table. It `keeps` these attributes and sums over the rest; None keeps them all."""
+    """A noisy table. It `keeps` these attributes and sums over the rest; None keeps them all.
+
+    `sensitivity` overrides the config's, which only a config that no run accepts does.
+    """
 
     name: str
     keeps: tuple[str, ...] | None
     share: Number
+    sensitivity: Number | None = None
 
 
 @dataclass(frozen=True)
@@ -96,7 +104,7 @@ class Allocation:
     """The budget of one query at one level.
 
     `exact` is the product of the numbers as written. `handed` is what the DAS gives its
-    mechanism: under pure privacy the float that its own arithmetic yields, under zCDP `exact`.
+    mechanism: `exact` too in the 2020 releases and under zCDP, else the float that it computes.
     """
 
     level: Level
@@ -112,7 +120,7 @@ class DasConfig:
     `total` is an epsilon, or under zCDP a rho. `levels` run top down. `surplus_shares` are level
     and query shares that the file lists and nothing uses. `strategy` names the class of a later
     release that holds the query shares; until it is evaluated, levels have no queries.
-    `unsettled` says why the file alone does not fix the total, when it does not.
+    `stray` are invariants and constraints declared for a level that the config does not have.
     `sections` holds every option, by section and lower-case key, after INCLUDE and DEFAULT.
     """
 
@@ -126,15 +134,39 @@ class DasConfig:
     delta: Fraction = Fraction(1, 10**10)
     surplus_shares: tuple[Number, ...] = ()
     strategy: Setting | None = None
-    unsettled: str | None = None
+    stray: tuple[Setting, ...] = ()
     data_file: Setting | None = None
     path: Path | None = None
     sections: Mapping[str, Mapping[str, Setting]] = field(default_factory=dict, compare=False)
 
+    @property
+    def rational(self) -> bool:
+        """Whether budgets are worked out in exact fractions, as the 2020 releases do."""
+        return self.framework == "zcdp" or self.strategy is not None
+
+    @property
+    def unsettled(self) -> str | None:
+        """Why the config does not fix the budget, or None if it does."""
+        if self.strategy and not self.levels:
+            return (
+                f"{self.strategy.place}: geolevel_names is empty, so the budget comes from the "
+                f"strategy {self.strategy.text} in the DAS's code and global_scale is ignored; "
+                "give that checkout with --das-home"
+            )
+        for number in self._numbers():
+            if not number.known:
+                return f"{number.place}: {number.text} needs a variable that is not set"
+        return None
+
+    def option(self, section: str, key: str) -> Setting | None:
+        """The option as written, or None if it is absent or empty."""
+        setting = self.sections.get(section, {}).get(key)
+        return setting if setting and setting.text else None
+
     def allocation(self, level: Level, query: Query) -> Allocation:
         """The budget of `query` at `level`."""
         exact = self.total.exact * level.share.exact * query.share.exact
-        handed = exact if self.framework == "zcdp" else self.float_budget(level, query)
+        handed = exact if self.rational else float_budget(self.total.as_float, level, query)
         return Allocation(level, query, exact, handed)
 
     def allocations(self) -> tuple[Allocation, ...]:
@@ -143,6 +175,14 @@ class DasConfig:
             self.allocation(level, query) for level in self.levels for query in level.queries
         )
 
-    def float_budget(self, level: Level, query: Query) -> float:
-        """A query's epsilon, multiplied in floats in the order that the 2018 DAS uses."""
-        return query.share.as_float * (self.total.as_float * level.share.as_float)
+    def _numbers(self) -> Iterator[Number]:
+        yield from filter(None, (self.total, self.sensitivity, self.validator_budget))
+        for level in self.levels:
+            yield level.share
+            for query in level.queries:
+                yield from filter(None, (query.share, query.sensitivity))
+
+
+def float_budget(total: float, level: Level, query: Query) -> float:
+    """A query's epsilon, multiplied in floats in the order that the 2018 DAS uses."""
+    return query.share.as_float * (total * level.share.as_float)

@@ -1,0 +1,261 @@
+"""Reads tables that are written as Python, from their syntax: nothing is imported or run.
+
+It follows names across a checkout's modules and works out literals, fractions, arithmetic, loops
+and branches. Only the functions and methods listed here can be called, so the source it reads has
+no way to reach a file or the network. Anything else raises NotPlainData.
+"""
+
+import ast
+import operator
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from stats.tables.text import read_text
+
+# The Bureau's largest strategy takes about five thousand.
+MAX_STEPS = 200_000
+MAX_SEQUENCE = 10_000
+
+_BUILTINS: dict[str, Any] = {
+    function.__name__: function for function in (dict, len, list, reversed, sum, tuple, zip)
+}
+_IMPORTABLE = {("fractions", "Fraction"): Fraction, ("collections", "defaultdict"): defaultdict}
+_METHODS = frozenset({"append", "copy", "items", "join", "keys", "update", "values"})
+_OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.USub: operator.neg,
+    ast.Not: operator.not_,
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+    ast.In: lambda item, items: item in items,
+    ast.NotIn: lambda item, items: item not in items,
+}
+
+
+class NotPlainData(Exception):
+    """The source does something that cannot be worked out without running it."""
+
+
+@dataclass(frozen=True)
+class Scope:
+    """A module, or a class in one, which stands for its instances too."""
+
+    file: Path
+    node: Any
+
+
+class Modules:
+    """The modules under one folder."""
+
+    def __init__(self, root: Path) -> None:
+        self._root = root
+        self._modules: dict[str, Scope] = {}
+        self._module_of: dict[Path, Scope] = {}
+        self.steps = 0
+
+    def entry(self, module: str, owner: str, table: str, key: str) -> Scope | None:
+        """The class that the dict `owner.table` of `module` holds under `key`, if any."""
+        holder = self.lookup(self._module(module), owner)
+        match _definition(holder.node, table):
+            case ast.Assign(value=ast.Dict(keys=keys, values=values)):
+                frame = _Frame(self, holder, {})
+                found = [v for k, v in zip(keys, values, strict=True) if frame.value(k) == key]
+                return frame.value(found[-1]) if found else None
+        raise NotPlainData(f"{holder.file}: {owner}.{table} is not a plain dict")
+
+    def call_method(self, owner: Scope, name: str, *arguments: Any) -> Any:
+        """What the method returns for an instance of `owner`."""
+        for scope in self._ancestry(owner):
+            if isinstance(method := _definition(scope.node, name), ast.FunctionDef):
+                parameters = [parameter.arg for parameter in method.args.args]
+                decorators = [ast.unparse(decorator) for decorator in method.decorator_list]
+                given = arguments if decorators == ["staticmethod"] else (owner, *arguments)
+                if len(given) == len(parameters) and decorators in ([], ["staticmethod"]):
+                    names = dict(zip(parameters, given, strict=True))
+                    return _Frame(self, self._module_of[scope.file], names).run(method.body)
+                break
+        raise NotPlainData(f"{owner.file}: it has no plain method {name}")
+
+    def lookup(self, scope: Scope, name: str) -> Any:
+        """The value of `name` in a class, its bases, or their module."""
+        for holder in (*self._ancestry(scope), self._module_of[scope.file]):
+            match _definition(holder.node, name):
+                case ast.Assign(value=value, targets=[ast.Name()]):
+                    return _Frame(self, holder, {}).value(value)
+                case ast.ClassDef() as node:
+                    return Scope(holder.file, node)
+                case ast.Import(names=[ast.alias(name=module)]):
+                    return self._module(module)
+                case ast.ImportFrom(module=str(module), names=aliases):
+                    original = next(a.name for a in aliases if (a.asname or a.name) == name)
+                    known = _IMPORTABLE.get((module, original))
+                    return known or self.lookup(self._module(module), original)
+                case None:
+                    continue
+            break
+        else:
+            if name in _BUILTINS:
+                return _BUILTINS[name]
+        raise NotPlainData(f"{scope.file}: {name} is not plain data")
+
+    def _ancestry(self, scope: Scope) -> Iterator[Scope]:
+        yield scope
+        for base in getattr(scope.node, "bases", ()):
+            yield from self._ancestry(_Frame(self, self._module_of[scope.file], {}).value(base))
+
+    def _module(self, name: str) -> Scope:
+        if name not in self._modules:
+            file = self._root.joinpath(*name.split(".")).with_suffix(".py")
+            if not file.is_file():
+                raise NotPlainData(f"it uses {name}, which is not plain data of the checkout")
+            try:
+                tree = ast.parse(read_text(file), str(file))
+            except SyntaxError as error:
+                raise NotPlainData(f"{file}, line {error.lineno}: {error.msg}") from None
+            self._modules[name] = self._module_of[file] = Scope(file, tree)
+        return self._modules[name]
+
+
+def _definition(holder: ast.Module | ast.ClassDef, name: str) -> ast.stmt | None:
+    """The last statement of a body that binds `name`, or that changes what it is bound to."""
+    for statement in reversed(holder.body):
+        match statement:
+            case ast.ClassDef() | ast.FunctionDef():
+                bound = [statement.name]
+            case ast.Import() | ast.ImportFrom():
+                bound = [alias.asname or alias.name for alias in statement.names]
+            case ast.Assign(targets=targets):
+                bound = [name for target in targets for name in _names_in(target)]
+            case _:
+                bound = _names_in(statement)
+        if name in bound:
+            return statement
+    return None
+
+
+def _names_in(node: ast.AST) -> list[str]:
+    return [each.id for each in ast.walk(node) if isinstance(each, ast.Name)]
+
+
+class _Frame:
+    """The local names of one method, over the names of its scope."""
+
+    def __init__(self, modules: Modules, scope: Scope, names: dict[str, Any]) -> None:
+        self._modules = modules
+        self._scope = scope
+        self._names = names
+
+    def run(self, body: list[ast.stmt]) -> Any:
+        """Work through a method's body, which ends with its only `return`."""
+        if not isinstance(last := body[-1], ast.Return):
+            raise self._refuse(last)
+        self._block(body[:-1])
+        return self.value(last.value)
+
+    def _refuse(self, node: Any, cause: str = "is not plain data") -> NotPlainData:
+        where = f"{self._scope.file}, line {getattr(node, 'lineno', '?')}"
+        return NotPlainData(f"{where}: `{ast.unparse(node)[:60] if node else ''}` {cause}")
+
+    def _block(self, body: list[ast.stmt]) -> None:
+        for statement in body:
+            match statement:
+                case ast.Assign(targets=[target], value=value):
+                    self._bind(target, self.value(value))
+                case ast.Expr(value=value):
+                    self.value(value)
+                case ast.If(test=test, body=then, orelse=otherwise):
+                    self._block(then if self.value(test) else otherwise)
+                case ast.For(target=target, iter=items, body=loop, orelse=[]):
+                    for item in self.value(items):
+                        self._bind(target, item)
+                        self._block(loop)
+                case ast.Raise():
+                    raise self._refuse(statement, "is reached for these levels")
+                case _:
+                    raise self._refuse(statement)
+
+    def _bind(self, target: ast.expr, value: Any) -> None:
+        match target:
+            case ast.Name(id=name):
+                self._names[name] = value
+            case ast.Subscript(value=container, slice=key):
+                self.value(container)[self.value(key)] = value
+            case ast.Tuple(elts=targets) if len(targets) == len(value):
+                for each, item in zip(targets, value, strict=True):
+                    self._bind(each, item)
+            case _:
+                raise self._refuse(target)
+
+    def value(self, node: ast.expr | None) -> Any:
+        """The value of an expression."""
+        self._modules.steps += 1
+        if self._modules.steps > MAX_STEPS:
+            raise self._refuse(node, f"takes more than {MAX_STEPS:,} steps")
+        match node:
+            case ast.Constant(value=value):
+                return value
+            case ast.Name(id=name):
+                local = name in self._names
+                return self._names[name] if local else self._modules.lookup(self._scope, name)
+            case ast.Tuple(elts=items):
+                return tuple(map(self.value, items))
+            case ast.List(elts=items):
+                return list(map(self.value, items))
+            case ast.Dict(keys=keys, values=values):
+                return dict(zip(map(self.value, keys), map(self.value, values), strict=True))
+            case ast.Subscript(value=container, slice=key):
+                return self.value(container)[self.value(key)]
+            case ast.IfExp(test=test, body=then, orelse=otherwise):
+                return self.value(then if self.value(test) else otherwise)
+            case ast.Lambda(args=ast.arguments(args=[]), body=body):
+                return lambda: self.value(body)
+            case ast.Attribute(value=owner, attr=name):
+                return self._attribute(node, self.value(owner), name)
+            case ast.Call(func=function, args=arguments, keywords=[]):
+                return self._call(node, self.value(function), list(map(self.value, arguments)))
+            case ast.GeneratorExp() | ast.ListComp():
+                return self._comprehension(node)
+            case ast.UnaryOp(op=op, operand=operand):
+                return self._operate(node, op, self.value(operand))
+            case ast.BinOp(left, op, right) | ast.Compare(left, [op], [right]):
+                return self._operate(node, op, self.value(left), self.value(right))
+        raise self._refuse(node)
+
+    def _attribute(self, node: ast.expr, owner: Any, name: str) -> Any:
+        if isinstance(owner, Scope):
+            return self._modules.lookup(owner, name)
+        if isinstance(owner, dict | list | str) and name in _METHODS:
+            return getattr(owner, name)
+        raise self._refuse(node)
+
+    def _call(self, node: ast.expr, function: Any, arguments: list[Any]) -> Any:
+        if not isinstance(function, Scope):
+            return function(*arguments)
+        if arguments:
+            raise self._refuse(node)
+        return function
+
+    def _comprehension(self, node: ast.GeneratorExp | ast.ListComp) -> list[Any]:
+        loop, *nested = node.generators
+        if nested:
+            raise self._refuse(node)
+        inner, values = _Frame(self._modules, self._scope, dict(self._names)), []
+        for item in self.value(loop.iter):
+            inner._bind(loop.target, item)
+            if all(map(inner.value, loop.ifs)):
+                values.append(inner.value(node.elt))
+        return values
+
+    def _operate(self, node: ast.expr, op: ast.AST, *operands: Any) -> Any:
+        lengths = [len(each) for each in operands if isinstance(each, str | tuple | list)]
+        repeats = [each for each in operands if isinstance(each, int)] or [1]
+        if type(op) not in _OPERATORS or sum(lengths) * max(repeats) > MAX_SEQUENCE:
+            raise self._refuse(node)
+        return _OPERATORS[type(op)](*operands)

@@ -1,0 +1,76 @@
+"""From rho-zCDP to (epsilon, delta)-DP, by the bound of Canonne, Kamath and Steinke (2020)."""
+
+from decimal import ROUND_FLOOR, Context
+from fractions import Fraction
+
+from mpmath import MPContext
+
+from stats.accounting.bounds import Bounds, log_bounds
+from stats.accounting.ledger import as_written
+from stats.accounting.samplers import Amount
+from stats.errors import InputError
+
+# The search is over the logarithm of (order - 1); this range covers every rho that `exact` takes.
+LOG_ORDER_RANGE = 2500
+BISECTIONS = 64
+# A rho that stands in for an epsilon is rounded down to a number that a person can copy.
+RHO_DIGITS = 6
+
+
+def epsilon_at_delta(rho: Amount, *, delta: Amount = 1e-10) -> float:
+    """An epsilon for which rho-zCDP implies (epsilon, delta)-DP, rounded up.
+
+    Every Renyi order a > 1 gives a valid epsilon, a rho + ln(1 - 1/a) - ln(a delta) / (a - 1).
+    The best order is found numerically, and its epsilon is then bounded with intervals.
+    """
+    spent, slack = as_written("rho", rho), _delta(delta)
+    if spent < 0:
+        raise InputError(f"rho must be at least 0, not {rho}")
+    if spent == 0:
+        return 0.0
+    order = _best_order(spent, slack)
+    epsilon = (
+        Bounds.exactly(order * spent)
+        + log_bounds(1 - 1 / order)
+        + log_bounds(1 / (order * slack)) * (1 / (order - 1))
+    )
+    return max(float(epsilon), 0.0)
+
+
+def rho_for_epsilon(epsilon: Fraction, delta: Fraction) -> Fraction:
+    """A rho just under the largest whose `epsilon_at_delta` is at most the positive `epsilon`."""
+    high = epsilon
+    while epsilon_at_delta(high, delta=delta) <= epsilon:
+        high *= 2
+    low = high / 2
+    while epsilon_at_delta(low, delta=delta) > epsilon:
+        low, high = low / 16, low
+    while (high - low) * 10 ** (RHO_DIGITS + 1) > low:
+        middle = (low + high) / 2
+        fits = epsilon_at_delta(middle, delta=delta) <= epsilon
+        low, high = (middle, high) if fits else (low, middle)
+    rounding = Context(prec=RHO_DIGITS, rounding=ROUND_FLOOR)
+    return Fraction(rounding.divide(low.numerator, low.denominator))
+
+
+def _delta(delta: Amount) -> Fraction:
+    slack = as_written("delta", delta)
+    if not 0 < slack < 1:
+        raise InputError(f"delta must be above 0 and below 1, not {delta}")
+    return slack
+
+
+def _best_order(rho: Fraction, delta: Fraction) -> Fraction:
+    """Where the bound's derivative, rho + ln(a delta) / (a - 1)^2, changes its sign."""
+    real = MPContext()
+    rate = real.mpf(rho.numerator) / rho.denominator
+    log_delta = real.log(delta.numerator) - real.log(delta.denominator)
+    low, high = -float(LOG_ORDER_RANGE), float(LOG_ORDER_RANGE)
+    for _ in range(BISECTIONS):
+        middle = (low + high) / 2
+        step = real.exp(middle)
+        rising = rate * step**2 + real.log1p(step) + log_delta > 0
+        low, high = (low, middle) if rising else (middle, high)
+    step = real.exp(high)
+    order: Fraction = 1 + int(step.man) * Fraction(2) ** int(step.exp)
+    return order
