@@ -2,11 +2,12 @@
 
 from pathlib import Path
 
+from das_adapter.releases.e2e import EndToEnd
 from das_adapter.releases.release import PRIMITIVES_FILE, Release
 from dpcheck.errors import InputError
 from dpcheck.files import StrPath
 
-RELEASES: tuple[type[Release], ...] = ()
+RELEASES: tuple[type[Release], ...] = (EndToEnd,)
 
 # Where the Bureau's repositories keep the folder that holds `programs`.
 SOURCE_FOLDERS = (".", "source", "das_decennial")

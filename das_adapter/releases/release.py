@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib.util
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,7 @@ from dpcheck.errors import InputError
 if TYPE_CHECKING:
     from das_adapter.census.model import Census
     from das_adapter.config import DasConfig
+    from das_adapter.config.model import Framework
     from das_adapter.engine import Engine, Protected
     from das_adapter.swap import Extracted, Noise
 
@@ -19,6 +21,17 @@ Kind = Literal["e2e", "ddp", "redistricting", "dhc"]
 
 PRIMITIVES = "programs.engine.primitives"
 PRIMITIVES_FILE = Path("programs/engine/primitives.py")
+PATCH_MARK = "# Added by `dpcheck das patch`: the names below take the place of those above."
+
+
+class ReleaseError(InputError):
+    """The release's own code failed on this input."""
+
+
+class SwapError(RuntimeError):
+    """A finding: the run's noise did not all come from the mechanism, in the calls expected."""
+
+    exit_code = 1
 
 
 @dataclass(frozen=True)
@@ -32,11 +45,19 @@ class Release(ABC):
     name: ClassVar[str]
     runs_whole: ClassVar[bool] = False
     """Whether the public code holds the whole pipeline, and not just the mechanism."""
+    frameworks: ClassVar[tuple[Framework, ...]] = ("pure",)
+    """The kinds of budget that it has a mechanism for, the one that it ran with first."""
+    requires: ClassVar[tuple[str, ...]] = ()
+    """The modules of the `das` extra that its code imports."""
 
     @classmethod
     @abstractmethod
     def matches(cls, root: Path, primitives: str) -> bool:
         """Whether `root`, whose primitives module has this text, is this release."""
+
+    @abstractmethod
+    def adapt(self) -> None:
+        """Set up stand-ins and import hooks. Runs in each guarded process, before any import."""
 
     @abstractmethod
     def original(self, config: DasConfig) -> Noise:
@@ -47,7 +68,7 @@ class Release(ABC):
         """The release's engine without Spark. Its measurements are calls seen at the seam."""
 
     @abstractmethod
-    def patch(self, extracted: Extracted) -> str:
+    def patch(self, extracted: Extracted, framework: Framework) -> str:
         """A unified diff, relative to `home`, that adds the module and routes the seam to it."""
 
     def run_on_spark(
@@ -69,3 +90,24 @@ class Release(ABC):
             f"the public code of the {self.name} lacks modules that its whole pipeline needs, "
             "so it cannot run on Spark; leave out --spark"
         )
+
+    @property
+    def is_patched(self) -> bool:
+        """Whether a diff from `patch` has been applied, so that the original is gone."""
+        return PATCH_MARK.encode() in (self.root / PRIMITIVES_FILE).read_bytes()
+
+    def require_original(self) -> None:
+        """Raise InputError unless the checkout's mechanism is still its own."""
+        if self.is_patched:
+            raise InputError(
+                f"{self.home} is already patched, so its mechanism is not the original; use a "
+                "clean checkout, or undo the patch with `git apply -R`"
+            )
+
+    def require_extra(self) -> None:
+        """Raise InputError unless what the release imports is installed."""
+        missing = [name for name in self.requires if importlib.util.find_spec(name) is None]
+        if missing:
+            raise InputError(
+                f"the {self.name} imports {' and '.join(missing)}: pip install 'dpcheck[das]'"
+            )

@@ -1,0 +1,91 @@
+"""The 2018 release as an Engine, and its own mechanism as a Noise. Both run in a guarded child."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from das_adapter.census.model import Census
+from das_adapter.config import DasConfig
+from das_adapter.engine import Protected
+from das_adapter.releases import solver
+from das_adapter.releases.child import call_guarded, guarded
+from das_adapter.releases.e2e import seam
+from das_adapter.releases.e2e.calls import Expected, measurements_of, warnings_of
+from das_adapter.releases.e2e.settings import expected_calls, release_ini
+from das_adapter.releases.e2e.stages import Outcome, run_stages
+from das_adapter.releases.release import Release, ReleaseError
+from das_adapter.swap import Budget, Counts, Noise, Rng
+
+
+@dataclass(frozen=True)
+class EndToEndOriginal:
+    """The release's `geometric_mechanism`. It reseeds before each draw, so `rng` has no effect."""
+
+    release: Release
+    name: str = "original"
+
+    def __call__(
+        self, counts: Counts, budget: Budget, sensitivity: float, rng: Rng
+    ) -> tuple[Counts, float]:
+        self.release.require_original()
+        return call_guarded(self.release, seam.draw_original, counts, float(budget), sensitivity)
+
+
+@dataclass(frozen=True, eq=False)
+class EndToEndEngine:
+    """The release's engine and validator on a census, under the config `ini`."""
+
+    release: Release
+    census: Census
+    ini: str
+    expected: Expected
+
+    @classmethod
+    def of(cls, release: Release, census: Census, config: DasConfig) -> Self:
+        """Raises InputError if the release cannot take this census or this config."""
+        release.require_extra()
+        solver.requested_solver()
+        ini = release_ini(census, config)
+        return cls(release, census, ini, expected_calls(census, config))
+
+    @property
+    def description(self) -> str:
+        known = solver.requested_solver()
+        name = solver.solver_name() if known else call_guarded(self.release, solver.solver_name)
+        return f"the Census Bureau's {self.release.name}, solved by {name}"
+
+    def run(self, noise: Noise, rng: np.random.Generator | None) -> Protected:
+        census = self.census
+        outcome = guarded(self.release).call(
+            run_stages,
+            self.ini,
+            census.leaves.codes,
+            census.counts.reshape(-1, *census.shape),
+            census.units,
+            noise.name,
+            answer=partial(_answer, noise, rng),
+        )
+        return self.checked(outcome)
+
+    def checked(self, outcome: Outcome) -> Protected:
+        """The run's result. Raises SwapError unless its calls are those that the config implies."""
+        codes = self.census.leaves.codes
+        if outcome.histograms.keys() != set(codes):
+            raise ReleaseError(
+                f"the DAS's output has {len(outcome.histograms):,} units of level "
+                f"{self.census.leaves.name}, which are not the data's {len(codes):,}"
+            )
+        return Protected(
+            counts=np.stack([outcome.histograms[code] for code in codes]),
+            measurements=measurements_of(outcome.calls, self.expected),
+            relaxed_steps=outcome.relaxed_steps,
+            warnings=warnings_of(outcome.calls, self.expected),
+        )
+
+
+def _answer(
+    noise: Noise, rng: Rng, counts: Counts, budget: float, sensitivity: float
+) -> tuple[Counts, float]:
+    return noise(counts, budget, sensitivity, rng)

@@ -1,0 +1,82 @@
+"""The release's own driver, reader, engine, writer and validator, on Spark."""
+
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+from das_adapter.census.records import read_records
+from das_adapter.engine import Protected
+from das_adapter.releases.child import fresh_child
+from das_adapter.releases.e2e.engine import EndToEndEngine
+from das_adapter.releases.e2e.spark_driver import drive
+from das_adapter.releases.release import ReleaseError
+from das_adapter.spark import require_spark
+from das_adapter.swap import Noise
+from dpcheck.errors import InputError
+from stats.tables.text import TextFile
+
+PERSONS_FILE, UNITS_FILE = "MDF_PER.txt", "MDF_UNIT.txt"
+LEAF_LEVEL = "enumdist"
+
+
+def run_driver(
+    engine: EndToEndEngine, noise: Noise, *, data: Path, master: str, folder: Path, seed: int | None
+) -> Protected:
+    """Protect `data`, and leave the two MDF files in `folder` if the run passes every check."""
+    if engine.census.leaves.name != LEAF_LEVEL:
+        raise InputError(
+            "the release's own reader and writer work on enumeration districts; "
+            "leave out --down-to or --spark"
+        )
+    require_spark(master)
+    with fresh_child(engine.release) as child:
+        readable = _readable_copy(data, child.folder)
+        persons, units = child.folder / "persons", child.folder / "units"
+        outcome, read = child.call(drive, engine.ini, noise, seed, master, readable, persons, units)
+        protected = engine.checked(outcome)
+        codes = engine.census.leaves.codes
+        for code, counts in zip(codes, engine.census.counts, strict=True):
+            if (read[code] != counts).any():
+                raise ReleaseError(f"{data}: the DAS's reader and ours differ on district {code}")
+        written = _join_parts(persons, folder / PERSONS_FILE)
+        if written != protected.counts.sum():
+            (folder / PERSONS_FILE).unlink()
+            raise ReleaseError(
+                f"the DAS's writer wrote {written:,} of its engine's {protected.counts.sum():,} "
+                "persons; it drops those whose district has no unit of their hhgq type, which "
+                "the constraint hhgq_total_ub prevents"
+            )
+        _join_parts(units, folder / UNITS_FILE)
+    return protected
+
+
+def _readable_copy(data: Path, folder: Path) -> Path:
+    """`data` as the release's reader needs it: plain records alone, numbers padded with zeros."""
+    copy = folder / "census.dat"
+    try:
+        with copy.open("wb") as plain:
+            for records in read_records(TextFile(data)):
+                plain.write(records.text_of(records.lines > 0).replace(b" ", b"0"))
+    except OSError as error:
+        raise InputError(
+            f"cannot copy {data} for Spark: {error.strerror}; set TMPDIR to a folder with room"
+        ) from error
+    return copy
+
+
+def _join_parts(parts: Path, target: Path) -> int:
+    """Write the header, then Spark's part files. Returns the number of records."""
+    records = 0
+    shutil.copyfile(parts / "metadata", target)
+    with target.open("ab") as joined:
+        for block in _blocks(sorted(parts.glob("part-*"))):
+            records += block.count(b"\n")
+            joined.write(block)
+    return records
+
+
+def _blocks(paths: list[Path]) -> Iterator[bytes]:
+    for path in paths:
+        with path.open("rb") as part:
+            while block := part.read(2**20):
+                yield block

@@ -1,0 +1,116 @@
+"""Constrained least squares by Clarabel, accurate to a small part of a person at any population.
+
+An interior-point solver's tolerances are relative to the largest numbers that it is given. Counts
+reach 1e8 and the DAS's upper bounds 1e12, while the answer lies within a few hundred of the noisy
+counts. Centring on the noisy counts is not enough: the bounds that are far from binding keep their
+size, and Clarabel then stalls or calls a feasible problem infeasible. So it is only given the
+constraints near the centre, and any other that its answer breaks is added.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import clarabel
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from das_adapter.releases.release import ReleaseError
+from das_adapter.releases.solver.problem import Problem, Vector, solve_linear
+
+# A bound is near if it is within this many times the centre's worst violation.
+NEAR = 10
+# Asked of Clarabel, on the scaled problem; the second is for when it stalls short of the first.
+TOLERANCES = (1e-13, 1e-10)
+# What a solver that stalls must still have reached.
+LOOSEST_GAP = 1e-9
+# In persons: an answer that misses a constraint by more is not returned.
+LARGEST_MISS = 1e-4
+FINISHED = ("Solved", "AlmostSolved")
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """`matrix @ step <= room`, with equality where `equal`."""
+
+    matrix: Any
+    room: Vector
+    equal: NDArray[np.bool_]
+
+
+def solve_quadratic(problem: Problem, weights: Vector, targets: Vector) -> Vector | None:
+    """Minimise `sum(weights * (x - targets) ** 2) + cost @ x`; None if nothing is feasible.
+
+    The DAS relaxes its constraints when it hears "infeasible", so that takes HiGHS's word too.
+    """
+    problem = _fix_forced_variables(problem)
+    for tolerance in TOLERANCES:
+        x = _solve_near_centre(problem, weights, targets, tolerance)
+        if x is not None and problem.violation(x) <= LARGEST_MISS:
+            return np.clip(x, problem.lower, problem.upper)
+        if solve_linear(replace(problem, cost=np.zeros_like(weights))) is None:
+            return None
+    raise ReleaseError("Clarabel, standing in for Gurobi, could not solve a feasible problem")
+
+
+def _fix_forced_variables(problem: Problem) -> Problem:
+    """Fix the variables of a sum that has no room to rise, which leaves the rest an interior."""
+    matrix = problem.matrix
+    is_sum = (matrix < 0).sum(axis=1) == 0
+    full = is_sum & (matrix @ problem.lower >= problem.row_upper)
+    forced = matrix[full].sum(axis=0) > 0
+    return replace(problem, upper=np.where(forced, problem.lower, problem.upper))
+
+
+def _solve_near_centre(
+    problem: Problem, weights: Vector, targets: Vector, tolerance: float
+) -> Vector | None:
+    x: Vector = np.clip(targets, problem.lower, problem.upper)
+    free = problem.lower < problem.upper
+    rows = _rows_around(problem, x, free)
+    scale = max(1.0, problem.violation(x))
+    curvature = 2 * weights[free]
+    slope = (2 * weights * (x - targets) + problem.cost)[free] / scale
+    size = curvature.max(initial=0) or 1.0
+    given = rows.equal | (rows.room <= NEAR * scale)
+    while free.any():
+        near = _Rows(rows.matrix[given], rows.room[given] / scale, rows.equal[given])
+        step = _clarabel(curvature / size, slope / size, near, tolerance)
+        if step is None:
+            return None
+        broken = ~given & (rows.matrix @ (scale * step) > rows.room)
+        if not broken.any():
+            x[free] += scale * step
+            break
+        given |= broken
+    return x
+
+
+def _rows_around(problem: Problem, centre: Vector, free: NDArray[np.bool_]) -> _Rows:
+    """Every constraint and bound on a step of the free variables, equalities first."""
+    matrix = sparse.vstack([problem.matrix, sparse.eye_array(centre.size)], format="csr")
+    at_centre = matrix @ centre
+    below = at_centre - np.concatenate([problem.row_lower, problem.lower])
+    above = np.concatenate([problem.row_upper, problem.upper]) - at_centre
+    matrix = matrix[:, free]
+    used = np.diff(matrix.indptr) > 0
+    equal = used & (above == -below)
+    capped, floored = (used & ~equal & np.isfinite(room) for room in (above, below))
+    room = np.concatenate([above[equal], above[capped], below[floored]])
+    rows = sparse.vstack([matrix[equal], matrix[capped], -matrix[floored]], format="csr")
+    return _Rows(rows, room, np.arange(room.size) < equal.sum())
+
+
+def _clarabel(curvature: Vector, slope: Vector, rows: _Rows, tolerance: float) -> Vector | None:
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.direct_solve_method = "qdldl"
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
+    settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = LOOSEST_GAP
+    settings.reduced_tol_feas = LOOSEST_GAP
+    equalities = int(rows.equal.sum())
+    cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(rows.room.size - equalities)]
+    hessian = sparse.diags_array(curvature, format="csc")
+    solver = clarabel.DefaultSolver(hessian, slope, rows.matrix.tocsc(), rows.room, cones, settings)
+    solution = solver.solve()
+    return np.array(solution.x) if str(solution.status) in FINISHED else None

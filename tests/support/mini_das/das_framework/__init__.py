@@ -1,0 +1,1 @@
+"""Stands where the real release keeps its driver."""

@@ -1,0 +1,5 @@
+"""Where the real release opens a socket."""
+
+
+def getIP():
+    raise AssertionError("getIP was not replaced")
