@@ -8,7 +8,7 @@ from typing import Any
 
 from dpcheck.lang.scope import MISSING, look_up
 
-_CONTAINERS = {
+_CONTAINERS: dict[Any, str] = {
     **dict.fromkeys((abc.Sequence, abc.MutableSequence, abc.Iterable, abc.Collection), "list"),
     **dict.fromkeys((abc.Mapping, abc.MutableMapping), "dict"),
 }

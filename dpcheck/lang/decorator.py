@@ -71,6 +71,11 @@ class Mechanism:
         defaults = [value for name, value in self.program.constants.items() if "." in name]
         return hashlib.sha256(f"{self.source}{defaults!r}".encode()).hexdigest()
 
+    @property
+    def file_sha256(self) -> str:
+        """The hash of the file or cell that defines it, as UTF-8 with LF line ends."""
+        return hashlib.sha256((self._file.text if self._file else "").encode()).hexdigest()
+
     def __call__(self, /, *positional: Any, rng: Any = None, **keywords: Any) -> Any:
         return plain.run(self.program, positional, keywords, rng)
 

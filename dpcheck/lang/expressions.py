@@ -8,6 +8,7 @@ from typing import Any, Literal, NoReturn
 
 from dpcheck.lang import refusals, tree
 from dpcheck.lang.calls import Calls
+from dpcheck.lang.diagnostics import LanguageError
 from dpcheck.lang.operations import MATH_CONSTANTS
 from dpcheck.lang.scope import MISSING, Scope, assigned_names
 
@@ -113,7 +114,7 @@ class Expressions:
                 return self._comprehension(node, span, "dict")
             case ast.Call():
                 return self._calls.call(node, span)
-        self.scope.refuse(node, *refusals.for_syntax(node))
+        raise LanguageError(span, *refusals.for_syntax(node))
 
     def _literal(self, node: ast.Constant, span: tree.Span) -> tree.Constant:
         value = node.value

@@ -4,7 +4,7 @@ from fractions import Fraction
 from typing import Any, NoReturn
 
 from dpcheck.errors import InputError
-from dpcheck.lang.limits import MAX_CONSTANT_ITEMS, MAX_NESTING
+from dpcheck.lang.limits import MAX_CONSTANT_BITS, MAX_CONSTANT_ITEMS, MAX_NESTING
 
 COPY_HINT = "a run must not affect the next; change a copy, made with list(...) or dict(...)"
 
@@ -49,6 +49,8 @@ def freeze(value: Any) -> Any:
         if depth > MAX_NESTING:
             raise ValueError(f"is nested more than {MAX_NESTING} deep")
         kind = type(part)
+        if kind in (int, Fraction) and max(map(abs, part.as_integer_ratio())) >> MAX_CONSTANT_BITS:
+            raise ValueError(f"has a number of more than {MAX_CONSTANT_BITS:,} bits")
         if part is None or kind in (bool, int, float, str, Fraction, range):
             return part
         if kind.__module__ == "numpy" and getattr(part, "ndim", None) == 0:

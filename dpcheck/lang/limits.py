@@ -5,3 +5,4 @@ MAX_NODES = 50_000  # about 5,000 lines, over a mechanism and its helpers
 MAX_FUNCTIONS = 200  # a mechanism and the helpers that it reaches
 MAX_NESTING = 100  # every pass over the tree recurses, on Python's stack of 1,000 frames
 MAX_CONSTANT_ITEMS = 100_000  # constants are copied, and written out in extracted code
+MAX_CONSTANT_BITS = 10_000  # Python prints no integer of more than 4,300 digits

@@ -45,7 +45,7 @@ COMPARISONS: Mapping[str, Operation] = {
     "is not": operator.is_not,
 }
 
-_CONVERSIONS = {"": lambda value: value, "s": str, "r": repr, "a": ascii}
+_CONVERSIONS: Mapping[str, Operation] = {"": lambda value: value, "s": str, "r": repr, "a": ascii}
 
 
 def _f_string(*parts: Any) -> str:

@@ -4,6 +4,7 @@ import ast
 
 from dpcheck.lang import refusals, tree
 from dpcheck.lang.annotations import normal_form
+from dpcheck.lang.diagnostics import LanguageError
 from dpcheck.lang.expressions import Expressions
 from dpcheck.lang.frozen import COPY_HINT
 from dpcheck.lang.messages import message
@@ -60,7 +61,7 @@ class Statements:
                 return tree.Assert(span, value(test), self._message(text))
             case ast.Raise():
                 return self._raise(node, span)
-        self.scope.refuse(node, *refusals.for_syntax(node))
+        raise LanguageError(span, *refusals.for_syntax(node))
 
     def _update(self, node: ast.AugAssign, span: tree.Span) -> tree.Update:
         target = self._expressions.target(node.target)

@@ -1,0 +1,98 @@
+"""Assembles a standalone module: the author's code first, then what it needs of ours."""
+
+from collections import defaultdict
+from itertools import groupby
+from types import ModuleType
+from typing import get_args
+
+from dpcheck.lang import LanguageError, Target, load, tree
+from extract import text
+from extract.expressions import ExpressionPrinter
+from extract.functions import FunctionPrinter, constant, drawing_functions
+from extract.header import header
+from extract.library import library
+from extract.names import RENAMED, RNG, Names
+
+_RULE = "# " + "-" * (text.WIDTH - 2)
+
+
+def to_python(mechanism: Target) -> str:
+    """The text of a module that defines the mechanism, with a keyword-only `rng=None` added.
+
+    `mechanism` is a mechanism, or `file.py:name`. The module needs only Python 3.6 and NumPy.
+    """
+    found = load(mechanism)
+    program = found.program
+    if program.name == RNG:
+        problem = f"an extracted function cannot be named `{RNG}`, like its new parameter"
+        raise LanguageError(program.main.span, problem, "rename the function")
+    names = Names(program)
+    _authors_code(program, names)
+    names.settle()
+    constants, functions = _authors_code(program, names)
+    top = "\n\n".join(filter(None, [header(found), _imports(names), _renamed(names), constants]))
+    return "\n\n\n".join([top, *functions, *_our_code(names)]) + "\n"
+
+
+def sampler_names(module: ModuleType) -> dict[str, str]:
+    """For each distribution that an extracted module carries, the name of its sampler there.
+
+    The mechanism looks its samplers up at each call, so replacing one intercepts its draws.
+    """
+    renamed = getattr(module, RENAMED, {})
+    spelled = {name: renamed.get(name, name) for name in get_args(tree.Distribution)}
+    return {name: spelling for name, spelling in spelled.items() if hasattr(module, spelling)}
+
+
+def _authors_code(program: tree.Program, names: Names) -> tuple[str, list[str]]:
+    drawing = drawing_functions(program)
+    printer = ExpressionPrinter(names, drawing, None)
+    constants = [
+        line
+        for name, value in program.constants.items()
+        if name.isidentifier()
+        for line in text.wrapped(f"{names.authors(name)} = {constant(value, program, printer)}", "")
+    ]
+    functions = [
+        FunctionPrinter(program, function, names, drawing).print()
+        for function in program.functions.values()
+    ]
+    return "\n".join(constants), functions
+
+
+def _imports(names: Names) -> str:
+    standard: list[str] = []
+    third_party: list[str] = []
+    attributes: dict[str, list[str]] = defaultdict(list)
+    for name in sorted(names.needed()):
+        origin, spelling = library().origin(name), names.renamed.get(name, name)
+        if origin is None or (origin.module == "builtins" and spelling == name):
+            continue
+        original = origin.attribute or origin.module
+        written = original if original == spelling else f"{original} as {spelling}"
+        if origin.attribute:
+            attributes[origin.module].append(written)
+        else:
+            (third_party if origin.module == "numpy" else standard).append(f"import {written}")
+    standard += [f"from {key} import {', '.join(attributes[key])}" for key in sorted(attributes)]
+    return "\n\n".join("\n".join(group) for group in (standard, third_party) if group)
+
+
+def _renamed(names: Names) -> str:
+    if not names.renamed:
+        return ""
+    pairs = text.COMMA.join(f'"{old}": "{new}"' for old, new in names.renamed.items())
+    lines = text.wrapped(f"{RENAMED} = {{{pairs}}}", "")
+    return "\n".join(["# These names gave way to the mechanism's own.", *lines])
+
+
+def _our_code(names: Names) -> list[str]:
+    """The needed definitions, in blocks, with a heading for each module that they come from."""
+    needed, blocks = names.needed(), []
+    chosen = [(name, found) for name, found in library().definitions.items() if name in needed]
+    for section, members in groupby(chosen, key=lambda member: member[1].section):
+        blocks.append("\n".join([_RULE, *(f"# {line}".rstrip() for line in section.split("\n"))]))
+        codes = [library().text(name, names.renamed) for name, _ in members]
+        for are_functions, group in groupby(codes, key=lambda code: "\n " in code):
+            blocks.append(("\n\n\n" if are_functions else "\n").join(group))
+    return blocks
