@@ -32,6 +32,11 @@ def code_order(code: str) -> tuple[bool, int, str]:
     return True, 0, code
 
 
+def place_order(place: Place) -> tuple[tuple[bool, int, str], ...]:
+    """The sort key of places."""
+    return tuple(map(code_order, place))
+
+
 def assemble(
     format: Format,
     tiers: Sequence[Tier],
@@ -41,7 +46,7 @@ def assemble(
 ) -> Census:
     """The census of `tallies`, summed into the last of `tiers` if their places go deeper."""
     places = [place[: len(tiers)] for place in tallies.places]
-    leaves = sorted(set(places), key=lambda place: tuple(map(code_order, place)))
+    leaves = sorted(set(places), key=place_order)
     leaf_of = {place: leaf for leaf, place in enumerate(leaves)}
     rows = np.array([leaf_of[place] for place in places])
     counts = _summed(tallies.counts, rows)

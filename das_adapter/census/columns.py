@@ -10,16 +10,11 @@ from das_adapter.census.sheets import Sheet, find_column, listed, require_column
 from dpcheck.errors import InputError
 from stats.tables.delimited import column_key
 
-
-def _spellings(tier: Tier) -> tuple[str, ...]:
-    return (tier.column, *tier.other_columns)
-
-
 KNOWN_COLUMNS = tuple(
     name
     for layout in (PPMF, IPUMS_1940)
     for name in (
-        *(spelling for tier in layout.tiers for spelling in _spellings(tier)),
+        *(spelling for tier in layout.tiers for spelling in tier.spellings),
         *(attribute.column for attribute in layout.attributes),
     )
 )
@@ -73,15 +68,15 @@ def known_columns(sheet: Sheet, down_to: str | None) -> Columns:
             f"this one starts with {listed(sheet.header)}"
         )
     # A table may stop short of the format's lowest level, but may not skip a level.
-    present = [find_column(sheet, *_spellings(tier)) is not None for tier in layout.tiers]
+    present = [find_column(sheet, *tier.spellings) is not None for tier in layout.tiers]
     deepest = max(depth for depth, is_there in enumerate(present, start=1) if is_there)
     depth = len(layout.tiers_down_to(down_to, sheet.path))
     if down_to is None:
         depth = min(depth, deepest)
     tiers, places = [], []
     for tier in layout.tiers[: max(depth, deepest)]:
-        places.append(require_column(sheet, *_spellings(tier)))
-        spelling = next(name for name in _spellings(tier) if find_column(sheet, name) is not None)
+        places.append(require_column(sheet, *tier.spellings))
+        spelling = next(name for name in tier.spellings if find_column(sheet, name) is not None)
         tiers.append(replace(tier, column=spelling))
     axes = tuple(
         Axis(variable.attribute.name, require_column(sheet, variable.attribute.column), variable)
@@ -118,7 +113,7 @@ def _layout_of(sheet: Sheet) -> Layout | None:
 
 def _own_tier(name: str, known: Sequence[Tier]) -> Tier:
     for tier in known:
-        if column_key(name) in map(column_key, _spellings(tier)):
+        if column_key(name) in map(column_key, tier.spellings):
             return Tier(name, name, tier.digits, (tier.name,))
     return Tier(name, name, None)
 

@@ -21,6 +21,11 @@ class Tier:
     digits: int | None
     other_columns: tuple[str, ...] = ()
 
+    @property
+    def spellings(self) -> tuple[str, ...]:
+        """Every name that the column goes by."""
+        return (self.column, *self.other_columns)
+
 
 @dataclass(frozen=True)
 class Variable:
@@ -54,7 +59,7 @@ class Layout:
         if level is None:
             return self.tiers[: self.usual_depth]
         for depth, tier in enumerate(self.tiers, start=1):
-            if column_key(level) in map(column_key, (tier.name, tier.column, *tier.other_columns)):
+            if column_key(level) in map(column_key, (tier.name, *tier.spellings)):
                 return self.tiers[:depth]
         names = ", ".join(tier.name for tier in self.tiers)
         raise InputError(f"{source}: cannot go down to {level!r}; its levels are {names}")

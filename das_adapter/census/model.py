@@ -1,6 +1,7 @@
 """A census as the DAS sees it: a tree of geographic units, and a histogram for each leaf."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
@@ -44,6 +45,12 @@ class Attribute:
     def size(self) -> int:
         """The number of values."""
         return len(self.labels)
+
+
+def describe_values(attributes: Iterable[Attribute], values: Iterable[int]) -> str:
+    """Name one value of each attribute, as in `hhgq=household, race=White`."""
+    pairs = zip(attributes, values, strict=True)
+    return ", ".join(f"{attribute.name}={attribute.labels[value]}" for attribute, value in pairs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,12 +132,8 @@ class Census(Displayed):
         return np.add.reduceat(per_leaf, firsts, axis=0)
 
     def describe_cell(self, cell: int) -> str:
-        """Name a cell by its values, as in `hhgq=household, race=white`."""
-        values = np.unravel_index(cell, self.shape)
-        return ", ".join(
-            f"{attribute.name}={attribute.labels[value]}"
-            for attribute, value in zip(self.attributes, values, strict=True)
-        )
+        """Name a cell by its values."""
+        return describe_values(self.attributes, map(int, np.unravel_index(cell, self.shape)))
 
     def to_json(self) -> dict[str, Any]:
         """The outline of the census, without its counts."""

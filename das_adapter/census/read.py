@@ -1,7 +1,6 @@
 """Recognises a data file by its content, and reads it into a Census."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 
 from das_adapter.census.columns import (
@@ -11,6 +10,7 @@ from das_adapter.census.columns import (
     known_columns,
     own_columns,
 )
+from das_adapter.census.errors import as_input_error
 from das_adapter.census.ipums import read_1940
 from das_adapter.census.model import Census
 from das_adapter.census.pl94 import open_part, read_pl94
@@ -19,7 +19,6 @@ from das_adapter.census.sheets import Sheet, is_parquet, open_sheet
 from das_adapter.census.tabular import Crosstab
 from dpcheck.errors import InputError
 from dpcheck.files import StrPath
-from stats.errors import InputError as TextError
 from stats.tables.text import TextFile
 
 Names = str | Sequence[str] | None
@@ -40,7 +39,7 @@ def read_census(
     `down_to` names the lowest level to keep. `geography` (top down) and `attributes` name the
     columns of a table of the user's own. Raises InputError, with the file, line and cause.
     """
-    with one_kind_of_error():
+    with as_input_error():
         source = recognise(Path(path), down_to, geography, attributes, encoding)
         if isinstance(source, TextFile):
             return read_1940(source, down_to)
@@ -67,15 +66,6 @@ def recognise(
     if levels or axes:
         return sheet, own_columns(sheet, levels, axes, down_to)
     return sheet, known_columns(sheet, down_to)
-
-
-@contextmanager
-def one_kind_of_error() -> Iterator[None]:
-    """Raise the text layer's InputError as ours, so that a caller has one type to catch."""
-    try:
-        yield
-    except TextError as error:
-        raise InputError(str(error)) from None
 
 
 def _fixed_format(path: Path, encoding: str | None) -> TextFile | Path | None:

@@ -17,6 +17,9 @@ class SerialSet:
     def __init__(self) -> None:
         self._bits = np.zeros(SERIALS // 8, dtype=np.uint8)
 
+    def __len__(self) -> int:
+        return int(np.bitwise_count(self._bits).sum())
+
     def has(self, serials: Ints) -> Mask:
         """Which of `serials` are in the set."""
         found: Mask = (self._bits[serials >> 3] >> (serials & 7)) & 1 == 1

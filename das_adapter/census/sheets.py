@@ -1,15 +1,13 @@
 """A table with a header, from delimited text or from Parquet, as rows of text."""
 
-import csv
-import io
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
 from typing import Any, Protocol
 
 from das_adapter.census.cells import inert, own_code
-from das_adapter.census.packing import open_packed
+from das_adapter.census.packing import write_rows
 from dpcheck.errors import InputError
 from stats.tables.delimited import Row, Table, column_key, find_table
 
@@ -47,7 +45,7 @@ def open_sheet(path: Path, names: Collection[str], encoding: str | None) -> Shee
     keys = set(map(column_key, names))
 
     def is_header(fields: Sequence[str]) -> bool:
-        return len(keys.intersection(map(_key, fields))) >= min(2, len(keys))
+        return len(keys.intersection(map(header_key, fields))) >= min(2, len(keys))
 
     return _TextSheet(find_table(path, starts=is_header, encoding=encoding))
 
@@ -64,7 +62,7 @@ def is_parquet(path: Path) -> bool:
 def find_column(sheet: Sheet, *names: str) -> int | None:
     """The position of the column with one of `names`, in any case or spacing, if there is one."""
     keys = set(map(column_key, names))
-    found = [index for index, name in enumerate(sheet.header) if _key(name) in keys]
+    found = [index for index, name in enumerate(sheet.header) if header_key(name) in keys]
     if len(found) > 1:
         numbers = " and ".join(str(index + 1) for index in found[:2])
         cause = f"columns {numbers} are both {names[0]}; rename or remove one"
@@ -87,7 +85,8 @@ def listed(names: Sequence[str]) -> str:
     return shown + ", ..." * (len(names) > _NAMES_SHOWN)
 
 
-def _key(name: str) -> str:
+def header_key(name: str) -> str:
+    """The `column_key` of a name in a header, which may be commented out or guarded."""
     return column_key(own_code(name.lstrip("#")))
 
 
@@ -116,10 +115,8 @@ class _TextSheet:
         return [guess] if self._table.file.guessed else []
 
     def copy(self, out: Path, columns: Collection[int], keep: Callable[[Row], bool]) -> None:
-        with open_packed(out) as raw, io.TextIOWrapper(raw, "utf-8", newline="") as stream:
-            writer = csv.writer(stream, delimiter=self._table.delimiter, lineterminator="\n")
-            writer.writerow(map(_guarded, self.header))
-            writer.writerows(map(_guarded, row.fields) for row in self.rows(columns) if keep(row))
+        rows = chain([self.header], (row.fields for row in self.rows(columns) if keep(row)))
+        write_rows(out, self._table.delimiter, (map(_guarded, fields) for fields in rows))
 
 
 def _guarded(text: str) -> str:

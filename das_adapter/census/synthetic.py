@@ -32,10 +32,12 @@ _RACE_SHARES = np.array([0.89, 0.098, 0.005, 0.002, 0.003, 0.002])
 _HISPANIC_SHARE = 0.016
 _HOUSEHOLD_SIZE = 3.7
 _VACANCY_RATE = 0.065
+# How far the logarithm of a minority's share moves at the state, the county and the district.
+_DRIFT = (0.6, 0.8, 1.2)
 # By hhgq value: the chance that a district has the type, its usual size beside the households
 # there, its persons for each dwelling, and its share of adults.
-_PRESENCE = np.array([1, 0.06, 0.03, 0.09, 0.03, 0.05, 0.30, 0.12])
-_WEIGHT = np.array([1, 0.08, 0.15, 0.05, 0.20, 0.10, 0.03, 0.02])
+_PRESENCE = np.array([1, 0.10, 0.06, 0.12, 0.06, 0.08, 0.30, 0.15])
+_WEIGHT = np.array([1, 0.05, 0.08, 0.04, 0.10, 0.06, 0.03, 0.02])
 _DWELLING_SIZE = np.array([_HOUSEHOLD_SIZE, 60, 150, 30, 200, 70, 12, 20])
 _ADULT_SHARE = np.array([0.69, 0.93, 0.95, 0.75, 0.98, 0.92, 0.93, 0.85])
 # Records are laid out this many at a time, which bounds the memory that a large district takes.
@@ -136,24 +138,23 @@ def _type_shares(districts: int, rng: Generator) -> Floats:
 
 
 def _trait_shares(state_of: Ints, county_of: Ints, rng: Generator) -> Floats:
-    """Districts x hhgq x traits. A mix drifts from its parent's, so that minorities cluster."""
-
-    def drifted(national: Floats) -> Floats:
-        shares = national[None]
-        for parents, spread in (
-            (np.zeros(state_of[-1] + 1, int), 0.6),
-            (state_of, 0.8),
-            (county_of, 1.2),
-        ):
-            shares = shares[parents] * rng.lognormal(0, spread, (len(parents), len(national)))
-            shares /= shares.sum(axis=1, keepdims=True)
-        return shares
-
-    race = drifted(_RACE_SHARES)
-    hispanic = drifted(np.array([1 - _HISPANIC_SHARE, _HISPANIC_SHARE]))
+    """Districts x hhgq x traits."""
+    lineage = (np.zeros(state_of[-1] + 1, dtype=np.int64), state_of, county_of)
+    race = _drifted(_RACE_SHARES, lineage, rng)
+    hispanic = _drifted(np.array([1 - _HISPANIC_SHARE, _HISPANIC_SHARE]), lineage, rng)
     age = np.column_stack((1 - _ADULT_SHARE, _ADULT_SHARE))
     joint: Floats = np.einsum("ta,dh,dr->dtahr", age, hispanic, race)
     return joint.reshape(len(county_of), -1, TRAITS)
+
+
+def _drifted(national: Floats, lineage: tuple[Ints, ...], rng: Generator) -> Floats:
+    """Each district's mix. A unit's drifts from its parent's, so that minorities cluster."""
+    shares = national[None]
+    for parents, spread in zip(lineage, _DRIFT, strict=True):
+        shares = shares[parents]
+        shares[:, 1:] *= rng.lognormal(-(spread**2) / 2, spread, shares[:, 1:].shape)
+        shares /= shares.sum(axis=1, keepdims=True)
+    return shares
 
 
 def _district_fields(

@@ -1,6 +1,6 @@
 """Writes protected counts in the input's own columns and codes."""
 
-import csv
+from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from das_adapter.census.cells import inert
 from das_adapter.census.layouts import COUNT, IPUMS_1940
 from das_adapter.census.mdf import PERSON_FILE, UNIT_FILE, write_mdf
 from das_adapter.census.model import Census, Ints
+from das_adapter.census.packing import write_rows
 
 COUNTS_FILE = "counts.csv"
 
@@ -32,15 +33,17 @@ def write_counts(path: Path, census: Census, counts: Ints) -> None:
     """Write a row for each cell that has persons, and a row of 0 for each leaf that has none."""
     if counts.shape != census.counts.shape or counts.dtype.kind not in "iu" or counts.min() < 0:
         raise ValueError("counts must be non-negative integers, in the shape of the census")
-    columns = [level.column for level in census.levels[1:]]
-    columns += [attribute.column for attribute in census.attributes]
+    write_rows(path, ",", _rows(census, counts))
+
+
+def _rows(census: Census, counts: Ints) -> Iterator[tuple[object, ...]]:
+    levels = (level.column for level in census.levels[1:])
+    columns = (*levels, *(attribute.column for attribute in census.attributes), COUNT)
+    yield tuple(map(inert, columns))
     cells = list(product(*(map(inert, attribute.codes) for attribute in census.attributes)))
-    with path.open("w", encoding="utf-8", newline="") as stream:
-        writer = csv.writer(stream, lineterminator="\n")
-        writer.writerow([*map(inert, columns), COUNT])
-        for place, row in zip(_leaf_places(census), counts, strict=True):
-            filled = np.flatnonzero(row).tolist() or [0]
-            writer.writerows((*place, *cells[cell], row[cell]) for cell in filled)
+    for place, row in zip(_leaf_places(census), counts, strict=True):
+        for cell in np.flatnonzero(row).tolist() or [0]:
+            yield (*place, *cells[cell], row[cell])
 
 
 def _leaf_places(census: Census) -> list[Place]:

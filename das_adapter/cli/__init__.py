@@ -2,8 +2,11 @@
 
 import click
 
+from das_adapter.cli.subsample import subsample
+from das_adapter.cli.synthesize import synthesize
 
-@click.group(commands=[])
+
+@click.group(commands=[subsample, synthesize])
 def das() -> None:
     """Swap a mechanism into the Census Bureau's DAS, and validate the swap.
 
