@@ -2,11 +2,12 @@
 
 import click
 
+from das_adapter.cli.audit import audit
 from das_adapter.cli.subsample import subsample
 from das_adapter.cli.synthesize import synthesize
 
 
-@click.group(commands=[subsample, synthesize])
+@click.group(commands=[audit, subsample, synthesize])
 def das() -> None:
     """Swap a mechanism into the Census Bureau's DAS, and validate the swap.
 

@@ -1,5 +1,6 @@
 """From rho-zCDP to (epsilon, delta)-DP, by the bound of Canonne, Kamath and Steinke (2020)."""
 
+import math
 from decimal import ROUND_FLOOR, Context
 from fractions import Fraction
 
@@ -23,7 +24,7 @@ def epsilon_at_delta(rho: Amount, *, delta: Amount = 1e-10) -> float:
     Every Renyi order a > 1 gives a valid epsilon, a rho + ln(1 - 1/a) - ln(a delta) / (a - 1).
     The best order is found numerically, and its epsilon is then bounded with intervals.
     """
-    spent, slack = as_written("rho", rho), _delta(delta)
+    spent, slack = as_written("rho", rho), checked_delta(delta)
     if spent < 0:
         raise InputError(f"rho must be at least 0, not {rho}")
     if spent == 0:
@@ -35,6 +36,11 @@ def epsilon_at_delta(rho: Amount, *, delta: Amount = 1e-10) -> float:
         + log_bounds(1 / (order * slack)) * (1 / (order - 1))
     )
     return max(float(epsilon), 0.0)
+
+
+def simple_epsilon_at_delta(rho: float, delta: Fraction) -> float:
+    """Bun and Steinke's (2016) looser epsilon, rho + 2 sqrt(rho ln(1 / delta)), in floats."""
+    return rho + 2 * math.sqrt(rho) * math.sqrt(float(log_bounds(1 / delta)))
 
 
 def rho_for_epsilon(epsilon: Fraction, delta: Fraction) -> Fraction:
@@ -53,7 +59,8 @@ def rho_for_epsilon(epsilon: Fraction, delta: Fraction) -> Fraction:
     return Fraction(rounding.divide(low.numerator, low.denominator))
 
 
-def _delta(delta: Amount) -> Fraction:
+def checked_delta(delta: Amount) -> Fraction:
+    """A delta as written. Raises InputError unless it is between 0 and 1."""
     slack = as_written("delta", delta)
     if not 0 < slack < 1:
         raise InputError(f"delta must be above 0 and below 1, not {delta}")

@@ -1,0 +1,1 @@
+"""The budget audit: what a config and a mechanism really spend."""

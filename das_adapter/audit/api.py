@@ -1,0 +1,147 @@
+"""`audit_budget`: chooses the audit's source, makes the run if there is one, and asks for more."""
+
+import tempfile
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from pathlib import Path
+from typing import Unpack
+
+import numpy as np
+
+from das_adapter.audit.assess import assess, unit_of
+from das_adapter.audit.charges import Run
+from das_adapter.audit.pricing import OriginalPricer, Pricer, ReplacementPricer
+from das_adapter.audit.result import AuditResult
+from das_adapter.audit.suggest import suggest_budget
+from das_adapter.config import DasConfig, require_valid
+from das_adapter.engine import Measurement
+from das_adapter.inputs import Inputs
+from das_adapter.job import Job
+from das_adapter.replacement import ORIGINAL
+from das_adapter.swap import Budget, Counts, Noise, Rng
+from dpcheck.errors import InputError
+from stats.accounting.zcdp import checked_delta
+
+# Any of these is about the data, so the audit reads it and makes a run.
+_DATA_INPUTS = ("data", "down_to", "geography", "attributes")
+
+
+def audit_budget(
+    *,
+    strict: bool = False,
+    suggest: bool = False,
+    delta: str | float | Fraction | None = None,
+    seed: int | None = None,
+    spark: str | None = None,
+    **inputs: Unpack[Inputs],
+) -> AuditResult:
+    """Say what a config and a mechanism really spend on one person, with a certain sign.
+
+    With a `config` and no `data`, nothing is read but the config, and it need not be valid.
+    Otherwise TopDown runs once, and the calls of its mechanism are priced and held against the
+    config. `suggest` adds the nearest total at which the original does not overspend; `strict`
+    makes any excess a finding in `exit_code`; `delta` replaces a zCDP config's own.
+    """
+    job = Job(**inputs)
+    if spark and not job.release:
+        raise InputError("--spark audits a run of a checkout's own driver; give --das-home too")
+    slack = None if delta is None else checked_delta(delta)
+    about_data = any(inputs.get(name) for name in _DATA_INPUTS)
+    run = bool(about_data or spark or inputs.get("config") is None)
+    result = replace(audit_job(job, run=run, seed=seed, spark=spark), strict=strict)
+    if slack and result.delta:
+        result = replace(result, delta=slack)
+    return _with_suggestion(result, job) if suggest else result
+
+
+def audit_job(
+    job: Job, *, run: bool = True, seed: int | None = None, spark: str | None = None
+) -> AuditResult:
+    """Audit `job` from one run of it; or from its config, without `run` or if no run accepts it."""
+    config, candidate = job.stated_config, job.candidate
+    pricer: Pricer = OriginalPricer(unit_of(config))
+    if candidate:
+        pricer = ReplacementPricer(candidate, unit_of(config))
+    elif job.release:
+        job.release.require_original()
+    name = candidate.noise.name if candidate else ORIGINAL
+    if not run:
+        return assess(config, pricer, name)
+    _ = job.census  # bad data is bad input, whatever the config
+    if refusal := _refusal(config, float_noise=candidate is None):
+        return _noted(assess(config, pricer, name), f"Nothing was run: {refusal}.")
+    if job.release and not job.release.runs_whole:
+        note = f"Nothing was run: the public code of the {job.release.name} is not complete."
+        return _noted(assess(config, pricer, name), note)
+    _ = job.engine
+    try:
+        calls = _run(job, seed, spark)
+    except InputError as error:  # a mechanism with no noise can stop TopDown as well
+        result = assess(job.config, pricer, name)
+        if result.verdict != "overspent":
+            raise
+        return _noted(result, f"The run stopped: {error}")
+    return assess(job.config, pricer, name, calls)
+
+
+def _refusal(config: DasConfig, *, float_noise: bool) -> str | None:
+    try:
+        require_valid(config, float_noise=float_noise)
+    except InputError as error:
+        return str(error)
+    return None
+
+
+def _noted(result: AuditResult, note: str) -> AuditResult:
+    return replace(result, notes=(note, *result.notes))
+
+
+def _with_suggestion(result: AuditResult, job: Job) -> AuditResult:
+    config = job.config if result.source == "run" else job.stated_config
+    if config.rational:
+        return _noted(result, "No budget is suggested: this original's noise is exact.")
+    if _refusal(config, float_noise=False):
+        return _noted(result, "No budget is suggested until the config's faults are mended.")
+    if suggested := suggest_budget(config):
+        return replace(result, suggested=suggested)
+    return _noted(result, "No budget was found at which the original does not overspend.")
+
+
+def _run(job: Job, seed: int | None, spark: str | None) -> Run:
+    rng = None if seed is None else np.random.default_rng(seed)
+    if spark:
+        with tempfile.TemporaryDirectory() as scratch:
+            protected = job.run_release_on_spark(spark, Path(scratch), seed)
+        return Run(job.census, protected.measurements, stacked=False)
+    if job.release:  # its measurements are the calls that reached the seam
+        return Run(job.census, job.engine.run(job.replacement, rng).measurements, stacked=False)
+    recorder = _Recorder(job.replacement)
+    reported = job.engine.run(recorder, rng).measurements
+    return Run(job.census, (*reported, *recorder.beyond(reported)), stacked=True)
+
+
+@dataclass
+class _Recorder:
+    """Counts the calls of a mechanism, so that the engine's own record need not be trusted."""
+
+    noise: Noise
+    calls: Counter[tuple[Budget, float, int]] = field(default_factory=Counter)
+
+    @property
+    def name(self) -> str:
+        return self.noise.name
+
+    def __call__(
+        self, counts: Counts, budget: Budget, sensitivity: float, rng: Rng
+    ) -> tuple[Counts, float]:
+        self.calls[budget, sensitivity, counts.size] += 1
+        return self.noise(counts, budget, sensitivity, rng)
+
+    def beyond(self, reported: tuple[Measurement, ...]) -> list[Measurement]:
+        """The calls that the engine made and did not report."""
+        known = Counter((m.budget, m.sensitivity, m.units * m.cells) for m in reported)
+        return [
+            Measurement("unknown", "unreported", budget, sensitivity, 1, size, 0.0)
+            for budget, sensitivity, size in (self.calls - known).elements()
+        ]

@@ -1,0 +1,140 @@
+"""From a config, a way to price calls and perhaps a run, to the verdict."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from das_adapter.audit.charges import Charge, Run, implied_charges, observed_charges
+from das_adapter.audit.findings import float_check_findings, noise_findings, validator_findings
+from das_adapter.audit.pricing import OriginalPricer, Pricer
+from das_adapter.audit.result import AuditResult, Finding, LevelTotal, Row, total
+from das_adapter.config import DasConfig
+from das_adapter.config.faults import find_faults
+from stats.accounting import Bounds
+from stats.accounting.bounds import INFINITE, ZERO
+from stats.accounting.ledger import Verdict, judge
+from stats.accounting.samplers import Unit
+
+_EXACT_MECHANISMS = ("geometric_mechanism", "discrete_gaussian_mechanism")
+_SWITCHED_ON = ("1", "true", "yes", "on")
+
+
+def unit_of(config: DasConfig) -> Unit:
+    """What the config's budget is stated in."""
+    return "rho" if config.framework == "zcdp" else "epsilon"
+
+
+def assess(config: DasConfig, pricer: Pricer, name: str, run: Run | None = None) -> AuditResult:
+    """Audit `config`, valid or not, with the mechanism `name`."""
+    blank = AuditResult(
+        "inconclusive", unit_of(config), config.source, name, "run" if run else "config"
+    )
+    if config.unsettled:
+        return replace(blank, reasons=(config.unsettled,))
+    charges, disagreements = implied_charges(config, pricer), list[Finding]()
+    if run:
+        charges, disagreements = observed_charges(run, charges, pricer)
+    faults = find_faults(config)
+    reasons = [
+        *(f"{fault.place}: {fault.cause}, so it cannot run" for fault in faults if fault.fatal),
+        *_unmodelled(config, original=isinstance(pricer, OriginalPricer)),
+        *(charge.price.doubt for charge in charges if charge.price.doubt),
+        *(finding.message for finding in disagreements),
+    ]
+    spent, other = _spent(config, charges)
+    excess = spent - config.total.exact if config.total.finite else spent
+    verdict = _verdict(config, excess, other, settled=not reasons)
+    shown = verdict != "inconclusive"
+    rows = [charge.row() for charge in charges]
+    return replace(
+        blank,
+        verdict=verdict,
+        stated=Bounds.exactly(config.total.value) if config.total.value > -math.inf else None,
+        spent=spent if shown else None,
+        excess=excess if shown else None,
+        other_spent=other if other.infinite else total(_validator_spending(charges)),
+        sum_over_calls=_sum_over_calls(rows) if run else None,
+        delta=config.delta if config.framework == "zcdp" else None,
+        levels=_level_totals(config, rows),
+        rows=tuple(rows),
+        findings=(
+            *(Finding(f.kind, f.cause, f.remedy, f.place, f.size) for f in faults),
+            *disagreements,
+            *noise_findings(config, charges, name),
+            *validator_findings(config, spent, other),
+            *float_check_findings(config),
+        ),
+        reasons=tuple(dict.fromkeys(reasons)),
+        notes=tuple(_notes(config, charges, run)),
+    )
+
+
+def _spent(config: DasConfig, charges: Sequence[Charge]) -> tuple[Bounds, Bounds]:
+    """As much as the engine and the validator are shown to spend."""
+    engine = sum((charge.loss for charge in charges if not charge.by_validator), ZERO)
+    other = sum((charge.loss for charge in charges if charge.by_validator), ZERO)
+    validator = config.validator_budget
+    return (
+        INFINITE if config.total.value == math.inf else engine,
+        INFINITE if validator and validator.value == math.inf else other,
+    )
+
+
+def _verdict(config: DasConfig, excess: Bounds, other: Bounds, *, settled: bool) -> Verdict:
+    """The verdict is on the engine, unless the validator alone spends more than the whole total."""
+    if config.total.value <= 0:
+        return "inconclusive"
+    verdict = judge(excess)
+    if verdict == "overspent" or other.lower > config.total.value:
+        return "overspent"
+    return verdict if settled else "inconclusive"
+
+
+def _validator_spending(charges: Sequence[Charge]) -> Iterator[Bounds | None]:
+    return (charge.row().spent for charge in charges if charge.by_validator)
+
+
+def _sum_over_calls(rows: Sequence[Row]) -> Bounds | None:
+    return total(row.spent and row.spent * row.units for row in rows if row.units)
+
+
+def _level_totals(config: DasConfig, rows: Sequence[Row]) -> tuple[LevelTotal, ...]:
+    if not config.total.finite:
+        return ()
+    return tuple(
+        LevelTotal(
+            level.name,
+            level.share.exact,
+            config.total.exact * level.share.exact,
+            total(row.spent for row in rows if row.level == level.name),
+        )
+        for level in config.levels
+        if level.share.finite
+    )
+
+
+def _unmodelled(config: DasConfig, *, original: bool) -> Iterator[str]:
+    """Options under which the DAS does something other than one run of TopDown with exact noise."""
+    engine = config.option("engine", "engine")
+    if engine and "topdown" not in engine.text.lower():
+        yield f"{engine.place}: only TopDown's spending is known, and this is {engine.text}"
+    experiment = config.option("experiment", "run_experiment_flag")
+    if experiment and experiment.text.lower() in _SWITCHED_ON:
+        yield f"{experiment.place}: an experiment runs many times, with budgets of its own"
+    mechanism = config.option("budget", "dp_mechanism")
+    if original and mechanism and mechanism.text.lower() not in _EXACT_MECHANISMS:
+        yield f"{mechanism.place}: the loss of {mechanism.text}, drawn in floats, is not known"
+
+
+def _notes(config: DasConfig, charges: Sequence[Charge], run: Run | None) -> Iterator[str]:
+    if config.strategy and any(charge.query is None for charge in charges):
+        yield (
+            f"The query shares are in the strategy {config.strategy.text}, and are taken to sum to "
+            "1 at each level, as the DAS requires. Give --das-home to read them."
+        )
+    if run and any(charge.by_validator and charge.units is None for charge in charges):
+        yield "This run had no validator; its spending is priced from the config."
+    if config.validator_budget and config.framework == "zcdp":
+        yield "error_privacy_budget is not counted: the validator that spends it has no zCDP form."
+    if any(level.invariants for level in config.levels):
+        yield "Invariants are published exactly. No budget covers them."

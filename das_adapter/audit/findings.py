@@ -1,0 +1,123 @@
+"""What an audit has to say beside its totals: each fault, with its size, place and remedy."""
+
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+
+from das_adapter.audit.charges import Charge
+from das_adapter.audit.result import Finding
+from das_adapter.audit.text import short
+from das_adapter.config import TRUE_SENSITIVITY, DasConfig
+from stats.accounting import Bounds
+from stats.accounting.bounds import INFINITE, ZERO
+from stats.accounting.ledger import judge
+from stats.accounting.support import edge_probability, largest_draw
+
+_USE_REPLACEMENT = "swap in the replacement, whose sampler is exact"
+_E2E_VALIDATOR = "programs.validator.validator"
+
+
+def noise_findings(config: DasConfig, charges: Sequence[Charge], name: str) -> Iterator[Finding]:
+    """The faults of the mechanism `name`, given the budgets that this config hands it."""
+    engine = [charge for charge in charges if not charge.by_validator]
+    if silent := [charge for charge in charges if charge.price.p == 1]:
+        number = config.validator_budget if silent[0].by_validator else config.total
+        yield Finding(
+            "no-noise",
+            f"p rounds to 1 for {len(silent)} of the queries, so they get no noise; the first is "
+            f"{silent[0].level} {silent[0].query}, at an epsilon of {float(silent[0].handed):g}",
+            f"keep each query's epsilon well under 75, or {_USE_REPLACEMENT}",
+            number and number.place,
+            INFINITE,
+        )
+    elif over := _overuse(engine):
+        leak = next((charge.price.leak for charge in engine if charge.price.leak), None)
+        yield _overuse_finding(config, over, leak, name, floats=engine[0].price.p is not None)
+    yield from _support_findings(config, charges)
+
+
+def _overuse(engine: Sequence[Charge]) -> Bounds | None:
+    """What the mechanism spends beyond its due, apart from any fault of shares or sensitivity."""
+    due = sum(each.stated * TRUE_SENSITIVITY / Fraction(each.sensitivity) for each in engine)
+    excess = sum((charge.loss for charge in engine), ZERO) - Fraction(due)
+    return excess if excess.lower > 0 else None
+
+
+def _overuse_finding(
+    config: DasConfig, excess: Bounds, leak: str | None, name: str, *, floats: bool
+) -> Finding:
+    if floats:
+        message = "the float p that the sampler gets is rounded towards less noise"
+        remedy = f"{_USE_REPLACEMENT}, or state the budget that --suggest prints"
+        return Finding("rounding", message, remedy, config.total.place, excess)
+    if judge(excess) == "rounding-overuse":
+        message = f"floats round the parameter of the sampler in {name} towards less noise"
+        remedy = "work the scale out in Fractions, from a budget lowered by a relative 2**-49"
+        return Finding("rounding", message, remedy, config.total.place, excess)
+    message = f"{name} spends more than it is handed: {leak or 'its noise is too small'}"
+    remedy = "give each count one draw of its own, at the scale that the budget calls for"
+    return Finding("mechanism", message, remedy, config.total.place, excess)
+
+
+def _support_findings(config: DasConfig, charges: Sequence[Charge]) -> Iterator[Finding]:
+    floats = [
+        (charge, p)
+        for charge in charges
+        if (p := charge.price.p) and p < 1 and not charge.by_validator
+    ]
+    if not floats:
+        return
+    largest = [largest_draw(p) for _, p in floats]
+    delta = Bounds.exactly(sum(TRUE_SENSITIVITY * edge_probability(p) for _, p in floats))
+    yield Finding(
+        "bounded-support",
+        f"NumPy's geometric sampler has a largest value (from {min(largest):,} to "
+        f"{max(largest):,} here), so some outputs rule a neighbouring census out: the original "
+        f"is not purely private, and needs a delta of at least {short(delta, 3)}",
+        _USE_REPLACEMENT,
+        config.total.place,
+        delta,
+    )
+
+
+def validator_findings(config: DasConfig, engine: Bounds, other: Bounds) -> Iterator[Finding]:
+    """The validator's spending, and the certificate that it prints."""
+    if (budget := config.validator_budget) and other.upper > 0:
+        yield Finding(
+            "validator",
+            f"the validator spends {float(other):.8g} outside the stated total of "
+            f"{config.total.text}, so the release costs {float(engine + other):.8g}",
+            "publish that sum as the budget, or take error_privacy_budget off the total",
+            budget.place,
+            other,
+        )
+    validator = config.option("validator", "validator")
+    if validator and validator.text == _E2E_VALIDATOR and config.total.finite:
+        detailed = [query.share for query in config.levels[0].queries if query.keeps is None]
+        if detailed and 0 < detailed[0].value < 1:
+            yield Finding(
+                "certificate",
+                f"the certificate multiplies each level's epsilon by detailedprop, so it prints "
+                f"them {1 / detailed[0].as_float:.4g} times too small",
+                "take each level's epsilon from this audit, not from the certificate",
+                detailed[0].place,
+                Bounds.exactly(config.total.exact * (1 - detailed[0].exact)),
+            )
+
+
+def float_check_findings(config: DasConfig) -> Iterator[Finding]:
+    """Query shares that are right, and that the 2018 engine refuses all the same."""
+    if config.rational or not config.option("budget", "queriesfile"):
+        return
+    shares = [query.share for query in config.levels[0].queries]
+    in_floats = 0.0
+    for share in shares:  # one by one, as `sum` did before Python 3.12
+        in_floats += share.as_float
+    if in_floats != 1 and all(s.finite for s in shares) and sum(s.exact for s in shares) == 1:
+        yield Finding(
+            "float-comparison",
+            f"the query shares sum to exactly 1, but to {in_floats!r} in floats, so the 2018 "
+            "engine refuses them",
+            "for that engine, choose shares whose float sum is 1; the budget is not affected",
+            shares[0].place,
+            ZERO,
+        )

@@ -1,0 +1,121 @@
+"""Stand-ins for counts and draws, which record sums and refuse to be looked at.
+
+A function that runs to its end on them never learned a count or a draw, so it takes the same
+path, and gives its samplers the same parameters, whatever the data.
+"""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from numbers import Rational
+from typing import Any, NoReturn
+
+# A count and its noise make two. The limit keeps a sum over a whole table from taking long.
+MAX_TERMS = 8
+# With small whole factors, sums of counts are exact even in floats.
+MAX_EXACT_FACTOR = 2**12
+
+Factor = int | Fraction
+
+
+class Opaque(Exception):
+    """The mechanism does something to a count or a draw other than add and scale it."""
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Draw:
+    """One draw of `distribution`, whose sampler was given `value` for its `parameter`."""
+
+    distribution: str
+    parameter: str
+    value: Any
+
+
+class Hidden:
+    """A value that can be passed along, and nothing else."""
+
+    __slots__ = ()
+
+    def _refuse(self, *_: object) -> NoReturn:
+        raise Opaque("it compares, rounds or converts a count or a noisy value")
+
+    __bool__ = __index__ = __int__ = __float__ = __abs__ = __floor__ = __ceil__ = _refuse
+    __eq__ = __ne__ = __lt__ = __le__ = __gt__ = __ge__ = __hash__ = _refuse
+    __floordiv__ = __rfloordiv__ = __mod__ = __rmod__ = __pow__ = __rpow__ = _refuse
+    __rtruediv__ = __round__ = __str__ = __repr__ = __format__ = _refuse
+
+
+class Table(Hidden):
+    """A whole table of any size, with one independent draw for each cell from each of `draws`."""
+
+    __slots__ = ("draws",)
+
+    def __init__(self, draws: tuple[Draw, ...] = ()) -> None:
+        self.draws = draws
+
+
+class Form(Hidden):
+    """A constant plus multiples of counts, which go by their index, and of draws.
+
+    It is `exact` if only small whole numbers went into it, so that no float can have rounded it.
+    """
+
+    __slots__ = ("constant", "exact", "terms")
+
+    def __init__(
+        self, terms: dict[int | Draw, Factor], constant: Factor = 0, exact: bool = True
+    ) -> None:
+        if len(terms) > MAX_TERMS:
+            raise Opaque("it adds many counts or draws together")
+        self.terms, self.constant = terms, constant
+        self.exact = exact and all(map(_is_small_whole, (constant, *terms.values())))
+
+    @property
+    def counts(self) -> dict[int, Factor]:
+        return {key: factor for key, factor in self.terms.items() if isinstance(key, int)}
+
+    @property
+    def draws(self) -> dict[Draw, Factor]:
+        return {key: factor for key, factor in self.terms.items() if isinstance(key, Draw)}
+
+    def __add__(self, other: Any) -> "Form":
+        if not isinstance(other, Form):
+            return Form(self.terms, self.constant + _factor(other), self.exact)
+        terms = dict(self.terms)
+        for key, factor in other.terms.items():
+            terms[key] = terms.get(key, 0) + factor
+        kept = {key: factor for key, factor in terms.items() if factor}
+        return Form(kept, self.constant + other.constant, self.exact and other.exact)
+
+    def __mul__(self, other: Any) -> "Form":
+        by = _factor(other)
+        terms = {key: factor * by for key, factor in self.terms.items() if by}
+        return Form(terms, self.constant * by, self.exact and _is_small_whole(by))
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __pos__(self) -> "Form":
+        return self
+
+    def __neg__(self) -> "Form":
+        return self * -1
+
+    def __sub__(self, other: Any) -> "Form":
+        return self + -other
+
+    def __rsub__(self, other: Any) -> "Form":
+        return -self + other
+
+    def __truediv__(self, other: Any) -> "Form":
+        return self * (1 / Fraction(_factor(other)))
+
+
+def _factor(value: Any) -> Factor:
+    if isinstance(value, int):
+        return value
+    if isinstance(value, Rational | float):
+        return Fraction(value)
+    raise Opaque("it combines counts or noisy values other than by adding them")
+
+
+def _is_small_whole(value: Factor) -> bool:
+    return value.denominator == 1 and abs(value) <= MAX_EXACT_FACTOR

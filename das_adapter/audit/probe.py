@@ -1,0 +1,139 @@
+"""Runs an extracted module on stand-ins for the counts, with its samplers intercepted."""
+
+import math
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from types import FrameType
+from typing import Any
+
+import numpy as np
+
+import extract
+from das_adapter.audit.forms import Draw, Form, Hidden, Opaque, Table
+from das_adapter.swap import Budget, Extracted
+
+# Lines of the mechanism that may run: a loop over the counts takes a few for each.
+MAX_STEPS = 1_000_000
+MAX_STEPS_A_COUNT = 100
+
+
+class Probe:
+    """A private copy of the module, in which a sampler notes its parameter and draws nothing."""
+
+    def __init__(self, extracted: Extracted) -> None:
+        module = extracted.import_module()
+        for distribution, name in extract.sampler_names(module).items():
+            setattr(module, name, _SAMPLERS[distribution])
+        for conversion in (int, float, round):
+            vars(module).setdefault(conversion.__name__, _passing_whole_numbers(conversion))
+        self._function = getattr(module, extracted.name)
+
+    def whole_table(self, budget: Budget, sensitivity: float) -> Draw | None:
+        """The draw of a mechanism that hands the table to one sampler and returns what it gives."""
+        try:
+            noisy = self._call(Table(), 0, budget, sensitivity)
+        except Opaque:
+            return None
+        return noisy.draws[0] if isinstance(noisy, Table) and len(noisy.draws) == 1 else None
+
+    def cells(self, size: int, budget: Budget, sensitivity: float) -> list[Form]:
+        """What the mechanism returns for each of `size` counts. Raises Opaque."""
+        counts = np.fromiter((Form({index: 1}) for index in range(size)), object, size)
+        noisy = self._call(counts, size, budget, sensitivity)
+        if not isinstance(noisy, list | tuple | np.ndarray) or len(noisy) != size:
+            raise Opaque("it does not return one value for each count")
+        return [value if isinstance(value, Form) else Form({}) for value in noisy]
+
+    def _call(self, counts: Any, size: int, budget: Budget, sensitivity: float) -> Any:
+        steps = MAX_STEPS + MAX_STEPS_A_COUNT * size
+        try:
+            with _step_limit(self._function.__code__.co_filename, steps):
+                noisy, variance = self._function(counts, budget, sensitivity, rng=None)
+        except Opaque:
+            raise
+        except Exception as error:
+            # The error's own text may hold a stand-in, which refuses to be printed.
+            detail = next((text for text in error.args if isinstance(text, str)), "")
+            raise Opaque(f"it cannot be followed ({type(error).__name__}: {detail})") from None
+        if isinstance(variance, Hidden | list | tuple | dict | np.ndarray):
+            raise Opaque("the variance that it returns depends on the counts or the noise")
+        return noisy
+
+
+def _add_draws(center: Any, distribution: str, parameter: str, value: Any) -> Any:
+    if isinstance(value, Hidden):
+        raise Opaque(f"the {parameter} of its noise depends on the counts or on other noise")
+    if not 0 < value < (1 if parameter == "alpha" else math.inf):
+        raise Opaque(f"its sampler refuses the {parameter} {value}")
+    if isinstance(center, Table):
+        return Table((*center.draws, Draw(distribution, parameter, value)))
+    if isinstance(center, list | tuple | np.ndarray):
+        return [_add_draws(item, distribution, parameter, value) for item in center]
+    return Form({Draw(distribution, parameter, value): 1}) + center
+
+
+def _geometric(center: Any, scale: Any = None, alpha: Any = None, rng: Any = None) -> Any:
+    if (scale is None) == (alpha is None):
+        raise Opaque("it gives geometric both a scale and an alpha, or neither")
+    if alpha is None:
+        return _add_draws(center, "geometric", "scale", scale)
+    return _add_draws(center, "geometric", "alpha", alpha)
+
+
+def _laplace(center: Any, scale: Any, rng: Any = None) -> Any:
+    return _add_draws(center, "laplace", "scale", scale)
+
+
+def _discrete_gaussian(center: Any, sigma_sq: Any, rng: Any = None) -> Any:
+    return _add_draws(center, "discrete_gaussian", "sigma_sq", sigma_sq)
+
+
+def _bernoulli(p: Any, rng: Any = None) -> Any:
+    raise Opaque("it tosses a coin, so its noise is not that of one sampler")
+
+
+_SAMPLERS: dict[str, Callable[..., Any]] = {
+    "geometric": _geometric,
+    "laplace": _laplace,
+    "discrete_gaussian": _discrete_gaussian,
+    "bernoulli": _bernoulli,
+}
+
+
+def _passing_whole_numbers(conversion: Any) -> type:
+    """`conversion`, which changes nothing in a form that is a whole number already.
+
+    It is a class, since the module's own helpers pass `int` and `float` to `isinstance`.
+    """
+
+    class Conversion:
+        def __new__(cls, *arguments: Any, **keywords: Any) -> Any:
+            match arguments:
+                case [Form(exact=True) as form] if not keywords:
+                    if all(draw.distribution != "laplace" for draw in form.draws):
+                        return form
+            return conversion(*arguments, **keywords)
+
+    return Conversion
+
+
+@contextmanager
+def _step_limit(file: str, steps: int) -> Iterator[None]:
+    """Raise Opaque once `steps` lines of `file` have run."""
+
+    def count(frame: FrameType, _event: str, _argument: Any) -> Any:
+        nonlocal steps
+        if frame.f_code.co_filename != file:
+            return None
+        steps -= 1
+        if steps < 0:
+            raise Opaque("it does not come to an end")
+        return count
+
+    previous = sys.gettrace()
+    sys.settrace(count)
+    try:
+        yield
+    finally:
+        sys.settrace(previous)
