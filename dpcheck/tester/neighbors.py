@@ -1,10 +1,12 @@
 """Which private inputs count as neighbours. Distances are compared exactly."""
 
+import math
+import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar, TypeAlias, TypeGuard
 
 Number: TypeAlias = int | float | Fraction
 # A number, or a function that takes any of the mechanism's parameters by name and returns one.
@@ -137,9 +139,14 @@ class Pairs(Relation):
 BY_NAME: dict[str, type[Metric]] = {kind.name: kind for kind in (Linf, L1, AddRemove, Replace)}
 
 
-def is_number(value: Any) -> bool:
+def is_number(value: Any) -> TypeGuard[Number]:
     """Whether `value` can move by a distance. A bool counts as 0 or 1."""
     return isinstance(value, int | float | Fraction)
+
+
+def magnitude(number: Number) -> float:
+    """The absolute value as a float, for ordering; infinite beyond the range of floats."""
+    return abs(float(number)) if -sys.float_info.max < number < sys.float_info.max else math.inf
 
 
 def numbers_in(value: Any) -> Iterator[Number]:

@@ -1,0 +1,54 @@
+"""`check` and `assert_private`."""
+
+import time
+from contextlib import suppress
+from typing import Unpack
+
+from dpcheck.lang import Target, load
+from dpcheck.tester.deadline import TimeIsUp, interrupt_after
+from dpcheck.tester.options import Options, Settings, parse_options
+from dpcheck.tester.record import out_of_time
+from dpcheck.tester.result import CheckResult
+from dpcheck.tester.session import Session
+
+# The engine is asked to stop this share of the time limit early, up to a second, so that it can
+# say what it was doing.
+WIND_DOWN = 0.1
+
+
+def check(mechanism: Target, /, **options: Unpack[Options]) -> CheckResult:
+    """Test a mechanism, or the one at `file.py:name` or `package.module:name`, for privacy.
+
+    The claim is `epsilon` or `rho`, for `neighbors` at `distance` with values from `low` to
+    `high`; each overrides the decorator's. With no claim, the loss is estimated. `args` gives the
+    public parameters. `pair` tests one pair alone; else `pairs` pairs are drawn, of sizes from
+    `min_size` to `max_size`. Each gets `traces` traces a way, or as many as `delta` takes. A cost
+    may exceed the claim by `tolerance`. After `timeout` seconds the verdict is `inconclusive`.
+    `progress(done, total)` is called before each pair. Bad input raises InputError.
+    """
+    settings = parse_options(options)
+    deadline = time.monotonic() + settings.timeout - min(1.0, WIND_DOWN * settings.timeout)
+    session = None
+    with suppress(TimeIsUp), interrupt_after(settings.timeout):
+        session = Session(load(mechanism), settings, deadline)
+        session.run()
+    return _never_started(mechanism, settings) if session is None else session.record.result()
+
+
+def _never_started(mechanism: Target, settings: Settings) -> CheckResult:
+    name = getattr(mechanism, "__name__", str(mechanism))
+    return CheckResult("inconclusive", name, settings.seed, reason=out_of_time(settings, 0))
+
+
+def assert_private(mechanism: Target, /, **options: Unpack[Options]) -> CheckResult:
+    """`check`, for a test: raises AssertionError with the finding unless the verdict is `passed`.
+
+    There must be a claim, in the options or the decorator: an estimate asserts nothing.
+    """
+    __tracebackhide__ = True  # pytest then points at the caller's line
+    result = check(mechanism, **options)
+    if not result.passed:
+        raise AssertionError(str(result))
+    if result.estimate is not None:
+        raise AssertionError(f"there is no claim to assert; pass epsilon= or rho=\n{result}")
+    return result

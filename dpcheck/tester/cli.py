@@ -1,0 +1,110 @@
+"""`dpcheck check`."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from typing import Any
+
+import click
+
+from dpcheck.commands import finish, json_option, seed_option
+from dpcheck.errors import InputError
+
+RELATIONS = ("linf", "l1", "add-remove", "replace")
+
+
+@click.command()
+@click.argument("target")
+@click.option("--epsilon", metavar="E", help="The claim. With none, the loss is estimated.")
+@click.option("--rho", metavar="R", help="The claim under zCDP, in place of --epsilon.")
+@click.option(
+    "--neighbors",
+    type=click.Choice(RELATIONS, case_sensitive=False),
+    help="Which inputs are neighbours.",
+)
+@click.option("--distance", metavar="D", help="How far apart neighbours may be.  [default: 1]")
+@click.option("--low", metavar="L", help="The least value in an input.")
+@click.option("--high", metavar="H", help="The greatest value in an input.")
+@click.option("--min-size", type=int, metavar="N", help="The shortest input.  [default: 0]")
+@click.option("--max-size", type=int, metavar="N", help="The longest input.  [default: 32 or more]")
+@click.option(
+    "--arg", "args", multiple=True, metavar="NAME=JSON", help="A public argument; repeatable."
+)
+@click.option("--pair", nargs=2, metavar="JSON JSON", help="Test this pair alone, both ways.")
+@click.option("--pairs", type=int, metavar="N", help="How many pairs to test.")
+@click.option("--traces", type=int, metavar="N", help="Traces for each pair, each way.")
+@click.option(
+    "--delta", metavar="D", help="Choose the traces so that the guarantee has this delta."
+)
+@click.option(
+    "--tolerance", metavar="T", help="By how much a cost may exceed the claim.  [default: 1e-12]"
+)
+@click.option(
+    "--timeout", metavar="SECONDS", help="Give up as inconclusive after this long.  [default: 600]"
+)
+@seed_option
+@json_option
+def check(
+    target: str, args: tuple[str, ...], pair: tuple[str, str] | None, as_json: bool, **options: Any
+) -> None:
+    """Test a mechanism for differential privacy.
+
+    TARGET is path/to/file.py:name or package.module:name. Flags override the claim in its
+    decorator. Numbers may be written as 0.1 or 1/3, and are read exactly.
+
+    \b
+    Verdicts and exit codes:
+      passed        0  every output of every pair has a coupling within the claim
+      violated      1  fresh runs disprove the claim
+      no-coupling   1  suspect, but not disproved
+      inconclusive  3  a limit was reached first
+
+    \b
+    Example:
+      dpcheck check dpcheck.mechanisms:noisy_max --epsilon 2 --neighbors linf
+    """
+    from dpcheck.tester import api
+
+    options["args"] = _named_values(args)
+    options["pair"] = pair and tuple(_parse_json(side, "--pair") for side in pair)
+    with _progress_bar() as progress, redirect_stdout(sys.stderr):
+        result = api.check(target, **options, progress=progress)
+    finish(result, as_json=as_json, code=result.exit_code)
+
+
+def _named_values(args: tuple[str, ...]) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for arg in args:
+        name, equals, text = (part.strip() for part in arg.partition("="))
+        if not equals or not name.isidentifier():
+            raise InputError(f"--arg {arg:.100}: write NAME=JSON, as in --arg threshold=10")
+        if name in values:
+            raise InputError(f"--arg {name} is given twice")
+        values[name] = _parse_json(text, f"--arg {name}")
+    return values
+
+
+def _parse_json(text: str, place: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        cause = "it is nested too deeply" if isinstance(error, RecursionError) else error
+        raise InputError(
+            f"{place}: {text!r:.100} is not JSON ({cause}); "
+            "write true, false and null in lower case, and text and fractions in double quotes"
+        ) from None
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Callable[[int, int], None] | None]:
+    """A bar on standard error, if that is a terminal."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Testing pairs", total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

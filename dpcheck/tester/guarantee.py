@@ -1,0 +1,113 @@
+"""What a pass shows: the paper's random differential privacy, for what was really run.
+
+The paper's sample-complexity theorem takes n buckets of at most k draws, with shifts on a grid of
+step omega in an interval of width C. If m traces of a pair were coupled, and
+
+    m >= (theta + n k ln(2 C / omega)) / delta,
+
+then, except with probability exp(-theta), the traces that cannot be coupled have mass under delta.
+We add to delta the mass of the buckets that were too thin to constrain their shifts.
+
+The paper then bounds the chance of missing a bad pair d times by exp(-d (theta + alpha)), which
+takes a bad pair to be caught for certain. It is caught with probability 1 - exp(-theta), so we use
+(1 - alpha (1 - exp(-theta)))**d. Pairs are drawn independently, at different sizes; by the
+inequality of the means the bound holds for the equal mixture of their distributions.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from dpcheck.tester.coupling.outcomes import THIN_BUCKET, Effort
+
+CONFIDENCE = 0.95
+# exp(-THETA) is under 1e-3, a small part of 1 - CONFIDENCE.
+THETA = 7.0
+# The grid of shifts. The statement's epsilon rises by this, over the scale, for each draw.
+OMEGA = 1e-4
+
+
+@dataclass(frozen=True)
+class Guarantee:
+    """With `confidence`, the mechanism is (epsilon, delta, alpha)-random differentially private.
+
+    That is: on all but a share `alpha` of the pairs that the generator makes, the privacy loss is
+    within `epsilon` (or the coupling's cost within `rho`) except with probability `delta`.
+    """
+
+    epsilon: float | None
+    rho: float | None
+    delta: float
+    alpha: float
+    confidence: float
+    pairs: int
+    traces: int  # the fewest that any of those pairs had, each way
+    largest_size: int
+    buckets: int  # n, k and the thin mass of the pair that decided `delta`
+    draws: int
+    thin_mass: float
+    theta: float
+    omega: float
+    assumptions: tuple[str, ...]
+
+
+def state_guarantee(
+    claim: float, unit: str, efforts: Sequence[Effort], *, pairs: int, size: int, chosen: bool
+) -> Guarantee:
+    """The statement for `pairs` coupled pairs, which were `chosen` by the user or generated."""
+    worst = max(efforts, key=delta_for)
+    steps = [(e.draws, OMEGA / e.smallest_scale) for e in efforts if e.smallest_scale > 0]
+    if unit == "rho":
+        slack = max((math.sqrt(draws / 2) * step for draws, step in steps), default=0.0)
+        stated = (math.sqrt(claim) + slack) ** 2
+    else:
+        stated = claim + max((draws * step for draws, step in steps), default=0.0)
+    # The two ways of a pair are two chances to be wrong about it, but one bad way is enough to
+    # be caught, so a single exp(-theta) covers the pair.
+    caught = 1 - math.exp(-THETA)
+    return Guarantee(
+        epsilon=stated if unit == "epsilon" else None,
+        rho=stated if unit == "rho" else None,
+        delta=delta_for(worst),
+        alpha=0.0 if chosen else min(1.0, (1 - (1 - CONFIDENCE) ** (1 / pairs)) / caught),
+        confidence=CONFIDENCE,
+        pairs=pairs,
+        traces=min(effort.traces for effort in efforts),
+        largest_size=size,
+        buckets=worst.buckets,
+        draws=worst.draws,
+        thin_mass=worst.thin_mass,
+        theta=THETA,
+        omega=OMEGA,
+        assumptions=_assumptions(chosen),
+    )
+
+
+def delta_for(effort: Effort) -> float:
+    """The delta that the theorem gives for one pair, one way. At 1 it says nothing."""
+    return min(1.0, _complexity(effort) / effort.traces + effort.thin_mass)
+
+
+def traces_for(delta: float, effort: Effort) -> int:
+    """How many traces bring `delta_for` down to `delta`, if they show no more buckets or draws."""
+    thin_traces = (THIN_BUCKET - 1) * effort.buckets
+    return math.ceil((_complexity(effort) + thin_traces) / delta)
+
+
+def _complexity(effort: Effort) -> float:
+    width = max(2 * effort.shift_range, OMEGA)
+    return THETA + effort.buckets * effort.draws * math.log(2 * width / OMEGA)
+
+
+def _assumptions(chosen: bool) -> tuple[str, ...]:
+    scope = (
+        "It speaks of the given pairs alone."
+        if chosen
+        else "It speaks of pairs as the generator draws them, at these sizes and public arguments."
+    )
+    return (
+        scope,
+        "The mechanism has no more buckets, and makes no more draws, than the traces showed.",
+        f"Shifts lie on a grid of step {OMEGA:g}, within the range of those that were found.",
+        "Noise is over the reals: leaks through floating-point bits are not tested.",
+    )

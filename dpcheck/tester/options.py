@@ -1,0 +1,141 @@
+"""The options of a check, and their validation."""
+
+import math
+import secrets
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from fractions import Fraction
+from numbers import Integral
+from typing import Any, TypedDict
+
+import numpy as np
+
+from dpcheck.errors import InputError
+from dpcheck.tester.layouts import as_typed, parse_fraction
+from dpcheck.tester.neighbors import Amount, Limit, Number, is_number, magnitude
+from dpcheck.tester.schedule import LARGEST_SIZE
+
+DEFAULT_TOLERANCE = Fraction(1, 10**12)
+DEFAULT_TIMEOUT = 600.0
+# Far more than could finish; they turn a slip of the hand into a message.
+MOST_PAIRS = 10**6
+MOST_TRACES = 10**12
+LONGEST_TIMEOUT = 10**8
+LARGEST_AMOUNT = 10**15
+
+
+class Options(TypedDict, total=False):
+    """The keyword options of `check`. None means the same as leaving one out."""
+
+    epsilon: Amount | None
+    rho: Amount | None
+    neighbors: Any
+    distance: Amount | None
+    low: Limit
+    high: Limit
+    args: Mapping[str, Any] | None
+    pair: tuple[Any, Any] | None
+    min_size: int | None
+    max_size: int | None
+    pairs: int | None
+    traces: int | None
+    delta: float | None
+    tolerance: Number | None
+    seed: int | None
+    timeout: float | None
+    progress: Callable[[int, int], None] | None
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Options that agree with each other. `claims` checks those that concern the mechanism."""
+
+    epsilon: Any = None
+    rho: Any = None
+    neighbors: Any = None
+    distance: Any = None
+    low: Limit = None
+    high: Limit = None
+    args: Mapping[str, Any] = field(default_factory=dict)
+    pair: tuple[Any, Any] | None = None
+    min_size: int = 0
+    max_size: int | None = None
+    pairs: int | None = None
+    traces: int | None = None
+    delta: float | None = None
+    tolerance: Fraction = DEFAULT_TOLERANCE
+    seed: int = field(default_factory=lambda: secrets.randbits(31))
+    timeout: float = DEFAULT_TIMEOUT
+    progress: Callable[[int, int], None] | None = None
+
+
+def parse_options(options: Options) -> Settings:
+    """The settings for `options`, or an InputError that names the option at fault."""
+    known = [each.name for each in fields(Settings)]
+    if unknown := [name for name in options if name not in known]:
+        raise TypeError(f"check() has no option {unknown[0]!r}; it has {', '.join(known)}")
+    given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
+    for name, least, most in (
+        ("min_size", 0, LARGEST_SIZE),
+        ("max_size", 0, LARGEST_SIZE),
+        ("pairs", 1, MOST_PAIRS),
+        ("traces", 1, MOST_TRACES),
+        ("seed", 0, 2**128),
+    ):
+        if name in given:
+            given[name] = _whole(given[name], name, least, most)
+    if "tolerance" in given:
+        given["tolerance"] = exact_amount(given["tolerance"], "tolerance")
+    for name, ceiling in (("delta", 1), ("timeout", LONGEST_TIMEOUT)):
+        if name in given:
+            given[name] = float(exact_amount(given[name], name))
+            if not 0 < given[name] < ceiling:
+                raise InputError(
+                    f"{name} must be above 0 and below {ceiling:,}, not {given[name]:g}"
+                )
+    if not isinstance(given.get("args", {}), Mapping):
+        raise InputError("args must map the names of public parameters to their values")
+    if "pair" in given and not (
+        isinstance(given["pair"], list | tuple) and len(given["pair"]) == 2
+    ):
+        raise InputError("pair must be two inputs: (left, right)")
+    _refuse_contradictions(given)
+    return Settings(**given)
+
+
+def _refuse_contradictions(given: Mapping[str, Any]) -> None:
+    for first, second, why in (
+        ("epsilon", "rho", "a claim is one or the other"),
+        ("traces", "delta", "delta chooses the number of traces"),
+    ):
+        if first in given and second in given:
+            raise InputError(f"give {first} or {second}, not both: {why}")
+    if "pair" in given and given.get("pairs", 1) != 1:
+        raise InputError("give pair or pairs, not both: pair tests that pair alone")
+    if given.get("min_size", 0) > given.get("max_size", LARGEST_SIZE):
+        raise InputError(f"min-size {given['min_size']} is above max-size {given['max_size']}")
+
+
+def _whole(value: Any, name: str, least: int, most: int) -> int:
+    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not whole or not least <= value <= most:
+        label = name.replace("_", "-")
+        raise InputError(f"{label} must be a whole number from {least} to {most:,}, not {value!r}")
+    return int(value)
+
+
+def finite_number(value: Any, name: str) -> Number:
+    """`value` as a plain finite number. Text such as "0.1" or "1/3" is read exactly."""
+    number = parse_fraction(value) if isinstance(value, str) else value
+    number = number.item() if isinstance(number, np.generic) else number
+    if isinstance(number, bool) or not is_number(number) or not math.isfinite(magnitude(number)):
+        raise InputError(f"{name} must be a finite number, not {value!r:.100}")
+    return number
+
+
+def exact_amount(value: Any, name: str, *, typed: bool = True) -> Fraction:
+    """A number that is not negative. A float that was `typed` stands for its decimal."""
+    number = finite_number(value, name)
+    if not 0 <= number <= LARGEST_AMOUNT:
+        raise InputError(f"{name} must lie between 0 and {LARGEST_AMOUNT:g}, not {float(number):g}")
+    return as_typed(number) if typed else Fraction(number)

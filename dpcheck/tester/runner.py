@@ -1,0 +1,161 @@
+"""Running one pair through the engine, both ways, with as many traces as it should get."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import count
+from typing import Any
+
+from dpcheck.interpret.traced import sample_outputs
+from dpcheck.lang import Mechanism
+from dpcheck.tester.claims import Setup
+from dpcheck.tester.coupling import Coupler
+from dpcheck.tester.coupling.outcomes import (
+    Budget,
+    Coupled,
+    Effort,
+    Excluded,
+    Inconclusive,
+    NoCoupling,
+    Outcome,
+)
+from dpcheck.tester.events import Sample
+from dpcheck.tester.guarantee import delta_for, traces_for
+from dpcheck.tester.moves import Pair
+from dpcheck.tester.neighbors import magnitude, numbers_in
+from dpcheck.tester.options import DEFAULT_TOLERANCE, MOST_TRACES, Settings
+from dpcheck.tester.sources import Trial
+
+# Traces for each way. Light pairs probe a constant or a position, where a few traces tell;
+# the deep one looks for rare paths. A certified pair starts with these, to count its buckets.
+TRACES = {"light": 2_000, "usual": 10_000, "deep": 200_000, "certified": 200_000}
+# Long inputs get fewer, to keep traces times size under the default's at this size.
+FULL_SIZE = 100
+FEWEST_TRACES = 100
+# More traces may show more buckets, so a certified pair asks for this much more than it needs.
+HEADROOM = 1.1
+# Where nearly every run takes a path of its own, the engine may stop at this many traces.
+FEWEST_DISTINCT_TRACES = 16
+# Rounding in a mechanism's own float arithmetic grows with its input. So for generated pairs, the
+# default tolerance is multiplied by a factor once the input's numbers add up to a magnitude.
+ROUNDING_FACTORS = ((10**5, 10**6), (10**2, 10**3))
+
+
+@dataclass(frozen=True)
+class Passed:
+    """A pair that was coupled both ways."""
+
+    trial: Trial
+    claim: Fraction | None
+    cost: Fraction
+    efforts: tuple[Effort, ...]
+    rules: frozenset[str]
+
+
+@dataclass(frozen=True)
+class Stopped:
+    """A pair that was not. `pair` is in the order in which it met `outcome`."""
+
+    trial: Trial
+    pair: Pair
+    claim: Fraction | None
+    outcome: NoCoupling | Inconclusive | Excluded
+    traces: int
+    seed: int
+
+
+class Runner:
+    """Runs trials. Each gets the next seed, so a check of one pair runs on the check's own."""
+
+    def __init__(self, mechanism: Mechanism, settings: Settings, deadline: float) -> None:
+        self.total_traces = 0
+        self._program, self._settings, self._deadline = mechanism.program, settings, deadline
+        self._seeds = count(settings.seed)
+        self._couplers: dict[int, tuple[Budget, Coupler]] = {}
+
+    def run(self, trial: Trial) -> Passed | Stopped:
+        """Test a trial, with more traces each time until it meets the target delta, if any."""
+        traces, delta = self._traces(trial), self._settings.delta
+        while True:
+            result = self.both_ways(trial, traces, next(self._seeds))
+            if isinstance(result, Stopped) or delta is None or trial.recipe.depth != "certified":
+                return result
+            if all(delta_for(effort) <= delta for effort in result.efforts):
+                return result
+            needed = max(traces_for(delta, effort) for effort in result.efforts)
+            if needed > MOST_TRACES:
+                limit = Inconclusive(f"a delta of {delta:g} would take {needed:.1e} traces a pair")
+                return Stopped(trial, trial.pair, result.claim, limit, traces, 0)
+            traces = int(HEADROOM * max(needed, traces))
+
+    def _traces(self, trial: Trial) -> int:
+        usual = TRACES[trial.recipe.depth]
+        scaled = max(FEWEST_TRACES, usual * FULL_SIZE // max(trial.size, FULL_SIZE))
+        return self._settings.traces or scaled
+
+    def both_ways(
+        self, trial: Trial, traces: int, seed: int, *, explain: bool = False
+    ) -> Passed | Stopped:
+        """Test a pair. To `explain` a failure, it starts afresh, just as a replay will."""
+        claim = trial.setup.claim_at(*trial.pair)
+        budget = Budget(claim, self._tolerance(trial), trial.setup.unit)
+        coupler = self._coupler(trial.setup, budget, fresh=explain)
+        exact = explain or self._settings.traces or trial.recipe.depth == "certified"
+        fewest = None if exact else FEWEST_DISTINCT_TRACES
+        coupled: list[Coupled] = []
+        doubt = None
+        for pair in (trial.pair, trial.pair[::-1]):
+            outcome: Outcome = coupler.couple(
+                *pair,
+                traces=traces,
+                seed=seed,
+                min_traces=fewest,
+                deadline=self._deadline,
+                explain=explain,
+            )
+            if isinstance(outcome, Coupled | NoCoupling):
+                self.total_traces += outcome.effort.traces
+            if isinstance(outcome, Coupled):
+                coupled.append(outcome)
+            elif isinstance(outcome, Inconclusive):  # the other way may still fail outright
+                doubt = doubt or Stopped(trial, pair, claim, outcome, traces, seed)
+            else:
+                ran = (
+                    outcome.effort.traces if isinstance(outcome, NoCoupling) and fewest else traces
+                )
+                return Stopped(trial, pair, claim, outcome, ran, seed)
+        return doubt or Passed(
+            trial,
+            claim,
+            cost=max(each.cost for each in coupled),
+            efforts=tuple(each.effort for each in coupled),
+            rules=frozenset(rule for each in coupled for rule in each.rules),
+        )
+
+    def _tolerance(self, trial: Trial) -> Fraction:
+        tolerance = self._settings.tolerance
+        if tolerance is not DEFAULT_TOLERANCE or self._settings.pair is not None:
+            return tolerance
+        total = sum(map(magnitude, numbers_in(trial.pair[0])))
+        return tolerance * next((f for least, f in ROUNDING_FACTORS if total >= least), 1)
+
+    def _coupler(self, setup: Setup, budget: Budget, fresh: bool) -> Coupler:
+        known = self._couplers.get(id(setup))
+        if fresh or known is None or known[0] != budget:
+            known = budget, Coupler(self._program, setup.arguments, budget)
+            self._couplers[id(setup)] = known
+        return known[1]
+
+    def sample(self, setup: Setup, private: Any, runs: int, or_fewer: bool) -> Sample:
+        """Outputs of fresh runs. Raises LimitReached if they do not end in time."""
+        seed = next(self._seeds)
+        return Sample(
+            sample_outputs(
+                self._program,
+                private,
+                setup.arguments,
+                runs=runs,
+                min_runs=FEWEST_DISTINCT_TRACES if or_fewer else None,
+                seed=seed,
+                deadline=self._deadline,
+            )
+        )

@@ -1,0 +1,186 @@
+"""Which kinds of pairs a check tries, and in what order: small ones first, corners throughout."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import cycle, islice
+from random import Random
+from typing import Literal, TypeAlias, get_args
+
+from dpcheck.tester.landmarks import Landmarks
+from dpcheck.tester.neighbors import Number, magnitude
+
+# How the values of an input lie about the anchor.
+Style: TypeAlias = Literal["tie", "close", "wide", "ramp", "peak", "lone", "landmarks", "far"]
+# Which numbers move, and which way.
+Pattern: TypeAlias = Literal["all", "against", "halves", "one", "alternate", "two", "signs", "any"]
+# What the record that is added or replaced is like.
+Stranger: TypeAlias = Literal["alike", "far", "beyond", "opposite", "landmark"]
+# How many traces a pair gets; see `runner`.
+Depth: TypeAlias = Literal["light", "usual", "deep", "certified"]
+
+# Sizes, and how many pairs each gets. A leak that grows with length needs the long ones.
+LADDER = {0: 1, 1: 3, 2: 5, 3: 6, 4: 5, 5: 6, 6: 4, 8: 4, 12: 4, 16: 4, 24: 5, 32: 2}
+# Sizes for a mechanism that has needed little of the solver, as element-wise noise does.
+LONG_SIZES = (64, 100)
+# Every position of an input of this size moves in turn, where only a few may move at once.
+SWEPT_SIZE = 24
+# Any whole constant up to this may be a size in disguise. Known sizes are followed further.
+LARGEST_GUESSED_SIZE = 128
+LARGEST_SIZE = 100_002
+MOST_ANCHORS = 6
+MOST_SIZES = 8
+# The size of the pairs that get the most traces: the paper's, at which buckets are still few.
+DEEP_SIZE = 5
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to draw one pair. `focus` is the position that moves first, and `sign` its direction."""
+
+    size: int
+    style: Style = "tie"
+    anchor: Number = 0
+    pattern: Pattern = "all"
+    stranger: Stranger = "alike"
+    focus: int = 0
+    sign: int = 1
+    depth: Depth = "usual"
+    only_if_cheap: bool = False
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What the schedule must know of a check."""
+
+    landmarks: Landmarks
+    min_size: int
+    max_size: int | None  # None: the ladder, and beyond it where the code's constants lead
+    sparse: bool  # whether only a few positions differ between neighbours
+
+    @property
+    def anchors(self) -> tuple[Number, ...]:
+        return self.landmarks.thresholds[:MOST_ANCHORS] or (0,)
+
+    def fit(self, size: int) -> int:
+        """The allowed size that is nearest to `size`."""
+        return max(
+            self.min_size, min(size, LARGEST_SIZE if self.max_size is None else self.max_size)
+        )
+
+
+def plan(scope: Scope, rng: Random, count: int | None = None) -> list[Recipe]:
+    """The default recipes, or exactly `count` that span the same sizes."""
+    ladder = list(_ladder(scope, rng))
+    probes = [*_at_landmarks(scope), *_about_thresholds(scope), *_sweep(scope), *_beyond(scope)]
+    if count is None:
+        deep = replace(corner(scope, 0), size=scope.fit(3), depth="deep")
+        recipes = [*ladder, *probes, deep]
+    elif count <= len(ladder):
+        ladder = [recipe for recipe in ladder if recipe.size > 1] or ladder
+        recipes = [ladder[-1 - i * len(ladder) // count] for i in range(count)]
+    else:
+        recipes = ladder + rng.sample(probes, min(len(probes), count - len(ladder)))
+        recipes += [at_random(scope, rng) for _ in range(count - len(recipes))]
+        recipes = [replace(recipe, only_if_cheap=False) for recipe in recipes]
+    return sorted(recipes, key=lambda recipe: recipe.size)
+
+
+def corner(scope: Scope, turn: int, size: int = DEEP_SIZE) -> Recipe:
+    """The corners that are the worst case of most mechanisms, in turn."""
+    corners: tuple[tuple[Pattern, int], ...] = (
+        ("one" if scope.sparse else "against", -1),
+        ("all", 0),
+        ("one" if scope.sparse else "halves", 0),
+        ("two" if scope.sparse else "against", 0),
+    )
+    pattern, focus = corners[turn % len(corners)]
+    stranger = get_args(Stranger)[turn % len(corners)]
+    return Recipe(scope.fit(size), "tie", scope.anchors[0], pattern, stranger, focus)
+
+
+def at_random(scope: Scope, rng: Random) -> Recipe:
+    """Any recipe, at a size of the ladder."""
+    size = rng.choice([size for size in _sizes(scope) if size] or [0])
+    return Recipe(
+        size=size,
+        style=rng.choice(get_args(Style)),
+        anchor=rng.choice(scope.anchors),
+        pattern=rng.choice(get_args(Pattern)),
+        stranger=rng.choice(get_args(Stranger)),
+        focus=rng.randrange(max(size, 1)),
+        sign=rng.choice((1, -1)),
+    )
+
+
+def _sizes(scope: Scope) -> list[int]:
+    """A size for each pair of the ladder."""
+    sizes = [scope.fit(size) for size, count in LADDER.items() for _ in range(count)]
+    if scope.min_size >= max(LADDER):
+        sizes = sizes[: len(get_args(Pattern))]
+    if scope.max_size is not None and scope.max_size > sizes[-1]:
+        sizes += [(sizes[-1] + scope.max_size) // 2] + [scope.max_size] * 4
+    return sizes
+
+
+def _ladder(scope: Scope, rng: Random) -> Iterator[Recipe]:
+    """Each size gets corners about a threshold, then the other styles and patterns in turn."""
+    styles, patterns = cycle(get_args(Style)[1:]), cycle(get_args(Pattern))
+    anchors, strangers = cycle(scope.anchors), cycle(get_args(Stranger))
+    sizes = _sizes(scope)
+    for place, size in enumerate(sizes):
+        turn = place - sizes.index(size)
+        if turn < (3 if size >= 12 else 2):
+            yield corner(scope, turn, size)
+        else:
+            focus, sign = rng.randrange(max(size, 1)), rng.choice((1, -1))
+            yield Recipe(
+                size, next(styles), next(anchors), next(patterns), next(strangers), focus, sign
+            )
+
+
+def _at_landmarks(scope: Scope) -> Iterator[Recipe]:
+    """Steps across each constant, from on it in both directions, and far beyond it."""
+    marks = scope.landmarks
+    small = Recipe(scope.fit(2), depth="light")
+    for anchor in dict.fromkeys((0, *marks.numbers)):
+        for sign in (1, -1):
+            step = replace(small, anchor=anchor, sign=sign, stranger="beyond")
+            yield replace(step, style="lone", pattern="one")
+            if anchor == 0 or anchor in marks.thresholds:
+                yield replace(step, size=scope.fit(3), stranger="alike")
+                yield replace(step, size=scope.fit(1), stranger="opposite")
+    largest = max(marks.numbers, key=magnitude, default=0)
+    for sign in (1, -1):
+        yield replace(small, style="far", anchor=largest, pattern="one", sign=sign)
+        yield replace(small, anchor=largest, pattern="two", stranger="far", sign=sign)
+        yield replace(small, style="wide", pattern="signs", stranger="opposite", sign=sign)
+
+
+def _about_thresholds(scope: Scope) -> Iterator[Recipe]:
+    """The corners about each threshold, at a size where a limit on hits binds."""
+    size = 2 * max((size for size in scope.landmarks.sizes if size <= 8), default=0) + 2
+    for anchor in scope.anchors:
+        for turn in range(4):
+            yield replace(corner(scope, turn, max(size, DEEP_SIZE)), anchor=anchor)
+
+
+def _sweep(scope: Scope) -> Iterator[Recipe]:
+    if scope.sparse:
+        size = scope.fit(SWEPT_SIZE)
+        for focus in range(min(size, SWEPT_SIZE)):
+            yield Recipe(size, "close", scope.anchors[0], "one", focus=focus, depth="light")
+
+
+def _beyond(scope: Scope) -> Iterator[Recipe]:
+    """Sizes at and just past each constant that may be one, and the long sizes."""
+    marks = scope.landmarks
+    guessed = [abs(int(n)) for n in marks.numbers if magnitude(n) <= LARGEST_GUESSED_SIZE]
+    known = [size for size in reversed(marks.sizes) if 2 < size < LARGEST_SIZE]
+    for size in islice(known, MOST_SIZES):
+        for turn, extra in ((0, 0), (0, 1), (1, 2), (2, 2)):
+            yield replace(corner(scope, turn, size + extra), depth="light")
+    if max(guessed, default=0) >= max(LADDER) and max(guessed) not in known:
+        yield replace(corner(scope, 1, max(guessed) + 2), depth="light")
+    for size in LONG_SIZES:
+        for turn in range(3):
+            yield replace(corner(scope, turn, size), depth="light", only_if_cheap=True)

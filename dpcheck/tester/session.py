@@ -1,0 +1,154 @@
+"""One check from start to end. It can give its result at any moment, as a time limit demands."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+from dpcheck.errors import InputError
+from dpcheck.interpret.limits import LimitReached
+from dpcheck.interpret.shapes import Raised
+from dpcheck.interpret.traced import sample_outputs
+from dpcheck.lang import Mechanism
+from dpcheck.tester import findings
+from dpcheck.tester.claims import make_setups
+from dpcheck.tester.coupling.outcomes import Excluded, Inconclusive
+from dpcheck.tester.landmarks import draws_from
+from dpcheck.tester.layouts import Layout, ListOf, parse_layout
+from dpcheck.tester.options import Settings
+from dpcheck.tester.record import Record
+from dpcheck.tester.runner import Passed, Runner
+from dpcheck.tester.sources import PairSource, Trial
+
+# After this many pairs without an answer, further ones are unlikely to give one.
+MOST_DOUBTS = 4
+# Pairs drawn in place of refused ones, for each that is missing.
+SUBSTITUTES = 4
+# If the mechanism refuses most pairs, others are drawn until this many have run.
+ENOUGH_PAIRS = 30
+# Inputs longer than this are tried only if the mechanism makes few draws, whatever its input.
+LONGEST_DRAWN_SIZE = 2_500
+FEW_DRAWS = 8
+
+
+class Session:
+    """Tests pairs until one fails, and keeps what it learns in `record`."""
+
+    def __init__(self, mechanism: Mechanism, settings: Settings, deadline: float) -> None:
+        main = mechanism.program.main
+        if not main.parameters:
+            raise InputError(
+                f"{main.span}: {mechanism.name} needs a parameter for the private input"
+            )
+        self._mechanism, self._settings, self._deadline = mechanism, settings, deadline
+        self._runner = Runner(mechanism, settings, deadline)
+        self.record = Record(mechanism, settings)
+
+    def run(self) -> None:
+        """Run the check to its end, or to the deadline."""
+        record = self.record
+        layout = self._layout()
+        record.setups = make_setups(self._mechanism, self._settings, layout)
+        source = PairSource(self._mechanism, self._settings, record.setups, layout)
+        record.note_scope(source)
+        failure = None
+        for trial in self._trials(source):
+            result = self._runner.run(trial)
+            record.total_traces = self._runner.total_traces
+            if isinstance(result, Passed):
+                record.add(result)
+            elif isinstance(result.outcome, Excluded):
+                record.refused.append(result)
+            elif isinstance(result.outcome, Inconclusive):
+                if result.outcome.timed_out:
+                    return
+                record.doubts.append(result)
+                if len(record.doubts) == MOST_DOUBTS:
+                    break
+            else:
+                failure = result
+                break
+        record.complete = True
+        if failure := failure or next(iter(record.doubts), None):
+            for record.finding in findings.investigate(
+                failure, self._runner, source, self._settings
+            ):
+                record.total_traces = self._runner.total_traces
+        elif record.passes and record.setups[0].amount is None:
+            worst = max(record.passes, key=lambda each: (each.cost, -each.trial.size)).trial
+            with suppress(LimitReached):
+                lead = findings.scout(worst, self._runner)
+                record.estimated = findings.measure(worst, lead, self._runner, None)
+
+    def _trials(self, source: PairSource) -> Iterator[Trial]:
+        """The planned trials that are new and affordable, then substitutes for refused ones."""
+        settings, record = self._settings, self.record
+        total, planned = source.planned()
+        seen: set[str] = set()
+        for done, trial in enumerate(planned):
+            if settings.progress:
+                settings.progress(done, total)
+            if self._affordable(trial) and _is_new(trial, seen):
+                yield trial
+        if not source.generated or settings.delta is not None:
+            return
+        wanted = settings.pairs or ENOUGH_PAIRS
+        for _ in range(SUBSTITUTES * max(wanted - len(record.passes), 0)):
+            trial = source.substitute([each.trial.recipe for each in record.passes])
+            if len(record.passes) < wanted and _is_new(trial, seen):
+                yield trial
+
+    def _affordable(self, trial: Trial) -> bool:
+        efforts = [effort for each in self.record.passes for effort in each.efforts]
+        if trial.recipe.only_if_cheap:
+            return not any(effort.buckets > FEW_DRAWS for effort in efforts)
+        wanted = max(self._settings.min_size, self._settings.max_size or 0, LONGEST_DRAWN_SIZE)
+        if trial.recipe.size > wanted and any(effort.draws > FEW_DRAWS for effort in efforts):
+            self.record.note_untried(trial.recipe.size)
+            return False
+        return True
+
+    def _layout(self) -> Layout:
+        """The private input's layout: as annotated, or else the first guess that does not crash."""
+        program = self._mechanism.program
+        private = program.main.parameters[0]
+        if (declared := parse_layout(private.annotation)) is not None:
+            return declared
+        whole = draws_from(program, "geometric") or draws_from(program, "discrete_gaussian")
+        number = int if whole else float
+        guesses: dict[str, tuple[Layout, object]] = {
+            f"list[{number.__name__}]": (ListOf(number), [number(1)] * 8),
+            number.__name__: (number, number(1)),
+        }
+        if self._settings.pair is not None:
+            return ListOf(number)
+        for name, (layout, example) in guesses.items():
+            setup = make_setups(self._mechanism, self._settings, layout)[0]
+            if setup.relation.name == "custom":
+                return layout
+            with suppress(LimitReached):
+                groups = sample_outputs(
+                    program, example, setup.arguments, runs=1, seed=0, deadline=self._deadline
+                )
+                if isinstance(groups[0].shape, Raised) and groups[0].shape.kind in (
+                    "TypeError",
+                    "AttributeError",
+                    "KeyError",
+                ):
+                    continue
+            self.record.notes.append(
+                f"{private.name} has no full annotation; it was taken as {name}."
+            )
+            return layout
+        raise InputError(
+            f"{private.span}: cannot tell what inputs to generate for {private.name}; "
+            "annotate it, as in list[float], dict[str, int] or list[tuple[int, bool]]"
+        )
+
+
+def _is_new(trial: Trial, seen: set[str]) -> bool:
+    """Whether this pair has yet to be tested, in either order, at this depth or a greater one."""
+    key = f"{id(trial.setup)} {sorted(map(repr, trial.pair))} {trial.recipe.depth}"
+    new = key not in seen
+    seen.add(key)
+    if trial.recipe.depth == "usual":
+        seen.add(key.removesuffix("usual") + "light")
+    return new

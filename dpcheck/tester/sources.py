@@ -1,0 +1,160 @@
+"""Where a check's pairs come from: one given pair, the user's generator, or the schedule."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import cycle
+from random import Random
+from typing import Any
+
+from dpcheck.errors import InputError
+from dpcheck.lang import Mechanism
+from dpcheck.tester import schedule
+from dpcheck.tester.callbacks import own_pairs
+from dpcheck.tester.claims import DAS_SIZE, Setup, das_roles
+from dpcheck.tester.inputs import Space
+from dpcheck.tester.landmarks import find_landmarks
+from dpcheck.tester.layouts import Layout, conform, is_sized, parse_layout
+from dpcheck.tester.moves import Pair, draw_pair
+from dpcheck.tester.neighbors import AddRemove, Linf, Metric, Pairs, PerElement, Replace
+from dpcheck.tester.options import MOST_PAIRS, Settings
+from dpcheck.tester.relations import describe_relation, require_fit
+from dpcheck.tester.schedule import Recipe, Scope
+from dpcheck.tester.values import size_of
+
+# With a target delta and no number of pairs, this many get the traces that it takes.
+CERTIFIED_PAIRS = 2
+# The sizes and corners at which a witness is sought, if the failing pair itself shows none.
+AMPLIFYING = ((4, 0), (4, 1), (8, 1), (8, 0), (8, 2), (16, 1))
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A pair to test. Where it was not drawn by a recipe, `recipe` gives only its depth."""
+
+    setup: Setup
+    pair: Pair
+    recipe: Recipe
+
+    @property
+    def size(self) -> int:
+        return max(map(size_of, self.pair))
+
+
+class PairSource:
+    """The trials of one check. Several setups take the recipes in turn."""
+
+    def __init__(
+        self, mechanism: Mechanism, settings: Settings, setups: Sequence[Setup], layout: Layout
+    ) -> None:
+        self._settings, self._layout, self._setups = settings, layout, setups
+        self._declared = parse_layout(mechanism.program.main.parameters[0].annotation)
+        self._rng = Random(settings.seed)
+        self._marks = {id(s): find_landmarks(mechanism.program, s.arguments) for s in setups}
+        self._turns = cycle(setups)
+        self.generated = settings.pair is None and not isinstance(setups[0].relation, Pairs)
+        if self.generated:
+            require_fit(setups[0].relation, layout)
+        self.scope = self._scope(setups[0])
+        if das_roles(mechanism) and settings.max_size is None and settings.pairs is not None:
+            self.scope = replace(self.scope, max_size=max(DAS_SIZE, self.scope.min_size))
+
+    def _scope(self, setup: Setup) -> Scope:
+        relation = setup.relation
+        dense = isinstance(relation, PerElement) or (
+            isinstance(relation, Linf) and not relation.moved
+        )
+        least, most = self._settings.min_size, self._settings.max_size
+        if isinstance(relation, AddRemove):  # the recipe's size is that of the longer input
+            least = min(
+                least + int(relation.radius), schedule.LARGEST_SIZE if most is None else most
+            )
+        if not is_sized(self._layout):
+            least, most = 1, 1
+        return Scope(self._marks[id(setup)], least, most, sparse=not dense)
+
+    def planned(self) -> tuple[int, Iterator[Trial]]:
+        """How many trials are planned, and the trials, which are drawn when they are needed."""
+        settings = self._settings
+        if settings.pair is not None:
+            return 1, iter([self._given(settings.pair)])
+        recipes = self._recipes()
+        if self.generated:
+            return len(recipes), (self.draw(recipe) for recipe in recipes)
+        trials = self._own(recipes)
+        return len(trials), iter(trials)
+
+    def _recipes(self) -> list[Recipe]:
+        settings, scope = self._settings, self.scope
+        if settings.delta is None:
+            return schedule.plan(scope, self._rng, settings.pairs)
+        size = scope.fit(settings.max_size or schedule.DEEP_SIZE)
+        certified = [
+            replace(schedule.corner(scope, turn, size), style="close", depth="certified")
+            for turn in range(settings.pairs or CERTIFIED_PAIRS)
+        ]
+        return certified if settings.pairs else schedule.plan(scope, self._rng) + certified
+
+    def draw(self, recipe: Recipe, setup: Setup | None = None) -> Trial:
+        """The trial for `recipe`, under the next setup unless one is given."""
+        setup = setup or next(self._turns)
+        relation = setup.relation
+        moves_numbers = isinstance(relation, Metric) and not isinstance(
+            relation, AddRemove | Replace
+        )
+        unit = float(relation.radius) if isinstance(relation, Metric) and moves_numbers else 1.0
+        space = Space(self._layout, relation.low, relation.high, unit, self._marks[id(setup)])
+        return Trial(setup, draw_pair(space, recipe, setup.relation_at, self._rng), recipe)
+
+    def substitute(self, accepted: Sequence[Recipe]) -> Trial:
+        """A trial in place of one that the mechanism refused: like one it accepted, if any."""
+        recipe = schedule.at_random(self.scope, self._rng)
+        if accepted:
+            model = self._rng.choice(accepted)
+            return self.draw(replace(recipe, size=model.size, anchor=model.anchor))
+        size = self._rng.choice((recipe.size, *self.scope.landmarks.sizes))
+        return self.draw(replace(recipe, size=self.scope.fit(size)))
+
+    def amplified(self, failed: Trial) -> Iterator[Trial]:
+        """Corners like a failed trial, at which its leak may be large enough to measure."""
+        if self.generated:
+            for size, turn in AMPLIFYING:
+                corner = schedule.corner(self.scope, turn, size)
+                yield self.draw(replace(corner, anchor=failed.recipe.anchor), failed.setup)
+
+    def _given(self, pair: Pair) -> Trial:
+        setup, settings = self._setups[0], self._settings
+        left, right = (conform(side, self._declared, "--pair") for side in pair)
+        # A claim given beside the pair replaces the decorator's, and with it its neighbours.
+        own_claim = settings.epsilon is not None or settings.rho is not None
+        flags = (settings.neighbors, settings.distance, settings.low, settings.high)
+        binding = any(flag is not None for flag in flags) or (
+            setup.relation_stated and not own_claim
+        )
+        if binding and not setup.admits(left, right):
+            relation = describe_relation(setup.relation)
+            raise InputError(f"--pair: the two inputs are not neighbours under {relation}")
+        depth: schedule.Depth = "deep" if settings.delta is None else "certified"
+        return Trial(setup, (left, right), Recipe(0, depth=depth))
+
+    def _own(self, recipes: list[Recipe]) -> list[Trial]:
+        settings, setup = self._settings, self._setups[0]
+        source: Any = getattr(setup.relation, "source", None)
+        sizes = [recipe.size for recipe in recipes if recipe.depth != "light"]
+        sizes = [max(size, 1) for size in sizes]
+        trials = []
+        for setup in self._setups:
+            drawn = own_pairs(
+                source, setup.arguments, sizes, settings.seed, settings.pairs or MOST_PAIRS
+            )
+            for pair in drawn:
+                left, right = (conform(side, self._declared, "a generated pair") for side in pair)
+                trials.append(Trial(setup, (left, right), Recipe(0)))
+        trials.sort(key=lambda trial: trial.size)
+        if settings.delta is not None:
+            distinct = [trial for trial in trials if trial.pair[0] != trial.pair[1]]
+            chosen = self._rng.sample(
+                distinct, min(len(distinct), settings.pairs or CERTIFIED_PAIRS)
+            )
+            certified = [replace(trial, recipe=Recipe(0, depth="certified")) for trial in chosen]
+            return certified if settings.pairs else trials + certified
+        return trials

@@ -1,0 +1,123 @@
+"""Disproofs: an event is chosen on one batch of runs and measured on fresh ones.
+
+If an event has probability p on one input and q on its neighbour, epsilon is at least ln(p / q).
+Under rho-zCDP the Renyi divergence of every order a is at most a rho, and processing the output
+down to "in the event or not" cannot raise it. So rho is at least the divergence between coins of
+bias p and q, over a. Both bounds rise with p and fall with q while p > q, so they hold with
+Clopper-Pearson bounds in place of p and q.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+
+from dpcheck.tester.events import Event, Floats, Sample, best_event
+from dpcheck.tester.moves import Pair
+from dpcheck.tester.result import Witness
+
+# The chance that a check reports any lower bound that is wrong.
+ERROR = 1e-6
+# It is shared by the events that may be measured, the looks at each, and the two sides.
+MOST_EVENTS = 2
+LOOKS = (20_000, 200_000, 2_000_000)
+SCOUTING_RUNS = 30_000
+BATCH = 200_000
+# Runs times the size of the input, at most, for one side: a few seconds.
+MOST_WORK = 20_000_000
+# If scouting had to stop early, the measurement gets this many times its runs.
+SLOW_FACTOR = 4
+# Standard errors by which an event's rates are discounted while choosing among thousands.
+CAUTION = 3.5
+ORDERS = np.array([1.001, 1.1, 1.25, 1.5, 2, 3, 4, 6, 10])
+
+# Runs an input so many times; or fewer times, if that is allowed and the runs are slow.
+Sampler: TypeAlias = Callable[[object, int, bool], Sample]
+
+
+@dataclass(frozen=True)
+class Lead:
+    """An event that was more frequent on `pair[0]`, and the loss that it promises to show."""
+
+    pair: Pair
+    event: Event
+    promise: float
+    most_runs: int  # that can be afforded on each side
+
+
+def scout(sample: Sampler, pair: Pair, unit: str, size: int) -> Lead:
+    """The most promising event on this pair, in either direction."""
+    runs = min(SCOUTING_RUNS, max(100, MOST_WORK // 10 // max(size, 1)))
+    samples = [sample(side, runs, True) for side in pair]
+    fewest = min(each.runs for each in samples)
+    most_runs = SLOW_FACTOR * fewest if fewest < runs else max(runs, MOST_WORK // max(size, 1))
+
+    def merit(runs: tuple[int, int], often: Floats, seldom: Floats) -> Floats:
+        return _loss(_wilson(often, runs[0], -CAUTION), _wilson(seldom, runs[1], CAUTION), unit)
+
+    leads = []
+    for first in (0, 1):
+        often, seldom = samples[first], samples[1 - first]
+        promise, event = best_event(often, seldom, partial(merit, (often.runs, seldom.runs)))
+        leads.append(Lead((pair[first], pair[1 - first]), event, promise, most_runs))
+    return max(leads, key=lambda lead: lead.promise)
+
+
+def measure(sample: Sampler, lead: Lead, unit: str, goal: float | None) -> Witness:
+    """Count the event in fresh runs, until the bound exceeds `goal` or plainly never will."""
+    looks = [min(look, lead.most_runs) for look in (LOOKS if goal is not None else LOOKS[1:2])]
+    hits, runs = [0, 0], 0
+    for look in looks:
+        while runs < look:
+            batch = min(look - runs, BATCH, max(1, lead.most_runs // 10))
+            for side in (0, 1):
+                hits[side] += int(sample(lead.pair[side], batch, False).within(lead.event).sum())
+            runs += batch
+        if goal is None or _bound(hits[0], hits[1], runs, unit) > goal:
+            break
+        hoped = [
+            _wilson(np.array(float(h)), runs, z) * looks[-1]
+            for h, z in zip(hits, (1, -1), strict=True)
+        ]
+        if _bound(int(hoped[0]), int(hoped[1]), looks[-1], unit) <= goal:
+            break
+    epsilon, rho = (_bound(hits[0], hits[1], runs, each) for each in ("epsilon", "rho"))
+    return Witness(str(lead.event), runs, hits[0], hits[1], epsilon, rho, ERROR)
+
+
+def clopper_pearson(hits: int, runs: int, error: float) -> tuple[float, float]:
+    """Bounds on a probability. Each alone is wrong with probability at most `error`."""
+    from scipy.special import betainccinv, betaincinv  # slow to import, and a pass needs neither
+
+    lower = float(betaincinv(hits, runs - hits + 1, error)) if hits else 0.0
+    upper = float(betainccinv(hits + 1, runs - hits, error)) if hits < runs else 1.0
+    return lower, upper
+
+
+def _bound(often: int, seldom: int, runs: int, unit: str) -> float:
+    error = ERROR / (MOST_EVENTS * len(LOOKS) * 2)
+    at_least, at_most = (
+        clopper_pearson(often, runs, error)[0],
+        clopper_pearson(seldom, runs, error)[1],
+    )
+    return max(0.0, float(_loss(np.array(at_least), np.array(at_most), unit)))
+
+
+def _wilson(hits: Floats, runs: int, z: float) -> Floats:
+    """A quick confidence limit, `z` standard errors out. It only guides the choice of event."""
+    limit = (hits + z * z / 2 + z * np.sqrt(hits * (1 - hits / runs) + z * z / 4)) / (runs + z * z)
+    return np.asarray(limit)
+
+
+def _loss(p: Floats, q: Floats, unit: str) -> Floats:
+    """The least epsilon or rho that allows probabilities p and q; at most 0 unless p > q."""
+    p, q = np.clip(p, 1e-300, 1 - 1e-15), np.clip(q, 1e-300, 1 - 1e-15)
+    ratio = np.asarray(np.log(p) - np.log(q))
+    if unit == "epsilon":
+        return ratio
+    a = ORDERS.reshape(-1, *[1] * ratio.ndim)
+    inside = a * np.log(p) + (1 - a) * np.log(q)
+    outside = a * np.log1p(-p) + (1 - a) * np.log1p(-q)
+    return np.where(p > q, (np.logaddexp(inside, outside) / (a * (a - 1))).max(axis=0), ratio)

@@ -1,0 +1,140 @@
+"""The paper's two tables: the mechanisms that pass, and the time and pairs it takes to find bugs.
+
+    python experiments/paper_tables.py --seeds 20
+
+Every run is the command itself, with default settings, so start-up is counted. Results are
+appended to a file as they come; the same command resumes, and `--seeds 0` only prints.
+"""
+
+import argparse
+import json
+import resource
+import statistics
+import subprocess
+import sys
+from collections import Counter
+from pathlib import Path
+
+from dpcheck.mechanisms.catalogue import CORRECT, FAULTY
+
+# Mean seconds to find the bug in the paper's figure of test statistics, on its two cores.
+PAPER_SECONDS = {
+    "noisy_count_small_scale": 0.8,
+    "noisy_mean_unclipped": 2.3,
+    "noisy_sum_times_raw": 0.5,
+    "prefix_sum_raw_element": 2.0,
+    "priv_tree_no_bias": 0.8,
+    "noisy_max_first_raw": 16.7,
+    "noisy_max_gap_first_two_raw": 8.9,
+    "smart_sum_no_reset": 29.8,
+    "sparse_vector_3": 8.7,
+    "sparse_vector_4": 27.1,
+    "sparse_vector_5": 7.8,
+    "sparse_vector_6": 218.8,
+    "sparse_vector_gap_no_stop": 1899.1,
+}
+
+
+def timed(command, **options):
+    """The JSON that `command` prints, and the CPU seconds that it and its children took."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    done = subprocess.run(command, capture_output=True, text=True, check=False, **options)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    if not done.stdout:
+        sys.exit(f"{' '.join(command)} gave no result:\n{done.stderr}")
+    seconds = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    return json.loads(done.stdout), seconds
+
+
+def timed_check(name, seed, *flags):
+    """The result of `dpcheck check` on a built-in mechanism, and its CPU seconds."""
+    command = [sys.executable, "-P", "-m", "dpcheck", "check", f"dpcheck.mechanisms:{name}"]
+    return timed([*command, "--json", "--seed", str(seed), *flags])
+
+
+def load_runs(path):
+    """The finished runs. A line that an interruption cut short is dropped, and so run again."""
+    runs = {}
+    for line in path.read_text().splitlines() if path.exists() else ():
+        try:
+            run = json.loads(line)
+        except ValueError:
+            continue
+        runs[run["name"], run["seed"]] = run
+    return runs
+
+
+def run_missing(path, names, seeds):
+    runs = load_runs(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    for seed in range(seeds):
+        for name in names:
+            if (name, seed) in runs:
+                continue
+            result, seconds = timed_check(name, seed)
+            kept = ("verdict", "epsilon", "rho", "cost", "pairs", "total_traces", "largest_size")
+            run = {"name": name, "seed": seed, "seconds": seconds} | {k: result[k] for k in kept}
+            with path.open("a") as file:
+                file.write("\n" + json.dumps(run))
+            print(f"seed {seed} {name}: {run['verdict']} in {seconds:.1f} s", file=sys.stderr)
+
+
+def mean_and_spread(runs, key):
+    values = [run[key] for run in runs]
+    return f"{statistics.mean(values):.1f} ± {statistics.pstdev(values):.1f}"
+
+
+def claim_of(name, runs):
+    if name.startswith("das_"):
+        return "its budget"
+    return f"{runs[0]['epsilon']:.4g}"
+
+
+def correct_row(name, runs):
+    passed = sum(run["verdict"] == "passed" for run in runs)
+    return (
+        f"{passed} of {len(runs)}",
+        mean_and_spread(runs, "seconds"),
+        f"{statistics.mean(run['pairs'] for run in runs):.0f}",
+        str(max(run["largest_size"] for run in runs)),
+        f"{statistics.mean(run['total_traces'] for run in runs):,.0f}",
+    )
+
+
+def faulty_row(name, runs):
+    verdicts = Counter(run["verdict"] for run in runs)
+    return (
+        f"{verdicts['violated'] + verdicts['no-coupling']} of {len(runs)}",
+        str(verdicts["violated"]),
+        mean_and_spread(runs, "seconds"),
+        mean_and_spread(runs, "pairs"),
+        f"{PAPER_SECONDS[name]:,}" if name in PAPER_SECONDS else "",
+    )
+
+
+def print_table(header, names, row, runs):
+    print("|", " | ".join(header), "|\n|" + " --- |" * len(header))
+    for name in names:
+        if own := [run for run in runs if run["name"] == name]:
+            print("|", " | ".join((f"`{name}`", claim_of(name, own), *row(name, own))), "|")
+    print()
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--only", nargs="+", choices=CORRECT + FAULTY, metavar="NAME")
+    parser.add_argument("--results", type=Path, default=Path("out/paper_tables.jsonl"))
+    options = parser.parse_args()
+    run_missing(options.results, options.only or FAULTY + CORRECT, options.seeds)
+    runs = list(load_runs(options.results).values())
+    header = ("correct", "claim", "passed", "CPU s", "pairs", "largest size", "traces")
+    print_table(header, CORRECT, correct_row, runs)
+    header = ("faulty", "claim", "rejected", "disproved", "CPU s", "pairs", "the paper's s")
+    print_table(header, FAULTY, faulty_row, runs)
+    right = {True: ("passed",), False: ("violated", "no-coupling")}
+    sys.exit(any(run["verdict"] not in right[run["name"] in CORRECT] for run in runs))
+
+
+if __name__ == "__main__":
+    main()
