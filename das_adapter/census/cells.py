@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from fractions import Fraction
 
 from das_adapter.census.layouts import Tier, Variable
 from das_adapter.census.limits import MAX_PERSONS
@@ -9,6 +10,9 @@ from das_adapter.census.limits import MAX_PERSONS
 # Digits; perhaps kept as text with ' or ="...", or given a zero fraction. Three zeros after the
 # mark could be thousands, so they do not match.
 _WHOLE = re.compile(r"""(?:'|=")?\+?0*([0-9]{1,18})(?:[.,](?!000"?$)0+)?"?""")
+# R writes 100000 as 1e+05, and NumPy writes every number this way.
+_SCIENTIFIC = re.compile(r"[0-9](?:\.[0-9]{1,20})?[eE]\+?[0-9]{1,2}")
+_ROUNDED_CODE = re.compile(r"[0-9](?:[.,][0-9]+)?E\+[0-9]{2}")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:[, '\u00a0\u202f\u2019][0-9]{3}){1,5}")
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _SIGNED_NUMBER = re.compile(r"[+-][0-9]+(?:\.[0-9]+)?")
@@ -20,8 +24,11 @@ class BadField(Exception):
 
 def whole_number(text: str) -> int | None:
     """The non-negative whole number that `text` spells, if it spells one."""
-    match = _WHOLE.fullmatch(text)
-    return int(match[1]) if match else None
+    if match := _WHOLE.fullmatch(text):
+        return int(match[1])
+    if _SCIENTIFIC.fullmatch(text) and (number := Fraction(text)).denominator == 1:
+        return int(number)
+    return None
 
 
 def geocode_part(tier: Tier, text: str) -> str:
@@ -29,6 +36,9 @@ def geocode_part(tier: Tier, text: str) -> str:
     if not text:
         raise BadField(f"{tier.column} is empty; every row needs its place")
     if tier.digits is None:
+        if _ROUNDED_CODE.fullmatch(text):
+            cause = "a spreadsheet has rounded the code; export the column as text"
+            raise BadField(f"{tier.column} is {text[:40]!r}: {cause}")
         return own_code(text)
     number = whole_number(text)
     if number is None or number >= 10**tier.digits:

@@ -11,6 +11,8 @@ MAX_CELLS = 1_000_000
 MAX_LEAVES = 20_000_000
 # Leaves x cells, 4 GiB of counts. All of 1940 takes 26 million; every 2020 block group, 490.
 MAX_COUNTS = 2**29
+# The longest record of any format has about 1,000 characters.
+MAX_LINE_BYTES = 2**20
 # Sums stay exact in the optimiser's floats, which hold 9e15.
 MAX_PERSONS = 10**12
 

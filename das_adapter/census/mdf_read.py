@@ -14,6 +14,7 @@ from das_adapter.census.build import Place
 from das_adapter.census.cells import BadField, geocode_part, value_of, whole_number
 from das_adapter.census.errors import as_input_error
 from das_adapter.census.layouts import Tier, Variable
+from das_adapter.census.limits import MAX_LINE_BYTES
 from das_adapter.census.mdf import PERSON_SCHEMA, UNIT_SCHEMA
 from das_adapter.census.model import HHGQ, Attribute, Census, Ints
 from das_adapter.census.sheets import header_key
@@ -123,7 +124,7 @@ def open_mdf(path: Path) -> Mdf | None:
     files = [path]
     if path.is_dir():
         files = [part for part in sorted(path.glob("part-*")) if part.stat().st_size]
-    parts = tuple(find_table(file, starts=_starts) for file in files)
+    parts = tuple(find_table(file, starts=_starts, max_line_bytes=MAX_LINE_BYTES) for file in files)
     return Mdf(path, parts) if parts and _starts(parts[0].first.fields) else None
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from das_adapter.census.build import Place, Tallies, assemble
 from das_adapter.census.cells import BadField, geocode_part, person_count, whole_number
 from das_adapter.census.layouts import PL94, SINGLE_RACES
-from das_adapter.census.limits import MAX_PERSONS, check_size
+from das_adapter.census.limits import MAX_LINE_BYTES, MAX_PERSONS, check_size
 from das_adapter.census.model import Census, Ints
 from dpcheck.errors import InputError
 from stats.errors import InputError as TextError
@@ -60,7 +60,7 @@ class Blocks:
 
 def open_part(path: Path, encoding: str | None) -> Table | None:
     """The table in `path`, if it is one of the summary files."""
-    table = find_table(path, starts=_is_record, encoding=encoding)
+    table = find_table(path, starts=_is_record, encoding=encoding, max_line_bytes=MAX_LINE_BYTES)
     return table if _is_record(table.first.fields) else None
 
 

@@ -12,6 +12,7 @@ from das_adapter.census.columns import (
 )
 from das_adapter.census.errors import as_input_error
 from das_adapter.census.ipums import read_1940
+from das_adapter.census.limits import MAX_LINE_BYTES
 from das_adapter.census.model import Census
 from das_adapter.census.pl94 import open_part, read_pl94
 from das_adapter.census.records import first_record_line
@@ -75,7 +76,7 @@ def _fixed_format(path: Path, encoding: str | None) -> TextFile | Path | None:
         raise InputError(f"{path} is a pipe or a device; data is read twice, so give a file")
     if is_parquet(path):
         return None
-    file = TextFile(path, encoding=encoding)
+    file = TextFile(path, encoding=encoding, max_line_bytes=MAX_LINE_BYTES)
     if first_record_line(file):
         return file
     return path if open_part(path, encoding) else None

@@ -7,12 +7,15 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from das_adapter.census.cells import inert, own_code
+from das_adapter.census.limits import MAX_LINE_BYTES
 from das_adapter.census.packing import write_rows
 from dpcheck.errors import InputError
 from stats.tables.delimited import Row, Table, column_key, find_table
 
 _PARQUET_MAGIC = b"PAR1"
 _PARQUET_BATCH = 2**14
+# A row with this many of the expected names is the header. Every known format has at least so many.
+_SURE_HEADER = 4
 # How many of a table's column names a message lists.
 _NAMES_SHOWN = 30
 
@@ -44,10 +47,19 @@ def open_sheet(path: Path, names: Collection[str], encoding: str | None) -> Shee
         return _ParquetSheet(path)
     keys = set(map(column_key, names))
 
-    def is_header(fields: Sequence[str]) -> bool:
-        return len(keys.intersection(map(header_key, fields))) >= min(2, len(keys))
+    def table_under(enough: int) -> Table:
+        return find_table(
+            path,
+            starts=lambda fields: len(keys.intersection(map(header_key, fields))) >= enough,
+            encoding=encoding,
+            max_line_bytes=MAX_LINE_BYTES,
+        )
 
-    return _TextSheet(find_table(path, starts=is_header, encoding=encoding))
+    # A title may list a few of the columns, so a row that has more of them is looked for first.
+    table = table_under(min(len(keys), _SURE_HEADER))
+    if len(keys.intersection(map(header_key, table.first.fields))) < min(len(keys), _SURE_HEADER):
+        table = table_under(min(len(keys), 2))
+    return _TextSheet(table)
 
 
 def is_parquet(path: Path) -> bool:
@@ -164,7 +176,7 @@ class _ParquetSheet:
         except (ArrowException, OSError, UnicodeError) as error:
             if isinstance(error, OSError) and error.errno:  # the system's fault, not the file's
                 raise
-            cause = " ".join(str(error).split())
+            cause = repr(" ".join(str(error).split()))[1:-1]
             raise InputError(f"{self.path}: cannot be read as a Parquet table: {cause}") from None
 
 

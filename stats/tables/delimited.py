@@ -5,19 +5,19 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 from stats.errors import InputError
-from stats.tables.text import TextFile
+from stats.tables.text import MAX_LINE_BYTES, TextFile
 
 # In order of preference: a comma may also be a decimal mark, and a space may be padding.
 DELIMITERS = ("\t", "|", ";", ",", " ")
 # How far down a table may start. The Bureau's longest preamble has 13 lines.
 SNIFFED_LINES = 100
-# Once this much is seen, wide tables are judged on FEWEST_SNIFFED_LINES.
-SNIFFED_CHARACTERS = 2**20
-FEWEST_SNIFFED_LINES = 8
+# A few very long lines show the delimiter as well as many, in far less memory.
+WIDE_LINE = 2**16
+SNIFFED_WIDE_LINES = 3
 
 
 class Row(NamedTuple):
@@ -62,6 +62,7 @@ def find_table(
     *,
     starts: Callable[[Sequence[str]], bool] | None = None,
     encoding: str | None = None,
+    max_line_bytes: int = MAX_LINE_BYTES,
 ) -> Table:
     """Work out a file's delimiter and where its table starts.
 
@@ -69,11 +70,12 @@ def find_table(
     first row that is as full as most, which lets the caller say what is wrong with that row.
     Empty fields at the end of that row are not columns. Raises InputError if there is no row.
     """
-    file = TextFile(path, encoding=encoding)
+    file = TextFile(path, encoding=encoding, max_line_bytes=max_line_bytes)
     sample = _sample(file)
     readings = {delimiter: _parse_sample(file, sample, delimiter) for delimiter in DELIMITERS}
-    if not any(readings.values()):
-        if any(line.strip("".join(DELIMITERS) + '"\n') for line in sample):
+    is_blank = not any(line.strip().strip("".join(DELIMITERS)) for line in sample)
+    if is_blank or not any(readings.values()):
+        if not is_blank:
             next(_parse(file, sample, ","), None)  # raises what stopped every reading
         raise InputError(f"{path}: no rows in the first {SNIFFED_LINES} lines; is the file empty?")
     tables = [_table(file, mark, rows, starts) for mark, rows in readings.items() if rows]
@@ -87,43 +89,43 @@ def column_key(name: str) -> str:
 
 def _sample(file: TextFile) -> list[str]:
     sample: list[str] = []
-    size = 0
+    wide = 0
     for line in islice(file.lines(), SNIFFED_LINES):
         sample.append(line)
-        size += len(line)
-        if size > SNIFFED_CHARACTERS and len(sample) >= FEWEST_SNIFFED_LINES:
+        wide += len(line) > WIDE_LINE
+        if wide == SNIFFED_WIDE_LINES:
             break
     return sample
 
 
 def _parse(file: TextFile, lines: Iterable[str], delimiter: str, skip: int = 0) -> Iterator[Row]:
-    lines = islice(lines, skip, None)
-    if delimiter == " ":
-        lines = (line.strip() + "\n" for line in lines)
-    reader = csv.reader(_closed(lines), delimiter=delimiter, skipinitialspace=True)
-    done = 0
-    try:
-        for fields in reader:
-            if fields and fields[-1].endswith(_END):
-                if fields == [_END]:
-                    return
-                raise file.error(skip + done + 1, "a quotation mark is never closed")
-            done = reader.line_num
-            fields = list(map(str.strip, fields))
-            if any(fields):
-                yield Row(skip + done, fields)
-    except csv.Error as error:
-        cause = f"{error}; is a quotation mark left open?"
-        raise file.error(skip + done + 1, cause) from None
+    lines, number = islice(lines, skip, None), skip
+    separator = None if delimiter == " " else delimiter
+    for line in lines:
+        number += 1
+        if '"' in line:
+            try:
+                fields, further = _quoted(line, lines, delimiter)
+            except csv.Error as error:
+                raise file.error(number, f"a quotation mark is never closed ({error})") from None
+            number += further
+        else:
+            fields = line.split(separator)
+        fields = list(map(str.strip, fields))
+        if any(fields):
+            yield Row(number, fields)
 
 
-# A last line that no file holds. If it turns up inside a field, a quotation swallowed the rest.
-_END = "\0"
-
-
-def _closed(lines: Iterable[str]) -> Iterator[str]:
-    yield from lines
-    yield _END
+def _quoted(line: str, rest: Iterator[str], delimiter: str) -> tuple[list[str], int]:
+    """The fields of a row with quotation marks, and how many lines of `rest` it took."""
+    whole = line.strip(" \n") + "\n"
+    fields = next(csv.reader([whole], delimiter=delimiter, skipinitialspace=True))
+    if not fields[-1].endswith("\n"):
+        return fields, 0
+    # Only strict quoting may span lines: a stray mark would swallow the rows up to the next one.
+    lines = chain([line], rest)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    return next(reader), reader.line_num - 1
 
 
 def _parse_sample(file: TextFile, sample: list[str], delimiter: str) -> list[Row]:

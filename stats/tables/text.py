@@ -56,8 +56,15 @@ class TextFile:
     true once a read has had to fall back on FALLBACK_ENCODING. Every fault is an InputError.
     """
 
-    def __init__(self, path: str | os.PathLike[str], *, encoding: str | None = None) -> None:
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        encoding: str | None = None,
+        max_line_bytes: int = MAX_LINE_BYTES,
+    ) -> None:
         self.path = Path(path)
+        self._max_line_bytes = max_line_bytes
         self.guessed = False
         self._encoding = None if encoding is None else _codec_name(encoding)
 
@@ -74,7 +81,7 @@ class TextFile:
         line = 1
         decoder = _LineDecoder(self)
         try:
-            for block in _whole_lines(self._chunks()):
+            for block in _whole_lines(self._chunks(), self._max_line_bytes):
                 if (at := block.find(b"\0")) >= 0:
                     cause = "a NUL character; this is not a text file, or it is damaged"
                     raise self.error(line + block.count(b"\n", 0, at), cause)
@@ -131,8 +138,9 @@ def _codec_name(encoding: str) -> str:
 
 
 def _undecodable(error: UnicodeError, encoding: str) -> str:
-    known = isinstance(error, UnicodeDecodeError)
-    what = f"byte 0x{error.object[error.start]:02x}" if known else "the text"  # type: ignore[attr-defined]
+    what = "the text"
+    if isinstance(error, UnicodeDecodeError):
+        what = f"byte 0x{error.object[error.start]:02x}"
     return f"{what} is not valid {encoding}; save the file as UTF-8, or name its encoding"
 
 
@@ -179,7 +187,7 @@ def _transcoded(chunks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
         raise _Unreadable(_undecodable(error, encoding)) from None
 
 
-def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
+def _whole_lines(chunks: Iterator[bytes], limit: int) -> Iterator[bytes]:
     """Regroup `chunks` at line ends, turning CRLF and CR into LF."""
     pending: list[bytes] = []
     after_return = False
@@ -189,11 +197,11 @@ def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
         if start or b"\r" in chunk:
             chunk = chunk[start:].replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         end = chunk.rfind(b"\n") + 1
+        if sum(map(len, pending)) + (chunk.find(b"\n") if end else len(chunk)) > limit:
+            raise _Unreadable(f"the line is too long; the limit is {limit:,} bytes")
         if end:
             yield b"".join([*pending, memoryview(chunk)[:end]])
             pending = []
         pending.append(chunk[end:])
-        if sum(map(len, pending)) > MAX_LINE_BYTES:
-            raise _Unreadable(f"the line is too long; the limit is {MAX_LINE_BYTES:,} bytes")
     if last := b"".join(pending).removesuffix(b"\x1a"):  # DOS's end-of-file mark
         yield last + b"\n"

@@ -1,0 +1,93 @@
+"""The P.L. 94-171 summary files."""
+
+import numpy as np
+import pytest
+
+from das_adapter.census.read import read_census
+from dpcheck.errors import InputError
+from support.census_files import SAVED_AS, assert_same_census, save
+from support.summary_files import COUNTS, write_summary_files
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return write_summary_files(tmp_path / "files")
+
+
+def _edit(path, change):
+    save(path, change(path.read_text().splitlines()))
+
+
+def _with_field(lines, row, field, text):
+    fields = lines[row].split("|")
+    fields[field] = text
+    return [*lines[:row], "|".join(fields), *lines[row + 1 :]]
+
+
+def test_every_block_is_a_leaf_with_its_cells(folder):
+    census = read_census(folder, down_to="block")
+    np.testing.assert_array_equal(census.counts.reshape(COUNTS.shape), COUNTS)
+    assert read_census(folder).leaves.codes == ("010010001001", "010010001002", "010030002001")
+
+
+def test_any_file_stands_for_the_folder(folder):
+    expected, paths = read_census(folder), list(folder.iterdir())
+    (folder / "readme.pdf").write_bytes(b"%PDF\0\0")
+    for path in paths:
+        assert_same_census(read_census(path), expected)
+
+
+@pytest.mark.parametrize("form", ["utf-16", "crlf", "gzip"])
+def test_a_trip_through_a_spreadsheet_changes_nothing(folder, form):
+    expected = read_census(folder, down_to="block")
+    for path in folder.iterdir():
+        rows = [line.split("|") for line in reversed(path.read_text().splitlines())]
+        lines = [";".join(str(int(f)) if f.isdigit() else f for f in row) for row in rows]
+        path.write_bytes(SAVED_AS[form]("\n".join(["A title", *lines])))
+    assert_same_census(read_census(folder, down_to="block"), expected)
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "message"),
+    [
+        ("two.pl", lambda lines: lines[:-1], "two.pl: no row for 1 of the blocks"),
+        ("geo.pl", lambda lines: lines[:-1], "one.pl, line 5: LOGRECNO 5 is not in the geographic"),
+        ("one.pl", lambda lines: [*lines, lines[1]], "line 6: LOGRECNO '2' is used by an earlier"),
+        ("one.pl", lambda lines: [*lines[:4], lines[4][:90]], "line 5: the row is cut short"),
+        ("one.pl", lambda lines: _with_field(lines, 1, 7, "99"), "line 2: the races sum to"),
+        ("one.pl", lambda lines: _with_field(lines, 1, 7, "-1"), "line 2: field 8 is '-1'"),
+        ("geo.pl", lambda lines: _with_field(lines, 2, 34, "1000"), "line 3: the same block as"),
+        ("geo.pl", lambda lines: _with_field(lines, 0, 0, "PL"), "line 1: the row does not start"),
+        ("geo.pl", lambda lines: lines[:1], "no block rows"),
+        ("two.pl", lambda lines: [], "no readable file is the segment 2 of AL"),
+    ],
+)
+def test_a_damaged_delivery_is_refused(folder, name, change, message):
+    _edit(folder / name, change)
+    with pytest.raises(InputError, match=message):
+        read_census(folder)
+
+
+def test_a_second_copy_is_ambiguous(folder):
+    (folder / "copy.pl").write_bytes((folder / "one.pl").read_bytes())
+    with pytest.raises(InputError, match="are both the segment 1 of AL"):
+        read_census(folder)
+
+
+def test_a_folder_of_other_things_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"no P\.L\. 94-171 files"):
+        read_census(tmp_path)
+
+
+def test_providence(real_data):
+    folder = real_data("providence-2018")
+    census = read_census(folder, down_to="block")
+    populated = np.count_nonzero(census.counts.sum(axis=1))
+    assert (census.persons, census.leaves.size, populated) == (29_225, 569, 354)
+    assert "614,053" in census.caveats[-1]
+    # The Hispanic totals are fields that the reader does not use.
+    rows = [line.split("|") for line in next(folder.glob("*geo*")).read_text().splitlines()]
+    blocks = {row[7] for row in rows if row[2] == "750"}
+    rows = [line.split("|") for line in next(folder.glob("*00002*")).read_text().splitlines()]
+    hispanic_adults = sum(int(row[77]) for row in rows if row[4] in blocks)
+    assert census.counts.reshape(-1, 2, 2, 63)[:, 1, 1].sum() == hispanic_adults
