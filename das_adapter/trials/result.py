@@ -176,7 +176,7 @@ class TrialsResult(Displayed):
         caught = sum(control.caught for control in self.controls)
         smallest, ratio = self.smallest_scale_error_caught, self.variance_ratio
         rows = {
-            "trials": f"{self.trials} of {self.runs} + {self.runs} runs, {self.cells:,} counts each",
+            "trials": f"{self.trials} of {self.runs} + {self.runs} runs, {self.cells:,} counts",
             "KS p-value": f"{self.ks_p_value:.3g}",
             "corrected minimum": f"{self.corrected_min_p_value:.3g}",
             "raw noise p-value": f"{self.raw_noise_p_value:.3g}",

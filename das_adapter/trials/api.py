@@ -1,0 +1,79 @@
+"""`run_trials`: the trials from a user's inputs to a report."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Unpack
+
+from das_adapter.inputs import Inputs
+from das_adapter.job import Job, prepare
+from das_adapter.report import publish_trials, require_free
+from das_adapter.trials import defaults
+from das_adapter.trials.design import Design
+from das_adapter.trials.experiment import trials_of
+from das_adapter.trials.result import TrialsResult
+from dpcheck.files import StrPath
+
+WORK_FOLDER = "trials"
+
+
+def run_trials(
+    *,
+    trials: int = defaults.TRIALS,
+    runs: int = defaults.RUNS,
+    permutations: int = defaults.PERMUTATIONS,
+    test: str | None = None,
+    out: StrPath | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    spark: str | None = None,
+    overwrite: bool = False,
+    progress: Callable[[float, float], None] | None = None,
+    **inputs: Unpack[Inputs],
+) -> TrialsResult:
+    """Compare the replacement with the original, in `trials` trials of `runs` + `runs` runs.
+
+    With `out`, that folder gets report.html and result.json, and keeps finished work: the same
+    call resumes it, also with more trials. `progress(done, total)` is called as the work goes.
+    """
+    design = Design(trials, runs, permutations, test)
+    job = prepare(**inputs)
+    if out is None:
+        return trials_of(job, design, seed=seed, jobs=jobs, spark=spark, progress=progress)
+    return report_trials(
+        job,
+        design,
+        Path(out),
+        seed=seed,
+        jobs=jobs,
+        spark=spark,
+        overwrite=overwrite,
+        progress=progress,
+    )
+
+
+def report_trials(
+    job: Job,
+    design: Design,
+    folder: Path,
+    *,
+    seed: int | None,
+    jobs: int | None,
+    spark: str | None,
+    overwrite: bool,
+    progress: Callable[[float, float], None] | None,
+) -> TrialsResult:
+    """Run or resume the trials in `folder`, and write their report there."""
+    require_free(job, "trials", folder, overwrite=overwrite)
+    result = trials_of(
+        job,
+        design,
+        folder=folder / WORK_FOLDER,
+        seed=seed,
+        jobs=jobs,
+        spark=spark,
+        overwrite=overwrite,
+        progress=progress,
+    )
+    options = {name: getattr(design, name) for name in ("trials", "runs", "permutations", "test")}
+    publish_trials(job, result, folder, overwrite=overwrite, options=options)
+    return result

@@ -1,0 +1,80 @@
+"""Runs as compact files: a zip of column blocks, so that no reader holds whole runs in memory.
+
+A run is kept as its errors, protected less true, which are small numbers and mostly zeros.
+"""
+
+import io
+import zipfile
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from das_adapter.census.model import Census
+from das_adapter.trials.columns import as_row, tables, width
+from stats.equivalence.pooled import Floats
+
+BLOCK_COLUMNS = 2**14  # 1,000 runs of a block take 16 to 64 MB
+_LEVEL_ERRORS = "level-errors"
+
+# A file, and the rows to take from it.
+Part = tuple[Path, Sequence[int]]
+
+
+def pack(census: Census, outputs: Iterable[NDArray[Any]]) -> bytes:
+    """The file for some runs' protected counts, each leaves x cells."""
+    rows, level_errors = [], []
+    for counts in outputs:
+        errors = tables(census, counts - census.counts)
+        sizes = [np.abs(table) for table in errors]
+        level_errors.append([(e[:, : census.cells].mean(), e[:, -1].mean()) for e in sizes])
+        rows.append(_narrowed(as_row(census, errors)))
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        _write(archive, _LEVEL_ERRORS, np.array(level_errors))
+        for start in range(0, width(census), BLOCK_COLUMNS):
+            block = np.stack([row[start : start + BLOCK_COLUMNS] for row in rows])
+            _write(archive, str(start), _narrowed(block))
+    return buffer.getvalue()
+
+
+def column_blocks(census: Census, parts: Sequence[Part]) -> Iterator[NDArray[Any]]:
+    """The runs of `parts`, one above the other, a block of columns at a time."""
+    for start in range(0, width(census), BLOCK_COLUMNS):
+        yield _gather(parts, str(start))
+
+
+def mean_level_errors(parts: Sequence[Part]) -> Floats:
+    """For each level, the runs' mean absolute error of a cell and of a unit's total."""
+    errors: Floats = _gather(parts, _LEVEL_ERRORS).mean(axis=0)
+    return errors
+
+
+def is_whole(path: Path) -> bool:
+    """Whether a file passes its checksums."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return archive.testzip() is None
+    except Exception:  # damage shows as any of half a dozen errors, from zipfile and zlib
+        return False
+
+
+def _narrowed(values: NDArray[Any]) -> NDArray[Any]:
+    if values.dtype.kind != "i":
+        return values
+    return values.astype(np.min_scalar_type(min(int(values.min()), -int(values.max()) - 1)))
+
+
+def _write(archive: zipfile.ZipFile, name: str, array: NDArray[Any]) -> None:
+    with archive.open(f"{name}.npy", "w") as member:
+        np.save(member, array, allow_pickle=False)
+
+
+def _gather(parts: Sequence[Part], name: str) -> NDArray[Any]:
+    pieces = []
+    for path, rows in parts:
+        with np.load(path, allow_pickle=False) as archive:
+            pieces.append(archive[name][rows])
+    return np.concatenate(pieces)

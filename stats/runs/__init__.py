@@ -1,0 +1,1 @@
+"""Run matrices, a row for each run, from arrays and from users' files."""
