@@ -1,16 +1,37 @@
-"""The one way in which this package's loops are compiled."""
+"""The ways in which this package's loops are compiled.
+
+numba checks only the file of a `compiled` function when it loads it from disk: after editing a
+function that it calls in another file, delete `__pycache__`.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def compiled(function: Function) -> Function:
-    """Compile with numba on the first call, and keep the result on disk where there is room."""
+    """For a function that Python calls: compile on first use, and keep the result on disk."""
     try:
-        return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
+        return cast(Function, numba.njit(cache=True, **OPTIONS)(function))
     except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
-        return cast(Function, numba.njit(error_model="numpy")(function))
+        return cast(Function, numba.njit(**OPTIONS)(function))
+
+
+def allocating(function: Function) -> Function:
+    """For a function that only compiled code calls, and that makes arrays."""
+    return cast(Function, register_jitable(**OPTIONS)(function))
+
+
+def in_place(function: Function) -> Function:
+    """For one that neither makes nor returns arrays, and so need not count references to them."""
+    return cast(Function, register_jitable(_nrt=False, **OPTIONS)(function))
+
+
+def any_order(function: Function) -> Function:
+    """As `in_place`, and its sums may be taken in any order, so that they are vectorised."""
+    return cast(Function, register_jitable(_nrt=False, fastmath={"reassoc"}, **OPTIONS)(function))

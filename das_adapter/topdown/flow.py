@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from das_adapter.topdown.compiled import compiled
+from das_adapter.topdown.compiled import allocating, in_place
 from das_adapter.topdown.step import Floats, Ints
 
 
@@ -24,7 +24,7 @@ class Network(NamedTuple):
     potential: Floats
 
 
-@compiled
+@allocating
 def balance(network: Network) -> bool:
     """Change the flows, at the least cost, until every node is in balance. False if none can."""
     nodes = len(network.potential)
@@ -49,7 +49,7 @@ def balance(network: Network) -> bool:
     return True
 
 
-@compiled
+@allocating
 def _incident_arcs(network: Network) -> tuple[Ints, Ints]:
     """Node v touches `arcs[first[v]:first[v + 1]]`."""
     first = np.zeros(len(network.potential) + 2, np.int64)
@@ -66,7 +66,7 @@ def _incident_arcs(network: Network) -> tuple[Ints, Ints]:
     return first, arcs
 
 
-@compiled
+@allocating
 def _nearest_deficit(
     network: Network, first: Ints, arcs: Ints, excess: Floats, source: int, via: Ints
 ) -> int:
@@ -100,7 +100,7 @@ def _nearest_deficit(
     return -1
 
 
-@compiled
+@in_place
 def push(keys: Floats, items: Ints, size: int, key: float, item: int) -> int:
     """Add to a binary heap of `size` entries, whose least key is first. Returns its new size."""
     place = size
@@ -111,7 +111,7 @@ def push(keys: Floats, items: Ints, size: int, key: float, item: int) -> int:
     return size + 1
 
 
-@compiled
+@in_place
 def pop(keys: Floats, items: Ints, size: int) -> int:
     """Remove the first entry of a binary heap. Returns its new size."""
     size -= 1

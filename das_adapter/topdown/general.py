@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from das_adapter.topdown.least_squares import SNAP
+from das_adapter.topdown.least_squares import snapped
 from das_adapter.topdown.programs import Constraints, minimise_linear, minimise_squares
-from das_adapter.topdown.rounding import round_step
-from das_adapter.topdown.step import Floats, Ints, Step
+from das_adapter.topdown.rounding import rounded
+from das_adapter.topdown.step import Flags, Floats, Ints, Step
 from dpcheck.errors import InputError
 
 # The DAS lets a relaxed step stray from its parent by this much more than it must.
@@ -30,9 +30,8 @@ class Variables:
 
     def spread(self, values: Floats) -> Floats:
         """The whole table, with what is within rounding error of an integer made that integer."""
-        table, nearest = np.zeros(self.shape), np.rint(values)
-        snapped = np.where(abs(values - nearest) < SNAP, nearest, values)
-        table[self.child, self.cell] = np.maximum(snapped, 0)
+        table = np.zeros(self.shape)
+        table[self.child, self.cell] = np.maximum(snapped(values), 0)
         return table
 
 
@@ -49,8 +48,8 @@ def solve_exactly(step: Step) -> tuple[Floats, Ints] | None:
     if feasible is None:
         return None
     real = variables.spread(minimise_squares(*_misfit(step, variables), rules, feasible))
-    counts = np.zeros(real.shape, dtype=np.int64)
-    if not round_step(step, real, counts):
+    counts = rounded(step, real)
+    if counts is None:
         raise RuntimeError("Clarabel's answer to a step of TopDown cannot be rounded")
     return real, counts
 
@@ -119,7 +118,7 @@ def _near_parent(
     return rules.also(sparse.csr_array(distance[None, :]), -np.inf, limit), point
 
 
-def _variables(step: Step, occupied: np.typing.NDArray[np.bool_]) -> Variables:
+def _variables(step: Step, occupied: Flags) -> Variables:
     child, cell = np.nonzero(occupied & (step.upper[:, step.types] > 0))
     return Variables(step.detailed.shape, child, cell)
 

@@ -4,125 +4,113 @@ from typing import NamedTuple
 
 import numpy as np
 
-from das_adapter.topdown.compiled import compiled
-from das_adapter.topdown.step import Floats, Ints, Step
+from das_adapter.topdown.compiled import compiled, in_place
+from das_adapter.topdown.step import Floats, Indices, Ints, Step
 
 
 class Layout(NamedTuple):
     """Child j has the variables from `first[j]` up to `first[j + 1]`.
 
     Variable v stands for the histogram's cell `cells[slot[v]]`, was measured as `noisy[v]`, and
-    counts in the rows `rows[v]`. A row is a sum over one child's variables: either a margin with
-    a `weight` and a `target`, or a bound, with no weight, that must lie from `lower` to `upper`.
-    Variables that share their first row are adjacent. The variables of slot c sum to `supply[c]`,
-    except at the root, whose `supply` is empty.
+    counts in the rows `rows[v]`. A row is a sum over one child's variables. The first rows are
+    bounds, which must lie from `lower` to `upper`; the rest are margins, with a `weight` and a
+    `target`. Variables that share their first row, one of the widest query, are adjacent.
+    The variables of slot c sum to `supply[c]`, except at the root, whose `supply` is empty.
     """
 
     cells: Ints
     supply: Floats
     first: Ints
-    slot: Ints
+    slot: Indices
     noisy: Floats
-    rows: Ints
+    rows: Indices
     weight: Floats
     target: Floats
     lower: Floats
     upper: Floats
 
 
-@compiled
 def lay_out(step: Step) -> Layout:
     """Drop the cells that the parent lacks, and those of the types that a child may not have."""
+    cells = np.flatnonzero(step.parent) if step.parent.size else np.arange(len(step.types))
+    cells = cells[np.argsort(step.columns[0, cells], kind="stable")]
+    supply = step.parent[cells].astype(np.float64) if step.parent.size else np.zeros(0)
+    return Layout(cells, supply, *_fill(step, cells))
+
+
+@compiled
+def _fill(
+    step: Step, cells: Ints
+) -> tuple[Ints, Indices, Floats, Indices, Floats, Floats, Floats, Floats]:
     children, margins = step.answers.shape
-    queries, total = len(step.weights), step.lower.shape[1] - 1
-    cells, supply = _occupied_cells(step)
-    ceiling = _tightened_upper(step)
-    by_type, by_total = _is_bounded(step, 0, total), _is_bounded(step, total, total + 1)
-    groups = queries + by_type + by_total
+    queries, width = len(step.weights), step.lower.shape[1]
+    lower, upper = np.empty(children * width), np.empty(children * width)
+    bound_row = np.zeros(children * width, np.int64)
+    by_type = _number_bounds(step, 0, width - 1, 0, bound_row, lower, upper)
+    used = bounds = _number_bounds(step, width - 1, width, by_type, bound_row, lower, upper)
 
     size = children * len(cells)
-    first, slot, noisy = np.zeros(children + 1, np.int64), np.empty(size, np.int64), np.empty(size)
-    rows = np.empty((size, groups), np.int64)
-    room = children * min(margins + total + 1, groups * len(cells))
-    weight, target, lower, upper = np.empty(room), np.empty(room), np.empty(room), np.empty(room)
-    row_of = np.full(margins + total + 1, -1, np.int64)
-    v = used = 0
+    first, slot, noisy = np.zeros(children + 1, np.int64), np.empty(size, np.uint32), np.empty(size)
+    rows = np.empty((size, queries + (by_type > 0) + (bounds > by_type)), np.uint32)
+    room = bounds + children * min(margins, queries * len(cells))
+    weight, target, margin_row = np.zeros(room), np.zeros(room), np.zeros(margins, np.int64)
+    v = 0
     for j in range(children):
         own_rows = used
-        for c, cell in enumerate(cells):
-            if ceiling[j, step.types[cell]] <= 0 or ceiling[j, total] <= 0:
+        for c in range(len(cells)):
+            cell = cells[c]
+            type_row = bound_row[j * width + step.types[cell]]
+            total_row = bound_row[(j + 1) * width - 1]
+            if type_row < 0 or total_row < 0:
                 continue
             slot[v], noisy[v] = c, step.detailed[j, cell]
-            for group in range(groups):
-                bound = step.types[cell] if group == queries and by_type else total
-                key = step.columns[group, cell] if group < queries else margins + bound
-                if row_of[key] < own_rows:
-                    row_of[key] = used
-                    if group < queries:
-                        weight[used], target[used] = step.weights[group], step.answers[j, key]
-                        lower[used], upper[used] = -np.inf, np.inf
-                    else:
-                        weight[used], target[used] = 0.0, 0.0
-                        lower[used] = step.lower[j, bound] if step.lower[j, bound] > 0 else -np.inf
-                        upper[used] = ceiling[j, bound]
-                    used += 1
-                rows[v, group] = row_of[key]
+            for query in range(queries):
+                column = step.columns[query, cell]
+                if margin_row[column] <= own_rows:
+                    weight[used], target[used] = step.weights[query], step.answers[j, column]
+                    margin_row[column] = used = used + 1
+                rows[v, query] = margin_row[column] - 1
+            if by_type:
+                rows[v, queries] = type_row
+            if bounds > by_type:
+                rows[v, -1] = total_row
             v += 1
         first[j + 1] = v
-    return Layout(
-        cells,
-        supply,
+    return (
         first,
         slot[:v],
         noisy[:v],
         rows[:v],
         weight[:used],
         target[:used],
-        lower[:used],
-        upper[:used],
+        lower[:bounds],
+        upper[:bounds],
     )
 
 
-@compiled
-def _occupied_cells(step: Step) -> tuple[Ints, Floats]:
-    """The parent's non-zero cells, sorted by their column in the first query, and their counts."""
-    is_root = len(step.parent) == 0
-    place = np.zeros(step.answers.shape[1] + 1, np.int64)
-    for cell, column in enumerate(step.columns[0]):
-        place[column + 1] += is_root or step.parent[cell] > 0
-    for column in range(1, len(place)):
-        place[column] += place[column - 1]
-    cells, supply = np.empty(place[-1], np.int64), np.empty(0 if is_root else place[-1])
-    for cell, column in enumerate(step.columns[0]):
-        if is_root or step.parent[cell] > 0:
-            cells[place[column]] = cell
-            if not is_root:
-                supply[place[column]] = step.parent[cell]
-            place[column] += 1
-    return cells, supply
+@in_place
+def _number_bounds(
+    step: Step, start: int, stop: int, used: int, bound_row: Ints, lower: Floats, upper: Floats
+) -> int:
+    """Give rows, from `used` on, to these columns of the bounds, unless all of them are void.
 
-
-@compiled
-def _tightened_upper(step: Step) -> Floats:
-    """Where the children's lower bounds take all of the parent's persons, they are equalities."""
-    children, bounds = step.lower.shape
-    upper, spare = step.upper.copy(), np.zeros(bounds)
-    for cell, persons in enumerate(step.parent):
-        spare[step.types[cell]] += persons
-        spare[bounds - 1] += persons
-    for bound in range(bounds if len(step.parent) else 0):
+    A sum that must be zero gets the row -1. Returns the next unused row.
+    """
+    children, width = step.lower.shape
+    row, is_void = used, True
+    for bound in range(start, stop):
+        spare = 0.0 if len(step.parent) else np.inf
+        for cell in range(len(step.parent)):
+            spare += step.parent[cell] * (bound == width - 1 or bound == step.types[cell])
         for j in range(children):
-            spare[bound] -= step.lower[j, bound]
-        for j in range(children if spare[bound] == 0 else 0):
-            upper[j, bound] = step.lower[j, bound]
-    return upper
-
-
-@compiled
-def _is_bounded(step: Step, start: int, stop: int) -> int:
-    """1 if any child has a bound in these columns, else 0."""
-    for j in range(len(step.lower)):
-        for bound in range(start, stop):
-            if step.lower[j, bound] > 0 or step.upper[j, bound] < np.inf:
-                return 1
-    return 0
+            spare -= step.lower[j, bound]
+        for j in range(children):
+            least, most = step.lower[j, bound], step.upper[j, bound]
+            # Where the lower bounds take all of the parent's persons, they are equalities.
+            most = least if spare == 0 else most
+            bound_row[j * width + bound] = row if most > 0 else -1
+            if most > 0:
+                lower[row], upper[row] = least if least > 0 else -np.inf, most
+                is_void &= least <= 0 and most == np.inf
+                row += 1
+    return used if is_void else row

@@ -1,257 +1,229 @@
-"""The Newton system of a step, for a given choice of free variables and active bounds.
+"""The Newton system of a step.
 
-With A the rows' incidence, W their stiffness and E the sums over children, it is
+With D the variables' curvature, A the rows' incidence, W their stiffness and E the sums over
+children, it is
 
-    dx + A' dz + E' dprice = -gradient,    A dx - dz / W = -gap,    E dx = -surplus.
+    D dx + A' dz + E' dprice = -gradient,    A dx - dz / W = -gap,    E dx = -surplus.
 
 Each child is eliminated on its own. The rows of the widest query do not overlap, so they give a
-block-diagonal inverse G in closed form. The other rows are few, and go through the Cholesky
-factor L of their Schur complement: the child's inverse Hessian is G - V V', with V = G A' L^-T.
-What is left is one dense system, over the cells that several children share.
+block-diagonal inverse G in closed form. The other rows, the ties, are few, and go through the
+Cholesky factor L of their Schur complement: the child's inverse Hessian is G - V V', where
+V = G A' L^-T. What is left is one dense system, over the cells that several children share.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from das_adapter.topdown.compiled import compiled
+from das_adapter.topdown.compiled import compiled, in_place
+from das_adapter.topdown.dense import SMALLEST_PIVOT, backward, cholesky, dot, forward, subtract
 from das_adapter.topdown.layout import Layout
-from das_adapter.topdown.step import Flags, Floats, Ints
+from das_adapter.topdown.step import Floats, Indices, Ints
 
 # The most floats (256 MB) that the dense factors may hold. A larger step is solved sparsely.
 MAX_FACTOR_SIZE = 32_000_000
-# Dependent bounds leave pivots at the level of rounding error; they are raised to this.
-SMALLEST_PIVOT = 1e-13
 
 
-class Factors(NamedTuple):
-    """Child j moves `moving[first[j]:first[j + 1]]`, tied by `ties[first_tie[j]:first_tie[j + 1]]`.
+class System(NamedTuple):
+    """The unknowns of a system: the variables `moving`, in order, whose 1 / D is `give`.
 
-    `blocks[first_block[j]:]` holds its L and then its V'. `shared` numbers the cells of the dense
-    system (-1 for the rest), and `schur` is that system's Cholesky factor. If the factors would
-    be too large, `fits` is false and they are left empty.
+    Child j has those from `first[j]`, the `ties` from `first_tie[j]`, and its L and then V' from
+    `first_block[j]` in the flat array of factors, which ends with the dense system. `tie_of` is a
+    row's place among its child's ties, and `shared` a cell's in the dense system, plus one; both
+    are 0 for the rest. Variables with one widest row make a block of G, which ends at `end` and
+    is diag(give) - `shrink` give give'.
     """
 
-    fits: bool
+    moving: Indices
+    give: Floats
     first: Ints
-    moving: Ints
     first_tie: Ints
-    ties: Ints
     first_block: Ints
-    blocks: Floats
-    shared: Ints
-    schur: Floats
+    ties: Indices
+    tie_of: Indices
+    shared: Indices
+    end: Indices
+    shrink: Floats
+
+
+def empty_system(layout: Layout) -> System:
+    """Room for any system of this layout. The caller fills `moving` and `give`."""
+    size, rows = len(layout.slot), len(layout.weight)
+    firsts = np.zeros((3, len(layout.first)), np.int64)
+    moving, end, ties, tie_of, shared = (
+        np.empty(count, np.uint32) for count in (size, size, rows, rows, len(layout.cells))
+    )
+    return System(moving, np.ones(size), *firsts, ties, tie_of, shared, end, np.empty(size))
 
 
 @compiled
-def factorise(layout: Layout, moves: Flags, stiffness: Floats) -> Factors:
-    """Factorise the system in which the variables marked in `moves` are the unknowns."""
-    children = len(layout.first) - 1
-    first, first_tie = np.zeros(children + 1, np.int64), np.zeros(children + 1, np.int64)
-    first_block = np.zeros(children + 1, np.int64)
-    moving, ties = np.empty(len(moves), np.int64), np.empty(len(stiffness), np.int64)
-    tie_of, shared = np.full(len(stiffness), -1, np.int64), np.full(len(layout.cells), -1, np.int64)
-    k = m = n = 0
-    for j in range(children):
-        for v in range(layout.first[j], layout.first[j + 1]):
-            if not moves[v]:
-                continue
-            moving[k] = v
-            k += 1
-            shared[layout.slot[v]] = 0
-            for group in range(1, layout.rows.shape[1]):
-                row = layout.rows[v, group]
-                if stiffness[row] > 0 and tie_of[row] < 0:
-                    tie_of[row], ties[m] = m - first_tie[j], row
-                    m += 1
-        first[j + 1], first_tie[j + 1] = k, m
-        tied = m - first_tie[j]
-        first_block[j + 1] = first_block[j] + tied * (tied + k - first[j])
-    for c in range(len(layout.supply)):
-        if shared[c] == 0:
-            shared[c] = n
-            n += 1
-    fits = first_block[-1] + n * n <= MAX_FACTOR_SIZE
-    blocks, schur = np.zeros(first_block[-1] * fits), np.zeros((n * fits, n * fits))
-    factors = Factors(fits, first, moving, first_tie, ties, first_block, blocks, shared, schur)
-    if fits:
-        _factorise_children(layout, factors, stiffness, tie_of)
+def factorise(layout: Layout, system: System, count: int, stiffness: Floats) -> Floats:
+    """The factors for the first `count` of `system.moving`; empty if they would be too large."""
+    n = _arrange(layout, system, count, stiffness)
+    at = system.first_block[-1]
+    if at + n * n > MAX_FACTOR_SIZE:
+        return np.zeros(0)
+    factors, line = np.zeros(at + n * n + 1), np.empty(n)
+    for j in range(len(layout.first) - 1):
+        _factorise_child(layout, system, j, stiffness, factors)
         if n:
-            _add_inverse_hessians(layout, factors)
-            _cholesky(schur.reshape(n * n), 0, n)
+            _add_inverse_hessian(layout, system, j, factors, line)
+    cholesky(factors, at, n)
     return factors
 
 
-@compiled
-def _factorise_children(layout: Layout, factors: Factors, stiffness: Floats, tie_of: Ints) -> None:
-    rows, blocks = layout.rows, factors.blocks
-    for j in range(len(factors.first) - 1):
-        start, k, m, at, at_v = _extent(factors, j)
-        for i in range(k):
-            for group in range(1, rows.shape[1]):
-                tie = tie_of[rows[factors.moving[start + i], group]]
-                if tie >= 0:
-                    blocks[at_v + tie * k + i] = 1.0
-        for a in range(m):
-            _apply_block_inverse(
-                rows, layout.weight, factors.moving, start, k, blocks, at_v + a * k
-            )
-            blocks[at + a * m + a] = 1 / stiffness[factors.ties[factors.first_tie[j] + a]]
-        for i in range(k):
-            for group in range(1, rows.shape[1]):
-                tie = tie_of[rows[factors.moving[start + i], group]]
-                for b in range(tie + 1):
-                    blocks[at + tie * m + b] += blocks[at_v + b * k + i]
-        _cholesky(blocks, at, m)
-        for a in range(m):
-            for b in range(a):
-                factor = blocks[at + a * m + b]
-                for i in range(k):
-                    blocks[at_v + a * k + i] -= factor * blocks[at_v + b * k + i]
-            for i in range(k):
-                blocks[at_v + a * k + i] /= blocks[at + a * m + a]
+@in_place
+def _arrange(layout: Layout, system: System, count: int, stiffness: Floats) -> int:
+    """Fill in the rest of `system`, and return the size of the dense system."""
+    rows, moving, tie_of, shared = layout.rows, system.moving, system.tie_of, system.shared
+    for row in range(len(tie_of)):
+        tie_of[row] = 0
+    for c in range(len(shared)):
+        shared[c] = 0
+    i = ties = n = 0
+    for j in range(len(layout.first) - 1):
+        while i < count and moving[i] < layout.first[j + 1]:
+            begin, widest, give = i, rows[moving[i], 0], 0.0
+            while i < count and rows[moving[i], 0] == widest:
+                shared[layout.slot[moving[i]]] = len(layout.supply) > 0
+                for group in range(1, rows.shape[1]):
+                    row = rows[moving[i], group]
+                    if tie_of[row] == 0 and stiffness[row] > 0:
+                        system.ties[ties] = row
+                        ties += 1
+                        tie_of[row] = ties - system.first_tie[j]
+                give += system.give[i]
+                i += 1
+            system.end[begin] = i
+            system.shrink[begin] = stiffness[widest] / (1 + stiffness[widest] * give)
+        system.first[j + 1], system.first_tie[j + 1] = i, ties
+        m = ties - system.first_tie[j]
+        system.first_block[j + 1] = system.first_block[j] + m * (m + i - system.first[j])
+    for c in range(len(shared)):
+        n += shared[c]
+        shared[c] *= n
+    return n
 
 
-@compiled
-def _add_inverse_hessians(layout: Layout, factors: Factors) -> None:
-    """Sum every child's G - V V' into the lower triangle of the dense system."""
-    blocks, schur, moving = factors.blocks, factors.schur, factors.moving
-    place, line = np.empty(len(schur), np.int64), np.empty(len(schur))
-    for j in range(len(factors.first) - 1):
-        start, k, m, _, at_v = _extent(factors, j)
-        begin = end = 0
-        shrink = 0.0
-        for i in range(k):
-            if i == end:
-                begin = i
-                end, shrink = _block(layout.rows, layout.weight, moving, start, k, i)
-            place[i] = factors.shared[layout.slot[moving[start + i]]]
-            for other in range(i + 1):
-                line[other] = -shrink if other >= begin else 0.0
-            line[i] += 1.0
-            for a in range(m):
-                factor = blocks[at_v + a * k + i]
-                for other in range(i + 1):
-                    line[other] -= factor * blocks[at_v + a * k + other]
-            for other in range(i + 1):
-                schur[place[i], place[other]] += line[other]
-
-
-@compiled
-def newton_step(
-    layout: Layout, factors: Factors, gradient: Floats, gap: Floats, surplus: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Return dx for `factors.moving`, dz for `factors.ties`, and dprice for every cell."""
-    count, n = factors.first[-1], len(factors.schur)
-    push, dx, dz = np.empty(count), np.empty(count), np.empty(factors.first_tie[-1])
-    for i in range(count):
-        v = factors.moving[i]
-        push[i] = -gradient[v] - layout.weight[layout.rows[v, 0]] * gap[layout.rows[v, 0]]
-    _solve_children(layout, factors, push, gap, dx, dz)
-    dprice = np.zeros(len(layout.cells))
-    if n:
-        excess = np.empty(n)
-        for c, place in enumerate(factors.shared):
-            if place >= 0:
-                excess[place] = surplus[c]
-        for i in range(count):
-            excess[factors.shared[layout.slot[factors.moving[i]]]] += dx[i]
-        _forward(factors.schur.reshape(n * n), 0, n, excess, 0)
-        _backward(factors.schur.reshape(n * n), 0, n, excess, 0)
-        for i in range(count):
-            c = layout.slot[factors.moving[i]]
-            dprice[c] = excess[factors.shared[c]]
-            push[i] -= dprice[c]
-        _solve_children(layout, factors, push, gap, dx, dz)
-    return dx, dz, dprice
-
-
-@compiled
-def _solve_children(
-    layout: Layout, factors: Factors, push: Floats, gap: Floats, dx: Floats, dz: Floats
-) -> None:
-    """Fill `dx` and `dz` with each child's own answer to the right-hand side `push`."""
-    blocks = factors.blocks
-    for j in range(len(factors.first) - 1):
-        start, k, m, at, at_v = _extent(factors, j)
-        tie = factors.first_tie[j]
-        for i in range(start, start + k):
-            dx[i] = push[i]
-        _apply_block_inverse(layout.rows, layout.weight, factors.moving, start, k, dx, start)
-        for a in range(tie, tie + m):
-            dz[a] = gap[factors.ties[a]]
-        _forward(blocks, at, m, dz, tie)
-        for a in range(m):
-            force = dz[tie + a]
-            for i in range(k):
-                force += blocks[at_v + a * k + i] * push[start + i]
-            for i in range(k):
-                dx[start + i] -= blocks[at_v + a * k + i] * force
-            dz[tie + a] = force
-        _backward(blocks, at, m, dz, tie)
-
-
-@compiled
-def _extent(factors: Factors, j: int) -> tuple[int, int, int, int, int]:
+@in_place
+def _extent(system: System, j: int) -> tuple[int, int, int, int, int]:
     """Where a child's variables start, how many they and its ties are, and where L and V' start."""
-    start, at = factors.first[j], factors.first_block[j]
-    m = factors.first_tie[j + 1] - factors.first_tie[j]
-    return start, factors.first[j + 1] - start, m, at, at + m * m
+    start, at = system.first[j], system.first_block[j]
+    m = system.first_tie[j + 1] - system.first_tie[j]
+    return start, system.first[j + 1] - start, m, at, at + m * m
 
 
-@compiled
-def _block(
-    rows: Ints, weight: Floats, moving: Ints, start: int, k: int, begin: int
-) -> tuple[int, float]:
-    """The end of the block of G that starts at `begin`, and s such that it is I - s 1 1'."""
-    row, end = rows[moving[start + begin], 0], begin + 1
-    while end < k and rows[moving[start + end], 0] == row:
-        end += 1
-    return end, weight[row] / (1 + weight[row] * (end - begin))
-
-
-@compiled
-def _apply_block_inverse(
-    rows: Ints, weight: Floats, moving: Ints, start: int, k: int, values: Floats, at: int
+@in_place
+def _factorise_child(
+    layout: Layout, system: System, j: int, stiffness: Floats, factors: Floats
 ) -> None:
-    """Multiply the k values from `at` by a child's G."""
+    start, k, m, at, at_v = _extent(system, j)
+    rows = layout.rows
+    for i in range(k):
+        for group in range(1, rows.shape[1]):
+            tie = system.tie_of[rows[system.moving[start + i], group]] - 1
+            if tie >= 0:
+                factors[at_v + tie * k + i] = 1.0
+    for a in range(m):
+        _apply_block_inverse(system, start, start + k, factors, at_v + a * k - start)
+        factors[at + a * m + a] = 1 / stiffness[system.ties[system.first_tie[j] + a]]
+    for i in range(k):
+        for group in range(1, rows.shape[1]):
+            tie = system.tie_of[rows[system.moving[start + i], group]] - 1
+            for b in range(tie + 1):
+                factors[at + tie * m + b] += factors[at_v + b * k + i]
+    cholesky(factors, at, m)
+    for a in range(m):
+        for b in range(a):
+            subtract(factors, at_v + a * k, factors[at + a * m + b], factors, at_v + b * k, k)
+        for i in range(k):
+            factors[np.uint64(at_v + a * k + i)] *= factors[at + a * m + a]
+
+
+@in_place
+def _add_inverse_hessian(
+    layout: Layout, system: System, j: int, factors: Floats, line: Floats
+) -> None:
+    """Add a child's G - V V' to the lower triangle of the dense system."""
+    start, k, m, _, at_v = _extent(system, j)
     begin = 0
-    while begin < k:
-        end, shrink = _block(rows, weight, moving, start, k, begin)
-        total = 0.0
-        for i in range(at + begin, at + end):
-            total += values[i]
-        for i in range(at + begin, at + end):
-            values[i] -= shrink * total
+    for i in range(k):
+        begin = i if start + i == system.end[start + begin] else begin
+        give = system.give[start + i]
+        for other in range(i):
+            line[other] = 0.0
+        line[i] = give * (1 + SMALLEST_PIVOT)
+        times = give * system.shrink[start + begin]
+        subtract(line, begin, times, system.give, start + begin, i + 1 - begin)
+        for a in range(m):
+            subtract(line, 0, factors[at_v + a * k + i], factors, at_v + a * k, i + 1)
+        row = system.first_block[-1] + _place(layout, system, start + i) * len(line)
+        for other in range(i + 1):
+            factors[np.uint64(row + _place(layout, system, start + other))] += line[other]
+
+
+@in_place
+def _place(layout: Layout, system: System, i: int) -> int:
+    """The place in the dense system of the cell of unknown i."""
+    return int(system.shared[layout.slot[system.moving[np.uint64(i)]]] - 1)
+
+
+@in_place
+def _apply_block_inverse(system: System, begin: int, stop: int, values: Floats, shift: int) -> None:
+    """Multiply by G the values of unknowns `begin` to `stop`, which lie `shift` further on."""
+    while begin < stop:
+        end, total = system.end[begin], 0.0
+        for i in range(begin, end):
+            total += system.give[np.uint64(i)] * values[np.uint64(shift + i)]
+        total *= system.shrink[begin]
+        for i in range(begin, end):
+            at = np.uint64(shift + i)
+            values[at] = system.give[np.uint64(i)] * (values[at] - total)
         begin = end
 
 
 @compiled
-def _cholesky(matrix: Floats, at: int, n: int) -> None:
-    """Replace the lower triangle of the n x n matrix stored from `at` by its factor."""
-    for a in range(n):
-        for b in range(a + 1):
-            value = matrix[at + a * n + b]
-            for i in range(b):
-                value -= matrix[at + a * n + i] * matrix[at + b * n + i]
-            if b < a:
-                matrix[at + a * n + b] = value / matrix[at + b * n + b]
-            else:
-                matrix[at + a * n + a] = np.sqrt(max(value, SMALLEST_PIVOT))
+def newton_step(
+    layout: Layout, system: System, factors: Floats, gradient: Floats, gap: Floats, surplus: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Return dx for `system.moving`, dz for `system.ties`, and dprice for every cell."""
+    count, at = system.first[-1], system.first_block[-1]
+    push, dx, dz = np.empty(count), np.empty(count), np.empty(system.first_tie[-1])
+    for i in range(count):
+        widest = layout.rows[system.moving[i], 0]
+        push[i] = -gradient[system.moving[i]] - layout.weight[widest] * gap[widest]
+    _solve_children(system, factors, push, gap, dx, dz)
+    dprice, excess, n = np.zeros(len(surplus)), np.empty(len(surplus)), 0
+    for c in range(len(surplus)):
+        excess[n] = surplus[c]
+        n += system.shared[c] > 0
+    if n:
+        for i in range(count):
+            excess[_place(layout, system, i)] += dx[i]
+        forward(factors, at, n, n, excess, 0)
+        backward(factors, at, n, excess, 0)
+        for i in range(count):
+            change = dprice[layout.slot[system.moving[i]]] = excess[_place(layout, system, i)]
+            push[i] -= change
+        _solve_children(system, factors, push, gap, dx, dz)
+    return dx, dz, dprice
 
 
-@compiled
-def _forward(factor: Floats, at: int, n: int, values: Floats, start: int) -> None:
-    for a in range(n):
-        value = values[start + a]
-        for b in range(a):
-            value -= factor[at + a * n + b] * values[start + b]
-        values[start + a] = value / factor[at + a * n + a]
-
-
-@compiled
-def _backward(factor: Floats, at: int, n: int, values: Floats, start: int) -> None:
-    for a in range(n - 1, -1, -1):
-        value = values[start + a] = values[start + a] / factor[at + a * n + a]
-        for b in range(a):
-            values[start + b] -= factor[at + a * n + b] * value
+@in_place
+def _solve_children(
+    system: System, factors: Floats, push: Floats, gap: Floats, dx: Floats, dz: Floats
+) -> None:
+    """Fill `dx` and `dz` with each child's own answer to the right-hand side `push`."""
+    for i in range(len(push)):
+        dx[i] = push[i]
+    for a in range(len(dz)):
+        dz[a] = gap[system.ties[a]]
+    _apply_block_inverse(system, 0, len(push), dx, 0)
+    for j in range(len(system.first) - 1):
+        start, k, m, at, at_v = _extent(system, j)
+        tie = system.first_tie[j]
+        forward(factors, at, m, m, dz, tie)
+        for a in range(m):
+            dz[tie + a] += dot(factors, at_v + a * k, push, start, k)
+            subtract(dx, start, dz[tie + a], factors, at_v + a * k, k)
+        backward(factors, at, m, dz, tie)

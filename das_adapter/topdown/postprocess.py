@@ -9,7 +9,7 @@ import numpy as np
 from das_adapter.topdown.least_squares import least_squares
 from das_adapter.topdown.measure import Noisy
 from das_adapter.topdown.plan import Plan, margin_index
-from das_adapter.topdown.rounding import round_step
+from das_adapter.topdown.rounding import rounded
 from das_adapter.topdown.step import Floats, Ints, Step
 
 # The most that a margin may outweigh the detailed query. It comes into play only when the margin
@@ -94,8 +94,8 @@ def _weight(variance: float, detailed_variance: float) -> float:
 
 def solve_step(step: Step, plan: Plan, depth: int, parent: int) -> Solved:
     """Solve and round the step of unit `parent` of the level above `depth`."""
-    real, counts = np.zeros(step.detailed.shape), np.zeros(step.detailed.shape, dtype=np.int64)
-    if least_squares(step, real) and round_step(step, real, counts):
+    real = least_squares(step)
+    if real is not None and (counts := rounded(step, real)) is not None:
         return Solved(real, counts, "structured")
     # Imported here because SciPy's optimisers take longer to load than most runs take in all.
     from das_adapter.topdown.general import solve_exactly, solve_relaxed

@@ -7,14 +7,19 @@ is mended as a flow: from each cell, to a child's hhgq type, to the child, to a 
 
 import numpy as np
 
-from das_adapter.topdown.compiled import compiled
+from das_adapter.topdown.compiled import allocating, compiled, in_place
 from das_adapter.topdown.flow import Network, balance, pop, push
 from das_adapter.topdown.step import Floats, Ints, Step
 
 
+def rounded(step: Step, real: Floats) -> Ints | None:
+    """The best rounding of `real` that keeps the step's constraints, or None if none does."""
+    counts = np.zeros(real.shape, dtype=np.int64)
+    return counts if _round(step, real, counts) else None
+
+
 @compiled
-def round_step(step: Step, real: Floats, counts: Ints) -> bool:
-    """Round `real` into `counts`, which holds zeros. False if the constraints cannot be kept."""
+def _round(step: Step, real: Floats, counts: Ints) -> bool:
     children, total = len(real), step.lower.shape[1] - 1
     sums, price = np.zeros(step.lower.shape), np.zeros(real.shape[1])
     keys, items = np.empty(children), np.empty(children, np.int64)
@@ -42,12 +47,12 @@ def round_step(step: Step, real: Floats, counts: Ints) -> bool:
     return True
 
 
-@compiled
+@in_place
 def _cost(value: float) -> float:
     return float(1 - 2 * (value - np.floor(value)))
 
 
-@compiled
+@in_place
 def _round_cell(
     real: Floats, counts: Ints, cell: int, persons: int, keys: Floats, items: Ints
 ) -> float:
@@ -71,7 +76,7 @@ def _round_cell(
     return last
 
 
-@compiled
+@allocating
 def _mend(step: Step, real: Floats, counts: Ints, cells: Ints, price: Floats, sums: Floats) -> bool:
     """Move roundings within `cells` until the bounds hold. `sums` are what they now apply to.
 

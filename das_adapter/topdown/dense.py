@@ -1,0 +1,58 @@
+"""Dense linear algebra on small row-major matrices that lie end to end in one flat array.
+
+Indices are cast to unsigned so that numba leaves out its test for negative ones.
+"""
+
+import numpy as np
+
+from das_adapter.topdown.compiled import any_order, in_place
+from das_adapter.topdown.step import Floats
+
+# Dependent rows leave a pivot at the level of rounding error; it is raised to this share of the
+# diagonal.
+SMALLEST_PIVOT = 1e-14
+
+
+@any_order
+def dot(left: Floats, left_at: int, right: Floats, right_at: int, n: int) -> float:
+    """The inner product of two runs of n values."""
+    total = 0.0
+    for i in range(n):
+        total += left[np.uint64(left_at + i)] * right[np.uint64(right_at + i)]
+    return total
+
+
+@in_place
+def subtract(
+    left: Floats, left_at: int, times: float, right: Floats, right_at: int, n: int
+) -> None:
+    """Take a multiple of a run of `right` from a run of `left`."""
+    for i in range(n):
+        left[np.uint64(left_at + i)] -= times * right[np.uint64(right_at + i)]
+
+
+@in_place
+def cholesky(matrix: Floats, at: int, n: int) -> None:
+    """Replace a lower triangle by its factor L, with the diagonal stored as its reciprocal."""
+    for a in range(n):
+        row = at + a * n
+        forward(matrix, at, n, a, matrix, row)
+        diagonal = matrix[row + a]
+        pivot = diagonal - dot(matrix, row, matrix, row, a)
+        matrix[row + a] = 1 / np.sqrt(max(pivot, SMALLEST_PIVOT * abs(diagonal)))
+
+
+@in_place
+def forward(factor: Floats, at: int, n: int, count: int, values: Floats, start: int) -> None:
+    """Multiply `count` values by the inverse of the leading part of the n x n factor L."""
+    for a in range(count):
+        known = dot(factor, at + a * n, values, start, a)
+        values[start + a] = (values[start + a] - known) * factor[at + a * n + a]
+
+
+@in_place
+def backward(factor: Floats, at: int, n: int, values: Floats, start: int) -> None:
+    """Multiply n values by the inverse of L transposed."""
+    for a in range(n - 1, -1, -1):
+        values[start + a] *= factor[at + a * n + a]
+        subtract(values, start, values[start + a], factor, at + a * n, a)
