@@ -21,7 +21,9 @@ from das_adapter.swap import Noise
 WORKER_MODULE = "das_adapter.releases.spark_worker"
 # Left alone, each of the release's joins adds up its inputs' partitions, into the thousands.
 BYTES_PER_PARTITION = 64 * 2**20
-LAST_PYTHON_ERROR = re.compile(r"^(?:[\w.]+\.)?(\w*(?:Error|Exception)): (.*)", re.MULTILINE)
+PYTHON_ERROR = re.compile(
+    r"Traceback \(most recent call last\):\n(?: .*\n)+(?:\w+\.)*(?P<kind>\w+):? ?(?P<message>.*)"
+)
 
 
 def drive(
@@ -113,12 +115,10 @@ def _settings(master: str, data_bytes: int) -> dict[str, str]:
 
 def _from_worker(error: Exception) -> Exception:
     """A worker's error reaches the driver as text, inside a Java stack."""
-    text = first_lines(error)
-    _, found, traceback = str(error).split("\n\tat ")[0].partition("Traceback")
-    errors = LAST_PYTHON_ERROR.findall(traceback)
-    if not (found and errors):
-        return ReleaseError(f"the DAS failed on Spark: {text}")
-    kind, message = errors[-1]
-    if kind == SwapError.__name__:
-        return SwapError(message)
-    return ReleaseError(f"the DAS failed in a Spark worker with {kind}: {message}")
+    found = PYTHON_ERROR.search(str(error))
+    if found is None:
+        cause = str(error).rpartition("Caused by: ")[2]
+        return ReleaseError(f"the DAS failed on Spark: {first_lines(Exception(cause))}")
+    if found["kind"] == SwapError.__name__:
+        return SwapError(found["message"])
+    return ReleaseError(f"the DAS failed in a Spark worker with {found['kind']}: {found['message']}")

@@ -62,7 +62,7 @@ class tupledict(dict[Any, Var]):
 
 
 class Model:
-    """A linear, integer or convex quadratic minimisation. `Params` are taken and ignored."""
+    """A linear, integer or least-squares problem. `Params` are taken and ignored."""
 
     def __init__(self, name: str = "", env: Env | None = None) -> None:
         self.Params = SimpleNamespace()
@@ -113,8 +113,8 @@ class Model:
         problem = self._problem()
         if not self._objective.products:
             solution = solve_linear(problem)
-        elif problem.integer.any():
-            raise GurobiError("the stand-in for Gurobi has no integer quadratic solver")
+        elif problem.integer.any() or problem.cost.any():
+            raise GurobiError("the stand-in for Gurobi takes squares alone, of real variables")
         else:
             solution = solve_quadratic(problem, *self._squares())
         self.Status = GRB.INFEASIBLE if solution is None else GRB.OPTIMAL

@@ -24,6 +24,9 @@ NEAR = 10
 TOLERANCES = (1e-13, 1e-10)
 # What a solver that stalls must still have reached.
 LOOSEST_GAP = 1e-9
+# At a large epsilon the variances differ by 1e30 and more. Past this ratio the heavier weight
+# acts as a constraint, to a millionth of the noise, and more would only lose the lighter one.
+WIDEST_STEP = 1e6
 # In persons: an answer that misses a constraint by more is not returned.
 LARGEST_MISS = 1e-4
 FINISHED = ("Solved", "AlmostSolved")
@@ -39,18 +42,27 @@ class _Rows:
 
 
 def solve_quadratic(problem: Problem, weights: Vector, targets: Vector) -> Vector | None:
-    """Minimise `sum(weights * (x - targets) ** 2) + cost @ x`; None if nothing is feasible.
+    """Minimise `sum(weights * (x - targets) ** 2)`; None if nothing is feasible.
 
     The DAS relaxes its constraints when it hears "infeasible", so that takes HiGHS's word too.
     """
-    problem = _fix_forced_variables(problem)
+    problem, weights = _fix_forced_variables(problem), _workable(weights)
     for tolerance in TOLERANCES:
         x = _solve_near_centre(problem, weights, targets, tolerance)
         if x is not None and problem.violation(x) <= LARGEST_MISS:
             return np.clip(x, problem.lower, problem.upper)
-        if solve_linear(replace(problem, cost=np.zeros_like(weights))) is None:
+        if solve_linear(problem) is None:
             return None
     raise ReleaseError("Clarabel, standing in for Gurobi, could not solve a feasible problem")
+
+
+def _workable(weights: Vector) -> Vector:
+    """Weights of the same order whose least is 1, with no step between two above WIDEST_STEP."""
+    levels, rank = np.unique(weights[weights > 0], return_inverse=True)
+    steps = np.minimum(levels[1:] / levels[:-1], WIDEST_STEP)
+    workable = np.zeros_like(weights)
+    workable[weights > 0] = np.cumprod([1, *steps])[rank]
+    return workable
 
 
 def _fix_forced_variables(problem: Problem) -> Problem:
@@ -67,23 +79,22 @@ def _solve_near_centre(
 ) -> Vector | None:
     x: Vector = np.clip(targets, problem.lower, problem.upper)
     free = problem.lower < problem.upper
+    if problem.violation(x) == 0 or not free.any():
+        return x
     rows = _rows_around(problem, x, free)
     scale = max(1.0, problem.violation(x))
-    curvature = 2 * weights[free]
-    slope = (2 * weights * (x - targets) + problem.cost)[free] / scale
-    size = curvature.max(initial=0) or 1.0
+    slope = (weights * (x - targets))[free] / scale
     given = rows.equal | (rows.room <= NEAR * scale)
-    while free.any():
+    while True:
         near = _Rows(rows.matrix[given], rows.room[given] / scale, rows.equal[given])
-        step = _clarabel(curvature / size, slope / size, near, tolerance)
+        step = _clarabel(weights[free], slope, near, tolerance)
         if step is None:
             return None
         broken = ~given & (rows.matrix @ (scale * step) > rows.room)
         if not broken.any():
             x[free] += scale * step
-            break
+            return x
         given |= broken
-    return x
 
 
 def _rows_around(problem: Problem, centre: Vector, free: NDArray[np.bool_]) -> _Rows:

@@ -1,0 +1,95 @@
+"""The release's own driver on real local Spark."""
+
+import gzip
+import json
+import os
+
+import numpy as np
+import pytest
+
+from das_adapter.census.mdf_read import read_mdf_counts
+from das_adapter.census.synthetic import write_synthetic
+from das_adapter.releases import recognise
+from das_adapter.releases.release import SwapError
+from dpcheck.errors import InputError
+from support.releases import MINIATURE, TINY, KeyedNoise, NoNoise, copy_of, inputs, snapshot
+
+CENSUS, CONFIG = inputs()
+
+
+@pytest.fixture(autouse=True)
+def frugal_java(monkeypatch):
+    monkeypatch.setenv("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC")
+
+
+@pytest.fixture
+def run(tmp_path):
+    """Runs on a file as a user may have saved it, and leaves the output in `tmp_path`."""
+    text = write_synthetic(tmp_path / "plain.dat", TINY).read_text()
+    data = tmp_path / "census, [1940] $HOME"
+    data.write_bytes(gzip.compress(("\ufeff" + text + "\n").replace("\n", "\r\n").encode()))
+
+    def on_spark(home, noise, master="local[2]", census=CENSUS, config=CONFIG):
+        return recognise(home).run_on_spark(
+            census, config, noise, data=data, master=master, folder=tmp_path, seed=1
+        )
+
+    return on_spark
+
+
+def records(path):
+    return [line for line in path.read_text().splitlines() if not line.startswith("#")]
+
+
+def test_the_swap_reaches_the_workers_and_the_validator(run, tmp_path):
+    before, notes = snapshot(MINIATURE), tmp_path / "callers"
+    notes.mkdir()
+    protected = run(MINIATURE, NoNoise(notes))
+    callers = set(os.listdir(notes))
+    assert len(callers) >= 2  # a worker, and the driver for the validator
+    assert str(os.getpid()) not in callers
+    assert np.array_equal(protected.counts, CENSUS.counts)
+    without_spark = recognise(MINIATURE).engine(CENSUS, CONFIG).run(NoNoise(), None)
+    assert protected.measurements == without_spark.measurements
+    assert len(records(tmp_path / "MDF_PER.txt")) == CENSUS.persons
+    assert sorted(records(tmp_path / "MDF_UNIT.txt")) == list(CENSUS.leaves.codes)
+    assert snapshot(MINIATURE) == before
+
+
+def test_a_worker_that_reaches_the_original_fails_the_run(run, tmp_path):
+    call = "primitives.geometric_mechanism(true, epsilon, 2.0, np.random)"
+    original = "primitives.geometric_lrng(0.5, true.shape, np.random), 1.0"
+    home = copy_of(MINIATURE, tmp_path / "das", "programs/engine/topdown_engine.py", call, original)
+    with pytest.raises(SwapError, match=r"^the DAS went round the swap.*sampler$"):
+        run(home, NoNoise())
+    assert not list(tmp_path.glob("MDF*"))
+
+
+def test_missing_java_says_what_to_do(run, monkeypatch, tmp_path):
+    monkeypatch.setenv("JAVA_HOME", str(tmp_path))
+    with pytest.raises(InputError, match="needs Java"):
+        run(MINIATURE, NoNoise())
+
+
+def test_the_real_release_gives_the_same_counts_with_and_without_spark(run, checkout, tmp_path):
+    home = checkout("DAS_E2E_HOME")
+    protected = run(home, KeyedNoise())
+    without_spark = recognise(home).engine(CENSUS, CONFIG).run(KeyedNoise(), None)
+    assert protected.measurements == without_spark.measurements
+    assert np.array_equal(protected.counts, without_spark.counts)
+    assert np.array_equal(read_mdf_counts(tmp_path / "MDF_PER.txt", CENSUS), protected.counts)
+
+
+def test_the_command_runs_the_bureaus_config_on_the_real_release(cli, checkout, tmp_path):
+    home, out = checkout("DAS_E2E_HOME"), tmp_path / "out"
+    before = snapshot(home)
+    result = cli(
+        *("das", "run", "--das-home", home, "--spark", "local[2]", "--out", out, "--json"),
+        *("--config", home / "E2E_1940_STANDALONE_CONFIG.ini"),
+        *("--data", write_synthetic(tmp_path / "census.dat", TINY)),
+    )
+    assert result.exit_code == 0, result.output
+    assert "Clarabel" in json.dumps(json.loads(result.stdout))
+    assert len(records(out / "MDF_PER.txt")) == CENSUS.persons
+    assert len(records(out / "MDF_UNIT.txt")) == CENSUS.units.sum() + CENSUS.vacant.sum()
+    assert snapshot(home) == before
