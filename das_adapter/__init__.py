@@ -1,1 +1,43 @@
 """Swap a mechanism into the Disclosure Avoidance System, and validate the swap."""
+
+from typing import TYPE_CHECKING
+
+from dpcheck.lazy import lazy_exports
+
+__all__ = [
+    "AuditResult",
+    "RunResult",
+    "Subsample",
+    "TrialsResult",
+    "ValidationResult",
+    "audit_budget",
+    "patch",
+    "run",
+    "run_trials",
+    "subsample",
+    "validate",
+]
+
+if TYPE_CHECKING:
+    from das_adapter.audit.api import audit_budget
+    from das_adapter.audit.result import AuditResult
+    from das_adapter.census.subsample import Subsample, subsample
+    from das_adapter.protection import RunResult, run
+    from das_adapter.releases.patch_api import patch
+    from das_adapter.trials.api import run_trials
+    from das_adapter.trials.result import TrialsResult
+    from das_adapter.validation.api import validate
+    from das_adapter.validation.result import ValidationResult
+else:
+    _HOMES = {
+        "audit_budget": "das_adapter.audit.api",
+        "AuditResult": "das_adapter.audit.result",
+        **dict.fromkeys(("Subsample", "subsample"), "das_adapter.census.subsample"),
+        **dict.fromkeys(("RunResult", "run"), "das_adapter.protection"),
+        "patch": "das_adapter.releases.patch_api",
+        "run_trials": "das_adapter.trials.api",
+        "TrialsResult": "das_adapter.trials.result",
+        "validate": "das_adapter.validation.api",
+        "ValidationResult": "das_adapter.validation.result",
+    }
+    __getattr__ = lazy_exports(__name__, _HOMES)

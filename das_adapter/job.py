@@ -113,7 +113,7 @@ class Job:
             (self.config.framework, self.config.sensitivity.exact, self.config.minimal_schema),
             levels,
             budgets,
-            self.candidate and self.candidate.noise.sha256,
+            self.candidate and self.candidate.identity,
             self.release and self.release.kind,
         )
         return hashlib.sha256(repr(parts).encode()).hexdigest()
@@ -125,6 +125,15 @@ class Job:
         if named and named.exists():
             return (f"The config names {named}, but without --data the synthetic sample is used.",)
         return ()
+
+    def require_whole_pipeline(self) -> None:
+        """Raise InputError if the checkout is a release of which only the mechanism can run."""
+        if self.release and not self.release.runs_whole:
+            raise InputError(
+                f"the public code of the {self.release.name} lacks modules that its whole pipeline "
+                "needs; `das trials`, `das audit` and `das patch` work on its mechanism, and "
+                "without --das-home the embedded TopDown runs"
+            )
 
     def run_release_on_spark(self, master: str, folder: Path, seed: int | None) -> Protected:
         """One run of the checkout's own driver, which leaves its MDF files in `folder`."""

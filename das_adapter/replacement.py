@@ -2,14 +2,15 @@
 
 import ast
 from dataclasses import dataclass
+from os import PathLike
 from pathlib import Path
 
 import extract
 from das_adapter.config.model import Framework
 from das_adapter.swap import Extracted
 from dpcheck.errors import InputError
-from dpcheck.lang import Mechanism, load
-from stats.tables.text import read_text
+from dpcheck.files import StrPath
+from dpcheck.lang import Mechanism, load, source
 
 ORIGINAL = "original"
 BUILT_IN = {
@@ -32,18 +33,21 @@ class Replacement:
     mechanism: Mechanism | None
     untestable: str | None = None
 
+    @property
+    def identity(self) -> str:
+        """A hash of the program; unlike the module's, it is the same in every release."""
+        return self.mechanism.sha256 if self.mechanism else self.noise.sha256
 
-def find_replacement(
-    spec: str | Path | Mechanism | None, framework: Framework
-) -> Replacement | None:
+
+def find_replacement(spec: StrPath | Mechanism | None, framework: Framework) -> Replacement | None:
     """Load a TARGET or an extracted file, or with None the built-in one. "original" gives None."""
     if spec == ORIGINAL:
         return None
     if spec is None:
         spec = BUILT_IN[framework]
-    if isinstance(spec, str | Path) and (found := _from_file(str(spec), framework)):
+    if isinstance(spec, str | PathLike) and (found := _from_file(str(spec), framework)):
         return found
-    mechanism = load(spec)
+    mechanism = load(str(spec) if isinstance(spec, PathLike) else spec)
     noise = Extracted(extract.to_python(mechanism), mechanism.name)
     return Replacement(noise, _parameters(noise, framework), mechanism)
 
@@ -58,7 +62,7 @@ def _from_file(spec: str, framework: Framework) -> Replacement | None:
         )
     if name and not (file.endswith(".py") and Path(file).is_file()):
         return None
-    text = read_text(Path(file))
+    text = source.read(Path(file)).text
     if name and extract.function_name(text) != name:
         return None
     noise = Extracted(text, name or extract.function_name(text) or _only_candidate(text, file))
@@ -69,18 +73,15 @@ def _from_file(spec: str, framework: Framework) -> Replacement | None:
         return Replacement(noise, parameters, None, str(error))
 
 
-def _functions(text: str, file: str) -> list[ast.FunctionDef]:
-    try:
-        return [node for node in ast.parse(text).body if isinstance(node, ast.FunctionDef)]
-    except SyntaxError as error:
-        raise InputError(f"{file}, line {error.lineno}: {error.msg}") from error
+def _functions(text: str) -> list[ast.FunctionDef]:
+    return [node for node in ast.parse(text).body if isinstance(node, ast.FunctionDef)]
 
 
 def _only_candidate(text: str, file: str) -> str:
     """In a module with no header of ours, the one function that takes a keyword-only `rng`."""
     names = [
         function.name
-        for function in _functions(text, file)
+        for function in _functions(text)
         if any(argument.arg == "rng" for argument in function.args.kwonlyargs)
     ]
     if len(names) != 1:
@@ -94,7 +95,7 @@ def _only_candidate(text: str, file: str) -> str:
 def _parameters(noise: Extracted, framework: Framework, file: str = "") -> tuple[str, ...]:
     """The first three parameters' names, once it is sure that the DAS can call the function."""
     place = f"{file}: {noise.name}" if file else noise.name
-    signatures = {function.name: function.args for function in _functions(noise.source, file)}
+    signatures = {function.name: function.args for function in _functions(noise.source)}
     if noise.name not in signatures:
         raise InputError(f"{place} is not defined")
     signature, budget = signatures[noise.name], BUDGET_NAMES[framework]

@@ -1,26 +1,50 @@
 """Write a differentially private mechanism in a subset of Python, and test it."""
 
+from typing import TYPE_CHECKING
+
 from dpcheck.lazy import lazy_exports
 
 __version__ = "1.0.0"
 
-_HOMES = {
-    "InputError": "dpcheck.errors",
-    "bernoulli": "dpcheck.noise",
-    "discrete_gaussian": "dpcheck.noise",
-    "geometric": "dpcheck.noise",
-    "laplace": "dpcheck.noise",
-    "Mechanism": "dpcheck.lang",
-    "load": "dpcheck.lang",
-    "mechanism": "dpcheck.lang",
-    "AddRemove": "dpcheck.tester.neighbors",
-    "L1": "dpcheck.tester.neighbors",
-    "Linf": "dpcheck.tester.neighbors",
-    "Pairs": "dpcheck.tester.neighbors",
-    "PerElement": "dpcheck.tester.neighbors",
-    "CheckResult": "dpcheck.tester.result",
-    "assert_private": "dpcheck.tester.api",
-    "check": "dpcheck.tester.api",
-    "Replace": "dpcheck.tester.neighbors",
-}
-__getattr__ = lazy_exports(__name__, _HOMES)
+__all__ = [
+    "L1",
+    "AddRemove",
+    "CheckResult",
+    "InputError",
+    "Linf",
+    "Mechanism",
+    "Pairs",
+    "PerElement",
+    "Replace",
+    "assert_private",
+    "bernoulli",
+    "check",
+    "discrete_gaussian",
+    "geometric",
+    "laplace",
+    "load",
+    "mechanism",
+]
+
+if TYPE_CHECKING:
+    from dpcheck.errors import InputError
+    from dpcheck.lang import Mechanism, load, mechanism
+    from dpcheck.noise import bernoulli, discrete_gaussian, geometric, laplace
+    from dpcheck.tester.api import assert_private, check
+    from dpcheck.tester.neighbors import L1, AddRemove, Linf, Pairs, PerElement, Replace
+    from dpcheck.tester.result import CheckResult
+else:
+    _HOMES = {
+        "InputError": "dpcheck.errors",
+        **dict.fromkeys(("Mechanism", "load", "mechanism"), "dpcheck.lang"),
+        **dict.fromkeys(
+            ("bernoulli", "discrete_gaussian", "geometric", "laplace"), "dpcheck.noise"
+        ),
+        **dict.fromkeys(("assert_private", "check"), "dpcheck.tester.api"),
+        **dict.fromkeys(
+            ("AddRemove", "L1", "Linf", "Pairs", "PerElement", "Replace"),
+            "dpcheck.tester.neighbors",
+        ),
+        "CheckResult": "dpcheck.tester.result",
+    }
+    __getattr__ = lazy_exports(__name__, _HOMES)

@@ -9,7 +9,6 @@ import click
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
-MAX_JOBS = 1024  # more processes than any one machine has cores
 OUTPUT_ROOT = Path("dpcheck-out")
 
 
@@ -62,7 +61,7 @@ das_home_option = _path(
 spark_option = click.option("--spark", metavar="MASTER", help="Run on Spark, as in 'local[2]'.")
 jobs_option = click.option(
     "--jobs",
-    type=click.IntRange(1, MAX_JOBS),
+    type=click.IntRange(min=1),
     metavar="N",
     help="Processes to use. Default: one for each core.",
 )

@@ -1,0 +1,62 @@
+"""`dpcheck das run`."""
+
+import time
+from functools import partial
+from pathlib import Path
+from typing import Unpack
+
+import click
+
+from das_adapter.cli.options import (
+    default_folder,
+    input_options,
+    jobs_option,
+    out_option,
+    spark_option,
+)
+from das_adapter.cli.progress import progress_bars
+from das_adapter.inputs import Inputs
+from dpcheck.commands import finish, force_option, json_option, seed_option
+
+
+@click.command("run")
+@input_options
+@click.option("--runs", type=int, metavar="N", help="Run N times, into runs.npy: a row a run.")
+@seed_option
+@jobs_option
+@spark_option
+@out_option
+@force_option
+@json_option
+def run_command(
+    runs: int | None,
+    seed: int | None,
+    jobs: int | None,
+    spark: str | None,
+    out: Path | None,
+    overwrite: bool,
+    as_json: bool,
+    **inputs: Unpack[Inputs],
+) -> None:
+    """Protect the data with TopDown.
+
+    Writes counts.csv, and for 1940 data MDF_PER.txt and MDF_UNIT.txt.
+
+    \b
+    Example:
+      dpcheck das run --data persons.csv --down-to block --epsilon 4 --out protected
+    """
+    from das_adapter import protection
+
+    with progress_bars() as report:
+        result = protection.run(
+            out=out or default_folder("run", time.time_ns()),
+            runs=runs,
+            seed=seed,
+            jobs=jobs,
+            spark=spark,
+            overwrite=overwrite,
+            progress=partial(report, "Runs") if runs else None,
+            **inputs,
+        )
+    finish(result, as_json=as_json)

@@ -1,0 +1,193 @@
+"""`run`: protects the data, once or many times, and writes the protected files."""
+
+import shutil
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import chain
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import NDArray
+
+from das_adapter.census.model import Census
+from das_adapter.census.write import COUNTS_FILE, output_names, write_counts, write_outputs
+from das_adapter.config import require_valid
+from das_adapter.engine import Engine, Protected
+from das_adapter.inputs import Inputs
+from das_adapter.job import Job, prepare
+from das_adapter.swap import Noise
+from das_adapter.trials.design import stream
+from das_adapter.workers import start_workers
+from dpcheck.display import Displayed
+from dpcheck.errors import InputError
+from dpcheck.files import StrPath, staged_folder
+
+RUNS_FILE = "runs.npy"
+MAX_RUNS = 1_000_000  # a thousand times what the paper's trials use
+
+SEEDED = "The noise is seeded, so anyone with the seed can remove it: not fit for release."
+REPEATED = "Each run spends the budget again: together they are as confidential as the input."
+
+
+@dataclass(frozen=True, eq=False)
+class RunResult(Displayed):
+    """`counts` is the first run's: a row for each leaf of `census`, and a column for each cell.
+
+    `calls` are the mechanism's in that run, one for each unit and query. `relaxed_steps` had no
+    solution, and relaxed their parent's sums.
+    """
+
+    census: Census
+    counts: NDArray[np.int64] = field(repr=False)
+    mechanism: str
+    engine: str
+    runs: int
+    seed: int | None
+    calls: int
+    relaxed_steps: int
+    files: tuple[Path, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def persons(self) -> int:
+        """The population of the protected data."""
+        return int(self.counts.sum())
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "format_version": 1,
+            "persons": self.persons,
+            "census": self.census.to_json(),
+            "mechanism": self.mechanism,
+            "engine": self.engine,
+            "runs": self.runs,
+            "seed": self.seed,
+            "calls": self.calls,
+            "relaxed_steps": self.relaxed_steps,
+            "files": [str(file) for file in self.files],
+            "warnings": list(self.warnings),
+        }
+
+    def __str__(self) -> str:
+        lines = [
+            f"Protected {self.persons:,} persons in {self.census.leaves.size:,} units "
+            f"({self.census.leaves.name}) with {self.mechanism}, in {self.calls:,} calls.",
+            f"Engine: {self.engine}",
+            *(f"Wrote {file}" for file in self.files),
+            *(f"Note: {caveat}" for caveat in self.census.caveats),
+            *(f"Warning: {warning}" for warning in self.warnings),
+        ]
+        return "\n".join(lines)
+
+
+def run(
+    *,
+    out: StrPath | None = None,
+    runs: int | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    spark: str | None = None,
+    overwrite: bool = False,
+    progress: Callable[[float, float], None] | None = None,
+    **inputs: Unpack[Inputs],
+) -> RunResult:
+    """Protect the data. With `out`, write counts.csv there, and for 1940 data the MDF files.
+
+    With `runs`, runs.npy gets a row for each run, the first being the one in counts.csv. Without
+    a `seed`, the noise is the operating system's. `progress(done, total)` counts runs.
+    """
+    _check_options(out, runs, seed)
+    job = prepare(**inputs)
+    job.require_whole_pipeline()
+    require_valid(job.config, float_noise=job.candidate is None)
+    names = [*output_names(job.census), *([RUNS_FILE] if runs else [])]
+    with ExitStack() as stack:
+        if out is None:
+            scratch = Path(stack.enter_context(TemporaryDirectory()))
+        else:
+            scratch = stack.enter_context(staged_folder(Path(out), names, overwrite=overwrite))
+        keep = stack.enter_context(_runs_file(scratch / RUNS_FILE, job.census, runs))
+        if spark and job.release:
+            first = job.run_release_on_spark(spark, scratch, seed)
+            write_counts(scratch / COUNTS_FILE, job.census, first.counts)
+            rest = _runs(job, range(1, runs or 1), seed, jobs, spark)
+        else:
+            rest = _runs(job, range(runs or 1), seed, jobs, spark)
+            first = next(rest)
+            if out is not None:
+                write_outputs(scratch, job.census, first.counts)
+        for done, protected in enumerate(chain([first], rest), 1):
+            keep(protected.counts)
+            if progress:
+                progress(done, runs or 1)
+    warnings = [SEEDED] * (seed is not None) + [REPEATED] * ((runs or 1) > 1)
+    return RunResult(
+        census=job.census,
+        counts=first.counts,
+        mechanism=job.replacement.name,
+        engine=job.engine.description,
+        runs=runs or 1,
+        seed=seed,
+        calls=sum(measured.units for measured in first.measurements),
+        relaxed_steps=first.relaxed_steps,
+        files=() if out is None else tuple(Path(out, name) for name in names),
+        warnings=(*warnings, *job.warnings, *first.warnings),
+    )
+
+
+def _check_options(out: StrPath | None, runs: int | None, seed: int | None) -> None:
+    if runs is not None and not 1 <= runs <= MAX_RUNS:
+        raise InputError(f"runs must be from 1 to {MAX_RUNS:,}, not {runs:,}")
+    if runs is not None and out is None:
+        raise InputError(f"runs are kept in {RUNS_FILE}, so they need a folder: pass out=")
+    if seed is not None and seed < 0:
+        raise InputError(f"the seed must not be negative, and is {seed}")
+
+
+@contextmanager
+def _runs_file(
+    path: Path, census: Census, runs: int | None
+) -> Iterator[Callable[[NDArray[np.int64]], object]]:
+    """Yield a function that appends one run to a .npy file, so that memory holds only one."""
+    if runs is None:
+        yield lambda counts: None
+        return
+    dtype = np.dtype(np.int64)
+    needed, free = runs * census.counts.size * dtype.itemsize, shutil.disk_usage(path.parent).free
+    if needed > free:
+        raise InputError(
+            f"{runs:,} runs take {needed / 1e9:,.1f} GB in {RUNS_FILE}, "
+            f"and the disk has {free / 1e9:,.1f} GB free"
+        )
+    header = {"descr": dtype.str, "fortran_order": False, "shape": (runs, census.counts.size)}
+    with path.open("wb") as file:
+        np.lib.format.write_array_header_1_0(file, header)
+        yield lambda counts: file.write(counts.astype(dtype).tobytes())
+
+
+def _runs(
+    job: Job, numbers: range, seed: int | None, jobs: int | None, spark: str | None
+) -> Iterator[Protected]:
+    """The runs in order. Each one's noise depends on the seed and its number alone."""
+    if not numbers:
+        return
+    shared = job.engine, job.replacement
+    with start_workers(shared, jobs if len(numbers) > 1 else 1, spark) as workers:
+        under_way: deque[Future[Protected]] = deque()
+        for number in numbers:
+            under_way.append(workers.submit(partial(_one_run, seed, number)))
+            if len(under_way) >= workers.capacity():
+                yield under_way.popleft().result()
+        while under_way:
+            yield under_way.popleft().result()
+
+
+def _one_run(seed: int | None, number: int, shared: tuple[Engine, Noise]) -> Protected:
+    engine, noise = shared
+    return engine.run(noise, None if seed is None else stream(seed, "run", number))

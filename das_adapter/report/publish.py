@@ -1,0 +1,65 @@
+"""Writes result.json and report.html together, and guards an earlier result."""
+
+import json
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from das_adapter.job import Job
+from das_adapter.report.provenance import FORMAT_VERSION, provenance
+from das_adapter.trials.result import TrialsResult
+from dpcheck.files import refuse_existing, staged_folder
+
+REPORT_FILE = "report.html"
+RESULT_FILE = "result.json"
+
+
+def require_free(
+    job: Job, command: str, folder: Path, *, overwrite: bool, also: Iterable[str] = ()
+) -> None:
+    """Raise InputError if the report, or a file in `also`, would replace someone else's.
+
+    The same command's result for the same job may be replaced: that is how trials are extended.
+    """
+    replace = overwrite or _holds_result_of(job, command, folder)
+    for name in (RESULT_FILE, REPORT_FILE, *also):
+        refuse_existing(folder / name, overwrite=replace)
+
+
+def _holds_result_of(job: Job, command: str, folder: Path) -> bool:
+    try:
+        earlier = json.loads((folder / RESULT_FILE).read_bytes())
+        found = [earlier[key] for key in ("format_version", "command", "fingerprint")]
+    except (OSError, ValueError, KeyError, TypeError, RecursionError):
+        return False
+    return found == [FORMAT_VERSION, command, job.fingerprint]
+
+
+def publish(
+    job: Job,
+    document: Mapping[str, Any],
+    folder: Path,
+    *,
+    overwrite: bool,
+    also: Mapping[str, str] | None = None,
+) -> None:
+    """Write `document` and its report into `folder`, with the texts in `also`, all or none."""
+    from das_adapter.report.page import render  # matplotlib is slow to import
+
+    texts = {
+        **(also or {}),
+        REPORT_FILE: render(document),
+        RESULT_FILE: json.dumps(document, indent=2, allow_nan=False) + "\n",
+    }
+    require_free(job, document["command"], folder, overwrite=overwrite, also=texts)
+    with staged_folder(folder, texts, overwrite=True) as scratch:
+        for name, text in texts.items():
+            (scratch / name).write_text(text, encoding="utf-8", errors="replace", newline="")
+
+
+def publish_trials(
+    job: Job, result: TrialsResult, folder: Path, *, overwrite: bool, options: Mapping[str, Any]
+) -> None:
+    """Publish the outcome of `das trials`, which was called with `options`."""
+    origin = provenance(job, "trials", {**options, "seed": result.seed})
+    publish(job, {**result.to_json(), **origin}, folder, overwrite=overwrite)

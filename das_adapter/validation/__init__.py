@@ -1,0 +1,1 @@
+"""The main job: check, extract, swap in, audit and compare, ending in one report."""

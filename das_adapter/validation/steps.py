@@ -1,0 +1,123 @@
+"""The stages that come before the trials. Each gives its verdict, with its evidence."""
+
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from das_adapter.audit.result import AuditResult
+from das_adapter.audit.text import short
+from das_adapter.engine import Protected
+from das_adapter.job import Job
+from das_adapter.releases.release import SwapError
+from das_adapter.replacement import BUDGET_NAMES, Replacement
+from das_adapter.stages import SKIPPED, Stage, sentence
+from das_adapter.swap import Budget
+from dpcheck.tester.api import check
+from dpcheck.tester.claims import DAS_SIZE, das_claim
+from dpcheck.tester.result import CheckResult
+
+# One budget gets a whole check. A config may have dozens more, and each gets this many pairs.
+PAIRS_FOR_FURTHER_BUDGETS = 24
+COMPARED_COUNTS = 200
+
+_NO_PROGRAM = "The original is not written in the language; give a --mechanism to test."
+
+
+def check_stage(
+    job: Job, seed: int, progress: Callable[[float, float], None]
+) -> tuple[Stage, CheckResult | None]:
+    """Test the DAS's claim, whatever the mechanism's own, at every budget that it is handed."""
+    candidate = job.candidate
+    if candidate is None or candidate.mechanism is None:
+        return Stage("check", SKIPPED, _why_no_program(candidate)), None
+    unit, (_, budget_name, sensitivity_name) = (
+        BUDGET_NAMES[job.config.framework],
+        candidate.parameters,
+    )
+    claim, budgets = das_claim(unit, budget_name, sensitivity_name), _budgets(job)
+    results: list[CheckResult] = []
+    for budget in budgets:
+        options = claim.copy()
+        options["args"] = {budget_name: float(budget), sensitivity_name: _sensitivity(job)}
+        options["pairs"] = PAIRS_FOR_FURTHER_BUDGETS if results else None
+        options["max_size"], options["seed"] = DAS_SIZE, seed
+        result = check(candidate.mechanism, **options)
+        if not result.passed:
+            progress(1, 1)
+            summary = f"At {unit} {float(budget):.6g}: {_objection(result)}"
+            return Stage("check", result.verdict, sentence(summary)), result
+        results.append(result)
+        progress(len(results), len(budgets))
+    summary = (
+        f"{sum(result.pairs for result in results):,} pairs of neighbouring lists, of up to "
+        f"{max(result.largest_size for result in results)} counts, coupled both ways at every "
+        "budget of the config."
+    )
+    return Stage("check", "passed", summary), results[0]
+
+
+def _objection(result: CheckResult) -> str:
+    found = result.counterexample
+    if found is None:
+        return str(result.reason)
+    needed = "" if found.least_cost is None else f" for less than {found.least_cost:.6g}"
+    return f"the runs on two neighbouring lists cannot be coupled{needed}"
+
+
+def extract_stage(job: Job, seed: int) -> Stage:
+    """Run the module and the interpreter on the same bits, at every budget."""
+    candidate = job.candidate
+    if candidate is None or candidate.mechanism is None:
+        return Stage("extract", SKIPPED, _why_no_program(candidate))
+    counts = np.sort(job.census.counts.ravel())[-COMPARED_COUNTS:]
+    for budget in _budgets(job):
+        arguments = budget, _sensitivity(job)
+        noisy, variance = candidate.noise(counts, *arguments, np.random.default_rng(seed))
+        expected = candidate.mechanism(counts.tolist(), *arguments, rng=np.random.default_rng(seed))
+        if (noisy.tolist(), variance) != (list(expected[0]), float(expected[1])):
+            summary = f"The module and the program differ at a budget of {float(budget):.6g}."
+            return Stage("extract", "differs", summary)
+    return Stage("extract", "matches", "Given the same bits, module and program agree.")
+
+
+def swap_stage(job: Job, seed: int, spark: str | None) -> tuple[Stage, Protected | None]:
+    """Make one whole run with the replacement in place."""
+    try:
+        if spark and job.release:
+            with tempfile.TemporaryDirectory() as scratch:
+                run = job.run_release_on_spark(spark, Path(scratch), seed)
+        else:
+            run = job.engine.run(job.replacement, np.random.default_rng(seed))
+    except SwapError as error:
+        return Stage("swap", "failed", sentence(str(error))), None
+    draws = sum(measured.units * measured.cells for measured in run.measurements)
+    summary = f"All {draws:,} noisy counts of a run came from {job.replacement.name}."
+    return Stage("swap", "in-effect", summary), run
+
+
+def audit_stage(audit: AuditResult) -> Stage:
+    """The audit's verdict in a sentence."""
+    if audit.verdict == "inconclusive" or not (audit.stated and audit.spent and audit.excess):
+        grounds = [*audit.reasons, *(finding.message for finding in audit.findings)]
+        return Stage("audit", audit.verdict, sentence(grounds[0]))
+    summary = f"Of a stated {audit.unit} of {short(audit.stated)}, "
+    if audit.verdict == "within-budget":
+        return Stage("audit", audit.verdict, summary + "no more is spent.")
+    return Stage("audit", audit.verdict, f"{summary}{float(audit.excess):.4g} more is spent.")
+
+
+def _why_no_program(candidate: Replacement | None) -> str:
+    if candidate is None:
+        return _NO_PROGRAM
+    return sentence(f"the module cannot be read back for testing: {candidate.untestable}")
+
+
+def _budgets(job: Job) -> list[Budget]:
+    """Largest first, since a violation is easiest to witness where there is least noise."""
+    return sorted({share.handed for share in job.config.allocations()}, reverse=True)
+
+
+def _sensitivity(job: Job) -> float:
+    return job.config.sensitivity.as_float
