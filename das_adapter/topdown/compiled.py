@@ -23,7 +23,7 @@ def compiled(function: Function) -> Function:
 
 
 def allocating(function: Function) -> Function:
-    """For a function that only compiled code calls, and that makes arrays."""
+    """For a function that makes arrays, compiled as a part of those that call it."""
     return cast(Function, register_jitable(**OPTIONS)(function))
 
 

@@ -31,7 +31,7 @@ class Variables:
     def spread(self, values: Floats) -> Floats:
         """The whole table, with what is within rounding error of an integer made that integer."""
         table = np.zeros(self.shape)
-        table[self.child, self.cell] = np.maximum(snapped(values), 0)
+        table[self.child, self.cell] = snapped(values)
         return table
 
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from das_adapter.topdown.guess import Guess
 from das_adapter.topdown.layout import Layout
-from das_adapter.topdown.newton import System, factorise, newton_step
-from das_adapter.topdown.pivoting import Guess
+from das_adapter.topdown.newton import System, empty_system, factorise, newton_step
 from das_adapter.topdown.step import Floats, Ints
 
 # It takes 10 to 30 iterations; a step with no solution never ends.
@@ -44,30 +44,6 @@ class Point(NamedTuple):
     dual: Floats
 
 
-def guesses(layout: Layout, system: System) -> Iterator[Guess]:
-    """Ever better guesses for `pivot`, which may use `system` between two of them."""
-    size, limits = len(layout.slot), _limits(layout)
-    point = _start(layout, limits)
-    first_gap = point.slack @ point.dual
-    stiffness, goal = layout.weight.copy(), layout.target.copy()
-    equal = np.flatnonzero(layout.lower == layout.upper)
-    stiffness[equal] = RIGID * (1 + (point.dual / point.slack).max())
-    goal[equal] = layout.lower[equal]
-    for _ in range(MAX_ITERATIONS):
-        curvature = _gather(layout, limits, point.dual / point.slack)
-        system.moving[:], system.give[:] = np.arange(size), 1 / (1 + curvature[:size])
-        factors = factorise(layout, system, size, stiffness + curvature[size:])
-        if not factors.size:
-            return
-        equations = Equations(layout, system, factors, limits, stiffness, curvature[size:], goal)
-        before, point = point, _next_point(equations, point)
-        gap = point.slack @ point.dual / first_gap
-        if not HOPELESS < gap < 1 / HOPELESS:
-            return
-        if gap < NEAR:
-            yield _guess(layout, limits, before, point)
-
-
 class Equations(NamedTuple):
     """One iteration's factorised system. `barrier` is what the limits add to a row's stiffness."""
 
@@ -78,6 +54,31 @@ class Equations(NamedTuple):
     stiffness: Floats
     barrier: Floats
     goal: Floats
+
+
+def guesses(layout: Layout) -> Iterator[Guess]:
+    """Ever better guesses for `pivot`."""
+    size, limits, system = len(layout.slot), _limits(layout), empty_system(layout)
+    system.moving[:] = np.arange(size)
+    point = _start(layout, limits)
+    first_gap = point.slack @ point.dual
+    stiffness, goal = layout.weight.copy(), layout.target.copy()
+    equal = np.flatnonzero(layout.lower == layout.upper)
+    stiffness[equal] = RIGID * (1 + (point.dual / point.slack).max())
+    goal[equal] = layout.lower[equal]
+    for _ in range(MAX_ITERATIONS):
+        curvature = _gather(layout, limits, point.dual / point.slack)
+        system.give[:] = 1 / (1 + curvature[:size])
+        factors = factorise(layout, system, size, stiffness + curvature[size:])
+        if not factors.size:
+            return
+        equations = Equations(layout, system, factors, limits, stiffness, curvature[size:], goal)
+        before, point = point, _next_point(equations, point)
+        gap = point.slack @ point.dual / first_gap
+        if not HOPELESS < gap < 1 / HOPELESS:
+            return
+        if gap < NEAR:
+            yield _guess(layout, limits, before, point)
 
 
 def _limits(layout: Layout) -> Limits:

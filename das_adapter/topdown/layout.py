@@ -14,8 +14,9 @@ class Layout(NamedTuple):
     Variable v stands for the histogram's cell `cells[slot[v]]`, was measured as `noisy[v]`, and
     counts in the rows `rows[v]`. A row is a sum over one child's variables. The first rows are
     bounds, which must lie from `lower` to `upper`; the rest are margins, with a `weight` and a
-    `target`. Variables that share their first row, one of the widest query, are adjacent.
-    The variables of slot c sum to `supply[c]`, except at the root, whose `supply` is empty.
+    `target`. Variables that share their first row, one of the widest query, are adjacent. A
+    variable's last row is its finest bound, if it has any. The variables of slot c sum to
+    `supply[c]`, except at the root, whose `supply` is empty.
     """
 
     cells: Ints
@@ -70,10 +71,10 @@ def _fill(
                     weight[used], target[used] = step.weights[query], step.answers[j, column]
                     margin_row[column] = used = used + 1
                 rows[v, query] = margin_row[column] - 1
-            if by_type:
-                rows[v, queries] = type_row
             if bounds > by_type:
-                rows[v, -1] = total_row
+                rows[v, queries] = total_row
+            if by_type:
+                rows[v, -1] = type_row
             v += 1
         first[j + 1] = v
     return (

@@ -2,14 +2,15 @@
 
 import numpy as np
 
+from das_adapter.topdown.compiled import compiled
+from das_adapter.topdown.guess import first_guess
 from das_adapter.topdown.interior import guesses
 from das_adapter.topdown.layout import Layout, lay_out
-from das_adapter.topdown.newton import empty_system
-from das_adapter.topdown.pivoting import first_guess, pivot
+from das_adapter.topdown.pivoting import pivot
 from das_adapter.topdown.step import Floats, Step
 
-# Pivoting usually ends in about ten rounds from nothing, and in three from an interior point.
-ROUNDS_FROM_NOTHING = 40
+# Pivoting usually ends in under ten rounds from nothing, and in three from an interior point.
+ROUNDS_FROM_NOTHING = 50
 ROUNDS_FROM_INTERIOR = 8
 # An answer this near to an integer is taken to be it, as the DAS does at zero.
 SNAP = 1e-7
@@ -21,26 +22,31 @@ def least_squares(step: Step) -> Floats | None:
     x = _optimum(layout)
     if x is None:
         return None
-    child = np.repeat(np.arange(len(step.detailed)), np.diff(layout.first))
-    answer = np.zeros(step.detailed.shape)
-    answer[child, layout.cells[layout.slot]] = snapped(x)
-    return answer
+    return _spread(layout, snapped(x), np.zeros(step.detailed.shape))
 
 
 def snapped(values: Floats) -> Floats:
-    """The values, with those within rounding error of an integer made that integer."""
+    """The values, not negative, and made integers where they are within rounding error of one."""
     nearest = np.rint(values)
-    return np.where(abs(values - nearest) < SNAP, nearest, values)
+    return np.where(values < SNAP, 0.0, np.where(abs(values - nearest) < SNAP, nearest, values))
+
+
+@compiled
+def _spread(layout: Layout, x: Floats, table: Floats) -> Floats:
+    for j in range(len(table)):
+        for v in range(layout.first[j], layout.first[j + 1]):
+            table[j, layout.cells[layout.slot[v]]] = x[v]
+    return table
 
 
 def _optimum(layout: Layout) -> Floats | None:
-    system, guess = empty_system(layout), first_guess(layout)
-    if pivot(layout, system, guess, ROUNDS_FROM_NOTHING):
+    guess = first_guess(layout)
+    if pivot(layout, guess, ROUNDS_FROM_NOTHING):
         return guess.x
     if not layout.slot.size:
         return None
     with np.errstate(all="ignore"):  # The iterates of a step with no solution grow without limit.
-        for guess in guesses(layout, system):
-            if pivot(layout, system, guess, ROUNDS_FROM_INTERIOR):
+        for guess in guesses(layout):
+            if pivot(layout, guess, ROUNDS_FROM_INTERIOR):
                 return guess.x
     return None

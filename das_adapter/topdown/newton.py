@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from das_adapter.topdown.compiled import compiled, in_place
+from das_adapter.topdown.compiled import allocating, compiled, in_place
 from das_adapter.topdown.dense import SMALLEST_PIVOT, backward, cholesky, dot, forward, subtract
 from das_adapter.topdown.layout import Layout
 from das_adapter.topdown.step import Floats, Indices, Ints
@@ -46,14 +46,22 @@ class System(NamedTuple):
     shrink: Floats
 
 
+@allocating
 def empty_system(layout: Layout) -> System:
     """Room for any system of this layout. The caller fills `moving` and `give`."""
-    size, rows = len(layout.slot), len(layout.weight)
-    firsts = np.zeros((3, len(layout.first)), np.int64)
-    moving, end, ties, tie_of, shared = (
-        np.empty(count, np.uint32) for count in (size, size, rows, rows, len(layout.cells))
+    size, rows, ends = len(layout.slot), len(layout.weight), len(layout.first)
+    return System(
+        np.empty(size, np.uint32),
+        np.empty(size),
+        np.zeros(ends, np.int64),
+        np.zeros(ends, np.int64),
+        np.zeros(ends, np.int64),
+        np.empty(rows, np.uint32),
+        np.empty(rows, np.uint32),
+        np.empty(len(layout.cells), np.uint32),
+        np.empty(size, np.uint32),
+        np.empty(size),
     )
-    return System(moving, np.ones(size), *firsts, ties, tie_of, shared, end, np.empty(size))
 
 
 @compiled

@@ -7,112 +7,100 @@ until the bounds hold exactly. Success means that the optimality conditions are 
 computed afresh from the data, and do not rely on the factors.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from das_adapter.topdown.compiled import compiled, in_place
+from das_adapter.topdown.compiled import allocating, compiled, in_place
+from das_adapter.topdown.guess import (
+    Guess,
+    Scratch,
+    admit_only_steepest,
+    allowed,
+    find_wrong,
+    reverse,
+    slope_error,
+    slope_of,
+    spare_last_members,
+)
 from das_adapter.topdown.layout import Layout
-from das_adapter.topdown.newton import System, factorise, newton_step
-from das_adapter.topdown.step import Flags, Floats, Indices, Ints
+from das_adapter.topdown.newton import System, empty_system, factorise, newton_step
+from das_adapter.topdown.step import Floats
 
 # Rounds without progress after which only some guesses are corrected, which breaks most cycles.
 PATIENCE = 3
-# A bound's stiffness is this many times the largest weight, and such that the known forces bend it
-# by only this many persons; but no more than doubles can resolve.
+# A bound's stiffness is this many times the largest weight, and such that the forces known at the
+# start bend it by only this many persons; but no more than doubles can resolve.
 STIFFNESS = 1e6
-BEND = 1e-3
+SLIGHT_BEND = 1e-3
 MAX_STIFFNESS = 1e11
-# The error allowed in a condition: this much, plus this share of the size of its terms.
-ABSOLUTE_ERROR = 1e-9
-RELATIVE_ERROR = 1e-14
-
-
-class Guess(NamedTuple):
-    """Which variables are `free`, and the `side` (-1, 1 or 0 for neither) at which a bound is held.
-
-    `force` and `price` are the multipliers of the rows and of the parent's cells. `anchor` is the
-    force at which a row's sum meets its goal.
-    """
-
-    free: Flags
-    side: Ints
-    x: Floats
-    price: Floats
-    force: Floats
-    anchor: Floats
-
-
-class Scratch(NamedTuple):
-    """Working arrays: `chosen` lists the free variables, and `takers` counts them for each cell."""
-
-    chosen: Indices
-    takers: Ints
-    wrong: Ints
-    slope: Floats
-    surplus: Floats
-    stiffness: Floats
-    goal: Floats
-    sums: Floats
-    gap: Floats
-
-
-def first_guess(layout: Layout) -> Guess:
-    """Every variable free, and only the equalities held."""
-    size, rows = len(layout.slot), len(layout.weight)
-    side = np.where(layout.lower == layout.upper, -1, 0)
-    price, force, anchor = np.zeros(len(layout.cells)), np.zeros(rows), np.zeros(rows)
-    return Guess(np.ones(size, np.bool_), side, np.zeros(size), price, force, anchor)
-
-
-def pivot(layout: Layout, system: System, guess: Guess, max_rounds: int) -> int:
-    """Improve `guess` until it is optimal. Returns the rounds that took, or 0 if they ran out."""
-    size, cells, rows = len(layout.slot), len(layout.cells), len(layout.weight)
-    scratch = Scratch(
-        np.empty(size, np.uint32),
-        np.empty(cells, np.int64),
-        np.empty(size + rows, np.int64),
-        np.empty(size),
-        np.zeros(cells),
-        layout.weight.copy(),
-        layout.target.copy(),
-        np.empty(rows),
-        np.empty(rows),
-    )
-    system.give.fill(1.0)
-    spring = max(
-        STIFFNESS * layout.weight.max(initial=1.0), abs(guess.force).max(initial=0.0) / BEND
-    )
-    return _pivot(layout, system, guess, scratch, min(spring, MAX_STIFFNESS), max_rounds)
+# A bound that is bent by this many persons shows that the guesses contradict each other.
+TELLING_BEND = 0.02
 
 
 @compiled
-def _pivot(
-    layout: Layout, system: System, guess: Guess, work: Scratch, spring: float, max_rounds: int
-) -> int:
+def pivot(layout: Layout, guess: Guess, max_rounds: int) -> bool:
+    """Improve `guess` until it is optimal. False if the rounds run out first."""
+    system, work, spring = empty_system(layout), _scratch(layout), _spring(layout, guess)
     fewest, patience, seed = len(work.wrong), PATIENCE, np.int64(1)
     chosen, wrong, factors = np.int64(0), np.int64(1), np.empty(0)
-    for rounds in range(max_rounds):
+    for _ in range(max_rounds):
         if wrong:
             chosen, moving = _adopt(layout, system, guess, work, spring)
             factors = factorise(layout, system, moving, work.stiffness)
         _residuals(layout, guess, work, chosen)
         if not wrong and _negligible(layout, guess, work, chosen):
-            return rounds
+            return True
         if not len(factors):
             break
         dx, dz, dprice = newton_step(layout, system, factors, work.slope, work.gap, work.surplus)
         _advance(layout, system, guess, work, dx, dz, dprice)
-        wrong = _find_wrong(layout, guess, work, chosen)
-        if wrong:
-            patience = PATIENCE if wrong < fewest else patience - 1
-            fewest = min(fewest, wrong)
-            seed = _correct(layout, guess, work, wrong, patience < 0, seed)
-        else:
+        wrong = find_wrong(layout, guess, work, chosen)
+        if not wrong:
             fewest = len(work.wrong)
             for row in range(len(guess.side)):
                 guess.anchor[row] = guess.force[row]
-    return 0
+            continue
+        patience = PATIENCE if wrong < fewest else patience - 1
+        fewest = min(fewest, wrong)
+        wrong = spare_last_members(layout, guess, work, chosen, wrong)
+        if patience < 0 or _is_contradictory(guess, spring):
+            wrong = admit_only_steepest(guess, work, wrong, layout.rows[:, -1], work.gap)
+            wrong = admit_only_steepest(guess, work, wrong, layout.slot, work.surplus)
+        seed = reverse(layout, guess, work, wrong, patience < 0, seed)
+    return False
+
+
+@allocating
+def _scratch(layout: Layout) -> Scratch:
+    size, cells, rows = len(layout.slot), len(layout.cells), len(layout.weight)
+    return Scratch(
+        np.empty(size, np.uint32),
+        np.empty(cells, np.int64),
+        np.empty(size + rows + 1, np.int64),
+        np.empty(size),
+        np.zeros(cells),
+        np.empty(rows),
+        np.empty(rows),
+        layout.weight.copy(),
+        layout.target.copy(),
+    )
+
+
+@in_place
+def _spring(layout: Layout, guess: Guess) -> float:
+    spring = STIFFNESS
+    for row in range(len(layout.weight)):
+        spring = max(
+            spring, max(STIFFNESS * layout.weight[row], abs(guess.force[row]) / SLIGHT_BEND)
+        )
+    return min(spring, MAX_STIFFNESS)
+
+
+@in_place
+def _is_contradictory(guess: Guess, spring: float) -> bool:
+    pull = 0.0
+    for row in range(len(guess.side)):
+        pull = max(pull, abs(guess.force[row] - guess.anchor[row]))
+    return pull > spring * TELLING_BEND
 
 
 @in_place
@@ -130,6 +118,7 @@ def _adopt(
         work.takers[layout.slot[work.chosen[i]]] += 1
     for i in range(chosen):
         v = system.moving[moving] = work.chosen[i]
+        system.give[moving] = 1.0
         if work.takers[layout.slot[v]] > 1:
             moving += 1
         else:
@@ -144,15 +133,6 @@ def _adopt(
 
 
 @in_place
-def _slope(layout: Layout, guess: Guess, v: int) -> float:
-    """The derivative of the Lagrangian in variable v."""
-    slope = guess.x[v] - layout.noisy[v] + guess.price[layout.slot[v]]
-    for group in range(layout.rows.shape[1]):
-        slope += guess.force[layout.rows[v, group]]
-    return float(slope)
-
-
-@in_place
 def _residuals(layout: Layout, guess: Guess, work: Scratch, chosen: int) -> None:
     """Fill in what the equations of the present guess lack."""
     for row in range(len(work.sums)):
@@ -161,7 +141,7 @@ def _residuals(layout: Layout, guess: Guess, work: Scratch, chosen: int) -> None
         work.surplus[c] = -layout.supply[c]
     for i in range(chosen):
         v = work.chosen[i]
-        work.slope[v] = _slope(layout, guess, v)
+        work.slope[v] = slope_of(layout, guess, v)
         work.surplus[layout.slot[v]] += guess.x[v]
         for group in range(layout.rows.shape[1]):
             work.sums[layout.rows[v, group]] += guess.x[v]
@@ -176,25 +156,12 @@ def _negligible(layout: Layout, guess: Guess, work: Scratch, chosen: int) -> boo
     met = True
     for i in range(chosen):
         v = work.chosen[i]
-        met &= abs(work.slope[v]) <= _allowed(_slope_size(layout, guess, v))
+        met &= abs(work.slope[v]) <= slope_error(layout, guess, v)
     for c in range(len(layout.supply)):
-        met &= abs(work.surplus[c]) <= _allowed(layout.supply[c])
+        met &= abs(work.surplus[c]) <= allowed(layout.supply[c])
     for row in range(len(work.gap)):
-        met &= abs(work.gap[row]) <= _allowed(abs(work.sums[row]) + abs(work.goal[row]))
+        met &= abs(work.gap[row]) <= allowed(abs(work.sums[row]) + abs(work.goal[row]))
     return met
-
-
-@in_place
-def _slope_size(layout: Layout, guess: Guess, v: int) -> float:
-    size = abs(guess.x[v]) + abs(layout.noisy[v])
-    for group in range(layout.rows.shape[1]):
-        size += abs(guess.force[layout.rows[v, group]])
-    return float(size)
-
-
-@in_place
-def _allowed(size: float) -> float:
-    return ABSOLUTE_ERROR + RELATIVE_ERROR * size
 
 
 @in_place
@@ -221,48 +188,3 @@ def _advance(
         guess.force[row] += work.stiffness[row] * work.gap[row]
     for c in range(len(dprice)):
         guess.price[c] += dprice[c]
-
-
-@in_place
-def _find_wrong(layout: Layout, guess: Guess, work: Scratch, chosen: int) -> int:
-    """List the variables, and after them the bounds, whose guess the solution contradicts."""
-    count, size = 0, len(guess.x)
-    for i in range(chosen):
-        v = work.wrong[count] = work.chosen[i]
-        count += guess.x[v] < -ABSOLUTE_ERROR
-        if work.takers[layout.slot[v]] == 1:
-            guess.price[layout.slot[v]] -= _slope(layout, guess, v)
-    for v in range(size):
-        slope = _slope(layout, guess, np.uint32(v))
-        if slope < -ABSOLUTE_ERROR and not guess.free[v]:
-            work.wrong[count] = v
-            count += slope < -_allowed(_slope_size(layout, guess, np.uint32(v)))
-    for row in range(len(guess.side)):
-        lower, upper, total = layout.lower[row], layout.upper[row], work.sums[row]
-        work.wrong[count] = size + row
-        if guess.side[row]:
-            count += lower < upper and guess.side[row] * guess.force[row] < -ABSOLUTE_ERROR
-        else:
-            count += max(lower - total, total - upper) > _allowed(abs(total))
-    return count
-
-
-@in_place
-def _correct(
-    layout: Layout, guess: Guess, work: Scratch, count: int, sparingly: bool, seed: int
-) -> int:
-    """Reverse the wrong guesses, or a pseudo-random half of them. Returns the next seed."""
-    for i in range(count):
-        if sparingly:
-            seed = seed * 48271 % 2147483647
-            if seed & 1024 and count > 1:
-                continue
-        v = work.wrong[i]
-        row = v - len(guess.x)
-        if row < 0:
-            guess.free[v], guess.x[v] = not guess.free[v], 0.0
-        elif guess.side[row]:
-            guess.side[row] = 0
-        else:
-            guess.side[row] = -1 if work.sums[row] < layout.lower[row] else 1
-    return seed
