@@ -1,10 +1,8 @@
 """Prints a function as Python 3.6, with the author's docstring, comments and blank lines."""
 
 from collections.abc import Set
-from typing import Any
 
 from dpcheck.lang import tree
-from dpcheck.lang.mutation import changed_values
 from extract import arrays, text
 from extract.expressions import ExpressionPrinter
 from extract.names import RNG, Names
@@ -23,15 +21,6 @@ def drawing_functions(program: tree.Program) -> set[str]:
     while fresh := {name for name in nodes.keys() - drawing if any(map(draws, nodes[name]))}:
         drawing |= fresh
     return drawing
-
-
-def constant(value: Any, program: tree.Program, printer: ExpressionPrinter) -> str:
-    """The text of a constant; read-only, if it can be changed and the program changes anything."""
-    literal = printer.literal(value)
-    changeable = isinstance(value, list | dict | tuple) and ("[" in literal or "{" in literal)
-    if changeable and any(True for f in program.functions.values() for _ in changed_values(f)):
-        return f"{printer.ours('read_only')}({literal})"
-    return literal
 
 
 class FunctionPrinter:
@@ -80,7 +69,7 @@ class FunctionPrinter:
         if parameter.default:
             value = self._program.constants[parameter.default.name]
             written += " = " if parameter.annotation else "="
-            written += constant(value, self._program, self._printer)
+            written += self._printer.literal(value)
         return written
 
     def _annotation(self, annotation: str) -> str:

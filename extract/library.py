@@ -6,7 +6,7 @@ import io
 import tokenize
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from importlib.resources import files
 
 
@@ -48,6 +48,11 @@ class Library:
                 needed.add(name)
                 pending += self.definitions[name].uses if name in self.definitions else []
         return needed
+
+    @cached_property
+    def top_level(self) -> set[str]:
+        """Every definition, import and built-in that the library's code relies on."""
+        return self.closure(self.definitions)
 
     def words(self) -> set[str]:
         """Every name that the library's code has, local ones included."""

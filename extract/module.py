@@ -6,9 +6,10 @@ from types import ModuleType
 from typing import get_args
 
 from dpcheck.lang import LanguageError, Target, load, tree
+from dpcheck.lang.mutation import changed_values
 from extract import text
 from extract.expressions import ExpressionPrinter
-from extract.functions import FunctionPrinter, constant, drawing_functions
+from extract.functions import FunctionPrinter, drawing_functions
 from extract.header import header
 from extract.library import library
 from extract.names import RENAMED, RNG, Names
@@ -28,10 +29,11 @@ def to_python(mechanism: Target) -> str:
         raise LanguageError(program.main.span, problem, "rename the function")
     names = Names(program)
     _authors_code(program, names)
+    _protection(program, names)
     names.settle()
     constants, functions = _authors_code(program, names)
     top = "\n\n".join(filter(None, [header(found), _imports(names), _renamed(names), constants]))
-    return "\n\n\n".join([top, *functions, *_our_code(names)]) + "\n"
+    return "\n\n\n".join([top, *functions, *_our_code(names), *_protection(program, names)]) + "\n"
 
 
 def sampler_names(module: ModuleType) -> dict[str, str]:
@@ -51,13 +53,32 @@ def _authors_code(program: tree.Program, names: Names) -> tuple[str, list[str]]:
         line
         for name, value in program.constants.items()
         if name.isidentifier()
-        for line in text.wrapped(f"{names.authors(name)} = {constant(value, program, printer)}", "")
+        for line in text.wrapped(f"{names.authors(name)} = {printer.literal(value)}", "")
     ]
     functions = [
         FunctionPrinter(program, function, names, drawing).print()
         for function in program.functions.values()
     ]
     return "\n".join(constants), functions
+
+
+def _protection(program: tree.Program, names: Names) -> list[str]:
+    """The closing statement that guards constants, if the program changes any list or dict."""
+    owners = {
+        text.quoted(names.authors(name.partition(".")[0]))
+        for name, value in program.constants.items()
+        if _is_changeable(value)
+    }
+    if not owners or not any(any(changed_values(f)) for f in program.functions.values()):
+        return []
+    call = f"{names.ours('make_read_only', None)}({text.COMMA.join(sorted(owners))})"
+    return ["\n".join(text.wrapped(call, ""))]
+
+
+def _is_changeable(value: object) -> bool:
+    if isinstance(value, tuple):
+        return any(map(_is_changeable, value))
+    return isinstance(value, list | dict)
 
 
 def _imports(names: Names) -> str:

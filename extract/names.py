@@ -46,7 +46,7 @@ class Names:
 
     def settle(self) -> None:
         """Rename those of our names that the author's would hide."""
-        hidden = self.top_level & (library().closure(library().definitions) | self.needed())
+        hidden = self.top_level & (library().top_level | self.needed())
         for function, names in self._locals.items():
             hidden |= names & self._uses[function]
         for name in sorted(hidden):

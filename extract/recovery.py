@@ -8,6 +8,7 @@ import ast
 import builtins
 import importlib
 import os
+from functools import lru_cache
 from typing import Any, NoReturn, get_args
 
 from dpcheck import noise
@@ -20,7 +21,7 @@ from extract.library import defined_name, imported, library
 from extract.names import RENAMED
 from extract.undoing import Undoing
 
-_CONSTANT_CALLS = ("Fraction", "float", "range", "read_only")
+_CONSTANT_CALLS = ("Fraction", "float", "range")
 _CONSTANT_SYNTAX = (
     *(ast.Constant, ast.Name, ast.List, ast.Tuple, ast.Dict, ast.BinOp, ast.UnaryOp),
     *(ast.operator, ast.unaryop, ast.expr_context),
@@ -28,7 +29,6 @@ _CONSTANT_SYNTAX = (
 _STAND_INS: dict[str, Any] = {
     **{name: getattr(noise, name) for name in get_args(tree.Distribution)},
     "checked_zip": zip,
-    "read_only": lambda value: value,  # the front end freezes constants itself
 }
 _AGAIN = "make the change in the mechanism's source, and extract it again"
 
@@ -116,22 +116,29 @@ class _Recovery:
         if isinstance(node, ast.Import | ast.ImportFrom):
             self._accept_import(node)
             return True
+        if self._is_protection(node):
+            return True  # the front end freezes constants itself
         spelling = defined_name(node)
         if spelling is None:
             self._refuse(node, "an extracted module has no such statement at its top level")
         self._define(node, spelling)
         name = self._original_of(spelling)
-        if name is None or name not in library().closure(library().definitions):
+        if name is None or name not in library().top_level:
             return spelling == RENAMED
         known = name in library().definitions
-        if not known or _code(node) != _code(
-            ast.parse(library().text(name, self._renamed)).body[0]
-        ):
+        if not known or _code(node) != _code_of(library().text(name, self._renamed)):
             self._refuse(node, f"`{spelling}` is not the one that this version of DPCheck writes")
         self._ours.add(name)
         if name in _STAND_INS:
             self._namespace[spelling] = _STAND_INS[name]
         return True
+
+    def _is_protection(self, node: ast.stmt) -> bool:
+        match node:
+            case ast.Expr(ast.Call(ast.Name(callee), names, [])):
+                known = self._original_of(callee) == "make_read_only" and callee in self._defined
+                return known and all(isinstance(name, ast.Constant) for name in names)
+        return False
 
     def _accept_import(self, node: ast.stmt) -> None:
         for spelling, origin in imported(node):
@@ -179,6 +186,11 @@ def _code(node: ast.stmt) -> str:
     if isinstance(node, ast.FunctionDef):
         node.body = [part for part in node.body if not source.is_bare_string(part)]
     return ast.dump(node)
+
+
+@lru_cache(maxsize=256)
+def _code_of(text: str) -> str:
+    return _code(ast.parse(text).body[0])
 
 
 def _require_arrays_mean_the_same(main: tree.Function, converted: set[str]) -> None:

@@ -57,3 +57,14 @@ def read_only(value: Any) -> Any:
     if isinstance(value, list):
         return ReadOnlyList(map(read_only, value))
     return tuple(map(read_only, value)) if isinstance(value, tuple) else value
+
+
+def make_read_only(*names: str) -> None:
+    """Protect these constants of this module, and the defaults of these functions."""
+    for name in names:
+        value = globals()[name]
+        if callable(value):
+            value.__defaults__ = read_only(value.__defaults__)
+            value.__kwdefaults__ = read_only(value.__kwdefaults__)
+        else:
+            globals()[name] = read_only(value)

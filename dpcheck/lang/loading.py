@@ -42,6 +42,8 @@ def _find(target: str) -> Mechanism:
         raise InputError(
             f"{target!r} does not name a function; write file.py:name or package.module:name"
         )
+    if place.isidentifier() and Path(f"{place}.py").is_file() and not Path(place).exists():
+        place += ".py"  # so that it is decoded as any other file is
     dotted = all(part.isidentifier() for part in place.split("."))
     is_file = not dotted or place.lower().endswith((".py", ".gz")) or Path(place).is_file()
     module = _run_file(Path(place).expanduser()) if is_file else _import(place)
@@ -99,8 +101,8 @@ def _reported(place: str) -> Iterator[None]:
 def _importing_from(folders: list[Path]) -> Iterator[None]:
     """Make `folders` importable, with no bytecode written, and forget their modules afterwards."""
     installed = Path(dpcheck.__file__).resolve().parent.parent
-    folders = [folder for folder in folders if folder.resolve() != installed]
-    shadowed = {name for name in _COMMON_NAMES if _has_module(folders, name)}
+    foreign = [folder for folder in folders if folder.resolve() != installed]
+    shadowed = {name for name in _COMMON_NAMES if _has_module(foreign, name)}
     hidden = {name: sys.modules.pop(name) for name in list(sys.modules) if _top(name) in shadowed}
     before, path, bytecode = set(sys.modules), sys.path[:], sys.dont_write_bytecode
     sys.path[:0] = map(str, folders)
@@ -111,7 +113,7 @@ def _importing_from(folders: list[Path]) -> Iterator[None]:
     finally:
         sys.path[:], sys.dont_write_bytecode = path, bytecode
         new = set(sys.modules) - before
-        local = {name for name in new if "." not in name and _lies_in(folders, sys.modules[name])}
+        local = {name for name in new if "." not in name and _lies_in(foreign, sys.modules[name])}
         for name in new:
             if _top(name) in local | shadowed:
                 del sys.modules[name]

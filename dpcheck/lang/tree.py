@@ -8,7 +8,7 @@ variables of comprehensions and lambdas get a slot of their own there.
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 BinaryOperator = Literal["+", "-", "*", "/", "//", "%", "**", "<<", ">>", "&", "|", "^"]
@@ -358,8 +358,7 @@ class Program:
 
 def children(node: Node) -> Iterator[Node]:
     """The nodes directly under `node`."""
-    for member in fields(node):
-        value = getattr(node, member.name)
+    for value in vars(node).values():
         for item in value if isinstance(value, tuple) else (value,):
             if isinstance(item, Node):
                 yield item
@@ -367,9 +366,11 @@ def children(node: Node) -> Iterator[Node]:
 
 def walk(node: Node) -> Iterator[Node]:
     """`node` and everything under it, parents first."""
-    yield node
-    for child in children(node):
-        yield from walk(child)
+    pending = [node]
+    while pending:
+        node = pending.pop()
+        yield node
+        pending += reversed([*children(node)])
 
 
 def assigned(node: Node) -> Iterator[Local | Index]:
