@@ -12,9 +12,13 @@ from das_adapter.topdown.step import Floats, Ints
 # Clarabel's error is relative to the size of the problem, so it is solved again in ever smaller
 # regions round the last answer: each this many times smaller, down to one of this radius.
 ZOOM = 100.0
-FINEST_RADIUS = 1.0
+FINEST_RADIUS = 4.0
 MAX_ZOOMS = 40
 TOLERANCE = 1e-11
+# The objective is scaled down until its slope is no more than this.
+STEEPEST = 1e3
+SOLVED = (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved)
+INFEASIBLE = (clarabel.SolverStatus.PrimalInfeasible, clarabel.SolverStatus.AlmostPrimalInfeasible)
 HIGHS_INFEASIBLE = 2
 
 
@@ -99,52 +103,63 @@ def minimise_squares(
         return x
     radius = 4 * max(FINEST_RADIUS, abs(start).max())
     for _ in range(MAX_ZOOMS):
-        slope = x[:size] - targets + sums.T @ (weights * (sums @ x[:size] - answers))
-        move = _solve_within(radius, slope, sums, weights, rules.centred(x))
-        x = x + move
+        centre = np.rint(x)  # Whole numbers keep the constraints exactly consistent.
+        slope = centre[:size] - targets + sums.T @ (weights * (sums @ centre[:size] - answers))
+        program = _program_within(radius, slope, sums, weights, rules.centred(centre))
+        solution = clarabel.DefaultSolver(*program, _settings()).solve()
+        move = np.array(solution.x[: len(x)])
+        if solution.status in INFEASIBLE or not abs(move[:size]).max() < 2:
+            radius *= ZOOM**0.5
+            continue
+        x = centre + radius * move
         # By convexity, an optimum well inside the region is the optimum of the whole problem.
-        if abs(move[:size]).max() > radius / 2:
-            radius *= 10
-        elif radius > FINEST_RADIUS:
-            radius = max(radius / ZOOM, FINEST_RADIUS)
-        else:
+        if abs(move[:size]).max() > 0.5:
+            radius *= ZOOM**0.5
+        elif radius <= FINEST_RADIUS and solution.status in SOLVED:
             return x
-    raise RuntimeError("Clarabel did not converge on a step of TopDown")
+        else:
+            radius = max(radius / ZOOM, FINEST_RADIUS)
+    raise RuntimeError(f"Clarabel did not converge on a step of TopDown: {solution.status}")
 
 
-def _solve_within(
+def _program_within(
     radius: float, slope: Floats, sums: sparse.csr_array, weights: Floats, rules: Constraints
-) -> Floats:
-    """The best move of at most `radius` in each variable, solved in units of the radius."""
+) -> tuple[Any, ...]:
+    """Clarabel's arguments for the best move of at most `radius` in each variable, in radii."""
     size, count, margins = len(slope), rules.matrix.shape[1], len(weights)
+    rows, limits, equalities = _conic_form(radius, size, rules)
+    padded = sparse.hstack([sums, sparse.csr_array((margins, count - size))])
+    matrix = sparse.block_array([[padded, -sparse.eye_array(margins)], [rows, None]], format="csc")
+    scale = max(1.0, abs(slope).max() / radius / STEEPEST)
+    curvature = np.concatenate([np.ones(size), np.zeros(count - size), weights]) / scale
+    return (
+        sparse.diags_array(curvature, format="csc"),
+        np.concatenate([slope / radius / scale, np.zeros(count - size + margins)]),
+        matrix,
+        np.concatenate([np.zeros(margins), limits]),
+        [
+            clarabel.ZeroConeT(margins + equalities),
+            clarabel.NonnegativeConeT(len(limits) - equalities),
+        ],
+    )
+
+
+def _conic_form(radius: float, size: int, rules: Constraints) -> tuple[Any, Floats, int]:
+    """Rows, limits and the number of equalities, less the rules that no such move can break."""
+    count = rules.matrix.shape[1]
     rows = sparse.vstack([rules.matrix, sparse.eye_array(count)], format="csr")
     # Slacks, which are not in the objective, follow sums of variables and so may move further.
     reach = np.where(np.arange(count) < size, 1.0, size)
     lower = np.concatenate([rules.lower / radius, np.maximum(rules.least / radius, -reach)])
     upper = np.concatenate([rules.upper / radius, np.minimum(rules.most / radius, reach)])
-    extent = rows.power(2) @ reach
-    equal = (lower == upper) & (extent > 0)
-    above, below = ~equal & (lower >= -extent), ~equal & (upper <= extent)
-    above, below = above & (extent > 0), below & (extent > 0)
-    padded = sparse.hstack([sums, sparse.csr_array((margins, count - size))])
-    matrix = sparse.block_array(
-        [
-            [padded, -sparse.eye_array(margins)],
-            [sparse.vstack([rows[equal], -rows[above], rows[below]]), None],
-        ],
-        format="csc",
+    extent = abs(rows) @ reach
+    equal, unequal = (extent > 0) & (lower == upper), (extent > 0) & (lower < upper)
+    above, below = unequal & (lower >= -extent), unequal & (upper <= extent)
+    return (
+        sparse.vstack([rows[equal], -rows[above], rows[below]]),
+        np.concatenate([lower[equal], -lower[above], upper[below]]),
+        int(equal.sum()),
     )
-    limits = np.concatenate([np.zeros(margins), lower[equal], -lower[above], upper[below]])
-    scale = max(1.0, abs(slope).max() / radius / 1e3)
-    curvature = np.concatenate([np.ones(size), np.zeros(count - size), weights]) / scale
-    linear = np.concatenate([slope / radius / scale, np.zeros(count - size + margins)])
-    equalities = margins + int(equal.sum())
-    cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(len(limits) - equalities)]
-    hessian = sparse.diags_array(curvature, format="csc")
-    solution = clarabel.DefaultSolver(hessian, linear, matrix, limits, cones, _settings()).solve()
-    if solution.status not in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
-        raise RuntimeError(f"Clarabel failed on a step of TopDown: {solution.status}")
-    return radius * np.array(solution.x[:count])
 
 
 def _settings() -> Any:
