@@ -18,6 +18,10 @@ class Budget:
     tolerance: Fraction = Fraction(0)
     unit: Literal["epsilon", "rho"] = "epsilon"
 
+    @property
+    def ceiling(self) -> Fraction | None:
+        return None if self.limit is None else self.limit + self.tolerance
+
 
 @dataclass(frozen=True)
 class Effort:
@@ -39,7 +43,7 @@ class Coupled:
 
     cost: Fraction
     effort: Effort
-    rules: tuple[str, ...] = ()  # of "shift", "exact ratio", "pivot"
+    rules: tuple[str, ...] = ()  # of "shift", "exact ratio", "pivot", "exact sum"
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,7 @@ class Inconclusive:
 
     reason: str
     timed_out: bool = False
+    suspect: bool = False  # no coupling was found, but not every way to one could be tried
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Interpreters of the tree: plain, traced (many runs as arrays) and symbolic."""

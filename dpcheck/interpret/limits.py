@@ -1,0 +1,43 @@
+"""How far the traced and symbolic interpreters go before they give up."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+MAX_STEPS = 2_000_000  # loop rounds and calls in one run: a few seconds
+MAX_FORKS = 5_000  # branches on noise in one run; a PrivTree of 100 points takes about 300
+MAX_NODES = 400_000  # in the tree of paths of one input: about 500 MB
+MAX_CALL_DEPTH = 950  # where Python itself would soon raise RecursionError
+MAX_ITEMS = 2_000_000  # in one list, or bits in one integer, made by a single operation
+MAX_MERGE_STEPS = 5_000  # spent on both arms of a branch; recursion in both doubles at each level
+STACK_FRAMES = 60_000  # one call in the mechanism, or one link of a term, takes several of ours
+
+
+class LimitReached(Exception):
+    """The interpreter cannot finish, or cannot model what the mechanism does."""
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(reason)
+        self.reason = reason
+
+
+class TimedOut(LimitReached):
+    """The deadline has passed."""
+
+
+def check_deadline(deadline: float | None) -> None:
+    """Raise `TimedOut` once `time.monotonic()` is past `deadline`."""
+    if deadline is not None and time.monotonic() > deadline:
+        raise TimedOut("the time limit was reached")
+
+
+@contextmanager
+def deep_stack() -> Iterator[None]:
+    """Allow deep recursion. Calls between Python functions take no room on the C stack."""
+    before = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(before, STACK_FRAMES))
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(before)

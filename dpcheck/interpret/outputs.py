@@ -1,0 +1,53 @@
+"""An output, taken apart into its form and its cells, and put together again as a shape."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Any
+
+from dpcheck.interpret.noisy import NUMBERS, Noisy
+from dpcheck.interpret.shapes import Container, Hole, Raised, Shape
+from dpcheck.interpret.terms import Kind, decode
+
+# In prefix order: None for a cell, or the type and length of a container. An exception is a
+# `Raised`, and its cells are the noisy values in its message.
+Form = tuple[Hashable, ...]
+
+
+def take_apart(output: Any) -> tuple[Form, list[Any]]:
+    """The form of `output`, and its scalars from left to right."""
+    form: list[Hashable] = []
+    cells: list[Any] = []
+
+    def visit(value: Any) -> None:
+        if value is None or type(value) in (*NUMBERS, str, complex, Noisy):
+            form.append(None)
+            cells.append(value)
+            return
+        if isinstance(value, dict):
+            kind: type = dict
+            items = [part for pair in value.items() for part in pair]
+        else:
+            kind, items = tuple if isinstance(value, tuple) else list, list(value)
+        form.append((kind, len(items)))
+        for item in items:
+            visit(item)
+
+    visit(output)
+    return tuple(form), cells
+
+
+def shape_of(form: Form, kinds: Sequence[Kind], values: Any, holes: Any) -> Shape:
+    """The shape of one run's output, from the value of each cell and whether it is a hole."""
+    if isinstance(form[0], Raised):
+        return form[0]
+    parts, count = [], 0
+    for kind, value, is_hole in zip(kinds, values, holes, strict=False):
+        parts.append(Hole(count, kind is Kind.INT) if is_hole else decode(float(value), kind))
+        count += bool(is_hole)
+    return _assemble(iter(form), iter(parts))
+
+
+def _assemble(form: Iterator[Any], cells: Iterator[Shape]) -> Shape:
+    token = next(form)
+    if token is None:
+        return next(cells)
+    return Container(token[0], tuple([_assemble(form, cells) for _ in range(token[1])]))

@@ -1,0 +1,199 @@
+"""Terms: what a run computes from its draws, in a form that arrays, rationals and Z3 all read.
+
+An argument of a term is another term or a Python number. Everything that is not an ordinary
+number (None, a string, a bool among numbers, infinity) travels as a label: a huge number that
+stands for it.
+"""
+
+import math
+from collections.abc import Callable, Hashable
+from enum import Enum
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Flags = NDArray[np.bool_]
+
+FIRST_LABEL = 2.0**200
+_LABEL_STEP = 2.0**160  # leaves room for 2**40 labels, each of them exactly a float
+_codes: dict[Hashable, float] = {}
+_labelled: dict[float, Any] = {}
+
+
+class Kind(Enum):
+    BOOL = "bool"
+    INT = "int"
+    REAL = "real"
+    MIXED = "mixed"  # may be a label
+
+
+class Term:
+    """`op` applied to `args`. It is `discrete` if noise only chooses among noise-free values.
+
+    Terms are interned, so equal terms are the same object. The op `var` is the sample of the
+    draw in row `args[0]`.
+    """
+
+    __slots__ = ("args", "discrete", "kind", "op")
+
+    def __init__(self, op: str, args: tuple[Any, ...], kind: Kind, discrete: bool) -> None:
+        self.op, self.args, self.kind, self.discrete = op, args, kind, discrete
+
+
+def is_plain(value: Any) -> bool:
+    """Whether `value` is a number that a float holds exactly, and that no label looks like."""
+    return (
+        type(value) in (int, float, Fraction) and abs(value) < FIRST_LABEL and float(value) == value
+    )
+
+
+def encode(value: Any) -> float:
+    """A constant as a float: itself if it is plain, else its label."""
+    if is_plain(value):
+        return float(value)
+    key = (type(value), value) if value == value else "nan"
+    if key not in _codes:
+        _codes[key] = FIRST_LABEL + len(_codes) * _LABEL_STEP
+        _labelled[_codes[key]] = value
+    return _codes[key]
+
+
+def decode(code: float, kind: Kind) -> Any:
+    """The Python value of a term of this kind that evaluated to `code`."""
+    if kind is Kind.BOOL:
+        return bool(code)
+    if code in _labelled:
+        return _labelled[code]
+    whole = kind is not Kind.REAL and float(code).is_integer()
+    return int(code) if whole else float(code)
+
+
+def _pick(index: Any, *items: Any) -> Any:
+    table = np.stack(np.broadcast_arrays(index, *items)[1:])
+    return np.take_along_axis(table, index.astype(np.intp)[None], axis=0)[0]
+
+
+def _order(width: Any, *keys: Any) -> Any:
+    table = np.stack(np.broadcast_arrays(*keys))
+    columns = table.reshape(-1, int(width), table.shape[1]).transpose(1, 0, 2)
+    return np.lexsort(columns[::-1], axis=0).astype(np.float64)
+
+
+def _exact_order(width: Any, *keys: Any) -> list[int]:
+    step = int(width)
+    return sorted(range(len(keys) // step), key=lambda i: keys[i * step : (i + 1) * step])
+
+
+def _through_floats(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Equal arguments give equal results, which is all that a coupling needs of these."""
+
+    def apply(*args: Any) -> Any:
+        result = float(function(*(np.float64(arg) for arg in args)))
+        return Fraction(result) if math.isfinite(result) else result
+
+    return apply
+
+
+_SHARED: dict[str, Callable[..., Any]] = {
+    "add": lambda a, b: a + b,
+    "sub": lambda a, b: a - b,
+    "mul": lambda a, b: a * b,
+    "lt": lambda a, b: a < b,
+    "le": lambda a, b: a <= b,
+    "eq": lambda a, b: a == b,
+    "at": lambda order, place: order[int(place)],
+}
+_TRANSCENDENTAL: dict[str, Callable[..., Any]] = {
+    name: getattr(np, name)
+    for name in ("exp", "expm1", "log", "log10", "log1p", "log2", "power", "sqrt")
+}
+ROUNDING = frozenset(("floor", "ceil", "trunc", "round", "floordiv", "mod"))
+ON_ARRAYS: dict[str, Callable[..., Any]] = {
+    **_SHARED,
+    **_TRANSCENDENTAL,
+    "div": np.divide,
+    "floordiv": np.floor_divide,
+    "mod": np.mod,
+    "floor": np.floor,
+    "ceil": np.ceil,
+    "trunc": np.trunc,
+    "round": lambda x, digits: np.round(x, int(digits)),
+    "not": np.logical_not,
+    "ite": np.where,
+    "pick": _pick,
+    "order": _order,
+}
+EXACTLY: dict[str, Callable[..., Any]] = {
+    **_SHARED,
+    **{name: _through_floats(function) for name, function in _TRANSCENDENTAL.items()},
+    "div": lambda a, b: Fraction(a) / b,
+    "floordiv": lambda a, b: a // b,
+    "mod": lambda a, b: a % b,
+    "floor": math.floor,
+    "ceil": math.ceil,
+    "trunc": math.trunc,
+    "round": lambda x, digits: round(Fraction(x), int(digits)),
+    "not": lambda a: not a,
+    "ite": lambda test, a, b: a if test else b,
+    "pick": lambda index, *items: items[int(index)],
+    "order": _exact_order,
+}
+
+
+def is_opaque(term: Term) -> bool:
+    """Whether the op is beyond linear arithmetic."""
+    if term.op == "mul":
+        return all(type(arg) is Term for arg in term.args)
+    if term.op == "div":
+        return type(term.args[1]) is Term
+    return term.op in ROUNDING or term.op in _TRANSCENDENTAL
+
+
+def on_arrays(term: Any, known: dict[Term, Any], sample: Callable[[int], Floats]) -> Any:
+    """The value of `term` in many runs at once. `sample(row)` gives the draws of one row."""
+    if type(term) is not Term:
+        return term if type(term) is bool else float(term)
+    value = known.get(term)
+    if value is None:
+        if term.op == "var":
+            value = sample(term.args[0])
+            if term.kind is Kind.BOOL:
+                value = value != 0
+        else:
+            value = ON_ARRAYS[term.op](*[on_arrays(arg, known, sample) for arg in term.args])
+        known[term] = value
+    return value
+
+
+def exactly(term: Any, known: dict[Term, Any], samples: dict[int, Fraction]) -> Any:
+    """The value of `term` in one run, in rational arithmetic."""
+    if type(term) is not Term:
+        return Fraction(term) if type(term) is float else term
+    if term not in known:
+        if term.op == "var":
+            sample = samples[term.args[0]]
+            known[term] = bool(sample) if term.kind is Kind.BOOL else sample
+        else:
+            known[term] = EXACTLY[term.op](*[exactly(arg, known, samples) for arg in term.args])
+    return known[term]
+
+
+def subterms(*roots: Any) -> list[Term]:
+    """Every term under `roots`, once each."""
+    seen: dict[Term, None] = {}
+    stack = list(roots)
+    while stack:
+        term = stack.pop()
+        if type(term) is Term and term not in seen:
+            seen[term] = None
+            stack.extend(term.args)
+    return list(seen)
+
+
+def rows_under(*roots: Any) -> set[int]:
+    """The rows of the draws that `roots` depend on."""
+    return {term.args[0] for term in subterms(*roots) if term.op == "var"}

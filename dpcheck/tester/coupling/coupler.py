@@ -1,0 +1,200 @@
+"""The test of one pair, one way: tries each strategy that could make a difference, in turn."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from dpcheck.interpret.draws import Family
+from dpcheck.interpret.lanes import walk
+from dpcheck.interpret.limits import LimitReached, TimedOut
+from dpcheck.interpret.paths import Tree
+from dpcheck.interpret.run import Lessons
+from dpcheck.interpret.sampling import Sampler
+from dpcheck.interpret.sealing import Strategy, Vocabulary
+from dpcheck.interpret.symbolic import compile_program
+from dpcheck.interpret.traced import frame_for, until_settled
+from dpcheck.lang.tree import Program
+from dpcheck.tester.coupling.assignment import Experience, Unmatched
+from dpcheck.tester.coupling.findings import from_sum, from_unmatched
+from dpcheck.tester.coupling.outcomes import (
+    Budget,
+    Coupled,
+    Inconclusive,
+    NoCoupling,
+    Outcome,
+)
+from dpcheck.tester.coupling.preconditions import exclusion
+from dpcheck.tester.coupling.shifts import Pair
+from dpcheck.tester.coupling.stream import Plan, Stream
+from dpcheck.tester.coupling.summation import summed_loss
+
+_LADDER = (
+    Strategy(coins=True),
+    Strategy(),
+    Strategy(reveals=True),
+    Strategy(merges=False, coins=True),
+    Strategy(merges=False),
+    Strategy(merges=False, reveals=True),
+)
+_ZCDP_LADDER = (Strategy(in_sequence=True), Strategy(merges=False, in_sequence=True))
+_PILOT_RUNS = 2  # on each side, to see whether it accepts its input and how long it runs
+# A later strategy must run as many traces as the one that it overrules, or else it could pass on
+# thinner evidence. It is dropped if that takes more steps of growth than this: about a second.
+_OVERRULING_WORK = 300_000
+
+
+class Coupler:
+    """Tests pairs of inputs of one mechanism, with the same public `arguments` and `budget`."""
+
+    def __init__(self, program: Program, arguments: Mapping[str, Any], budget: Budget) -> None:
+        self._program, self._arguments, self._budget = program, arguments, budget
+        self._code = compile_program(program)
+        self._lessons = Lessons()
+        self._experience = Experience()
+        self._trees: dict[Strategy, dict[str, Tree]] = {}  # of the last pair, for its other way
+
+    def couple(
+        self,
+        left: Any,
+        right: Any,
+        *,
+        traces: int,
+        seed: int,
+        deadline: float | None = None,
+        explain: bool = True,
+        min_traces: int | None = None,
+    ) -> Outcome:
+        """Seek a coupling of `traces` runs on `left` into runs on `right`.
+
+        With `min_traces`, it may stop there if nearly every run takes a path of its own. Without
+        `explain`, the least cost of a finding is only the best that a guess achieved.
+        """
+        plan = Plan(traces, min(min_traces or traces, traces), seed, self._budget.ceiling, explain)
+        try:
+            with np.errstate(all="ignore"):
+                outcome = self._climb((left, right), plan, deadline)
+                if self._budget.unit == "rho" and isinstance(outcome, NoCoupling):
+                    return self._through_epsilon((left, right), plan, deadline) or outcome
+                return outcome
+        except LimitReached as limit:
+            self._trees.clear()
+            return Inconclusive(limit.reason, timed_out=isinstance(limit, TimedOut))
+
+    def _climb(self, inputs: tuple[Any, Any], plan: Plan, deadline: float | None) -> Outcome:
+        """The first pass on the ladder, or else the most telling failure."""
+        first, *rest = _ZCDP_LADDER if self._budget.unit == "rho" else _LADDER
+        best, final = self._under(first, inputs, plan, deadline, None)
+        if isinstance(best, NoCoupling):
+            plan = replace(plan, least=max(plan.least, best.effort.traces))
+        tried = [self._vocabulary(first)]
+        for strategy in () if final else rest:
+            if any(_makes_no_difference(strategy, vocabulary) for vocabulary in tried):
+                continue
+            try:
+                outcome, final = self._under(strategy, inputs, plan, deadline, _OVERRULING_WORK)
+            except TimedOut:
+                raise
+            except LimitReached:
+                self._trees.pop(strategy, None)
+                continue
+            tried.append(self._vocabulary(strategy))
+            if final:
+                return outcome
+            if _least_cost(outcome) < _least_cost(best) and isinstance(best, NoCoupling):
+                best = outcome
+        return best
+
+    def _under(
+        self,
+        strategy: Strategy,
+        inputs: tuple[Any, Any],
+        plan: Plan,
+        deadline: float | None,
+        max_work: int | None,
+    ) -> tuple[Outcome, bool]:
+        """The outcome under one strategy, and whether no other could change it."""
+
+        def attempt() -> tuple[Outcome, bool]:
+            pair = self._pair(strategy, inputs, plan.seed)
+            for tree in (pair.left, pair.right):
+                tree.deadline, tree.max_work = deadline, max_work
+            return self._test(pair, plan)
+
+        return until_settled(attempt, self._trees.clear)
+
+    def _test(self, pair: Pair, plan: Plan) -> tuple[Outcome, bool]:
+        sampler = Sampler(pair.rng)
+        left, right = (
+            walk(t, _PILOT_RUNS, sampler, random=_PILOT_RUNS) for t in (pair.left, pair.right)
+        )
+        excluded = exclusion(pair, (left, right), self._program.main.parameters[0].name)
+        if excluded is not None:
+            return excluded, True
+        stream = Stream(pair, plan, self._experience)
+        try:
+            outcome: Outcome = Coupled(stream.run(), stream.effort(), tuple(sorted(stream.rules)))
+        except Unmatched as unmatched:
+            outcome = from_unmatched(unmatched, pair, stream.effort())
+        passed = isinstance(outcome, Coupled)
+        only_coins = pair.rows_of(Family.COIN).all() and pair.families and not pair.zcdp
+        if only_coins and (plan.ceiling is None or not passed) and (loss := summed_loss(pair)):
+            return from_sum(loss, plan.ceiling, stream.effort()), True
+        return outcome, passed
+
+    def _pair(self, strategy: Strategy, inputs: tuple[Any, Any], seed: int) -> Pair:
+        names = [repr(private) for private in inputs]
+        if self._trees.get(strategy, {}).keys() != set(names):
+            vocabulary = Vocabulary(strategy, self._lessons)
+            self._trees[strategy] = {
+                name: Tree(
+                    self._code, frame_for(self._program, private, self._arguments), vocabulary
+                )
+                for name, private in zip(names, inputs, strict=True)
+            }
+        left, right = (self._trees[strategy][name] for name in names)
+        return Pair(left, right, self._budget.unit == "rho", np.random.default_rng(seed))
+
+    def _vocabulary(self, strategy: Strategy) -> Vocabulary:
+        return next(iter(self._trees[strategy].values())).vocabulary
+
+    def _through_epsilon(
+        self, inputs: tuple[Any, Any], plan: Plan, deadline: float | None
+    ) -> Coupled | None:
+        """A loss of at most epsilon both ways is epsilon**2 / 2 zCDP (Bun and Steinke, 2016).
+
+        This is the one road by which shifts that differ by bucket count under zCDP.
+        """
+        limit = None if plan.ceiling is None else _root_lower(2 * plan.ceiling)
+        pure = Coupler(self._program, self._arguments, Budget(limit))
+        plan, ways = replace(plan, ceiling=limit, explain=False), []
+        for way in (inputs, inputs[::-1]):
+            outcome = pure._climb(way, plan, deadline)
+            if not isinstance(outcome, Coupled):
+                return None
+            ways.append(outcome)
+        return replace(ways[0], cost=max(way.cost for way in ways) ** 2 / 2)
+
+
+def _root_lower(value: Fraction) -> Fraction:
+    unit = 2**128
+    return Fraction(math.isqrt(math.floor(value * unit**2)), unit)
+
+
+def _least_cost(outcome: Outcome) -> float:
+    if isinstance(outcome, NoCoupling) and outcome.least_cost is not None:
+        return float(outcome.least_cost)
+    return math.inf
+
+
+def _makes_no_difference(strategy: Strategy, tried: Vocabulary) -> bool:
+    """Whether `strategy` differs from one that was tried only in what never came into play."""
+    other = tried.strategy
+    if strategy.merges != other.merges and tried.made_merges:
+        return False
+    if strategy.coins != other.coins and (tried.made_coins or not other.coins):
+        return False
+    return strategy.reveals == other.reveals or not tried.has_choices

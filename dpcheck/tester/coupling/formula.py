@@ -1,0 +1,187 @@
+"""What Z3 is told: that some shifts carry each of a few traces to the same output, cheaply.
+
+Z3 only proposes. Every answer is tried on the whole bucket, so no pass rests on this formula.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+from dpcheck.interpret.draws import Family
+from dpcheck.interpret.paths import Leaf
+from dpcheck.interpret.sealing import Slot
+from dpcheck.interpret.terms import Kind, Term
+from dpcheck.tester.coupling.exact import Trace, coin_cost, rate
+from dpcheck.tester.coupling.shifts import FIXED, Coupling
+from dpcheck.tester.coupling.smt import Session, Writer, joined, numeral
+
+# Under zCDP, u**2 / 2 is replaced by its tangents at these points, which lie within 3% of it.
+_TANGENTS = [Fraction(2 ** (step / 2)).limit_denominator(1000) for step in range(-14, 15)]
+_OUTPUT = "output"
+
+
+def could_give(leaf: Leaf, trace: Trace) -> bool:
+    """Whether a path could give the output of `trace`, going by its form and constants."""
+    form_id, cells = trace.output()
+    if leaf.form_id != form_id:
+        return False
+    for cell, (value, is_hole) in zip(leaf.cells, cells, strict=True):
+        if type(cell) is not Term:
+            if is_hole or cell != value:
+                return False
+        elif cell.discrete == is_hole and (is_hole or cell.kind is not Kind.MIXED):
+            return False
+    return True
+
+
+class Formula:
+    """The constraints on the shifts of one bucket. Each is guarded by the line it comes from."""
+
+    def __init__(self, session: Session, zcdp: bool) -> None:
+        self._session, self._zcdp = session, zcdp
+        self._guards: dict[str, None] = {}
+        self._rows: dict[int, bool] = {}  # and whether the row may keep its noise instead
+        self._costs: dict[tuple[str, Fraction, int], str] = {}
+        self._merged_lines: set[int] = set()
+        session.declare("limit")
+
+    def add(self, trace: Trace, spare: Mapping[int, Fraction], leaves: Sequence[Leaf]) -> None:
+        """Demand that `trace` is carried to one of `leaves`."""
+        ways = [self._way(trace, spare, leaf, len(leaves) > 1) for leaf in leaves]
+        self._session.require(joined("or", ways, "false"))
+
+    def solve(self, ceiling: Fraction | None) -> Coupling | None:
+        """Shifts that meet every demand so far at no more than `ceiling`."""
+        session, assumed = self._session, list(self._guards)
+        if ceiling is not None:
+            assumed.append(session.fresh("Bool"))
+            session.require(f"(=> {assumed[-1]} (<= limit {numeral(ceiling)}))")
+        if not session.satisfiable(assumed):
+            return None
+        names = [f"move{row}" for row in self._rows]
+        model = session.values(names + [f"keep{row}" for row, may in self._rows.items() if may])
+        return Coupling(
+            {row: None if model.get(f"keep{row}") else model[f"move{row}"] for row in self._rows}
+        )
+
+    def core_lines(self) -> tuple[set[int], set[int]]:
+        """After `solve` found nothing: the lines of the draws and of the branches at fault."""
+        core = self._session.core()
+        draws, branches = (
+            {int(name.removeprefix(kind)) for name in core if name.startswith(kind)}
+            for kind in ("draw", "branch")
+        )
+        return draws, branches | (self._merged_lines if _OUTPUT in core else set())
+
+    def _guarded(self, guard: str, condition: str) -> str:
+        self._guards[self._session.declare(guard, "Bool")] = None
+        return f"(=> {guard} {condition})"
+
+    def _way(self, trace: Trace, spare: Mapping[int, Fraction], leaf: Leaf, several: bool) -> str:
+        assert trace.leaf is not None
+        demands: list[str] = []
+        costs: list[str] = []
+        twins = dict(zip(leaf.opaque, trace.leaf.opaque, strict=False))
+
+        def opaque(term: Term, args: list[str]) -> str:
+            """A non-linear term must get the very arguments that its twin had on the left."""
+            twin = twins.get(term)
+            values = [trace.value(part) for part in (twin, *twin.args)] if twin else [math.nan]
+            if twin is None or twin.op != term.op or any(type(v) is float for v in values):
+                demands.append(self._guarded(_OUTPUT, "false"))
+                return "0.0"
+            for arg, value in zip(args, values[1:], strict=True):
+                demands.append(self._guarded(_OUTPUT, f"(= {arg} {numeral(value)})"))
+            return numeral(values[0])
+
+        writer, path = Writer(self._session, opaque), leaf.node.path()
+        for node, following in zip(path, [*path[1:], None], strict=True):
+            for slot in node.slots:
+                writer.samples[slot.row] = self._sample(slot, trace, spare, writer, several)
+                if slot.row in trace.leaf.slots:
+                    self._charge(slot, trace, writer, demands, costs)
+            if node.test is not None and following is not None:
+                taken = writer.takes(node.test, following.decision)
+                demands.append(self._guarded(f"branch{node.line}", taken))
+        for place, term in leaf.terms:
+            text, value = writer.write(term), trace.value(trace.leaf.cells[place])
+            if type(value) is not float:  # else it overflowed
+                demands.append(self._guarded(_OUTPUT, f"(= {text} {numeral(value)})"))
+        self._merged_lines |= leaf.merged_lines
+        return joined("and", demands, f"(<= {joined('+', costs, '0.0')} limit)")
+
+    def _sample(
+        self, slot: Slot, trace: Trace, spare: Mapping[int, Fraction], writer: Writer, several: bool
+    ) -> str:
+        assert trace.leaf is not None
+        row, ours = slot.row, trace.leaf.slots.get(slot.row)
+        if ours is None:
+            noise = numeral(spare.get(row, slot.law.values[0] if slot.law else 0))
+            return f"(+ {writer.write(slot.centre)} {noise})"
+        sample = trace.samples[row]
+        if slot.family in FIXED:
+            return numeral(sample)
+        moved = f"(+ {numeral(sample)} {self._session.declare(f'move{row}')})"
+        self._rows.setdefault(row, several or Term in (type(slot.centre), type(ours.centre)))
+        if not self._rows[row]:
+            return moved
+        kept = f"(+ {writer.write(slot.centre)} {numeral(sample - trace.value(ours.centre))})"
+        keep = self._session.declare(f"keep{row}", "Bool")
+        return self._session.define(f"(ite {keep} {kept} {moved})")
+
+    def _charge(
+        self, slot: Slot, trace: Trace, writer: Writer, demands: list[str], costs: list[str]
+    ) -> None:
+        assert trace.leaf is not None
+        ours, guard = trace.leaf.slots[slot.row], f"draw{slot.line}"
+        if slot.family in FIXED:
+            cost = slot.law and coin_cost(ours, slot, trace.samples[slot.row], self._zcdp)
+            if slot.law and cost is None:
+                demands.append(self._guarded(guard, "false"))
+            elif cost:
+                costs.append(self._session.fresh())
+                floor = f"(>= {costs[-1]} {numeral(min(cost, Fraction(0)))})"
+                demands.extend((floor, self._guarded(guard, f"(>= {costs[-1]} {numeral(cost)})")))
+            return
+        parameter = Fraction(trace.value(ours.parameter))
+        if slot.family is not ours.family:
+            demands.append(self._guarded(guard, "false"))
+        elif type(slot.parameter) is Term or slot.parameter != parameter:
+            equal = f"(= {writer.write(slot.parameter)} {numeral(parameter)})"
+            demands.append(self._guarded(guard, equal))
+        shift = self._shift(slot, trace.value(ours.centre), trace.samples[slot.row], writer)
+        if slot.family.on_integers:
+            whole = self._zcdp or slot.family is not Family.GAUSSIAN
+            demands.append(
+                self._guarded(guard, f"(is_int {shift})" if whole else f"(= {shift} 0.0)")
+            )
+        costs.append(self._cost(shift, _per_unit(ours.family, parameter), slot.line))
+
+    def _shift(self, slot: Slot, centre: Any, sample: Fraction, writer: Writer) -> str:
+        """The shift of the noise, in words that do not change from trace to trace if it does not."""
+        if self._rows[slot.row]:
+            noise = f"(- {writer.samples[slot.row]} {writer.write(slot.centre)})"
+            return f"(- {noise} {numeral(sample - centre)})"
+        return f"(- move{slot.row} (- {writer.write(slot.centre)} {numeral(centre)}))"
+
+    def _cost(self, shift: str, per_unit: Fraction, line: int) -> str:
+        key = shift, per_unit, line
+        if key not in self._costs:
+            cost = self._costs[key] = self._session.fresh()
+            lines = [(t, t * t / 2) for t in _TANGENTS] if self._zcdp else [(Fraction(1), 0)]
+            bounds = [
+                f"(>= {cost} (- (* {numeral(sign * slope * per_unit)} {shift}) {numeral(drop)}))"
+                for slope, drop in lines
+                for sign in (1, -1)
+            ]
+            self._session.require(f"(>= {cost} 0.0)")
+            self._session.require(self._guarded(f"draw{line}", joined("and", bounds, "true")))
+        return self._costs[key]
+
+
+def _per_unit(family: Family, parameter: Fraction) -> Fraction:
+    """One over the width."""
+    return (
+        Fraction(1 / math.sqrt(parameter)) if family is Family.GAUSSIAN else rate(family, parameter)
+    )

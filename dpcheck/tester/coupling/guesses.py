@@ -1,0 +1,105 @@
+"""Couplings that are cheap to think of, and that serve most mechanisms without the solver.
+
+A guess needs no argument of its own: it is tried on every trace, like an answer of Z3's.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+
+import numpy as np
+
+from dpcheck.interpret.lanes import Runs, padded, walk, walk_within
+from dpcheck.interpret.sampling import Sampler
+from dpcheck.interpret.terms import Flags, Floats, Indices
+from dpcheck.interpret.traced import batch_size
+from dpcheck.tester.coupling.pivots import with_pivots
+from dpcheck.tester.coupling.shifts import FIXED, KEEP_NOISE, KEEP_SAMPLE, Coupling, Pair, carry
+
+_FAR = 2.0**24  # widths; beyond the reach of stressed noise
+_PIVOT_REACH = 4.0  # times the largest move of a centre
+_PIVOT_LANES = 64  # of a bucket, to see which draws have a steady slope
+
+# Gives a coupling for each bucket, or None where it has no idea.
+Guess = Callable[[], Sequence[Coupling | None]]
+
+
+def guesses(
+    pair: Pair, runs: Runs, buckets: list[Indices]
+) -> tuple[dict[str, Guess], dict[str, Guess]]:
+    """The guesses for `buckets`, by name: those with constant shifts, and those with pivots."""
+    constant: dict[str, Guess] = {"keep noise": lambda: [KEEP_NOISE] * len(buckets)}
+    if pair.rows_of(*FIXED).all():
+        return constant, {}
+    constant["keep sample"] = lambda: [KEEP_SAMPLE] * len(buckets)
+    if pair.zcdp:
+        return constant, {}
+    examples = runs.take([lanes[0] for lanes in buckets])
+    one_path = all((runs.leaf_of[lanes] == runs.leaf_of[lanes[0]]).all() for lanes in buckets)
+    gaps = cache(lambda: _centre_gaps(pair, examples))
+    leads = cache(lambda sign: _keep_the_lead(pair, examples, gaps(), sign, one_path))
+
+    def pivoted(sign: int, bases: Sequence[Coupling | None]) -> list[Coupling | None]:
+        reach = _PIVOT_REACH * float(np.fmax.reduce(np.abs(gaps()), axis=None, initial=1.0))
+        return [
+            base and with_pivots(runs.take(lanes[:_PIVOT_LANES]), base, sign, reach)
+            for lanes, base in zip(buckets, bases, strict=True)
+        ]
+
+    constant |= {"raise": lambda: leads(1), "lower": lambda: leads(-1)}
+    return constant, {
+        "pivot up": lambda: pivoted(1, constant["keep noise"]()),
+        "pivot down": lambda: pivoted(-1, constant["keep noise"]()),
+        "raise and pivot": lambda: pivoted(1, leads(1)),
+        "lower and pivot": lambda: pivoted(-1, leads(-1)),
+    }
+
+
+def _centre_gaps(pair: Pair, examples: Runs) -> Floats:
+    """How far the centre of each draw moves from left to right."""
+    carried = carry(pair.right, examples, np.zeros(examples.samples.shape), pair.rng)
+    rows = len(examples.centres)
+    gaps = carried.centres[:rows] - examples.centres
+    gaps[pair.rows_of(*FIXED)[:rows]] = np.nan
+    return gaps
+
+
+def _keep_the_lead(
+    pair: Pair, examples: Runs, gaps: Floats, sign: int, one_path: bool
+) -> list[Coupling | None]:
+    """The textbook coupling of noisy max and sparse vector, found by experiment.
+
+    A draw leads if pushing it back changes the shape of the output. The leaders move forward by
+    as much as the centre of any follower does. A draw that only shows in a hole keeps its sample.
+    """
+    leading, shown = _roles(pair, examples, sign, one_path)
+    following = np.where(leading | shown, np.nan, sign * gaps)
+    lead = sign * np.nan_to_num(np.fmax.reduce(following, axis=0, initial=np.nan))
+    couplings: list[Coupling | None] = []
+    for leaders, released, move in zip(leading.T, shown.T, lead.tolist(), strict=True):
+        moves = dict.fromkeys(np.flatnonzero(released).tolist(), 0.0)
+        moves |= dict.fromkeys(np.flatnonzero(leaders).tolist(), move)
+        couplings.append(Coupling(moves) if leaders.any() else None)
+    return couplings
+
+
+def _roles(pair: Pair, examples: Runs, sign: int, one_path: bool) -> tuple[Flags, Flags]:
+    """For each draw of each example: does pushing it back change the shape, or just a hole?"""
+    movable = ~np.isnan(examples.samples) & ~pair.rows_of(*FIXED)[: len(examples.samples), None]
+    leading, shown = np.zeros_like(movable), np.zeros_like(movable)
+    all_lanes, all_rows = np.nonzero(movable.T)
+    size = batch_size(pair.left)
+    for start in range(0, len(all_rows), size):
+        rows, lanes = all_rows[start : start + size], all_lanes[start : start + size]
+        samples = examples.samples[:, lanes]
+        samples[rows, np.arange(len(rows))] -= sign * np.ceil(_FAR * examples.widths[rows, lanes])
+        sampler = Sampler(pair.rng, samples)
+        if one_path:
+            leaves = {examples.leaf(lane) for lane in np.unique(lanes)}
+            pushed = walk_within(pair.left, leaves, len(rows), sampler)
+        else:
+            pushed = walk(pair.left, len(rows), sampler)
+        cells = len(examples.values)
+        differs = padded(pushed.values, cells, 0.0)[:cells] != examples.values[:, lanes]
+        leading[rows, lanes] = pushed.keys != examples.keys[lanes]
+        shown[rows, lanes] = differs.any(axis=0)
+    return leading, shown

@@ -1,0 +1,151 @@
+"""The solver's loop for one bucket: propose shifts, replay every trace, tell Z3 of a few breakers."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from dpcheck.interpret.lanes import Runs, side_by_side, walk
+from dpcheck.interpret.limits import LimitReached
+from dpcheck.interpret.paths import Leaf
+from dpcheck.interpret.sampling import Sampler
+from dpcheck.interpret.terms import ROUNDING, Floats, Kind, Term, is_opaque, subterms
+from dpcheck.tester.coupling.edges import edge_samples
+from dpcheck.tester.coupling.exact import Trace, left_trace
+from dpcheck.tester.coupling.formula import Formula, could_give
+from dpcheck.tester.coupling.shifts import KEEP_SAMPLE, Coupling, Pair
+from dpcheck.tester.coupling.smt import Session
+from dpcheck.tester.coupling.trials import Trial
+
+MAX_ROUNDS = 300  # for one bucket; a few times its number of draws is usual
+MAX_PATHS = 48  # of the right input, that one trace is offered
+_BREAKERS_PER_ROUND = 3
+_SMALL_TREE = 64  # paths; so few are all grown, so that none is overlooked
+_PRECISION = Fraction(1, 200)  # of a least cost, relative
+_ROUND_SHIFTS = 1 / 32  # of the width: a shift this close to a simple fraction is tried as that
+
+
+@dataclass(frozen=True)
+class Found:
+    coupling: Coupling
+    cost: float
+
+
+class Refinement:
+    """The search for the constant shifts of one bucket."""
+
+    def __init__(self, pair: Pair, bucket: Runs, session: Session) -> None:
+        self._pair, self._bucket, self._has_edges = pair, bucket, False
+        self.formula = Formula(session, pair.zcdp)
+        self.told: list[Floats] = []  # the samples of the traces that Z3 has seen
+        self.doubt: str | None = None  # why finding nothing would not mean much
+        self.reachable = True  # whether the right input has a path to each output so far
+        self._rounds = 0
+        _grow_if_small(pair)
+        self._tell(self._try(KEEP_SAMPLE, None), 0)
+
+    def within(self, ceiling: Fraction | None) -> Found | None:
+        """Shifts that serve every trace of the bucket at no more than `ceiling`, if there are any."""
+        while (proposed := self.formula.solve(ceiling)) is not None:
+            self._rounds += 1
+            if self._rounds > MAX_ROUNDS:
+                raise LimitReached(f"the search for shifts did not settle in {MAX_ROUNDS} rounds")
+            self._add_edges()
+            rounded = self._rounded(proposed)
+            if rounded.moves != proposed.moves:
+                trial = self._try(rounded, ceiling)
+                if not trial.broken.any():
+                    return Found(rounded, float(trial.costs.max()))
+            trial = self._try(proposed, ceiling)
+            breakers = trial.breakers(_BREAKERS_PER_ROUND)  # the edges come first
+            if not breakers:
+                return Found(proposed, float(trial.costs.max()))
+            if self._pair.zcdp and np.isfinite(trial.costs).all() and self._rounds > 1:
+                break  # the formula's costs are a little too low, so it would propose this again
+            for lane in breakers:
+                self._tell(trial, lane)
+        return None
+
+    def cheapest(self, floor: Fraction, best: Found | None) -> Found | None:
+        """Improve on `best` until it is close to the least cost, which is above `floor`."""
+        while best is None:
+            if self.formula.solve(None) is None:
+                return None
+            wider = max(4 * floor, Fraction(1))
+            best = self.within(wider)
+            floor = floor if best else wider
+        nearly = True
+        while floor < (top := Fraction(best.cost) * (1 - _PRECISION)):
+            ceiling = top if nearly else (floor + top) / 2
+            better = self.within(Fraction(float(ceiling)))
+            floor, best, nearly = (floor, better, not nearly) if better else (ceiling, best, False)
+        return best
+
+    def _try(self, coupling: Coupling, ceiling: Fraction | None) -> Trial:
+        which = np.zeros(len(self._bucket), dtype=np.intp)
+        return Trial(self._pair, self._bucket, [coupling], which, ceiling)
+
+    def _add_edges(self) -> None:
+        if not self._has_edges:
+            samples = side_by_side(edge_samples(self._pair, self._bucket), self._bucket.samples)
+            runs = walk(self._pair.left, samples.shape[1], Sampler(self._pair.rng, samples))
+            self._bucket, self._has_edges = runs.take(runs.leaf_of >= 0), True
+
+    def _rounded(self, coupling: Coupling) -> Coupling:
+        """Z3 gives the least shifts that its few traces need; the true ones are rounder."""
+        widths = np.fmin.reduce(self._bucket.widths, axis=1, initial=np.inf)
+        moves = dict(coupling.moves)
+        for row, move in coupling.moves.items():
+            if move is not None and row < len(widths):
+                simple = (Fraction(move).limit_denominator(size) for size in (1, 2, 4, 8, 64))
+                near = _ROUND_SHIFTS * widths[row]
+                moves[row] = next((x for x in simple if abs(x - move) <= near), move)
+        return Coupling(moves)
+
+    def _tell(self, trial: Trial, lane: int) -> None:
+        trace = left_trace(self._pair, trial.left, lane)
+        if trace.leaf is None:
+            raise LimitReached("a noisy value overflows, which the solver cannot follow")
+        self._pair.right.follow(trace.leaf)
+        leaves = self._ways(trace)
+        self.reachable &= bool(leaves)
+        if any(map(_branches_non_linearly, (trace.leaf, *leaves))):
+            self.doubt = "a branch depends on a non-linear function of the noise"
+        self.formula.add(trace, trial.spare(lane), leaves)
+        self.told.append(trial.left.samples[:, [lane]])
+
+    def _ways(self, trace: Trace) -> list[Leaf]:
+        """The right paths that might give the output of `trace`, those most like its own first."""
+        assert trace.leaf is not None
+        form_id, decisions = trace.leaf.form_id, _decisions(trace.leaf)
+        alike = [leaf for leaf in self._pair.right.leaves if leaf.form_id == form_id]
+        leaves = [leaf for leaf in alike if could_give(leaf, trace)]
+        if len(leaves) > MAX_PATHS:
+            self.doubt = f"path explosion: over {MAX_PATHS} paths give the same output"
+            leaves.sort(key=lambda leaf: len(decisions ^ _decisions(leaf)))
+        return leaves[:MAX_PATHS]
+
+
+def _decisions(leaf: Leaf) -> set[tuple[int, float]]:
+    return set(enumerate(node.decision for node in leaf.node.path()))
+
+
+def _grow_if_small(pair: Pair) -> None:
+    tree, tried = pair.right, set()
+    while len(tree.leaves) < _SMALL_TREE and len(tried) < _SMALL_TREE:
+        ends = [end for end in tree.frontier() if end not in tried and not end[0].guard]
+        if not ends or len(ends) > _SMALL_TREE:
+            return
+        for end in ends:
+            tried.add(end)
+            tree.descend(lambda node: None, end, grow=True, detour=True)
+
+
+def _branches_non_linearly(leaf: Leaf) -> bool:
+    """Whether a comparison that shapes the output reads more than rounded linear terms."""
+    if not leaf.opaque:
+        return False
+    forks = [node.test for node in leaf.node.path() if not node.guard]
+    cells = [cell for _, cell in leaf.terms if cell.discrete or cell.kind is Kind.MIXED]
+    terms: list[Term] = subterms(*forks, *cells)
+    return any(is_opaque(term) and term.op not in ROUNDING for term in terms)

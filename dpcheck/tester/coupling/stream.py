@@ -1,0 +1,235 @@
+"""Streams the traces of one pair, one way, through their buckets' couplings.
+
+A bucket keeps its coupling until a trace breaks it. That trace is kept for good, so the search
+cannot go in circles, and the stream goes on round until every batch has passed since the last
+change. So in the end one coupling for each bucket has served all its traces.
+"""
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+import numpy as np
+
+from dpcheck.interpret.draws import Family
+from dpcheck.interpret.lanes import LOST, Keys, Runs, groups, side_by_side, walk
+from dpcheck.interpret.limits import LimitReached
+from dpcheck.interpret.sampling import Sampler
+from dpcheck.interpret.shapes import Raised
+from dpcheck.interpret.terms import Floats, Indices
+from dpcheck.interpret.traced import affordable, batch_size
+from dpcheck.tester.coupling.assignment import Assignment, Experience
+from dpcheck.tester.coupling.outcomes import THIN_BUCKET, Effort
+from dpcheck.tester.coupling.rare import Target, rare_samples
+from dpcheck.tester.coupling.shifts import FIXED, Coupling, Pair
+from dpcheck.tester.coupling.trials import Trial
+
+MAX_BUCKETS = 5_000_000  # 24 bytes each
+MAX_COUPLINGS = 200_000  # distinct ones, of about a kilobyte each
+MAX_PASSES = 20  # over the stream; two or three are usual
+_GROWTH_WORK = 60_000  # steps spent on new paths before a thrifty test stops: about 0.15 s
+_THRIFTY_SOLVES = 24  # buckets that go to the solver before a thrifty test stops
+_STRESSED_SHARE, _STRESSED_RANGE = 4, (6, 1024)  # one stressed trace for so many random ones
+_RARE_ROUNDS = 3  # a rare branch may hide another
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How many traces to run. A test is thrifty if it may stop at `least`."""
+
+    traces: int
+    least: int
+    seed: int
+    ceiling: Fraction | None
+    explain: bool
+
+
+@dataclass
+class _Buckets:
+    """The buckets so far, sorted by key: their random traces, and their place in `couplings`."""
+
+    keys: Keys = field(default_factory=lambda: np.zeros(0, dtype=np.uint64))
+    counts: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
+    choices: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
+    couplings: list[Coupling] = field(default_factory=list)
+    _places: dict[Coupling, int] = field(default_factory=dict)
+
+    def find(self, keys: Keys) -> Indices:
+        """The bucket of each key. New buckets get the choice -1."""
+        distinct = np.unique(keys)
+        new = distinct[~np.isin(distinct, self.keys, assume_unique=True)]
+        places = self.keys.searchsorted(new)
+        self.keys = np.insert(self.keys, places, new)
+        self.counts = np.insert(self.counts, places, 0)
+        self.choices = np.insert(self.choices, places, -1)
+        if len(self.keys) > MAX_BUCKETS or len(self.couplings) > MAX_COUPLINGS:
+            raise LimitReached("the outputs take too many shapes for so many traces")
+        return self.keys.searchsorted(keys)
+
+    def choose(self, bucket: int, coupling: Coupling) -> None:
+        self.choices[bucket] = self._places.setdefault(coupling, len(self.couplings))
+        if len(self._places) > len(self.couplings):
+            self.couplings.append(coupling)
+
+
+class Stream:
+    """The test of one pair, one way, under one strategy."""
+
+    def __init__(self, pair: Pair, plan: Plan, experience: Experience) -> None:
+        self._pair, self._plan, self._experience = pair, plan, experience
+        self._buckets = _Buckets()
+        self._kept: list[Floats] = []  # traces that broke a coupling, or that Z3 saw
+        self._traces = self._told = self._draws = 0
+        self._cost, self._shift, self._scale = Fraction(0), 0.0, np.inf
+        self._exceptions: dict[Raised, None] = {}
+        self.rules: set[str] = set()
+
+    def run(self) -> Fraction:
+        """The largest cost. Raises `Unmatched` if some bucket has no coupling."""
+        pair, plan = self._pair, self._plan
+        rng = np.random.default_rng((plan.seed, 0))
+        total, given = affordable(pair.left, rng, plan.least, plan.traces, _GROWTH_WORK)
+        size = min(total, max(batch_size(pair.left), given.shape[1]))
+        runs = self._first_batch(given, size, rng)
+        self._settle(runs, size, first_visit=True)
+        if self._traces < size:
+            return self._cost
+        first, batches = runs.samples, -(-total // size)
+        clean = number = 1
+        while clean < batches:
+            if number > MAX_PASSES * batches:
+                raise LimitReached(f"the shifts did not settle in {MAX_PASSES} passes")
+            place = number % batches
+            count = min(size, total - place * size)
+            runs = self._batch(place, count, np.zeros((0, count)) if place else first)
+            changed = self._settle(runs, count, first_visit=number < batches)
+            clean, number = 1 if changed else clean + 1, number + 1
+        return self._cost
+
+    def effort(self) -> Effort:
+        counts = self._buckets.counts
+        return Effort(
+            traces=self._traces,
+            buckets=int(np.count_nonzero(counts)),
+            draws=self._draws,
+            thin_mass=int(counts[counts < THIN_BUCKET].sum()) / max(self._traces, 1),
+            solver_traces=self._told,
+            shift_range=self._shift,
+            smallest_scale=float(self._scale) if np.isfinite(self._scale) else 0.0,
+            exceptions=tuple(self._exceptions),
+        )
+
+    def _first_batch(self, given: Floats, size: int, rng: np.random.Generator) -> Runs:
+        """Random traces, then stressed ones, then those that Z3 finds for untaken branches."""
+        tree = self._pair.left
+        stressed = int(np.clip(size // _STRESSED_SHARE, *_STRESSED_RANGE))
+        given = side_by_side(given, np.zeros((0, size + stressed - given.shape[1])))
+        runs = walk(tree, size + stressed, Sampler(rng, given, size), random=size)
+        tried: set[Target] = set()
+        for _ in range(_RARE_ROUNDS):
+            runs = _finished(runs)
+            rare = rare_samples(tree, runs, tried, rng)
+            if not rare.size:
+                break
+            given = side_by_side(runs.samples, rare)
+            runs = walk(tree, given.shape[1], Sampler(rng, given), random=size)
+        return _finished(runs)
+
+    def _batch(self, place: int, count: int, given: Floats) -> Runs:
+        given = side_by_side(given, *self._kept) if self._kept else given
+        sampler = Sampler(np.random.default_rng((self._plan.seed, place)), given)
+        return _finished(walk(self._pair.left, given.shape[1], sampler, random=count))
+
+    def _settle(self, runs: Runs, random: int, first_visit: bool) -> bool:
+        """Give every lane a coupling that serves it. Says whether an old coupling was replaced."""
+        buckets = self._buckets
+        bucket_of = buckets.find(np.zeros(len(runs), np.uint64) if self._pair.zcdp else runs.keys)
+        if first_visit:
+            self._count(runs, bucket_of, random)
+        needy = buckets.choices < 0
+        old = np.flatnonzero(~needy[bucket_of])
+        changed = False
+        if len(old):
+            trial = self._trial(runs if len(old) == len(runs) else runs.take(old), bucket_of[old])
+            broken = old[trial.breakers()]
+            changed = len(broken) > 0
+            needy[bucket_of[broken]] = True
+            examples = broken[np.unique(bucket_of[broken], return_index=True)[1]]
+            self._kept.extend([runs.samples[:, examples]] if changed else [])
+            self._account(trial, ~needy[bucket_of[old]])
+        lanes = np.flatnonzero(needy[bucket_of])
+        if len(lanes):
+            self._assign(runs, bucket_of, lanes, random)
+        return changed
+
+    def _assign(self, runs: Runs, bucket_of: Indices, lanes: Indices, random: int) -> None:
+        plan = self._plan
+        part = runs if len(lanes) == len(runs) else runs.take(lanes)
+        members = groups(bucket_of[lanes])
+        work = Assignment(self._pair, part, members, plan.ceiling, plan.explain)
+        try:
+            work.guess(self._experience)
+            self._solve(work, may_stop=not self._buckets.couplings and plan.least < random)
+            if plan.ceiling is None:
+                work.improve()
+        finally:
+            self._told += len(work.told)
+        self._kept.extend(work.told)
+        for bucket, found in work.chosen.items():
+            self._buckets.choose(int(bucket_of[lanes[members[bucket][0]]]), found.coupling)
+        if work.open():  # so the test covers only the traces before the first that was left over
+            end = min(random, *(int(members[bucket][0]) for bucket in work.open()))
+            self._buckets.counts[:], self._traces = 0, 0
+            self._count(runs, bucket_of, end)
+        served = np.flatnonzero(self._buckets.choices[bucket_of[lanes]] >= 0)
+        trial = work.whole_trial() or self._trial(part.take(served), bucket_of[lanes][served])
+        self._account(trial, np.isfinite(trial.costs))
+
+    def _solve(self, work: Assignment, may_stop: bool) -> None:
+        """Solve the largest buckets first, then the earliest and the rarest in turn."""
+        solved = 0
+        while waiting := work.open():
+            earliest = min(waiting, key=lambda bucket: work.buckets[bucket][0])
+            if may_stop and solved >= _THRIFTY_SOLVES:
+                if work.buckets[earliest][0] >= self._plan.least:
+                    return
+                work.solve(earliest)
+            else:
+                largest = max(waiting, key=lambda bucket: len(work.buckets[bucket]))
+                latest = max(waiting, key=lambda bucket: work.buckets[bucket][0])
+                work.solve((largest, largest, earliest, latest)[solved % 4])
+            solved += 1
+
+    def _trial(self, runs: Runs, bucket_of: Indices) -> Trial:
+        choices = self._buckets.choices[bucket_of]
+        used = np.flatnonzero(np.bincount(choices))
+        couplings = [self._buckets.couplings[choice] for choice in used]
+        return Trial(self._pair, runs, couplings, used.searchsorted(choices), self._plan.ceiling)
+
+    def _count(self, runs: Runs, bucket_of: Indices, random: int) -> None:
+        self._traces += random
+        self._buckets.counts += np.bincount(bucket_of[:random], minlength=len(self._buckets.keys))
+        for index in np.flatnonzero(np.bincount(runs.leaf_of[:random])).tolist():
+            leaf = runs.leaves[index]
+            if leaf.raised is not None:
+                self._exceptions[leaf.raised] = None
+        read = ~np.isnan(runs.samples[:, :random])
+        self._draws = max(self._draws, int(read.sum(axis=0).max(initial=0)))
+        scales = runs.widths[~self._pair.rows_of(*FIXED)[: len(runs.widths)], :random]
+        self._scale = np.fmin.reduce(scales, axis=None, initial=self._scale)
+
+    def _account(self, trial: Trial, served: np.ndarray) -> None:
+        """Note the cost of the dearest lane that was served, exactly."""
+        if not served.any():
+            return
+        lane = int(np.argmax(np.where(served, trial.costs, -np.inf)))
+        if trial.costs[lane] >= self._cost * (1 - 1e-9):
+            self._cost = max(self._cost, trial.exact(lane) or Fraction(0))
+        self._experience.dearest = max(self._experience.dearest, float(self._cost))
+        self._shift = max(self._shift, trial.largest_shift)
+        self.rules |= {"pivot" for coupling in trial.couplings if coupling.pivots}
+        self.rules |= {"exact ratio" if f is Family.COIN else "shift" for f in self._pair.families}
+
+
+def _finished(runs: Runs) -> Runs:
+    """Without the detours that were lost."""
+    return runs.take(runs.forms != LOST) if (runs.forms == LOST).any() else runs
