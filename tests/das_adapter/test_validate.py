@@ -1,0 +1,98 @@
+"""`das validate`, as a user calls it."""
+
+import hashlib
+import json
+import shlex
+
+import pytest
+
+import das_adapter
+import extract
+from das_adapter.stages import Stage
+from support.replacements import write_replacement
+
+SMALL = {"trials": 2, "runs": 12, "seed": 1, "jobs": 1}
+SMALL_FLAGS = [word for name, value in SMALL.items() for word in (f"--{name}", value)]
+
+
+def verdicts(result):
+    return {stage.name: stage.verdict for stage in result.stages}
+
+
+def test_perry_county_passes_every_stage(cli, real_data, tmp_path):
+    data = real_data("perry-county-2010-ppmf.csv")
+    result = cli("das", "validate", "--data", data, "--seed", 1, "--out", tmp_path, "--json")
+    document = json.loads(result.stdout)
+    assert result.exit_code == 0
+    assert document == json.loads((tmp_path / "result.json").read_text())
+    expected = ["passed", "matches", "in-effect", "within-budget", "equivalent"]
+    assert [stage["verdict"] for stage in document["stages"]] == expected
+    assert (document["format_version"], document["seed"]) == (1, 1)
+    assert document["inputs"]["data"]["sha256"] == hashlib.sha256(data.read_bytes()).hexdigest()
+    module = (tmp_path / "das_core_extracted.py").read_bytes()
+    assert document["inputs"]["mechanism"]["module_sha256"] == hashlib.sha256(module).hexdigest()
+    assert (tmp_path / "report.html").exists()
+
+
+def test_half_the_noise_is_caught_whatever_it_claims(cli, tmp_path):
+    claim = "(epsilon=lambda epsilon: 2 * epsilon)"
+    target = write_replacement(tmp_path, scale="sensitivity / epsilon / 2", claim=claim)
+    result = cli("das", "validate", "--mechanism", target, "--out", tmp_path, *SMALL_FLAGS)
+    assert result.exit_code == 1
+    assert result.stdout.startswith("failed: caught by check, audit, trials\n")
+
+
+def test_too_much_noise_is_private_but_different(tmp_path):
+    target = write_replacement(tmp_path, scale="2 * sensitivity / epsilon")
+    assert das_adapter.validate(mechanism=target, **SMALL).caught_by == ("trials",)
+
+
+def test_an_edit_to_the_extracted_function_is_what_gets_checked(tmp_path):
+    text = extract.to_python(write_replacement(tmp_path))
+    edited = text.replace("sensitivity / epsilon", "1 / epsilon")
+    (tmp_path / "edited.py").write_text(edited)
+    assert "check" in das_adapter.validate(mechanism=tmp_path / "edited.py", **SMALL).caught_by
+
+
+def test_an_edited_sampler_is_never_passed(tmp_path):
+    text = extract.to_python(write_replacement(tmp_path))
+    (tmp_path / "edited.py").write_text(text.replace("DIGIT_BITS = 9", "DIGIT_BITS = 8"))
+    result = das_adapter.validate(mechanism=tmp_path / "edited.py", **SMALL)
+    assert (result.exit_code, verdicts(result)["check"]) == (3, "skipped")
+
+
+def test_a_finding_stands_when_the_mechanism_cannot_run(tmp_path):
+    target = write_replacement(tmp_path, noisy="geometric(counts[1:], scale / 2)")
+    result = das_adapter.validate(mechanism=target, out=tmp_path / "out", **SMALL)
+    assert (result.caught_by, verdicts(result)["trials"]) == (("check",), "skipped")
+    assert (tmp_path / "out" / "report.html").exists()
+
+
+def test_an_unfit_mechanism_with_no_finding_is_bad_input(cli, tmp_path):
+    target = write_replacement(tmp_path, noisy="geometric(counts[1:], scale)")
+    result = cli("das", "validate", "--mechanism", target, "--out", tmp_path / "out")
+    assert result.exit_code == 2
+    assert not (tmp_path / "out").exists()
+
+
+def test_the_stated_command_reproduces_an_unseeded_result(cli, tmp_path):
+    first = das_adapter.validate(
+        mechanism="original", trials=2, runs=12, jobs=1, out=tmp_path / "a"
+    )
+    assert verdicts(first)["check"] == "skipped"
+    assert first.verdict != "passed"
+    command = shlex.split(first.provenance["reproduce"])[1:]
+    again = json.loads(cli(*command, "--jobs", 1, "--out", tmp_path / "b", "--json").stdout)
+    assert again["trials"]["p_values"] == list(first.trials.p_values)
+
+
+def test_someone_elses_report_is_not_overwritten(cli, tmp_path):
+    (tmp_path / "report.html").write_text("filed")
+    result = cli("das", "validate", "--out", tmp_path)
+    assert result.exit_code == 2
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["filed"]
+
+
+@pytest.mark.parametrize("verdict", ["skipped", "inconclusive", "a verdict of some later release"])
+def test_a_stage_without_evidence_does_not_pass(verdict):
+    assert Stage("check", verdict, "").outcome == "inconclusive"
