@@ -115,7 +115,7 @@ def test_the_bureaus_config_keeps_every_invariant(cli, real_data, tmp_path):
             states[home[line[7:15]]] += 1
         elif line[93:95] != "00":
             home[line[7:15]] = line[53:55]
-            units[line[53:55], line[55:59], line[124:128], "02346789".index(line[94])] += 1
+            units[line[53:55], line[55:59], line[124:128], int(line[94])] += 1
     assert cli("das", "run", "--data", data, "--config", config, "--out", tmp_path).exit_code == 0
     persons, protected_states = Counter(), Counter()
     for row in rows_of(tmp_path):
