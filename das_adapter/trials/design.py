@@ -46,7 +46,7 @@ class Design:
     permutations: int = PERMUTATIONS
     test: str | None = None
     control_trials: int = 3
-    scale_errors: tuple[float, ...] = (0.5, 0.2, 0.1, 0.05, 0.02, 0.01)
+    scale_errors: tuple[float, ...] = (0.5, 0.2, 0.1, 0.05, 0.02, 0.01, 0.005)
 
     def __post_init__(self) -> None:
         for name, low, high in (

@@ -181,7 +181,7 @@ class TrialsResult(Displayed):
             "corrected minimum": f"{self.corrected_min_p_value:.3g}",
             "raw noise p-value": f"{self.raw_noise_p_value:.3g}",
             "controls caught": f"{caught} of {len(self.controls)}",
-            "scale error caught": "none" if smallest is None else f"{smallest:.0%} and more",
+            "scale error caught": "none" if smallest is None else f"{100 * smallest:g}% and more",
         }
         if ratio:
             rows["variance ratio"] = (

@@ -20,9 +20,10 @@ def judge(evidence: Evidence, seconds: float) -> TrialsResult:
         return replace(
             result, reason=_sentence(["no difference was shown, but " + doubts[0], *doubts[1:]])
         )
+    assert result.smallest_scale_error_caught is not None
     reason = (
         f"no test found a difference, and all {len(result.controls)} faulty controls were caught; "
-        f"the trials alone see a scale error of {result.smallest_scale_error_caught:.0%}"
+        f"the trials alone see a scale error of {100 * result.smallest_scale_error_caught:g}%"
     )
     return replace(result, verdict="equivalent", reason=_sentence([reason]))
 

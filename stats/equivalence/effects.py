@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import t as student
+from scipy.special import stdtrit
 
 from stats.equivalence.pooled import TILE_VALUES, Blocks, Floats
 
@@ -58,7 +58,7 @@ def variance_ratio(
         sum(variance.uncertainty for variance in side) / total**2
         for side, total in zip(sides, totals, strict=True)
     )
-    margin = float(np.exp(student.ppf((1 + confidence) / 2, freedom) * np.sqrt(log_variance)))
+    margin = float(np.exp(stdtrit(freedom, (1 + confidence) / 2) * np.sqrt(log_variance)))
     ratio = totals[1] / totals[0]
     return ratio, ratio / margin, ratio * margin
 

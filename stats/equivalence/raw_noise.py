@@ -11,8 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
-from scipy.special import ndtr, ndtri
-from scipy.stats import binom, chi2
+from scipy.special import bdtr, bdtrc, chdtr, chdtrc, ndtr, ndtri
 
 from stats.equivalence.laws import Law, below
 from stats.equivalence.pooled import Floats
@@ -123,7 +122,7 @@ def _evenness(scores: Floats, counts: NDArray[np.int64]) -> dict[str, float]:
 def _all_normal(scores: Floats) -> float:
     squares, count = float(scores @ scores), len(scores)
     largest = count * _normal(np.abs(scores).max())
-    return corrected_minimum([largest, chi2.sf(squares, count), chi2.cdf(squares, count)])
+    return corrected_minimum([largest, chdtrc(count, squares), chdtr(count, squares)])
 
 
 def _normal(score: float) -> float:
@@ -131,5 +130,5 @@ def _normal(score: float) -> float:
 
 
 def _binomial(seen: NDArray[np.intp], draws: int, chances: Floats) -> float:
-    one_sided = np.minimum(binom.cdf(seen, draws, chances), binom.sf(seen - 1, draws, chances))
+    one_sided = np.minimum(bdtr(seen, draws, chances), bdtrc(seen - 1, draws, chances))
     return corrected_minimum((2 * one_sided).tolist())

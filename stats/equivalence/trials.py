@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.stats import kstest
 
 from stats.equivalence.permutation import MAX_PERMUTATIONS, permutation_test
 from stats.equivalence.pooled import Pooled
@@ -13,13 +12,18 @@ _DEEPER_AT = 10  # a p-value among the least ten that its permutations allow is 
 
 def uniformity(p_values: Sequence[float]) -> tuple[float, float]:
     """The Kolmogorov-Smirnov statistic and p-value of `p_values` against the uniform."""
+    from scipy.stats import kstest  # slow to import, and workers never need it
+
     result = kstest(p_values, "uniform")
     return float(result.statistic), float(result.pvalue)
 
 
 def corrected_minimum(p_values: Sequence[float]) -> float:
     """Bonferroni's correction of the least p-value, valid under any dependence."""
-    return min(1.0, len(p_values) * min(p_values))
+    least = float(np.min(p_values))
+    if np.isnan(least):
+        raise ArithmeticError("a p-value is not a number")  # it must never pass for a large one
+    return min(1.0, len(p_values) * least)
 
 
 def deepen(
