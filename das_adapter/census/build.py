@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from das_adapter.census.cells import code_order
 from das_adapter.census.layouts import Tier
 from das_adapter.census.model import Attribute, Census, Format, Ints, Level
 
@@ -22,14 +23,6 @@ class Tallies:
     counts: Ints
     units: Ints | None = None
     vacant: Ints | None = None
-
-
-def code_order(code: str) -> tuple[bool, int, str]:
-    """A sort key that puts numbers in their order, whatever their leading zeros, before text."""
-    if code.isascii() and code.isdigit():
-        digits = code.lstrip("0")
-        return False, len(digits), digits
-    return True, 0, code
 
 
 def place_order(place: Place) -> tuple[tuple[bool, int, str], ...]:

@@ -31,6 +31,17 @@ def whole_number(text: str) -> int | None:
     return None
 
 
+def code_order(code: str) -> tuple[bool, int, str]:
+    """A key that is equal for two spellings of one code, and sorts numbers by size, before text."""
+    if not (code.isascii() and code.isdigit()):
+        code = " ".join(unicodedata.normalize("NFKC", code).split())
+        if (number := whole_number(code)) is None:
+            return True, 0, code
+        code = str(number)
+    digits = code.lstrip("0")
+    return False, len(digits), digits
+
+
 def geocode_part(tier: Tier, text: str) -> str:
     """A unit's own code, with its leading zeros put back if the format says how many digits."""
     if not text:
@@ -42,7 +53,7 @@ def geocode_part(tier: Tier, text: str) -> str:
         return own_code(text)
     number = whole_number(text)
     if number is None or number >= 10**tier.digits:
-        raise BadField(f"{tier.column} is {text[:40]!r}, not a code of up to {tier.digits} digits")
+        raise BadField(f"{tier.column} is {text[:40]!r}, not a {tier.digits}-digit code")
     return str(number).zfill(tier.digits)
 
 
@@ -60,7 +71,8 @@ def person_count(column: str, text: str, *, comma_groups: bool) -> int:
     if number is None and _GROUPED.fullmatch(text) and (comma_groups or "," not in text):
         number = int(re.sub("[^0-9]", "", text))
     if number is None:
-        raise BadField(f"{column} is {text[:40]!r}; expected a whole number, 0 or more, in digits")
+        expected = "a whole number, 0 or more, with no decimal or thousands mark"
+        raise BadField(f"{column} is {text[:40]!r}; expected {expected}")
     if number > MAX_PERSONS:
         raise BadField(f"{column} is {number:,}, and the limit is {MAX_PERSONS:,} persons")
     return number

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from itertools import accumulate
 from pathlib import Path
@@ -27,6 +26,8 @@ _NEEDED = (HEADER, 1, 2)
 _STATE_LEVEL, _BLOCK_LEVEL = 40, 750
 _STUSAB, _SUMLEV, _SEGMENT, _POP100 = 1, 2, 3, 90
 _LOGRECNO_IN_HEADER, _LOGRECNO_IN_SEGMENT = 7, 4
+# Every record has this many numeric fields, so a row above the first with as many is no title.
+_FEWEST_NUMBERS = 4
 _PLACE_FIELDS = (12, 14, 32, 33, 34)
 
 # A segment opens with a table by race (P1 for all, P3 for adults) and then the same table for
@@ -69,7 +70,8 @@ def find_deliveries(path: Path, encoding: str | None) -> list[Delivery]:
     folder = path if path.is_dir() else path.parent
     states: dict[str, Delivery] = {}
     given = None if path.is_dir() else open_part(path, encoding)
-    for table in _parts_in(folder, encoding):
+    parts, faults = _parts_in(folder, encoding)
+    for table in parts:
         if given is None or _state(table) == _state(given):
             delivery, number = states.setdefault(_state(table), {}), _number(table)
             if number in delivery:
@@ -83,7 +85,8 @@ def find_deliveries(path: Path, encoding: str | None) -> list[Delivery]:
     for state, delivery in states.items():
         if missing := [_PART_NAMES[number] for number in _NEEDED if number not in delivery]:
             cause = f"no readable file is the {' or '.join(missing)} of {state}"
-            raise InputError(f"{folder}: {cause}; the P.L. 94-171 files must be in one folder")
+            hint = faults[0] if faults else "the P.L. 94-171 files must be in one folder"
+            raise InputError(f"{folder}: {cause}; {hint}")
     return [states[state] for state in sorted(states)]
 
 
@@ -138,8 +141,9 @@ def numbered_rows(table: Table) -> Iterator[tuple[int, Row]]:
     """The rows of one of the files, each with its logical record number."""
     number, seen = _number(table), set()
     for line, fields in table.preamble:
-        if len(fields) >= WIDTHS[number] and fields[0].upper() != "FILEID":
-            raise table.file.error(line, f"the row does not start with {FILE_ID}")
+        if sum(map(str.isdigit, fields)) >= _FEWEST_NUMBERS:
+            cause = f"the row does not start with {FILE_ID}, a state and a summary level"
+            raise table.file.error(line, cause)
     for row in table.records(WIDTHS[number]):
         text = row.fields[_LOGRECNO_IN_HEADER if number == HEADER else _LOGRECNO_IN_SEGMENT]
         record = whole_number(text)
@@ -202,19 +206,25 @@ def _races(fields: Sequence[str], start: int) -> Ints:
     return races
 
 
-def _parts_in(folder: Path, encoding: str | None) -> Iterator[Table]:
+def _parts_in(folder: Path, encoding: str | None) -> tuple[list[Table], list[str]]:
+    """The summary files in a folder, which may hold anything, and why others were unreadable."""
     try:
         paths = sorted(path for path in folder.iterdir() if path.is_file())
     except OSError as error:
         raise InputError(f"cannot read {folder}: {error.strerror}") from None
+    parts, faults = [], []
     for path in paths:
-        with suppress(TextError):  # a folder may hold anything else
+        try:
             if table := open_part(path, encoding):
-                yield table
+                parts.append(table)
+        except TextError as fault:
+            faults.append(str(fault))
+    return parts, faults
 
 
 def _is_record(fields: Sequence[str]) -> bool:
-    return len(fields) > _LOGRECNO_IN_HEADER and fields[0] == FILE_ID
+    is_wide = len(fields) > _LOGRECNO_IN_HEADER
+    return is_wide and fields[0] == FILE_ID and fields[_SUMLEV].isdigit()
 
 
 def _state(table: Table) -> str:

@@ -8,8 +8,15 @@ from operator import itemgetter
 
 import numpy as np
 
-from das_adapter.census.build import Place, Tallies, assemble, code_order
-from das_adapter.census.cells import BadField, geocode_part, own_code, person_count, value_of
+from das_adapter.census.build import Place, Tallies, assemble
+from das_adapter.census.cells import (
+    BadField,
+    code_order,
+    geocode_part,
+    own_code,
+    person_count,
+    value_of,
+)
 from das_adapter.census.columns import Axis, Columns
 from das_adapter.census.layouts import COUNT, GQTYPE_PL
 from das_adapter.census.limits import MAX_PERSONS, check_size
@@ -25,7 +32,7 @@ _REMEMBERED_PLACES = 2**18
 
 
 class Codebook:
-    """Numbers the distinct codes of one column. 7, 07 and 007 are one code, spelled the longest."""
+    """Numbers the distinct codes of one column. 7, 07 and 7.0 are one, spelled the longest way."""
 
     def __init__(self, codes: Iterable[str] = ()) -> None:
         self._numbers: dict[object, int] = {}
@@ -40,9 +47,16 @@ class Codebook:
         if number == len(self.codes):
             self.codes.append(code)
         elif code != self.codes[number]:
-            self.codes[number] = max(code, self.codes[number], key=len)
+            self.codes[number] = max(code, self.codes[number], key=lambda c: (len(c), c))
             self.merged = True
         return number
+
+    def lookalikes(self) -> list[str]:
+        """The codes that may be another one, typed carelessly."""
+        groups = defaultdict(list)
+        for code in self.codes:
+            groups[code.casefold().rstrip(".")].append(code)
+        return sorted(code for group in groups.values() if len(group) > 1 for code in group)
 
 
 class Crosstab:
@@ -155,8 +169,11 @@ class Crosstab:
             yield "The data has no GQTYPE_PL column, so the histogram has no hhgq attribute."
         if blank := [attribute.name for attribute in attributes if "" in attribute.codes]:
             yield f"Some rows leave {listed(blank)} blank; blank counts as a value of its own."
-        if any(book.merged for book in (*self._parts, *self._values)):
-            yield "Codes that differ only in their leading zeros were taken to be the same."
+        books = (*self._parts, *self._values)
+        if any(book.merged for book in books):
+            yield "Codes that differ only in spelling, like 7 and 07, were taken to be the same."
+        if alike := [code for book in books for code in book.lookalikes()]:
+            yield f"These differ only in case or a full stop, and were kept apart: {listed(alike)}."
         if columns.format is Format.TABLE:  # only a user's own labels can be misread
             yield from self._sheet.caveats()
 

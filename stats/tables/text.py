@@ -108,7 +108,7 @@ class _Unreadable(Exception):
 
 
 class _LineDecoder:
-    """Settles on UTF-8 or the fallback at the first line that is not ASCII, and holds to it."""
+    """Settles on UTF-8 or the fallback at the first text that is not ASCII, and holds to it."""
 
     def __init__(self, file: TextFile) -> None:
         self._file = file
@@ -116,8 +116,8 @@ class _LineDecoder:
 
     def to_utf8(self, block: bytes, line: int) -> bytes:
         if self._encoding is None:
-            first = next(text for text in block.split(b"\n") if not text.isascii())
-            is_utf8 = first.decode(errors="ignore").encode() == first
+            # Text in a code page hardly ever holds a valid sequence of several bytes.
+            is_utf8 = not block.decode(errors="ignore").isascii()
             self._encoding = "utf-8" if is_utf8 else FALLBACK_ENCODING
             self._file.guessed = not is_utf8
         try:

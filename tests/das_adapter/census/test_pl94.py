@@ -59,7 +59,7 @@ def test_a_trip_through_a_spreadsheet_changes_nothing(folder, form):
         ("geo.pl", lambda lines: _with_field(lines, 2, 34, "1000"), "line 3: the same block as"),
         ("geo.pl", lambda lines: _with_field(lines, 0, 0, "PL"), "line 1: the row does not start"),
         ("geo.pl", lambda lines: lines[:1], "no block rows"),
-        ("two.pl", lambda lines: [], "no readable file is the segment 2 of AL"),
+        ("two.pl", lambda lines: [], "the segment 2 of AL; .*two.pl: no rows"),
     ],
 )
 def test_a_damaged_delivery_is_refused(folder, name, change, message):

@@ -100,7 +100,10 @@ def test_parquet_is_known_by_its_content(read, tmp_path):
     [
         ([HEADER, ROWS[0], ROWS[1][:-2] + "64"], "line 3: unknown CENRACE code '64'"),
         ([HEADER, ROWS[0], ROWS[1][:14]], "line 3: the row is cut short"),
-        ([HEADER, ROWS[0].replace("013", "1013")], "line 2: TABBLKCOU is '1013', not a code"),
+        (
+            [HEADER, ROWS[0].replace("013", "1013")],
+            "line 2: TABBLKCOU is '1013', not a 3-digit code",
+        ),
         ([HEADER, ROWS[0].replace("013", "")], "line 2: TABBLKCOU is empty"),
         ([HEADER, ROWS[0].replace("1052", "x")], "line 2: TABBLK is 'x'"),
         ([HEADER.replace("CENHISP", "H"), *ROWS], "line 1: missing column CENHISP"),
@@ -146,7 +149,7 @@ def test_a_table_of_ones_own(read):
 
 def test_own_codes_keep_their_order_and_hash_without_zeros(read):
     padded = read(["zone,kind", "10,a", "02,b", "02,a"], geography="zone", attributes="kind")
-    for rows in (["10,a", "2,b", "2,a"], ["2,a", "10,a", "02,b"]):
+    for rows in (["10,a", "2,b", "2,a"], ["2,a", "10,a", "02,b"], ["2.0,a", "1e1,a", "2,b"]):
         census = read(["zone,kind", *rows], geography="zone", attributes="kind")
         assert (census.counts.tolist(), census.sha256) == ([[1, 1], [1, 0]], padded.sha256)
 
@@ -164,6 +167,13 @@ def test_geocodes_that_a_spreadsheet_rounded_are_refused(read):
 def test_an_overlong_line_is_refused(read):
     with pytest.raises(InputError, match="line 3: the line is too long"):
         read([HEADER, ROWS[0], "," * (limits.MAX_LINE_BYTES + 1)])
+
+
+def test_spacing_is_merged_and_case_is_pointed_out(read):
+    rows = ["a,b", "New York,f", "New\xa0York,f", "New  York,F"]
+    census = read(rows, geography="a", attributes="b")
+    assert census.counts.tolist() == [[1, 2]]
+    assert census.caveats[-1].endswith("kept apart: F, f.")
 
 
 def test_slashes_do_not_merge_places(read):
