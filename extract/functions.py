@@ -119,7 +119,8 @@ class FunctionPrinter:
         else:
             word = word or ("if" if isinstance(node, tree.If) else "while")
             head = f"{word} {printer.show(node.test)}"
-        self._emit(head + ":", indent, node.span.line, node.span.line)
+        last = node.iterable if isinstance(node, tree.For) else node.test
+        self._emit(head + ":", indent, node.span.line, last.span.end_line)
         self._block(node.body, indent + text.INDENT)
         match node.otherwise:
             case (tree.If() as only,) if isinstance(node, tree.If):

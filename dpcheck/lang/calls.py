@@ -61,6 +61,9 @@ class Calls:
                 problem = f"`{text}` is wrapped by a decorator"
                 self.scope.refuse(node.func, problem, "a helper may have `@mechanism`, or none")
             self.scope.refuse(node.func, *refusals.for_value(text, callee))
+        if any(keyword.arg == "rng" for keyword in node.keywords) and _is_extracted(callee):
+            hint = "name the mechanism's source, or read this module back with extract.recover"
+            self.scope.refuse(node.func, "this module was already extracted", hint)
         self.scope.helper(node.func, text, callee)
         return tree.Call(span, text, self._bound(node, callee, self._argument))
 
@@ -163,3 +166,7 @@ class Calls:
         if node.attr == "__getitem__":
             return parameter, ast.copy_location(ast.Subscript(node.value, item, ast.Load()), node)
         return parameter, ast.copy_location(ast.Call(node, [item], []), node)
+
+
+def _is_extracted(function: FunctionType) -> bool:
+    return ", extracted by DPCheck " in str(function.__globals__.get("__doc__"))

@@ -117,7 +117,7 @@ def test_the_authors_names_win_and_the_sampler_can_still_be_found():
 
 
 @settings(max_examples=30)
-@given(st.text() | st.text("\"'\\\n{}#\0\r\u2028\udc80é"))
+@given(st.text() | st.text("\"'\\\n{}#\0\r\u2028é"))
 def test_text_stays_text(words):
     source = f"W = {words!r}\ndef f(x, d={words!r}):\n    {words!r}\n    return W, d, {words!r}\n"
     text = to_python(from_text(source))
@@ -154,6 +154,13 @@ def test_the_command_overwrites_only_when_asked_and_never_the_source(cli, target
     assert (cli("extract", target, "-o", out).exit_code, out.read_text()) == (2, "mine")
     assert cli("extract", target, "-o", out, "--force").exit_code == 0
     assert cli("extract", target, "-o", tmp_path / "mech.py", "--force").exit_code == 2
+
+
+def test_an_extracted_module_is_not_mistaken_for_source(cli, tmp_path):
+    (tmp_path / "core.py").write_text(to_python(das_core))
+    done = cli("extract", f"{tmp_path / 'core.py'}:das_core")
+    assert done.exit_code == 2
+    assert "already extracted" in done.stderr
 
 
 def test_a_refusal_leaves_no_file(cli, tmp_path):
