@@ -11,6 +11,7 @@ from dpcheck.interpret.draws import draw
 from dpcheck.interpret.limits import MAX_CALL_DEPTH, MAX_ITEMS, LimitReached
 from dpcheck.interpret.noisy import Noisy, negate, truth
 from dpcheck.interpret.noisy_builtins import check_size, look_up, noisy_parts
+from dpcheck.interpret.remembering import free_variables, remembered
 from dpcheck.interpret.run import Arm, Frame, Run, Site
 from dpcheck.interpret.terms import Kind
 from dpcheck.lang import operations, tree
@@ -197,6 +198,8 @@ class Expressions:
     def _call(self, node: tree.Call) -> Arm:
         defaults = self._program.defaults(self._program.functions[node.function])
         arguments, bodies, name = self._arguments(node.arguments), self._bodies, node.function
+        names = [parameter.name for parameter in self._program.functions[name].parameters]
+        body = remembered(lambda run, frame: bodies[name](run, frame), names)
 
         def code(run: Run, frame: Frame) -> Any:
             inner, line = defaults | arguments(run, frame), run.line
@@ -204,7 +207,7 @@ class Expressions:
             run.depth += 1
             if run.depth > MAX_CALL_DEPTH:
                 raise LimitReached(f"the recursion at line {line} may never end")
-            result = bodies[name](run, inner)
+            result = body(run, inner)
             run.depth, run.line = run.depth - 1, line
             return result
 
@@ -230,6 +233,8 @@ class Expressions:
                 return function(*values), *noisy_parts(values)
             return function(*values, **keywords(run, frame)) if keywords else function(*values)
 
+        if any(isinstance(part, tree.Comprehension) for part in node.positional):
+            return remembered(code, free_variables(node))
         return code
 
     @compile.register

@@ -51,6 +51,7 @@ class Run:
         self.max_steps, self.deadline = max_steps, deadline
         self.line = 0
         self.steps = 0
+        self.forks = 0
         self.depth = 0
         self.merged_lines: set[int] = set()
         self.lost: dict[str, Site] = {}  # variables on which two arms could not agree
@@ -71,14 +72,11 @@ class Run:
 
     def fork(self, value: Noisy, *, guard: bool = False) -> Any:
         """The value of `value` on this path. A `guard` only asks whether an operation raises."""
-        self.leave_merges()
-        value.known = self.decide(value, guard)
-        return value.known
-
-    def leave_merges(self) -> None:
-        """Announce something that cannot happen in just one arm of a merged branch."""
         if self._merging:
             self.never_merge(self._merging[-1][0])
+        self.forks += 1
+        value.known = self.decide(value, guard)
+        return value.known
 
     def never_merge(self, site: Site) -> None:
         self.lessons.unmergeable.add(site)

@@ -65,23 +65,30 @@ def batch_size(tree: Tree) -> int:
 
 
 def affordable(
-    tree: Tree, rng: np.random.Generator, least: int, most: int, work: int
+    tree: Tree, rng: np.random.Generator, least: int, most: int, work: int, stressed: bool = False
 ) -> tuple[int, Floats]:
     """How many runs, from `least` to `most`, about `work` steps of growth will pay for.
 
-    Also gives the samples of the runs that were made to find out, which count among them.
+    Also gives a column for each run of the first batch, with the samples of those already made.
     """
-    samples, size = np.zeros((0, 0)), min(most, PILOT_RUNS)
+    samples, size, end = np.zeros((0, 0)), min(least, PILOT_RUNS), tree.work + work
+    sampler = Sampler(rng, stressed_from=0 if stressed else np.inf)
     while True:
         before = tree.work
-        samples = side_by_side(samples, walk(tree, size, Sampler(rng), random=size).samples)
-        done, spent = samples.shape[1], tree.work - before
-        more = (work - tree.work) * size // spent if spent else most
-        if least >= most or done + more >= most:
-            return most, samples
-        size = min(more, 8 * done, batch_size(tree) - done)
-        if size < done // 2:
-            return max(least, done + max(more, 0)), samples
+        runs = walk(tree, size, sampler, random=0 if stressed else size)
+        samples = side_by_side(samples, runs.samples)
+        done = samples.shape[1]
+        if least >= most or len(tree.nodes) == 1:
+            total = most
+            break
+        # One path more than was seen, as the next run may be the first to take a new one.
+        spent = tree.work - before + tree.work // max(len(tree.leaves), 1)
+        total = max(least, min(most, done + max(end - tree.work, 0) * size // spent))
+        size = min(total - done, 8 * done, batch_size(tree) - done)
+        if total == most or size <= done // 2:
+            break
+    first = max(done, min(total, batch_size(tree)))
+    return total, side_by_side(samples, np.zeros((0, first - done)))
 
 
 def sample_outputs(
@@ -104,13 +111,13 @@ def sample_outputs(
         tree = Tree(code, frame_for(program, private, arguments), Vocabulary(Strategy(), lessons))
         tree.deadline = deadline
         rng = np.random.default_rng(seed)
-        left, given = affordable(tree, rng, min_runs or runs, runs, _SAMPLING_WORK)
+        left, given = affordable(tree, rng, min(min_runs or runs, runs), runs, _SAMPLING_WORK)
         found: dict[int, tuple[Shape, list[Floats]]] = {}
         while left:
-            size = min(left, max(batch_size(tree), given.shape[1]))
-            given = side_by_side(given, np.zeros((0, size - given.shape[1])))
+            size = given.shape[1]
             _collect(walk(tree, size, Sampler(rng, given), random=size), found)
-            left, given = left - size, np.zeros((0, 0))
+            left -= size
+            given = np.zeros((0, min(left, batch_size(tree))))
         return _by_shape(found)
 
     return until_settled(attempt)

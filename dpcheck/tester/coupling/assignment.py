@@ -1,178 +1,185 @@
 """Finds a coupling for each bucket of a batch: by guessing where it can, by Z3 where it must."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
 from dpcheck.interpret.lanes import Runs
-from dpcheck.interpret.limits import LimitReached, TimedOut
 from dpcheck.interpret.terms import Flags, Floats, Indices
 from dpcheck.tester.coupling.guesses import Guess, guesses
-from dpcheck.tester.coupling.refinement import Found, Refinement
+from dpcheck.tester.coupling.refinement import Found, Unmatched, refining, unless_stuck
 from dpcheck.tester.coupling.shifts import Coupling, Pair
-from dpcheck.tester.coupling.smt import solving
 from dpcheck.tester.coupling.trials import Trial
 
-_LARGE_BUCKET = 100  # traces
+# Guesses are first tried on a few lanes of a few buckets, so that a bad one wastes little.
+_SCOUTS, _SCOUT_LANES = 4, 192
+_LARGE_BUCKET = 100  # traces; a thinner one would too readily take another's answer
+_THRIFTY_SOLVES = 24  # buckets that go to the solver before a thrifty test stops
 _BUCKETS_IMPROVED = 8  # when the least cost is sought, the dearest ones go to the solver
 _WORTH_IMPROVING = 0.98  # a smaller gain may only come from the slack of finitely many traces
+_SAME_COST = 1e-9
 
 
 @dataclass
 class Experience:
-    """What earlier pairs taught. A guess that served them is tried first, and often alone."""
+    """What earlier pairs taught. The guess that served them is tried first, and often alone."""
 
-    best_guess: str = "keep noise"
+    best_guess: str = "keep sample"
     dearest: float = 0.0  # the largest cost so far, below which a cheaper coupling is no news
 
 
-@dataclass
-class Unmatched(Exception):
-    """A bucket has no coupling within the ceiling."""
-
-    bucket: Runs
-    least_cost: float | None
-    reachable: bool  # whether the right input has a path to the output at all
-    doubt: str | None  # why that may be the tester's weakness
-    draw_lines: set[int]
-    branch_lines: set[int]
-
-
-@dataclass
+@dataclass(frozen=True)
 class _Attempt:
+    """One guess, tried on some buckets. Elsewhere its cost is infinite."""
+
     name: str
     couplings: dict[int, Coupling]
-    costs: Floats  # by bucket; infinite where it was not tried or the outputs differ
+    costs: Floats
     valid: Flags
-    trial: Trial
-    lanes: Indices
+    trial: Trial | None
+
+    def rank(self) -> tuple[int, float]:
+        """A guess that serves more buckets owes less to luck, so it comes first."""
+        return -int(self.valid.sum()), float(self.costs[self.valid].max(initial=0.0))
+
+    def found(self, bucket: int) -> Found:
+        return Found(self.couplings[bucket], float(self.costs[bucket]))
 
 
-@dataclass
 class Assignment:
     """The couplings of `buckets`, which are lists of lanes of `runs`."""
 
-    pair: Pair
-    runs: Runs
-    buckets: list[Indices]
-    ceiling: Fraction | None
-    explain: bool
-    chosen: dict[int, Found] = field(default_factory=dict)
-    told: list[Floats] = field(default_factory=list)  # the samples of the traces that Z3 saw
-    attempts: list[_Attempt] = field(default_factory=list)
+    def __init__(self, pair: Pair, runs: Runs, buckets: list[Indices], ceiling: Fraction | None):
+        self._pair, self._runs, self._buckets, self._ceiling = pair, runs, buckets, ceiling
+        constant, self._pivoting = guesses(pair, runs, buckets)
+        self._guesses: dict[str, Guess] = constant | self._pivoting
+        self._attempts: list[_Attempt] = []
+        self._solved: dict[int, Found] = {}
+        self.told: list[Floats] = []  # the samples of the traces that Z3 saw
 
-    def open(self) -> list[int]:
+    def chosen(self) -> dict[int, Found]:
+        found: dict[int, Found] = {}
+        for attempt in sorted(self._attempts, key=_Attempt.rank, reverse=True):
+            found |= {b: attempt.found(b) for b in np.flatnonzero(attempt.valid).tolist()}
+        return found | self._solved
+
+    def waiting(self) -> list[int]:
         """The buckets that have no coupling yet."""
-        return [bucket for bucket in range(len(self.buckets)) if bucket not in self.chosen]
-
-    def guess(self, experience: Experience) -> None:
-        """Give each bucket the guess that serves the most buckets, which is the least luck."""
-        constant, pivoting = guesses(self.pair, self.runs, self.buckets)
-        every = constant | pivoting
-        for name in sorted(every, key=lambda name: name != experience.best_guess):
-            served = [attempt.valid for attempt in self.attempts]
-            if name in pivoting and served and self.ceiling is not None and np.any(served, 0).all():
-                break
-            attempt = self._attempt(name, every[name], self.open())
-            if attempt and attempt.valid.all() and attempt.costs.max() <= experience.dearest + 1e-9:
-                break
-        self.attempts.sort(key=lambda a: (-a.valid.sum(), a.costs[a.valid].max(initial=0.0)))
-        for attempt in self.attempts:
-            self._accept(attempt)
-        best = self.attempts[0]
-        if best.valid.all() and best.costs.max() > 0:
-            experience.best_guess = best.name
-
-    def solve(self, bucket: int) -> None:
-        """Ask Z3 for one bucket, and offer its answer to the rest. Raises `Unmatched`."""
-        with solving(self.pair.left.deadline) as session:
-            search = Refinement(self.pair, self.runs.take(self.buckets[bucket]), session)
-            try:
-                found = self._search(search, bucket)
-            finally:
-                self.told.extend(search.told)
-        self.chosen[bucket] = found
-        shared = [found.coupling] * len(self.buckets)
-        # Thin buckets would take a wrong answer too readily; they go to the solver themselves.
-        large = [other for other in self.open() if len(self.buckets[other]) >= _LARGE_BUCKET]
-        if self._attempt("solved", lambda: shared, large):
-            self._accept(self.attempts.pop())
-
-    def improve(self) -> None:
-        """Lower the largest cost as far as the solver can."""
-        floor = 0.0
-        dearest = sorted(self.chosen, key=lambda bucket: -self.chosen[bucket].cost)
-        for bucket in dearest[:_BUCKETS_IMPROVED]:
-            found = self.chosen[bucket]
-            if found.cost * _WORTH_IMPROVING > floor:
-                with solving(self.pair.left.deadline) as session, _unless_stuck():
-                    search = Refinement(self.pair, self.runs.take(self.buckets[bucket]), session)
-                    better = search.within(Fraction(found.cost * _WORTH_IMPROVING))
-                    if better is not None:
-                        self.chosen[bucket] = search.cheapest(Fraction(floor), better) or better
-                    self.told.extend(search.told)
-            floor = max(floor, self.chosen[bucket].cost)
+        served = np.any([attempt.valid for attempt in self._attempts], axis=0)
+        return [b for b in np.flatnonzero(~served).tolist() if b not in self._solved]
 
     def whole_trial(self) -> Trial | None:
         """The trial of the chosen couplings on all the lanes, if one was made."""
-        for attempt in self.attempts[:1]:
-            mine = attempt.couplings
-            if attempt.valid.all() and all(mine[b] is f.coupling for b, f in self.chosen.items()):
-                return attempt.trial if len(attempt.lanes) == len(self.runs) else None
-        return None
+        best = min(self._attempts, key=_Attempt.rank)
+        return best.trial if best.valid.all() and not self._solved else None
 
-    def _search(self, search: Refinement, bucket: int) -> Found:
-        if self.ceiling is None:
-            found = search.cheapest(Fraction(0), None)
-        elif found := search.within(self.ceiling):
-            floor = max((other.cost for other in self.chosen.values()), default=0.0)
-            with _unless_stuck():
-                found = search.cheapest(Fraction(floor), found)
-        if found is not None:
-            return found
-        lines = (
-            (set(), set()) if search.formula.solve(self.ceiling) else search.formula.core_lines()
-        )
-        attempt = min(self.attempts, key=lambda attempt: attempt.costs[bucket])
-        if np.isfinite(attempt.costs[bucket]):
-            found = Found(attempt.couplings[bucket], float(attempt.costs[bucket]))
-        if self.explain and self.ceiling is not None:
-            with _unless_stuck():
-                found = search.cheapest(self.ceiling, found)
-        runs = self.runs.take(self.buckets[bucket])
-        raise Unmatched(runs, found and found.cost, search.reachable, search.doubt, *lines)
+    def serve(self, experience: Experience, least: int | None) -> None:
+        """Find the couplings, or raise `Unmatched`.
 
-    def _attempt(self, name: str, guess: Guess, buckets: list[int]) -> _Attempt | None:
-        guessed = guess() if buckets else []
-        couplings = {bucket: c for bucket in buckets if (c := guessed[bucket]) is not None}
+        Given `least`, it may leave buckets waiting if they have none of the first so many lanes.
+        """
+        first = experience.best_guess
+        self._apply(first if first in self._guesses else "keep noise")
+        if not self.waiting() and self._attempts[0].costs.max() > experience.dearest + _SAME_COST:
+            self._seek_cheaper_guess()
+        while waiting := self.waiting():
+            if least is not None and len(self._solved) >= _THRIFTY_SOLVES:
+                waiting = [bucket for bucket in waiting if self._buckets[bucket][0] < least]
+                if not waiting:
+                    break
+            self._advance(waiting)
+        if self._ceiling is None:
+            self._improve()
+        best = min(self._attempts, key=_Attempt.rank)
+        if best.name in self._guesses and best.rank()[1] > 0:
+            experience.best_guess = best.name
+
+    def _seek_cheaper_guess(self) -> None:
+        costs = self._attempts[0].costs
+        scouts = np.argsort(-costs)[:_SCOUTS].tolist()
+        best = min(self._scout(scouts, pivots=self._ceiling is None), key=_Attempt.rank)
+        if best.valid.all() and best.costs.max() < costs.max() - _SAME_COST:
+            self._apply(best.name)
+
+    def _advance(self, waiting: list[int]) -> None:
+        """Serve some more buckets: the largest, and the one that turned up last."""
+        by_size = sorted(waiting, key=lambda bucket: -len(self._buckets[bucket]))
+        latest = max(waiting, key=lambda bucket: self._buckets[bucket][0])
+        scouts = list(dict.fromkeys((*by_size[: _SCOUTS - 1], latest)))
+        applied = {attempt.name for attempt in self._attempts}
+        reports = self._scout(scouts, pivots=False)
+        untried = [report for report in reports if report.name not in applied]
+        for place, bucket in enumerate(scouts):
+            if not any(report.valid[place] for report in untried) and bucket in self.waiting():
+                self._solve(
+                    bucket,
+                    [report.found(place) for report in reports if report.costs[place] < np.inf],
+                )
+        best = min(untried, key=_Attempt.rank, default=None)
+        if best is not None and best.valid.any():
+            self._apply(best.name)
+
+    def _scout(self, buckets: list[int], pivots: bool) -> list[_Attempt]:
+        """Every guess on a few lanes of `buckets`. Pivots, unless asked for, only where needed."""
+        halves = [
+            (self._buckets[b][:_SCOUT_LANES], self._buckets[b][-_SCOUT_LANES // 4 :])
+            for b in buckets
+        ]
+        parts = [np.union1d(*pair) for pair in halves]
+        lanes = np.concatenate(parts)
+        members = np.split(np.arange(len(lanes)), np.cumsum([len(part) for part in parts])[:-1])
+        scout = Assignment(self._pair, self._runs.take(lanes), members, self._ceiling)
+        applied = {attempt.name for attempt in self._attempts}
+        for name in scout._guesses:
+            hopeful = [a.valid for a in scout._attempts if a.name not in applied]
+            if name in scout._pivoting and not pivots and hopeful and np.any(hopeful, 0).all():
+                break
+            scout._apply(name)
+        return scout._attempts
+
+    def _solve(self, bucket: int, guessed: Sequence[Found]) -> None:
+        """Ask Z3 for one bucket, and offer its answer to the other large ones."""
+        runs = self._runs.take(self._buckets[bucket])
+        with refining(self._pair, runs, self.told) as search:
+            floor = max((other.cost for other in self._solved.values()), default=0.0)
+            found = search.any_within(self._ceiling)
+            if found is None:
+                best = min(guessed, key=lambda found: found.cost, default=None)
+                raise Unmatched(self._pair, runs, best, search.diagnosis(self._ceiling))
+            self._solved[bucket] = search.cheapest(Fraction(floor), found)
+        large = {b for b in self.waiting() if len(self._buckets[b]) >= _LARGE_BUCKET}
+        offer = [
+            self._solved[bucket].coupling if b in large else None for b in range(len(self._buckets))
+        ]
+        self._attempts.extend([self._try("solved", offer)] if large else [])
+
+    def _improve(self) -> None:
+        """Lower the largest cost as far as the solver can."""
+        floor, chosen = 0.0, self.chosen()
+        for bucket in sorted(chosen, key=lambda b: -chosen[b].cost)[:_BUCKETS_IMPROVED]:
+            cost = chosen[bucket].cost
+            if cost * _WORTH_IMPROVING > floor and bucket not in self._solved:
+                runs = self._runs.take(self._buckets[bucket])
+                with unless_stuck(), refining(self._pair, runs, self.told) as search:
+                    if better := search.within(Fraction(cost * _WORTH_IMPROVING)):
+                        self._solved[bucket] = search.cheapest(Fraction(floor), better)
+            floor = max(floor, self._solved.get(bucket, chosen[bucket]).cost)
+
+    def _apply(self, name: str) -> None:
+        self._attempts.append(self._try(name, self._guesses[name]()))
+
+    def _try(self, name: str, guessed: Sequence[Coupling | None]) -> _Attempt:
+        couplings = {bucket: one for bucket, one in enumerate(guessed) if one is not None}
+        costs, valid = np.full(len(guessed), np.inf), np.zeros(len(guessed), dtype=bool)
         if not couplings:
-            return None
-        which = np.full(len(self.runs), -1)
+            return _Attempt(name, couplings, costs, valid, None)
+        which = np.full(len(self._runs), -1)
         for place, bucket in enumerate(couplings):
-            which[self.buckets[bucket]] = place
+            which[self._buckets[bucket]] = place
         lanes = np.flatnonzero(which >= 0)
-        runs = self.runs if len(lanes) == len(self.runs) else self.runs.take(lanes)
-        trial = Trial(self.pair, runs, list(couplings.values()), which[lanes], self.ceiling)
-        costs, valid = np.full(len(self.buckets), np.inf), np.zeros(len(self.buckets), dtype=bool)
+        runs = self._runs if len(lanes) == len(self._runs) else self._runs.take(lanes)
+        trial = Trial(self._pair, runs, list(couplings.values()), which[lanes], self._ceiling)
         costs[list(couplings)], valid[list(couplings)] = trial.worst_by_coupling(), ~trial.failed()
-        self.attempts.append(_Attempt(name, couplings, costs, valid, trial, lanes))
-        return self.attempts[-1]
-
-    def _accept(self, attempt: _Attempt) -> None:
-        for bucket in np.flatnonzero(attempt.valid).tolist():
-            found = Found(attempt.couplings[bucket], float(attempt.costs[bucket]))
-            self.chosen.setdefault(bucket, found)
-
-
-@contextmanager
-def _unless_stuck() -> Iterator[None]:
-    """Gives up on a search that only tightens a cost, unless time has run out."""
-    try:
-        yield
-    except TimedOut:
-        raise
-    except LimitReached:
-        pass
+        return _Attempt(name, couplings, costs, valid, trial)

@@ -18,13 +18,13 @@ from dpcheck.interpret.sealing import Strategy, Vocabulary
 from dpcheck.interpret.symbolic import compile_program
 from dpcheck.interpret.traced import frame_for, until_settled
 from dpcheck.lang.tree import Program
-from dpcheck.tester.coupling.assignment import Experience, Unmatched
-from dpcheck.tester.coupling.findings import from_sum, from_unmatched
+from dpcheck.tester.coupling.assignment import Experience
+from dpcheck.tester.coupling.refinement import Unmatched, unless_stuck
+from dpcheck.tester.coupling.findings import Failure, from_sum, report
 from dpcheck.tester.coupling.outcomes import (
     Budget,
     Coupled,
     Inconclusive,
-    NoCoupling,
     Outcome,
 )
 from dpcheck.tester.coupling.preconditions import exclusion
@@ -45,6 +45,7 @@ _PILOT_RUNS = 2  # on each side, to see whether it accepts its input and how lon
 # A later strategy must run as many traces as the one that it overrules, or else it could pass on
 # thinner evidence. It is dropped if that takes more steps of growth than this: about a second.
 _OVERRULING_WORK = 300_000
+_GLANCE = 48  # traces, on which a later strategy is tried before it gets them all
 
 
 class Coupler:
@@ -73,39 +74,42 @@ class Coupler:
         With `min_traces`, it may stop there if nearly every run takes a path of its own. Without
         `explain`, the least cost of a finding is only the best that a guess achieved.
         """
-        plan = Plan(traces, min(min_traces or traces, traces), seed, self._budget.ceiling, explain)
+        plan = Plan(traces, min(min_traces or traces, traces), seed, self._budget.ceiling)
         try:
             with np.errstate(all="ignore"):
-                outcome = self._climb((left, right), plan, deadline)
-                if self._budget.unit == "rho" and isinstance(outcome, NoCoupling):
-                    return self._through_epsilon((left, right), plan, deadline) or outcome
-                return outcome
+                result = self._climb((left, right), plan, deadline)
+                if not isinstance(result, Failure):
+                    return result
+                if self._budget.unit == "rho" and (
+                    coupled := self._through_epsilon((left, right), plan, deadline)
+                ):
+                    return coupled
+                return report(result, plan.ceiling, explain)
         except LimitReached as limit:
             self._trees.clear()
             return Inconclusive(limit.reason, timed_out=isinstance(limit, TimedOut))
 
-    def _climb(self, inputs: tuple[Any, Any], plan: Plan, deadline: float | None) -> Outcome:
-        """The first pass on the ladder, or else the most telling failure."""
+    def _climb(
+        self, inputs: tuple[Any, Any], plan: Plan, deadline: float | None
+    ) -> Outcome | Failure:
+        """The first outcome on the ladder, or else the failure of the first strategy."""
         first, *rest = _ZCDP_LADDER if self._budget.unit == "rho" else _LADDER
-        best, final = self._under(first, inputs, plan, deadline, None)
-        if isinstance(best, NoCoupling):
-            plan = replace(plan, least=max(plan.least, best.effort.traces))
-        tried = [self._vocabulary(first)]
-        for strategy in () if final else rest:
+        best = self._under(first, inputs, plan, deadline, None)
+        if not isinstance(best, Failure):
+            return best
+        glance = replace(plan, traces=min(plan.traces, _GLANCE), least=min(plan.least, _GLANCE))
+        plan = replace(plan, least=max(plan.least, best.effort.traces))
+        tried = [best.unmatched.pair.left.vocabulary]
+        for strategy in rest:
             if any(_makes_no_difference(strategy, vocabulary) for vocabulary in tried):
                 continue
-            try:
-                outcome, final = self._under(strategy, inputs, plan, deadline, _OVERRULING_WORK)
-            except TimedOut:
-                raise
-            except LimitReached:
-                self._trees.pop(strategy, None)
-                continue
-            tried.append(self._vocabulary(strategy))
-            if final:
-                return outcome
-            if _least_cost(outcome) < _least_cost(best) and isinstance(best, NoCoupling):
-                best = outcome
+            with unless_stuck():
+                result = self._under(strategy, inputs, glance, deadline, _OVERRULING_WORK)
+                if not isinstance(result, Failure):
+                    result = self._under(strategy, inputs, plan, deadline, _OVERRULING_WORK)
+                    if not isinstance(result, Failure):
+                        return result
+                tried.append(result.unmatched.pair.left.vocabulary)
         return best
 
     def _under(
@@ -115,10 +119,10 @@ class Coupler:
         plan: Plan,
         deadline: float | None,
         max_work: int | None,
-    ) -> tuple[Outcome, bool]:
-        """The outcome under one strategy, and whether no other could change it."""
+    ) -> Outcome | Failure:
+        """The outcome under one strategy."""
 
-        def attempt() -> tuple[Outcome, bool]:
+        def attempt() -> Outcome | Failure:
             pair = self._pair(strategy, inputs, plan.seed)
             for tree in (pair.left, pair.right):
                 tree.deadline, tree.max_work = deadline, max_work
@@ -126,24 +130,25 @@ class Coupler:
 
         return until_settled(attempt, self._trees.clear)
 
-    def _test(self, pair: Pair, plan: Plan) -> tuple[Outcome, bool]:
+    def _test(self, pair: Pair, plan: Plan) -> Outcome | Failure:
         sampler = Sampler(pair.rng)
         left, right = (
             walk(t, _PILOT_RUNS, sampler, random=_PILOT_RUNS) for t in (pair.left, pair.right)
         )
         excluded = exclusion(pair, (left, right), self._program.main.parameters[0].name)
         if excluded is not None:
-            return excluded, True
+            return excluded
         stream = Stream(pair, plan, self._experience)
+        result: Coupled | Failure
         try:
-            outcome: Outcome = Coupled(stream.run(), stream.effort(), tuple(sorted(stream.rules)))
+            result = Coupled(stream.run(), stream.effort(), tuple(sorted(stream.rules)))
         except Unmatched as unmatched:
-            outcome = from_unmatched(unmatched, pair, stream.effort())
-        passed = isinstance(outcome, Coupled)
-        only_coins = pair.rows_of(Family.COIN).all() and pair.families and not pair.zcdp
-        if only_coins and (plan.ceiling is None or not passed) and (loss := summed_loss(pair)):
-            return from_sum(loss, plan.ceiling, stream.effort()), True
-        return outcome, passed
+            result = Failure(unmatched, stream.effort())
+        only_coins = set(pair.families) == {Family.COIN} and not pair.zcdp
+        wants_sum = plan.ceiling is None or isinstance(result, Failure)
+        if only_coins and wants_sum and (loss := summed_loss(pair)):
+            return from_sum(loss, plan.ceiling, result.effort)
+        return result
 
     def _pair(self, strategy: Strategy, inputs: tuple[Any, Any], seed: int) -> Pair:
         names = [repr(private) for private in inputs]
@@ -158,9 +163,6 @@ class Coupler:
         left, right = (self._trees[strategy][name] for name in names)
         return Pair(left, right, self._budget.unit == "rho", np.random.default_rng(seed))
 
-    def _vocabulary(self, strategy: Strategy) -> Vocabulary:
-        return next(iter(self._trees[strategy].values())).vocabulary
-
     def _through_epsilon(
         self, inputs: tuple[Any, Any], plan: Plan, deadline: float | None
     ) -> Coupled | None:
@@ -170,7 +172,7 @@ class Coupler:
         """
         limit = None if plan.ceiling is None else _root_lower(2 * plan.ceiling)
         pure = Coupler(self._program, self._arguments, Budget(limit))
-        plan, ways = replace(plan, ceiling=limit, explain=False), []
+        plan, ways = replace(plan, ceiling=limit), []
         for way in (inputs, inputs[::-1]):
             outcome = pure._climb(way, plan, deadline)
             if not isinstance(outcome, Coupled):
@@ -182,12 +184,6 @@ class Coupler:
 def _root_lower(value: Fraction) -> Fraction:
     unit = 2**128
     return Fraction(math.isqrt(math.floor(value * unit**2)), unit)
-
-
-def _least_cost(outcome: Outcome) -> float:
-    if isinstance(outcome, NoCoupling) and outcome.least_cost is not None:
-        return float(outcome.least_cost)
-    return math.inf
 
 
 def _makes_no_difference(strategy: Strategy, tried: Vocabulary) -> bool:

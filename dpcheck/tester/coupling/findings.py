@@ -1,15 +1,17 @@
 """Puts a failed search into words that a person can act on."""
 
+from contextlib import suppress
+from dataclasses import dataclass
 from fractions import Fraction
-
-import numpy as np
 
 from dpcheck.interpret.lanes import Runs
 from dpcheck.interpret.shapes import fill
 from dpcheck.interpret.terms import decode
-from dpcheck.tester.coupling.assignment import Unmatched
+from dpcheck.tester.coupling.refinement import Unmatched, refining
+from dpcheck.interpret.limits import LimitReached, deep_stack
+from dpcheck.interpret.run import Restart
 from dpcheck.tester.coupling.outcomes import Coupled, Effort, Inconclusive, NoCoupling, Outcome
-from dpcheck.tester.coupling.shifts import FIXED, Pair, carry
+from dpcheck.tester.coupling.shifts import Pair
 from dpcheck.tester.coupling.summation import Loss
 
 _UNREACHABLE = "no run on the other input gives an output like this"
@@ -18,31 +20,49 @@ _NO_SHIFT = "no shift of the noise makes the other input give the same output"
 _SCALES_DIFFER = "the scale of the noise depends on the private input"
 
 
-def from_unmatched(unmatched: Unmatched, pair: Pair, effort: Effort) -> Outcome:
+@dataclass(frozen=True)
+class Failure:
+    """How one strategy failed. Another may yet succeed."""
+
+    unmatched: Unmatched
+    effort: Effort
+
+
+def report(failure: Failure, ceiling: Fraction | None, explain: bool) -> Outcome:
     """The finding for a bucket without a coupling, unless the tester may be to blame."""
-    if unmatched.doubt is not None:
-        return Inconclusive(f"no coupling was found, but {unmatched.doubt}", suspect=True)
+    unmatched, diagnosis = failure.unmatched, failure.unmatched.diagnosis
+    if diagnosis.doubt is not None:
+        return Inconclusive(f"no coupling was found, but {diagnosis.doubt}", suspect=True)
     example = unmatched.bucket.take([0])
     leaf, shape = example.leaf(0), example.shape(0)
     cells = zip(leaf.kinds, example.values[:, 0].tolist(), example.holes[:, 0], strict=False)
-    holes = [decode(value, kind) for kind, value, is_hole in cells if is_hole]
-    if not unmatched.reachable:
+    output = fill(shape, [decode(value, kind) for kind, value, is_hole in cells if is_hole])
+    cost = Fraction(unmatched.best.cost) if unmatched.best else None
+    if explain and ceiling is not None and diagnosis.reachable:
+        # The finding stands even if time runs out now.
+        with suppress(LimitReached, Restart), deep_stack():
+            with refining(unmatched.pair, unmatched.bucket, []) as search:
+                cost = search.least_cost(ceiling, unmatched.best)
+            cost = cost if cost is None or cost > ceiling else None
+    if not diagnosis.reachable:
         reason = _UNREACHABLE
-    elif unmatched.least_cost is not None:
+    elif cost is not None:
         reason = _TOO_DEAR
     else:
-        reason = _SCALES_DIFFER if _scales_differ(pair, example) else _NO_SHIFT
-    draws = unmatched.draw_lines or {slot.line for slot in leaf.slots.values()}
-    cost = None if unmatched.least_cost is None else Fraction(unmatched.least_cost)
-    lines = tuple(sorted(draws)), tuple(sorted(unmatched.branch_lines))
-    return NoCoupling(shape, fill(shape, holes), cost, reason, *lines, effort)
+        reason = _SCALES_DIFFER if _scales_differ(unmatched.pair, example) else _NO_SHIFT
+    draws = diagnosis.draw_lines or {slot.line for slot in leaf.slots.values()}
+    lines = tuple(sorted(draws)), tuple(sorted(diagnosis.branch_lines))
+    return NoCoupling(shape, output, cost, reason, *lines, failure.effort)
 
 
 def _scales_differ(pair: Pair, example: Runs) -> bool:
-    carried = carry(pair.right, example, np.zeros(example.samples.shape), pair.rng)
-    rows = len(example.widths)
-    differ = np.abs(carried.widths[:rows] - example.widths) > 0
-    return bool(differ[~pair.rows_of(*FIXED)[:rows]].any())
+    ours = example.leaf(0).slots
+    return any(
+        row in ours and slot.parameter != ours[row].parameter
+        for leaf in pair.right.leaves
+        if leaf.form_id == example.forms[0]
+        for row, slot in leaf.slots.items()
+    )
 
 
 def from_sum(loss: Loss, ceiling: Fraction | None, effort: Effort) -> Outcome:

@@ -18,6 +18,7 @@ from dpcheck.tester.coupling.smt import Session, Writer, joined, numeral
 
 # Under zCDP, u**2 / 2 is replaced by its tangents at these points, which lie within 3% of it.
 _TANGENTS = [Fraction(2 ** (step / 2)).limit_denominator(1000) for step in range(-14, 15)]
+TANGENT_ERROR = 0.04
 _OUTPUT = "output"
 
 

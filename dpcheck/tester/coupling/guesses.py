@@ -17,7 +17,6 @@ from dpcheck.tester.coupling.shifts import FIXED, KEEP_NOISE, KEEP_SAMPLE, Coupl
 
 _FAR = 2.0**24  # widths; beyond the reach of stressed noise
 _PIVOT_REACH = 4.0  # times the largest move of a centre
-_PIVOT_LANES = 64  # of a bucket, to see which draws have a steady slope
 
 # Gives a coupling for each bucket, or None where it has no idea.
 Guess = Callable[[], Sequence[Coupling | None]]
@@ -34,18 +33,17 @@ def guesses(
     if pair.zcdp:
         return constant, {}
     examples = runs.take([lanes[0] for lanes in buckets])
-    one_path = all((runs.leaf_of[lanes] == runs.leaf_of[lanes[0]]).all() for lanes in buckets)
+    one_path = len(np.unique(runs.leaf_of)) <= len(np.unique(examples.leaf_of))
     gaps = cache(lambda: _centre_gaps(pair, examples))
     leads = cache(lambda sign: _keep_the_lead(pair, examples, gaps(), sign, one_path))
 
     def pivoted(sign: int, bases: Sequence[Coupling | None]) -> list[Coupling | None]:
         reach = _PIVOT_REACH * float(np.fmax.reduce(np.abs(gaps()), axis=None, initial=1.0))
-        return [
-            base and with_pivots(runs.take(lanes[:_PIVOT_LANES]), base, sign, reach)
-            for lanes, base in zip(buckets, bases, strict=True)
-        ]
+        return with_pivots(runs, buckets, bases, sign, reach)
 
     constant |= {"raise": lambda: leads(1), "lower": lambda: leads(-1)}
+    if not runs.holes.any():
+        return constant, {}
     return constant, {
         "pivot up": lambda: pivoted(1, constant["keep noise"]()),
         "pivot down": lambda: pivoted(-1, constant["keep noise"]()),

@@ -8,7 +8,7 @@ which sees only the right trace. Where that returns the left trace, the map has 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from dpcheck.tester.coupling.shifts import Coupling, Pair, carry, same_output, s
 MAX_PIVOTS = 12  # the slopes of every hole in every draw are held for every lane
 _STARTS = (1.0, 0.0, -1.0)  # which way the holes are pushed before the search, in turn
 _NEWTON_STEPS = 2  # one is exact unless it crosses a kink
+_LANES_CONSULTED = 64  # of a bucket, to see which draws have a steady slope
 _MARGIN = 1e-9
 
 
@@ -76,23 +77,38 @@ def _partials(term: Term, value: Any) -> list[Any]:
     return [np.nan] * len(args)
 
 
-def with_pivots(runs: Runs, base: Coupling, sign: int, reach: float) -> Coupling | None:
-    """`base`, with a pivot for each hole of this bucket that has one; slope `sign` is preferred."""
-    cells = np.flatnonzero(runs.holes[:, 0]).tolist()
-    if not 0 < len(cells) <= MAX_PIVOTS:
-        return None
+def with_pivots(
+    runs: Runs, buckets: list[Indices], bases: Sequence[Coupling | None], sign: int, reach: float
+) -> list[Coupling | None]:
+    """Each of `bases`, with a pivot for each hole that has one. Slope `sign` is preferred."""
+    by_holes: dict[tuple[int, ...], list[int]] = {}
+    for bucket, lanes in enumerate(buckets):
+        cells = tuple(np.flatnonzero(runs.holes[:, lanes[0]]).tolist())
+        if bases[bucket] is not None and 0 < len(cells) <= MAX_PIVOTS:
+            by_holes.setdefault(cells, []).append(bucket)
+    couplings: list[Coupling | None] = [None] * len(buckets)
+    for cells, members in by_holes.items():
+        parts = [buckets[bucket][:_LANES_CONSULTED] for bucket in members]
+        tables = slopes(runs.take(np.concatenate(parts)), cells)
+        ends = np.cumsum([len(part) for part in parts])[:-1]
+        for bucket, part, table in zip(members, parts, np.split(tables, ends, 2), strict=True):
+            moves = dict(bases[bucket].moves)  # type: ignore[union-attr]
+            for leaf in {runs.leaf(lane) for lane in part}:
+                moves |= {row: 0.0 for row in _dependent_rows(leaf) if moves.get(row) is None}
+            pivots = _steady_pivots(cells, table, sign)
+            couplings[bucket] = Coupling(moves, None, pivots, reach) if pivots else None
+    return couplings
+
+
+def _steady_pivots(cells: Sequence[int], tables: Floats, sign: int) -> tuple[tuple[int, int], ...]:
     pivots: dict[int, int] = {}
-    for cell, table in zip(cells, slopes(runs, cells), strict=True):
+    for cell, table in zip(cells, tables, strict=True):
         steady = [(table == slope).all(axis=1) for slope in (sign, -sign)]
         rows = [row for flags in steady for row in np.flatnonzero(flags).tolist()[::-1]]
         free = [row for row in rows if row not in pivots]
         if free:
             pivots[free[0]] = cell
-    moves = dict(base.moves)
-    for leaf, _ in runs.by_leaf():
-        moves.update({row: 0.0 for row in _dependent_rows(leaf) if moves.get(row) is None})
-    chosen = tuple((cell, row) for row, cell in pivots.items())
-    return replace(base, moves=moves, pivots=chosen, reach=reach) if chosen else None
+    return tuple((cell, row) for row, cell in pivots.items())
 
 
 def _dependent_rows(leaf: Leaf) -> list[int]:

@@ -1,24 +1,28 @@
 """The solver's loop for one bucket: propose shifts, replay every trace, tell Z3 of a few breakers."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
 from dpcheck.interpret.lanes import Runs, side_by_side, walk
-from dpcheck.interpret.limits import LimitReached
+from dpcheck.interpret.limits import LimitReached, TimedOut
 from dpcheck.interpret.paths import Leaf
 from dpcheck.interpret.sampling import Sampler
 from dpcheck.interpret.terms import ROUNDING, Floats, Kind, Term, is_opaque, subterms
 from dpcheck.tester.coupling.edges import edge_samples
 from dpcheck.tester.coupling.exact import Trace, left_trace
-from dpcheck.tester.coupling.formula import Formula, could_give
+from dpcheck.tester.coupling.formula import TANGENT_ERROR, Formula, could_give
 from dpcheck.tester.coupling.shifts import KEEP_SAMPLE, Coupling, Pair
-from dpcheck.tester.coupling.smt import Session
+from dpcheck.tester.coupling.smt import Session, solving
 from dpcheck.tester.coupling.trials import Trial
 
 MAX_ROUNDS = 300  # for one bucket; a few times its number of draws is usual
 MAX_PATHS = 48  # of the right input, that one trace is offered
+_TIGHTENING_ROUNDS = 24  # after a verdict, for the sake of its cost alone
+_WIDENINGS = (4, 32, 2**10, 2**20, 2**40)
 _BREAKERS_PER_ROUND = 3
 _SMALL_TREE = 64  # paths; so few are all grown, so that none is overlooked
 _PRECISION = Fraction(1, 200)  # of a least cost, relative
@@ -31,24 +35,61 @@ class Found:
     cost: float
 
 
+@dataclass(frozen=True)
+class Diagnosis:
+    """Why Z3 found nothing."""
+
+    draw_lines: set[int]
+    branch_lines: set[int]
+    reachable: bool  # whether the right input has a path to the output at all
+    doubt: str | None  # why this may be the tester's weakness, not the mechanism's
+
+
+@dataclass
+class Unmatched(Exception):
+    """A bucket has no coupling within the ceiling. `best` is the cheapest known above it."""
+
+    pair: Pair
+    bucket: Runs
+    best: Found | None
+    diagnosis: Diagnosis
+
+
+@contextmanager
+def refining(pair: Pair, bucket: Runs, told: list[Floats]) -> Iterator["Refinement"]:
+    """A search, which adds to `told` the samples of each trace that it shows to Z3."""
+    with solving(pair.left.deadline) as session:
+        yield Refinement(pair, bucket, session, told)
+
+
+@contextmanager
+def unless_stuck() -> Iterator[None]:
+    """Gives up on a search that only tightens a cost, unless time has run out."""
+    try:
+        yield
+    except TimedOut:
+        raise
+    except LimitReached:
+        pass
+
+
 class Refinement:
     """The search for the constant shifts of one bucket."""
 
-    def __init__(self, pair: Pair, bucket: Runs, session: Session) -> None:
-        self._pair, self._bucket, self._has_edges = pair, bucket, False
-        self.formula = Formula(session, pair.zcdp)
-        self.told: list[Floats] = []  # the samples of the traces that Z3 has seen
-        self.doubt: str | None = None  # why finding nothing would not mean much
-        self.reachable = True  # whether the right input has a path to each output so far
-        self._rounds = 0
+    def __init__(self, pair: Pair, bucket: Runs, session: Session, told: list[Floats]) -> None:
+        self._pair, self._bucket, self._told, self._has_edges = pair, bucket, told, False
+        self._formula = Formula(session, pair.zcdp)
+        self._doubt: str | None = None
+        self._reachable = True
+        self._rounds_left = MAX_ROUNDS
         _grow_if_small(pair)
         self._tell(self._try(KEEP_SAMPLE, None), 0)
 
-    def within(self, ceiling: Fraction | None) -> Found | None:
-        """Shifts that serve every trace of the bucket at no more than `ceiling`, if there are any."""
-        while (proposed := self.formula.solve(ceiling)) is not None:
-            self._rounds += 1
-            if self._rounds > MAX_ROUNDS:
+    def within(self, ceiling: Fraction) -> Found | None:
+        """Shifts that serve every trace of the bucket at no more than `ceiling`, if any do."""
+        while (proposed := self._formula.solve(ceiling)) is not None:
+            self._rounds_left -= 1
+            if self._rounds_left < 0:
                 raise LimitReached(f"the search for shifts did not settle in {MAX_ROUNDS} rounds")
             self._add_edges()
             rounded = self._rounded(proposed)
@@ -60,26 +101,52 @@ class Refinement:
             breakers = trial.breakers(_BREAKERS_PER_ROUND)  # the edges come first
             if not breakers:
                 return Found(proposed, float(trial.costs.max()))
-            if self._pair.zcdp and np.isfinite(trial.costs).all() and self._rounds > 1:
-                break  # the formula's costs are a little too low, so it would propose this again
+            if self._pair.zcdp and trial.costs.max() <= ceiling * (1 + TANGENT_ERROR):
+                break  # within the slack of the formula's costs, so Z3 would propose it again
             for lane in breakers:
                 self._tell(trial, lane)
         return None
 
-    def cheapest(self, floor: Fraction, best: Found | None) -> Found | None:
-        """Improve on `best` until it is close to the least cost, which is above `floor`."""
-        while best is None:
-            if self.formula.solve(None) is None:
-                return None
-            wider = max(4 * floor, Fraction(1))
-            best = self.within(wider)
-            floor = floor if best else wider
+    def any_within(self, ceiling: Fraction | None, above: Fraction = Fraction(0)) -> Found | None:
+        """As `within`; with no ceiling, ever higher ones are tried."""
+        if ceiling is not None:
+            return self.within(ceiling)
+        for widening in _WIDENINGS:
+            if self._formula.solve(None) is None:
+                break
+            if found := self.within(max(above, Fraction(1, 4)) * widening):
+                return found
+        return None
+
+    def cheapest(self, floor: Fraction, best: Found) -> Found:
+        """Improve on `best` until it is close to the least cost, or to `floor`."""
         nearly = True
-        while floor < (top := Fraction(best.cost) * (1 - _PRECISION)):
-            ceiling = top if nearly else (floor + top) / 2
-            better = self.within(Fraction(float(ceiling)))
-            floor, best, nearly = (floor, better, not nearly) if better else (ceiling, best, False)
+        self._rounds_left = min(self._rounds_left, _TIGHTENING_ROUNDS)
+        with unless_stuck():
+            while floor < (top := Fraction(best.cost) * (1 - _PRECISION)):
+                ceiling = Fraction(float(top if nearly else (floor + top) / 2))
+                if better := self.within(ceiling):
+                    best, nearly = better, not nearly
+                elif nearly:
+                    break
+                else:
+                    floor = ceiling * (1 + _PRECISION)
         return best
+
+    def least_cost(self, floor: Fraction, best: Found | None) -> Fraction | None:
+        """The exact cost of the cheapest coupling to be found. None is known below `floor`."""
+        self._rounds_left = _TIGHTENING_ROUNDS
+        with unless_stuck():
+            best = best or self.any_within(None, floor)
+        if best is None:
+            return None
+        trial = self._try(self.cheapest(floor, best).coupling, None)
+        return trial.exact(int(np.argmax(trial.costs)))
+
+    def diagnosis(self, ceiling: Fraction | None) -> Diagnosis:
+        unsat = self._formula.solve(ceiling) is None
+        lines = self._formula.core_lines() if unsat else (set(), set())
+        return Diagnosis(*lines, self._reachable, self._doubt)
 
     def _try(self, coupling: Coupling, ceiling: Fraction | None) -> Trial:
         which = np.zeros(len(self._bucket), dtype=np.intp)
@@ -108,11 +175,11 @@ class Refinement:
             raise LimitReached("a noisy value overflows, which the solver cannot follow")
         self._pair.right.follow(trace.leaf)
         leaves = self._ways(trace)
-        self.reachable &= bool(leaves)
+        self._reachable &= bool(leaves)
         if any(map(_branches_non_linearly, (trace.leaf, *leaves))):
-            self.doubt = "a branch depends on a non-linear function of the noise"
-        self.formula.add(trace, trial.spare(lane), leaves)
-        self.told.append(trial.left.samples[:, [lane]])
+            self._doubt = "a branch depends on a non-linear function of the noise"
+        self._formula.add(trace, trial.spare(lane), leaves)
+        self._told.append(trial.left.samples[:, [lane]])
 
     def _ways(self, trace: Trace) -> list[Leaf]:
         """The right paths that might give the output of `trace`, those most like its own first."""
@@ -121,7 +188,7 @@ class Refinement:
         alike = [leaf for leaf in self._pair.right.leaves if leaf.form_id == form_id]
         leaves = [leaf for leaf in alike if could_give(leaf, trace)]
         if len(leaves) > MAX_PATHS:
-            self.doubt = f"path explosion: over {MAX_PATHS} paths give the same output"
+            self._doubt = f"path explosion: over {MAX_PATHS} paths give the same output"
             leaves.sort(key=lambda leaf: len(decisions ^ _decisions(leaf)))
         return leaves[:MAX_PATHS]
 

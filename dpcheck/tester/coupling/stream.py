@@ -16,7 +16,7 @@ from dpcheck.interpret.limits import LimitReached
 from dpcheck.interpret.sampling import Sampler
 from dpcheck.interpret.shapes import Raised
 from dpcheck.interpret.terms import Floats, Indices
-from dpcheck.interpret.traced import affordable, batch_size
+from dpcheck.interpret.traced import affordable
 from dpcheck.tester.coupling.assignment import Assignment, Experience
 from dpcheck.tester.coupling.outcomes import THIN_BUCKET, Effort
 from dpcheck.tester.coupling.rare import Target, rare_samples
@@ -26,9 +26,9 @@ from dpcheck.tester.coupling.trials import Trial
 MAX_BUCKETS = 5_000_000  # 24 bytes each
 MAX_COUPLINGS = 200_000  # distinct ones, of about a kilobyte each
 MAX_PASSES = 20  # over the stream; two or three are usual
-_GROWTH_WORK = 60_000  # steps spent on new paths before a thrifty test stops: about 0.15 s
-_THRIFTY_SOLVES = 24  # buckets that go to the solver before a thrifty test stops
-_STRESSED_SHARE, _STRESSED_RANGE = 4, (6, 1024)  # one stressed trace for so many random ones
+_STRESSED_WORK = 12_000
+_GROWTH_WORK = 40_000  # steps spent on new paths before a thrifty test stops: about 0.15 s
+_STRESSED_SHARE, _STRESSED_RANGE = 4, (4, 1024)  # one stressed trace for so many random ones
 _RARE_ROUNDS = 3  # a rare branch may hide another
 
 
@@ -40,7 +40,6 @@ class Plan:
     least: int
     seed: int
     ceiling: Fraction | None
-    explain: bool
 
 
 @dataclass
@@ -88,7 +87,7 @@ class Stream:
         pair, plan = self._pair, self._plan
         rng = np.random.default_rng((plan.seed, 0))
         total, given = affordable(pair.left, rng, plan.least, plan.traces, _GROWTH_WORK)
-        size = min(total, max(batch_size(pair.left), given.shape[1]))
+        size = given.shape[1]
         runs = self._first_batch(given, size, rng)
         self._settle(runs, size, first_visit=True)
         if self._traces < size:
@@ -121,9 +120,10 @@ class Stream:
     def _first_batch(self, given: Floats, size: int, rng: np.random.Generator) -> Runs:
         """Random traces, then stressed ones, then those that Z3 finds for untaken branches."""
         tree = self._pair.left
-        stressed = int(np.clip(size // _STRESSED_SHARE, *_STRESSED_RANGE))
-        given = side_by_side(given, np.zeros((0, size + stressed - given.shape[1])))
-        runs = walk(tree, size + stressed, Sampler(rng, given, size), random=size)
+        wanted = int(np.clip(size // _STRESSED_SHARE, *_STRESSED_RANGE))
+        _, stressed = affordable(tree, rng, _STRESSED_RANGE[0], wanted, _STRESSED_WORK, True)
+        given = side_by_side(given, stressed)
+        runs = walk(tree, given.shape[1], Sampler(rng, given, size), random=size)
         tried: set[Target] = set()
         for _ in range(_RARE_ROUNDS):
             runs = _finished(runs)
@@ -165,39 +165,21 @@ class Stream:
         plan = self._plan
         part = runs if len(lanes) == len(runs) else runs.take(lanes)
         members = groups(bucket_of[lanes])
-        work = Assignment(self._pair, part, members, plan.ceiling, plan.explain)
+        work = Assignment(self._pair, part, members, plan.ceiling)
+        may_stop = not self._buckets.couplings and plan.least < random
         try:
-            work.guess(self._experience)
-            self._solve(work, may_stop=not self._buckets.couplings and plan.least < random)
-            if plan.ceiling is None:
-                work.improve()
+            work.serve(self._experience, plan.least if may_stop else None)
         finally:
             self._told += len(work.told)
         self._kept.extend(work.told)
-        for bucket, found in work.chosen.items():
+        for bucket, found in work.chosen().items():
             self._buckets.choose(int(bucket_of[lanes[members[bucket][0]]]), found.coupling)
-        if work.open():  # so the test covers only the traces before the first that was left over
-            end = min(random, *(int(members[bucket][0]) for bucket in work.open()))
+        if waiting := work.waiting():  # the test then covers only the traces before the first
             self._buckets.counts[:], self._traces = 0, 0
-            self._count(runs, bucket_of, end)
+            self._count(runs, bucket_of, min(random, *(int(members[b][0]) for b in waiting)))
         served = np.flatnonzero(self._buckets.choices[bucket_of[lanes]] >= 0)
         trial = work.whole_trial() or self._trial(part.take(served), bucket_of[lanes][served])
         self._account(trial, np.isfinite(trial.costs))
-
-    def _solve(self, work: Assignment, may_stop: bool) -> None:
-        """Solve the largest buckets first, then the earliest and the rarest in turn."""
-        solved = 0
-        while waiting := work.open():
-            earliest = min(waiting, key=lambda bucket: work.buckets[bucket][0])
-            if may_stop and solved >= _THRIFTY_SOLVES:
-                if work.buckets[earliest][0] >= self._plan.least:
-                    return
-                work.solve(earliest)
-            else:
-                largest = max(waiting, key=lambda bucket: len(work.buckets[bucket]))
-                latest = max(waiting, key=lambda bucket: work.buckets[bucket][0])
-                work.solve((largest, largest, earliest, latest)[solved % 4])
-            solved += 1
 
     def _trial(self, runs: Runs, bucket_of: Indices) -> Trial:
         choices = self._buckets.choices[bucket_of]
