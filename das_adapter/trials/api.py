@@ -9,7 +9,7 @@ from das_adapter.job import Job, prepare
 from das_adapter.report import publish_trials, require_free
 from das_adapter.trials import defaults
 from das_adapter.trials.design import Design
-from das_adapter.trials.experiment import trials_of
+from das_adapter.trials.experiment import conduct, open_experiment, trials_of
 from das_adapter.trials.result import TrialsResult
 from dpcheck.files import StrPath
 
@@ -64,16 +64,7 @@ def report_trials(
 ) -> TrialsResult:
     """Run or resume the trials in `folder`, and write their report there."""
     require_free(job, "trials", folder, overwrite=overwrite)
-    result = trials_of(
-        job,
-        design,
-        folder=folder / WORK_FOLDER,
-        seed=seed,
-        jobs=jobs,
-        spark=spark,
-        overwrite=overwrite,
-        progress=progress,
-    )
-    options = {name: getattr(design, name) for name in ("trials", "runs", "permutations", "test")}
-    publish_trials(job, result, folder, overwrite=overwrite, options=options)
+    with open_experiment(job, design, folder / WORK_FOLDER, seed, overwrite=overwrite) as store:
+        result = conduct(job, design, store, jobs=jobs, spark=spark, progress=progress)
+        publish_trials(job, result, folder, overwrite=overwrite, options=design.options)
     return result

@@ -63,6 +63,11 @@ class Design:
             check_samples(self.test, self.runs, self.runs)
 
     @property
+    def options(self) -> dict[str, int | str | None]:
+        """The fields that are flags of a command."""
+        return {name: getattr(self, name) for name in ("trials", "runs", "permutations", "test")}
+
+    @property
     def needed_p_value(self) -> float:
         """The p-value at which one trial alone makes the verdict "different"."""
         return THRESHOLD / self.trials

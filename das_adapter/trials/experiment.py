@@ -2,7 +2,8 @@
 
 import tempfile
 import time
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
@@ -14,18 +15,20 @@ from das_adapter.trials.evidence import Evidence
 from das_adapter.trials.procedures import Experiment
 from das_adapter.trials.result import TrialsResult
 from das_adapter.trials.schedule import Pace, Progress, drive
-from das_adapter.trials.store import open_store
+from das_adapter.trials.store import Store, open_store
+from das_adapter.trials.tasks import PLAN, probe
 from das_adapter.trials.verdict import judge
 from das_adapter.workers import start_workers
-from dpcheck import __version__
 from dpcheck.errors import InputError
 
 
-def subject_of(job: Job) -> Subject:
+def subject_of(job: Job | Subject) -> Subject:
     """The job's replacement against its original."""
+    if isinstance(job, Subject):
+        return job
     identity = {
         "data file": job.census.sha256,
-        "mechanism": job.candidate.noise.sha256 if job.candidate else "original",
+        "mechanism": job.candidate.identity if job.candidate else "original",
         "engine": job.engine.description,
         "config": job.fingerprint,
     }
@@ -50,23 +53,47 @@ def trials_of(
     its seed and with any number of trials. The result does not depend on where the work ran, or
     on how often it was interrupted. `progress(done, total)` is called as the work goes.
     """
+    with open_experiment(job, design, folder, seed, overwrite=overwrite) as store:
+        return conduct(job, design, store, jobs=jobs, spark=spark, progress=progress)
+
+
+@contextmanager
+def open_experiment(
+    job: Job | Subject, design: Design, folder: Path | None, seed: int | None, *, overwrite: bool
+) -> Iterator[Store]:
+    """Lock the experiment's folder, or a temporary one. Another experiment's is refused."""
     if seed is not None and seed < 0:
         raise InputError(f"the seed must not be negative, and is {seed}")
-    subject = subject_of(job) if isinstance(job, Job) else job
-    start = time.perf_counter()
     identity = {
-        **subject.identity,
+        **subject_of(job).identity,
         "number of runs": str(design.runs),
         "number of permutations": str(design.permutations),
         "second opinion": design.test or "none",
-        "version of DPCheck": __version__,
     }
     with ExitStack() as stack:
         folder = folder or Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        store = stack.enter_context(open_store(folder, identity, seed, overwrite=overwrite))
-        workers = stack.enter_context(start_workers(subject, jobs, spark))
-        stack.enter_context(threadpool_limits(1))  # the workers have the cores
-        pace = Pace(width(subject.census))
-        procedures = Experiment(subject, design, store, pace).procedures()
-        drive(procedures, workers, store, pace, progress or (lambda done, total: None))
-        return judge(Evidence(subject, design, store), time.perf_counter() - start)
+        yield stack.enter_context(open_store(folder, identity, seed, overwrite=overwrite))
+
+
+def conduct(
+    job: Job | Subject,
+    design: Design,
+    store: Store,
+    *,
+    jobs: int | None = None,
+    spark: str | None = None,
+    progress: Progress | None = None,
+) -> TrialsResult:
+    """Do the work that `store` lacks, and judge the whole."""
+    start, subject = time.perf_counter(), subject_of(job)
+    progress = progress or (lambda done, total: None)
+    pace = Pace(width(subject.census))
+    procedures = Experiment(subject, design, store, pace).procedures()
+    progress(0, sum(procedure.runs for procedure in procedures))
+    # One thread: the workers have the cores, and sums come out the same on any machine.
+    with start_workers(subject, jobs, spark) as workers, threadpool_limits(1):
+        if store.get(PLAN) is None:
+            # Here, before any worker needs it, so that an engine that compiles does so once.
+            store.put(PLAN, probe(subject, store.seed))
+        drive(procedures, workers, store, pace, progress)
+    return judge(Evidence(subject, design, store), time.perf_counter() - start)

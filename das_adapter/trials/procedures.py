@@ -14,7 +14,7 @@ from das_adapter.trials.controls import CONTROLS, ORIGINAL, REPLACEMENT, Arm, to
 from das_adapter.trials.design import CONTROL_ALPHA, CONTROL_PERMUTATIONS, Design, Subject, stream
 from das_adapter.trials.schedule import Pace, Procedure, Steps
 from das_adapter.trials.store import Store
-from das_adapter.trials.tasks import PLAN, Batch, Probe, RawCheck, spends_of
+from das_adapter.trials.tasks import PLAN, Batch, RawCheck, spends_of
 from stats.equivalence.effects import largest_gaps, total_variances
 from stats.equivalence.permutation import permutation_test
 from stats.equivalence.pooled import Blocks, Pooled
@@ -54,8 +54,6 @@ class Experiment:
         return raw + trials
 
     def _raw_noise(self) -> Steps:
-        if self.store.get(PLAN) is None:
-            yield [Probe(self.store.seed)]
         spends = spends_of(self.store[PLAN])
         wanted = [(arm, at) for at in range(len(spends)) for arm in (ORIGINAL, REPLACEMENT)]
         wanted += [(control, 0) for control in CONTROLS]  # the least budget has the most noise

@@ -20,6 +20,7 @@ from das_adapter.trials.batches import is_whole
 from dpcheck.errors import InputError
 from dpcheck.files import staged_file
 
+# It stands for the method as well as the layout: raise it if old and new records may not mix.
 FORMAT_VERSION = 1
 MANIFEST = "experiment.json"
 

@@ -27,30 +27,23 @@ class Task(Protocol):
     def perform(self, subject: Subject) -> bytes: ...
 
 
-@dataclass(frozen=True)
-class Probe:
-    """One run, to learn which budgets the engine really hands the mechanism."""
-
-    seed: int
-    file_name = record_name(PLAN)
-    runs = 1
-
-    def perform(self, subject: Subject) -> bytes:
-        protected = subject.engine.run(subject.original, stream(self.seed, PLAN))
-        queries: dict[tuple[Budget, float], list[str]] = {}
-        for asked in protected.measurements:
-            if asked.spender == "engine":
-                key = asked.budget, float(asked.sensitivity)
-                queries.setdefault(key, []).append(f"{asked.level}/{asked.query}")
-        spends = [
-            [str(budget) if isinstance(budget, Fraction) else float(budget), sensitivity, names]
-            for (budget, sensitivity), names in sorted(queries.items())
-        ]
-        return encode_record({"spends": spends, "warnings": protected.warnings})
+def probe(subject: Subject, seed: int) -> dict[str, Any]:
+    """Make one run, and record which budgets the engine really hands the mechanism."""
+    protected = subject.engine.run(subject.original, stream(seed, PLAN))
+    queries: dict[tuple[Budget, float], list[str]] = {}
+    for asked in protected.measurements:
+        if asked.spender == "engine":
+            key = asked.budget, float(asked.sensitivity)
+            queries.setdefault(key, []).append(f"{asked.level}/{asked.query}")
+    spends = [
+        [str(budget) if isinstance(budget, Fraction) else float(budget), sensitivity, names]
+        for (budget, sensitivity), names in sorted(queries.items())
+    ]
+    return {"spends": spends, "warnings": list(protected.warnings)}
 
 
 def spends_of(plan: dict[str, Any]) -> list[raw.Spend]:
-    """The budgets in a Probe's record, smallest first."""
+    """The budgets in the record of `probe`, smallest first."""
     return [
         raw.Spend(Fraction(budget) if isinstance(budget, str) else budget, sensitivity, (*names,))
         for budget, sensitivity, names in plan["spends"]

@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import shutil
 import subprocess
 from dataclasses import replace
 from itertools import count
@@ -144,6 +145,15 @@ def test_another_experiments_folder_is_refused(tmp_path):
     manifest.unlink()
     with pytest.raises(InputError, match="missing or damaged"):
         run(tmp_path, TINY, other)
+
+
+def test_a_folder_of_format_version_1_resumes(tmp_path):
+    """It was interrupted with one trial done, and the first runs of the next."""
+    shutil.copytree(Path(__file__).with_name("folder_version_1"), tmp_path, dirs_exist_ok=True)
+    stored = json.loads((tmp_path / "record-trial-0.json").read_text())["record"]
+    result = run(tmp_path, replace(TINY, trials=2), subject(towns=2))
+    assert (result["seed"], result["ks_p_values"][0]) == (5, stored["uniform"])
+    assert len(result["p_values"]) == 2
 
 
 def test_a_mechanism_that_fails_leaves_nothing(tmp_path):
