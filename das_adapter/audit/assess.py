@@ -132,6 +132,11 @@ def _notes(config: DasConfig, charges: Sequence[Charge], run: Run | None) -> Ite
             f"The query shares are in the strategy {config.strategy.text}, and are taken to sum to "
             "1 at each level, as the DAS requires. Give --das-home to read them."
         )
+    if any(charge.price.size_assumed for charge in charges):
+        yield (
+            "The mechanism can tell a table's size. It was priced on the DAS's usual sizes and on "
+            "those that it names; with --data it is priced on the real ones."
+        )
     if run and any(charge.by_validator and charge.units is None for charge in charges):
         yield "This run had no validator; its spending is priced from the config."
     if config.validator_budget and config.framework == "zcdp":

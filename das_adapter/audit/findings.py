@@ -10,7 +10,7 @@ from das_adapter.config import TRUE_SENSITIVITY, DasConfig
 from stats.accounting import Bounds
 from stats.accounting.bounds import INFINITE, ZERO
 from stats.accounting.ledger import judge
-from stats.accounting.support import edge_probability, largest_draw
+from stats.accounting.support import cutoff_delta, edge_probability, largest_draw
 
 _USE_REPLACEMENT = "swap in the replacement, whose sampler is exact"
 _E2E_VALIDATOR = "programs.validator.validator"
@@ -26,7 +26,7 @@ def noise_findings(config: DasConfig, charges: Sequence[Charge], name: str) -> I
             f"p rounds to 1 for {len(silent)} of the queries, so they get no noise; the first is "
             f"{silent[0].level} {silent[0].query}, at an epsilon of {float(silent[0].handed):g}",
             f"keep each query's epsilon well under 75, or {_USE_REPLACEMENT}",
-            number and number.place,
+            number.place if number else None,
             INFINITE,
         )
     elif over := _overuse(engine):
@@ -59,20 +59,18 @@ def _overuse_finding(
 
 
 def _support_findings(config: DasConfig, charges: Sequence[Charge]) -> Iterator[Finding]:
-    floats = [
-        (charge, p)
-        for charge in charges
-        if (p := charge.price.p) and p < 1 and not charge.by_validator
-    ]
+    drawn = (charge.price.p for charge in charges if not charge.by_validator)
+    floats = [p for p in drawn if p and p < 1]
     if not floats:
         return
-    largest = [largest_draw(p) for _, p in floats]
-    delta = Bounds.exactly(sum(TRUE_SENSITIVITY * edge_probability(p) for _, p in floats))
+    largest = [largest_draw(p) for p in floats]
+    least = sum(TRUE_SENSITIVITY * edge_probability(p) for p in floats)
+    delta = Bounds.exactly(min(sum(cutoff_delta(p, TRUE_SENSITIVITY) for p in floats), 1))
     yield Finding(
         "bounded-support",
         f"NumPy's geometric sampler has a largest value (from {min(largest):,} to "
-        f"{max(largest):,} here), so some outputs rule a neighbouring census out: the original "
-        f"is not purely private, and needs a delta of at least {short(delta, 3)}",
+        f"{max(largest):,} here), so the original is not purely private: the missing tails cost a "
+        f"delta of up to {short(delta, 3)}, and no epsilon brings it under {float(least):.2g}",
         _USE_REPLACEMENT,
         config.total.place,
         delta,

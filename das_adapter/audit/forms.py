@@ -100,10 +100,10 @@ class Form(Hidden):
         return self * -1
 
     def __sub__(self, other: Any) -> "Form":
-        return self + -other
+        return self.__add__(-other)
 
     def __rsub__(self, other: Any) -> "Form":
-        return -self + other
+        return (-self).__add__(other)
 
     def __truediv__(self, other: Any) -> "Form":
         return self * (1 / Fraction(_factor(other)))
@@ -118,4 +118,4 @@ def _factor(value: Any) -> Factor:
 
 
 def _is_small_whole(value: Factor) -> bool:
-    return value.denominator == 1 and abs(value) <= MAX_EXACT_FACTOR
+    return value.denominator == 1 and abs(value.numerator) <= MAX_EXACT_FACTOR

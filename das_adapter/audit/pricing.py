@@ -27,7 +27,8 @@ class Price:
     """`loss` is exact; or with a `doubt`, it is only as much as could be shown.
 
     `leak` says what makes the loss larger than the sampler's parameter would have it.
-    `p` is the float that went to NumPy's sampler, if one did.
+    `p` is the float that went to NumPy's sampler, if one did. `size_assumed` is set where the
+    mechanism can tell the table's size, and was tried on several for want of the real one.
     """
 
     loss: Bounds
@@ -35,6 +36,7 @@ class Price:
     doubt: str | None = None
     leak: str | None = None
     p: float | None = None
+    size_assumed: bool = False
 
 
 class Pricer(Protocol):
@@ -95,7 +97,7 @@ class ReplacementPricer:
             if all(price.leak for price in prices[1:]):  # one count alone can hide a leak
                 return min(prices[1:], key=lambda price: price.loss.upper)
             doubt = doubt or "its noise depends on the size of the table; give --data"
-        return replace(cheapest, doubt=doubt)
+        return replace(cheapest, doubt=doubt, size_assumed=size is None)
 
     def _price_cells(self, size: int, budget: Budget, sensitivity: float) -> Price:
         try:
@@ -155,8 +157,8 @@ def _price_cell(index: int, cell: Form, draw: Draw, unit: Unit) -> Price:
         return Price(INFINITE, _shown(draw.parameter, draw.value), leak=leak)
     price = _price_draw(draw, unit)
     loss = price.loss * (shift**2 if unit == "rho" else shift)
-    leak = "its noise is scaled down after it is drawn" if shift > 1 else None
-    return replace(price, loss=loss, doubt=doubt, leak=leak)
+    scaled = "its noise is scaled down against the count" if shift > 1 else None
+    return replace(price, loss=loss, doubt=doubt, leak=scaled)
 
 
 def _price_draw(draw: Draw, unit: Unit) -> Price:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterator, Sequence
+from decimal import Context
 from typing import TYPE_CHECKING
 
 from stats.accounting import Bounds
@@ -40,10 +41,10 @@ def describe(result: AuditResult) -> str:
 
 
 def short(amount: Bounds | None, digits: int = 7) -> str:
-    """An amount to a few digits, rounded up."""
+    """An amount to a few digits, rounded to the nearest."""
     if amount is None:
         return "unknown"
-    rounded = amount.decimal(digits)
+    rounded = Context(prec=digits).normalize(amount.decimal())
     return f"{rounded:f}" if -5 < rounded.adjusted() < digits else f"{rounded:e}"
 
 

@@ -109,7 +109,7 @@ def _sum_faults(
             yield Fault(f"{what}-shares", share.place, cause, remedy, fatal=True)
     if not shares or not all(share.finite for share in shares):
         return
-    used = sum(share.exact for share in shares)
+    used = sum((share.exact for share in shares), Fraction(0))
     size = _part_of_total(config, weight * (used - 1))
     places = list(dict.fromkeys(share.place for share in shares))
     if surplus := [share for share in config.surplus_shares if share.place in places]:

@@ -11,19 +11,23 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from stats.tables.text import read_text
 
-# The Bureau's largest strategy takes about five thousand.
+# The Bureau's largest strategy takes about a thousand.
 MAX_STEPS = 200_000
 MAX_SEQUENCE = 10_000
 
+_FUNCTIONS = (dict, enumerate, int, len, list, reversed, round, sum, tuple, zip)
 _BUILTINS: dict[str, Any] = {
-    function.__name__: function for function in (dict, len, list, reversed, sum, tuple, zip)
+    **{function.__name__: function for function in _FUNCTIONS},
+    "range": lambda *limits: _short_range(range(*limits)),
 }
 _IMPORTABLE = {("fractions", "Fraction"): Fraction, ("collections", "defaultdict"): defaultdict}
+_NUMPY = object()
 _METHODS = frozenset({"append", "copy", "items", "join", "keys", "update", "values"})
 _OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.Add: operator.add,
@@ -41,6 +45,12 @@ _OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
 
 class NotPlainData(Exception):
     """The source does something that cannot be worked out without running it."""
+
+
+def _short_range(values: range) -> range:
+    if len(values) > MAX_SEQUENCE:
+        raise NotPlainData(f"{values} is too long")
+    return values
 
 
 @dataclass(frozen=True)
@@ -70,19 +80,6 @@ class Modules:
                 return frame.value(found[-1]) if found else None
         raise NotPlainData(f"{holder.file}: {owner}.{table} is not a plain dict")
 
-    def call_method(self, owner: Scope, name: str, *arguments: Any) -> Any:
-        """What the method returns for an instance of `owner`."""
-        for scope in self._ancestry(owner):
-            if isinstance(method := _definition(scope.node, name), ast.FunctionDef):
-                parameters = [parameter.arg for parameter in method.args.args]
-                decorators = [ast.unparse(decorator) for decorator in method.decorator_list]
-                given = arguments if decorators == ["staticmethod"] else (owner, *arguments)
-                if len(given) == len(parameters) and decorators in ([], ["staticmethod"]):
-                    names = dict(zip(parameters, given, strict=True))
-                    return _Frame(self, self._module_of[scope.file], names).run(method.body)
-                break
-        raise NotPlainData(f"{owner.file}: it has no plain method {name}")
-
     def lookup(self, scope: Scope, name: str) -> Any:
         """The value of `name` in a class, its bases, or their module."""
         for holder in (*self._ancestry(scope), self._module_of[scope.file]):
@@ -91,6 +88,13 @@ class Modules:
                     return _Frame(self, holder, {}).value(value)
                 case ast.ClassDef() as node:
                     return Scope(holder.file, node)
+                case ast.FunctionDef() as node:
+                    module_frame = _Frame(self, self._module_of[holder.file], {})
+                    function = module_frame.function(node)
+                    takes_self = isinstance(holder.node, ast.ClassDef) and not node.decorator_list
+                    return partial(function, scope) if takes_self else function
+                case ast.Import(names=[ast.alias(name="numpy")]):
+                    return _NUMPY
                 case ast.Import(names=[ast.alias(name=module)]):
                     return self._module(module)
                 case ast.ImportFrom(module=str(module), names=aliases):
@@ -145,38 +149,52 @@ def _names_in(node: ast.AST) -> list[str]:
 
 
 class _Frame:
-    """The local names of one method, over the names of its scope."""
+    """The local names of one function, over the names of its scope."""
 
     def __init__(self, modules: Modules, scope: Scope, names: dict[str, Any]) -> None:
         self._modules = modules
         self._scope = scope
         self._names = names
 
-    def run(self, body: list[ast.stmt]) -> Any:
-        """Work through a method's body, which ends with its only `return`."""
-        if not isinstance(last := body[-1], ast.Return):
-            raise self._refuse(last)
-        self._block(body[:-1])
-        return self.value(last.value)
+    def function(self, node: ast.FunctionDef | ast.Lambda) -> Callable[..., Any]:
+        """A function whose parameters are all given by position."""
+        parameters = [parameter.arg for parameter in node.args.args]
+        body: list[ast.stmt] = node.body if isinstance(node.body, list) else [ast.Return(node.body)]
+        if any(ast.unparse(each) != "staticmethod" for each in getattr(node, "decorator_list", ())):
+            raise self._refuse(node)
+
+        def call(*arguments: Any) -> Any:
+            given = dict(zip(parameters, arguments, strict=True))
+            frame = _Frame(self._modules, self._scope, self._names | given)
+            return next(frame._returns(body), None)
+
+        return call
 
     def _refuse(self, node: Any, cause: str = "is not plain data") -> NotPlainData:
         where = f"{self._scope.file}, line {getattr(node, 'lineno', '?')}"
         return NotPlainData(f"{where}: `{ast.unparse(node)[:60] if node else ''}` {cause}")
 
-    def _block(self, body: list[ast.stmt]) -> None:
+    def _returns(self, body: list[ast.stmt]) -> Iterator[Any]:
+        """Work through `body`, pausing at a `return` to yield its value."""
         for statement in body:
             match statement:
                 case ast.Assign(targets=[target], value=value):
                     self._bind(target, self.value(value))
+                case ast.FunctionDef(name=name):
+                    self._names[name] = self.function(statement)
                 case ast.Expr(value=value):
                     self.value(value)
                 case ast.If(test=test, body=then, orelse=otherwise):
-                    self._block(then if self.value(test) else otherwise)
+                    yield from self._returns(then if self.value(test) else otherwise)
                 case ast.For(target=target, iter=items, body=loop, orelse=[]):
                     for item in self.value(items):
                         self._bind(target, item)
-                        self._block(loop)
-                case ast.Raise():
+                        yield from self._returns(loop)
+                case ast.Return(value=result):
+                    yield result and self.value(result)
+                case ast.Assert(test=test) if self.value(test):
+                    pass
+                case ast.Raise() | ast.Assert():
                     raise self._refuse(statement, "is reached for these levels")
                 case _:
                     raise self._refuse(statement)
@@ -212,10 +230,12 @@ class _Frame:
                 return dict(zip(map(self.value, keys), map(self.value, values), strict=True))
             case ast.Subscript(value=container, slice=key):
                 return self.value(container)[self.value(key)]
+            case ast.Slice(lower=start, upper=stop, step=step):
+                return slice(*(part and self.value(part) for part in (start, stop, step)))
             case ast.IfExp(test=test, body=then, orelse=otherwise):
                 return self.value(then if self.value(test) else otherwise)
-            case ast.Lambda(args=ast.arguments(args=[]), body=body):
-                return lambda: self.value(body)
+            case ast.Lambda():
+                return self.function(node)
             case ast.Attribute(value=owner, attr=name):
                 return self._attribute(node, self.value(owner), name)
             case ast.Call(func=function, args=arguments, keywords=[]):
@@ -231,6 +251,8 @@ class _Frame:
     def _attribute(self, node: ast.expr, owner: Any, name: str) -> Any:
         if isinstance(owner, Scope):
             return self._modules.lookup(owner, name)
+        if owner is _NUMPY and name == "round":
+            return round  # both round a half to the even side
         if isinstance(owner, dict | list | str) and name in _METHODS:
             return getattr(owner, name)
         raise self._refuse(node)

@@ -19,6 +19,14 @@ _CODE_FOLDERS = (".", "source", "das_decennial")
 # The keys of what a strategy returns: names and shares for the main and the unit histogram.
 _TABLES = (("DPqueries", "queriesprop"), ("UnitDPqueries", "unitqueriesprop"))
 _LEVELS = "geolevel_names"
+_EVALUATION_ERRORS = (
+    ArithmeticError,
+    AttributeError,
+    LookupError,
+    RecursionError,
+    TypeError,
+    ValueError,
+)
 
 Amounts = list[tuple[str, Number]]
 
@@ -55,10 +63,12 @@ def _evaluate(strategy: Setting, home: Path, levels: tuple[Level, ...]) -> dict[
         chosen = modules.entry(_MODULE, "StrategySelector", "strategies", strategy.text)
         if chosen is None:
             raise InputError(f"{strategy.place}: {root / file} has no strategy {strategy.text}")
-        made = modules.call_method(chosen, "make", names)
+        made = modules.lookup(chosen, "make")(names)
         place = Place(str(chosen.file), chosen.node.lineno, chosen.node.name)
         return {name: _amounts(made, name, place) for name in reversed(names or made[_LEVELS])}
-    except (NotPlainData, LookupError, TypeError, AttributeError, ArithmeticError) as error:
+    except InputError:
+        raise
+    except (NotPlainData, *_EVALUATION_ERRORS) as error:
         cause = str(error) if isinstance(error, NotPlainData) else repr(error)
         raise InputError(f"{strategy.place}: cannot read {strategy.text}: {cause}") from None
 

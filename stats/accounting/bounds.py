@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, Context, Decimal
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 from mpmath.ctx_iv import MPIntervalContext
 from mpmath.libmp import to_rational
 
-# Bits carried beyond those of the argument. A float's rounding error shows from the 53rd.
+# The least number of bits carried beyond those of the argument. A float's error is in the 53rd.
 GUARD_BITS = 256
 # Enough to show an excess of one part in 10**17 to twenty digits of its own.
 PRINTED_DIGITS = 40
@@ -68,10 +69,18 @@ ZERO = Bounds.exactly(0)
 INFINITE = Bounds(math.inf, math.inf)
 
 
+@lru_cache(maxsize=32)
+def _intervals(bits: int) -> Any:
+    """A context of our own, which leaves the precision of a caller's `mpmath.iv` alone."""
+    context = MPIntervalContext()
+    context.prec = bits
+    return context
+
+
 def log_bounds(value: Fraction) -> Bounds:
     """Enclose the natural logarithm of a positive rational, by interval arithmetic."""
-    context = MPIntervalContext()
-    context.prec = GUARD_BITS + max(value.numerator, value.denominator).bit_length()
-    interval: Any = context.log(context.mpf(value.numerator) / context.mpf(value.denominator))
+    bits = max(value.numerator, value.denominator).bit_length()
+    context = _intervals(GUARD_BITS * (2 + bits // GUARD_BITS))
+    interval = context.log(context.mpf(value.numerator) / context.mpf(value.denominator))
     lower, upper = (Fraction(*map(int, to_rational(end))) for end in interval._mpi_)
     return Bounds(lower, upper)

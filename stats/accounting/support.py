@@ -24,6 +24,17 @@ def edge_probability(p: float) -> Fraction:
     return Fraction(_last_draw(p)[1], GRID) * Fraction(p)
 
 
+def cutoff_delta(p: float, counts: int) -> float:
+    """A delta that covers the missing tails, when `counts` counts each move by one.
+
+    Each count takes two draws. If a true geometric draw passes the largest value with chance t,
+    the outputs are within 2 * counts * t of the ideal ones in total variation, on either census.
+    """
+    log_ratio = math.log1p(-p)
+    distance = 2 * counts * math.exp(largest_draw(p) * log_ratio)
+    return (1 + math.exp(-counts * log_ratio)) * distance
+
+
 def _last_draw(p: float) -> tuple[int, int]:
     """The largest draw, and how many of the uniform numbers give it."""
     if p < _SEARCH_FROM:

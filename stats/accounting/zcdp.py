@@ -17,6 +17,8 @@ BISECTIONS = 64
 # A rho that stands in for an epsilon is rounded down to a number that a person can copy.
 RHO_DIGITS = 6
 
+_REALS = MPContext()  # floats with an exponent of any size
+
 
 def epsilon_at_delta(rho: Amount, *, delta: Amount = 1e-10) -> float:
     """An epsilon for which rho-zCDP implies (epsilon, delta)-DP, rounded up.
@@ -69,15 +71,14 @@ def checked_delta(delta: Amount) -> Fraction:
 
 def _best_order(rho: Fraction, delta: Fraction) -> Fraction:
     """Where the bound's derivative, rho + ln(a delta) / (a - 1)^2, changes its sign."""
-    real = MPContext()
-    rate = real.mpf(rho.numerator) / rho.denominator
-    log_delta = real.log(delta.numerator) - real.log(delta.denominator)
+    rate = _REALS.mpf(rho.numerator) / rho.denominator
+    log_delta = _REALS.log(delta.numerator) - _REALS.log(delta.denominator)
     low, high = -float(LOG_ORDER_RANGE), float(LOG_ORDER_RANGE)
     for _ in range(BISECTIONS):
         middle = (low + high) / 2
-        step = real.exp(middle)
-        rising = rate * step**2 + real.log1p(step) + log_delta > 0
+        step = _REALS.exp(middle)
+        rising = rate * step**2 + _REALS.log1p(step) + log_delta > 0
         low, high = (low, middle) if rising else (middle, high)
-    step = real.exp(high)
+    step = _REALS.exp(high)
     order: Fraction = 1 + int(step.man) * Fraction(2) ** int(step.exp)
     return order
