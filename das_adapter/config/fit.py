@@ -4,6 +4,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from das_adapter.census.model import HHGQ, Census, Format
+from das_adapter.config.faults import MAX_QUERY_BUDGET, MIN_QUERY_BUDGET
 from das_adapter.config.model import (
     DETAILED,
     TRUE_SENSITIVITY,
@@ -85,6 +86,8 @@ def with_epsilon(config: DasConfig, epsilon: str | float | Fraction) -> DasConfi
     if not total.value > 0:
         raise InputError(f"{_EPSILON_FLAG}: the budget must be a number above 0, not {total.text}")
     if config.framework == "zcdp" and total.finite:
+        if not MIN_QUERY_BUDGET <= total.exact <= MAX_QUERY_BUDGET:
+            raise InputError(f"{_EPSILON_FLAG}: {total.text} is beyond any budget that a run takes")
         total = number_of(rho_for_epsilon(total.exact, config.delta), _EPSILON_FLAG)
     return replace(config, total=total)
 

@@ -20,6 +20,7 @@ MAX_INTERPOLATION_DEPTH = 10  # configparser's own limit
 _NUMBER = re.compile(r"[+-]?(\d+/\d+|(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?)", re.ASCII | re.I)
 _INFINITY = re.compile(r"[+-]?inf(inity)?", re.ASCII | re.I)
 _VARIABLE = re.compile(r"\$(?:\{(\w+)\}|(\w+))")
+_QUOTED = re.compile(r"""(["'])([^"']*)\1""")
 _REFERENCE = re.compile(r"%\(([^()]+)\)s")
 
 _LEVEL_NAMES = {
@@ -105,6 +106,8 @@ class Options:
         if key not in options:
             return None
         text = _VARIABLE.sub(self._variable, _interpolated(options[key], options)).strip()
+        if quoted := _QUOTED.fullmatch(text):
+            text = quoted[2].strip()
         return Setting(text, options[key].place) if text else None
 
     def number(self, section: str, key: str) -> Number | None:

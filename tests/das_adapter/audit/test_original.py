@@ -50,7 +50,7 @@ def test_the_float_p_is_priced(tmp_path, total, verdict, excess):
         ("global_sensitivity", "1", "sensitivity", 0.2499),
         ("epsilon_budget_total", "inf", "infinite-budget", math.inf),
         ("epsilon_budget_total", "445", "no-noise", math.inf),
-        ("epsilon_budget_total", "400", "rounding", float(excess_by_decimal("400"))),
+        ("epsilon_budget_total", "320", "rounding", float(excess_by_decimal("320"))),
     ],
 )
 def test_each_fault_has_its_size_place_and_remedy(tmp_path, key, text, kind, size):

@@ -121,8 +121,9 @@ def test_a_float_alpha_is_priced_at_its_binary_value(tmp_path):
     body = "return geometric(counts, alpha=math.exp(-budget / sensitivity)), 1.0"
     result = audit(tmp_path, body, epsilon_budget_total="4")  # exp(-2) is rounded up
     assert -2e-16 < result.excess.upper < 0
-    result = audit(tmp_path, body, epsilon_budget_total="6")  # exp(-3) is rounded up too
-    assert float(result.excess) == pytest.approx(-5.958e-17, rel=1e-3, abs=0)
+    result = audit(tmp_path, body, epsilon_budget_total="3")  # exp(-1.5) is rounded down
+    assert result.verdict == "rounding-overuse"
+    assert float(result.excess) == pytest.approx(9.759e-17, rel=1e-3, abs=0)
 
 
 @pytest.mark.parametrize(

@@ -50,6 +50,7 @@ SAVED = {
     "gzip": gzip.compress(TEXT.encode()),
     "title": ("Budget for the run: second draft\nMarch\n" + TEXT).encode(),
     "case": TEXT.upper().replace("[BUDGET]", "[ Budget ]:").encode(),
+    "quoted": TEXT.replace("0.225, 0.675", '"0.225, 0.675"').encode(),
     "equals": TEXT.replace(":", " = ").encode(),
     "continued": TEXT.replace(",", ",\n    ").encode(),
     **{mark: TEXT.replace(",", mark).encode() for mark in ";|\t"},
