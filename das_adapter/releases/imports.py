@@ -21,7 +21,7 @@ def after_import(name: str, change: Change) -> None:
 
 def replace_on_import(name: str, /, **replacements: Any) -> None:
     """Give the module `name` these attributes in place of its own."""
-    after_import(name, lambda module: vars(module).update(replacements))
+    after_import(name, lambda module: module.__dict__.update(replacements))
 
 
 def stand_in(name: str, /, **attributes: Any) -> None:

@@ -141,7 +141,7 @@ def _swap(primitives: Any) -> None:
             noisy, self.variance = _draw(true_answer, self.epsilon, self.sensitivity, prng)
             return noisy
 
-    swapped: dict[str, Any] = {name: _original_reached for name in SAMPLERS}
+    swapped: dict[str, Any] = dict.fromkeys(SAMPLERS, _original_reached)
     swapped |= {"geometric_mechanism": _draw, "GeometricMechanism": GeometricMechanism}
     _originals.update({name: getattr(primitives, name, None) for name in swapped})
     vars(primitives).update(swapped)

@@ -121,4 +121,6 @@ def _from_worker(error: Exception) -> Exception:
         return ReleaseError(f"the DAS failed on Spark: {first_lines(Exception(cause))}")
     if found["kind"] == SwapError.__name__:
         return SwapError(found["message"])
-    return ReleaseError(f"the DAS failed in a Spark worker with {found['kind']}: {found['message']}")
+    return ReleaseError(
+        f"the DAS failed in a Spark worker with {found['kind']}: {found['message']}"
+    )

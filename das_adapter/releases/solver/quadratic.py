@@ -1,10 +1,11 @@
 """Constrained least squares by Clarabel, accurate to a small part of a person at any population.
 
 An interior-point solver's tolerances are relative to the largest numbers that it is given. Counts
-reach 1e8 and the DAS's upper bounds 1e12, while the answer lies within a few hundred of the noisy
-counts. Centring on the noisy counts is not enough: the bounds that are far from binding keep their
-size, and Clarabel then stalls or calls a feasible problem infeasible. So it is only given the
-constraints near the centre, and any other that its answer breaks is added.
+reach 1e8, while the answer lies within a few hundred of the noisy counts: so it is given the step
+from those, in units of their worst violation. That leaves the DAS's upper bounds, of 99,999 persons
+for each group quarters, at up to 1e13, and from about 1e11 Clarabel calls a feasible problem
+infeasible or loses accuracy. So it is only given the constraints near the noisy counts,
+and any other that its answer breaks is added.
 """
 
 from dataclasses import dataclass, replace
@@ -20,8 +21,10 @@ from das_adapter.releases.solver.problem import Problem, Vector, solve_linear
 
 # A bound is near if it is within this many times the centre's worst violation.
 NEAR = 10
-# Asked of Clarabel, on the scaled problem; the second is for when it stalls short of the first.
-TOLERANCES = (1e-13, 1e-10)
+# Clarabel's default, 1e-8, leaves errors of most of a person where a count is barely at its bound.
+TOLERANCE = 1e-13
+# Of its linear systems, tried in turn: which of them stalls on uneven weights is a matter of luck.
+REGULARISATIONS = (1e-10, 1e-12, 1e-8)
 # What a solver that stalls must still have reached.
 LOOSEST_GAP = 1e-9
 # At a large epsilon the variances differ by 1e30 and more. Past this ratio the heavier weight
@@ -47,8 +50,8 @@ def solve_quadratic(problem: Problem, weights: Vector, targets: Vector) -> Vecto
     The DAS relaxes its constraints when it hears "infeasible", so that takes HiGHS's word too.
     """
     problem, weights = _fix_forced_variables(problem), _workable(weights)
-    for tolerance in TOLERANCES:
-        x = _solve_near_centre(problem, weights, targets, tolerance)
+    for regularisation in REGULARISATIONS:
+        x = _solve_near_centre(problem, weights, targets, regularisation)
         if x is not None and problem.violation(x) <= LARGEST_MISS:
             return np.clip(x, problem.lower, problem.upper)
         if solve_linear(problem) is None:
@@ -75,7 +78,7 @@ def _fix_forced_variables(problem: Problem) -> Problem:
 
 
 def _solve_near_centre(
-    problem: Problem, weights: Vector, targets: Vector, tolerance: float
+    problem: Problem, weights: Vector, targets: Vector, regularisation: float
 ) -> Vector | None:
     x: Vector = np.clip(targets, problem.lower, problem.upper)
     free = problem.lower < problem.upper
@@ -87,7 +90,7 @@ def _solve_near_centre(
     given = rows.equal | (rows.room <= NEAR * scale)
     while True:
         near = _Rows(rows.matrix[given], rows.room[given] / scale, rows.equal[given])
-        step = _clarabel(weights[free], slope, near, tolerance)
+        step = _clarabel(weights[free], slope, near, regularisation)
         if step is None:
             return None
         broken = ~given & (rows.matrix @ (scale * step) > rows.room)
@@ -112,11 +115,15 @@ def _rows_around(problem: Problem, centre: Vector, free: NDArray[np.bool_]) -> _
     return _Rows(rows, room, np.arange(room.size) < equal.sum())
 
 
-def _clarabel(curvature: Vector, slope: Vector, rows: _Rows, tolerance: float) -> Vector | None:
+def _clarabel(
+    curvature: Vector, slope: Vector, rows: _Rows, regularisation: float
+) -> Vector | None:
     settings = clarabel.DefaultSettings()
     settings.verbose = False
+    settings.equilibrate_enable = False  # it undoes our scaling, and stalls on uneven weights
     settings.direct_solve_method = "qdldl"
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = TOLERANCE
+    settings.static_regularization_constant = regularisation
     settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = LOOSEST_GAP
     settings.reduced_tol_feas = LOOSEST_GAP
     equalities = int(rows.equal.sum())

@@ -2,6 +2,7 @@
 
 import ast
 import json
+import os
 import subprocess
 import sys
 
@@ -59,7 +60,8 @@ def test_a_patched_checkout_needs_nothing_of_ours(tmp_path, edit):
     home = patched(MINIATURE, tmp_path / "das", edit)
     for file in (PRIMITIVES_FILE, MODULE_FILE):
         ast.parse((home / file).read_text(), feature_version=(3, 6))
-    output = subprocess.check_output([sys.executable, "-c", DRAW], cwd=home)
+    python = os.environ.get("DPCHECK_PYTHON36", sys.executable)
+    output = subprocess.check_output([python, "-c", DRAW], cwd=home)
     shape, dtype, mean, spread, variance, fraction, halves, warnings = json.loads(output)
     assert (shape, dtype, fraction, halves, warnings) == ([200, 100], "float64", 0, [0.5, 0.5], 1)
     assert variance == pytest.approx(2 * np.e / (np.e - 1) ** 2)

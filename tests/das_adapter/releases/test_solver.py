@@ -2,6 +2,7 @@
 
 import itertools
 import sys
+from dataclasses import replace
 from types import ModuleType
 
 import numpy as np
@@ -149,9 +150,11 @@ def test_an_unknown_solver_is_refused(monkeypatch):
         solver.requested_solver()
 
 
-@pytest.mark.parametrize("epsilon", ["0.001", "0.25", "100"])
+@pytest.mark.parametrize("epsilon", ["0.001", "0.25", "400"])
 def test_the_real_engine_holds_at_the_size_of_the_nation(checkout, epsilon):
     census, config = inputs(NATION, epsilon)
+    persons = census.counts.reshape(census.leaves.size, 8, -1).sum(axis=2)
+    census = replace(census, units=-(-persons // 3))  # which puts upper bounds near 1e12
     engine = recognise(checkout("DAS_E2E_HOME")).engine(census, config)
     counts = engine.run(OriginalGeometric(), np.random.default_rng(0)).counts
     assert np.array_equal(*(census.roll_up(x, 1).sum(axis=1) for x in (counts, census.counts)))
@@ -160,3 +163,16 @@ def test_the_real_engine_holds_at_the_size_of_the_nation(checkout, epsilon):
     assert (by_type[census.units == 0] == 0).all()
     assert counts.min() >= 0
     assert np.array_equal(engine.run(NoNoise(), None).counts, census.counts)
+
+
+def test_the_real_engines_fallback_runs_and_a_hopeless_nation_is_reported(checkout):
+    release = recognise(checkout("DAS_E2E_HOME"))
+    census, config = inputs(Size(states=2, counties=6, districts=24, persons=24_000), "1")
+    persons = census.counts.reshape(census.leaves.size, 8, -1).sum(axis=2)
+    crowded = replace(census, units=np.maximum(persons // 101, persons > 0))
+    engine = release.engine(crowded, config)
+    protected = engine.run(OriginalGeometric(), np.random.default_rng(0))
+    assert protected.relaxed_steps > 0
+    assert protected.counts.sum() == census.persons
+    with pytest.raises(InputError, match="national solve failed"):
+        replace(engine, census=replace(census, units=2 * persons)).run(NoNoise(), None)

@@ -2,7 +2,6 @@
 
 import gurobipy
 import numpy as np
-
 from programs.engine import helper
 
 

@@ -5,7 +5,6 @@ from types import SimpleNamespace
 
 import numpy as np
 from das_framework.driver import Stage
-
 from programs.engine import geoimpgbopt, primitives
 from programs.reader.e2e_1940_reader import Histogram, Node
 
