@@ -1,5 +1,6 @@
 """Recognises a data file by its content, and reads it into a Census."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -70,9 +71,9 @@ def recognise(
 
 
 def _fixed_format(path: Path, encoding: str | None) -> TextFile | Path | None:
-    if path.is_dir():
+    if os.path.isdir(path):  # unlike Path's, these leave every failure for `open` to explain
         return path
-    if path.exists() and not path.is_file():
+    if os.path.exists(path) and not os.path.isfile(path):
         raise InputError(f"{path} is a pipe or a device; data is read twice, so give a file")
     if is_parquet(path):
         return None

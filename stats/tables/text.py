@@ -115,11 +115,15 @@ class _LineDecoder:
         self._encoding: str | None = None
 
     def to_utf8(self, block: bytes, line: int) -> bytes:
+        # Text in a code page hardly ever holds a valid sequence of several bytes.
+        is_utf8 = not block.decode(errors="ignore").isascii()
         if self._encoding is None:
-            # Text in a code page hardly ever holds a valid sequence of several bytes.
-            is_utf8 = not block.decode(errors="ignore").isascii()
             self._encoding = "utf-8" if is_utf8 else FALLBACK_ENCODING
             self._file.guessed = not is_utf8
+        elif is_utf8 and self._encoding == FALLBACK_ENCODING:
+            lines = block.decode(errors="ignore").split("\n")
+            at = next(at for at, text in enumerate(lines, line) if not text.isascii())
+            raise self._file.error(at, "UTF-8 text, below text that is not; save it all as UTF-8")
         try:
             text = block.decode(self._encoding)
         except UnicodeDecodeError as error:

@@ -54,7 +54,8 @@ def test_marks_of_joined_files_are_removed(file):
     ("content", "encoding", "message"),
     [
         ("é\nb\n".encode() + b"\xe9\n", None, "line 3: byte 0xe9 is not valid utf-8"),
-        (b"\xe9\n" + "é".encode(), None, "line 1: byte 0xe9 is not valid utf-8"),
+        (b"\xe9\n" + "é\n".encode(), None, "line 1: byte 0xe9 is not valid utf-8"),
+        (b"\xe9\n" + "é".encode(), None, "line 2: UTF-8 text, below text that is not"),
         (b"a\nb\xe9\n", "utf-8", "line 2: byte 0xe9 is not valid utf-8"),
         (b"\xe9\n\x81\n", None, "line 2: byte 0x81 is not valid cp1252"),
         ("a\nb\n".encode("utf-16")[:-1], None, "line 2: byte 0x0a is not valid utf-16-le"),
