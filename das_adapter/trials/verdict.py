@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from das_adapter.trials.design import ALPHA, REQUIRED_SCALE_ERROR, THRESHOLD
 from das_adapter.trials.evidence import Evidence
+from das_adapter.trials.procedures import LOCATE_BELOW
 from das_adapter.trials.result import RawNoise, SecondOpinion, TrialsResult
 from stats.equivalence.permutation import least_p_value
 from stats.equivalence.trials import corrected_minimum, uniformity
@@ -14,7 +15,8 @@ def judge(evidence: Evidence, seconds: float) -> TrialsResult:
     """The result of a finished experiment."""
     result = _unjudged(evidence, seconds)
     if findings := [*_trial_findings(result), *_raw_findings(result)]:
-        places = evidence.differences() if any(_trial_findings(result)) else ()
+        seen = any(_trial_findings(result)) or result.corrected_min_p_value < LOCATE_BELOW
+        places = evidence.differences() if seen else ()  # else they would be mere chance
         return replace(result, verdict="different", reason=_sentence(findings), differences=places)
     if doubts := list(_doubts(result)):
         return replace(

@@ -92,7 +92,7 @@ def _total_variance(squares: Floats) -> TotalVariance:
 
 def _tile_gaps(tile: Floats, first: int, count: int, offset: int) -> list[CellGap]:
     one, other = tile[:first], tile[first:]
-    deviations = np.abs(np.concatenate([one - one.mean(axis=0), other - other.mean(axis=0)]))
+    deviations = np.abs(tile - tile.mean(axis=0))
     by_mean, by_spread = _scores(tile, first), _scores(deviations, first)
     best = np.maximum(by_mean, by_spread)
     gaps = []

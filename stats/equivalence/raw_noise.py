@@ -45,7 +45,9 @@ def noise_tests(samples: Sequence[Draws], law: Law, rng: np.random.Generator) ->
     for name, side in zip(("centre", "scale"), zip(*scores, strict=True), strict=True):
         found[name] = [_normal(sum(part.sum() for part in side) / np.sqrt(len(values)))]
         for sample, part in zip(samples, side, strict=True):
-            for test, p_value in (_dependence(part) | _evenness(part, sample.counts)).items():
+            # Standardised, so that a wrong scale or centre does not fail these tests as well.
+            plain = (part - part.mean()) / (part.std() or 1)
+            for test, p_value in (_dependence(plain) | _evenness(plain, sample.counts)).items():
                 found.setdefault(test, []).append(p_value)
     return {name: corrected_minimum(p_values) for name, p_values in found.items()}
 
@@ -120,9 +122,12 @@ def _evenness(scores: Floats, counts: NDArray[np.int64]) -> dict[str, float]:
 
 
 def _all_normal(scores: Floats) -> float:
-    squares, count = float(scores @ scores), len(scores)
-    largest = count * _normal(np.abs(scores).max())
-    return corrected_minimum([largest, chdtrc(count, squares), chdtr(count, squares)])
+    """The scores come from centred values, which costs them one degree of freedom."""
+    squares, freedom = float(scores @ scores), len(scores) - 1
+    if not freedom:
+        return 1.0
+    largest = len(scores) * _normal(np.abs(scores).max())
+    return corrected_minimum([largest, chdtrc(freedom, squares), chdtr(freedom, squares)])
 
 
 def _normal(score: float) -> float:

@@ -14,7 +14,7 @@ from stats.tables.delimited import column_key
 MAX_VALUES = 2**29
 
 # What spreadsheets, pandas and R call a first column that only numbers the rows.
-_ROW_LABELS = frozenset({"", "unnamed:0", "index", "run", "runid", "row", "id"})
+_ROW_LABELS = frozenset({"unnamed:0", "index", "run", "runid", "row", "id"})
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Runs:
 
 def labels_rows(name: str) -> bool:
     """Whether a first column of this name holds the rows' labels, not counts."""
-    return column_key(name) in _ROW_LABELS
+    return not name or column_key(name) in _ROW_LABELS
 
 
 def check_size(source: str, runs: int, cells: int) -> None:

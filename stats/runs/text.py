@@ -43,17 +43,22 @@ def _split_header(table: Table) -> tuple[Row | None, Iterator[Row]]:
     """The header, if any, and the rows of data. No row that may be data is passed over."""
     above, rows = list(table.preamble), table.rows()
     width = len(table.first.fields)
-    named = bool(above) and len(above[-1].fields) >= width and all(above[-1].fields[1:width])
-    if not named and (_numbers_columns(table.first.fields) or not _is_data(table.first)):
-        above.append(table.first)
-        named = True
-    else:
+    headers = [row for row in above if len(row.fields) >= width and all(row.fields[1:width])]
+    if headers or (_is_data(table.first) and not _numbers_columns(table.first.fields)):
         rows = chain([table.first], rows)
+    else:
+        headers = [table.first]
     for row in above:
         if _is_data(row) and not _numbers_columns(row.fields):
             _Numbers(table.file).parse(row, skip=0)
             raise table.file.error(row.line, f"this row is not like line {table.first.line}")
-    return (Row(above[-1].line, above[-1].fields[:width]) if named else None), rows
+    if not headers:
+        return None, rows
+    header = headers[0] if width > 1 else headers[-1]  # above one column, a title is as wide
+    if any(header.fields[width:]):
+        cause = f"column {width + 1} is empty, but line {header.line} gives it a name"
+        raise table.file.error(table.first.line, cause)
+    return Row(header.line, header.fields[:width]), rows
 
 
 def _is_data(row: Row) -> bool:

@@ -30,6 +30,7 @@ SAVED = {
     "decimal commas": CLEAN.replace(",", ";").replace(".", ",").encode(),
     "title and blank rows": ("Runs, f\xe9vrier\n\n" + CLEAN + ",,,\n\n").encode("cp1252"),
     "spaces": BODY.replace(",", "  ").encode(),
+    "a row of units": ("a,b,c,d\n-,-,-,-\n" + BODY).encode(),
     "gzip": gzip.compress(CLEAN.encode()),
     "other order and case": b" D,a,B,c\n4,1.5,-2,30\n7,0.25,5,60\n11,8,9,10\n",
     "named rows": labelled("run,a,b,c,d\n", "xyz").encode(),
@@ -70,13 +71,14 @@ def test_binary_formats_are_known_by_content(tmp_path):
         (BODY.replace("10", "nan"), "line 3: column 3 holds 'nan'"),
         (CLEAN + "1,2\n", "line 5: "),
         ("1,234;2\n3;4,500\n", "line 1: the comma in '1,234'"),
+        ("a,b,c,d,e\n" + BODY, "line 2: column 5 is empty"),
         ("a,b,c,d\n", "no rows of numbers"),
         ("1,2,3,9\n", "from 2 to 5,000 runs"),
         ("1,2\n3,4\n", "has 2 values in a run"),
         ("a,b,c,e\n" + BODY, "has a column 'e'"),
         ("1\n" * 5001, "the limit on runs"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_bad_tables_are_refused_with_their_place(text, message, tmp_path, cli):
     (tmp_path / "bad.csv").write_text(text)

@@ -75,6 +75,13 @@ def test_each_test_catches_its_fault(test):
     assert noise_tests([Draws(noise, COUNTS)], law, rng)[test] < 1e-8
 
 
+def test_a_wrong_scale_is_not_blamed_on_dependence():
+    rng = np.random.default_rng(3)
+    noise = draw(TwoSidedGeometric(30), rng)
+    tests = noise_tests([Draws(noise, COUNTS)], TwoSidedGeometric(40), rng)
+    assert {name for name, p_value in tests.items() if p_value < 1e-3} == {"shape", "scale"}
+
+
 def test_the_histogram_is_centred_and_matches_the_law():
     law = TwoSidedGeometric(40)
     bins = histogram(draw(law, np.random.default_rng(2)).ravel(), law)
