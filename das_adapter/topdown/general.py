@@ -1,4 +1,4 @@
-"""The general route, on Clarabel and HiGHS: any step, and the fallback for one with no solution."""
+"""The general route, on Clarabel and HiGHS: any step, and the fallback if it has no solution."""
 
 from dataclasses import dataclass, replace
 
@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from das_adapter.topdown.least_squares import snapped
-from das_adapter.topdown.programs import Constraints, minimise_linear, minimise_squares
+from das_adapter.topdown.programs import Constraints, SolverError, minimise_linear, minimise_squares
 from das_adapter.topdown.rounding import rounded
 from das_adapter.topdown.step import Flags, Floats, Ints, Step
 from dpcheck.errors import InputError
@@ -50,7 +50,7 @@ def solve_exactly(step: Step) -> tuple[Floats, Ints] | None:
     real = variables.spread(minimise_squares(*_misfit(step, variables), rules, feasible))
     counts = rounded(step, real)
     if counts is None:
-        raise RuntimeError("Clarabel's answer to a step of TopDown cannot be rounded")
+        raise SolverError("Clarabel's answer to a step of TopDown cannot be rounded")
     return real, counts
 
 
@@ -85,14 +85,14 @@ def solve_relaxed(
 def _round_relaxed(step: Step, variables: Variables, rules: Constraints, real: Floats) -> Ints:
     """Round under `rules`, as near to the parent as can be and then as near to `real`."""
     floor = np.floor(real).astype(np.int64)
-    fractions = (real - floor)[variables.child, variables.cell]
-    ups = replace(rules.centred(floor[variables.child, variables.cell]), least=0.0, most=1.0)
+    fractions, floors = np.modf(real[variables.child, variables.cell])
+    ups = replace(rules.centred(floors), least=0.0, most=1.0)
     lacking = step._replace(parent=step.parent - floor.sum(axis=0))
     closest = _near_parent(lacking, variables, ups, whole=True)
     cost = np.concatenate([1 - 2 * fractions, np.zeros(len(step.types))])
     chosen = None if closest is None else minimise_linear(cost, closest[0], whole=True)
     if chosen is None:
-        raise RuntimeError("Clarabel's answer to a relaxed step of TopDown cannot be rounded")
+        raise SolverError("Clarabel's answer to a relaxed step of TopDown cannot be rounded")
     return floor + variables.spread(np.rint(chosen[: len(fractions)])).astype(np.int64)
 
 

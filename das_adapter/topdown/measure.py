@@ -7,7 +7,7 @@ import numpy as np
 from das_adapter.census.model import Census
 from das_adapter.engine import Measurement
 from das_adapter.swap import Noise
-from das_adapter.topdown.plan import Plan, PlannedLevel, PlannedQuery
+from das_adapter.topdown.plan import Plan, PlannedLevel, PlannedQuery, margin
 from das_adapter.topdown.step import Floats, Ints
 from dpcheck.errors import InputError
 
@@ -29,16 +29,12 @@ def true_answers(census: Census, plan: Plan) -> TrueAnswers:
     """For each level and each of its queries, the true counts: units x cells, read-only."""
     levels = []
     for depth, level in enumerate(plan.levels):
-        histograms = census.roll_up(census.counts, depth).reshape(level.units, *plan.shape)
-        levels.append(tuple(_margin(histograms, query) for query in level.queries))
+        histograms = census.roll_up(census.counts, depth)
+        answers = tuple(margin(histograms, plan.shape, query.axes) for query in level.queries)
+        for counts in answers:
+            counts.flags.writeable = False
+        levels.append(answers)
     return tuple(levels)
-
-
-def _margin(histograms: Ints, query: PlannedQuery) -> Ints:
-    summed = tuple(axis for axis in range(1, histograms.ndim) if axis - 1 not in query.axes)
-    counts: Ints = histograms.sum(axis=summed).reshape(-1, query.cells)
-    counts.flags.writeable = False
-    return counts
 
 
 def measure(
@@ -69,7 +65,8 @@ def _ask(
             f"{query.name} at level {level.name}, whose budget is {float(query.handed):g}: "
             "TopDown cannot work with that much noise"
         )
+    units, cells = counts.shape
     record = Measurement(
-        level.name, query.name, query.handed, query.sensitivity, *counts.shape, float(variance)
+        level.name, query.name, query.handed, query.sensitivity, units, cells, float(variance)
     )
     return Noisy(values.reshape(counts.shape), record)

@@ -20,8 +20,10 @@ from das_adapter.topdown.dense import SMALLEST_PIVOT, backward, cholesky, dot, f
 from das_adapter.topdown.layout import Layout
 from das_adapter.topdown.step import Floats, Indices, Ints
 
-# The most floats (256 MB) that the dense factors may hold. A larger step is solved sparsely.
-MAX_FACTOR_SIZE = 32_000_000
+# The most floats (1 GB) that the factors may hold, and the most cells in the dense system, whose
+# cost grows as their cube. Past either, a sparse solver does better.
+MAX_FACTOR_SIZE = 2**27
+MAX_SHARED_CELLS = 3000
 
 
 class System(NamedTuple):
@@ -69,7 +71,7 @@ def factorise(layout: Layout, system: System, count: int, stiffness: Floats) -> 
     """The factors for the first `count` of `system.moving`; empty if they would be too large."""
     n = _arrange(layout, system, count, stiffness)
     at = system.first_block[-1]
-    if at + n * n > MAX_FACTOR_SIZE:
+    if n > MAX_SHARED_CELLS or at + n * n > MAX_FACTOR_SIZE:
         return np.zeros(0)
     factors, line = np.zeros(at + n * n + 1), np.empty(n)
     for j in range(len(layout.first) - 1):

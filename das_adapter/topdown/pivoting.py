@@ -40,8 +40,8 @@ TELLING_BEND = 0.02
 def pivot(layout: Layout, guess: Guess, max_rounds: int) -> bool:
     """Improve `guess` until it is optimal. False if the rounds run out first."""
     system, work, spring = empty_system(layout), _scratch(layout), _spring(layout, guess)
-    fewest, patience, seed = len(work.wrong), PATIENCE, np.int64(1)
-    chosen, wrong, factors = np.int64(0), np.int64(1), np.empty(0)
+    fewest, patience, seed = len(work.wrong), PATIENCE, 1
+    chosen, wrong, factors = 0, 1, np.empty(0)
     for _ in range(max_rounds):
         if wrong:
             chosen, moving = _adopt(layout, system, guess, work, spring)

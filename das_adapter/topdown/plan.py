@@ -47,13 +47,13 @@ class PlannedLevel:
 class Plan:
     """The levels, top down, of a run over histograms of `shape`.
 
-    `types` has each cell's hhgq type. A step with no solution still keeps its parent's margin
-    over `kept_axes`: those outside the config's minimal schema, or None if it names none.
+    `type_axes` holds hhgq, if the census has it. A step with no solution still keeps its parent's
+    margin over `kept_axes`: those outside the config's minimal schema, or None if it names none.
     """
 
     shape: tuple[int, ...]
     levels: tuple[PlannedLevel, ...]
-    types: Ints
+    type_axes: tuple[int, ...]
     kept_axes: tuple[int, ...] | None
 
     @property
@@ -81,8 +81,15 @@ def make_plan(census: Census, config: DasConfig) -> Plan:
     relaxed = _axes(config.minimal_schema, census, f"{config.source}: minimalSchema")
     kept = tuple(axis for axis in range(len(census.shape)) if axis not in relaxed)
     hhgq = census.axis(HHGQ)
-    types = margin_index(census.shape, () if hhgq is None else (hhgq,))
-    return Plan(census.shape, tuple(levels), types, kept if relaxed else None)
+    type_axes = () if hhgq is None else (hhgq,)
+    return Plan(census.shape, tuple(levels), type_axes, kept if relaxed else None)
+
+
+def margin(histograms: Ints, shape: tuple[int, ...], axes: tuple[int, ...]) -> Ints:
+    """Sum flat histograms, a row each, over all but `axes`."""
+    summed = tuple(1 + axis for axis in range(len(shape)) if axis not in axes)
+    sums: Ints = histograms.reshape(-1, *shape).sum(axis=summed)
+    return sums.reshape(len(histograms), -1)
 
 
 def margin_index(shape: tuple[int, ...], axes: tuple[int, ...]) -> Ints:

@@ -1,5 +1,6 @@
 """From noisy measurements to protected counts, one parent at a time from the root down."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -8,7 +9,7 @@ import numpy as np
 
 from das_adapter.topdown.least_squares import least_squares
 from das_adapter.topdown.measure import Noisy
-from das_adapter.topdown.plan import Plan, margin_index
+from das_adapter.topdown.plan import Plan, margin, margin_index
 from das_adapter.topdown.rounding import rounded
 from das_adapter.topdown.step import Floats, Ints, Step
 
@@ -36,7 +37,7 @@ def postprocess(plan: Plan, noisy: Sequence[Sequence[Noisy]]) -> tuple[Ints, int
     counts = np.zeros((1, 0), dtype=np.int64)
     relaxed = 0
     for depth, level in enumerate(plan.levels):
-        parents, counts = counts, np.empty((level.units, len(plan.types)), dtype=np.int64)
+        parents, counts = counts, np.empty((level.units, math.prod(plan.shape)), dtype=np.int64)
         for parent, children, step in steps(plan, depth, noisy[depth], parents):
             solved = solve_step(step, plan, depth, parent)
             counts[children] = solved.counts
@@ -52,22 +53,11 @@ def steps(
     level = plan.levels[depth]
     answers, columns, weights = _margins(plan, depth, noisy)
     detailed, lower, upper = noisy[-1].values, level.bounds.lower, level.bounds.upper
+    types = margin_index(plan.shape, plan.type_axes)
     for parent, (start, stop) in enumerate(level.families):
         own = slice(start, stop)
-        yield (
-            parent,
-            own,
-            Step(
-                parents[parent],
-                detailed[own],
-                answers[own],
-                columns,
-                weights,
-                plan.types,
-                lower[own],
-                upper[own],
-            ),
-        )
+        measured = detailed[own], answers[own], columns, weights
+        yield parent, own, Step(parents[parent], *measured, types, lower[own], upper[own])
 
 
 def _margins(plan: Plan, depth: int, noisy: Sequence[Noisy]) -> tuple[Floats, Ints, Floats]:
@@ -110,8 +100,8 @@ def solve_step(step: Step, plan: Plan, depth: int, parent: int) -> Solved:
 def _verify(plan: Plan, counts: Ints) -> None:
     if counts.min() < 0:
         raise RuntimeError("TopDown produced a negative count")
-    of_type = plan.types[:, None] == np.arange(plan.types.max() + 1)
-    sums = counts.astype(np.float64) @ np.column_stack([of_type, np.ones(len(of_type))])
+    by_type = margin(counts, plan.shape, plan.type_axes)
+    sums = np.column_stack([by_type, by_type.sum(axis=1)])
     for level in reversed(plan.levels):
         if (sums < level.bounds.lower).any() or (sums > level.bounds.upper).any():
             raise RuntimeError(f"TopDown broke an invariant at level {level.name}")

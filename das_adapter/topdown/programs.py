@@ -1,4 +1,4 @@
-"""Sparse linear and least-squares programs, put to HiGHS and Clarabel so that size does no harm."""
+"""Sparse linear and least-squares programs, for HiGHS and Clarabel, at any population size."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,7 +7,7 @@ import clarabel
 import numpy as np
 from scipy import optimize, sparse
 
-from das_adapter.topdown.step import Floats, Ints
+from das_adapter.topdown.step import Floats
 
 # Clarabel's error is relative to the size of the problem, so it is solved again in ever smaller
 # regions round the last answer: each this many times smaller, down to one of this radius.
@@ -20,6 +20,12 @@ STEEPEST = 1e3
 SOLVED = (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved)
 INFEASIBLE = (clarabel.SolverStatus.PrimalInfeasible, clarabel.SolverStatus.AlmostPrimalInfeasible)
 HIGHS_INFEASIBLE = 2
+
+
+class SolverError(RuntimeError):
+    """Every solver gave up on a step, so the run has no result."""
+
+    exit_code = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +60,7 @@ class Constraints:
             np.concatenate([np.broadcast_to(self.most, size), np.full(extra, np.inf)]),
         )
 
-    def centred(self, centre: Floats | Ints) -> "Constraints":
+    def centred(self, centre: Floats) -> "Constraints":
         """The same, for x - centre."""
         sums = self.matrix @ centre
         return Constraints(
@@ -80,7 +86,7 @@ def minimise_linear(cost: Floats, rules: Constraints, *, whole: bool = False) ->
     if result.status == HIGHS_INFEASIBLE:
         return None
     if not result.success:
-        raise RuntimeError(f"HiGHS failed on a step of TopDown: {result.message}")
+        raise SolverError(f"HiGHS failed on a step of TopDown: {result.message}")
     return np.asarray(result.x)
 
 
@@ -98,7 +104,8 @@ def minimise_squares(
     """
     used = (np.diff(sums.indptr) > 0) & (weights > 0)
     sums, weights, answers = sums[used], weights[used], answers[used]
-    size, x = len(targets), start
+    size = len(targets)
+    x: Floats = start
     if not size:
         return x
     radius = 4 * max(FINEST_RADIUS, abs(start).max())
@@ -119,7 +126,7 @@ def minimise_squares(
             return x
         else:
             radius = max(radius / ZOOM, FINEST_RADIUS)
-    raise RuntimeError(f"Clarabel did not converge on a step of TopDown: {solution.status}")
+    raise SolverError(f"Clarabel did not converge on a step of TopDown: {solution.status}")
 
 
 def _program_within(
