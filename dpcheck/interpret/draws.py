@@ -37,6 +37,9 @@ class Family(Enum):
         return self in (Family.GEOMETRIC, Family.ALPHA, Family.GAUSSIAN)
 
 
+PURE_NOISE = "pure noise"  # the part of the site of a draw whose centre is written as 0
+
+
 def draw(run: Run, site: Site, distribution: str, arguments: dict[str, Any]) -> Any:
     """The value of a noise call. Its `args` are the family, centre, parameter and site."""
     if distribution == "bernoulli":

@@ -7,7 +7,7 @@ from functools import singledispatchmethod
 from typing import Any
 
 from dpcheck.interpret import noisy_builtins
-from dpcheck.interpret.draws import draw
+from dpcheck.interpret.draws import PURE_NOISE, draw
 from dpcheck.interpret.limits import MAX_CALL_DEPTH, MAX_ITEMS, LimitReached
 from dpcheck.interpret.noisy import Noisy, negate, truth
 from dpcheck.interpret.noisy_builtins import check_size, look_up, noisy_parts
@@ -20,9 +20,8 @@ Store = Callable[[Run, Frame, Any], None]
 _LAZY = ("len", "zip", "enumerate", "reversed")  # these do not run through a range
 
 
-def site_of(node: tree.Node, part: int = 0) -> Site:
-    span = node.span
-    return span.line, span.column, span.end_line, span.end_column, f"{span.file}#{part}"
+def site_of(node: tree.Node, part: int | str = 0) -> Site:
+    return Site(node.span.line, node.span, part)
 
 
 def branching(test: Arm, site: Site, if_true: Arm, if_false: Arm) -> Arm:
@@ -215,7 +214,9 @@ class Expressions:
 
     @compile.register
     def _noise(self, node: tree.Noise) -> Arm:
-        arguments, site = self._arguments(node.arguments), site_of(node)
+        centres = [argument.value for argument in node.arguments if argument.name == "center"]
+        is_pure = centres == [tree.Constant(node.span, 0, "0")]
+        arguments, site = self._arguments(node.arguments), site_of(node, PURE_NOISE * is_pure)
         return lambda run, frame: draw(run, site, node.distribution, arguments(run, frame))
 
     @compile.register

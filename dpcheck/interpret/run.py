@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from dpcheck.interpret.limits import MAX_MERGE_STEPS, LimitReached, check_deadline
 from dpcheck.interpret.noisy import Noisy, Unmergeable, choose
+from dpcheck.lang.tree import Span
 
-Site = tuple[int, int, int, int, str]  # where a construct starts and ends; the line comes first
 Frame = dict[str, Any]
 Arm = Callable[["Run", Frame], Any]
 _Journal = dict[int, tuple[Any, Any]]  # each list or dict that was changed, with its contents
@@ -16,6 +16,14 @@ _STEPS_BETWEEN_CHECKS = 512
 
 # What a mechanism may raise by accident. Anything else is a fault of ours, or a limit.
 ACCIDENTS = (ArithmeticError, LookupError, TypeError, ValueError, AttributeError, NameError)
+
+
+class Site(NamedTuple):
+    """A construct in the source, or one `part` of it."""
+
+    line: int
+    span: Span | None = None
+    part: int | str = 0
 
 
 class Restart(BaseException):
@@ -92,9 +100,9 @@ class Run:
     def branch(self, test: Noisy, site: Site, frame: Frame, if_true: Arm, if_false: Arm) -> Any:
         """Run both arms and merge what they did, or else fork and run one."""
         if not self.merges or site in self.lessons.unmergeable:
-            self.line = site[0]
+            self.line = site.line
             return (if_true if test else if_false)(self, frame)
-        self.merged_lines.add(site[0])
+        self.merged_lines.add(site.line)
         # What an arm takes from an iterator cannot be put back, so the arms do not get any.
         held = {name: value for name, value in frame.items() if hasattr(value, "__next__")}
         self.lost.update(dict.fromkeys(held, site))

@@ -11,7 +11,7 @@ from fractions import Fraction
 from typing import Any, NoReturn
 
 from dpcheck.interpret.coins import Law, Toss, law_of
-from dpcheck.interpret.draws import Family
+from dpcheck.interpret.draws import PURE_NOISE, Family
 from dpcheck.interpret.noisy import UNKNOWN, Noisy, settled
 from dpcheck.interpret.run import Lessons, Restart, Site
 from dpcheck.interpret.terms import EXACTLY, ON_ARRAYS, Kind, Term, decode, encode, is_opaque
@@ -138,7 +138,7 @@ class Sealer:
         row = vocabulary.rows.setdefault((stream, place), len(vocabulary.rows))
         if row == len(vocabulary.families):
             vocabulary.families.append(stream)
-        self.slots.append(Slot(row, family, about[0], about[1], site[0], law))
+        self.slots.append(Slot(row, family, about[0], about[1], site.line, law))
         return vocabulary.term("var", (row,), kind, family is Family.COIN)
 
     def _recentred(self, value: Noisy) -> Term | None:
@@ -164,7 +164,7 @@ class Sealer:
         if value.op != "add":
             return None
         for base, draw in (value.args, value.args[::-1]):
-            if _is_unread(draw) and type(draw.args[1]) is not Noisy and draw.args[1] == 0:
+            if _is_unread(draw) and draw.args[3].part == PURE_NOISE:
                 family, _, parameter, site = draw.args
                 centre, parameter = self.seal(base), self.seal(parameter)
                 if draw.sealed is None:

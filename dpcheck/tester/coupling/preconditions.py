@@ -6,7 +6,7 @@ from dpcheck.interpret.draws import draw
 from dpcheck.interpret.lanes import Runs
 from dpcheck.interpret.noisy import choose
 from dpcheck.interpret.paths import Tree
-from dpcheck.interpret.run import Frame, Lessons, Run
+from dpcheck.interpret.run import Frame, Lessons, Run, Site
 from dpcheck.interpret.sealing import Strategy, Vocabulary
 from dpcheck.interpret.shapes import Raised
 from dpcheck.interpret.terms import Kind
@@ -15,7 +15,7 @@ from dpcheck.tester.coupling.outcomes import Excluded
 from dpcheck.tester.coupling.shifts import Pair
 
 _MOST_PATHS = 64  # that are followed to see what a test depends on
-_NOWHERE = 0, 0, 0, 0, ""
+_NOWHERE = Site(line=0)
 _SOMETHING_ELSE = "\0"  # what a string might have been
 
 
