@@ -41,7 +41,8 @@ def shape_of(form: Form, kinds: Sequence[Kind], values: Any, holes: Any) -> Shap
         return form[0]
     parts, count = [], 0
     for kind, value, is_hole in zip(kinds, values, holes, strict=False):
-        parts.append(Hole(count, kind is Kind.INT) if is_hole else decode(float(value), kind))
+        constant = decode(float(value), Kind.MIXED if kind is Kind.BOOL else kind)
+        parts.append(Hole(count, kind is Kind.INT) if is_hole else constant)
         count += bool(is_hole)
     return _assemble(iter(form), iter(parts))
 
