@@ -1,5 +1,6 @@
 """The outcome of an audit, as data and as JSON."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -126,16 +127,17 @@ class AuditResult(Displayed):
 
     @property
     def rho(self) -> float | None:
-        """Under zCDP, what the engine spends, if that is known and finite."""
-        known = self.unit == "rho" and self.spent and float(self.spent) < float("inf")
-        return float(self.spent) if known and self.spent else None
+        """Under zCDP, the float nearest to what the engine spends, if that is known and finite."""
+        if self.unit != "rho" or self.spent is None or math.isinf(self.spent):
+            return None
+        return float(self.spent.upper)
 
     @property
     def epsilon_at_delta(self) -> float | None:
         """The epsilon that `rho` implies at `delta`, by Canonne, Kamath and Steinke's bound."""
-        if self.rho is None or self.delta is None:
+        if self.rho is None or self.spent is None or self.delta is None:
             return None
-        return epsilon_at_delta(Fraction(self.rho), delta=self.delta)
+        return epsilon_at_delta(self.spent.upper, delta=self.delta)
 
     @property
     def epsilon_bun_steinke(self) -> float | None:
