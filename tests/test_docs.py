@@ -1,8 +1,8 @@
 """Runs the examples in the README and the manual, and checks their links.
 
-A page's `python` blocks run in order, in an empty folder; a block that starts with `# name.py`
-is saved under that name. Each `$ dpcheck ...` line of a `console` block runs there too, and must
-exit with 0, or with the code in its closing `# exit N`.
+Each page gets an empty folder. A `python` block that starts with `# name.py` is saved there under
+that name. Each `$ dpcheck ...` line of a `console` block must exit with 0, or with the code in its
+closing `# exit N`. The other `python` blocks then run, as one script.
 """
 
 import re
