@@ -78,7 +78,7 @@ def _power_curve(axes: Axes, trials: Trials) -> None:
     axes.plot(errors, powers, "o-", color=BLUE, markersize=4)
     axes.set(xscale="log", ylim=(-0.05, 1.05))
     axes.set(xlabel="error in the noise scale", ylabel="trials that caught it")
-    axes.set_xticks(errors, [f"{error:.0%}" for error in errors])
+    axes.set_xticks(errors, [f"{100 * error:g}%" for error in errors])
     axes.xaxis.set_minor_locator(NullLocator())
     axes.yaxis.set_major_formatter(PercentFormatter(1))
 
