@@ -31,7 +31,7 @@ from dpcheck.commands import finish, force_option, json_option
     "--out",
     type=click.Path(path_type=Path),
     metavar="FILE",
-    help="The diff to write, or a folder to write das.patch in. Default: standard output.",
+    help="The diff to write; with no suffix, a folder for das.patch. Default: standard output.",
 )
 @force_option
 @json_option

@@ -55,7 +55,7 @@ def patch(
     """The diff that makes `mechanism` the noise of the checkout `das_home`, which is not changed.
 
     `config` says whether the mechanism's budget is an epsilon or a rho; by default it is the one
-    that the release ran with. `out` is a file to write, or a folder to write das.patch in.
+    that the release ran with. `out` is a file to write or, with no suffix, a folder for das.patch.
     """
     release = recognise(das_home)
     framework = release.frameworks[0] if config is None else read_config(Path(config)).framework
@@ -68,6 +68,6 @@ def patch(
     diff = release.patch(replacement.noise, framework)
     path = None if out is None else Path(out)
     if path:
-        path = path / NAME_IN_FOLDER if path.is_dir() else path
+        path = path / NAME_IN_FOLDER if path.is_dir() or not path.suffix else path
         write_text(path, diff, overwrite=overwrite)
     return Patch(release.name, release.home, replacement.noise.name, diff, path)

@@ -18,6 +18,8 @@ from das_adapter.releases.e2e.stages import Outcome, run_stages
 from das_adapter.releases.release import Release, ReleaseError
 from das_adapter.swap import Budget, Counts, Noise, Rng
 
+UNSEEDED = "The release's own mechanism reseeds before each draw, so no seed repeats its noise."
+
 
 @dataclass(frozen=True)
 class EndToEndOriginal:
@@ -67,9 +69,9 @@ class EndToEndEngine:
             noise.name,
             answer=partial(_answer, noise, rng),
         )
-        return self.checked(outcome)
+        return self.checked(outcome, noise, seeded=rng is not None)
 
-    def checked(self, outcome: Outcome) -> Protected:
+    def checked(self, outcome: Outcome, noise: Noise, *, seeded: bool) -> Protected:
         """The run's result. Raises SwapError unless its calls are those that the config implies."""
         codes = self.census.leaves.codes
         if outcome.histograms.keys() != set(codes):
@@ -77,11 +79,12 @@ class EndToEndEngine:
                 f"the DAS's output has {len(outcome.histograms):,} units of level "
                 f"{self.census.leaves.name}, which are not the data's {len(codes):,}"
             )
+        unrepeatable = seeded and isinstance(noise, EndToEndOriginal)
         return Protected(
             counts=np.stack([outcome.histograms[code] for code in codes]),
             measurements=measurements_of(outcome.calls, self.expected),
             relaxed_steps=outcome.relaxed_steps,
-            warnings=warnings_of(outcome.calls, self.expected),
+            warnings=warnings_of(outcome.calls, self.expected) + (UNSEEDED,) * unrepeatable,
         )
 
 

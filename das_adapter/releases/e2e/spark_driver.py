@@ -109,6 +109,8 @@ def _settings(master: str, data_bytes: int) -> dict[str, str]:
         "spark.python.unix.domain.socket.enabled": "false",
         "spark.default.parallelism": str(max(cores, data_bytes // BYTES_PER_PARTITION)),
         "spark.hadoop.fs.defaultFS": "file:///",
+        # Its shuffle files hold confidential counts, and this folder goes even after a kill.
+        "spark.local.dir": os.getcwd(),
         "spark.speculation": "false",
     }
 

@@ -33,7 +33,7 @@ def run_driver(
         readable = _readable_copy(data, child.folder)
         persons, units = child.folder / "persons", child.folder / "units"
         outcome, read = child.call(drive, engine.ini, noise, seed, master, readable, persons, units)
-        protected = engine.checked(outcome)
+        protected = engine.checked(outcome, noise, seeded=seed is not None)
         codes = engine.census.leaves.codes
         for code, counts in zip(codes, engine.census.counts, strict=True):
             if (read[code] != counts).any():

@@ -86,6 +86,8 @@ def test_the_command_prints_or_writes_the_diff_and_changes_nothing(cli, tmp_path
     assert out.read_text() == printed
     assert cli(*command, "--out", out).exit_code == 2
     assert cli(*command, "--out", out, "--force").exit_code == 0
+    assert cli(*command, "--out", tmp_path / "folder").exit_code == 0
+    assert (tmp_path / "folder/das.patch").read_text() == printed
     assert "nothing to patch" in cli(*command, "--mechanism", "original").stderr
     assert snapshot(MINIATURE) == before
 

@@ -84,7 +84,8 @@ def test_the_releases_own_mechanism_runs_alone_and_in_the_engine(home):
     assert noisy.shape == (20, 30)
     assert abs(noisy.mean() - 7) < 0.4  # seven standard errors: it cannot be seeded
     assert 0.4 < noisy.var() / variance < 2
-    protected = release.engine(CENSUS, CONFIG).run(original, None)
+    protected = release.engine(CENSUS, CONFIG).run(original, np.random.default_rng(0))
+    assert "no seed repeats" in protected.warnings[0]
     assert protected.counts.sum() == CENSUS.persons
     assert not np.array_equal(protected.counts, CENSUS.counts)
 
