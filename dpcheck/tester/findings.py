@@ -54,7 +54,8 @@ def investigate(
         if source.generated and failure.traces <= MOST_SHRINKING_TRACES:
             for smaller in _shrunk(failure, runner, settings):
                 yield (finding := Finding(smaller))
-        yield (finding := Finding(_explained(finding.failure, finding.failure.pair, runner)))
+        explained = _explained(finding.failure, finding.failure.pair, runner)
+        yield (finding := Finding(explained or finding.failure))
     trials = [replace(failure.trial, pair=finding.failure.pair), failure.trial]
     try:
         for trial, lead in _leads(chain(trials, source.amplified(failure.trial)), runner):
@@ -84,34 +85,35 @@ def _shrunk(failure: Stopped, runner: Runner, settings: Settings) -> Iterator[St
     return (results[-1] for _ in shrink(failure.pair, allowed, fails))
 
 
-def _explained(failure: Stopped, pair: Pair, runner: Runner) -> Stopped:
-    """The failure of `pair` with its least cost and unsat core; else `failure` as it is."""
+def _explained(failure: Stopped, pair: Pair, runner: Runner) -> Stopped | None:
+    """The failure of `pair` with its least cost and unsat core, if it fails again."""
     trial = replace(failure.trial, pair=pair)
     result = runner.both_ways(trial, failure.traces, failure.seed, explain=True)
     return (
-        result
-        if isinstance(result, Stopped) and isinstance(result.outcome, NoCoupling)
-        else failure
+        result if isinstance(result, Stopped) and isinstance(result.outcome, NoCoupling) else None
     )
 
 
 def _leads(trials: Iterator[Trial], runner: Runner) -> Iterator[tuple[Trial, witness.Lead]]:
-    """At most `MOST_EVENTS` leads: the first that promise a disproof, or else the very first."""
-    seen: list[Pair] = []
+    """At most `MOST_EVENTS` leads: those that promise a disproof, then that of the first trial."""
+    seen: set[tuple[int, frozenset[str]]] = set()
     first, measured = None, 0
     for trial in trials:
-        if trial.pair in seen or trial.pair[::-1] in seen or trial.pair[0] == trial.pair[1]:
+        if trial.identity in seen or trial.pair[0] == trial.pair[1]:
             continue
-        seen.append(trial.pair)
+        seen.add(trial.identity)
         lead = scout(trial, runner)
-        first = first or (trial, lead)
         claim = trial.setup.claim_at(*trial.pair)
         if claim is None or lead.promise > WORTH_MEASURING * claim:
             yield trial, lead
             measured += 1
-            if claim is None or measured == witness.MOST_EVENTS:
+            if claim is None:
                 return
-    if first and not measured:
+        elif len(seen) == 1:
+            first = trial, lead
+        if measured == witness.MOST_EVENTS - 1:
+            break
+    if first:
         yield first
 
 
@@ -136,13 +138,13 @@ def _measured(
         trial, lead, runner, None if claim is None else float(claim + settings.tolerance)
     )
     found = Finding(replace(failure, trial=trial, pair=lead.pair, claim=claim), seen)
-    same_pair = failure.pair in (lead.pair, lead.pair[::-1])
-    if found.disproves(settings.tolerance) and lead.pair != failure.pair:
+    same_pair = trial.setup is failure.trial.setup and failure.pair in (lead.pair, lead.pair[::-1])
+    if found.disproves(settings.tolerance) and not (same_pair and lead.pair == failure.pair):
         if isinstance(failure.outcome, NoCoupling):
-            explained = _explained(failure, lead.pair, runner)
-            if explained is failure and not same_pair:
+            explained = _explained(replace(failure, trial=trial), lead.pair, runner)
+            if explained is None and not same_pair:
                 return None
-            failure = explained
+            failure = explained or failure
         else:
             failure = found.failure
     elif not same_pair:

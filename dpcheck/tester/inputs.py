@@ -82,6 +82,8 @@ class Drawer:
     def __init__(self, space: Space, recipe: Recipe, rng: Random) -> None:
         self.slots: list[Slot] = []
         self._rng, self._far = rng, far_beyond(space)
+        # Ranges are often open at the top, where a cluster would be wasted.
+        self._is_cluster = recipe.style == "tie" and recipe.size > 3
         self._words = (*space.landmarks.words, "a", "b", "c")
         self._stand_ins: dict[tuple[Number, Slot], Number] = {}
         lengths = [n for n in space.landmarks.sizes if 0 < n <= LONGEST_INNER]
@@ -137,7 +139,9 @@ class Drawer:
         """Values out of range go inside it, or to its end, as far ones do. Ties stay ties."""
         low, high = (0, 1) if slot.kind is bool else (slot.low, slot.high)
         inside = (low is None or value >= low) and (high is None or value <= high)
-        if inside or magnitude(value) >= self._far or self._rng.random() < AT_THE_END:
+        to_end = not self._is_cluster and self._rng.random() < AT_THE_END
+        wasted = self._is_cluster and value == high
+        if (inside and not wasted) or to_end or magnitude(value) >= self._far:
             return value
         if low is not None and high is not None:
             return _on_grid(self._rng.uniform(float(low), float(high)), float(high - low))
@@ -159,12 +163,22 @@ def _styled(recipe: Recipe, space: Space, rng: Random) -> Iterator[Number]:
                 yield anchor + slope * (place - recipe.size // 2) / 2
             case "peak":
                 yield anchor + (3 * slope if place == focus else 0)
+            case "tail":
+                gap = math.ceil(max(map(magnitude, (unit, *space.landmarks.scales))))
+                yield anchor + recipe.sign * (gap if place >= focus else -2 * gap)
             case "lone":
                 yield anchor if place == focus else 0
             case "landmarks":
-                yield rng.choice((0, *space.landmarks.numbers)) + rng.choice((0, 0, unit, -unit))
+                yield near_a_landmark(space, rng)
             case "far":
                 yield recipe.sign * (far_beyond(space) + rng.randrange(3))
+
+
+def near_a_landmark(space: Space, rng: Random) -> Number:
+    """A value on or beside a landmark, most often a threshold."""
+    marks = space.landmarks
+    choices = marks.thresholds if marks.thresholds and rng.random() < 0.8 else (0, *marks.numbers)
+    return rng.choice(choices) + rng.choice((0, 0, space.unit, -space.unit))
 
 
 def far_beyond(space: Space) -> int:

@@ -20,6 +20,8 @@ MOST_FOLDED = 16
 MOST_LANDMARKS = 40
 ROUNDS = 3
 LARGEST_EXPONENT = 64
+# A size or a whole argument up to this may be a limit on hits, as in a sparse vector.
+LARGEST_LIMIT = 10
 
 
 @dataclass(frozen=True)
@@ -28,14 +30,18 @@ class Landmarks:
     numbers: tuple[Number, ...]  # the thresholds, then every other constant and public number
     sizes: tuple[int, ...]  # what lengths, indices and counters are compared with
     words: tuple[str, ...]  # string constants, those used as keys or compared with first
+    scales: tuple[Number, ...] = ()  # of Laplace and geometric noise
 
 
-def find_landmarks(program: tree.Program, arguments: Mapping[str, Any]) -> Landmarks:
-    """The landmarks of `program`, given the values of all its public parameters."""
+def find_landmarks(
+    program: tree.Program, arguments: Mapping[str, Any], limits: Any = ()
+) -> Landmarks:
+    """The landmarks of `program`, given all its public arguments and the input's `limits`."""
     nodes = [node for function in program.functions.values() for node in tree.walk(function)]
     facts = _Facts(program, arguments, nodes)
     thresholds: list[Any] = []
     sizes = [len(v) for v in (*arguments.values(), *program.constants.values()) if _is_table(v)]
+    sizes += [v for v in arguments.values() if type(v) is int and 0 < v <= LARGEST_LIMIT]
     for node in nodes:
         operands = _weighed(node)
         known = [value for operand in operands for value in facts.values(operand)]
@@ -44,12 +50,14 @@ def find_landmarks(program: tree.Program, arguments: Mapping[str, Any]) -> Landm
         if not any(map(facts.counts, operands)) and not isinstance(node, tree.Slice):
             thresholds += known if not isinstance(node, tree.Index) else _words(known)
     everything = thresholds + [value for node in nodes for value in facts.values(node)]
-    everything += arguments.values()
+    everything += [*arguments.values(), limits]
+    scales = [n.value for n in nodes if isinstance(n, tree.Argument) and n.name == "scale"]
     return Landmarks(
         thresholds=_usable(thresholds),
         numbers=_usable(everything),
         sizes=tuple(sorted(set(sizes))),
         words=tuple(dict.fromkeys(_words(everything)))[:MOST_LANDMARKS],
+        scales=_usable(value for scale in scales for value in facts.values(scale)),
     )
 
 

@@ -8,7 +8,7 @@ from random import Random
 from typing import Any, TypeAlias
 
 from dpcheck.errors import InputError
-from dpcheck.tester.inputs import Drawer, Slot, Space, far_beyond
+from dpcheck.tester.inputs import Drawer, Slot, Space, far_beyond, near_a_landmark
 from dpcheck.tester.layouts import DictOf, ListOf, TupleOf
 from dpcheck.tester.neighbors import (
     L1,
@@ -57,6 +57,8 @@ def _directions(recipe: Recipe, count: int, rng: Random) -> list[Fraction]:
         "one": lambda i: i == focus,
         "alternate": lambda i: (-1) ** i,
         "two": lambda i: 1 if i == focus else -(i == (focus + 1) % count),
+        "part": lambda i: (i == focus) * 3 / 8,
+        "tail": lambda i: 1 if i < focus else -1,
         "signs": lambda i: rng.choice((1, -1)),
         "any": lambda i: rng.randint(-8, 8) / 8 or 1,
     }
@@ -84,6 +86,7 @@ def _share_out(
     """Steps that add up to `distance`. Whole numbers take whole steps, in the movers' order."""
     steps = [Fraction(0)] * len(directions)
     weight = sum(abs(directions[i]) for i in movers)
+    distance *= min(weight, 1)
     for i in movers:
         share = distance * abs(directions[i]) / weight
         if slots[i].kind in (int, bool):
@@ -161,7 +164,7 @@ def _strange_numbers(recipe: Recipe, space: Space, rng: Random) -> Iterator[Numb
         case "opposite":
             return cycle((far, -far)) if recipe.pattern == "signs" else repeat(far)
         case "landmark":
-            return iter(lambda: rng.choice((0, *space.landmarks.numbers)), None)
+            return iter(lambda: near_a_landmark(space, rng), None)
         case "beyond" if recipe.sign < 0:
             return repeat(recipe.anchor)
     return repeat(recipe.anchor + recipe.sign * space.unit)

@@ -80,6 +80,9 @@ class Record:
             return replace(base, reason=reason)
         if self.setups[0].amount is None:
             base = self._with_estimate(base)
+        if base.cost == 0 and self.settings.pair is None:
+            idle = "No pair cost anything. If the input should matter, say where its values lie."
+            base = replace(base, notes=(*base.notes, idle))
         return replace(base, verdict="passed", guarantee=self._guarantee(base))
 
     def _summary(self) -> CheckResult:

@@ -27,7 +27,7 @@ from dpcheck.tester.sources import Trial
 
 # Traces for each way. Light pairs probe a constant or a position, where a few traces tell;
 # the deep one looks for rare paths. A certified pair starts with these, to count its buckets.
-TRACES = {"light": 2_000, "usual": 10_000, "deep": 200_000, "certified": 200_000}
+TRACES = {"light": 500, "usual": 2_000, "deep": 100_000, "certified": 200_000}
 # Long inputs get fewer, to keep traces times size under the default's at this size.
 FULL_SIZE = 100
 FEWEST_TRACES = 100

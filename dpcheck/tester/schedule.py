@@ -2,24 +2,28 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import cycle, islice
+from itertools import cycle, islice, product
 from random import Random
 from typing import Literal, TypeAlias, get_args
 
-from dpcheck.tester.landmarks import Landmarks
+from dpcheck.tester.landmarks import LARGEST_LIMIT, Landmarks
 from dpcheck.tester.neighbors import Number, magnitude
 
 # How the values of an input lie about the anchor.
 Style: TypeAlias = Literal["tie", "close", "wide", "ramp", "peak", "lone", "landmarks", "far"]
+# Used only together: the values from the focus on lie above the anchor, and move towards it.
+Tail: TypeAlias = Literal["tail"]
 # Which numbers move, and which way.
-Pattern: TypeAlias = Literal["all", "against", "halves", "one", "alternate", "two", "signs", "any"]
+Pattern: TypeAlias = Literal[
+    "all", "against", "halves", "one", "alternate", "two", "signs", "any", "part"
+]
 # What the record that is added or replaced is like.
 Stranger: TypeAlias = Literal["alike", "far", "beyond", "opposite", "landmark"]
 # How many traces a pair gets; see `runner`.
 Depth: TypeAlias = Literal["light", "usual", "deep", "certified"]
 
 # Sizes, and how many pairs each gets. A leak that grows with length needs the long ones.
-LADDER = {0: 1, 1: 3, 2: 5, 3: 6, 4: 5, 5: 6, 6: 4, 8: 4, 12: 4, 16: 4, 24: 5, 32: 2}
+LADDER = {0: 1, 1: 3, 2: 5, 3: 6, 4: 5, 5: 5, 6: 4, 8: 4, 12: 4, 16: 2, 24: 3, 32: 1}
 # Sizes for a mechanism that has needed little of the solver, as element-wise noise does.
 LONG_SIZES = (64, 100)
 # Every position of an input of this size moves in turn, where only a few may move at once.
@@ -29,8 +33,10 @@ LARGEST_GUESSED_SIZE = 128
 LARGEST_SIZE = 100_002
 MOST_ANCHORS = 6
 MOST_SIZES = 8
+MIXTURES = 48
 # The size of the pairs that get the most traces: the paper's, at which buckets are still few.
 DEEP_SIZE = 5
+LIKELY_SIZE = 8
 
 
 @dataclass(frozen=True)
@@ -38,9 +44,9 @@ class Recipe:
     """How to draw one pair. `focus` is the position that moves first, and `sign` its direction."""
 
     size: int
-    style: Style = "tie"
+    style: Style | Tail = "tie"
     anchor: Number = 0
-    pattern: Pattern = "all"
+    pattern: Pattern | Tail = "all"
     stranger: Stranger = "alike"
     focus: int = 0
     sign: int = 1
@@ -72,6 +78,7 @@ def plan(scope: Scope, rng: Random, count: int | None = None) -> list[Recipe]:
     """The default recipes, or exactly `count` that span the same sizes."""
     ladder = list(_ladder(scope, rng))
     probes = [*_at_landmarks(scope), *_about_thresholds(scope), *_sweep(scope), *_beyond(scope)]
+    probes += _mixtures(scope, rng)
     if count is None:
         deep = replace(corner(scope, 0), size=scope.fit(3), depth="deep")
         recipes = [*ladder, *probes, deep]
@@ -82,7 +89,12 @@ def plan(scope: Scope, rng: Random, count: int | None = None) -> list[Recipe]:
         recipes = ladder + rng.sample(probes, min(len(probes), count - len(ladder)))
         recipes += [at_random(scope, rng) for _ in range(count - len(recipes))]
         recipes = [replace(recipe, only_if_cheap=False) for recipe in recipes]
-    return sorted(recipes, key=lambda recipe: recipe.size)
+    return sorted(recipes, key=lambda recipe: (not _is_likely(recipe), recipe.size))
+
+
+def _is_likely(recipe: Recipe) -> bool:
+    """Most faults show at a short corner, so those go first."""
+    return recipe.style == "tie" and recipe.depth == "usual" and recipe.size <= LIKELY_SIZE
 
 
 def corner(scope: Scope, turn: int, size: int = DEEP_SIZE) -> Recipe:
@@ -129,7 +141,7 @@ def _ladder(scope: Scope, rng: Random) -> Iterator[Recipe]:
     sizes = _sizes(scope)
     for place, size in enumerate(sizes):
         turn = place - sizes.index(size)
-        if turn < (3 if size >= 12 else 2):
+        if turn < (3 if size >= LIKELY_SIZE else 2):
             yield corner(scope, turn, size)
         else:
             focus, sign = rng.randrange(max(size, 1)), rng.choice((1, -1))
@@ -138,30 +150,49 @@ def _ladder(scope: Scope, rng: Random) -> Iterator[Recipe]:
             )
 
 
+def across(scope: Scope, anchor: Number, size: int = 2, style: Style = "lone") -> Iterator[Recipe]:
+    """Steps of one value from `anchor`, up and down."""
+    for sign in (1, -1):
+        yield Recipe(scope.fit(size), style, anchor, "one", "beyond", sign=sign, depth="light")
+
+
 def _at_landmarks(scope: Scope) -> Iterator[Recipe]:
     """Steps across each constant, from on it in both directions, and far beyond it."""
     marks = scope.landmarks
     small = Recipe(scope.fit(2), depth="light")
     for anchor in dict.fromkeys((0, *marks.numbers)):
-        for sign in (1, -1):
-            step = replace(small, anchor=anchor, sign=sign, stranger="beyond")
-            yield replace(step, style="lone", pattern="one")
+        for step in across(scope, anchor):
+            yield step
             if anchor == 0 or anchor in marks.thresholds:
-                yield replace(step, size=scope.fit(3), stranger="alike")
-                yield replace(step, size=scope.fit(1), stranger="opposite")
+                tie = replace(step, style="tie", pattern="all")
+                yield replace(tie, size=scope.fit(3), stranger="alike")
+                yield replace(tie, size=scope.fit(1), stranger="opposite")
     largest = max(marks.numbers, key=magnitude, default=0)
     for sign in (1, -1):
         yield replace(small, style="far", anchor=largest, pattern="one", sign=sign)
         yield replace(small, anchor=largest, pattern="two", stranger="far", sign=sign)
+        yield replace(small, pattern="part", stranger="landmark", sign=sign)
         yield replace(small, style="wide", pattern="signs", stranger="opposite", sign=sign)
 
 
 def _about_thresholds(scope: Scope) -> Iterator[Recipe]:
-    """The corners about each threshold, at a size where a limit on hits binds."""
-    size = 2 * max((size for size in scope.landmarks.sizes if size <= 8), default=0) + 2
-    for anchor in scope.anchors:
-        for turn in range(4):
-            yield replace(corner(scope, turn, max(size, DEEP_SIZE)), anchor=anchor)
+    """Corners about the other thresholds, and many misses before more hits than a limit allows."""
+    for anchor in scope.anchors[1:]:
+        for turn in range(3):
+            yield replace(corner(scope, turn), anchor=anchor)
+    limits = [size for size in scope.landmarks.sizes if 0 < size <= LARGEST_LIMIT]
+    if limits and not scope.sparse:
+        hits = limits[-1] + 1
+        for anchor, sign in product(scope.anchors[:2], (1, -1)):
+            yield Recipe(scope.fit(5 * hits), "tail", anchor, "tail", focus=-hits, sign=sign)
+
+
+def _mixtures(scope: Scope, rng: Random) -> Iterator[Recipe]:
+    """Short inputs of assorted landmarks, for code that tests several things at once."""
+    tests = len(scope.landmarks.thresholds) + len(scope.landmarks.words)
+    for turn in range(MIXTURES if tests > 1 else 0):
+        size, recipe = scope.fit(1 + turn % 3), at_random(scope, rng)
+        yield replace(recipe, size=size, style="landmarks", stranger="landmark", depth="light")
 
 
 def _sweep(scope: Scope) -> Iterator[Recipe]:

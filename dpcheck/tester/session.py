@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import get_args
 
 from dpcheck.errors import InputError
 from dpcheck.interpret.limits import LimitReached
@@ -16,6 +17,7 @@ from dpcheck.tester.layouts import Layout, ListOf, parse_layout
 from dpcheck.tester.options import Settings
 from dpcheck.tester.record import Record
 from dpcheck.tester.runner import Passed, Runner
+from dpcheck.tester.schedule import Depth
 from dpcheck.tester.sources import PairSource, Trial
 
 # After this many pairs without an answer, further ones are unlikely to give one.
@@ -82,13 +84,18 @@ class Session:
         """The planned trials that are new and affordable, then substitutes for refused ones."""
         settings, record = self._settings, self.record
         total, planned = source.planned()
-        seen: set[str] = set()
+        seen: dict[object, int] = {}
         for done, trial in enumerate(planned):
             if settings.progress:
                 settings.progress(done, total)
             if self._affordable(trial) and _is_new(trial, seen):
                 yield trial
-        if not source.generated or settings.delta is not None:
+        if not source.generated:
+            return
+        if settings.pairs is None and record.passes and not record.doubts:  # so plain runs end
+            watched = source.at_watched_thresholds([each.trial for each in record.passes])
+            yield from (trial for trial in watched if _is_new(trial, seen))
+        if settings.delta is not None:
             return
         wanted = settings.pairs or ENOUGH_PAIRS
         for _ in range(SUBSTITUTES * max(wanted - len(record.passes), 0)):
@@ -144,11 +151,10 @@ class Session:
         )
 
 
-def _is_new(trial: Trial, seen: set[str]) -> bool:
-    """Whether this pair has yet to be tested, in either order, at this depth or a greater one."""
-    key = f"{id(trial.setup)} {sorted(map(repr, trial.pair))} {trial.recipe.depth}"
-    new = key not in seen
-    seen.add(key)
-    if trial.recipe.depth == "usual":
-        seen.add(key.removesuffix("usual") + "light")
-    return new
+def _is_new(trial: Trial, seen: dict[object, int]) -> bool:
+    """Whether this pair has yet to be tested at this depth or a greater one. Notes that it is."""
+    depth = get_args(Depth).index(trial.recipe.depth)
+    if seen.get(trial.identity, -1) >= depth:
+        return False
+    seen[trial.identity] = depth
+    return True

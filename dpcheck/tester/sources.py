@@ -19,6 +19,7 @@ from dpcheck.tester.neighbors import AddRemove, Linf, Metric, Pairs, PerElement,
 from dpcheck.tester.options import MOST_PAIRS, Settings
 from dpcheck.tester.relations import describe_relation, require_fit
 from dpcheck.tester.schedule import Recipe, Scope
+from dpcheck.tester.spying import watched_thresholds
 from dpcheck.tester.values import size_of
 
 # With a target delta and no number of pairs, this many get the traces that it takes.
@@ -39,6 +40,11 @@ class Trial:
     def size(self) -> int:
         return max(map(size_of, self.pair))
 
+    @property
+    def identity(self) -> tuple[int, frozenset[str]]:
+        """Equal for trials of the same pair, in either order, under the same setup."""
+        return id(self.setup), frozenset(map(repr, self.pair))
+
 
 class PairSource:
     """The trials of one check. Several setups take the recipes in turn."""
@@ -47,9 +53,13 @@ class PairSource:
         self, mechanism: Mechanism, settings: Settings, setups: Sequence[Setup], layout: Layout
     ) -> None:
         self._settings, self._layout, self._setups = settings, layout, setups
+        self._program = mechanism.program
         self._declared = parse_layout(mechanism.program.main.parameters[0].annotation)
         self._rng = Random(settings.seed)
-        self._marks = {id(s): find_landmarks(mechanism.program, s.arguments) for s in setups}
+        self._marks = {
+            id(s): find_landmarks(mechanism.program, s.arguments, (s.relation.low, s.relation.high))
+            for s in setups
+        }
         self._turns = cycle(setups)
         self.generated = settings.pair is None and not isinstance(setups[0].relation, Pairs)
         if self.generated:
@@ -105,6 +115,16 @@ class PairSource:
         space = Space(self._layout, relation.low, relation.high, unit, self._marks[id(setup)])
         return Trial(setup, draw_pair(space, recipe, setup.relation_at, self._rng), recipe)
 
+    def at_watched_thresholds(self, accepted: Sequence[Trial]) -> Iterator[Trial]:
+        """Steps across the thresholds that runs on the shortest accepted input reveal."""
+        model = min(accepted, key=lambda trial: trial.size)
+        setup = model.setup
+        known = self._marks[id(setup)].numbers
+        for value in watched_thresholds(self._program, model.pair[0], setup.arguments):
+            if value not in known:
+                for recipe in schedule.across(self.scope, value, model.recipe.size, "tie"):
+                    yield self.draw(recipe, setup)
+
     def substitute(self, accepted: Sequence[Recipe]) -> Trial:
         """A trial in place of one that the mechanism refused: like one it accepted, if any."""
         recipe = schedule.at_random(self.scope, self._rng)
@@ -119,7 +139,7 @@ class PairSource:
         if self.generated:
             for size, turn in AMPLIFYING:
                 corner = schedule.corner(self.scope, turn, size)
-                yield self.draw(replace(corner, anchor=failed.recipe.anchor), failed.setup)
+                yield self.draw(replace(corner, anchor=failed.recipe.anchor))
 
     def _given(self, pair: Pair) -> Trial:
         setup, settings = self._setups[0], self._settings

@@ -21,7 +21,7 @@ from dpcheck.tester.result import Witness
 # The chance that a check reports any lower bound that is wrong.
 ERROR = 1e-6
 # It is shared by the events that may be measured, the looks at each, and the two sides.
-MOST_EVENTS = 2
+MOST_EVENTS = 3
 LOOKS = (20_000, 200_000, 2_000_000)
 SCOUTING_RUNS = 30_000
 BATCH = 200_000

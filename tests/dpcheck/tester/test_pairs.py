@@ -1,0 +1,175 @@
+"""The input generator: pairs are exactly neighbours, in range, and reach the corners."""
+
+from collections import Counter
+from fractions import Fraction
+from random import Random
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from dpcheck import L1, AddRemove, InputError, Linf, PerElement, Replace, laplace, load, mechanisms
+from dpcheck.tester.claims import make_setups
+from dpcheck.tester.inputs import Space
+from dpcheck.tester.landmarks import Landmarks, find_landmarks
+from dpcheck.tester.layouts import conform, parse_layout
+from dpcheck.tester.moves import draw_pair
+from dpcheck.tester.options import parse_options
+from dpcheck.tester.schedule import Scope, at_random
+from dpcheck.tester.shrink import shrink
+from dpcheck.tester.sources import PairSource
+
+ANNOTATIONS = [
+    "float",
+    "int",
+    "bool",
+    "list[float]",
+    "list[int]",
+    "list[Fraction]",
+    "tuple[float, ...]",
+    "tuple[int, float, bool]",
+    "list[list[float]]",
+    "list[tuple[str, int, float | None]]",
+    "dict[str, int]",
+    "dict[int, list[float]]",
+]
+AWKWARD = (0.1, -1 / 3, 1e9 + 0.7, 1e-9, Fraction(1, 7))
+
+
+def flat(value):
+    if isinstance(value, list | tuple | dict):
+        parts = value.values() if isinstance(value, dict) else value
+        return [number for part in parts for number in flat(part)]
+    return [] if value is None or isinstance(value, str) else [Fraction(value)]
+
+
+def drawn(annotation, relation, seed):
+    rng, marks = Random(seed), Landmarks(AWKWARD, AWKWARD, (), ("x",))
+    recipe = at_random(Scope(marks, 0, 9, sparse=False), rng)
+    space = Space(parse_layout(annotation), relation.low, relation.high, 1.0, marks)
+    pair = draw_pair(space, recipe, lambda _: relation, rng)
+    for side in pair:
+        assert repr(conform(side, space.layout, "test")) == repr(side)
+        assert relation.low is None or all(relation.low <= x <= relation.high for x in flat(side))
+    assert relation.holds(*pair)
+    return pair
+
+
+limits = st.sampled_from([{}, {"low": 0, "high": 1}, {"low": Fraction(-7, 10), "high": 33.3}])
+
+
+@settings(max_examples=400)
+@given(
+    st.sampled_from(ANNOTATIONS),
+    st.sampled_from([(Linf, max), (L1, sum)]),
+    st.sampled_from([1, 3, 0.1, 2.5, Fraction(1, 3)]),
+    limits,
+    st.integers(0, 10**6),
+)
+def test_numbers_never_move_further_than_the_distance(annotation, norm, distance, limits, seed):
+    kind, total = norm
+    left, right = drawn(annotation, kind(distance, **limits), seed)
+    gaps = [abs(a - b) for a, b in zip(flat(left), flat(right), strict=True)]
+    assert total([0, *gaps]) <= Fraction(distance)
+
+
+@settings(max_examples=150)
+@given(
+    st.sampled_from(ANNOTATIONS[3:7] + ANNOTATIONS[8:10]),
+    st.integers(1, 3),
+    limits,
+    st.integers(0, 10**6),
+)
+def test_records_are_added_or_replaced(annotation, distance, limits, seed):
+    left, right = drawn(annotation, AddRemove(distance, **limits), seed)
+    assert 1 <= len(left) - len(right) <= distance
+    assert not Counter(map(repr, right)) - Counter(map(repr, left))
+    left, right = drawn(annotation, Replace(distance, **limits), seed)
+    assert sum(a != b for a, b in zip(left, right, strict=True)) <= distance
+
+
+@pytest.mark.parametrize(
+    ("relation", "left", "right", "expected"),
+    [
+        (Linf(1), [0.1], [1.1], False),  # these floats lie a little over 1 apart
+        (Linf(1), [0, 0], [1, -1], True),
+        (Linf(1), [0], [0, 0], False),
+        (Linf(1, moved=1), [0, 0], [1, 1], False),
+        (L1(1), {"a": 1, "b": 2}, {"b": 3, "a": 1}, True),
+        (L1(1), [("a", 1)], [("b", 1)], False),
+        (AddRemove(), [3, 1, 2], [2, 3], True),
+        (AddRemove(), [1, 1, 1], [1], False),
+        (AddRemove(), [1], [2], False),
+        (Replace(), [[1, 2], [3]], [[9, 9], [3]], True),
+        (Replace(), [1, 2], [2, 1], False),
+        (PerElement([1, 2]), [0, 0], [1, 2], True),
+        (PerElement([1, 2]), [0, 0], [2, 1], False),
+        (PerElement((1, 0)), [(5, 2), (5, 2)], [(6, 2), (4, 2)], True),
+        (PerElement((1, 0)), [(5, 2)], [(5, 3)], False),
+    ],
+)
+def test_relations_hold_exactly(relation, left, right, expected):
+    assert relation.holds(left, right) is relation.holds(right, left) is expected
+
+
+def planned(function, **options):
+    mechanism, options = load(function), parse_options({"seed": 0, **options})
+    layout = parse_layout(mechanism.program.main.parameters[0].annotation)
+    source = PairSource(mechanism, options, make_setups(mechanism, options, layout), layout)
+    return [trial.pair for trial in source.planned()[1]]
+
+
+def test_the_corners_are_tried_on_long_inputs():
+    steps = {
+        tuple(b - a for a, b in zip(*pair, strict=True)) for pair in planned(mechanisms.noisy_max)
+    }
+    assert {(), (1,) * 24, (-1,) * 23 + (1,), (1,) * 12 + (-1,) * 12} <= steps
+
+
+def test_clusters_and_the_empty_list_are_tried():
+    pairs = planned(mechanisms.priv_tree)
+    assert any(right == [] for _, right in pairs)
+    assert any(len(left) >= 20 and len(set(left)) == 1 and left[0] < 1 for left, _ in pairs)
+
+
+@pytest.mark.parametrize("target", [mechanisms.noisy_max, mechanisms.noisy_count])
+def test_sizes_keep_to_their_limits_and_reach_them(target):
+    sizes = {len(side) for pair in planned(target, min_size=7, max_size=50) for side in pair}
+    assert (min(sizes), max(sizes)) == (7, 50)
+    assert max(len(left) for left, _ in planned(target, pairs=1, max_size=50)) == 50
+
+
+CAP = 25
+
+
+def clipped(value, bound):
+    return min(value, 3 * bound)
+
+
+def with_constants(values: list[float], bound: float = 7.0) -> float:
+    longest = 2 * CAP
+    if len(values) > longest:
+        return 0.0
+    return laplace(sum(clipped(value, bound) for value in values), 1.0)
+
+
+def test_landmarks_follow_variables_arguments_and_arithmetic():
+    marks = find_landmarks(load(with_constants).program, {"bound": 7.0})
+    assert marks.thresholds == (21,)
+    assert marks.sizes == (50,)
+
+
+def test_shrinking_keeps_the_record_that_matters():
+    left = [0.25, 3.5, 99.5, 7.25, 1.5, 2.75]
+    start = (left, left[:2] + left[3:])
+    *_, last = shrink(
+        start, lambda pair: AddRemove().holds(*pair), lambda pair: sum(pair[0]) - sum(pair[1]) > 50
+    )
+    assert last == ([100.0], [])
+
+
+def test_json_takes_the_annotated_types():
+    layout = parse_layout("dict[int, tuple[Fraction, float, bool]]")
+    assert repr(conform({"2": ["1/3", 4, 1]}, layout, "x")) == "{2: (Fraction(1, 3), 4.0, True)}"
+    with pytest.raises(InputError, match="does not fit"):
+        conform([1.5], parse_layout("list[int]"), "x")

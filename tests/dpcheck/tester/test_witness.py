@@ -1,0 +1,84 @@
+"""Witnesses and the guarantee, against closed forms and SciPy."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy.stats import binomtest
+
+from dpcheck.interpret.shapes import Container, Hole
+from dpcheck.interpret.traced import OutputGroup
+from dpcheck.tester import guarantee, witness
+from dpcheck.tester.coupling.outcomes import Effort
+from dpcheck.tester.events import Sample
+
+
+def lower_bound(groups_for, unit="epsilon"):
+    rng = np.random.default_rng(0)
+
+    def sample(private, runs, _or_fewer):
+        return Sample(groups_for(private, runs, rng))
+
+    lead = witness.scout(sample, (0, 1), unit, 1)
+    return witness.measure(sample, lead, unit, None).bound(unit)
+
+
+def numbers(columns):
+    shape = Container(list, tuple(Hole(i, False) for i in range(columns.shape[1])))
+    return [OutputGroup(shape, columns)]
+
+
+@pytest.mark.parametrize(("hits", "runs"), [(0, 50), (3, 1000), (400, 1000), (50, 50)])
+def test_clopper_pearson_agrees_with_scipy(hits, runs):
+    expected = binomtest(hits, runs).proportion_ci(1 - 2e-4, "exact")
+    assert witness.clopper_pearson(hits, runs, 1e-4) == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize(("width", "scale"), [(1, 1.0), (1, 4.0), (3, 2.0)])
+def test_the_bound_is_close_under_the_loss_of_laplace_noise(width, scale):
+    bound = lower_bound(lambda x, runs, rng: numbers(rng.laplace(x, scale, (runs, width))))
+    assert 0.8 * width / scale < bound <= width / scale
+
+
+def test_equal_distributions_give_no_bound():
+    assert lower_bound(lambda x, runs, rng: numbers(rng.laplace(0, 1, (runs, 4)))) == 0
+
+
+def test_the_bound_on_rho_is_under_that_of_gaussian_noise_and_over_half_of_it():
+    bound = lower_bound(lambda x, runs, rng: numbers(rng.normal(x, 1, (runs, 1))), "rho")
+    assert 0.25 < bound <= 0.5
+
+
+def test_a_constant_and_a_hole_of_the_same_value_are_the_same_output():
+    def groups(private, runs, _rng):
+        if private:
+            return [OutputGroup(5, np.empty((runs, 0)))]
+        return [OutputGroup(Hole(0, True), np.full((runs, 1), 5.0))]
+
+    assert lower_bound(groups) == 0
+
+
+def test_a_leak_in_the_difference_of_two_outputs_is_found():
+    def groups(private, runs, rng):
+        return numbers(rng.laplace(0, 100, (runs, 1)) + np.array([0, private]))
+
+    assert lower_bound(groups) > 5
+
+
+def effort(traces, thin_mass=0.0):
+    return Effort(traces, 5, 4, thin_mass, 0, shift_range=2.0, smallest_scale=0.5)
+
+
+def test_the_guarantee_is_the_papers_theorem_plus_the_thin_mass():
+    efforts = [effort(10**6, thin_mass=1e-3), effort(10**7)]
+    stated = guarantee.state_guarantee(2.0, "epsilon", efforts, pairs=30, size=4, chosen=False)
+    needed = stated.theta + 20 * math.log(2) + 20 * math.log(4 / stated.omega)
+    assert stated.delta == pytest.approx(needed / 10**6 + 1e-3)
+    assert stated.epsilon == pytest.approx(2 + 4 * stated.omega / 0.5)
+    missed = (1 - stated.alpha * (1 - math.exp(-stated.theta))) ** 30
+    assert missed == pytest.approx(1 - stated.confidence)
+
+
+def test_the_traces_for_a_delta_reach_it_even_if_every_bucket_is_thin():
+    traces = guarantee.traces_for(1e-5, effort(1000))
+    assert 0.99e-5 < guarantee.delta_for(effort(traces, thin_mass=45 / traces)) <= 1e-5
