@@ -5,7 +5,9 @@ over such coins that nothing else reads.
 """
 
 import itertools
+import math
 from collections.abc import Hashable
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, lru_cache
 from typing import Any
@@ -18,8 +20,6 @@ from dpcheck.interpret.terms import EXACTLY
 _PRECISION = 192  # bits; rounding then adds less than 1e-50 to a cost
 _CACHED_LAWS = 20_000
 
-# (family, parameter, t): for `COIN` heads has probability `parameter`; else heads is noise > t.
-Toss = tuple[Family, Fraction, Fraction]
 # A constant, ("toss", place), or (op, *formulas).
 Formula = Hashable
 
@@ -50,11 +50,8 @@ def log_upper(value: Fraction) -> Fraction:
     return upper_end(intervals().log(enclose(value)))
 
 
-def _chances(toss: Toss) -> tuple[Any, Any]:
-    """Intervals for the probabilities of tails and of heads."""
-    family, parameter, threshold = toss
-    if family is Family.COIN:
-        return enclose(1 - parameter), enclose(parameter)
+def _chances(family: Family, parameter: Fraction, threshold: Fraction) -> tuple[Any, Any]:
+    """Intervals for the probabilities of noise up to `threshold`, and above it."""
     exp = intervals().exp
     if family is Family.LAPLACE:
         tail = exp(-enclose(abs(threshold) / parameter)) / 2
@@ -64,6 +61,27 @@ def _chances(toss: Toss) -> tuple[Any, Any]:
         steps = threshold + 1 if threshold >= 0 else -threshold
         tail = exp(-rate * enclose(steps)) / (1 + exp(-rate))
     return (1 - tail, tail) if threshold >= 0 else (tail, 1 - tail)
+
+
+@dataclass(frozen=True, eq=False)
+class Toss:
+    """Intervals for the probabilities of two sides."""
+
+    tails: Any
+    heads: Any
+
+
+@lru_cache(maxsize=_CACHED_LAWS)
+def toss_of(
+    family: Family, parameter: Any, centre: Any = 0, cut: Any = 0, tie: bool = False
+) -> Toss:
+    """A `bernoulli`; or whether a draw is above `cut`, or on it if a `tie` counts."""
+    if family is Family.COIN:
+        return Toss(enclose(1 - Fraction(parameter)), enclose(Fraction(parameter)))
+    threshold = Fraction(cut) - Fraction(centre)
+    if family is not Family.LAPLACE:
+        threshold = Fraction(math.ceil(threshold) - 1 if tie else math.floor(threshold))
+    return Toss(*_chances(family, Fraction(parameter), threshold))
 
 
 class Law:
@@ -80,7 +98,7 @@ class Law:
 @lru_cache(maxsize=_CACHED_LAWS)
 def law_of(formula: Formula, tosses: tuple[Toss, ...]) -> Law:
     """The distribution of `formula`, summed over every outcome of its independent `tosses`."""
-    sides = [_chances(toss) for toss in tosses]
+    sides = [(toss.tails, toss.heads) for toss in tosses]
     chances: dict[float, Any] = {}
     for heads in itertools.product((False, True), repeat=len(tosses)):
         chance = intervals().fprod(side[head] for side, head in zip(sides, heads, strict=True))

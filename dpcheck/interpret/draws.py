@@ -28,31 +28,36 @@ class Family(Enum):
     LAPLACE = "laplace"
     GEOMETRIC = "geometric"
     ALPHA = "alpha"  # geometric, with alpha as its parameter
-    GAUSSIAN = "gaussian"  # its parameter is sigma squared
+    GAUSSIAN = "discrete_gaussian"  # its parameter is sigma squared
     UNIFORM = "uniform"  # on [0, 1), for a coin whose bias is noisy
     COIN = "coin"
+
+    __hash__ = object.__hash__  # several times faster than Enum's
 
     @property
     def on_integers(self) -> bool:
         return self in (Family.GEOMETRIC, Family.ALPHA, Family.GAUSSIAN)
 
 
-PURE_NOISE = "pure noise"  # the part of the site of a draw whose centre is written as 0
+_FAMILIES = {family.value: family for family in Family}
 
 
 def draw(run: Run, site: Site, distribution: str, arguments: dict[str, Any]) -> Any:
     """The value of a noise call. Its `args` are the family, centre, parameter and site."""
     if distribution == "bernoulli":
         return _toss(run, site, number(arguments["p"]))
-    given = {name: value for name, value in arguments.items() if value is not None}
-    names = [name for name in given if name != "center"]
+    names = [name for name, value in arguments.items() if name != "center" and value is not None]
     if len(names) != 1:
         raise TypeError(f"{distribution} takes one parameter beside its centre")
-    family = Family("alpha" if names == ["alpha"] else distribution.removeprefix("discrete_"))
-    return _around(run, site, family, arguments["center"], _parameter(names[0], given[names[0]]))
+    family = _FAMILIES[names[0] if names[0] == "alpha" else distribution]
+    return _around(
+        run, site, family, arguments["center"], _parameter(names[0], arguments[names[0]])
+    )
 
 
 def _parameter(name: str, value: Any) -> Any:
+    if type(value) in (int, float) and 1 / WIDEST_SCALE < value < WIDEST_SCALE and name != "alpha":
+        return value
     value = number(value)
     if type(value) is Noisy and value.discrete:
         value = concrete(value)

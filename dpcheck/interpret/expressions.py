@@ -7,7 +7,7 @@ from functools import singledispatchmethod
 from typing import Any
 
 from dpcheck.interpret import noisy_builtins
-from dpcheck.interpret.draws import PURE_NOISE, draw
+from dpcheck.interpret.draws import draw
 from dpcheck.interpret.limits import MAX_CALL_DEPTH, MAX_ITEMS, LimitReached
 from dpcheck.interpret.noisy import Noisy, negate, truth
 from dpcheck.interpret.noisy_builtins import check_size, look_up, noisy_parts
@@ -18,10 +18,6 @@ from dpcheck.lang import operations, tree
 
 Store = Callable[[Run, Frame, Any], None]
 _LAZY = ("len", "zip", "enumerate", "reversed")  # these do not run through a range
-
-
-def site_of(node: tree.Node, part: int | str = 0) -> Site:
-    return Site(node.span.line, node.span, part)
 
 
 def branching(test: Arm, site: Site, if_true: Arm, if_false: Arm) -> Arm:
@@ -109,7 +105,7 @@ class Expressions:
     def _compare(self, node: tree.Compare) -> Arm:
         tests = [noisy_builtins.COMPARISONS[op] for op in node.ops]
         first, *rest = map(self.compile, node.operands)
-        sites = [site_of(node, place + 1) for place in range(len(tests))]
+        sites = [Site(node.span.line) for _ in tests]
         if len(tests) == 1:
             test, second = tests[0], rest[0]
             return lambda run, frame: test(first(run, frame), second(run, frame))
@@ -129,15 +125,15 @@ class Expressions:
     @compile.register
     def _logical(self, node: tree.Logical) -> Arm:
         code = self.compile(node.operands[-1])
-        for place, operand in reversed(list(enumerate(node.operands[:-1]))):
-            site = site_of(node, place + 1)
+        for operand in node.operands[-2::-1]:
+            site = Site(operand.span.line)
             code = _short_circuit(self.compile(operand), code, node.op == "or", site)
         return code
 
     @compile.register
     def _conditional(self, node: tree.Conditional) -> Arm:
         test, then, otherwise = map(self.compile, (node.test, node.then, node.otherwise))
-        return branching(test, site_of(node), then, otherwise)
+        return branching(test, Site(node.span.line), then, otherwise)
 
     @compile.register
     def _index(self, node: tree.Index) -> Arm:
@@ -216,7 +212,7 @@ class Expressions:
     def _noise(self, node: tree.Noise) -> Arm:
         centres = [argument.value for argument in node.arguments if argument.name == "center"]
         is_pure = centres == [tree.Constant(node.span, 0, "0")]
-        arguments, site = self._arguments(node.arguments), site_of(node, PURE_NOISE * is_pure)
+        arguments, site = self._arguments(node.arguments), Site(node.span.line, is_pure)
         return lambda run, frame: draw(run, site, node.distribution, arguments(run, frame))
 
     @compile.register

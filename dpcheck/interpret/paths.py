@@ -6,8 +6,9 @@ branch, the mechanism is run again from its start, with the decisions that lead 
 
 from __future__ import annotations
 
-import copy
+import math
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -16,7 +17,7 @@ import numpy as np
 
 from dpcheck.errors import InputError
 from dpcheck.interpret.limits import MAX_FORKS, MAX_NODES, MAX_STEPS, LimitReached, TimedOut
-from dpcheck.interpret.noisy import Noisy, kind_of
+from dpcheck.interpret.noisy import NUMBERS, Noisy, kind_of
 from dpcheck.interpret.noisy_builtins import noisy_parts
 from dpcheck.interpret.outputs import Form, take_apart
 from dpcheck.interpret.run import ACCIDENTS, Arm, Deliberate, Run
@@ -102,6 +103,7 @@ class Tree:
         self.leaves: list[Leaf] = []
         self.work = 0  # spent on growing, in steps
         self.max_work: int | None = None
+        self.detour_allowance = math.inf  # the steps that detours may still spend
 
     def descend(
         self, visit: Visitor, start: tuple[Node, float] | None = None, *, grow: bool, detour: bool
@@ -113,7 +115,7 @@ class Tree:
             if following is None:
                 return
             parent, decision = node, following
-        if not grow:
+        if not grow or (detour and self.detour_allowance <= 0):
             return
         if self.max_work is not None and self.work > self.max_work:
             raise LimitReached("path explosion: nearly every run takes a path of its own")
@@ -124,6 +126,15 @@ class Tree:
         except (LimitReached, RecursionError) as limit:
             if not detour or isinstance(limit, TimedOut):
                 raise
+
+    @contextmanager
+    def allowing(self, steps: int) -> Iterator[None]:
+        """Let detours grow the tree by only so much."""
+        self.detour_allowance = steps
+        try:
+            yield
+        finally:
+            self.detour_allowance = math.inf
 
     def follow(self, leaf: Leaf) -> None:
         """Grow the path that takes the same decisions as a path of another tree."""
@@ -142,6 +153,15 @@ class Tree:
         for node in list(self.nodes):
             if node.test is not None and node.test.kind is Kind.BOOL:
                 yield from ((node, side) for side in (0.0, 1.0) if side not in node.children)
+
+
+def _copied(value: Any) -> Any:
+    """A deep copy for one run to change. Constants refuse changes, so they are shared."""
+    if type(value) is dict:
+        return {key: _copied(item) for key, item in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)([item if type(item) in NUMBERS else _copied(item) for item in value])
+    return value
 
 
 class _Growth:
@@ -172,7 +192,9 @@ class _Growth:
         try:
             leaf = self._leaf(*self._output())
         finally:
-            tree.work += run.steps + _STEPS_PER_FORK * (len(self._decided) + 1)
+            work = run.steps + _STEPS_PER_FORK * (len(self._decided) + 1)
+            tree.work += work
+            tree.detour_allowance -= work * self._detour
         vocabulary = tree.vocabulary
         if not self._detour:
             vocabulary.most_forks = max(vocabulary.most_forks, len(self._decided))
@@ -183,7 +205,7 @@ class _Growth:
     def _output(self) -> tuple[Form, list[Any]]:
         run = self._run
         try:
-            return take_apart(self._tree.code(run, copy.deepcopy(dict(self._tree.arguments))))
+            return take_apart(self._tree.code(run, _copied(dict(self._tree.arguments))))
         except InputError:
             raise
         except Deliberate as error:

@@ -2,11 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 from dpcheck.interpret.limits import MAX_MERGE_STEPS, LimitReached, check_deadline
 from dpcheck.interpret.noisy import Noisy, Unmergeable, choose
-from dpcheck.lang.tree import Span
 
 Frame = dict[str, Any]
 Arm = Callable[["Run", Frame], Any]
@@ -18,12 +17,12 @@ _STEPS_BETWEEN_CHECKS = 512
 ACCIDENTS = (ArithmeticError, LookupError, TypeError, ValueError, AttributeError, NameError)
 
 
-class Site(NamedTuple):
-    """A construct in the source, or one `part` of it."""
+@dataclass(frozen=True, eq=False)
+class Site:
+    """A branch or a draw in the source. Each is made once, when the program is compiled."""
 
     line: int
-    span: Span | None = None
-    part: int | str = 0
+    pure_noise: bool = False  # a draw whose centre is written as 0
 
 
 class Restart(BaseException):

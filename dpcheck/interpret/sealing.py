@@ -5,13 +5,12 @@ nothing, and two runs line up even if they draw at different lines or in a diffe
 rewriting here leaves the distribution of the output as it was.
 """
 
-import math
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, NoReturn
 
-from dpcheck.interpret.coins import Law, Toss, law_of
-from dpcheck.interpret.draws import PURE_NOISE, Family
+from dpcheck.interpret.coins import Law, Toss, law_of, toss_of
+from dpcheck.interpret.draws import Family
 from dpcheck.interpret.noisy import UNKNOWN, Noisy, settled
 from dpcheck.interpret.run import Lessons, Restart, Site
 from dpcheck.interpret.terms import EXACTLY, ON_ARRAYS, Kind, Term, decode, encode, is_opaque
@@ -164,7 +163,7 @@ class Sealer:
         if value.op != "add":
             return None
         for base, draw in (value.args, value.args[::-1]):
-            if _is_unread(draw) and draw.args[3].part == PURE_NOISE:
+            if _is_unread(draw) and draw.args[3].pure_noise:
                 family, _, parameter, site = draw.args
                 centre, parameter = self.seal(base), self.seal(parameter)
                 if draw.sealed is None:
@@ -219,7 +218,7 @@ class Sealer:
     def _toss(self, value: Noisy) -> tuple[Noisy, Toss, bool] | None:
         """The draw behind a `bernoulli`, or behind a comparison of a draw with a constant."""
         if value.op == "draw":
-            return value, (Family.COIN, Fraction(value.args[2]), Fraction(0)), True
+            return value, toss_of(Family.COIN, value.args[2]), True
         if value.op not in ("lt", "le"):
             return None
         low, high = map(settled, value.args)
@@ -231,12 +230,10 @@ class Sealer:
         family, centre, parameter, site = map(settled, draw.args)
         if site in self._vocabulary.lessons.not_coins or not _has_known_tails(draw):
             return None
-        cut = (Fraction(low if draw_is_high else high) - offset) / slope - Fraction(centre)
+        bound = low if draw_is_high else high
         above = draw_is_high == (slope > 0)  # whether `value` says that the noise is above the cut
-        if family is not Family.LAPLACE:
-            tie_is_heads = above == (value.op == "le")
-            cut = Fraction(math.ceil(cut) - 1 if tie_is_heads else math.floor(cut))
-        return draw, (family, Fraction(parameter), cut), above
+        cut = bound if draw is high or draw is low else (Fraction(bound) - offset) / slope
+        return draw, toss_of(family, parameter, centre, cut, above == (value.op == "le")), above
 
 
 def _is_choice(value: Any) -> bool:

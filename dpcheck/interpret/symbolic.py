@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from functools import singledispatchmethod
 from typing import Any
 
-from dpcheck.interpret.expressions import Expressions, branching, site_of, sized
-from dpcheck.interpret.run import Arm, Deliberate, Frame, Run
+from dpcheck.interpret.expressions import Expressions, branching, sized
+from dpcheck.interpret.run import Arm, Deliberate, Frame, Run, Site
 from dpcheck.lang import operations, tree
 
 # Objects, so that different signals never merge.
@@ -72,7 +72,7 @@ class _Statements:
     @_statement.register
     def _if(self, node: tree.If, then: Arm | None = None) -> Arm:
         arms = self.block(node.body, then), self.block(node.otherwise, then)
-        return branching(self._value(node.test), site_of(node), *arms)
+        return branching(self._value(node.test), Site(node.span.line), *arms)
 
     @_statement.register
     def _assign(self, node: tree.Assign) -> Arm:

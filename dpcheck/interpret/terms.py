@@ -30,6 +30,8 @@ class Kind(Enum):
     REAL = "real"
     MIXED = "mixed"  # may be a label
 
+    __hash__ = object.__hash__  # several times faster than Enum's
+
 
 class Term:
     """`op` applied to `args`. It is `discrete` if noise only chooses among noise-free values.

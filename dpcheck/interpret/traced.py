@@ -65,17 +65,16 @@ def batch_size(tree: Tree) -> int:
 
 
 def affordable(
-    tree: Tree, rng: np.random.Generator, least: int, most: int, work: int, stressed: bool = False
+    tree: Tree, rng: np.random.Generator, least: int, most: int, work: int
 ) -> tuple[int, Floats]:
     """How many runs, from `least` to `most`, about `work` steps of growth will pay for.
 
     Also gives a column for each run of the first batch, with the samples of those already made.
     """
     samples, size, end = np.zeros((0, 0)), min(least, PILOT_RUNS), tree.work + work
-    sampler = Sampler(rng, stressed_from=0 if stressed else np.inf)
     while True:
         before = tree.work
-        runs = walk(tree, size, sampler, random=0 if stressed else size)
+        runs = walk(tree, size, Sampler(rng), random=size)
         samples = side_by_side(samples, runs.samples)
         done = samples.shape[1]
         if least >= most or len(tree.nodes) == 1:

@@ -41,7 +41,6 @@ _LADDER = (
     Strategy(merges=False, reveals=True),
 )
 _ZCDP_LADDER = (Strategy(in_sequence=True), Strategy(merges=False, in_sequence=True))
-_PILOT_RUNS = 2  # on each side, to see whether it accepts its input and how long it runs
 # A later strategy must run as many traces as the one that it overrules, or else it could pass on
 # thinner evidence. It is dropped if that takes more steps of growth than this: about a second.
 _OVERRULING_WORK = 300_000
@@ -131,11 +130,10 @@ class Coupler:
         return until_settled(attempt, self._trees.clear)
 
     def _test(self, pair: Pair, plan: Plan) -> Outcome | Failure:
-        sampler = Sampler(pair.rng)
-        left, right = (
-            walk(t, _PILOT_RUNS, sampler, random=_PILOT_RUNS) for t in (pair.left, pair.right)
-        )
-        excluded = exclusion(pair, (left, right), self._program.main.parameters[0].name)
+        for tree in (pair.left, pair.right):
+            if not tree.leaves:  # one run shows whether it accepts its input, and how long it takes
+                walk(tree, 1, Sampler(pair.rng), random=1)
+        excluded = exclusion(pair, self._program.main.parameters[0].name)
         if excluded is not None:
             return excluded
         stream = Stream(pair, plan, self._experience)

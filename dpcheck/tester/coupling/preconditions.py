@@ -3,7 +3,6 @@
 from typing import Any
 
 from dpcheck.interpret.draws import draw
-from dpcheck.interpret.lanes import Runs
 from dpcheck.interpret.noisy import choose
 from dpcheck.interpret.paths import Tree
 from dpcheck.interpret.run import Frame, Lessons, Run, Site
@@ -19,9 +18,9 @@ _NOWHERE = Site(line=0)
 _SOMETHING_ELSE = "\0"  # what a string might have been
 
 
-def exclusion(pair: Pair, pilots: tuple[Runs, Runs], private: str) -> Excluded | None:
+def exclusion(pair: Pair, private: str) -> Excluded | None:
     """Why the pair says nothing, if so. `private` names the private parameter."""
-    left, right = (_always_raised(runs) for runs in pilots)
+    left, right = _always_raised(pair.left), _always_raised(pair.right)
     if left and right and len(pair.left.nodes) == len(pair.right.nodes) == 1:
         return (
             Excluded("right", right)
@@ -35,8 +34,8 @@ def exclusion(pair: Pair, pilots: tuple[Runs, Runs], private: str) -> Excluded |
     return None
 
 
-def _always_raised(runs: Runs) -> Raised | None:
-    raised = {leaf.raised for leaf in runs.leaves}
+def _always_raised(tree: Tree) -> Raised | None:
+    raised = {leaf.raised for leaf in tree.leaves}
     return raised.pop() if len(raised) == 1 else None
 
 

@@ -5,6 +5,7 @@ cannot go in circles, and the stream goes on round until every batch has passed 
 change. So in the end one coupling for each bucket has served all its traces.
 """
 
+import math
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -26,8 +27,9 @@ from dpcheck.tester.coupling.trials import Trial
 MAX_BUCKETS = 5_000_000  # 24 bytes each
 MAX_COUPLINGS = 200_000  # distinct ones, of about a kilobyte each
 MAX_PASSES = 20  # over the stream; two or three are usual
-_STRESSED_WORK = 12_000
-_GROWTH_WORK = 40_000  # steps spent on new paths before a thrifty test stops: about 0.15 s
+# Steps spent on new paths before a thrifty test stops, over the root of the traces asked for.
+# A step takes about 5 microseconds.
+_WORK_PER_ROOT_TRACE = 180
 _STRESSED_SHARE, _STRESSED_RANGE = 4, (4, 1024)  # one stressed trace for so many random ones
 _RARE_ROUNDS = 3  # a rare branch may hide another
 
@@ -75,6 +77,7 @@ class Stream:
 
     def __init__(self, pair: Pair, plan: Plan, experience: Experience) -> None:
         self._pair, self._plan, self._experience = pair, plan, experience
+        self._work = _WORK_PER_ROOT_TRACE * math.isqrt(plan.traces)
         self._buckets = _Buckets()
         self._kept: list[Floats] = []  # traces that broke a coupling, or that Z3 saw
         self._traces = self._told = self._draws = 0
@@ -86,7 +89,7 @@ class Stream:
         """The largest cost. Raises `Unmatched` if some bucket has no coupling."""
         pair, plan = self._pair, self._plan
         rng = np.random.default_rng((plan.seed, 0))
-        total, given = affordable(pair.left, rng, plan.least, plan.traces, _GROWTH_WORK)
+        total, given = affordable(pair.left, rng, plan.least, plan.traces, self._work)
         size = given.shape[1]
         runs = self._first_batch(given, size, rng)
         self._settle(runs, size, first_visit=True)
@@ -120,10 +123,10 @@ class Stream:
     def _first_batch(self, given: Floats, size: int, rng: np.random.Generator) -> Runs:
         """Random traces, then stressed ones, then those that Z3 finds for untaken branches."""
         tree = self._pair.left
-        wanted = int(np.clip(size // _STRESSED_SHARE, *_STRESSED_RANGE))
-        _, stressed = affordable(tree, rng, _STRESSED_RANGE[0], wanted, _STRESSED_WORK, True)
-        given = side_by_side(given, stressed)
-        runs = walk(tree, given.shape[1], Sampler(rng, given, size), random=size)
+        stressed = int(np.clip(size // _STRESSED_SHARE, *_STRESSED_RANGE))
+        given = side_by_side(given, np.zeros((0, stressed)))
+        with tree.allowing(self._work // _STRESSED_SHARE):
+            runs = walk(tree, given.shape[1], Sampler(rng, given, size), random=size)
         tried: set[Target] = set()
         for _ in range(_RARE_ROUNDS):
             runs = _finished(runs)
