@@ -9,6 +9,7 @@ import re
 import shlex
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -50,3 +51,11 @@ def test_links_lead_somewhere():
         if not (page.parent / target).exists()
     ]
     assert broken == []
+
+
+@pytest.mark.parametrize("name", ["dpcheck", "extract", "stats", "stats.accounting", "das_adapter"])
+def test_the_reference_lists_every_public_name(name):
+    reference = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    assert [
+        export for export in import_module(name).__all__ if f"`{export}`" not in reference
+    ] == []
