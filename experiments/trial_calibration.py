@@ -62,7 +62,7 @@ def main():
         checks.append(kstest(p_values, "uniform").pvalue)
         print(f"| {name} |", " | ".join(cells), f"| {checks[-1]:.2f} |")
     print(f"\nThe variance ratio's {CONFIDENCE:.0%} interval held 1 in {coverage:.1%} of trials.")
-    raise SystemExit(min(checks) < SUSPECT)
+    raise SystemExit(int(min(checks) < SUSPECT))
 
 
 if __name__ == "__main__":
