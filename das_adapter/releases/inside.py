@@ -6,6 +6,7 @@ import os
 import pickle
 import shutil
 import sys
+import tempfile
 import threading
 import time
 import traceback
@@ -98,7 +99,7 @@ def main() -> None:
     nowhere = os.open(os.devnull, os.O_RDWR)
     os.dup2(nowhere, 0)
     os.dup2(nowhere, 1)  # the releases print as they work
-    folder = os.getcwd()
+    folder = tempfile.tempdir = os.getcwd()
     threading.Thread(target=_end_with_parent, args=(os.getppid(), folder), daemon=True).start()
     enter()
     with suppress(EOFError, BrokenPipeError):
