@@ -22,10 +22,12 @@ from das_adapter.config import (
 from das_adapter.engine import Engine, Protected
 from das_adapter.inputs import Inputs
 from das_adapter.releases import recognise
+from das_adapter.releases.later import LaterRelease, NoiseAlone
 from das_adapter.releases.release import Release
 from das_adapter.replacement import Replacement, find_replacement
 from das_adapter.swap import Noise, OriginalGaussian, OriginalGeometric
 from dpcheck.errors import InputError
+from dpcheck.files import StrPath
 
 
 class Job:
@@ -59,10 +61,23 @@ class Job:
             encoding=self.inputs.get("encoding"),
         )
 
+    @property
+    def noise_alone(self) -> bool:
+        """Whether the checkout is a release of which only the mechanism can run."""
+        return self.release is not None and not self.release.runs_whole
+
+    @property
+    def config_file(self) -> StrPath | None:
+        """The user's config, or else a later release's own. None stands for the built-in one."""
+        path = self.inputs.get("config")
+        if path is None and isinstance(self.release, LaterRelease):
+            return self.release.production_config
+        return path
+
     @cached_property
     def stated_config(self) -> DasConfig:
         """The config as given, with any `epsilon` in place. It may be one that no run accepts."""
-        path, epsilon = self.inputs.get("config"), self.inputs.get("epsilon")
+        path, epsilon = self.config_file, self.inputs.get("epsilon")
         config = builtin_config(self.census) if path is None else read_config(Path(path))
         if config.strategy and self.release:
             config = with_strategy(config, self.release.home)
@@ -71,7 +86,8 @@ class Job:
     @cached_property
     def config(self) -> DasConfig:
         """The config that runs use: valid, and fitted to the census's levels and attributes."""
-        return fit_to_census(require_valid(self.stated_config), self.census)
+        config = require_valid(self.stated_config)
+        return config if self.noise_alone else fit_to_census(config, self.census)
 
     @cached_property
     def original(self) -> Noise:
@@ -99,6 +115,11 @@ class Job:
         from das_adapter.topdown.plan import make_plan
 
         return Embedded(self.census, make_plan(self.census, self.config))
+
+    @property
+    def measured(self) -> Census:
+        """What a run's counts are of: the census, or for noise alone some of its answers."""
+        return self.engine.panel.census if isinstance(self.engine, NoiseAlone) else self.census
 
     @cached_property
     def fingerprint(self) -> str:

@@ -3,14 +3,16 @@
 from pathlib import Path
 
 from das_adapter.releases.e2e import EndToEnd
+from das_adapter.releases.later import Demonstration, Dhc, Redistricting
 from das_adapter.releases.release import PRIMITIVES_FILE, Release
 from dpcheck.errors import InputError
 from dpcheck.files import StrPath
 
-RELEASES: tuple[type[Release], ...] = (EndToEnd,)
+RELEASES: tuple[type[Release], ...] = (EndToEnd, Demonstration, Redistricting, Dhc)
 
-# Where the Bureau's repositories keep the folder that holds `programs`.
-SOURCE_FOLDERS = (".", "source", "das_decennial")
+# Where the Bureau's repositories keep the folder that holds `programs`. In the DHC release
+# `source` is a link to `das_decennial`, and `git apply` refuses a path through a link.
+SOURCE_FOLDERS = (".", "das_decennial", "source")
 
 
 def recognise(home: StrPath) -> Release:

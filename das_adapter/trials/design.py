@@ -31,6 +31,9 @@ REQUIRED_SCALE_ERROR = 0.2
 _FIRST_LOOK = 12  # the fewest runs of a control that can give a p-value far below CONTROL_ALPHA
 _RAW_DRAWS_PER_RUN = 4_000  # at each budget: small beside the draws of the runs themselves
 _RAW_DRAWS = (20_000, 1_000_000)
+# A later release has dozens of budgets and a slow sampler, so they share the draws of this many.
+_SHARED_RAW_BUDGETS = 3
+_LEAST_CONTROL_DRAWS = 50_000  # at the budget where the slight scale error has to be caught
 
 
 @dataclass(frozen=True)
@@ -83,6 +86,11 @@ class Design:
         """About how many values of raw noise are drawn, for each arm and budget."""
         return int(np.clip(_RAW_DRAWS_PER_RUN * self.runs, *_RAW_DRAWS))
 
+    def shared_raw_draws(self, budgets: int) -> list[int]:
+        """The same where the original is slow, for each of `budgets` from the least."""
+        each = self.raw_draws * min(_SHARED_RAW_BUDGETS, budgets) // budgets
+        return [max(each, _LEAST_CONTROL_DRAWS), *[max(each, _RAW_DRAWS[0])] * (budgets - 1)]
+
 
 @dataclass(frozen=True)
 class Subject:
@@ -90,7 +98,8 @@ class Subject:
 
     With `gaussian`, budgets are rhos and the noise should be discrete Gaussian; otherwise they
     are epsilons and it should be two-sided geometric. `identity` names each input that the
-    results depend on, with a text that changes when it does.
+    results depend on, with a text that changes when it does. With `noise_alone`, the engine is a
+    later release's seam, and `census` holds the answers that it measures.
     """
 
     census: Census
@@ -99,6 +108,7 @@ class Subject:
     replacement: Noise
     gaussian: bool
     identity: Mapping[str, str]
+    noise_alone: bool = False
 
 
 def stream(seed: int, *path: str | int) -> np.random.Generator:

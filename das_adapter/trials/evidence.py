@@ -77,6 +77,8 @@ class Evidence:
         return VarianceRatio(*ratio, CONFIDENCE) if ratio else None
 
     def error_by_level(self) -> tuple[LevelError, ...]:
+        if self.subject.noise_alone:  # its counts are not those of geographic units
+            return ()
         errors = np.mean([trial["level_errors"] for trial in self.trials], axis=0)
         return tuple(
             LevelError(level.name, level.size, *errors[:, depth].T.ravel().tolist())

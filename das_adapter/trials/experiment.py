@@ -33,7 +33,8 @@ def subject_of(job: Job | Subject) -> Subject:
         "config": job.fingerprint,
     }
     gaussian = job.config.framework == "zcdp"
-    return Subject(job.census, job.engine, job.original, job.replacement, gaussian, identity)
+    mechanisms = job.original, job.replacement
+    return Subject(job.measured, job.engine, *mechanisms, gaussian, identity, job.noise_alone)
 
 
 def trials_of(

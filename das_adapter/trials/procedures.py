@@ -57,8 +57,11 @@ class Experiment:
         spends = spends_of(self.store[PLAN])
         wanted = [(arm, at) for at in range(len(spends)) for arm in (ORIGINAL, REPLACEMENT)]
         wanted += [(control, 0) for control in CONTROLS]  # the least budget has the most noise
+        draws = [self.design.raw_draws] * len(spends)
+        if self.subject.noise_alone:
+            draws = self.design.shared_raw_draws(len(spends))
         yield (
-            RawCheck(self.store.seed, raw_key(arm, at), arm, spends[at], self.design.raw_draws)
+            RawCheck(self.store.seed, raw_key(arm, at), arm, spends[at], draws[at])
             for arm, at in wanted
             if self.store.get(raw_key(arm, at)) is None
         )

@@ -131,6 +131,7 @@ class TrialsResult(Displayed):
     `ks_p_values` are `p_values` with their ties broken at random, as KS takes them.
     `smallest_scale_error_caught` is by the trials alone, after post-processing.
     `differences` is empty unless the verdict is "different". `cells` counts all levels.
+    With `noise_alone`, no TopDown ran, `engine` says what did, and `error_by_level` is empty.
     """
 
     verdict: Verdict
@@ -154,6 +155,7 @@ class TrialsResult(Displayed):
     second_opinion: SecondOpinion | None
     warnings: tuple[str, ...]
     engine: str
+    noise_alone: bool
     original: str
     replacement: str
     seed: int

@@ -121,6 +121,7 @@ def _unjudged(evidence: Evidence, seconds: float) -> TrialsResult:
         second_opinion=_second_opinion(evidence, min(ks_p_value, minimum) <= THRESHOLD),
         warnings=evidence.warnings(),
         engine=subject.engine.description,
+        noise_alone=subject.noise_alone,
         original=subject.original.name,
         replacement=subject.replacement.name,
         seed=evidence.store.seed,
@@ -128,6 +129,6 @@ def _unjudged(evidence: Evidence, seconds: float) -> TrialsResult:
         runs=design.runs,
         permutations=design.permutations,
         units=units,
-        cells=units * subject.census.cells,
+        cells=subject.census.counts.size if subject.noise_alone else units * subject.census.cells,
         seconds=seconds,
     )
