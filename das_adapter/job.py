@@ -149,7 +149,7 @@ class Job:
 
     def require_whole_pipeline(self) -> None:
         """Raise InputError if the checkout is a release of which only the mechanism can run."""
-        if self.release and not self.release.runs_whole:
+        if self.release and self.noise_alone:
             raise InputError(
                 f"the public code of the {self.release.name} lacks modules that its whole pipeline "
                 "needs; `das trials`, `das audit` and `das patch` work on its mechanism, and "
@@ -182,3 +182,9 @@ def prepare(**inputs: Unpack[Inputs]) -> Job:
         require_valid(job.stated_config)
     _ = job.release, job.candidate, job.engine
     return job
+
+
+def prepare_whole(**inputs: Unpack[Inputs]) -> Job:
+    """`prepare` for a command that needs a whole pipeline, and says so before it reads anything."""
+    Job(**inputs).require_whole_pipeline()
+    return prepare(**inputs)

@@ -20,7 +20,7 @@ from das_adapter.census.write import COUNTS_FILE, output_names, write_counts, wr
 from das_adapter.config import require_valid
 from das_adapter.engine import Engine, Protected
 from das_adapter.inputs import Inputs
-from das_adapter.job import Job, prepare
+from das_adapter.job import Job, prepare_whole
 from das_adapter.swap import Noise
 from das_adapter.trials.design import stream
 from das_adapter.workers import start_workers
@@ -103,8 +103,7 @@ def run(
     a `seed`, the noise is the operating system's. `progress(done, total)` counts runs.
     """
     _check_options(out, runs, seed)
-    job = prepare(**inputs)
-    job.require_whole_pipeline()
+    job = prepare_whole(**inputs)
     require_valid(job.config, float_noise=job.candidate is None)
     names = [*output_names(job.census), *([RUNS_FILE] if runs else [])]
     with ExitStack() as stack:

@@ -49,12 +49,12 @@ def validate_command(
     Example:
       dpcheck das validate --data persons.csv --mechanism noise.py:my_noise --out report
     """
-    from das_adapter.job import prepare
+    from das_adapter.job import prepare_whole
     from das_adapter.trials.design import Design
     from das_adapter.validation.api import validate_job
 
     design = Design(trials, runs, permutations, test)
-    job = prepare(**inputs)
+    job = prepare_whole(**inputs)
     folder = out or default_folder(
         "validate", job.fingerprint, seed, runs, permutations, design.test
     )

@@ -30,7 +30,7 @@ def provenance(job: Job, command: str, options: Mapping[str, Any]) -> dict[str, 
         "inputs": {
             "data": {**_file(job.inputs.get("data")), "census": job.census.to_json()},
             "config": {
-                **_file(job.inputs.get("config")),
+                **_file(job.config_file),
                 "framework": job.config.framework,
                 "total": float(job.config.total.exact),
             },

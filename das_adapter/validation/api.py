@@ -9,7 +9,7 @@ from typing import Unpack
 from das_adapter.audit.api import audit_job
 from das_adapter.audit.result import AuditResult
 from das_adapter.inputs import Inputs
-from das_adapter.job import Job, prepare
+from das_adapter.job import Job, prepare_whole
 from das_adapter.report import publish, require_free
 from das_adapter.report.provenance import provenance
 from das_adapter.spark import require_spark
@@ -49,7 +49,7 @@ def validate(
     """
     design = Design(trials, runs, permutations, test)
     return validate_job(
-        prepare(**inputs),
+        prepare_whole(**inputs),
         design,
         None if out is None else Path(out),
         seed=seed,
@@ -72,7 +72,6 @@ def validate_job(
     progress: Progress,
 ) -> ValidationResult:
     """Run every stage that can run, also after one has found a fault."""
-    job.require_whole_pipeline()
     module = _module_file(job)
     if folder:
         require_free(job, "validate", folder, overwrite=overwrite, also=module)

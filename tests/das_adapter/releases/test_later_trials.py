@@ -56,7 +56,11 @@ def test_the_result_and_report_say_what_ran(home, cli, tmp_path):
     assert (outcome.exit_code, result["verdict"], result["noise_alone"]) == (0, "equivalent", True)
     assert {raw["budget"] for raw in result["raw_noise"]} == {1 / 48, 1 / 16}
     assert result["error_by_level"] == []
-    for text in (result["warnings"][0], (tmp_path / "report.html").read_text()):
+    saved = json.loads((tmp_path / "result.json").read_text())
+    assert saved["inputs"]["config"]["path"].endswith("person_US.ini")
+    report = (tmp_path / "report.html").read_text()
+    assert "post-processing" not in report
+    for text in (result["warnings"][0], report):
         for words in ("whole pipeline", "noise alone", "dprng", "production/dhc/person_US.ini"):
             assert words in text
 
