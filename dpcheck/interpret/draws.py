@@ -43,7 +43,7 @@ _FAMILIES = {family.value: family for family in Family}
 
 
 def draw(run: Run, site: Site, distribution: str, arguments: dict[str, Any]) -> Any:
-    """The value of a noise call. Its `args` are the family, centre, parameter and site."""
+    """The value of a noise call. Its `args` are the family, centre, parameter, site and item."""
     if distribution == "bernoulli":
         return _toss(run, site, number(arguments["p"]))
     names = [name for name, value in arguments.items() if name != "center" and value is not None]
@@ -81,7 +81,7 @@ def _around(run: Run, site: Site, family: Family, centre: Any, parameter: Any) -
         if not abs(centre) < math.inf:
             return centre
     kind = Kind.INT if family.on_integers and is_whole(centre) else Kind.REAL
-    return Noisy(run, "draw", (family, centre, parameter, site), kind, False)
+    return Noisy(run, "draw", (family, centre, parameter, site, run.item), kind, False)
 
 
 def _toss(run: Run, site: Site, bias: Any) -> Any:
@@ -93,7 +93,7 @@ def _toss(run: Run, site: Site, bias: Any) -> Any:
     if fails(bias < 0) or fails(bias > 1) or (type(bias) is float and math.isnan(bias)):
         raise ValueError(f"p must be between 0 and 1, not {bias!r}")
     if type(bias) is Noisy:
-        return Noisy(run, "draw", (Family.UNIFORM, 0, 1, site), Kind.REAL, False) < bias
+        return Noisy(run, "draw", (Family.UNIFORM, 0, 1, site, run.item), Kind.REAL, False) < bias
     if bias in (0, 1):
         return bool(bias)
-    return Noisy(run, "draw", (Family.COIN, 0, bias, site), Kind.BOOL, True)
+    return Noisy(run, "draw", (Family.COIN, 0, bias, site, run.item), Kind.BOOL, True)

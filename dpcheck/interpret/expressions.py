@@ -166,8 +166,10 @@ class Expressions:
         source = self.compile(clauses[1].iterable) if clauses[1:] else element
 
         def items(run: Run, frame: Frame, values: Any) -> Iterator[Any]:
+            outer = run.item
             for value in values:
                 run.tick()
+                run.item = value
                 store(run, frame, value)
                 for condition in conditions:
                     if not condition(run, frame):
@@ -177,6 +179,7 @@ class Expressions:
                         yield element(run, frame)
                     else:
                         yield from inner(run, frame, source(run, frame))
+            run.item = outer
 
         return items
 

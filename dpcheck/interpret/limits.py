@@ -10,6 +10,7 @@ MAX_FORKS = 5_000  # branches on noise in one run; a PrivTree of 100 points take
 MAX_NODES = 400_000  # in the tree of paths of one input: about 500 MB
 MAX_CALL_DEPTH = 950  # where Python itself would soon raise RecursionError
 MAX_ITEMS = 2_000_000  # in one list, or bits in one integer, made by a single operation
+MAX_CELLS = 500_000  # scalars in one output, each of which is a row of floats
 MAX_MERGE_STEPS = 5_000  # spent on both arms of a branch; recursion in both doubles at each level
 STACK_FRAMES = 60_000  # one call in the mechanism, or one link of a term, takes several of ours
 

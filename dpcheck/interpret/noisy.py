@@ -213,6 +213,11 @@ def arithmetic(op: str, left: Any, right: Any) -> Any:
         left, right = (0.0 if type(side) is Noisy else side for side in (left, right))
     elif noisy and _is_finite(left) and _is_finite(right) and op in _RECORDED:
         return _record(op, number(left), number(right))
+    elif noisy and (type(left) is int or type(right) is int):
+        bit = number(right if type(left) is int else left)
+        if bit.op == "ite" and all(type(side) is int for side in bit.args[1:]):
+            pairs = [(left, side) if type(left) is int else (side, right) for side in bit.args[1:]]
+            return choose(bit.args[0], *[arithmetic(op, *pair) for pair in pairs])
     return getattr(operator, _CONCRETE[op])(concrete(left), concrete(right))
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
+from dpcheck.interpret.limits import LimitReached
 from dpcheck.interpret.noisy import NUMBERS, Noisy
 from dpcheck.interpret.shapes import Container, Hole, Raised, Shape
 from dpcheck.interpret.terms import Kind, decode
@@ -12,7 +13,7 @@ from dpcheck.interpret.terms import Kind, decode
 Form = tuple[Hashable, ...]
 
 
-def take_apart(output: Any) -> tuple[Form, list[Any]]:
+def take_apart(output: Any, most_cells: int) -> tuple[Form, list[Any]]:
     """The form of `output`, and its scalars from left to right."""
     form: list[Hashable] = []
     cells: list[Any] = []
@@ -27,6 +28,8 @@ def take_apart(output: Any) -> tuple[Form, list[Any]]:
             items = [part for pair in value.items() for part in pair]
         else:
             kind, items = tuple if isinstance(value, tuple) else list, list(value)
+        if len(cells) + len(items) > most_cells:
+            raise LimitReached(f"an output has over {most_cells:,} parts")
         form.append((kind, len(items)))
         for item in items:
             visit(item)

@@ -16,7 +16,14 @@ from typing import Any
 import numpy as np
 
 from dpcheck.errors import InputError
-from dpcheck.interpret.limits import MAX_FORKS, MAX_NODES, MAX_STEPS, LimitReached, TimedOut
+from dpcheck.interpret.limits import (
+    MAX_CELLS,
+    MAX_FORKS,
+    MAX_NODES,
+    MAX_STEPS,
+    LimitReached,
+    TimedOut,
+)
 from dpcheck.interpret.noisy import NUMBERS, Noisy, kind_of
 from dpcheck.interpret.noisy_builtins import noisy_parts
 from dpcheck.interpret.outputs import Form, take_apart
@@ -26,7 +33,7 @@ from dpcheck.interpret.shapes import Raised
 from dpcheck.interpret.terms import Floats, Kind, Term, decode
 
 # A detour, which no random run took, may be this much longer than the longest that one did.
-_DETOUR_FACTOR, _DETOUR_FORKS, _DETOUR_STEPS = 2, 40, 5_000
+_DETOUR_FACTOR, _DETOUR_FORKS, _DETOUR_STEPS, _DETOUR_CELLS = 2, 40, 5_000, 400
 _STEPS_PER_FORK = 20  # a fork takes about as long as this many steps
 
 
@@ -175,9 +182,10 @@ class _Growth:
         self._slots_seen = 0
         vocabulary = tree.vocabulary
         self._sealer = Sealer(vocabulary)
-        self._max_forks, max_steps = MAX_FORKS, MAX_STEPS
+        self._max_forks, self._max_cells, max_steps = MAX_FORKS, MAX_CELLS, MAX_STEPS
         if detour:
             self._max_forks = _DETOUR_FACTOR * vocabulary.most_forks + _DETOUR_FORKS
+            self._max_cells = _DETOUR_FACTOR * vocabulary.most_cells + _DETOUR_CELLS
             max_steps = _DETOUR_FACTOR * vocabulary.most_steps + _DETOUR_STEPS
         self._run = Run(
             self._decide,
@@ -199,13 +207,15 @@ class _Growth:
         if not self._detour:
             vocabulary.most_forks = max(vocabulary.most_forks, len(self._decided))
             vocabulary.most_steps = max(vocabulary.most_steps, run.steps)
+            vocabulary.most_cells = max(vocabulary.most_cells, len(leaf.form))
         tree.leaves.append(leaf)
         self._visit(leaf.node)
 
     def _output(self) -> tuple[Form, list[Any]]:
         run = self._run
         try:
-            return take_apart(self._tree.code(run, _copied(dict(self._tree.arguments))))
+            output = self._tree.code(run, _copied(dict(self._tree.arguments)))
+            return take_apart(output, self._max_cells)
         except InputError:
             raise
         except Deliberate as error:

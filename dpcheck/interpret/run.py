@@ -57,6 +57,7 @@ class Run:
         self.decide, self.lessons, self.merges = decide, lessons, merges
         self.max_steps, self.deadline = max_steps, deadline
         self.line = 0
+        self.item: Any = None  # that the innermost loop is at
         self.steps = 0
         self.forks = 0
         self.depth = 0

@@ -12,12 +12,13 @@ from typing import Any, NoReturn
 from dpcheck.interpret.coins import Law, Toss, law_of, toss_of
 from dpcheck.interpret.draws import Family
 from dpcheck.interpret.noisy import UNKNOWN, Noisy, settled
-from dpcheck.interpret.run import Lessons, Restart, Site
+from dpcheck.interpret.run import Lessons, Restart
 from dpcheck.interpret.terms import EXACTLY, ON_ARRAYS, Kind, Term, decode, encode, is_opaque
 
 MAX_LUMPED = 8  # tosses in one coin, whose outcomes are all summed
 _MAX_FORMULA = 64  # parts of the formula of one coin
 _SPENT: Any = object()  # in place of the term of a draw that became part of a coin
+_LUMPED_ARITHMETIC = ("add", "sub", "mul", "mod")  # with a constant
 _CHOICES = ("ite", "pick")
 
 
@@ -28,6 +29,7 @@ class Strategy:
     merges: bool = True  # merge the arms of a branch where possible, or go path by path
     coins: bool = False  # treat as a coin whatever can be one
     reveals: bool = False  # count the run's inner choices as part of its output
+    by_record: bool = False  # number draws by the value that their loop was at
     in_sequence: bool = False  # number all draws in one sequence, not one for each family
 
 
@@ -49,7 +51,7 @@ class Vocabulary:
 
     strategy: Strategy
     lessons: Lessons
-    rows: dict[tuple[Family, int], int] = field(default_factory=dict)
+    rows: dict[tuple[Family, str, int], int] = field(default_factory=dict)
     families: list[Family] = field(default_factory=list)  # by row
     terms: dict[Any, Term] = field(default_factory=dict)
     forms: dict[Any, int] = field(default_factory=dict)
@@ -58,6 +60,7 @@ class Vocabulary:
     has_choices: bool = False  # whether `Strategy.reveals` would
     most_forks: int = 0  # in any run that was drawn at random
     most_steps: int = 0
+    most_cells: int = 0
 
     def term(self, op: str, args: tuple[Any, ...], kind: Kind, discrete: bool) -> Term:
         key = op, args, kind, discrete
@@ -72,7 +75,7 @@ class Sealer:
 
     def __init__(self, vocabulary: Vocabulary) -> None:
         self._vocabulary, self._strategy = vocabulary, vocabulary.strategy
-        self._counts: dict[Family | None, int] = {}
+        self._counts: dict[tuple[Family, str] | None, int] = {}
         self.slots: list[Slot] = []
         self.opaque: list[Term] = []  # the non-linear terms, in order
         self.choices: list[Noisy] = []  # noisy indices that were put to further use
@@ -129,12 +132,14 @@ class Sealer:
             return EXACTLY[value.op](*args)
         return decode(float(ON_ARRAYS[value.op](*map(float, args))), value.kind)
 
-    def _slot(self, site: Site, kind: Kind, family: Family, *about: Any, law: Any = None) -> Term:
+    def _slot(self, draw: Noisy, kind: Kind, family: Family, *about: Any, law: Any = None) -> Term:
         vocabulary = self._vocabulary
         stream = Family.GEOMETRIC if family is Family.ALPHA else family
-        counter = None if self._strategy.in_sequence else stream
+        site, item = draw.args[3:]
+        record = repr(item) if self._strategy.by_record else ""
+        counter = None if self._strategy.in_sequence else (stream, record)
         place = self._counts[counter] = self._counts.get(counter, 0) + 1
-        row = vocabulary.rows.setdefault((stream, place), len(vocabulary.rows))
+        row = vocabulary.rows.setdefault((stream, record, place), len(vocabulary.rows))
         if row == len(vocabulary.families):
             vocabulary.families.append(stream)
         self.slots.append(Slot(row, family, about[0], about[1], site.line, law))
@@ -146,14 +151,14 @@ class Sealer:
         if found is None:
             return self._noisy_centre(value)
         draw, slope, offset = found
-        family, centre, parameter, site = draw.args
+        family, centre, parameter = draw.args[:3]
         centre, parameter = self.seal(centre), self.seal(parameter)
         if draw is value:
-            return self._slot(site, value.kind, family, centre, parameter)
+            return self._slot(draw, value.kind, family, centre, parameter)
         if type(centre) is Term or type(parameter) is Term or not _rescalable(draw, slope):
             return None
         about = slope * Fraction(centre) + offset, abs(slope) * Fraction(parameter)
-        sample = self._slot(site, value.kind, family, *about)
+        sample = self._slot(draw, value.kind, family, *about)
         moved = self._vocabulary.term("sub", (sample, offset), draw.kind, False)
         draw.sealed = self._vocabulary.term("div", (moved, slope), draw.kind, False)
         return sample
@@ -164,10 +169,10 @@ class Sealer:
             return None
         for base, draw in (value.args, value.args[::-1]):
             if _is_unread(draw) and draw.args[3].pure_noise:
-                family, _, parameter, site = draw.args
+                family, _, parameter = draw.args[:3]
                 centre, parameter = self.seal(base), self.seal(parameter)
                 if draw.sealed is None:
-                    sample = self._slot(site, value.kind, family, centre, parameter)
+                    sample = self._slot(draw, value.kind, family, centre, parameter)
                     draw.sealed = self._vocabulary.term("sub", (sample, centre), draw.kind, False)
                     return sample
         return None
@@ -188,7 +193,7 @@ class Sealer:
             draw.sealed = _SPENT
         self._vocabulary.made_coins |= value.op != "draw"
         law = law_of(formula, kinds)
-        return self._slot(draws[0].args[3], value.kind, Family.COIN, 0, 1, law=law)
+        return self._slot(draws[0], value.kind, Family.COIN, 0, 1, law=law)
 
     def _formula(self, value: Any, tosses: dict[int, Any], room: list[int]) -> Any:
         value = settled(value)
@@ -204,7 +209,8 @@ class Sealer:
                 return None
             side = "toss", list(tosses).index(id(draw))
             return side if heads_is_true else ("not", side)
-        if value.op not in ("ite", "not", "eq"):
+        lone = sum(type(settled(arg)) is Noisy for arg in value.args) == 1
+        if value.op not in ("ite", "not", "eq") and not (lone and value.op in _LUMPED_ARITHMETIC):
             return None
         parts = []
         for arg in value.args:
@@ -227,7 +233,7 @@ class Sealer:
         if found is None or (draw_is_high and type(low) is Noisy):
             return None
         draw, slope, offset = found
-        family, centre, parameter, site = map(settled, draw.args)
+        family, centre, parameter, site, _ = map(settled, draw.args)
         if site in self._vocabulary.lessons.not_coins or not _has_known_tails(draw):
             return None
         bound = low if draw_is_high else high
@@ -254,7 +260,7 @@ def _is_unread(value: Any) -> bool:
 
 
 def _has_known_tails(draw: Noisy) -> bool:
-    family, centre, parameter, _ = map(settled, draw.args)
+    family, centre, parameter = map(settled, draw.args[:3])
     constant = type(centre) is not Noisy and type(parameter) is not Noisy
     return constant and family in (Family.LAPLACE, Family.GEOMETRIC, Family.ALPHA)
 

@@ -122,10 +122,13 @@ class _Statements:
         body, otherwise = self.block(node.body, _signalling(_CONTINUE)), self.block(node.otherwise)
 
         def code(run: Run, frame: Frame) -> Any:
+            outer = run.item
             for item in items(run, frame):
                 run.tick()
+                run.item = item
                 store(run, frame, item)
                 ending = body(run, frame)
+                run.item = outer
                 if ending[0] is not _CONTINUE:
                     return ending if ending[0] is _RETURN else None
             return otherwise(run, frame)

@@ -21,7 +21,7 @@ T = TypeVar("T")
 
 PILOT_RUNS = 16  # show how fast the tree grows
 _BATCH_NUMBERS = 1 << 22  # lanes times the terms and cells of a run: tables of some 30 MB each
-_BATCH_RANGE = 256, 1 << 16
+_BATCH_RANGE = 16, 1 << 16
 _SAMPLING_WORK = 400_000  # steps spent on new paths before `sample_outputs` may stop: about 1 s
 
 

@@ -9,8 +9,9 @@ import numpy as np
 from dpcheck.interpret.lanes import Runs
 from dpcheck.interpret.terms import Flags, Floats, Indices
 from dpcheck.tester.coupling.guesses import Guess, guesses
-from dpcheck.tester.coupling.refinement import Found, Unmatched, refining, unless_stuck
+from dpcheck.tester.coupling.refinement import Diagnosis, Found, Unmatched, refining, unless_stuck
 from dpcheck.tester.coupling.shifts import Coupling, Pair
+from dpcheck.tester.coupling.smt import SolverGaveUp
 from dpcheck.tester.coupling.trials import Trial
 
 # Guesses are first tried on a few lanes of a few buckets, so that a bad one wastes little.
@@ -142,13 +143,16 @@ class Assignment:
     def _solve(self, bucket: int, guessed: Sequence[Found]) -> None:
         """Ask Z3 for one bucket, and offer its answer to the other large ones."""
         runs = self._runs.take(self._buckets[bucket])
-        with refining(self._pair, runs, self.told) as search:
-            floor = max((other.cost for other in self._solved.values()), default=0.0)
-            found = search.any_within(self._ceiling)
-            if found is None:
-                best = min(guessed, key=lambda found: found.cost, default=None)
-                raise Unmatched(self._pair, runs, best, search.diagnosis(self._ceiling))
-            self._solved[bucket] = search.cheapest(Fraction(floor), found)
+        floor = max((other.cost for other in self._solved.values()), default=0.0)
+        best = min(guessed, key=lambda found: found.cost, default=None)
+        try:
+            with refining(self._pair, runs, self.told) as search:
+                found = search.any_within(self._ceiling)
+                if found is None:
+                    raise Unmatched(self._pair, runs, best, search.diagnosis(self._ceiling))
+                self._solved[bucket] = search.cheapest(Fraction(floor), found)
+        except SolverGaveUp as limit:
+            raise Unmatched(self._pair, runs, best, Diagnosis(doubt=limit.reason)) from None
         large = {b for b in self.waiting() if len(self._buckets[b]) >= _LARGE_BUCKET}
         offer = [
             self._solved[bucket].coupling if b in large else None for b in range(len(self._buckets))

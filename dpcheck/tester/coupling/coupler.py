@@ -35,6 +35,7 @@ from dpcheck.tester.coupling.summation import summed_loss
 _LADDER = (
     Strategy(coins=True),
     Strategy(),
+    Strategy(by_record=True),
     Strategy(reveals=True),
     Strategy(merges=False, coins=True),
     Strategy(merges=False),
@@ -91,7 +92,7 @@ class Coupler:
     def _climb(
         self, inputs: tuple[Any, Any], plan: Plan, deadline: float | None
     ) -> Outcome | Failure:
-        """The first outcome on the ladder, or else the failure of the first strategy."""
+        """The first outcome on the ladder, or else the first failure that is beyond doubt."""
         first, *rest = _ZCDP_LADDER if self._budget.unit == "rho" else _LADDER
         best = self._under(first, inputs, plan, deadline, None)
         if not isinstance(best, Failure):
@@ -102,6 +103,8 @@ class Coupler:
         for strategy in rest:
             if any(_makes_no_difference(strategy, vocabulary) for vocabulary in tried):
                 continue
+            if strategy.by_record and not _draw_counts_differ(best.unmatched.pair):
+                continue
             with unless_stuck():
                 result = self._under(strategy, inputs, glance, deadline, _OVERRULING_WORK)
                 if not isinstance(result, Failure):
@@ -109,6 +112,8 @@ class Coupler:
                     if not isinstance(result, Failure):
                         return result
                 tried.append(result.unmatched.pair.left.vocabulary)
+                if best.unmatched.diagnosis.doubt and not result.unmatched.diagnosis.doubt:
+                    best = result
         return best
 
     def _under(
@@ -184,9 +189,16 @@ def _root_lower(value: Fraction) -> Fraction:
     return Fraction(math.isqrt(math.floor(value * unit**2)), unit)
 
 
+def _draw_counts_differ(pair: Pair) -> bool:
+    left, right = (min(len(leaf.slots) for leaf in tree.leaves) for tree in (pair.left, pair.right))
+    return left != right
+
+
 def _makes_no_difference(strategy: Strategy, tried: Vocabulary) -> bool:
     """Whether `strategy` differs from one that was tried only in what never came into play."""
     other = tried.strategy
+    if strategy.by_record != other.by_record:
+        return False
     if strategy.merges != other.merges and tried.made_merges:
         return False
     if strategy.coins != other.coins and (tried.made_coins or not other.coins):

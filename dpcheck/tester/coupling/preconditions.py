@@ -61,6 +61,7 @@ def _ends_for_any_values(tree: Tree, private: str) -> tuple[list[Raised | None],
         blind = Tree(code, tree.arguments, Vocabulary(Strategy(), lessons))
         blind.deadline = tree.deadline
         blind.vocabulary.most_steps = tree.vocabulary.most_steps
+        blind.vocabulary.most_cells = tree.vocabulary.most_cells
         tried = set()
         end: Any = blind.top, 0.0
         while end and len(tried) < _MOST_PATHS:

@@ -14,7 +14,7 @@ from dpcheck.tester.coupling.smt import Session, SolverGaveUp, Writer, joined, n
 _MOST_TARGETS = 6  # of each kind, at one go
 _PATHS_SEARCHED = 2  # for merged branches; those with the most lanes
 _LANES_SEARCHED = 1024
-_SECONDS = 1.0
+_WORK = 200_000  # a small share of what a coupling may take
 # Z3's answer may lie on a tie, which real noise never does. These shakes, in widths, take it off.
 _SHAKES = np.outer((1.0, -1.0), 10.0 ** -np.arange(2, 12, 2)).ravel()
 
@@ -70,7 +70,7 @@ def _reach(session: Session, tree: Tree, target: Target, rng: np.random.Generato
     for node, following in zip(path, path[1:], strict=False):
         session.require(writer.takes(node.test, following.decision))  # type: ignore[arg-type]
     session.require(writer.takes(test, value))
-    if not session.satisfiable(seconds=_SECONDS):
+    if not session.satisfiable(work=_WORK):
         return np.zeros((0, 0))
     model = session.values(list(writer.samples.values()))
     samples = np.full((len(tree.vocabulary.families), len(_SHAKES)), np.nan)

@@ -1,6 +1,6 @@
 """The solver's loop for one bucket: propose shifts, replay every trace, tell Z3 of a few breakers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
@@ -16,10 +16,10 @@ from dpcheck.tester.coupling.edges import edge_samples
 from dpcheck.tester.coupling.exact import Trace, left_trace
 from dpcheck.tester.coupling.formula import TANGENT_ERROR, Formula, could_give
 from dpcheck.tester.coupling.shifts import KEEP_SAMPLE, Coupling, Pair
-from dpcheck.tester.coupling.smt import Session, solving
+from dpcheck.tester.coupling.smt import Session, SolverGaveUp, solving
 from dpcheck.tester.coupling.trials import Trial
 
-MAX_ROUNDS = 300  # for one bucket; a few times its number of draws is usual
+MAX_ROUNDS = 80  # for one bucket; fewer than ten are usual
 MAX_PATHS = 48  # of the right input, that one trace is offered
 _TIGHTENING_ROUNDS = 24  # after a verdict, for the sake of its cost alone
 _WIDENINGS = (4, 32, 2**10, 2**20, 2**40)
@@ -39,10 +39,10 @@ class Found:
 class Diagnosis:
     """Why Z3 found nothing."""
 
-    draw_lines: set[int]
-    branch_lines: set[int]
-    reachable: bool  # whether the right input has a path to the output at all
-    doubt: str | None  # why this may be the tester's weakness, not the mechanism's
+    draw_lines: Set[int] = frozenset()
+    branch_lines: Set[int] = frozenset()
+    reachable: bool = True  # whether the right input has a path to the output at all
+    doubt: str | None = None  # why this may be the tester's weakness, not the mechanism's
 
 
 @dataclass
@@ -90,7 +90,7 @@ class Refinement:
         while (proposed := self._formula.solve(ceiling)) is not None:
             self._rounds_left -= 1
             if self._rounds_left < 0:
-                raise LimitReached(f"the search for shifts did not settle in {MAX_ROUNDS} rounds")
+                raise SolverGaveUp(f"the search for shifts did not settle in {MAX_ROUNDS} rounds")
             self._add_edges()
             rounded = self._rounded(proposed)
             if rounded.moves != proposed.moves:
@@ -172,7 +172,7 @@ class Refinement:
     def _tell(self, trial: Trial, lane: int) -> None:
         trace = left_trace(self._pair, trial.left, lane)
         if trace.leaf is None:
-            raise LimitReached("a noisy value overflows, which the solver cannot follow")
+            raise SolverGaveUp("a noisy value overflows, which the solver cannot follow")
         self._pair.right.follow(trace.leaf)
         leaves = self._ways(trace)
         self._reachable &= bool(leaves)

@@ -11,7 +11,9 @@ from typing import Any
 from dpcheck.interpret.limits import LimitReached, check_deadline
 from dpcheck.interpret.terms import Kind, Term, is_opaque
 
-MAX_QUERY_SECONDS = 20.0  # a query that takes longer is not about to finish
+# Z3's own measure of work, so that giving up does not depend on the load: a few seconds.
+MAX_QUERY_WORK = 6_000_000
+_LONGEST_QUERY = 120.0  # seconds, for what Z3 does not count
 _OPERATORS = {"add": "+", "sub": "-", "mul": "*", "div": "/", "lt": "<", "le": "<=", "eq": "="}
 _contexts = local()  # making one takes longer than most queries
 
@@ -41,7 +43,9 @@ class Session:
 
         if not hasattr(_contexts, "context"):
             _contexts.context = z3.Context()
-            self._evaluate(z3, "(set-option :produce-unsat-cores true)")
+            self._evaluate(
+                z3, "(set-option :produce-unsat-cores true)(set-option :smt.arith.solver 2)"
+            )
         self._z3, self._deadline = z3, deadline
         self._pending: list[str] = []
         self._declared: set[str] = set()
@@ -74,11 +78,14 @@ class Session:
     def require(self, text: str) -> None:
         self._pending.append(f"(assert {text})")
 
-    def satisfiable(self, assuming: Iterable[str] = (), seconds: float = MAX_QUERY_SECONDS) -> bool:
+    def satisfiable(self, assuming: Iterable[str] = (), work: int = MAX_QUERY_WORK) -> bool:
+        seconds = _LONGEST_QUERY
         if self._deadline is not None:
-            seconds = min(seconds, self._deadline - time.monotonic())
-        limit = f"(set-option :timeout {max(1, int(seconds * 1000) + 1)})"
-        answer = self.send(f"{limit}(check-sat-assuming ({' '.join(assuming)}))")
+            seconds = max(0.0, min(seconds, self._deadline - time.monotonic()))
+        limit = f"(set-option :timeout {int(seconds * 1000) + 2})(set-option :rlimit {work})"
+        answer = self.send(
+            f"{limit}(check-sat-assuming ({' '.join(assuming)}))(set-option :rlimit 0)"
+        )
         if answer not in ("sat", "unsat"):
             check_deadline(self._deadline)
             raise SolverGaveUp("Z3 answered `unknown`: the formula is too hard for it")
