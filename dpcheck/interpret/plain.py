@@ -31,7 +31,7 @@ def run(
         arguments = Signature(parameters).bind(*positional, **keywords).arguments
     except TypeError as error:
         raise TypeError(f"{program.name}(): {error}") from None
-    return _Frame(program, rng, {}, 0).call(program.main, arguments)
+    return Frame(program, rng, {}, 0).call(program.main, arguments)
 
 
 _ORDINARY = Parameter.POSITIONAL_OR_KEYWORD
@@ -39,7 +39,9 @@ _Exit = tuple[str, Any] | None  # how a block was left early, with the value if 
 
 
 @dataclass
-class _Frame:
+class Frame:
+    """One call in progress. The calls that it makes get frames of its own class."""
+
     program: tree.Program
     rng: Any
     slots: dict[str, Any]
@@ -49,7 +51,7 @@ class _Frame:
         if self.depth >= MAX_CALL_DEPTH:
             raise RecursionError("maximum recursion depth exceeded")
         slots = {**self.program.defaults(function), **arguments}
-        frame = _Frame(self.program, self.rng, slots, self.depth + 1)
+        frame = type(self)(self.program, self.rng, slots, self.depth + 1)
         if self.depth != DEEP_FROM:
             left = frame.block(function.body)
         else:

@@ -1,6 +1,7 @@
 """From a pair that failed to a finding that a person can act on."""
 
 import json
+import math
 import shlex
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -25,8 +26,11 @@ from dpcheck.tester.values import size_of, to_plain
 
 # A pair that failed within these traces is shrunk with as many; more would make it slow.
 MOST_SHRINKING_TRACES = 200_000
-# An event is measured at once if it promises this share of the claim; else others are scouted.
-WORTH_MEASURING = 0.9
+# Scouting ends at an event that promises this share of the claim, or after so many slow pairs.
+SURE = 1.02
+MOST_SLOW_SCOUTS = 2
+# More runs tighten a bound, so an event that promises a little under the claim may yet exceed it.
+WORTH_MEASURING = 0.8
 
 
 @dataclass(frozen=True)
@@ -95,26 +99,22 @@ def _explained(failure: Stopped, pair: Pair, runner: Runner) -> Stopped | None:
 
 
 def _leads(trials: Iterator[Trial], runner: Runner) -> Iterator[tuple[Trial, witness.Lead]]:
-    """At most `MOST_EVENTS` leads: those that promise a disproof, then that of the first trial."""
-    seen: set[tuple[int, frozenset[str]]] = set()
-    first, measured = None, 0
+    """Two leads at most: the best, and that of the first trial, for its lower bound."""
+    scouted: dict[object, tuple[float, Trial, witness.Lead]] = {}
     for trial in trials:
-        if trial.identity in seen or trial.pair[0] == trial.pair[1]:
+        if trial.identity in scouted or trial.pair[0] == trial.pair[1]:
             continue
-        seen.add(trial.identity)
-        lead = scout(trial, runner)
-        claim = trial.setup.claim_at(*trial.pair)
-        if claim is None or lead.promise > WORTH_MEASURING * claim:
-            yield trial, lead
-            measured += 1
-            if claim is None:
-                return
-        elif len(seen) == 1:
-            first = trial, lead
-        if measured == witness.MOST_EVENTS - 1:
+        lead, claim = scout(trial, runner), trial.setup.claim_at(*trial.pair)
+        share = lead.promise / claim if claim else math.inf
+        scouted[trial.identity] = share, trial, lead
+        if share > SURE or sum(each.slow for _, _, each in scouted.values()) == MOST_SLOW_SCOUTS:
             break
-    if first:
-        yield first
+    if scouted:
+        first = next(iter(scouted.values()))
+        best = max(scouted.values(), key=lambda each: each[0])
+        if best is not first and best[0] > WORTH_MEASURING:
+            yield best[1:]
+        yield first[1:]
 
 
 def scout(trial: Trial, runner: Runner) -> witness.Lead:

@@ -83,7 +83,7 @@ class Drawer:
         self.slots: list[Slot] = []
         self._rng, self._far = rng, far_beyond(space)
         # Ranges are often open at the top, where a cluster would be wasted.
-        self._is_cluster = recipe.style == "tie" and recipe.size > 3
+        self._is_cluster = recipe.style == "tie" and recipe.depth != "light" and recipe.size > 3
         self._words = (*space.landmarks.words, "a", "b", "c")
         self._stand_ins: dict[tuple[Number, Slot], Number] = {}
         lengths = [n for n in space.landmarks.sizes if 0 < n <= LONGEST_INNER]
@@ -172,6 +172,24 @@ def _styled(recipe: Recipe, space: Space, rng: Random) -> Iterator[Number]:
                 yield near_a_landmark(space, rng)
             case "far":
                 yield recipe.sign * (far_beyond(space) + rng.randrange(3))
+
+
+def tied_input(space: Space, size: int, value: float) -> Any:
+    """An input whose numbers are all `value`, or as near as they can be. It is always the same."""
+    return Drawer(space, Recipe(size, anchor=value, depth="light"), Random(0)).draw(space, size)
+
+
+def search_grid(space: Space) -> tuple[list[float], float]:
+    """Rising values that span the range, and the finest difference that matters between them."""
+    low = -LARGEST_VALUE if space.low is None or isinstance(space.low, tuple) else space.low
+    high = LARGEST_VALUE if space.high is None or isinstance(space.high, tuple) else space.high
+    powers = (sign * 16.0**power for sign in (1, -1) for power in range(10))
+    grid = sorted(
+        {float(low), float(high), *(each for each in (0.0, *powers) if low < each < high)}
+    )
+    whole = all(isinstance(number, int) for number in numbers_in(tied_input(space, 1, 0.0)))
+    finest = 2.0 ** math.floor(math.log2(min(space.unit, float(high - low) or 1.0))) / GRID
+    return grid, 1.0 if whole else finest
 
 
 def near_a_landmark(space: Space, rng: Random) -> Number:

@@ -81,30 +81,34 @@ class Session:
                 record.estimated = findings.measure(worst, lead, self._runner, None)
 
     def _trials(self, source: PairSource) -> Iterator[Trial]:
-        """The planned trials that are new and affordable, then substitutes for refused ones."""
+        """The planned trials that are new and worth running, then substitutes for refused ones."""
         settings, record = self._settings, self.record
         total, planned = source.planned()
         seen: dict[object, int] = {}
         for done, trial in enumerate(planned):
             if settings.progress:
                 settings.progress(done, total)
-            if self._affordable(trial) and _is_new(trial, seen):
+            if self._worth_running(trial) and _is_new(trial, seen):
                 yield trial
         if not source.generated:
             return
-        if settings.pairs is None and record.passes and not record.doubts:  # so plain runs end
-            watched = source.at_watched_thresholds([each.trial for each in record.passes])
-            yield from (trial for trial in watched if _is_new(trial, seen))
+        if settings.pairs is None and record.passes:
+            further = source.at_boundaries([each.trial for each in record.passes])
+            yield from (
+                each for each in further if self._worth_running(each) and _is_new(each, seen)
+            )
         if settings.delta is not None:
             return
         wanted = settings.pairs or ENOUGH_PAIRS
         for _ in range(SUBSTITUTES * max(wanted - len(record.passes), 0)):
             trial = source.substitute([each.trial.recipe for each in record.passes])
-            if len(record.passes) < wanted and _is_new(trial, seen):
+            if len(record.passes) < wanted and self._worth_running(trial) and _is_new(trial, seen):
                 yield trial
 
-    def _affordable(self, trial: Trial) -> bool:
-        efforts = [effort for each in self.record.passes for effort in each.efforts]
+    def _worth_running(self, trial: Trial) -> bool:
+        if trial.pair[0] == trial.pair[1] and trial.size and self._settings.pair is None:
+            return False  # an empty input is still run, to see whether it crashes
+        efforts = (effort for each in self.record.passes for effort in each.efforts)
         if trial.recipe.only_if_cheap:
             return not any(effort.buckets > FEW_DRAWS for effort in efforts)
         wanted = max(self._settings.min_size, self._settings.max_size or 0, LONGEST_DRAWN_SIZE)

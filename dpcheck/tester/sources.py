@@ -2,30 +2,32 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import cycle
+from functools import partial
+from itertools import cycle, islice
 from random import Random
 from typing import Any
 
 from dpcheck.errors import InputError
 from dpcheck.lang import Mechanism
 from dpcheck.tester import schedule
+from dpcheck.tester.boundaries import Explorer
 from dpcheck.tester.callbacks import own_pairs
 from dpcheck.tester.claims import DAS_SIZE, Setup, das_roles
-from dpcheck.tester.inputs import Space
-from dpcheck.tester.landmarks import find_landmarks
+from dpcheck.tester.inputs import Space, search_grid, tied_input
+from dpcheck.tester.landmarks import Landmarks, find_landmarks
 from dpcheck.tester.layouts import Layout, conform, is_sized, parse_layout
 from dpcheck.tester.moves import Pair, draw_pair
-from dpcheck.tester.neighbors import AddRemove, Linf, Metric, Pairs, PerElement, Replace
+from dpcheck.tester.neighbors import L1, AddRemove, Linf, Pairs, PerElement
 from dpcheck.tester.options import MOST_PAIRS, Settings
 from dpcheck.tester.relations import describe_relation, require_fit
 from dpcheck.tester.schedule import Recipe, Scope
-from dpcheck.tester.spying import watched_thresholds
 from dpcheck.tester.values import size_of
 
 # With a target delta and no number of pairs, this many get the traces that it takes.
 CERTIFIED_PAIRS = 2
+MOST_SIZE_BOUNDARIES = 6
 # The sizes and corners at which a witness is sought, if the failing pair itself shows none.
-AMPLIFYING = ((4, 0), (4, 1), (8, 1), (8, 0), (8, 2), (16, 1))
+AMPLIFYING = ((4, 2), (8, 2), (4, 1), (8, 1), (8, 0), (16, 1))
 
 
 @dataclass(frozen=True)
@@ -56,10 +58,7 @@ class PairSource:
         self._program = mechanism.program
         self._declared = parse_layout(mechanism.program.main.parameters[0].annotation)
         self._rng = Random(settings.seed)
-        self._marks = {
-            id(s): find_landmarks(mechanism.program, s.arguments, (s.relation.low, s.relation.high))
-            for s in setups
-        }
+        self._marks = {id(setup): self._landmarks(setup) for setup in setups}
         self._turns = cycle(setups)
         self.generated = settings.pair is None and not isinstance(setups[0].relation, Pairs)
         if self.generated:
@@ -67,6 +66,13 @@ class PairSource:
         self.scope = self._scope(setups[0])
         if das_roles(mechanism) and settings.max_size is None and settings.pairs is not None:
             self.scope = replace(self.scope, max_size=max(DAS_SIZE, self.scope.min_size))
+
+    def _landmarks(self, setup: Setup) -> Landmarks:
+        relation = setup.relation
+        marks = find_landmarks(self._program, setup.arguments, (relation.low, relation.high))
+        if isinstance(relation, PerElement) and isinstance(relation.bounds, dict):
+            return replace(marks, words=tuple(relation.bounds))
+        return marks
 
     def _scope(self, setup: Setup) -> Scope:
         relation = setup.relation
@@ -78,6 +84,8 @@ class PairSource:
             least = min(
                 least + int(relation.radius), schedule.LARGEST_SIZE if most is None else most
             )
+        if isinstance(relation, PerElement) and isinstance(relation.bounds, list | dict):
+            least = most = len(relation.bounds)
         if not is_sized(self._layout):
             least, most = 1, 1
         return Scope(self._marks[id(setup)], least, most, sparse=not dense)
@@ -107,23 +115,30 @@ class PairSource:
     def draw(self, recipe: Recipe, setup: Setup | None = None) -> Trial:
         """The trial for `recipe`, under the next setup unless one is given."""
         setup = setup or next(self._turns)
-        relation = setup.relation
-        moves_numbers = isinstance(relation, Metric) and not isinstance(
-            relation, AddRemove | Replace
-        )
-        unit = float(relation.radius) if isinstance(relation, Metric) and moves_numbers else 1.0
-        space = Space(self._layout, relation.low, relation.high, unit, self._marks[id(setup)])
-        return Trial(setup, draw_pair(space, recipe, setup.relation_at, self._rng), recipe)
+        pair = draw_pair(self._space(setup), recipe, setup.relation_at, self._rng)
+        return Trial(setup, pair, recipe)
 
-    def at_watched_thresholds(self, accepted: Sequence[Trial]) -> Iterator[Trial]:
-        """Steps across the thresholds that runs on the shortest accepted input reveal."""
+    def _space(self, setup: Setup) -> Space:
+        relation = setup.relation
+        unit = float(relation.radius) if isinstance(relation, Linf | L1) else 1.0
+        return Space(self._layout, relation.low, relation.high, unit, self._marks[id(setup)])
+
+    def at_boundaries(self, accepted: Sequence[Trial]) -> Iterator[Trial]:
+        """Steps across the values and the sizes at which runs without noise change their course."""
         model = min(accepted, key=lambda trial: trial.size)
-        setup = model.setup
-        known = self._marks[id(setup)].numbers
-        for value in watched_thresholds(self._program, model.pair[0], setup.arguments):
-            if value not in known:
-                for recipe in schedule.across(self.scope, value, model.recipe.size, "tie"):
-                    yield self.draw(recipe, setup)
+        setup, space = model.setup, self._space(model.setup)
+        explorer = Explorer(self._program, setup.arguments, partial(tied_input, space))
+        grid, resolution = search_grid(space)
+        values = explorer.values(model.recipe.size, grid, resolution)
+        crossings = [(model.recipe.size, value) for value in values]
+        if is_sized(self._layout):
+            inner = [value + resolution for value in values[:2]]
+            crossings += islice(explorer.sizes([grid[-1], grid[0], *inner]), MOST_SIZE_BOUNDARIES)
+        for size, value in crossings:
+            for recipe in schedule.across(self.scope, value, size, "tie"):
+                yield self.draw(recipe, setup)
+            if size > model.recipe.size:
+                yield self.draw(replace(recipe, stranger="opposite"), setup)
 
     def substitute(self, accepted: Sequence[Recipe]) -> Trial:
         """A trial in place of one that the mechanism refused: like one it accepted, if any."""

@@ -21,14 +21,16 @@ from dpcheck.tester.result import Witness
 # The chance that a check reports any lower bound that is wrong.
 ERROR = 1e-6
 # It is shared by the events that may be measured, the looks at each, and the two sides.
-MOST_EVENTS = 3
+MOST_EVENTS = 2
 LOOKS = (20_000, 200_000, 2_000_000)
 SCOUTING_RUNS = 30_000
 BATCH = 200_000
-# Runs times the size of the input, at most, for one side: a few seconds.
-MOST_WORK = 20_000_000
-# If scouting had to stop early, the measurement gets this many times its runs.
-SLOW_FACTOR = 4
+# Runs times the size of the input, at most, for one side: about a second.
+MOST_WORK = 3_000_000
+# A first few runs show whether they are slow, as they are if their outputs have many forms.
+PILOT_RUNS = 2_000
+MANY_FORMS = 500
+MANY_LONG_FORMS = 20
 # Standard errors by which an event's rates are discounted while choosing among thousands.
 CAUTION = 3.5
 ORDERS = np.array([1.001, 1.1, 1.25, 1.5, 2, 3, 4, 6, 10])
@@ -45,14 +47,19 @@ class Lead:
     event: Event
     promise: float
     most_runs: int  # that can be afforded on each side
+    slow: bool
 
 
 def scout(sample: Sampler, pair: Pair, unit: str, size: int) -> Lead:
     """The most promising event on this pair, in either direction."""
-    runs = min(SCOUTING_RUNS, max(100, MOST_WORK // 10 // max(size, 1)))
-    samples = [sample(side, runs, True) for side in pair]
-    fewest = min(each.runs for each in samples)
-    most_runs = SLOW_FACTOR * fewest if fewest < runs else max(runs, MOST_WORK // max(size, 1))
+    most_runs = max(PILOT_RUNS // 10, MOST_WORK // max(size, 1))
+    pilot_runs = min(PILOT_RUNS, most_runs)
+    samples = [sample(side, pilot_runs, True) for side in pair]
+    slow = any(each.runs < pilot_runs or _sprawls(each, size) for each in samples)
+    if slow:
+        most_runs = min(each.runs for each in samples)
+    elif most_runs > SCOUTING_RUNS:
+        samples = [sample(side, SCOUTING_RUNS, True) for side in pair]
 
     def merit(runs: tuple[int, int], often: Floats, seldom: Floats) -> Floats:
         return _loss(_wilson(often, runs[0], -CAUTION), _wilson(seldom, runs[1], CAUTION), unit)
@@ -61,8 +68,14 @@ def scout(sample: Sampler, pair: Pair, unit: str, size: int) -> Lead:
     for first in (0, 1):
         often, seldom = samples[first], samples[1 - first]
         promise, event = best_event(often, seldom, partial(merit, (often.runs, seldom.runs)))
-        leads.append(Lead((pair[first], pair[1 - first]), event, promise, most_runs))
+        leads.append(Lead((pair[first], pair[1 - first]), event, promise, most_runs, slow))
     return max(leads, key=lambda lead: lead.promise)
+
+
+def _sprawls(sample: Sample, size: int) -> bool:
+    """Whether outputs take many forms. Those that outgrow the input come from long runs."""
+    outgrows = len(sample.paths) > 4 * (size + 1)
+    return len(sample.forms) > (MANY_LONG_FORMS if outgrows else MANY_FORMS)
 
 
 def measure(sample: Sampler, lead: Lead, unit: str, goal: float | None) -> Witness:
@@ -71,7 +84,7 @@ def measure(sample: Sampler, lead: Lead, unit: str, goal: float | None) -> Witne
     hits, runs = [0, 0], 0
     for look in looks:
         while runs < look:
-            batch = min(look - runs, BATCH, max(1, lead.most_runs // 10))
+            batch = min(look - runs, BATCH)
             for side in (0, 1):
                 hits[side] += int(sample(lead.pair[side], batch, False).within(lead.event).sum())
             runs += batch

@@ -1,0 +1,47 @@
+"""Every row of the benchmark table, with default settings."""
+
+import math
+
+import pytest
+
+import dpcheck
+from dpcheck import mechanisms
+from dpcheck.mechanisms.catalogue import CORRECT, FAULTY
+
+# The table's claims. The DAS's rows claim whatever budget they are given.
+CLAIMS = {
+    "noisy_mean": 3,
+    "histogram": 0.5,
+    "smart_sum": 2,
+    "priv_tree": (2 * math.e - 1) / (math.e - 1),
+    "noisy_max": 2,
+    "noisy_max_gap": 2,
+    "clamped_geometric": math.log(9 / 8),
+    "randomized_response": math.log(3),
+}
+
+
+@pytest.mark.parametrize("name", CORRECT)
+def test_correct_mechanism_passes(name):
+    result = dpcheck.check(f"dpcheck.mechanisms:{name}", seed=0)
+    assert result.verdict == "passed", result
+    if name.startswith("das_"):
+        assert result.largest_size >= 100
+    else:
+        assert result.epsilon == pytest.approx(CLAIMS.get(name, 1))
+        assert result.largest_size >= 24 or name in ("clamped_geometric", "randomized_response")
+    claim = result.epsilon or result.rho
+    assert (0.6 if name == "priv_tree" else 0.9) * claim < result.cost <= claim * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("name", FAULTY)
+def test_faulty_mechanism_is_rejected(name):
+    result = dpcheck.check(getattr(mechanisms, name), seed=0)
+    assert result.verdict in ("violated", "no-coupling"), result
+    assert result.counterexample.left != result.counterexample.right
+
+
+def test_smart_sum_is_rejected_at_the_epsilon_in_the_papers_text():
+    result = dpcheck.check(mechanisms.smart_sum, epsilon=1, seed=0)
+    assert result.verdict == "violated"
+    assert result.cost == 2
