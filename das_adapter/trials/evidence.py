@@ -88,7 +88,8 @@ class Evidence:
     def differences(self) -> tuple[Difference, ...]:
         """The places that stand out most in the trial with the least p-value."""
         gaps = self.trials[int(np.argmin(self.p_values))]["gaps"]
-        return tuple(self._difference(CellGap(**gap)) for gap in gaps)
+        # With one attribute, its margin repeats the cells.
+        return tuple(dict.fromkeys(self._difference(CellGap(**gap)) for gap in gaps))
 
     def warnings(self) -> tuple[str, ...]:
         unseeded = [

@@ -77,7 +77,7 @@ def _as_census(counts: Ints, allocations: tuple[Allocation, ...]) -> Census:
             Level("queries", ("all",), np.array([-1]), "", ("all",)),
             Level("query", names, np.zeros(len(names), np.int64), "query", names),
         ),
-        attributes=(Attribute("count", places, "count", places),),
+        attributes=(Attribute("answer", places, "answer", places),),
         counts=counts,
         units=None,
         caveats=(),

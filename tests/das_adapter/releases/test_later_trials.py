@@ -69,6 +69,7 @@ def test_half_the_variance_is_different(home, tmp_path):
     result = das_adapter.run_trials(das_home=home, mechanism=half_variance(tmp_path), **SMALL)
     assert result.verdict == "different"
     assert result.variance_ratio.low < 0.5 < result.variance_ratio.high
+    assert len(set(result.differences)) == len(result.differences) > 0
 
 
 def test_other_scales_are_not_called_the_production_ones(home, tmp_path):
