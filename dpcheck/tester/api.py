@@ -37,7 +37,12 @@ def check(mechanism: Target, /, **options: Unpack[Options]) -> CheckResult:
 
 def _never_started(mechanism: Target, settings: Settings) -> CheckResult:
     name = getattr(mechanism, "__name__", str(mechanism))
-    return CheckResult("inconclusive", name, settings.seed, reason=out_of_time(settings, 0))
+    return CheckResult(
+        "inconclusive",
+        name,
+        settings.seed,
+        reason=f"{out_of_time(settings)} while loading the mechanism",
+    )
 
 
 def assert_private(mechanism: Target, /, **options: Unpack[Options]) -> CheckResult:

@@ -26,6 +26,8 @@ from dpcheck.tester.values import size_of, to_plain
 
 # A pair that failed within these traces is shrunk with as many; more would make it slow.
 MOST_SHRINKING_TRACES = 200_000
+# Shrinking ends once Z3 has seen this many traces: a measure of its time that a seed repeats.
+MOST_SOLVER_TRACES = 100
 # Scouting ends at an event that promises this share of the claim, or after so many slow pairs.
 SURE = 1.02
 MOST_SLOW_SCOUTS = 2
@@ -74,9 +76,12 @@ def investigate(
 
 def _shrunk(failure: Stopped, runner: Runner, settings: Settings) -> Iterator[Stopped]:
     results: list[Stopped] = []
+    allowance = runner.solver_traces + MOST_SOLVER_TRACES
 
     def allowed(pair: Pair) -> bool:
         long_enough = min(map(size_of, pair)) >= min(settings.min_size, *map(size_of, failure.pair))
+        if runner.solver_traces > allowance:
+            return False
         return long_enough and pair[0] != pair[1] and failure.trial.setup.admits(*pair)
 
     def fails(pair: Pair) -> bool:

@@ -12,12 +12,13 @@ from dpcheck.tester.claims import Setup
 from dpcheck.tester.coupling.outcomes import Excluded, NoCoupling
 from dpcheck.tester.findings import Finding, counterexample
 from dpcheck.tester.guarantee import Guarantee, delta_for, state_guarantee
+from dpcheck.tester.moves import Pair
 from dpcheck.tester.options import Settings
 from dpcheck.tester.relations import describe_relation
 from dpcheck.tester.result import Case, CheckResult, Crash, Estimate, Witness
 from dpcheck.tester.runner import Passed, Stopped
 from dpcheck.tester.schedule import LARGEST_SIZE
-from dpcheck.tester.sources import PairSource
+from dpcheck.tester.sources import PairSource, Trial
 from dpcheck.tester.values import brief
 
 # The guarantee covers sizes up to the largest at which its delta is still under this.
@@ -36,6 +37,7 @@ class Record:
     passes: list[Passed] = field(default_factory=list)
     refused: list[Stopped] = field(default_factory=list)
     doubts: list[Stopped] = field(default_factory=list)
+    current: Trial | None = None
     finding: Finding | None = None
     estimated: Witness | None = None
     crashes: dict[tuple[str, int], Crash] = field(default_factory=dict)
@@ -56,6 +58,9 @@ class Record:
         if source.generated and not self.setups[0].relation_stated:
             assumed = describe_relation(self.setups[0].relation)
             self.notes.append(f"No neighbours were stated, so they were taken as {assumed}.")
+        if source.lifted_relation:
+            stated = describe_relation(self.setups[0].relation)
+            self.notes.append(f"The pair is not neighbours under the mechanism's own: {stated}.")
         if source.generated and self.settings.max_size is None:
             for size in source.scope.landmarks.sizes:
                 if size >= LARGEST_SIZE:
@@ -83,18 +88,18 @@ class Record:
         if base.cost == 0 and self.settings.pair is None:
             idle = "No pair cost anything. If the input should matter, say where its values lie."
             base = replace(base, notes=(*base.notes, idle))
-        return replace(base, verdict="passed", guarantee=self._guarantee(base))
+        return replace(base, verdict="passed", guarantee=self._guarantee())
 
     def _summary(self) -> CheckResult:
         settings = self.settings
-        counts = Counter(each.efforts[0].traces for each in self._certified() or self.passes)
+        counts = Counter(each.efforts[0].traces for each in self._certified() or self._full())
         result = CheckResult(
             "inconclusive",
             self.mechanism.name,
             settings.seed,
             tolerance=float(settings.tolerance),
             pairs=len(self.passes),
-            traces=settings.traces or max(counts, key=lambda n: n * counts[n], default=0),
+            traces=settings.traces or max(counts, key=counts.__getitem__, default=0),
             total_traces=self.total_traces,
             largest_size=max((each.trial.size for each in self.passes), default=0),
             rules=tuple(sorted({rule for each in self.passes for rule in each.rules})),
@@ -149,6 +154,7 @@ class Record:
             self._priced(base, setup, failure.claim, cost),
             verdict="violated" if finding.disproves(self.settings.tolerance) else "no-coupling",
             pairs=base.pairs + 1,
+            largest_size=max(base.largest_size, failure.trial.size),
             traces=failure.traces,
             counterexample=counterexample(finding, self.mechanism, self.settings),
             estimate=Estimate(lower, None, finding.witness) if setup.amount is None else None,
@@ -159,9 +165,10 @@ class Record:
         if self.doubts:
             first = self.doubts[0]
             reason = getattr(first.outcome, "reason", "")
-            return f"{reason} (on {brief(first.pair[0])} against {brief(first.pair[1])})"
+            return f"{reason}, on {_in_words(first.pair)}"
         if not self.complete:
-            return out_of_time(self.settings, len(self.passes))
+            where = f", on {_in_words(self.current.pair)}" if self.current else ""
+            return f"{out_of_time(self.settings)} after {len(self.passes)} pairs had passed{where}"
         if not self.passes and not self.refused:
             return "no two different inputs are neighbours, at these types, sizes and limits"
         ran = {(id(each.trial.setup), each.trial.size) for each in self.passes}
@@ -182,6 +189,9 @@ class Record:
     def _certified(self) -> list[Passed]:
         return [each for each in self.passes if each.trial.recipe.depth == "certified"]
 
+    def _full(self) -> list[Passed]:
+        return [each for each in self.passes if each.trial.recipe.depth != "light"] or self.passes
+
     def _with_estimate(self, base: CheckResult) -> CheckResult:
         unit = self.setups[0].unit
         cost = max(each.cost for each in self.passes)
@@ -198,10 +208,10 @@ class Record:
             base, **claimed, estimate=Estimate(lower, upper, self.estimated), notes=notes
         )
 
-    def _guarantee(self, base: CheckResult) -> Guarantee:
+    def _guarantee(self) -> Guarantee:
         covered = self._certified() or self._useful_passes()
         return state_guarantee(
-            base.rho if base.rho is not None else base.epsilon or 0.0,
+            float(max(max(each.claim or 0, each.cost) for each in covered)),
             self.setups[0].unit,
             [effort for each in covered for effort in each.efforts],
             pairs=len(covered),
@@ -211,16 +221,20 @@ class Record:
 
     def _useful_passes(self) -> list[Passed]:
         """The pairs below the first size at which the theorem says little; or all, if none is."""
-        full = [each for each in self.passes if each.trial.recipe.depth != "light"] or self.passes
+        full = self._full()
         weak = [
             each.trial.size for each in full if max(map(delta_for, each.efforts)) > USEFUL_DELTA
         ]
         return [each for each in full if each.trial.size < min(weak, default=math.inf)] or full
 
 
-def out_of_time(settings: Settings, pairs: int) -> str:
+def out_of_time(settings: Settings) -> str:
     """The reason for a verdict that the time limit cut short."""
-    return f"the time limit of {settings.timeout:g} s was reached, after {pairs} pairs had passed"
+    return f"the time limit of {settings.timeout:g} s was reached"
+
+
+def _in_words(pair: Pair) -> str:
+    return f"{brief(pair[0])} against {brief(pair[1])}"
 
 
 def _closeness(passed: Passed) -> tuple[Fraction, Fraction]:

@@ -32,7 +32,7 @@ def read_relation(given: Any, arguments: Mapping[str, Any]) -> Relation | None:
         if name not in BY_NAME:
             raise InputError(f"neighbors must be one of {', '.join(BY_NAME)}, not {given!r}")
         return BY_NAME[name]()
-    if given in BY_NAME.values():
+    if isinstance(given, type) and given in BY_NAME.values():
         return read_relation(given(), arguments)
     if callable(given) and not {"rng", "size"} & (parameters_of(given).keys() - arguments.keys()):
         made = call_by_name(given, arguments, "the function given as neighbors")

@@ -68,6 +68,7 @@ class Runner:
 
     def __init__(self, mechanism: Mechanism, settings: Settings, deadline: float) -> None:
         self.total_traces = 0
+        self.solver_traces = 0
         self._program, self._settings, self._deadline = mechanism.program, settings, deadline
         self._seeds = count(settings.seed)
         self._couplers: dict[int, tuple[Budget, Coupler]] = {}
@@ -114,6 +115,7 @@ class Runner:
             )
             if isinstance(outcome, Coupled | NoCoupling):
                 self.total_traces += outcome.effort.traces
+                self.solver_traces += outcome.effort.solver_traces
             if isinstance(outcome, Coupled):
                 coupled.append(outcome)
             elif isinstance(outcome, Inconclusive):  # the other way may still fail outright

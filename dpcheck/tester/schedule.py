@@ -62,6 +62,7 @@ class Scope:
     min_size: int
     max_size: int | None  # None: the ladder, and beyond it where the code's constants lead
     sparse: bool  # whether only a few positions differ between neighbours
+    reach: int = 0  # a size that the ladder is to climb to, unless there is a `max_size`
 
     @property
     def anchors(self) -> tuple[Number, ...]:
@@ -129,8 +130,9 @@ def _sizes(scope: Scope) -> list[int]:
     sizes = [scope.fit(size) for size, count in LADDER.items() for _ in range(count)]
     if scope.min_size >= max(LADDER):
         sizes = sizes[: len(get_args(Pattern))]
-    if scope.max_size is not None and scope.max_size > sizes[-1]:
-        sizes += [(sizes[-1] + scope.max_size) // 2] + [scope.max_size] * 4
+    top = scope.reach if scope.max_size is None else scope.max_size
+    if top > sizes[-1]:
+        sizes += [(sizes[-1] + top) // 2] + [top] * 3
     return sizes
 
 

@@ -50,9 +50,9 @@ class Session:
         layout = self._layout()
         record.setups = make_setups(self._mechanism, self._settings, layout)
         source = PairSource(self._mechanism, self._settings, record.setups, layout)
-        record.note_scope(source)
         failure = None
         for trial in self._trials(source):
+            record.current = trial
             result = self._runner.run(trial)
             record.total_traces = self._runner.total_traces
             if isinstance(result, Passed):
@@ -84,6 +84,7 @@ class Session:
         """The planned trials that are new and worth running, then substitutes for refused ones."""
         settings, record = self._settings, self.record
         total, planned = source.planned()
+        record.note_scope(source)
         seen: dict[object, int] = {}
         for done, trial in enumerate(planned):
             if settings.progress:

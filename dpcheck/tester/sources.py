@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import cycle, islice
 from random import Random
-from typing import Any
 
 from dpcheck.errors import InputError
 from dpcheck.lang import Mechanism
@@ -64,8 +63,9 @@ class PairSource:
         if self.generated:
             require_fit(setups[0].relation, layout)
         self.scope = self._scope(setups[0])
-        if das_roles(mechanism) and settings.max_size is None and settings.pairs is not None:
-            self.scope = replace(self.scope, max_size=max(DAS_SIZE, self.scope.min_size))
+        if das_roles(mechanism):
+            self.scope = replace(self.scope, reach=DAS_SIZE)
+        self.lifted_relation = False  # whether the given pair is outside the mechanism's own
 
     def _landmarks(self, setup: Setup) -> Landmarks:
         relation = setup.relation
@@ -162,25 +162,23 @@ class PairSource:
         # A claim given beside the pair replaces the decorator's, and with it its neighbours.
         own_claim = settings.epsilon is not None or settings.rho is not None
         flags = (settings.neighbors, settings.distance, settings.low, settings.high)
-        binding = any(flag is not None for flag in flags) or (
-            setup.relation_stated and not own_claim
-        )
-        if binding and not setup.admits(left, right):
-            relation = describe_relation(setup.relation)
-            raise InputError(f"--pair: the two inputs are not neighbours under {relation}")
+        flagged = any(flag is not None for flag in flags)
+        if (flagged or setup.relation_stated) and not setup.admits(left, right):
+            if flagged or not own_claim:
+                relation = describe_relation(setup.relation)
+                raise InputError(f"--pair: the two inputs are not neighbours under {relation}")
+            self.lifted_relation = True
         depth: schedule.Depth = "deep" if settings.delta is None else "certified"
         return Trial(setup, (left, right), Recipe(0, depth=depth))
 
     def _own(self, recipes: list[Recipe]) -> list[Trial]:
-        settings, setup = self._settings, self._setups[0]
-        source: Any = getattr(setup.relation, "source", None)
-        sizes = [recipe.size for recipe in recipes if recipe.depth != "light"]
-        sizes = [max(size, 1) for size in sizes]
+        settings = self._settings
+        sizes = [max(each.size, 1) for each in recipes if settings.pairs or each.depth != "light"]
         trials = []
         for setup in self._setups:
-            drawn = own_pairs(
-                source, setup.arguments, sizes, settings.seed, settings.pairs or MOST_PAIRS
-            )
+            assert isinstance(setup.relation, Pairs)
+            most = settings.pairs or MOST_PAIRS
+            drawn = own_pairs(setup.relation.source, setup.arguments, sizes, settings.seed, most)
             for pair in drawn:
                 left, right = (conform(side, self._declared, "a generated pair") for side in pair)
                 trials.append(Trial(setup, (left, right), Recipe(0)))

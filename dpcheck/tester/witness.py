@@ -7,6 +7,7 @@ bias p and q, over a. Both bounds rise with p and fall with q while p > q, so th
 Clopper-Pearson bounds in place of p and q.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -33,6 +34,7 @@ MANY_FORMS = 500
 MANY_LONG_FORMS = 20
 # Standard errors by which an event's rates are discounted while choosing among thousands.
 CAUTION = 3.5
+PRECISION = 1e-8  # of a bound on a probability, relative; it errs on the safe side
 ORDERS = np.array([1.001, 1.1, 1.25, 1.5, 2, 3, 4, 6, 10])
 
 # Runs an input so many times; or fewer times, if that is allowed and the runs are slow.
@@ -102,11 +104,26 @@ def measure(sample: Sampler, lead: Lead, unit: str, goal: float | None) -> Witne
 
 def clopper_pearson(hits: int, runs: int, error: float) -> tuple[float, float]:
     """Bounds on a probability. Each alone is wrong with probability at most `error`."""
-    from scipy.special import betainccinv, betaincinv  # slow to import, and a pass needs neither
+    return _least_probability(hits, runs, error), 1 - _least_probability(runs - hits, runs, error)
 
-    lower = float(betaincinv(hits, runs - hits + 1, error)) if hits else 0.0
-    upper = float(betainccinv(hits + 1, runs - hits, error)) if hits < runs else 1.0
-    return lower, upper
+
+def _least_probability(hits: int, runs: int, error: float) -> float:
+    """The p at which `hits` or more have probability `error`, from below.
+
+    Importing SciPy for this would take longer than most findings do.
+    """
+    if not hits:
+        return 0.0
+    # Below p = hits / runs, terms more than 12 standard deviations on are under 1e-30 of the sum.
+    counts = np.arange(hits, min(runs, hits + 100 + 12 * math.isqrt(hits)) + 1)
+    ratios = np.log((runs - counts[:-1]) / counts[1:])
+    first = math.lgamma(runs + 1) - math.lgamma(hits + 1) - math.lgamma(runs - hits + 1)
+    log_choices = first + np.append(0.0, np.cumsum(ratios))
+    low, high = 0.0, hits / runs
+    while high - low > PRECISION * min(high, 1 - low) and low < (p := (low + high) / 2) < high:
+        tail = np.exp(log_choices + counts * math.log(p) + (runs - counts) * math.log1p(-p)).sum()
+        low, high = (p, high) if tail < error else (low, p)
+    return low
 
 
 def _bound(often: int, seldom: int, runs: int, unit: str) -> float:

@@ -28,7 +28,9 @@ def numbers(columns):
     return [OutputGroup(shape, columns)]
 
 
-@pytest.mark.parametrize(("hits", "runs"), [(0, 50), (3, 1000), (400, 1000), (50, 50)])
+@pytest.mark.parametrize(
+    ("hits", "runs"), [(0, 50), (1, 10**6), (3, 1000), (400_000, 10**6), (50, 50)]
+)
 def test_clopper_pearson_agrees_with_scipy(hits, runs):
     expected = binomtest(hits, runs).proportion_ci(1 - 2e-4, "exact")
     assert witness.clopper_pearson(hits, runs, 1e-4) == pytest.approx(expected, rel=1e-6)
