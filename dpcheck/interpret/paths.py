@@ -27,7 +27,7 @@ from dpcheck.interpret.limits import (
 from dpcheck.interpret.noisy import NUMBERS, Noisy, kind_of
 from dpcheck.interpret.noisy_builtins import noisy_parts
 from dpcheck.interpret.outputs import Form, take_apart
-from dpcheck.interpret.run import ACCIDENTS, Arm, Deliberate, Run
+from dpcheck.interpret.run import ACCIDENTS, Arm, Deliberate, Run, Site
 from dpcheck.interpret.sealing import Sealer, Slot, Vocabulary
 from dpcheck.interpret.shapes import Raised
 from dpcheck.interpret.terms import Floats, Kind, Term, decode
@@ -46,6 +46,7 @@ class Node:
     slots: list[Slot] = field(default_factory=list)
     test: Term | None = None
     line: int = 0
+    site: Site | None = None  # tells apart the branches of one line
     guard: bool = False  # the test only asks whether an operation raises
     leaf: Leaf | None = None
     children: dict[float, Node] = field(default_factory=dict)
@@ -75,6 +76,11 @@ class Leaf:
     def slots(self) -> dict[int, Slot]:
         """Every draw on the path, by row."""
         return {slot.row: slot for node in self.node.path() for slot in node.slots}
+
+    @cached_property
+    def spreads(self) -> dict[int, tuple[Any, Any]]:
+        """The family and the exact parameter of every draw, by row."""
+        return {row: (slot.family, slot.parameter) for row, slot in self.slots.items()}
 
     @cached_property
     def constants(self) -> Floats:
@@ -245,7 +251,7 @@ class _Growth:
                 f"one run branched on noise over {self._max_forks:,} times"
             )
         node = self._add_node()
-        node.test, node.guard = test, guard
+        node.test, node.guard, node.site = test, guard, self._run.site
         decision = self._visit(node)
         if decision is None:
             raise _Stop
@@ -265,7 +271,7 @@ class _Growth:
     def _leaf(self, form: Form, values: list[Any]) -> Leaf:
         vocabulary, sealer = self._tree.vocabulary, self._sealer
         cells = [sealer.cell(value) for value in values]
-        vocabulary.has_choices |= bool(sealer.choices or self._decided)
+        vocabulary.has_choices |= bool(sealer.choices)
         vocabulary.made_merges |= bool(self._run.merged_lines)
         revealed: tuple[Any, ...] = ()
         if vocabulary.strategy.reveals:

@@ -57,6 +57,7 @@ class Run:
         self.decide, self.lessons, self.merges = decide, lessons, merges
         self.max_steps, self.deadline = max_steps, deadline
         self.line = 0
+        self.site: Site | None = None  # of the branch that is forking
         self.item: Any = None  # that the innermost loop is at
         self.steps = 0
         self.forks = 0
@@ -100,8 +101,10 @@ class Run:
     def branch(self, test: Noisy, site: Site, frame: Frame, if_true: Arm, if_false: Arm) -> Any:
         """Run both arms and merge what they did, or else fork and run one."""
         if not self.merges or site in self.lessons.unmergeable:
-            self.line = site.line
-            return (if_true if test else if_false)(self, frame)
+            self.line, self.site = site.line, site
+            arm = if_true if test else if_false
+            self.site = None
+            return arm(self, frame)
         self.merged_lines.add(site.line)
         # What an arm takes from an iterator cannot be put back, so the arms do not get any.
         held = {name: value for name, value in frame.items() if hasattr(value, "__next__")}

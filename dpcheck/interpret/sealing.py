@@ -21,6 +21,8 @@ _SPENT: Any = object()  # in place of the term of a draw that became part of a c
 _LUMPED_ARITHMETIC = ("add", "sub", "mul", "mod")  # with a constant
 _CHOICES = ("ite", "pick")
 
+RowName = tuple[Family, str, int]  # the nth draw of a family to be read, for one record or for all
+
 
 @dataclass(frozen=True)
 class Strategy:
@@ -51,16 +53,22 @@ class Vocabulary:
 
     strategy: Strategy
     lessons: Lessons
-    rows: dict[tuple[Family, str, int], int] = field(default_factory=dict)
+    rows: dict[RowName, int] = field(default_factory=dict)
     families: list[Family] = field(default_factory=list)  # by row
     terms: dict[Any, Term] = field(default_factory=dict)
     forms: dict[Any, int] = field(default_factory=dict)
     made_coins: bool = False  # whether `Strategy.coins` made any difference
     made_merges: bool = False  # whether `Strategy.merges` did
-    has_choices: bool = False  # whether `Strategy.reveals` would
+    has_choices: bool = False  # whether `Strategy.reveals` would find a noisy index
     most_forks: int = 0  # in any run that was drawn at random
     most_steps: int = 0
     most_cells: int = 0
+
+    def row(self, name: RowName) -> int:
+        if name not in self.rows:
+            self.rows[name] = len(self.families)
+            self.families.append(name[0])
+        return self.rows[name]
 
     def term(self, op: str, args: tuple[Any, ...], kind: Kind, discrete: bool) -> Term:
         key = op, args, kind, discrete
@@ -139,9 +147,7 @@ class Sealer:
         record = repr(item) if self._strategy.by_record else ""
         counter = None if self._strategy.in_sequence else (stream, record)
         place = self._counts[counter] = self._counts.get(counter, 0) + 1
-        row = vocabulary.rows.setdefault((stream, record, place), len(vocabulary.rows))
-        if row == len(vocabulary.families):
-            vocabulary.families.append(stream)
+        row = vocabulary.row((stream, record, place))
         self.slots.append(Slot(row, family, about[0], about[1], site.line, law))
         return vocabulary.term("var", (row,), kind, family is Family.COIN)
 

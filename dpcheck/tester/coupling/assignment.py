@@ -8,6 +8,7 @@ import numpy as np
 
 from dpcheck.interpret.lanes import Runs
 from dpcheck.interpret.terms import Flags, Floats, Indices
+from dpcheck.tester.coupling.edges import with_edges
 from dpcheck.tester.coupling.guesses import Guess, guesses
 from dpcheck.tester.coupling.refinement import Diagnosis, Found, Unmatched, refining, unless_stuck
 from dpcheck.tester.coupling.shifts import Coupling, Pair
@@ -18,6 +19,7 @@ from dpcheck.tester.coupling.trials import Trial
 _SCOUTS, _SCOUT_LANES = 4, 192
 _LARGE_BUCKET = 100  # traces; a thinner one would too readily take another's answer
 _THRIFTY_SOLVES = 24  # buckets that go to the solver before a thrifty test stops
+_BUCKETS_EXAMINED = 2  # on their edges, at some 30 ms each
 _BUCKETS_IMPROVED = 8  # when the least cost is sought, the dearest ones go to the solver
 _WORTH_IMPROVING = 0.98  # a smaller gain may only come from the slack of finitely many traces
 _SAME_COST = 1e-9
@@ -91,6 +93,8 @@ class Assignment:
                 if not waiting:
                     break
             self._advance(waiting)
+        if len(self._buckets) > 1 and not any(attempt.valid.all() for attempt in self._attempts):
+            self._cross_examine()
         if self._ceiling is None:
             self._improve()
         best = min(self._attempts, key=_Attempt.rank)
@@ -158,6 +162,28 @@ class Assignment:
             self._solved[bucket].coupling if b in large else None for b in range(len(self._buckets))
         ]
         self._attempts.extend([self._try("solved", offer)] if large else [])
+
+    def _cross_examine(self) -> None:
+        """A patchwork of guesses smells of luck, so some thin buckets must stand up to their edges.
+
+        First come those for which another guess would have been dearest.
+        """
+        costs = np.array([attempt.costs for attempt in self._attempts])
+        dearest = np.where(np.isfinite(costs), costs, 0.0).max(axis=0)
+        thin = [b for b in self.chosen() if len(self._buckets[b]) < _LARGE_BUCKET]
+        ranked = sorted(set(thin) - self._solved.keys(), key=lambda b: (-dearest[b], b))
+        for bucket in ranked[:_BUCKETS_EXAMINED]:
+            runs = with_edges(self._pair, self._runs.take(self._buckets[bucket]))
+            which = np.zeros(len(runs), dtype=np.intp)
+            offers = [a for a in sorted(self._attempts, key=_Attempt.rank) if a.valid[bucket]]
+            for offer in offers:
+                trial = Trial(self._pair, runs, [offer.couplings[bucket]], which, self._ceiling)
+                if not trial.breakers(1):
+                    break
+                offer.valid[bucket], offer.costs[bucket] = False, trial.costs.max()
+            else:
+                finite = [a for a in self._attempts if a.costs[bucket] < np.inf]
+                self._solve(bucket, [attempt.found(bucket) for attempt in finite])
 
     def _improve(self) -> None:
         """Lower the largest cost as far as the solver can."""

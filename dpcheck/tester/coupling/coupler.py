@@ -17,9 +17,9 @@ from dpcheck.interpret.sampling import Sampler
 from dpcheck.interpret.sealing import Strategy, Vocabulary
 from dpcheck.interpret.symbolic import compile_program
 from dpcheck.interpret.traced import frame_for, until_settled
+from dpcheck.lang import tree
 from dpcheck.lang.tree import Program
 from dpcheck.tester.coupling.assignment import Experience
-from dpcheck.tester.coupling.refinement import Unmatched, unless_stuck
 from dpcheck.tester.coupling.findings import Failure, from_sum, report
 from dpcheck.tester.coupling.outcomes import (
     Budget,
@@ -28,6 +28,7 @@ from dpcheck.tester.coupling.outcomes import (
     Outcome,
 )
 from dpcheck.tester.coupling.preconditions import exclusion
+from dpcheck.tester.coupling.refinement import Unmatched, unless_stuck
 from dpcheck.tester.coupling.shifts import Pair
 from dpcheck.tester.coupling.stream import Plan, Stream
 from dpcheck.tester.coupling.summation import summed_loss
@@ -77,13 +78,10 @@ class Coupler:
         plan = Plan(traces, min(min_traces or traces, traces), seed, self._budget.ceiling)
         try:
             with np.errstate(all="ignore"):
-                result = self._climb((left, right), plan, deadline)
+                pure = self._through_epsilon((left, right), plan, deadline)
+                result = pure or self._climb((left, right), plan, deadline)
                 if not isinstance(result, Failure):
                     return result
-                if self._budget.unit == "rho" and (
-                    coupled := self._through_epsilon((left, right), plan, deadline)
-                ):
-                    return coupled
                 return report(result, plan.ceiling, explain)
         except LimitReached as limit:
             self._trees.clear()
@@ -97,11 +95,12 @@ class Coupler:
         best = self._under(first, inputs, plan, deadline, None)
         if not isinstance(best, Failure):
             return best
+        plan = replace(plan, suspects=best.suspects())
         glance = replace(plan, traces=min(plan.traces, _GLANCE), least=min(plan.least, _GLANCE))
         plan = replace(plan, least=max(plan.least, best.effort.traces))
-        tried = [best.unmatched.pair.left.vocabulary]
+        tried = [best.unmatched]
         for strategy in rest:
-            if any(_makes_no_difference(strategy, vocabulary) for vocabulary in tried):
+            if any(_makes_no_difference(strategy, failed) for failed in tried):
                 continue
             if strategy.by_record and not _draw_counts_differ(best.unmatched.pair):
                 continue
@@ -111,7 +110,7 @@ class Coupler:
                     result = self._under(strategy, inputs, plan, deadline, _OVERRULING_WORK)
                     if not isinstance(result, Failure):
                         return result
-                tried.append(result.unmatched.pair.left.vocabulary)
+                tried.append(result.unmatched)
                 if best.unmatched.diagnosis.doubt and not result.unmatched.diagnosis.doubt:
                     best = result
         return best
@@ -128,16 +127,16 @@ class Coupler:
 
         def attempt() -> Outcome | Failure:
             pair = self._pair(strategy, inputs, plan.seed)
-            for tree in (pair.left, pair.right):
-                tree.deadline, tree.max_work = deadline, max_work
+            for side in (pair.left, pair.right):
+                side.deadline, side.max_work = deadline, max_work
             return self._test(pair, plan)
 
         return until_settled(attempt, self._trees.clear)
 
     def _test(self, pair: Pair, plan: Plan) -> Outcome | Failure:
-        for tree in (pair.left, pair.right):
-            if not tree.leaves:  # one run shows whether it accepts its input, and how long it takes
-                walk(tree, 1, Sampler(pair.rng), random=1)
+        for side in (pair.left, pair.right):
+            if not side.leaves:  # one run shows whether it accepts its input, and how long it takes
+                walk(side, 1, Sampler(pair.rng), random=1)
         excluded = exclusion(pair, self._program.main.parameters[0].name)
         if excluded is not None:
             return excluded
@@ -146,7 +145,7 @@ class Coupler:
         try:
             result = Coupled(stream.run(), stream.effort(), tuple(sorted(stream.rules)))
         except Unmatched as unmatched:
-            result = Failure(unmatched, stream.effort())
+            result = Failure(unmatched, stream.effort(), stream.told)
         only_coins = set(pair.families) == {Family.COIN} and not pair.zcdp
         wants_sum = plan.ceiling is None or isinstance(result, Failure)
         if only_coins and wants_sum and (loss := summed_loss(pair)):
@@ -173,7 +172,9 @@ class Coupler:
 
         This is the one road by which shifts that differ by bucket count under zCDP.
         """
-        limit = None if plan.ceiling is None else _root_lower(2 * plan.ceiling)
+        if self._budget.unit != "rho" or plan.ceiling is None or _has_gaussian(self._program):
+            return None
+        limit = _root_lower(2 * plan.ceiling)
         pure = Coupler(self._program, self._arguments, Budget(limit))
         plan, ways = replace(plan, ceiling=limit), []
         for way in (inputs, inputs[::-1]):
@@ -184,18 +185,24 @@ class Coupler:
         return replace(ways[0], cost=max(way.cost for way in ways) ** 2 / 2)
 
 
+def _has_gaussian(program: Program) -> bool:
+    nodes = (node for function in program.functions.values() for node in tree.walk(function))
+    return any(isinstance(n, tree.Noise) and n.distribution == "discrete_gaussian" for n in nodes)
+
+
 def _root_lower(value: Fraction) -> Fraction:
     unit = 2**128
     return Fraction(math.isqrt(math.floor(value * unit**2)), unit)
 
 
 def _draw_counts_differ(pair: Pair) -> bool:
-    left, right = (min(len(leaf.slots) for leaf in tree.leaves) for tree in (pair.left, pair.right))
+    left, right = (min(len(leaf.slots) for leaf in side.leaves) for side in (pair.left, pair.right))
     return left != right
 
 
-def _makes_no_difference(strategy: Strategy, tried: Vocabulary) -> bool:
+def _makes_no_difference(strategy: Strategy, failed: Unmatched) -> bool:
     """Whether `strategy` differs from one that was tried only in what never came into play."""
+    tried = failed.pair.left.vocabulary
     other = tried.strategy
     if strategy.by_record != other.by_record:
         return False
@@ -203,4 +210,5 @@ def _makes_no_difference(strategy: Strategy, tried: Vocabulary) -> bool:
         return False
     if strategy.coins != other.coins and (tried.made_coins or not other.coins):
         return False
-    return strategy.reveals == other.reveals or not tried.has_choices
+    can_reveal = tried.has_choices or len(failed.bucket.by_leaf()) > 1
+    return strategy.reveals == other.reveals or not can_reveal

@@ -6,7 +6,7 @@ Without them the solver could fit its shifts to the slack of the few traces of a
 import numpy as np
 
 from dpcheck.interpret.draws import Family
-from dpcheck.interpret.lanes import Runs, padded, walk_within
+from dpcheck.interpret.lanes import LOST, Runs, padded, side_by_side, walk, walk_within
 from dpcheck.interpret.sampling import Sampler
 from dpcheck.interpret.terms import Floats
 from dpcheck.tester.coupling.shifts import FIXED, Pair
@@ -14,11 +14,18 @@ from dpcheck.tester.coupling.shifts import FIXED, Pair
 _LANES_PER_DRAW, _FEWEST_LANES, _MOST_LANES = 12, 96, 768
 _MOST_PATHS = 16
 _STRIDE = 32.0  # widths; a lane that stays in its bucket so far is a trace in the tail
-_HALVINGS = 18  # leave a lane within about 1e-4 widths of the edge
+_HALVINGS = 15  # leave a lane within 0.002 widths of the edge
 _TURNS = 2  # each pushes another draw, so that lanes end up in corners
 
 
-def edge_samples(pair: Pair, bucket: Runs) -> Floats:
+def with_edges(pair: Pair, bucket: Runs) -> Runs:
+    """The traces of a bucket, after new ones on its edges."""
+    samples = side_by_side(_edge_samples(pair, bucket), bucket.samples)
+    runs = walk(pair.left, samples.shape[1], Sampler(pair.rng, samples))
+    return runs.take(runs.forms != LOST)
+
+
+def _edge_samples(pair: Pair, bucket: Runs) -> Floats:
     """New traces of the same bucket: one draw after another is pushed as far as it will go."""
     paths = bucket.by_leaf()[:_MOST_PATHS]
     count = int(np.clip(_LANES_PER_DRAW * len(bucket.samples), _FEWEST_LANES, _MOST_LANES))

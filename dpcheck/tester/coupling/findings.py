@@ -4,16 +4,19 @@ from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 
-from dpcheck.interpret.lanes import Runs
-from dpcheck.interpret.shapes import fill
-from dpcheck.interpret.terms import decode
-from dpcheck.tester.coupling.refinement import Unmatched, refining
+from dpcheck.interpret.draws import Family
+from dpcheck.interpret.lanes import Runs, side_by_side
 from dpcheck.interpret.limits import LimitReached, deep_stack
 from dpcheck.interpret.run import Restart
+from dpcheck.interpret.sealing import RowName
+from dpcheck.interpret.shapes import fill
+from dpcheck.interpret.terms import Floats, decode
 from dpcheck.tester.coupling.outcomes import Coupled, Effort, Inconclusive, NoCoupling, Outcome
+from dpcheck.tester.coupling.refinement import Unmatched, refining
 from dpcheck.tester.coupling.shifts import Pair
 from dpcheck.tester.coupling.summation import Loss
 
+_SUSPECTS = 16
 _UNREACHABLE = "no run on the other input gives an output like this"
 _TOO_DEAR = "carrying the runs with this output over to the other input costs more than the claim"
 _NO_SHIFT = "no shift of the noise makes the other input give the same output"
@@ -26,6 +29,14 @@ class Failure:
 
     unmatched: Unmatched
     effort: Effort
+    told: list[Floats]  # the samples of the traces that Z3 saw
+
+    def suspects(self) -> dict[RowName, Floats]:
+        """Some traces of the bucket at fault, by the names of their draws. Coins are left out."""
+        lanes = self.unmatched.bucket.samples[:, :_SUSPECTS]
+        table = side_by_side(lanes, *self.told[-_SUSPECTS:])
+        rows = self.unmatched.pair.left.vocabulary.rows.items()
+        return {n: table[row] for n, row in rows if row < len(table) and n[0] is not Family.COIN}
 
 
 def report(failure: Failure, ceiling: Fraction | None, explain: bool) -> Outcome:

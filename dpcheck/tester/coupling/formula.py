@@ -16,9 +16,9 @@ from dpcheck.tester.coupling.exact import Trace, coin_cost, rate
 from dpcheck.tester.coupling.shifts import FIXED, Coupling
 from dpcheck.tester.coupling.smt import Session, Writer, joined, numeral
 
-# Under zCDP, u**2 / 2 is replaced by its tangents at these points, which lie within 3% of it.
-_TANGENTS = [Fraction(2 ** (step / 2)).limit_denominator(1000) for step in range(-14, 15)]
-TANGENT_ERROR = 0.04
+# Under zCDP, u**2 / 2 is replaced by its tangents at these points, which lie within 12% of it.
+_TANGENTS = [Fraction(2) ** step for step in range(-7, 8)]
+TANGENT_ERROR = 0.125
 _OUTPUT = "output"
 
 

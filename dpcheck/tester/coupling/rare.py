@@ -1,6 +1,7 @@
 """Traces for the branches that no random or stressed run took, found by Z3."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -36,14 +37,16 @@ def rare_samples(tree: Tree, runs: Runs, tried: set[Target], rng: np.random.Gene
 
 
 def _untaken_forks(tree: Tree) -> Iterator[Target]:
-    """For each side of a line that was never taken, the first and the last fork there."""
-    taken = {(node.line, node.guard, side) for node in tree.nodes for side in node.children}
-    ends: dict[tuple[int, bool, float], list[Node]] = {}
+    """For each side of a branch that was never taken, the first and the last fork there."""
+    taken = {
+        (node.line, node.site, node.guard, side) for node in tree.nodes for side in node.children
+    }
+    ends: dict[tuple[Any, ...], list[Node]] = {}
     for node, side in tree.frontier():
-        if (node.line, node.guard, side) not in taken:
-            ends.setdefault((node.line, node.guard, side), []).append(node)
-    for (_, _, side), nodes in ends.items():
-        yield from ((node, node.test, side) for node in {*nodes[:1], *nodes[-1:]} if node.test)
+        if (way := (node.line, node.site, node.guard, side)) not in taken:
+            ends.setdefault(way, []).append(node)
+    for way, nodes in ends.items():
+        yield from ((n, n.test, way[-1]) for n in dict.fromkeys((nodes[0], nodes[-1])) if n.test)
 
 
 def _untaken_merges(runs: Runs) -> Iterator[Target]:

@@ -7,12 +7,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from dpcheck.interpret.lanes import Runs, side_by_side, walk
+from dpcheck.interpret.lanes import Runs
 from dpcheck.interpret.limits import LimitReached, TimedOut
 from dpcheck.interpret.paths import Leaf
-from dpcheck.interpret.sampling import Sampler
 from dpcheck.interpret.terms import ROUNDING, Floats, Kind, Term, is_opaque, subterms
-from dpcheck.tester.coupling.edges import edge_samples
+from dpcheck.tester.coupling.edges import with_edges
 from dpcheck.tester.coupling.exact import Trace, left_trace
 from dpcheck.tester.coupling.formula import TANGENT_ERROR, Formula, could_give
 from dpcheck.tester.coupling.shifts import KEEP_SAMPLE, Coupling, Pair
@@ -91,7 +90,8 @@ class Refinement:
             self._rounds_left -= 1
             if self._rounds_left < 0:
                 raise SolverGaveUp(f"the search for shifts did not settle in {MAX_ROUNDS} rounds")
-            self._add_edges()
+            if not self._has_edges:
+                self._bucket, self._has_edges = with_edges(self._pair, self._bucket), True
             rounded = self._rounded(proposed)
             if rounded.moves != proposed.moves:
                 trial = self._try(rounded, ceiling)
@@ -151,12 +151,6 @@ class Refinement:
     def _try(self, coupling: Coupling, ceiling: Fraction | None) -> Trial:
         which = np.zeros(len(self._bucket), dtype=np.intp)
         return Trial(self._pair, self._bucket, [coupling], which, ceiling)
-
-    def _add_edges(self) -> None:
-        if not self._has_edges:
-            samples = side_by_side(edge_samples(self._pair, self._bucket), self._bucket.samples)
-            runs = walk(self._pair.left, samples.shape[1], Sampler(self._pair.rng, samples))
-            self._bucket, self._has_edges = runs.take(runs.leaf_of >= 0), True
 
     def _rounded(self, coupling: Coupling) -> Coupling:
         """Z3 gives the least shifts that its few traces need; the true ones are rounder."""

@@ -6,6 +6,7 @@ change. So in the end one coupling for each bucket has served all its traces.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -15,8 +16,9 @@ from dpcheck.interpret.draws import Family
 from dpcheck.interpret.lanes import LOST, Keys, Runs, groups, side_by_side, walk
 from dpcheck.interpret.limits import LimitReached
 from dpcheck.interpret.sampling import Sampler
+from dpcheck.interpret.sealing import RowName, Vocabulary
 from dpcheck.interpret.shapes import Raised
-from dpcheck.interpret.terms import Floats, Indices
+from dpcheck.interpret.terms import Flags, Floats, Indices
 from dpcheck.interpret.traced import affordable
 from dpcheck.tester.coupling.assignment import Assignment, Experience
 from dpcheck.tester.coupling.outcomes import THIN_BUCKET, Effort
@@ -42,6 +44,8 @@ class Plan:
     least: int
     seed: int
     ceiling: Fraction | None
+    # Samples, by the name of their row, of the traces on which another strategy failed.
+    suspects: Mapping[RowName, Floats] = field(default_factory=dict)
 
 
 @dataclass
@@ -80,7 +84,8 @@ class Stream:
         self._work = _WORK_PER_ROOT_TRACE * math.isqrt(plan.traces)
         self._buckets = _Buckets()
         self._kept: list[Floats] = []  # traces that broke a coupling, or that Z3 saw
-        self._traces = self._told = self._draws = 0
+        self.told: list[Floats] = []
+        self._traces = self._draws = 0
         self._cost, self._shift, self._scale = Fraction(0), 0.0, np.inf
         self._exceptions: dict[Raised, None] = {}
         self.rules: set[str] = set()
@@ -114,7 +119,7 @@ class Stream:
             buckets=int(np.count_nonzero(counts)),
             draws=self._draws,
             thin_mass=int(counts[counts < THIN_BUCKET].sum()) / max(self._traces, 1),
-            solver_traces=self._told,
+            solver_traces=len(self.told),
             shift_range=self._shift,
             smallest_scale=float(self._scale) if np.isfinite(self._scale) else 0.0,
             exceptions=tuple(self._exceptions),
@@ -124,6 +129,10 @@ class Stream:
         """Random traces, then stressed ones, then those that Z3 finds for untaken branches."""
         tree = self._pair.left
         stressed = int(np.clip(size // _STRESSED_SHARE, *_STRESSED_RANGE))
+        if self._plan.suspects:
+            table = _by_row(self._plan.suspects, tree.vocabulary)
+            suspects = walk(tree, table.shape[1], Sampler(rng, table))
+            given = side_by_side(given, suspects.samples)
         given = side_by_side(given, np.zeros((0, stressed)))
         with tree.allowing(self._work // _STRESSED_SHARE):
             runs = walk(tree, given.shape[1], Sampler(rng, given, size), random=size)
@@ -173,7 +182,7 @@ class Stream:
         try:
             work.serve(self._experience, plan.least if may_stop else None)
         finally:
-            self._told += len(work.told)
+            self.told.extend(work.told)
         self._kept.extend(work.told)
         for bucket, found in work.chosen().items():
             self._buckets.choose(int(bucket_of[lanes[members[bucket][0]]]), found.coupling)
@@ -202,17 +211,27 @@ class Stream:
         scales = runs.widths[~self._pair.rows_of(*FIXED)[: len(runs.widths)], :random]
         self._scale = np.fmin.reduce(scales, axis=None, initial=self._scale)
 
-    def _account(self, trial: Trial, served: np.ndarray) -> None:
+    def _account(self, trial: Trial, served: Flags) -> None:
         """Note the cost of the dearest lane that was served, exactly."""
         if not served.any():
             return
         lane = int(np.argmax(np.where(served, trial.costs, -np.inf)))
         if trial.costs[lane] >= self._cost * (1 - 1e-9):
-            self._cost = max(self._cost, trial.exact(lane) or Fraction(0))
+            cost = trial.exact(lane)
+            if cost is None or (self._plan.ceiling is not None and cost > self._plan.ceiling):
+                raise LimitReached("floats and rationals disagree on a trace")
+            self._cost = max(self._cost, cost)
         self._experience.dearest = max(self._experience.dearest, float(self._cost))
         self._shift = max(self._shift, trial.largest_shift)
         self.rules |= {"pivot" for coupling in trial.couplings if coupling.pivots}
         self.rules |= {"exact ratio" if f is Family.COIN else "shift" for f in self._pair.families}
+
+
+def _by_row(samples: Mapping[RowName, Floats], vocabulary: Vocabulary) -> Floats:
+    rows = [vocabulary.row(name) for name in samples]
+    table = np.full((len(vocabulary.families), len(next(iter(samples.values())))), np.nan)
+    table[rows] = list(samples.values())
+    return table
 
 
 def _finished(runs: Runs) -> Runs:

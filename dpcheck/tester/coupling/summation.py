@@ -18,7 +18,7 @@ from dpcheck.interpret.shapes import Shape
 from dpcheck.tester.coupling.exact import Trace, run_exactly
 from dpcheck.tester.coupling.shifts import Pair
 
-MAX_OUTCOMES = 4096  # of the coins of one input: about a second
+MAX_OUTCOMES = 1024  # of the coins of one input: about half a second
 _MAX_WORK = 60_000  # steps spent on new paths, after which the tree is taken to be endless
 
 
@@ -69,7 +69,9 @@ def _distribution(tree: Tree) -> dict[Any, tuple[Any, Trace]] | None:
         check_deadline(tree.deadline)
         fixed = waiting.pop()
         trace = run_exactly(tree, supply)
-        if trace.leaf is None or tree.work > work or 2 ** len(trace.samples) > MAX_OUTCOMES**2:
+        if trace.leaf is None or tree.work > work:
+            return None
+        if any(2 ** len(node.slots) > MAX_OUTCOMES for node in trace.leaf.node.path()):
             return None
         coins = trace.leaf.slots.values()
         chance = intervals().fprod(c.law.chances[trace.samples[c.row]] for c in coins if c.law)

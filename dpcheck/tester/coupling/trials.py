@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from dpcheck.interpret.lanes import Runs, groups
+from dpcheck.interpret.lanes import Runs
 from dpcheck.interpret.limits import check_deadline
 from dpcheck.interpret.terms import Flags, Floats, Indices
 from dpcheck.tester.coupling.exact import (
@@ -40,6 +40,7 @@ class Trial:
     ) -> None:
         self.pair, self.left, self.couplings, self.which = pair, left, couplings, which
         self._ceiling = ceiling
+        self._exact: dict[int, Fraction | None] = {}
         self._pivots = Pivots.of(couplings, which) if any(c.pivots for c in couplings) else None
         moves = move_table(couplings, which, len(left.samples))
         if self._pivots is None:
@@ -92,6 +93,11 @@ class Trial:
 
     def exact(self, lane: int) -> Fraction | None:
         """The exact cost of one lane, or None if its outputs differ."""
+        if lane not in self._exact:
+            self._exact[lane] = self._redone(lane)
+        return self._exact[lane]
+
+    def _redone(self, lane: int) -> Fraction | None:
         check_deadline(self.pair.left.deadline)
         left, coupling = left_trace(self.pair, self.left, lane), self.couplings[self.which[lane]]
         if left.leaf is None:  # its floats overflowed, so they are all there is to go by
@@ -134,12 +140,18 @@ class Trial:
                     self.broken[lane] = failed[self.which[lane]] = True
 
     def _doubtful(self, alive: Flags) -> list[int]:
-        """For each pair of paths: a lane whose cost is close, and one whose holes differ most."""
+        """The dearest lane; and for each pair of paths, a lane if its cost is close to the limit,
+        if its scales are not the very same, and where its holes differ most.
+        """
         left, right = self.left, self.right
         close = alive & (self.costs + self._errors > self._limit)
         with_holes = alive & left.holes.any(axis=0)
         paths = (self.which * len(left.leaves) + left.leaf_of) * len(right.leaves) + right.leaf_of
         lanes = _best_of_each(paths, close, self.costs)
+        lanes += [int(np.argmax(np.where(alive, self.costs, -np.inf)))] if alive.any() else []
+        for lane in _best_of_each(paths, alive, self.costs):
+            if left.leaf(lane).spreads != right.leaf(lane).spreads:
+                lanes.append(lane)
         if not with_holes.any():
             return lanes
         cells = min(len(left.values), len(right.values))
@@ -155,5 +167,13 @@ class Trial:
 
 
 def _best_of_each(labels: Indices, among: Flags, scores: Floats) -> list[int]:
+    """For each label, the lane with the highest score."""
     lanes = np.flatnonzero(among)
-    return [int(lanes[part[np.argmax(scores[lanes[part]])]]) for part in groups(labels[lanes])]
+    if not len(lanes):
+        return []
+    _, places = np.unique(labels[lanes], return_inverse=True)
+    best = np.full(places.max() + 1, -np.inf)
+    np.maximum.at(best, places, scores[lanes])
+    chosen, is_best = np.zeros(len(best), dtype=np.intp), scores[lanes] == best[places]
+    chosen[places[is_best]] = lanes[is_best]
+    return list(chosen.tolist())
