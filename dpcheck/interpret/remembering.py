@@ -25,7 +25,7 @@ def free_variables(node: tree.Node) -> list[str]:
 
 
 def remembered(code: Arm, names: Sequence[str]) -> Arm:
-    """`code`, which reads only `names`. A number is kept if making it forked and changed nothing."""
+    """`code`, which reads only `names`. It keeps a number that took no fork and no change."""
     results: dict[bytes, Any] = {}
     room, worth = _MOST_BYTES, False
 

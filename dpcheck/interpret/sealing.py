@@ -192,9 +192,9 @@ class Sealer:
         if formula is None or not 0 < len(tosses) <= MAX_LUMPED:
             return None
         atoms, draws, kinds = zip(*tosses.values(), strict=True)
-        if atoms[0] is not value:
-            if any(draw.args[3] in self._vocabulary.lessons.not_lumped for draw in draws):
-                return None
+        not_lumped = self._vocabulary.lessons.not_lumped
+        if atoms[0] is not value and any(draw.args[3] in not_lumped for draw in draws):
+            return None
         for draw in draws:
             draw.sealed = _SPENT
         self._vocabulary.made_coins |= value.op != "draw"

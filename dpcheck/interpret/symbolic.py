@@ -57,7 +57,7 @@ class _Statements:
             steps.append((statement.span.line, self._statement(statement)))
 
         def block(run: Run, frame: Frame) -> Any:
-            for run.line, step in steps:  # noqa: B020
+            for run.line, step in steps:
                 ending = step(run, frame)
                 if ending is not None:
                     return ending

@@ -90,7 +90,7 @@ def unshared_sample(slot: Slot, trace: Trace, spare: Mapping[int, Fraction]) -> 
     """A sample for a draw that the other side did not read."""
     if slot.law is not None:
         outcome = spare.get(slot.row)
-        return outcome if outcome in slot.law.chances else Fraction(slot.law.values[0])  # type: ignore[return-value]
+        return outcome if outcome in slot.law.chances else Fraction(slot.law.values[0])
     return Fraction(trace.value(slot.centre) + spare.get(slot.row, 0))
 
 

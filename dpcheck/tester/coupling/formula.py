@@ -160,7 +160,7 @@ class Formula:
         costs.append(self._cost(shift, _per_unit(ours.family, parameter), slot.line))
 
     def _shift(self, slot: Slot, centre: Any, sample: Fraction, writer: Writer) -> str:
-        """The shift of the noise, in words that do not change from trace to trace if it does not."""
+        """The shift of the noise. If it is the same for every trace, so is its text."""
         if self._rows[slot.row]:
             noise = f"(- {writer.samples[slot.row]} {writer.write(slot.centre)})"
             return f"(- {noise} {numeral(sample - centre)})"

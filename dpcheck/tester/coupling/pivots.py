@@ -143,7 +143,7 @@ class Pivots:
         unit = np.abs(np.abs(np.linalg.det(np.nan_to_num(matrices))) - 1) < _MARGIN**1.5
         unit &= np.isfinite(matrices).all(axis=(1, 2))
         matrices[~unit] = np.eye(size)
-        return np.linalg.inv(matrices), unit
+        return np.linalg.inv(matrices).astype(np.float64), unit
 
     def push(self, moves: Floats, inverse: Floats, by: Floats, lanes: Flags) -> None:
         """Move the pivots of `lanes` so that their holes change `by` so much."""
@@ -174,7 +174,7 @@ def carry_on_pivots(
     valid = forwards & backwards & returned.all(axis=0) & same_rows.all(axis=0)
     for runs in (left, right):  # a draw that keeps its noise must not follow a pivot
         for leaf, lanes in runs.by_leaf():
-            following = padded(moves, rows)[np.ix_(_dependent_rows(leaf), lanes)]
+            following = padded(moves, rows)[_dependent_rows(leaf)][:, lanes]
             valid[lanes] &= ~np.isnan(following).any(axis=0)
     return right, taken, valid | (pivots.rows[0] < 0)
 

@@ -62,11 +62,11 @@ def _ends_for_any_values(tree: Tree, private: str) -> tuple[list[Raised | None],
         blind.deadline = tree.deadline
         blind.vocabulary.most_steps = tree.vocabulary.most_steps
         blind.vocabulary.most_cells = tree.vocabulary.most_cells
-        tried = set()
+        tried: set[Any] = set()
         end: Any = blind.top, 0.0
         while end and len(tried) < _MOST_PATHS:
             tried.add(end)
-            blind.descend(lambda node: node.test and 1.0, end, grow=True, detour=True)
+            blind.descend(lambda node: None if node.leaf else 1.0, end, grow=True, detour=True)
             end = next((end for end in blind.frontier() if end not in tried), None)
         forks = [node for node in blind.nodes if node.test is not None]
         complete = all(n.test and n.test.kind is Kind.BOOL and len(n.children) == 2 for n in forks)

@@ -1,6 +1,7 @@
 """Traces for the branches that no random or stressed run took, found by Z3."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -70,7 +71,7 @@ def _reach(session: Session, tree: Tree, target: Target, rng: np.random.Generato
     for slot in slots:
         writer.samples[slot.row] = session.fresh()
         session.require(_possible(slot, writer))
-    for node, following in zip(path, path[1:], strict=False):
+    for node, following in pairwise(path):
         session.require(writer.takes(node.test, following.decision))  # type: ignore[arg-type]
     session.require(writer.takes(test, value))
     if not session.satisfiable(work=_WORK):

@@ -1,4 +1,4 @@
-"""The solver's loop for one bucket: propose shifts, replay every trace, tell Z3 of a few breakers."""
+"""The loop for one bucket: Z3 proposes shifts, and hears of a few traces that break them."""
 
 from collections.abc import Iterator, Set
 from contextlib import contextmanager
@@ -9,7 +9,7 @@ import numpy as np
 
 from dpcheck.interpret.lanes import Runs
 from dpcheck.interpret.limits import LimitReached, TimedOut
-from dpcheck.interpret.paths import Leaf
+from dpcheck.interpret.paths import Leaf, Node
 from dpcheck.interpret.terms import ROUNDING, Floats, Kind, Term, is_opaque, subterms
 from dpcheck.tester.coupling.edges import with_edges
 from dpcheck.tester.coupling.exact import Trace, left_trace
@@ -192,7 +192,8 @@ def _decisions(leaf: Leaf) -> set[tuple[int, float]]:
 
 
 def _grow_if_small(pair: Pair) -> None:
-    tree, tried = pair.right, set()
+    tree = pair.right
+    tried: set[tuple[Node, float]] = set()
     while len(tree.leaves) < _SMALL_TREE and len(tried) < _SMALL_TREE:
         ends = [end for end in tree.frontier() if end not in tried and not end[0].guard]
         if not ends or len(ends) > _SMALL_TREE:

@@ -74,7 +74,9 @@ def _distribution(tree: Tree) -> dict[Any, tuple[Any, Trace]] | None:
         if any(2 ** len(node.slots) > MAX_OUTCOMES for node in trace.leaf.node.path()):
             return None
         coins = trace.leaf.slots.values()
-        chance = intervals().fprod(c.law.chances[trace.samples[c.row]] for c in coins if c.law)
+        chance = intervals().fprod(
+            c.law.chances[float(trace.samples[c.row])] for c in coins if c.law
+        )
         form_id, cells = trace.output()
         output = form_id, tuple(cells)
         found[output] = chance + found.get(output, (0,))[0], trace

@@ -113,7 +113,7 @@ class Trial:
         right = carried()
         if coupling.pivots and right.leaf and right.leaf.form_id == left.leaf.form_id:
             for row, step in self._corrections(lane, left, right).items():
-                moves[row] += step  # type: ignore[operator]
+                moves[row] += step
             right = carried()
         return exact_cost(left, right, self.pair.zcdp)
 

@@ -49,7 +49,7 @@ def generated(seed):
 
 
 def distribution(text, private):
-    """The probability of each output by brute force, but for the tails, whose mass is under None."""
+    """The probability of each output, by brute force. The mass of the tails is under None."""
     chances, waiting, taken = defaultdict(float), [()], []
     noise = [(k, ALPHA ** abs(k) * (1 - ALPHA) / (1 + ALPHA)) for k in range(-REACH, REACH + 1)]
 
