@@ -10,7 +10,7 @@ from dpcheck.interpret import noisy_builtins
 from dpcheck.interpret.draws import draw
 from dpcheck.interpret.limits import MAX_CALL_DEPTH, MAX_ITEMS, LimitReached
 from dpcheck.interpret.noisy import Noisy, negate, truth
-from dpcheck.interpret.noisy_builtins import check_size, look_up, noisy_parts
+from dpcheck.interpret.noisy_builtins import check_size, look_up
 from dpcheck.interpret.remembering import free_variables, remembered
 from dpcheck.interpret.run import Arm, Frame, Run, Site
 from dpcheck.interpret.terms import Kind
@@ -229,8 +229,6 @@ class Expressions:
             values = [part(run, frame) for part in positional]
             if runs_through and values and type(values[0]) is range and values[0][MAX_ITEMS:]:
                 raise LimitReached(f"line {run.line} runs through over {MAX_ITEMS:,} numbers")
-            if node.name == operations.F_STRING:
-                return function(*values), *noisy_parts(values)
             return function(*values, **keywords(run, frame)) if keywords else function(*values)
 
         if any(isinstance(part, tree.Comprehension) for part in node.positional):

@@ -27,6 +27,13 @@ class TimedOut(LimitReached):
     """The deadline has passed."""
 
 
+def beyond_reach(error: OverflowError | RecursionError) -> LimitReached:
+    """The limit that an error in the tester's own arithmetic stands for."""
+    if isinstance(error, OverflowError):
+        return LimitReached("a number is too large for the tester's floats")
+    return LimitReached("a value is nested too deeply, or built from too long a chain of others")
+
+
 def check_deadline(deadline: float | None) -> None:
     """Raise `TimedOut` once `time.monotonic()` is past `deadline`."""
     if deadline is not None and time.monotonic() > deadline:

@@ -25,6 +25,17 @@ from dpcheck.interpret.terms import Kind, is_plain
 from dpcheck.lang import operations
 
 
+class Message(tuple[Any, ...]):
+    """An f-string: its text, with `?` for each noisy value, and then those values."""
+
+    def __str__(self) -> str:
+        return str(self[0])
+
+
+def _f_string(*parts: Any) -> Message:
+    return Message((operations.FUNCTIONS[operations.F_STRING](*parts), *noisy_parts(parts)))
+
+
 def noisy_parts(value: Any) -> list[Noisy]:
     """The noisy values in `value`, however deep."""
     if isinstance(value, dict):
@@ -243,6 +254,7 @@ FUNCTIONS: Mapping[str, Callable[..., Any]] = {
     "min": _extreme(largest=False),
     "sorted": _sorted,
     "math.pow": _power,
+    operations.F_STRING: _f_string,
 }
 SEQUENCE_METHODS: Mapping[str, Callable[..., Any]] = {
     "index": _index,

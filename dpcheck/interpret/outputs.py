@@ -1,6 +1,7 @@
 """An output, taken apart into its form and its cells, and put together again as a shape."""
 
 from collections.abc import Hashable, Iterator, Sequence
+from itertools import islice
 from typing import Any
 
 from dpcheck.interpret.limits import LimitReached
@@ -27,7 +28,10 @@ def take_apart(output: Any, most_cells: int) -> tuple[Form, list[Any]]:
             kind: type = dict
             items = [part for pair in value.items() for part in pair]
         else:
-            kind, items = tuple if isinstance(value, tuple) else list, list(value)
+            kind, items = (
+                tuple if isinstance(value, tuple) else list,
+                list(islice(value, most_cells + 1)),
+            )
         if len(cells) + len(items) > most_cells:
             raise LimitReached(f"an output has over {most_cells:,} parts")
         form.append((kind, len(items)))

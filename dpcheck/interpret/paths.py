@@ -23,6 +23,7 @@ from dpcheck.interpret.limits import (
     MAX_STEPS,
     LimitReached,
     TimedOut,
+    beyond_reach,
 )
 from dpcheck.interpret.noisy import NUMBERS, Noisy, kind_of
 from dpcheck.interpret.noisy_builtins import noisy_parts
@@ -136,7 +137,7 @@ class Tree:
             _Growth(self, parent, decision, visit, detour).run()
         except _Stop:
             pass
-        except (LimitReached, RecursionError) as limit:
+        except (LimitReached, OverflowError, RecursionError) as limit:
             if not detour or isinstance(limit, TimedOut):
                 raise
 
@@ -222,12 +223,11 @@ class _Growth:
         try:
             output = self._tree.code(run, _copied(dict(self._tree.arguments)))
             return take_apart(output, self._max_cells)
-        except InputError:
+        except (InputError, RecursionError):
             raise
         except Deliberate as error:
             kind, message, line = error.args
-            text = message[0] if type(message) is tuple and message else message
-            return (Raised(kind, str(text), line, deliberate=True),), noisy_parts(message)
+            return (Raised(kind, str(message), line, deliberate=True),), noisy_parts(message)
         except ACCIDENTS as error:
             return (Raised(type(error).__name__, str(error), run.line, deliberate=False),), []
 
@@ -236,8 +236,10 @@ class _Growth:
             test = self._sealer.seal(value)
             if type(test) is Term and test not in self._decided:
                 self._decided[test] = decode(self._way(test, guard), test.kind)
-        except ACCIDENTS as error:
-            raise RuntimeError("a fault in the tester, not in the mechanism") from error
+        except (OverflowError, RecursionError) as error:
+            raise beyond_reach(error) from None
+        except ACCIDENTS as error:  # which must not pass for the mechanism's
+            raise AssertionError("a fault in the tester") from error
         return self._decided[test] if type(test) is Term else test
 
     def _way(self, test: Term, guard: bool) -> float:

@@ -13,8 +13,11 @@ _Journal = dict[int, tuple[Any, Any]]  # each list or dict that was changed, wit
 
 _STEPS_BETWEEN_CHECKS = 512
 
-# What a mechanism may raise by accident. Anything else is a fault of ours, or a limit.
-ACCIDENTS = (ArithmeticError, LookupError, TypeError, ValueError, AttributeError, NameError)
+# What a mechanism may raise by accident.
+ACCIDENTS = (
+    *(ArithmeticError, AttributeError, LookupError, NameError),
+    *(RuntimeError, TypeError, ValueError),
+)
 
 
 @dataclass(frozen=True, eq=False)

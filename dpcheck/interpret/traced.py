@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from dpcheck.interpret.lanes import Runs, groups, side_by_side, walk
-from dpcheck.interpret.limits import LimitReached, deep_stack
+from dpcheck.interpret.limits import beyond_reach, deep_stack
 from dpcheck.interpret.paths import Tree
 from dpcheck.interpret.run import Lessons, Restart
 from dpcheck.interpret.sampling import Sampler
@@ -51,8 +51,8 @@ def until_settled(attempt: Callable[[], T], forget: Callable[[], None] = lambda:
                 return attempt()
             except Restart:
                 forget()
-            except RecursionError:
-                raise LimitReached("a value is built from too long a chain of others") from None
+            except (OverflowError, RecursionError) as error:
+                raise beyond_reach(error) from None
 
 
 def batch_size(tree: Tree) -> int:

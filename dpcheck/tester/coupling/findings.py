@@ -51,7 +51,7 @@ def report(failure: Failure, ceiling: Fraction | None, explain: bool) -> Outcome
     cost = Fraction(unmatched.best.cost) if unmatched.best else None
     if explain and ceiling is not None and diagnosis.reachable:
         # The finding stands even if time runs out now.
-        with suppress(LimitReached, Restart), deep_stack():
+        with suppress(LimitReached, OverflowError, Restart), deep_stack():
             with refining(unmatched.pair, unmatched.bucket, []) as search:
                 cost = search.least_cost(ceiling, unmatched.best)
             cost = cost if cost is None or cost > ceiling else None

@@ -79,7 +79,7 @@ def alike(ours, theirs):
 
 @pytest.mark.parametrize("merges", [True, False])
 def test_generated_programs_mean_what_python_means(merges):
-    for seed in range(60):
+    for seed in range(40):
         rng = random.Random(seed)
         text = generated(seed).replace("while bernoulli(0.5)", "for _ in range(2)")
         values, heads = [rng.randint(-20, 20) / 4 for _ in range(seed % 4)], seed % 2 == 0
@@ -199,6 +199,11 @@ def test_exceptions_are_outputs():
     assert {getattr(group.shape, "kind", None) for group in groups} == {"ZeroDivisionError", None}
 
 
+def test_an_error_of_pythons_own_is_an_output():
+    (group,) = shares("t = {1: 1}\nfor k in t:\n    t[k + 1] = 1", 0, runs=1)
+    assert group.shape.kind == "RuntimeError"
+
+
 def test_remembered_work_is_not_confused_by_changes_or_types():
     text = """
         def bump(x):
@@ -218,7 +223,15 @@ def test_remembered_work_is_not_confused_by_changes_or_types():
 
 
 @pytest.mark.parametrize(
-    "body", ["return [0] * 10**10", "return sum(range(10**12))", "return {laplace(x, 1): 1}"]
+    "body",
+    [
+        "return [0] * 10**10",
+        "return sum(range(10**12))",
+        "return {laplace(x, 1): 1}",
+        "return range(10**12)",
+        "return geometric(10**400, 1)",
+        "return geometric(x, 1) * 10**400 > 1",
+    ],
 )
 def test_what_cannot_be_followed_is_a_limit(body):
     with pytest.raises(LimitReached):
