@@ -10,6 +10,7 @@ from das_adapter.releases.imports import replace_on_import, stand_in
 from das_adapter.releases.later.routes import RATIONAL_GAUSSIAN, RATIONAL_GEOMETRIC, Route
 from das_adapter.releases.later.seam import BITS
 from das_adapter.releases.later.shared import LaterRelease
+from das_adapter.releases.release import Kind
 
 _DRIVER_NAMES = ("LOGGING_SECTION", "LOGFILENAME_OPTION", "LOGLEVEL_OPTION", "LOGFOLDER_OPTION")
 
@@ -17,7 +18,7 @@ _DRIVER_NAMES = ("LOGGING_SECTION", "LOGFILENAME_OPTION", "LOGLEVEL_OPTION", "LO
 class Redistricting(LaterRelease):
     """github.com/uscensusbureau/DAS_2020_Redistricting_Production_Code"""
 
-    kind = "redistricting"
+    kind: ClassVar[Kind] = "redistricting"
     name = "2020 Redistricting release"
     frameworks = ("zcdp", "pure")
     routes: ClassVar[dict[Framework, Route]] = {
