@@ -6,12 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from das_adapter.audit.assess import unit_of
 from das_adapter.audit.result import AuditResult
 from das_adapter.audit.text import short
 from das_adapter.engine import Protected
 from das_adapter.job import Job
 from das_adapter.releases.release import SwapError
-from das_adapter.replacement import BUDGET_NAMES, Replacement
+from das_adapter.replacement import Replacement
 from das_adapter.stages import SKIPPED, Stage, sentence
 from das_adapter.swap import Budget
 from dpcheck.tester.api import check
@@ -32,10 +33,8 @@ def check_stage(
     candidate = job.candidate
     if candidate is None or candidate.mechanism is None:
         return Stage("check", SKIPPED, _why_no_program(candidate)), None
-    unit, (_, budget_name, sensitivity_name) = (
-        BUDGET_NAMES[job.config.framework],
-        candidate.parameters,
-    )
+    unit = unit_of(job.config)
+    _, budget_name, sensitivity_name = candidate.parameters
     claim, budgets = das_claim(unit, budget_name, sensitivity_name), _budgets(job)
     results: list[CheckResult] = []
     for budget in budgets:
