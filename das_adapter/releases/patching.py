@@ -33,10 +33,16 @@ def routing_diff(release: Release, extracted: Extracted, routing: str) -> str:
         ending = "\n" + ending
     if "\r\n" in before:
         ending = ending.replace("\n", "\r\n")
-    folder = release.root.relative_to(release.home)
+    folder = release.root.relative_to(_top_of_clone(release))
     return _file_diff(folder / PRIMITIVES_FILE, before, before + ending) + _file_diff(
         folder / MODULE_FILE, None, extracted.source
     )
+
+
+def _top_of_clone(release: Release) -> Path:
+    """Where `git apply` takes paths from. In a subfolder it silently skips any others."""
+    folders = (release.root, *release.root.parents)
+    return next((folder for folder in folders if (folder / ".git").exists()), release.home)
 
 
 def _file_diff(path: Path, before: str | None, after: str) -> str:

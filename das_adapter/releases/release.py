@@ -69,7 +69,7 @@ class Release(ABC):
 
     @abstractmethod
     def patch(self, extracted: Extracted, framework: Framework) -> str:
-        """A unified diff, relative to `home`, that adds the module and routes the seam to it."""
+        """A diff, for `git apply` in `home`, that adds the module and routes the seam to it."""
 
     def run_on_spark(
         self,

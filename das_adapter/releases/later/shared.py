@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
@@ -61,11 +60,7 @@ class LaterRelease(Release):
         return NoiseAlone(self, route, panel, description)
 
     def patch(self, extracted: Extracted, framework: Framework) -> str:
-        # In a subfolder, `git apply` takes paths from the clone's top and silently skips others.
-        in_subfolder = self.home == self.root and not (self.home / ".git").exists()
-        from_top = in_subfolder and (self.home.parent / ".git").exists()
-        release = replace(self, home=self.home.parent) if from_top else self
-        return routing_diff(release, extracted, self.routes[framework].source)
+        return routing_diff(self, extracted, self.routes[framework].source)
 
     def _route(self, config: DasConfig) -> Route:
         if config.framework not in self.routes:

@@ -51,6 +51,14 @@ def patched(home, target, edit=lambda text: text):
     return copy
 
 
+def test_a_release_kept_inside_a_larger_repository_is_patched_too(tmp_path):
+    home = copy_of(MINIATURE, tmp_path / "vendor" / "das")
+    subprocess.run(["git", "init", "-q"], cwd=tmp_path, check=True)
+    diff = das_adapter.patch(das_home=home).diff
+    subprocess.run(["git", "apply"], input=diff.encode(), cwd=home, check=True, capture_output=True)
+    assert recognise(home).is_patched
+
+
 @pytest.mark.parametrize(
     "edit",
     [lambda text: text, bytes.rstrip, lambda text: b"\x0c\n" + text.replace(b"\n", b"\r\n")],
@@ -78,8 +86,9 @@ def test_a_patched_checkout_is_not_taken_for_the_original(tmp_path):
 
 
 def test_the_command_prints_or_writes_the_diff_and_changes_nothing(cli, tmp_path):
-    before, out = snapshot(MINIATURE), tmp_path / "swap.patch"
-    command = ("das", "patch", "--das-home", MINIATURE)
+    home = copy_of(MINIATURE, tmp_path / "das")
+    before, out = snapshot(home), tmp_path / "swap.patch"
+    command = ("das", "patch", "--das-home", home)
     printed = cli(*command).stdout
     assert printed.startswith("diff --git a/programs/engine/primitives.py")
     assert json.loads(cli(*command, "--out", out, "--json").stdout)["diff"] == printed
@@ -89,7 +98,7 @@ def test_the_command_prints_or_writes_the_diff_and_changes_nothing(cli, tmp_path
     assert cli(*command, "--out", tmp_path / "folder").exit_code == 0
     assert (tmp_path / "folder/das.patch").read_text() == printed
     assert "nothing to patch" in cli(*command, "--mechanism", "original").stderr
-    assert snapshot(MINIATURE) == before
+    assert snapshot(home) == before
 
 
 def test_the_releases_own_test_passes_with_the_swap_in_place(checkout):
