@@ -42,13 +42,14 @@ def pack(census: Census, outputs: Iterable[NDArray[Any]]) -> bytes:
 
 def column_blocks(census: Census, parts: Sequence[Part]) -> Iterator[NDArray[Any]]:
     """The runs of `parts`, one above the other, a block of columns at a time."""
+    archives = _archives(parts)
     for start in range(0, width(census), BLOCK_COLUMNS):
-        yield _gather(parts, str(start))
+        yield _gather(archives, str(start))
 
 
 def mean_level_errors(parts: Sequence[Part]) -> Floats:
     """For each level, the runs' mean absolute error of a cell and of a unit's total."""
-    errors: Floats = _gather(parts, _LEVEL_ERRORS).mean(axis=0)
+    errors: Floats = _gather(_archives(parts), _LEVEL_ERRORS).mean(axis=0)
     return errors
 
 
@@ -72,9 +73,32 @@ def _write(archive: zipfile.ZipFile, name: str, array: NDArray[Any]) -> None:
         np.save(member, array, allow_pickle=False)
 
 
-def _gather(parts: Sequence[Part], name: str) -> NDArray[Any]:
-    pieces = []
-    for path, rows in parts:
-        with np.load(path, allow_pickle=False) as archive:
-            pieces.append(archive[name][rows])
-    return np.concatenate(pieces)
+class _Reopened(io.RawIOBase):
+    """A file that is open only during each read: a trial may have more than a process may open."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._size, self._position = path, path.stat().st_size, 0
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._position = max((0, self._position, self._size)[whence] + offset, 0)
+        return self._position
+
+    def read(self, size: int = -1) -> bytes:
+        with self._path.open("rb") as file:
+            file.seek(self._position)
+            content = file.read(size)
+        self._position += len(content)
+        return content
+
+
+def _archives(parts: Sequence[Part]) -> list[tuple[zipfile.ZipFile, Sequence[int]]]:
+    """Each index is read once. Once a block, the cost would grow as the square of the units."""
+    return [(zipfile.ZipFile(_Reopened(path)), rows) for path, rows in parts]
+
+
+def _gather(archives: Iterable[tuple[zipfile.ZipFile, Sequence[int]]], name: str) -> NDArray[Any]:
+    members = ((io.BytesIO(archive.read(f"{name}.npy")), rows) for archive, rows in archives)
+    return np.concatenate([np.load(member, allow_pickle=False)[rows] for member, rows in members])
