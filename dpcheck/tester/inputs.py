@@ -145,7 +145,8 @@ class Drawer:
             return value
         if low is not None and high is not None:
             return _on_grid(self._rng.uniform(float(low), float(high)), float(high - low))
-        return 2 * slot.clamp(value) - value
+        end: Number = slot.clamp(value)
+        return 2 * end - value
 
 
 def _styled(recipe: Recipe, space: Space, rng: Random) -> Iterator[Number]:

@@ -124,7 +124,7 @@ class Record:
             result,
             **claimed,
             cost=None if cost is None else float(cost),
-            excess=None if cost is None or claim is None else float(max(cost - claim, 0)),
+            excess=None if cost is None or claim is None else float(max(cost - claim, Fraction(0))),
             neighbors="the given pair" if given else describe_relation(setup.relation),
             args=setup.arguments,
         )
@@ -211,7 +211,7 @@ class Record:
     def _guarantee(self) -> Guarantee:
         covered = self._certified() or self._useful_passes()
         return state_guarantee(
-            float(max(max(each.claim or 0, each.cost) for each in covered)),
+            float(max(max(each.claim or each.cost, each.cost) for each in covered)),
             self.setups[0].unit,
             [effort for each in covered for effort in each.efforts],
             pairs=len(covered),

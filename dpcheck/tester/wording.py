@@ -47,6 +47,9 @@ def _headline(result: CheckResult) -> str:
     claim = result.epsilon if result.rho is None else result.rho
     name = result.mechanism
     at = "any cost" if claim is None else f"{_unit(result)} {claim:.10g}"
+    claims = sorted({case.claim for case in result.cases if case.claim is not None})
+    if result.verdict == "passed" and len(claims) > 1:
+        return f"{name} at each {_unit(result)} tried, from {claims[0]:.4g} to {claims[-1]:.4g}"
     if result.verdict == "passed":
         estimated = " (estimated, since none was claimed)" if result.estimate else ""
         return f"{name} at {at}{estimated}"
@@ -109,7 +112,9 @@ def _counterexample_rows(result: CheckResult, found: Counterexample) -> Iterator
     if found.output_shape:
         example = brief(found.output)
         form = (
-            "" if found.output_shape == example else f", one of the form {found.output_shape:.200}"
+            ""
+            if found.output_shape in (example, "?")
+            else f", one of the form {found.output_shape:.200}"
         )
         yield "output", example + form
         if found.least_cost is None:
