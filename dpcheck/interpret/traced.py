@@ -80,8 +80,11 @@ def affordable(
         if least >= most or len(tree.nodes) == 1:
             total = most
             break
-        # One path more than was seen, as the next run may be the first to take a new one.
-        spent = tree.work - before + tree.work // max(len(tree.leaves), 1)
+        # A path that one run took alone counts as new, even if the other way had grown it; and
+        # one more than that, as the next run may be the first to take a new one.
+        lonely = int(np.count_nonzero(np.bincount(runs.leaf_of) == 1))
+        per_path = tree.work // len(tree.leaves)
+        spent = max(tree.work - before, lonely * per_path) + per_path
         total = max(least, min(most, done + max(end - tree.work, 0) * size // spent))
         size = min(total - done, 8 * done, batch_size(tree) - done)
         if total == most or size <= done // 2:
