@@ -25,7 +25,7 @@ Merit: TypeAlias = Callable[[Floats, Floats], Floats]
 # conditions in an event, and the forms of output from which a search starts.
 MOST_PATHS = 256
 MOST_COLUMNS = 12
-MOST_CONDITIONS = 8
+MOST_CONDITIONS = 5
 STARTS = 3
 # The ends of ranges are these quantiles, which are denser in the tails.
 QUANTILES = 1 / (1 + np.exp(-np.linspace(-7, 7, 41)))

@@ -28,9 +28,8 @@ from dpcheck.tester.values import size_of, to_plain
 MOST_SHRINKING_TRACES = 200_000
 # Shrinking ends once Z3 has seen this many traces: a measure of its time that a seed repeats.
 MOST_SOLVER_TRACES = 100
-# Scouting ends at an event that promises this share of the claim, or after so many slow pairs.
+# Scouting ends at an event that promises this share of the claim, or at a slow pair.
 SURE = 1.02
-MOST_SLOW_SCOUTS = 2
 # More runs tighten a bound, so an event that promises a little under the claim may yet exceed it.
 WORTH_MEASURING = 0.8
 
@@ -112,7 +111,7 @@ def _leads(trials: Iterator[Trial], runner: Runner) -> Iterator[tuple[Trial, wit
         lead, claim = scout(trial, runner), trial.setup.claim_at(*trial.pair)
         share = lead.promise / claim if claim else math.inf
         scouted[trial.identity] = share, trial, lead
-        if share > SURE or sum(each.slow for _, _, each in scouted.values()) == MOST_SLOW_SCOUTS:
+        if share > SURE or lead.slow:
             break
     if scouted:
         first = next(iter(scouted.values()))

@@ -9,7 +9,7 @@ from dpcheck.tester.neighbors import numbers_in
 from dpcheck.tester.values import size_of, with_numbers
 
 # Each attempt is a test of a pair, so their number is bounded, and so is their total size.
-MOST_ATTEMPTS = 40
+MOST_ATTEMPTS = 24
 MOST_ELEMENTS = 5_000
 
 

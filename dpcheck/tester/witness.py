@@ -9,7 +9,7 @@ Clopper-Pearson bounds in place of p and q.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeAlias
 
@@ -29,9 +29,9 @@ BATCH = 200_000
 # Runs times the size of the input, at most, for one side: about a second.
 MOST_WORK = 3_000_000
 # A first few runs show whether they are slow, as they are if their outputs have many forms.
-PILOT_RUNS = 2_000
-MANY_FORMS = 500
-MANY_LONG_FORMS = 20
+PILOT_RUNS = 400
+MANY_FORMS = 200
+MANY_LONG_FORMS = 8
 # Standard errors by which an event's rates are discounted while choosing among thousands.
 CAUTION = 3.5
 PRECISION = 1e-8  # of a bound on a probability, relative; it errs on the safe side
@@ -54,7 +54,7 @@ class Lead:
 
 def scout(sample: Sampler, pair: Pair, unit: str, size: int) -> Lead:
     """The most promising event on this pair, in either direction."""
-    most_runs = max(PILOT_RUNS // 10, MOST_WORK // max(size, 1))
+    most_runs = max(PILOT_RUNS // 4, MOST_WORK // max(size, 1))
     pilot_runs = min(PILOT_RUNS, most_runs)
     samples = [sample(side, pilot_runs, True) for side in pair]
     slow = any(each.runs < pilot_runs or _sprawls(each, size) for each in samples)
@@ -71,7 +71,18 @@ def scout(sample: Sampler, pair: Pair, unit: str, size: int) -> Lead:
         often, seldom = samples[first], samples[1 - first]
         promise, event = best_event(often, seldom, partial(merit, (often.runs, seldom.runs)))
         leads.append(Lead((pair[first], pair[1 - first]), event, promise, most_runs, slow))
-    return max(leads, key=lambda lead: lead.promise)
+    best = max(leads, key=lambda lead: lead.promise)
+    if slow or len(best.event.ranges) < 2:
+        return best
+    # A greedy search fits chance with its later conditions. Other runs show how many to keep.
+    often, seldom = (sample(side, samples[0].runs, False) for side in best.pair)
+    pruned = []
+    for kept in range(len(best.event.ranges)):
+        event = Event(best.event.form, best.event.ranges[: kept + 1])
+        hits = (np.array(side.within(event).sum(), float) for side in (often, seldom))
+        promise = float(merit((often.runs, seldom.runs), *hits))
+        pruned.append(replace(best, event=event, promise=promise))
+    return max(pruned, key=lambda lead: lead.promise)
 
 
 def _sprawls(sample: Sample, size: int) -> bool:
