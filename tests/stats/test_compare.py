@@ -31,7 +31,7 @@ SAVED = {
     "title and blank rows": ("Runs, f\xe9vrier\n\n" + CLEAN + ",,,\n\n").encode("cp1252"),
     "spaces": BODY.replace(",", "  ").encode(),
     "a row of units": ("a,b,c,d\n-,-,-,-\n" + BODY).encode(),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "other order and case": b" D,a,B,c\n4,1.5,-2,30\n7,0.25,5,60\n11,8,9,10\n",
     "named rows": labelled("run,a,b,c,d\n", "xyz").encode(),
     "pandas index": labelled(",a,b,c,d\n", "012").encode(),

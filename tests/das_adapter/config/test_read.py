@@ -47,7 +47,7 @@ SAVED = {
     "utf-16": TEXT.encode("utf-16"),
     "cp1252": TEXT.encode("cp1252"),
     "crlf": TEXT.replace("\n", "\r\n\r\n").encode(),
-    "gzip": gzip.compress(TEXT.encode()),
+    "gzip": gzip.compress(TEXT.encode(), mtime=0),
     "title": ("Budget for the run: second draft\nMarch\n" + TEXT).encode(),
     "case": TEXT.upper().replace("[BUDGET]", "[ Budget ]:").encode(),
     "quoted": TEXT.replace("0.225, 0.675", '"0.225, 0.675"').encode(),

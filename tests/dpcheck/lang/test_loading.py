@@ -42,7 +42,7 @@ def folder(tmp_path, monkeypatch):
         TEXT.replace("\n", "\r\n").encode(),
         TEXT.replace("\n", "\r").encode(),
         f"# coding: mac-roman\n{TEXT}".encode("mac-roman"),
-        gzip.compress(TEXT.encode("utf-16")),
+        gzip.compress(TEXT.encode("utf-16"), mtime=0),
     ],
     ids=range(9),
 )
