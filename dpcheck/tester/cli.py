@@ -41,7 +41,9 @@ RELATIONS = ("linf", "l1", "add-remove", "replace")
     "--tolerance", metavar="T", help="By how much a cost may exceed the claim.  [default: 1e-12]"
 )
 @click.option(
-    "--timeout", metavar="SECONDS", help="Give up as inconclusive after this long.  [default: 600]"
+    "--timeout",
+    metavar="SECONDS",
+    help="Give up as inconclusive after this long.  [default: 600; 7200 with --delta]",
 )
 @seed_option
 @json_option

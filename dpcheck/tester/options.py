@@ -17,6 +17,8 @@ from dpcheck.tester.schedule import LARGEST_SIZE
 
 DEFAULT_TOLERANCE = Fraction(1, 10**12)
 DEFAULT_TIMEOUT = 600.0
+# A small delta takes hundreds of millions of traces, at about a million a second.
+DELTA_TIMEOUT = 7200.0
 # Far more than could finish; they turn a slip of the hand into a message.
 MOST_PAIRS = 10**6
 MOST_TRACES = 10**12
@@ -100,6 +102,8 @@ def parse_options(options: Options) -> Settings:
     ):
         raise InputError("pair must be two inputs: (left, right)")
     _refuse_contradictions(given)
+    if "delta" in given:
+        given.setdefault("timeout", DELTA_TIMEOUT)
     return Settings(**given)
 
 

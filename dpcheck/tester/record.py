@@ -183,7 +183,7 @@ class Record:
                     "that size, so the crash itself may tell neighbours apart"
                 )
         if self.settings.delta is not None and not self._certified():
-            return "the mechanism refused the pairs that were to meet delta; set their size"
+            return "the mechanism refused every pair that was to meet delta; set their size"
         return None
 
     def _certified(self) -> list[Passed]:

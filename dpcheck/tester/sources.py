@@ -23,7 +23,7 @@ from dpcheck.tester.schedule import Recipe, Scope
 from dpcheck.tester.values import size_of
 
 # With a target delta and no number of pairs, this many get the traces that it takes.
-CERTIFIED_PAIRS = 2
+CERTIFIED_PAIRS = 1
 MOST_SIZE_BOUNDARIES = 6
 # The sizes and corners at which a witness is sought, if the failing pair itself shows none.
 AMPLIFYING = ((4, 2), (8, 2), (4, 1), (8, 1), (8, 0), (16, 1))
