@@ -16,8 +16,8 @@ lint: .venv/installed
 	$(DEV)/mypy
 	$(DEV)/lint-imports
 
-wheel-check: .venv/installed
-	bash .ci/check-wheel $(abspath $(DEV))/python
+wheel-check:
+	bash .ci/check-wheel $(PYTHON)
 
 .venv/installed: EXTRAS := [dev]
 %/installed: pyproject.toml constraints.txt

@@ -44,4 +44,6 @@ def test_faulty_mechanism_is_rejected(name):
 def test_smart_sum_is_rejected_at_the_epsilon_in_the_papers_text():
     result = dpcheck.check(mechanisms.smart_sum, epsilon=1, seed=0)
     assert result.verdict == "violated"
-    assert result.cost == 2
+    # The first value enters its own draw and its block's, so moving it by 1 costs 2.
+    first_moves = dpcheck.check(mechanisms.smart_sum, epsilon=1, pair=([0, 0], [1, 0]), seed=0)
+    assert first_moves.cost == 2

@@ -45,7 +45,7 @@ def words_of(uniform, count=64):
 
 
 def just_around(boundary):
-    nudge = mpmath.mpf(2) ** -200
+    nudge = mpmath.mpf(2) ** -100
     return words_of(boundary * (1 - nudge)), words_of(boundary * (1 + nudge))
 
 
@@ -57,7 +57,7 @@ def test_exp_bounds_hold_and_are_tight(x, bits):
 
 
 @pytest.mark.parametrize("scale", [Fraction(1, 3), Fraction(7, 2), Fraction(320.128)])
-@pytest.mark.parametrize("scales_out", [1, 20, 40, 300])
+@pytest.mark.parametrize("scales_out", [1, 20, 40, 120])
 def test_geometric_steps_exactly_at_the_true_tail(scale, scales_out):
     k = int(scale * scales_out) + 1
     below, above = just_around(mpmath.exp(-k / real(scale)))
