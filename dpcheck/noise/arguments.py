@@ -12,6 +12,8 @@ SAFE_INT64 = 1 << 62  # two integers below this add up without overflow
 
 def exact_positive(value: Any, name: str) -> Fraction:
     """The exact value of a positive, finite number. A float counts as the rational that it is."""
+    if type(value) is Fraction and type(value.numerator) is int and value.numerator > 0:
+        return value
     if not 0 < value < math.inf:
         raise ValueError("%s must be positive and finite, not %r" % (name, value))
     if isinstance(value, Rational):

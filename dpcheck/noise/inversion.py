@@ -6,8 +6,9 @@ Where it does not, more bits of U are drawn and the bounds are tightened until i
 distribution is exact, and its support has no end.
 """
 
+from bisect import bisect_left
 from functools import lru_cache
-from typing import Any, Callable, Iterator, Tuple
+from typing import Any, Callable, Iterator, List, Tuple
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from dpcheck.noise.bounds import Bounds
 Tails = Callable[..., Iterator[Bounds]]
 Parameters = Tuple[Any, ...]
 
-TABLE_FROM = 8  # for fewer draws, walking the tails is cheaper than tabulating them
+ARRAYS_FROM = 16  # for fewer draws, plain Python beats the overhead of NumPy
 GUIDE_FROM = 4096  # from this many draws on, the leading bits of a word look its outcome up
 GUIDE_BITS = 16
 UNSETTLED = -1
@@ -44,9 +45,9 @@ def invert_word(tails: Tails, parameters: Parameters, word: int, rng: Any) -> in
 def invert_many(tails: Tails, parameters: Parameters, count: int, rng: Any) -> Any:
     """An int64 array of `count` independent draws."""
     words = random_words(count, rng)
-    if count < TABLE_FROM:
-        outcomes = np.full(count, UNSETTLED, dtype=np.int64)
-    elif count < GUIDE_FROM:
+    if count < ARRAYS_FROM:
+        return np.array(invert_few(tails, parameters, words.tolist(), rng), dtype=np.int64)
+    if count < GUIDE_FROM:
         outcomes = look_up_words(tails, parameters, words)
     else:
         outcomes = guide_table(tails, parameters).take(words >> (WORD_BITS - GUIDE_BITS))
@@ -54,6 +55,17 @@ def invert_many(tails: Tails, parameters: Parameters, count: int, rng: Any) -> A
         outcomes[rest] = look_up_words(tails, parameters, words[rest])
     for index in np.flatnonzero(outcomes == UNSETTLED).tolist():
         outcomes[index] = invert_word(tails, parameters, int(words[index]), rng)
+    return outcomes
+
+
+def invert_few(tails: Tails, parameters: Parameters, words: List[int], rng: Any) -> List[int]:
+    """One draw for each of a few words."""
+    negated_lows, highs = tail_table(tails, parameters)
+    lows_view, outcomes = memoryview(negated_lows), []
+    for word in words:
+        outcome = bisect_left(lows_view, -word)
+        settled = word >= highs.item(outcome)
+        outcomes.append(outcome if settled else invert_word(tails, parameters, word, rng))
     return outcomes
 
 

@@ -51,7 +51,7 @@ def one_sided_draws(scale: Fraction, alpha: Optional[Fraction], count: int, rng:
     """
     digits = max(int(scale).bit_length() - 1, 0) // DIGIT_BITS
     total = invert_many(leading_digit_tails, (scale, alpha, digits), count, rng)
-    if count and int(total.max()) + 1 << digits * DIGIT_BITS > SAFE_INT64:
+    if digits and count and int(total.max()) + 1 << digits * DIGIT_BITS > SAFE_INT64:
         total = total.astype(object)
     for place in reversed(range(digits)):
         digit = invert_many(lower_digit_tails, (scale, alpha, place), count, rng)

@@ -120,7 +120,7 @@ def test_bernoulli_flips_exactly_at_p():
         (gaussian_size_tails, (Fraction(30),)),
     ],
 )
-@pytest.mark.parametrize("count", [1000, 5000])
+@pytest.mark.parametrize("count", [10, 1000, 5000])
 def test_tables_agree_with_the_plain_walk_at_every_edge(tails, parameters, count):
     edges = [
         low + step
