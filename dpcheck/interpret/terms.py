@@ -194,8 +194,3 @@ def subterms(*roots: Any) -> list[Term]:
             seen[term] = None
             stack.extend(term.args)
     return list(seen)
-
-
-def rows_under(*roots: Any) -> set[int]:
-    """The rows of the draws that `roots` depend on."""
-    return {term.args[0] for term in subterms(*roots) if term.op == "var"}
