@@ -135,7 +135,7 @@ class Job:
             levels,
             budgets,
             self.candidate and self.candidate.identity,
-            self.release and self.release.kind,
+            self.release and self.release.sha256,
         )
         return hashlib.sha256(repr(parts).encode()).hexdigest()
 

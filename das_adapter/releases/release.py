@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import importlib.util
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -90,6 +91,12 @@ class Release(ABC):
             f"the public code of the {self.name} lacks modules that its whole pipeline needs, "
             "so it cannot run on Spark; leave out --spark"
         )
+
+    @property
+    def sha256(self) -> str:
+        """A hash of the checkout's own programs, which changes when one of them is edited."""
+        files = sorted((self.root / "programs").rglob("*.py"))
+        return hashlib.sha256(b"\0".join(f.read_bytes() for f in files if f.is_file())).hexdigest()
 
     @property
     def is_patched(self) -> bool:

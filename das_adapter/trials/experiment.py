@@ -30,6 +30,7 @@ def subject_of(job: Job | Subject) -> Subject:
         "data file": job.census.sha256,
         "mechanism": job.candidate.identity if job.candidate else "original",
         "engine": job.engine.description,
+        **({"checkout": job.release.sha256} if job.release else {}),
         "config": job.fingerprint,
     }
     gaussian = job.config.framework == "zcdp"

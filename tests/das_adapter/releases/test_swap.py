@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from das_adapter.census.model import Format
+from das_adapter.job import Job
 from das_adapter.releases import recognise
 from das_adapter.releases.child import close_children
 from das_adapter.releases.release import SwapError
@@ -62,6 +63,13 @@ def test_the_measurements_are_the_calls_that_the_mechanism_received(home):
         (share.level.name, share.query.name, share.handed) for share in CONFIG.allocations()
     ]
     assert [(m.budget, m.cells) for m in measured if m.spender == "validator"] == [(1e-4, 1)]
+
+
+def test_an_edited_checkout_is_another_job_and_a_moved_one_is_not(tmp_path):
+    moved = copy_of(MINIATURE, tmp_path / "moved")
+    edited = copy_of(MINIATURE, tmp_path / "edited", ENGINE_FILE, CALL, f"{CALL}; noisy += 1")
+    here, there, other = (Job(das_home=home).fingerprint for home in (MINIATURE, moved, edited))
+    assert here == there != other
 
 
 def test_a_seed_repeats_a_run_in_another_process(home):
