@@ -13,7 +13,7 @@ CHECKS = (
 )
 
 
-def main():
+def main() -> None:
     print("| mechanism | flags | verdict | pairs | traces in all | delta | CPU s |")
     print("|" + " --- |" * 7, flush=True)
     for name, flags in CHECKS:

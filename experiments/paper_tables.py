@@ -13,9 +13,13 @@ import statistics
 import subprocess
 import sys
 from collections import Counter
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 from dpcheck.mechanisms.catalogue import CORRECT, FAULTY
+
+Run = dict[str, Any]
 
 # Mean seconds to find the bug in the paper's figure of test statistics, on its two cores.
 PAPER_SECONDS = {
@@ -35,7 +39,7 @@ PAPER_SECONDS = {
 }
 
 
-def timed(command, **options):
+def timed(command: list[str], **options: Any) -> tuple[Any, float]:
     """The JSON that `command` prints, and the CPU seconds that it and its children took."""
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
     done = subprocess.run(command, capture_output=True, text=True, check=False, **options)
@@ -46,13 +50,13 @@ def timed(command, **options):
     return json.loads(done.stdout), seconds
 
 
-def timed_check(name, seed, *flags):
+def timed_check(name: str, seed: int, *flags: str) -> tuple[Any, float]:
     """The result of `dpcheck check` on a built-in mechanism, and its CPU seconds."""
     command = [sys.executable, "-P", "-m", "dpcheck", "check", f"dpcheck.mechanisms:{name}"]
     return timed([*command, "--json", "--seed", str(seed), *flags])
 
 
-def load_runs(path):
+def load_runs(path: Path) -> dict[tuple[str, int], Run]:
     """The finished runs. A line that an interruption cut short is dropped, and so run again."""
     runs = {}
     for line in path.read_text().splitlines() if path.exists() else ():
@@ -64,7 +68,7 @@ def load_runs(path):
     return runs
 
 
-def run_missing(path, names, seeds):
+def run_missing(path: Path, names: Sequence[str], seeds: int) -> None:
     runs = load_runs(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     for seed in range(seeds):
@@ -79,18 +83,18 @@ def run_missing(path, names, seeds):
             print(f"seed {seed} {name}: {run['verdict']} in {seconds:.1f} s", file=sys.stderr)
 
 
-def mean_and_spread(runs, key):
+def mean_and_spread(runs: list[Run], key: str) -> str:
     values = [run[key] for run in runs]
     return f"{statistics.mean(values):.1f} ± {statistics.pstdev(values):.1f}"
 
 
-def claim_of(name, runs):
+def claim_of(name: str, runs: list[Run]) -> str:
     if name.startswith("das_"):
         return "its budget"
     return f"{runs[0]['epsilon']:.4g}"
 
 
-def correct_row(name, runs):
+def correct_row(name: str, runs: list[Run]) -> tuple[str, ...]:
     passed = sum(run["verdict"] == "passed" for run in runs)
     return (
         f"{passed} of {len(runs)}",
@@ -101,7 +105,7 @@ def correct_row(name, runs):
     )
 
 
-def faulty_row(name, runs):
+def faulty_row(name: str, runs: list[Run]) -> tuple[str, ...]:
     verdicts = Counter(run["verdict"] for run in runs)
     return (
         f"{verdicts['violated'] + verdicts['no-coupling']} of {len(runs)}",
@@ -112,7 +116,12 @@ def faulty_row(name, runs):
     )
 
 
-def print_table(header, names, row, runs):
+def print_table(
+    header: Sequence[str],
+    names: Sequence[str],
+    row: Callable[[str, list[Run]], tuple[str, ...]],
+    runs: list[Run],
+) -> None:
     print("|", " | ".join(header), "|\n|" + " --- |" * len(header))
     for name in names:
         if own := [run for run in runs if run["name"] == name]:
@@ -120,7 +129,7 @@ def print_table(header, names, row, runs):
     print()
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--only", nargs="+", choices=CORRECT + FAULTY, metavar="NAME")

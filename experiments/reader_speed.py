@@ -11,6 +11,7 @@ import argparse
 import random
 import time
 from collections import Counter
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from multiprocessing import get_context
@@ -25,7 +26,7 @@ TARGET_MB_PER_SECOND = 100
 SHUFFLED_AT_ONCE = 2**26
 
 
-def plain_loop(path):
+def plain_loop(path: Path) -> None:
     counts, home = Counter(), None
     with path.open("rb") as lines:
         for line in lines:
@@ -35,16 +36,16 @@ def plain_loop(path):
                 counts[home, int(line[73:76]) >= 18, line[88] != ord("0"), line[84]] += 1
 
 
-def by_districts(path):
+def by_districts(path: Path) -> None:
     subsample(data=path, fraction=0.01, seed=0, out=path.with_suffix(".part"), overwrite=True)
 
 
-def by_households(path):
+def by_households(path: Path) -> None:
     out = path.with_suffix(".part")
     subsample(data=path, fraction=0.01, by="households", seed=0, out=out, overwrite=True)
 
 
-def write_shuffled(source, path):
+def write_shuffled(source: Path, path: Path) -> Path:
     """Copy `source` with its lines out of order, so that persons do not follow their households."""
     with source.open("rb") as reader, path.open("wb") as writer:
         while lines := reader.readlines(SHUFFLED_AT_ONCE):
@@ -53,7 +54,7 @@ def write_shuffled(source, path):
     return path
 
 
-def measure(task, path):
+def measure(task: Callable[[Path], object], path: Path) -> tuple[float, float]:
     """The CPU seconds that a task takes, and this process's peak memory in MB (Linux only)."""
     start = time.process_time()
     task(path)
@@ -63,7 +64,7 @@ def measure(task, path):
     return seconds, int(peak) / 1000
 
 
-def rows(folder, persons):
+def rows(folder: Path, persons: int) -> Iterator[str]:
     size = replace(PAPER, persons=persons)
     plain = write_synthetic(folder / "plain.dat", size)
     tasks = {
@@ -83,7 +84,7 @@ def rows(folder, persons):
         yield f"| {persons:,} | {megabytes:,.0f} | {name} | {speed} | {peak:.0f} |"
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--persons", type=int, nargs="+", default=[250_000, 1_000_000, 4_000_000])
     sizes = parser.parse_args().persons

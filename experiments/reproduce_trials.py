@@ -18,9 +18,10 @@ import numpy as np
 
 from das_adapter.census.synthetic import PAPER, write_synthetic
 from das_adapter.cli.progress import progress_bars
-from das_adapter.job import prepare
+from das_adapter.job import Job, prepare
 from das_adapter.trials.design import Design
 from das_adapter.trials.experiment import trials_of
+from das_adapter.trials.result import TrialsResult
 
 FULL_SIZE = Design(
     trials=20, runs=500, control_trials=10, scale_errors=(0.2, 0.05, 0.02, 0.01, 0.005)
@@ -30,12 +31,12 @@ SEED = 1940
 COLOUR = "#2b6cb0"
 
 
-def cpu_seconds():
+def cpu_seconds() -> float:
     usages = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
     return sum(usage.ru_utime + usage.ru_stime for usage in usages)
 
 
-def conduct(name, job, design, options):
+def conduct(name: str, job: Job, design: Design, options: argparse.Namespace) -> None:
     ledger = options.work / f"{name}-times.json"
     times = json.loads(ledger.read_text()) if ledger.exists() else {"cpu": 0, "wall": 0}
     cpu, wall = cpu_seconds(), time.monotonic()
@@ -64,7 +65,7 @@ def conduct(name, job, design, options):
     draw(result, options.figures / f"trials-{name}.svg")
 
 
-def draw(result, path):
+def draw(result: TrialsResult, path: Path) -> None:
     plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "trials", "font.size": 9})
     figure, (left, right) = plt.subplots(1, 2, figsize=(8, 2.8), layout="constrained")
     bins = 10 if result.trials >= 20 else 5
@@ -88,7 +89,7 @@ def draw(result, path):
     figure.savefig(path, metadata={"Date": None})
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--work", type=Path, required=True, help="the folder for finished work")
     parser.add_argument("--alaska", type=Path, help="Alaska's block counts, in PPMF columns")

@@ -31,7 +31,7 @@ print(found[0][1])
 """
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--python", default=sys.executable, help="the interpreter for StatDP")
     parser.add_argument("--seeds", type=int, default=3, help="runs of DPCheck to average")

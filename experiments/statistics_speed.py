@@ -8,24 +8,26 @@ thread. Ours is the whole of `stats.compare`. Imports and hyppo's compilation ar
 
 import argparse
 import time
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from hyppo.ksample import Energy
 from threadpoolctl import threadpool_limits
 
-from stats import compare
+from stats import Comparison, compare
 
 TARGET = 40
 REPEATS = 3
 
 
-def cpu_seconds(work):
+def cpu_seconds(work: Callable[[], Any]) -> tuple[float, Any]:
     start = time.process_time()
     answer = work()
     return time.process_time() - start, answer
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--runs", type=int, default=500)
     parser.add_argument("--cells", type=int, default=20_000)
@@ -35,10 +37,10 @@ def main():
     shape = (2, options.runs, options.cells)
     first, second = rng.geometric(0.1, shape) - rng.geometric(0.1, shape)
 
-    def ours():
+    def ours() -> Comparison:
         return compare(first, second, permutations=options.permutations, seed=0)
 
-    def theirs(runs, reps):
+    def theirs(runs: int, reps: int) -> Any:
         return Energy().test(first[:runs], second[:runs], reps=reps, auto=False, random_state=0)
 
     with threadpool_limits(1):

@@ -21,7 +21,7 @@ EPSILON = 2
 TARGET = 500
 
 
-def one_formula(traces):
+def one_formula(traces: int) -> bool:
     """Whether every bucket of the left input's traces has shifts, by the paper's method."""
     import z3
 
@@ -46,7 +46,7 @@ def one_formula(traces):
     return True
 
 
-def measure(name, command):
+def measure(name: str, command: list[str]) -> float:
     """Run a command that prints a verdict and its traces; give its traces a CPU second."""
     with subprocess.Popen([sys.executable, *command], stdout=subprocess.PIPE, text=True) as child:
         result = json.loads(child.stdout.read())
@@ -61,7 +61,7 @@ def measure(name, command):
     return traces / seconds
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--traces", type=int, default=1_000_000, help="each way, for dpcheck")
     parser.add_argument("--baseline-traces", type=int, default=5_000)

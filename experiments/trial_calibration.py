@@ -26,7 +26,7 @@ LEVELS = (0.01, 0.05, 0.1)
 SUSPECT = 0.001
 
 
-def interval_coverage(store, trials):
+def interval_coverage(store: Store, trials: int) -> float:
     """The share of trials whose own interval for the variance ratio holds the true ratio, 1."""
     covered = 0
     for trial in range(trials):
@@ -36,7 +36,7 @@ def interval_coverage(store, trials):
     return covered / trials
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--trials", type=int, default=500)
     parser.add_argument("--runs", type=int, default=20)

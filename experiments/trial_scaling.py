@@ -16,9 +16,10 @@ from das_adapter.census.synthetic import PAPER, Size, synthetic_census
 from das_adapter.job import Job
 from das_adapter.trials.design import Design
 from das_adapter.trials.experiment import trials_of
+from das_adapter.trials.result import TrialsResult
 
 
-def measure(factor, runs):
+def measure(factor: int, runs: int) -> tuple[TrialsResult, float, float]:
     job = Job()
     parts = PAPER.states, PAPER.counties, PAPER.districts, PAPER.persons
     job.census = synthetic_census(Size(*(factor * part for part in parts)))
@@ -29,7 +30,7 @@ def measure(factor, runs):
     return result, time.process_time() - start, peak
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--runs", type=int, default=500)
     parser.add_argument("--factors", type=int, nargs="+", default=[1, 10])
