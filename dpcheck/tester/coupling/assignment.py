@@ -23,6 +23,7 @@ _BUCKETS_EXAMINED = 2  # on their edges, at some 30 ms each
 _BUCKETS_IMPROVED = 8  # when the least cost is sought, the dearest ones go to the solver
 _WORTH_IMPROVING = 0.98  # a smaller gain may only come from the slack of finitely many traces
 _SAME_COST = 1e-9
+_NEAR_MISS = 1e-6  # relative; far beyond any rounding
 
 
 @dataclass
@@ -149,6 +150,9 @@ class Assignment:
         runs = self._runs.take(self._buckets[bucket])
         floor = max((other.cost for other in self._solved.values()), default=0.0)
         best = min(guessed, key=lambda found: found.cost, default=None)
+        if best is not None and (heard := self._reheard(runs, best)):
+            self._solved[bucket] = heard
+            return
         try:
             with refining(self._pair, runs, self.told) as search:
                 found = search.any_within(self._ceiling)
@@ -162,6 +166,15 @@ class Assignment:
             self._solved[bucket].coupling if b in large else None for b in range(len(self._buckets))
         ]
         self._attempts.extend([self._try("solved", offer)] if large else [])
+
+    def _reheard(self, runs: Runs, guess: Found) -> Found | None:
+        """A guess that floats put just over the ceiling, if rationals put it within."""
+        if self._ceiling is None or not 0 < guess.cost - self._ceiling <= _NEAR_MISS * guess.cost:
+            return None
+        runs = with_edges(self._pair, runs)
+        which = np.zeros(len(runs), dtype=np.intp)
+        trial = Trial(self._pair, runs, [guess.coupling], which, self._ceiling)
+        return None if trial.breakers(1) else Found(guess.coupling, float(trial.costs.max()))
 
     def _cross_examine(self) -> None:
         """A patchwork of guesses smells of luck, so some thin buckets must stand up to their edges.

@@ -151,6 +151,11 @@ class Pivots:
         pivot, lane = np.nonzero((self.rows >= 0) & lanes)
         moves[self.rows[pivot, lane], lane] += steps[pivot, lane]
 
+    def slack(self, runs: Runs) -> Floats:
+        """A bound on the size of the numbers whose rounding goes into each lane's moves."""
+        size: Floats = np.nansum(np.abs(runs.samples), axis=0) + np.abs(self.holes(runs)).sum(0)
+        return np.where(self.rows[0] >= 0, size + self.reach, 0.0)
+
     def holes(self, runs: Runs) -> Floats:
         values = padded(runs.values, int(self.cells.max()) + 1, 0.0)
         return np.take_along_axis(values, self.cells, axis=0)

@@ -14,9 +14,10 @@ Under zCDP one coupling serves all outputs, and the draws are numbered in one se
 runs is then an adaptive composition in which each step costs shift**2 / (2 width**2).
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,7 @@ FIXED = (Family.COIN, Family.UNIFORM)  # these always keep their samples
 _HOLE_MARGIN = 1e-9
 _WHOLE_MARGIN = 1e-6
 _ROUNDING = 2.0**-51
+_BLOCK_NUMBERS = 1 << 14
 
 
 @dataclass(frozen=True)
@@ -123,28 +125,43 @@ def same_output(left: Runs, right: Runs) -> Flags:
     return same
 
 
-def price(pair: Pair, left: Runs, right: Runs, moves: Floats) -> tuple[Floats, Floats, float]:
-    """Each lane's cost and a bound on its rounding error; and the largest shift of any noise."""
+def price(
+    pair: Pair, left: Runs, right: Runs, moves: Floats, slack: Any = 0.0
+) -> tuple[Floats, Floats, float]:
+    """Each lane's cost and a bound on its rounding error; and the largest shift of any noise.
+
+    `slack` is the size of the numbers from which each lane's moves were computed, if they were.
+    """
     costs, errors, largest = np.zeros(len(left)), np.zeros(len(left)), 0.0
     theirs, widths = (padded(table, len(left.centres)) for table in (right.centres, right.widths))
-    for row, (family, ours) in enumerate(zip(pair.families, left.centres, strict=False)):
-        gap, width = theirs[row] - ours, left.widths[row]
+    for family, rows in _blocks(pair.families[: len(left.centres)], len(left)):
+        ours, width = left.centres[rows], left.widths[rows]
+        gap = theirs[rows] - ours
         if family is Family.COIN:
-            shift, size = np.where(np.isnan(gap), 0.0, -gap), np.abs(ours) + np.abs(theirs[row])
-            costs += np.where(shift == 0, 0.0, np.inf) if pair.zcdp else shift
-            errors += np.where(size < np.inf, size, 0.0)
+            shift, size = np.where(np.isnan(gap), 0.0, -gap), np.abs(ours) + np.abs(theirs[rows])
+            costs += (np.where(shift == 0, 0.0, np.inf) if pair.zcdp else shift).sum(axis=0)
+            errors += np.where(size < np.inf, size, 0.0).sum(axis=0)
             continue
-        costs[np.abs(widths[row] - width) > _HOLE_MARGIN * width] = np.inf
-        shift = moves[row] - gap
+        costs[(np.abs(widths[rows] - width) > _HOLE_MARGIN * width).any(axis=0)] = np.inf
+        shift = np.abs(moves[rows] - gap)
         moved = ~np.isnan(shift)
         if family is not Family.UNIFORM and moved.any():
-            shift = np.where(moved, np.abs(shift), 0.0)
-            costs += np.where(moved, _shift_cost(family, shift, width, pair.zcdp), 0.0)
-            errors += np.where(moved, (2 * np.abs(ours) + np.abs(gap) + shift) / width, 0.0)
-            largest = max(largest, float(shift.max()))
+            size = 2 * np.abs(ours) + np.abs(gap) + shift + slack
+            costs += np.where(moved, _shift_cost(family, shift, width, pair.zcdp), 0.0).sum(axis=0)
+            errors += np.where(moved, size / width, 0.0).sum(axis=0)
+            largest = max(largest, float(np.fmax.reduce(shift, axis=None)))
     finite = np.where(np.isfinite(costs), np.abs(costs), 0.0)
     errors = (errors * (1 + finite if pair.zcdp else 1) + finite * len(left.centres)) * _ROUNDING
     return costs, errors, largest
+
+
+def _blocks(families: Sequence[Family], lanes: int) -> Iterator[tuple[Family, slice]]:
+    """Stretches of rows of one family, each small enough for the processor's cache."""
+    start, most = 0, max(1, _BLOCK_NUMBERS // max(lanes, 1))
+    for family, run in groupby(families):
+        end = start + len(list(run))
+        yield from ((family, slice(row, min(row + most, end))) for row in range(start, end, most))
+        start = end
 
 
 def _shift_cost(family: Family, shift: Floats, width: Floats, zcdp: bool) -> Floats:

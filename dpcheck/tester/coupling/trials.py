@@ -43,14 +43,16 @@ class Trial:
         self._exact: dict[int, Fraction | None] = {}
         self._pivots = Pivots.of(couplings, which) if any(c.pivots for c in couplings) else None
         moves = move_table(couplings, which, len(left.samples))
+        slack = 0.0
         if self._pivots is None:
             self.right = carry(pair.right, left, moves, pair.rng)
             valid = same_output(left, self.right)
         else:
             self.right, moves, valid = carry_on_pivots(pair, left, moves, self._pivots)
             valid &= same_output(left, self.right)
+            slack = self._pivots.slack(left)
         self._moves = moves
-        self.costs, self._errors, self.largest_shift = price(pair, left, self.right, moves)
+        self.costs, self._errors, self.largest_shift = price(pair, left, self.right, moves, slack)
         self.costs[~valid | np.isnan(self.costs)] = np.inf
         self._limit = np.finfo(float).max if ceiling is None else float(ceiling)
         self.broken: Flags = ~(self.costs - self._errors <= self._limit)
@@ -69,7 +71,8 @@ class Trial:
     def breakers(self, most: int | None = None) -> list[int]:
         """The first `most` lanes that break their coupling, or all of them.
 
-        Floats can split a tie that integer noise really makes, so rationals may acquit a lane.
+        Floats can split a tie that integer noise really makes, or round a cost up, so rationals
+        may acquit a lane. They cannot vouch for a pivot that was not shown to be one-to-one.
         """
         found: list[int] = []
         guilty: set[int] = set()
@@ -77,7 +80,8 @@ class Trial:
             if len(found) == most:
                 break
             which = int(self.which[lane])
-            if most is None and (which in guilty or self.couplings[which].pivots):
+            unfit = self.couplings[which].pivots and self.costs[lane] == np.inf
+            if unfit or (most is None and which in guilty):
                 found.append(lane)
                 continue
             cost = self.exact(lane)

@@ -38,6 +38,19 @@ def test_ties_of_integer_noise_off_the_grid_are_decided_exactly():
     assert passing_cost(text, [0.25] * 4, [-0.75, 1.25, 1.25, 1.25], 2) == 2
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_the_rounding_of_a_pivots_move_is_no_overspend(seed):
+    """In floats, a stressed trace that costs exactly 2 can come out 1e-10 dearer."""
+    pair = [0.0] * 5, [-1.0, -1.0, -1.0, 1.0, 1.0]
+    options = {"tolerance": 0, "traces": 4000, "seed": seed}
+    assert passing_cost(selection.noisy_max_gap, *pair, 2, **options) == 2
+
+
+def test_a_guess_that_only_floats_reject_is_heard_in_rationals(monkeypatch):
+    monkeypatch.setattr("dpcheck.tester.coupling.pivots.Pivots.slack", lambda self, runs: 0.0)
+    test_the_rounding_of_a_pivots_move_is_no_overspend(seed=1)
+
+
 def test_a_finding_names_the_least_cost_and_the_lines_in_the_core():
     text = """
         harmless = laplace(0, 1)
