@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from dpcheck.interpret.draws import Family
-from dpcheck.interpret.terms import EXACTLY
+from dpcheck.interpret.terms import EXACTLY, Floats
 
 _PRECISION = 192  # bits; rounding then adds less than 1e-50 to a cost
 _CACHED_LAWS = 20_000
@@ -93,6 +93,22 @@ class Law:
         self.values = np.array(list(self.chances))
         self.log_chances = np.array([float(log.mid) for log in self.logs.values()])
         self.cuts = np.cumsum(np.exp(self.log_chances))[:-1]
+        self._log_chances = dict(zip(self.chances, self.log_chances.tolist(), strict=True))
+
+    def sides(self, wanted: Floats) -> tuple[Floats, Floats]:
+        """The outcomes `wanted`, and the logs of their chances.
+
+        One that the coin does not have is replaced by another, with a chance of 0.
+        """
+        places = self.values[:-1].searchsorted(wanted)
+        found = self.values.take(places)
+        return found, np.where(found == wanted, self.log_chances.take(places), -np.inf)
+
+    def side(self, wanted: float) -> tuple[float, float]:
+        """`sides`, for one outcome."""
+        if wanted in self._log_chances:
+            return wanted, self._log_chances[wanted]
+        return self.values[self.values[:-1].searchsorted(wanted)], -np.inf
 
 
 @lru_cache(maxsize=_CACHED_LAWS)

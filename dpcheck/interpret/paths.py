@@ -74,9 +74,13 @@ class Leaf:
     merged_lines: set[int]
 
     @cached_property
+    def nodes(self) -> list[Node]:
+        return self.node.path()
+
+    @cached_property
     def slots(self) -> dict[int, Slot]:
         """Every draw on the path, by row."""
-        return {slot.row: slot for node in self.node.path() for slot in node.slots}
+        return {slot.row: slot for node in self.nodes for slot in node.slots}
 
     @cached_property
     def spreads(self) -> dict[int, tuple[Any, Any]]:
@@ -85,8 +89,8 @@ class Leaf:
 
     @cached_property
     def constants(self) -> Floats:
-        """The cells as a column, with 0 for each term."""
-        return np.array([0.0 if type(cell) is Term else cell for cell in self.cells])[:, None]
+        """The cells as an array, with 0 for each term."""
+        return np.array([0.0 if type(cell) is Term else cell for cell in self.cells])
 
     @cached_property
     def terms(self) -> list[tuple[int, Term]]:
@@ -152,7 +156,7 @@ class Tree:
 
     def follow(self, leaf: Leaf) -> None:
         """Grow the path that takes the same decisions as a path of another tree."""
-        decisions = iter([node.decision for node in leaf.node.path()[1:]])
+        decisions = iter([node.decision for node in leaf.nodes[1:]])
 
         def visit(node: Node) -> float | None:
             decision = next(decisions, None)

@@ -1,5 +1,6 @@
 """Noise for lanes. It is drawn in floats, for testing only: nothing here is ever released."""
 
+from bisect import bisect
 from typing import Any
 
 import numpy as np
@@ -25,19 +26,40 @@ class Sampler:
     ) -> None:
         self._rng, self._given, self._stressed_from = rng, given, stressed_from
 
-    def __call__(self, slot: Slot, lanes: Indices, centre: Any, width: Any) -> Floats:
+    def many(self, slot: Slot, lanes: Indices, centre: Any, width: Any) -> Floats:
         if self._given is None or slot.row >= len(self._given):
             return self.fresh(slot, lanes, centre, width)
         return self.completed(self._given[slot.row][lanes], slot, lanes, centre, width)
+
+    def one(self, slot: Slot, lane: int, centre: float, width: float) -> float:
+        if self._given is not None and slot.row < len(self._given):
+            sample: float = self._given[slot.row, lane]
+            if sample == sample:
+                return sample
+        rng, law = self._rng, slot.law
+        stressed = lane >= self._stressed_from and rng.random() < _STRESSED_SHARE
+        if law is not None:
+            chance = rng.random()
+            place = int(chance * len(law.values)) if stressed else bisect(law.cuts, chance)
+            return float(law.values[place])
+        if slot.family is Family.UNIFORM:
+            return rng.random()
+        if stressed:
+            width *= _STRESS_FACTORS[lane % len(_STRESS_FACTORS)]
+        if slot.family is Family.LAPLACE:
+            return centre + rng.laplace() * width
+        return float(centre + _noise(rng, slot.family, width, 1)[0])
 
     def completed(
         self, given: Floats, slot: Slot, lanes: Indices, centre: Any, width: Any
     ) -> Floats:
         """`given`, with a fresh sample for each NaN."""
         missing = np.isnan(given)
-        if not missing.any():
+        count = np.count_nonzero(missing)
+        if not count:
             return given
-        return np.where(missing, self.fresh(slot, lanes, centre, width), given)
+        fresh = self.fresh(slot, lanes, centre, width)
+        return fresh if count == len(given) else np.where(missing, fresh, given)
 
     def fresh(self, slot: Slot, lanes: Indices, centre: Any, width: Any) -> Floats:
         rng, count = self._rng, len(lanes)

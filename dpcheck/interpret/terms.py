@@ -6,7 +6,8 @@ stands for it.
 """
 
 import math
-from collections.abc import Callable, Hashable
+import operator
+from collections.abc import Callable, Hashable, Mapping
 from enum import Enum
 from fractions import Fraction
 from typing import Any
@@ -101,12 +102,7 @@ def _through_floats(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 _SHARED: dict[str, Callable[..., Any]] = {
-    "add": lambda a, b: a + b,
-    "sub": lambda a, b: a - b,
-    "mul": lambda a, b: a * b,
-    "lt": lambda a, b: a < b,
-    "le": lambda a, b: a <= b,
-    "eq": lambda a, b: a == b,
+    **{name: getattr(operator, name) for name in ("add", "sub", "mul", "lt", "le", "eq")},
     "at": lambda order, place: order[int(place)],
 }
 _TRANSCENDENTAL: dict[str, Callable[..., Any]] = {
@@ -144,6 +140,11 @@ EXACTLY: dict[str, Callable[..., Any]] = {
     "pick": lambda index, *items: items[int(index)],
     "order": _exact_order,
 }
+ON_FLOATS: dict[str, Callable[..., Any]] = {
+    **ON_ARRAYS,
+    **{name: EXACTLY[name] for name in ("not", "ite", "pick")},
+    "order": lambda width, *keys: _order(width, *np.reshape(keys, (-1, 1)))[:, 0],
+}
 
 
 def is_opaque(term: Term) -> bool:
@@ -155,18 +156,30 @@ def is_opaque(term: Term) -> bool:
     return term.op in ROUNDING or term.op in _TRANSCENDENTAL
 
 
-def on_arrays(term: Any, known: dict[Term, Any], sample: Callable[[int], Floats]) -> Any:
-    """The value of `term` in many runs at once. `sample(row)` gives the draws of one row."""
+def on_arrays(
+    term: Any,
+    known: dict[Term, Any],
+    sample: Callable[[int], Any],
+    ops: Mapping[str, Callable[..., Any]] = ON_ARRAYS,
+) -> Any:
+    """The value of `term` in many runs at once. `sample(row)` gives the draws of one row.
+
+    With `ON_FLOATS` as its `ops`, and NumPy floats as samples, it is the value in one run.
+    """
     if type(term) is not Term:
         return term if type(term) is bool else float(term)
     value = known.get(term)
     if value is None:
+        args = term.args
         if term.op == "var":
-            value = sample(term.args[0])
-            if term.kind is Kind.BOOL:
-                value = value != 0
+            value = sample(args[0]) != 0 if term.kind is Kind.BOOL else sample(args[0])
+        elif len(args) == 2:
+            first, second = args
+            value = ops[term.op](
+                on_arrays(first, known, sample, ops), on_arrays(second, known, sample, ops)
+            )
         else:
-            value = ON_ARRAYS[term.op](*[on_arrays(arg, known, sample) for arg in term.args])
+            value = ops[term.op](*[on_arrays(arg, known, sample, ops) for arg in args])
         known[term] = value
     return value
 

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from dpcheck.interpret.lanes import Runs, groups, side_by_side, walk
+from dpcheck.interpret.lanes import Runs, groups, side_by_side
 from dpcheck.interpret.limits import beyond_reach, deep_stack
 from dpcheck.interpret.paths import Tree
 from dpcheck.interpret.run import Lessons, Restart
@@ -15,6 +15,7 @@ from dpcheck.interpret.sealing import Strategy, Vocabulary
 from dpcheck.interpret.shapes import Raised, Shape
 from dpcheck.interpret.symbolic import compile_program
 from dpcheck.interpret.terms import Floats
+from dpcheck.interpret.walking import walk
 from dpcheck.lang.tree import Program
 
 T = TypeVar("T")
@@ -74,7 +75,7 @@ def affordable(
     samples, size, end = np.zeros((0, 0)), min(least, PILOT_RUNS), tree.work + work
     while True:
         before = tree.work
-        runs = walk(tree, size, Sampler(rng), random=size)
+        runs = walk(tree, size, Sampler(rng), random=size, priced=False)
         samples = side_by_side(samples, runs.samples)
         done = samples.shape[1]
         if least >= most or len(tree.nodes) == 1:
@@ -117,7 +118,7 @@ def sample_outputs(
         found: dict[int, tuple[Shape, list[Floats]]] = {}
         while left:
             size = given.shape[1]
-            _collect(walk(tree, size, Sampler(rng, given), random=size), found)
+            _collect(walk(tree, size, Sampler(rng, given), random=size, priced=False), found)
             left -= size
             given = np.zeros((0, min(left, batch_size(tree))))
         return _by_shape(found)

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from dpcheck.interpret.draws import Family
-from dpcheck.interpret.lanes import walk
 from dpcheck.interpret.limits import LimitReached, TimedOut
 from dpcheck.interpret.paths import Tree
 from dpcheck.interpret.run import Lessons
@@ -17,6 +16,7 @@ from dpcheck.interpret.sampling import Sampler
 from dpcheck.interpret.sealing import Strategy, Vocabulary
 from dpcheck.interpret.symbolic import compile_program
 from dpcheck.interpret.traced import frame_for, until_settled
+from dpcheck.interpret.walking import walk
 from dpcheck.lang import tree
 from dpcheck.lang.tree import Program
 from dpcheck.tester.coupling.assignment import Experience

@@ -6,9 +6,10 @@ Without them the solver could fit its shifts to the slack of the few traces of a
 import numpy as np
 
 from dpcheck.interpret.draws import Family
-from dpcheck.interpret.lanes import LOST, Runs, padded, side_by_side, walk, walk_within
+from dpcheck.interpret.lanes import LOST, Runs, padded, side_by_side
 from dpcheck.interpret.sampling import Sampler
 from dpcheck.interpret.terms import Floats
+from dpcheck.interpret.walking import walk, walk_within
 from dpcheck.tester.coupling.shifts import FIXED, Pair
 
 _LANES_PER_DRAW, _FEWEST_LANES, _MOST_LANES = 12, 96, 768

@@ -83,7 +83,7 @@ def from_sum(loss: Loss, ceiling: Fraction | None, effort: Effort) -> Outcome:
     leaf = loss.trace.leaf
     assert leaf is not None
     draws = {slot.line for slot in leaf.slots.values()}
-    branches = {node.line for node in leaf.node.path() if node.test} | leaf.merged_lines
+    branches = {node.line for node in leaf.nodes if node.test} | leaf.merged_lines
     reason = _UNREACHABLE if loss.cost is None else _TOO_DEAR
     lines = tuple(sorted(draws)), tuple(sorted(branches))
     return NoCoupling(loss.shape, fill(loss.shape, []), loss.cost, reason, *lines, effort)

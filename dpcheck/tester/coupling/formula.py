@@ -96,7 +96,7 @@ class Formula:
                 demands.append(self._guarded(_OUTPUT, f"(= {arg} {numeral(value)})"))
             return numeral(values[0])
 
-        writer, path = Writer(self._session, opaque), leaf.node.path()
+        writer, path = Writer(self._session, opaque), leaf.nodes
         for node, following in zip(path, [*path[1:], None], strict=True):
             for slot in node.slots:
                 writer.samples[slot.row] = self._sample(slot, trace, spare, writer, several)

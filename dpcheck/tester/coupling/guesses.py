@@ -8,10 +8,11 @@ from functools import cache
 
 import numpy as np
 
-from dpcheck.interpret.lanes import Runs, padded, walk, walk_within
+from dpcheck.interpret.lanes import Runs, padded
 from dpcheck.interpret.sampling import Sampler
 from dpcheck.interpret.terms import Flags, Floats, Indices
 from dpcheck.interpret.traced import batch_size
+from dpcheck.interpret.walking import walk, walk_within
 from dpcheck.tester.coupling.pivots import with_pivots
 from dpcheck.tester.coupling.shifts import FIXED, KEEP_NOISE, KEEP_SAMPLE, Coupling, Pair, carry
 
@@ -95,7 +96,7 @@ def _roles(pair: Pair, examples: Runs, sign: int, one_path: bool) -> tuple[Flags
             leaves = {examples.leaf(lane) for lane in np.unique(lanes)}
             pushed = walk_within(pair.left, leaves, len(rows), sampler)
         else:
-            pushed = walk(pair.left, len(rows), sampler)
+            pushed = walk(pair.left, len(rows), sampler, priced=False)
         cells = len(examples.values)
         differs = padded(pushed.values, cells, 0.0)[:cells] != examples.values[:, lanes]
         leading[rows, lanes] = pushed.keys != examples.keys[lanes]

@@ -188,7 +188,7 @@ class Refinement:
 
 
 def _decisions(leaf: Leaf) -> set[tuple[int, float]]:
-    return set(enumerate(node.decision for node in leaf.node.path()))
+    return set(enumerate(node.decision for node in leaf.nodes))
 
 
 def _grow_if_small(pair: Pair) -> None:
@@ -207,7 +207,7 @@ def _branches_non_linearly(leaf: Leaf) -> bool:
     """Whether a comparison that shapes the output reads more than rounded linear terms."""
     if not leaf.opaque:
         return False
-    forks = [node.test for node in leaf.node.path() if not node.guard]
+    forks = [node.test for node in leaf.nodes if not node.guard]
     cells = [cell for _, cell in leaf.terms if cell.discrete or cell.kind is Kind.MIXED]
     terms: list[Term] = subterms(*forks, *cells)
     return any(is_opaque(term) and term.op not in ROUNDING for term in terms)

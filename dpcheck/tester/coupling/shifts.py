@@ -23,11 +23,12 @@ from typing import Any
 import numpy as np
 
 from dpcheck.interpret.draws import Family
-from dpcheck.interpret.lanes import LOST, Runs, padded, walk
+from dpcheck.interpret.lanes import LOST, Runs, padded
 from dpcheck.interpret.paths import Tree
 from dpcheck.interpret.sampling import Sampler
 from dpcheck.interpret.sealing import Slot
 from dpcheck.interpret.terms import Flags, Floats, Indices
+from dpcheck.interpret.walking import walk
 
 FIXED = (Family.COIN, Family.UNIFORM)  # these always keep their samples
 # Floats only screen. Within these margins, rationals decide.
@@ -88,19 +89,35 @@ def move_table(couplings: Sequence[Coupling], which: Indices, rows: int) -> Floa
 
 def carry(onto: Tree, runs: Runs, moves: Floats, rng: np.random.Generator) -> Runs:
     """Replay `runs` on another tree, with their draws moved."""
-    sampler = Sampler(rng)
+    return walk(onto, len(runs), _Moved(runs, moves, Sampler(rng)))
 
-    def supply(slot: Slot, lanes: Indices, centre: Any, width: Any) -> Floats:
-        row, where = slot.row, slice(None) if len(lanes) == len(runs) else lanes
+
+@dataclass(frozen=True)
+class _Moved:
+    """Supplies the samples of `runs`, moved; and fresh ones for the draws that they never read."""
+
+    runs: Runs
+    moves: Floats
+    sampler: Sampler
+
+    def many(self, slot: Slot, lanes: Indices, centre: Any, width: Any) -> Floats:
+        runs, row = self.runs, slot.row
         if row >= len(runs.samples):
-            return sampler.fresh(slot, lanes, centre, width)
+            return self.sampler.fresh(slot, lanes, centre, width)
+        where = slice(None) if len(lanes) == len(runs.forms) else lanes
         samples = runs.samples[row][where]
         if slot.family not in FIXED:
-            move = moves[row][where]
+            move = self.moves[row][where]
             samples = samples + np.where(np.isnan(move), centre - runs.centres[row][where], move)
-        return sampler.completed(samples, slot, lanes, centre, width)
+        return self.sampler.completed(samples, slot, lanes, centre, width)
 
-    return walk(onto, len(runs), supply)
+    def one(self, slot: Slot, lane: int, centre: float, width: float) -> float:
+        runs, row = self.runs, slot.row
+        sample: float = runs.samples[row, lane] if row < len(runs.samples) else np.nan
+        if sample == sample and slot.family not in FIXED:
+            move = self.moves[row, lane]
+            sample += move if move == move else centre - runs.centres[row, lane]
+        return sample if sample == sample else self.sampler.one(slot, lane, centre, width)
 
 
 def same_shape(left: Runs, right: Runs) -> Flags:

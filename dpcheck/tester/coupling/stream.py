@@ -13,13 +13,14 @@ from fractions import Fraction
 import numpy as np
 
 from dpcheck.interpret.draws import Family
-from dpcheck.interpret.lanes import LOST, Keys, Runs, groups, side_by_side, walk
+from dpcheck.interpret.lanes import LOST, Keys, Runs, groups, side_by_side
 from dpcheck.interpret.limits import LimitReached
 from dpcheck.interpret.sampling import Sampler
 from dpcheck.interpret.sealing import RowName, Vocabulary
 from dpcheck.interpret.shapes import Raised
 from dpcheck.interpret.terms import Flags, Floats, Indices
 from dpcheck.interpret.traced import affordable
+from dpcheck.interpret.walking import walk
 from dpcheck.tester.coupling.assignment import Assignment, Experience
 from dpcheck.tester.coupling.outcomes import THIN_BUCKET, Effort
 from dpcheck.tester.coupling.rare import Target, rare_samples

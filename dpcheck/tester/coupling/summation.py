@@ -71,7 +71,7 @@ def _distribution(tree: Tree) -> dict[Any, tuple[Any, Trace]] | None:
         trace = run_exactly(tree, supply)
         if trace.leaf is None or tree.work > work:
             return None
-        if any(2 ** len(node.slots) > MAX_OUTCOMES for node in trace.leaf.node.path()):
+        if any(2 ** len(node.slots) > MAX_OUTCOMES for node in trace.leaf.nodes):
             return None
         coins = trace.leaf.slots.values()
         chance = intervals().fprod(

@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 
 from dpcheck.interpret.draws import Family
-from dpcheck.interpret.lanes import walk
 from dpcheck.interpret.limits import LimitReached
 from dpcheck.interpret.paths import Tree
 from dpcheck.interpret.run import Lessons
@@ -19,6 +18,7 @@ from dpcheck.interpret.sealing import Strategy, Vocabulary
 from dpcheck.interpret.shapes import Container, Hole, Raised, describe, fill
 from dpcheck.interpret.symbolic import compile_program
 from dpcheck.interpret.traced import frame_for, sample_outputs, until_settled
+from dpcheck.interpret.walking import walk
 from dpcheck.lang.frozen import ConstantChanged
 from support.couplings import program_of
 from support.generated_programs import program as generated
@@ -34,12 +34,18 @@ def traced_without_noise(program, values, heads, merges):
     code, lessons = compile_program(program), Lessons()
     second = {program.main.parameters[1].name: 2} if program.main.parameters[1:] else {}
 
-    def supply(slot, lanes, centre, width):
-        return np.zeros(len(lanes)) + (heads if slot.family is Family.COIN else centre)
+    class Centres:
+        def one(self, slot, lane, centre, width):
+            return heads if slot.family is Family.COIN else centre
+
+        def many(self, slot, lanes, centre, width):
+            return np.zeros(len(lanes)) + self.one(slot, lanes, centre, width)
 
     def attempt():
         tree = tree_of(program, values, second, Strategy(merges=merges), lessons, code)
-        runs = walk(tree, 2, supply, random=2)
+        runs, alone = (walk(tree, count, Centres(), random=count) for count in (8, 1))
+        assert runs.leaf(0) is alone.leaf(0)
+        np.testing.assert_allclose(runs.values[:, :1], alone.values, rtol=1e-12)
         return fill(runs.shape(0), runs.values[runs.holes[:, 0], 0].tolist())
 
     return until_settled(attempt)
