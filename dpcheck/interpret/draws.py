@@ -16,7 +16,7 @@ from dpcheck.interpret.noisy import (
 )
 from dpcheck.interpret.noisy_builtins import map_choice
 from dpcheck.interpret.run import Run, Site
-from dpcheck.interpret.terms import Kind
+from dpcheck.interpret.terms import REAL, Kind
 
 # Samples are held in floats, which must leave room for the noise beside the centre.
 WIDEST_SCALE = 1e100
@@ -36,14 +36,22 @@ class Family(Enum):
 
     @property
     def on_integers(self) -> bool:
-        return self in (Family.GEOMETRIC, Family.ALPHA, Family.GAUSSIAN)
+        return self in _ON_INTEGERS
 
 
+_ON_INTEGERS = frozenset((Family.GEOMETRIC, Family.ALPHA, Family.GAUSSIAN))
 _FAMILIES = {family.value: family for family in Family}
+_SIMPLE = (float, int)
+LAPLACE, COIN = Family.LAPLACE, Family.COIN  # for the hot paths, as with `Kind`
 
 
 def draw(run: Run, site: Site, distribution: str, arguments: dict[str, Any]) -> Any:
     """The value of a noise call. Its `args` are the family, centre, parameter, site and item."""
+    centre: Any = arguments.get("center")
+    scale: Any = arguments.get("scale")
+    usual = distribution == "laplace" and type(centre) in _SIMPLE and type(scale) in _SIMPLE
+    if usual and centre - centre == 0 and 1 / WIDEST_SCALE < scale < WIDEST_SCALE:
+        return Noisy(run, "draw", (LAPLACE, centre, scale, site, run.item), REAL, False)
     if distribution == "bernoulli":
         return _toss(run, site, number(arguments["p"]))
     names = [name for name, value in arguments.items() if name != "center" and value is not None]

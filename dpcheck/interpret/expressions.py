@@ -1,37 +1,29 @@
 """Expressions, compiled to closures that take a run and a frame."""
 
-import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import singledispatchmethod
 from typing import Any
 
 from dpcheck.interpret import noisy_builtins
+from dpcheck.interpret.closures import (
+    Store,
+    branching,
+    by_name,
+    in_turn,
+    short_circuit,
+    sized,
+    unpacking,
+)
 from dpcheck.interpret.draws import draw
 from dpcheck.interpret.limits import MAX_CALL_DEPTH, MAX_ITEMS, LimitReached
-from dpcheck.interpret.noisy import Noisy, negate, truth
-from dpcheck.interpret.noisy_builtins import check_size, look_up
+from dpcheck.interpret.noisy import Noisy, negate
+from dpcheck.interpret.noisy_builtins import look_up
 from dpcheck.interpret.remembering import free_variables, remembered
 from dpcheck.interpret.run import Arm, Frame, Run, Site
-from dpcheck.interpret.terms import Kind
 from dpcheck.lang import operations, tree
 
-Store = Callable[[Run, Frame, Any], None]
 _LAZY = ("len", "zip", "enumerate", "reversed")  # these do not run through a range
-
-
-def branching(test: Arm, site: Site, if_true: Arm, if_false: Arm) -> Arm:
-    """Run one of two closures, as `test` decides."""
-
-    def code(run: Run, frame: Frame) -> Any:
-        value = test(run, frame)
-        if type(value) is Noisy:
-            value = truth(value)
-            if type(value) is Noisy:
-                return run.branch(value, site, frame, if_true, if_false)
-        return if_true(run, frame) if value else if_false(run, frame)
-
-    return code
 
 
 class Expressions:
@@ -67,6 +59,9 @@ class Expressions:
     @compile.register
     def _display(self, node: tree.Display) -> Arm:
         build = list if node.kind == "list" else tuple
+        if not any(isinstance(item, tree.Starred) for item in node.items):
+            values = self._all(node.items)
+            return values if build is tuple else lambda run, frame: list(values(run, frame))
         parts = [(isinstance(item, tree.Starred), self.compile(item)) for item in node.items]
 
         def code(run: Run, frame: Frame) -> Any:
@@ -127,7 +122,7 @@ class Expressions:
         code = self.compile(node.operands[-1])
         for operand in node.operands[-2::-1]:
             site = Site(operand.span.line)
-            code = _short_circuit(self.compile(operand), code, node.op == "or", site)
+            code = short_circuit(self.compile(operand), code, node.op == "or", site)
         return code
 
     @compile.register
@@ -188,9 +183,11 @@ class Expressions:
         body, name = self.compile(node.body), node.parameter
         return lambda run, frame: lambda value: body(run, {**frame, name: value})
 
+    def _all(self, nodes: Sequence[tree.Expr]) -> Arm:
+        return in_turn([self.compile(node) for node in nodes])
+
     def _arguments(self, arguments: Sequence[tree.Argument]) -> Callable[[Run, Frame], Frame]:
-        parts = [(argument.name, self.compile(argument.value)) for argument in arguments]
-        return lambda run, frame: {name: part(run, frame) for name, part in parts}
+        return by_name([(argument.name, self.compile(argument.value)) for argument in arguments])
 
     @compile.register
     def _call(self, node: tree.Call) -> Arm:
@@ -222,11 +219,11 @@ class Expressions:
     def _builtin(self, node: tree.Builtin) -> Arm:
         node = _filter_as_choice(node)
         function, runs_through = noisy_builtins.FUNCTIONS[node.name], node.name not in _LAZY
-        positional = [self.compile(part) for part in node.positional]
+        positional = self._all(node.positional)
         keywords = self._arguments(node.keywords) if node.keywords else None
 
         def code(run: Run, frame: Frame) -> Any:
-            values = [part(run, frame) for part in positional]
+            values = positional(run, frame)
             if runs_through and values and type(values[0]) is range and values[0][MAX_ITEMS:]:
                 raise LimitReached(f"line {run.line} runs through over {MAX_ITEMS:,} numbers")
             return function(*values, **keywords(run, frame)) if keywords else function(*values)
@@ -238,15 +235,15 @@ class Expressions:
     @compile.register
     def _method(self, node: tree.Method) -> Arm:
         receiver, name = self.compile(node.receiver), node.name
-        positional = [self.compile(part) for part in node.positional]
-        keywords, mutates = self._arguments(node.keywords), name in operations.MUTATORS
+        positional, mutates = self._all(node.positional), name in operations.MUTATORS
+        keywords = self._arguments(node.keywords) if node.keywords else None
         merging = noisy_builtins.SEQUENCE_METHODS.get(name)
 
         def code(run: Run, frame: Frame) -> Any:
             target = receiver(run, frame)
             method = getattr(target, name)
-            values, options = [part(run, frame) for part in positional], keywords(run, frame)
-            if mutates:
+            values, options = positional(run, frame), keywords(run, frame) if keywords else {}
+            if mutates and run.merging:
                 run.touch(target)
             if merging and isinstance(target, list | tuple):
                 return merging(target, *values, **options)
@@ -258,12 +255,17 @@ class Expressions:
         """The code that assigns to `node`."""
         if isinstance(node, tree.Local):
             name = node.name
-            return lambda run, frame, value: operator.setitem(frame, name, value)
+
+            def assign(run: Run, frame: Frame, value: Any) -> None:
+                frame[name] = value
+
+            return assign
         if isinstance(node, tree.Starred):
             return self.target(node.value)
         if isinstance(node, tree.Display):
             stars = [i for i, item in enumerate(node.items) if isinstance(item, tree.Starred)]
-            return _unpacking([self.target(item) for item in node.items], stars)
+            names = [item.name for item in node.items if isinstance(item, tree.Local)]
+            return unpacking([self.target(item) for item in node.items], stars, names)
         assert isinstance(node, tree.Index)
         container, index = self.compile(node.container), self.compile(node.index)
 
@@ -273,44 +275,6 @@ class Expressions:
             items[index(run, frame)] = value
 
         return store
-
-
-def sized(op: str, apply: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
-    """`apply`, behind a check on the size of its result where that can explode."""
-
-    def checked(left: Any, right: Any) -> Any:
-        if type(left) is not float and type(right) is not float:
-            check_size(op, left, right)
-        return apply(left, right)
-
-    return checked if op in ("*", "**", "<<") else apply
-
-
-def _short_circuit(first: Arm, rest: Arm, stops_on: bool, site: Site) -> Arm:
-    def code(run: Run, frame: Frame) -> Any:
-        value = first(run, frame)
-        test = truth(value) if type(value) is Noisy else value
-        if type(test) is not Noisy:
-            return value if bool(test) is stops_on else rest(run, frame)
-        result = stops_on if value.kind is Kind.BOOL else value
-        arms: list[Arm] = [lambda run, frame: result, rest]
-        return run.branch(test, site, frame, *(arms if stops_on else arms[::-1]))
-
-    return code
-
-
-def _unpacking(stores: list[Store], stars: list[int]) -> Store:
-    def store(run: Run, frame: Frame, value: Any) -> None:
-        items = list(value)
-        if stars and len(items) >= len(stores) - 1:
-            rest = slice(stars[0], len(items) - (len(stores) - 1 - stars[0]))
-            items[rest] = [items[rest]]
-        if len(items) != len(stores):
-            raise ValueError(f"{len(items)} values cannot be unpacked into {len(stores)}")
-        for part, item in zip(stores, items, strict=True):
-            part(run, frame, item)
-
-    return store
 
 
 def _filter_as_choice(node: tree.Builtin) -> tree.Builtin:

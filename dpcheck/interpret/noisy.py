@@ -13,7 +13,7 @@ from fractions import Fraction
 from typing import Any, Protocol
 
 from dpcheck.interpret.limits import LimitReached
-from dpcheck.interpret.terms import Kind, is_plain
+from dpcheck.interpret.terms import BOOL, INT, MIXED, REAL, Kind, is_plain
 
 UNKNOWN: Any = object()
 NUMBERS = (bool, int, float, Fraction)
@@ -44,11 +44,13 @@ class Noisy:
         self.origin: Noisy | None = None  # the noisy index that looked it up
 
     def __bool__(self) -> bool:
+        if self.kind is BOOL and self.known is UNKNOWN:
+            return bool(self.run.fork(self))
         return bool(concrete(truth(self)))
 
     def __index__(self) -> int:
         value = usable(self)
-        if type(value) is Noisy and value.kind is Kind.REAL:
+        if type(value) is Noisy and value.kind is REAL:
             raise TypeError("'float' object cannot be interpreted as an integer")
         return range(concrete(value)).stop
 
@@ -98,7 +100,7 @@ class Noisy:
         value = number(self)
         if type(value) is not Noisy:
             return round(value, concrete(digits))
-        kind = Kind.INT if digits is None else value.kind
+        kind = INT if digits is None else value.kind
         return derive("round", (value, range(concrete(digits or 0)).stop), kind)
 
 
@@ -122,17 +124,19 @@ def kind_of(value: Any) -> Kind:
     if type(value) is Noisy:
         return value.kind
     if type(value) is bool:
-        return Kind.BOOL
+        return BOOL
     if not is_plain(value):
-        return Kind.MIXED
-    return Kind.INT if type(value) is int else Kind.REAL
+        return MIXED
+    return INT if type(value) is int else REAL
 
 
 def derive(op: str, args: tuple[Any, ...], kind: Kind) -> Noisy:
     """A new value. At least one argument is noisy."""
-    noisy = [arg for arg in args if type(arg) is Noisy]
-    discrete = kind is Kind.BOOL or op == "order" or all(arg.discrete for arg in noisy)
-    return Noisy(noisy[0].run, op, args, kind, discrete)
+    discrete = True
+    for arg in args:
+        if type(arg) is Noisy:
+            run, discrete = arg.run, discrete and arg.discrete
+    return Noisy(run, op, args, kind, discrete or kind is BOOL or op == "order")
 
 
 def settled(value: Any) -> Any:
@@ -145,7 +149,7 @@ def usable(value: Any) -> Any:
     while type(value) is Noisy:
         if value.known is not UNKNOWN:
             return value.known
-        if value.kind is not Kind.MIXED:
+        if value.kind is not MIXED:
             break
         selector, *items = value.args
         value = items[1 - concrete(selector) if value.op == "ite" else concrete(selector)]
@@ -157,7 +161,7 @@ def concrete(value: Any) -> Any:
     value = usable(value)
     if type(value) is not Noisy:
         return value
-    if value.kind is Kind.REAL and not value.discrete:
+    if value.kind is REAL and not value.discrete:
         raise LimitReached("a noisy float is used as a key, which the tester cannot follow")
     return value.run.fork(value)
 
@@ -165,8 +169,8 @@ def concrete(value: Any) -> Any:
 def number(value: Any) -> Any:
     """`value` as arithmetic sees it."""
     value = usable(value)
-    if type(value) is Noisy and value.kind is Kind.BOOL:
-        return derive("ite", (value, 1, 0), Kind.INT)
+    if type(value) is Noisy and value.kind is BOOL:
+        return derive("ite", (value, 1, 0), INT)
     return int(value) if type(value) is bool else value
 
 
@@ -175,12 +179,12 @@ def truth(value: Any) -> Any:
     value = usable(value)
     if type(value) is not Noisy:
         return bool(value)
-    return value if value.kind is Kind.BOOL else negate(compare("eq", value, 0))
+    return value if value.kind is BOOL else negate(compare("eq", value, 0))
 
 
 def negate(value: Any) -> Any:
     value = truth(value)
-    return derive("not", (value,), Kind.BOOL) if type(value) is Noisy else not value
+    return derive("not", (value,), BOOL) if type(value) is Noisy else not value
 
 
 def fails(test: Any) -> bool:
@@ -192,11 +196,21 @@ def _is_finite(value: Any) -> bool:
     return type(value) is Noisy or (type(value) in NUMBERS and abs(value) < math.inf)
 
 
+def _is_ordinary(value: Any) -> bool:
+    """Whether `value` is a finite int or float, or a noisy one that this path has not fixed."""
+    if type(value) is Noisy:
+        return value.known is UNKNOWN and (value.kind is REAL or value.kind is INT)
+    return (type(value) is float or type(value) is int) and value - value == 0
+
+
 def compare(op: str, left: Any, right: Any) -> Any:
     """`left < right`, `<=` or `==`."""
+    noisy = left if type(left) is Noisy else right
+    if type(noisy) is Noisy and left is not right and _is_ordinary(left) and _is_ordinary(right):
+        return Noisy(noisy.run, op, (left, right), BOOL, True)
     left, right = number(left), number(right)
     if (type(left) is Noisy or type(right) is Noisy) and _is_finite(left) and _is_finite(right):
-        return op != "lt" if left is right else derive(op, (left, right), Kind.BOOL)
+        return op != "lt" if left is right else derive(op, (left, right), BOOL)
     # Against infinity, None or a string, every finite number compares alike.
     left, right = (0.0 if type(side) is Noisy else side for side in (left, right))
     return left == right if op == "eq" else left < right if op == "lt" else left <= right
@@ -204,8 +218,11 @@ def compare(op: str, left: Any, right: Any) -> Any:
 
 def arithmetic(op: str, left: Any, right: Any) -> Any:
     """A binary operator, raising where Python would."""
+    noisy = type(left) is Noisy or type(right) is Noisy
+    if noisy and op in _RECORDED and _is_ordinary(left) and _is_ordinary(right):
+        return _record(op, left, right)
     left, right = usable(left), usable(right)
-    if op in ("and", "or", "xor") and kind_of(left) is kind_of(right) is Kind.BOOL:
+    if op in ("and", "or", "xor") and kind_of(left) is kind_of(right) is BOOL:
         if_true = negate(right) if op == "xor" else right if op == "and" else True
         return choose(left, if_true, False if op == "and" else right)
     noisy = type(left) is Noisy or type(right) is Noisy
@@ -225,7 +242,7 @@ _RECORDED = frozenset(("add", "sub", "mul", "div", "floordiv", "mod", "power"))
 
 
 def is_whole(value: Any) -> bool:
-    return type(value) is int or (type(value) is Noisy and value.kind is Kind.INT)
+    return type(value) is int or (type(value) is Noisy and value.kind is INT)
 
 
 def _record(op: str, left: Any, right: Any) -> Any:
@@ -235,7 +252,7 @@ def _record(op: str, left: Any, right: Any) -> Any:
     if op == "power":
         _check_power(left, right)
         whole = whole and not fails(compare("lt", right, 0))
-    return derive(op, (left, right), Kind.INT if whole else Kind.REAL)
+    return derive(op, (left, right), INT if whole else REAL)
 
 
 def _check_power(base: Any, exponent: Any) -> None:
@@ -249,13 +266,13 @@ def _check_power(base: Any, exponent: Any) -> None:
 def apply_math(name: str, value: Noisy) -> Any:
     """A function of `math` with one argument, raising where Python would."""
     if name in ("floor", "ceil", "trunc"):
-        return value if value.kind is Kind.INT else derive(name, (value,), Kind.INT)
+        return value if value.kind is INT else derive(name, (value,), INT)
     if name in ("exp", "expm1"):
         if fails(value > _LOG_OF_LARGEST_FLOAT):
             raise OverflowError("math range error")
     elif fails(value < 0 if name == "sqrt" else value <= (-1 if name == "log1p" else 0)):
         raise ValueError("math domain error")
-    return derive(name, (value,), Kind.REAL)
+    return derive(name, (value,), REAL)
 
 
 def choose(test: Any, if_true: Any, if_false: Any) -> Any:
@@ -283,7 +300,7 @@ def _is_sum(value: Any) -> bool:
 def _addend(value: Any, base: Any) -> Any:
     if value is base:
         return 0
-    if _is_sum(value) and value.args[0] is base and kind_of(value.args[1]) is not Kind.MIXED:
+    if _is_sum(value) and value.args[0] is base and kind_of(value.args[1]) is not MIXED:
         return value.args[1]
     return None
 
@@ -304,7 +321,7 @@ def select(op: str, selector: Noisy, items: Sequence[Any]) -> Any:
     if type(first) is not Noisy and all(type(x) is type(first) and x == first for x in items):
         return first
     kinds = {kind_of(item) for item in items}
-    kind = Kind.REAL if kinds == {Kind.INT, Kind.REAL} else Kind.MIXED
+    kind = REAL if kinds == {INT, REAL} else MIXED
     return derive(op, (selector, *items), kinds.pop() if len(kinds) == 1 else kind)
 
 

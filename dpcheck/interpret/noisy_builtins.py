@@ -24,6 +24,8 @@ from dpcheck.interpret.noisy import (
 from dpcheck.interpret.terms import Kind, is_plain
 from dpcheck.lang import operations
 
+_PLAIN = frozenset((int, float))
+
 
 class Message(tuple[Any, ...]):
     """An f-string: its text, with `?` for each noisy value, and then those values."""
@@ -47,7 +49,7 @@ def noisy_parts(value: Any) -> list[Noisy]:
 
 def less(left: Any, right: Any) -> Any:
     """`left < right`, without forking on tuples of numbers."""
-    if not (type(left) is type(right) is tuple and left and right):
+    if type(left) is not tuple or type(right) is not tuple or not (left and right):
         return left < right
     same = left[0] == right[0]
     if type(same) is not Noisy:
@@ -63,7 +65,8 @@ def _extreme(largest: bool) -> Callable[..., Any]:
 
     def extreme(*args: Any, key: Any = None, **options: Any) -> Any:
         items = list(args[0]) if len(args) == 1 else args
-        if not items or (options and len(args) > 1):
+        plain = key is None and _PLAIN.issuperset(map(type, items))
+        if plain or not items or (options and len(args) > 1):
             return native(*args, **options) if len(args) != 1 else native(items, **options)
         keys = items if key is None else [key(item) for item in items]
         best = items[0], keys[0]

@@ -12,6 +12,7 @@ from dpcheck.interpret.terms import Kind, decode
 # In prefix order: None for a cell, or the type and length of a container. An exception is a
 # `Raised`, and its cells are the noisy values in its message.
 Form = tuple[Hashable, ...]
+_SCALARS = frozenset((*NUMBERS, type(None), str, complex, Noisy))
 
 
 def take_apart(output: Any, most_cells: int) -> tuple[Form, list[Any]]:
@@ -19,26 +20,24 @@ def take_apart(output: Any, most_cells: int) -> tuple[Form, list[Any]]:
     form: list[Hashable] = []
     cells: list[Any] = []
 
-    def visit(value: Any) -> None:
-        if value is None or type(value) in (*NUMBERS, str, complex, Noisy):
-            form.append(None)
-            cells.append(value)
-            return
-        if isinstance(value, dict):
-            kind: type = dict
-            items = [part for pair in value.items() for part in pair]
-        else:
-            kind, items = (
-                tuple if isinstance(value, tuple) else list,
-                list(islice(value, most_cells + 1)),
-            )
-        if len(cells) + len(items) > most_cells:
-            raise LimitReached(f"an output has over {most_cells:,} parts")
-        form.append((kind, len(items)))
-        for item in items:
-            visit(item)
+    def visit(values: Sequence[Any]) -> None:
+        for value in values:
+            kind, items = type(value), value
+            if kind in _SCALARS:
+                form.append(None)
+                cells.append(value)
+                continue
+            if isinstance(value, dict):
+                kind, items = dict, [part for pair in value.items() for part in pair]
+            elif kind is not tuple and kind is not list:
+                kind = tuple if isinstance(value, tuple) else list
+                items = list(islice(value, most_cells + 1))
+            if len(cells) + len(items) > most_cells:
+                raise LimitReached(f"an output has over {most_cells:,} parts")
+            form.append((kind, len(items)))
+            visit(items)
 
-    visit(output)
+    visit([output])
     return tuple(form), cells
 
 

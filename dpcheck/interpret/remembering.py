@@ -27,11 +27,11 @@ def free_variables(node: tree.Node) -> list[str]:
 def remembered(code: Arm, names: Sequence[str]) -> Arm:
     """`code`, which reads only `names`. It keeps a number that took no fork and no change."""
     results: dict[bytes, Any] = {}
-    room, worth = _MOST_BYTES, False
+    room, worth, absent = _MOST_BYTES, False, [...] * len(names)
 
     def recall(run: Run, frame: Frame) -> Any:
         nonlocal room, worth
-        inputs = [frame.get(name, ...) for name in names]
+        inputs = list(map(frame.get, names, absent))
         key = _key(inputs) if worth else None
         if key in results:
             return results[key]

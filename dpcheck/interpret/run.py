@@ -67,7 +67,7 @@ class Run:
         self.depth = 0
         self.merged_lines: set[int] = set()
         self.lost: dict[str, Site] = {}  # variables on which two arms could not agree
-        self._merging: list[tuple[Site, int, _Journal]] = []
+        self.merging: list[tuple[Site, int, _Journal]] = []  # the arms that are being tried
 
     def tick(self) -> None:
         """Count one round of a loop, or one call."""
@@ -75,8 +75,8 @@ class Run:
         if self.steps % _STEPS_BETWEEN_CHECKS:
             return
         check_deadline(self.deadline)
-        if self._merging and self.steps - self._merging[0][1] > MAX_MERGE_STEPS:
-            self.never_merge(self._merging[0][0])
+        if self.merging and self.steps - self.merging[0][1] > MAX_MERGE_STEPS:
+            self.never_merge(self.merging[0][0])
         if self.steps > self.max_steps:
             raise LimitReached(
                 f"a loop near line {self.line} may never end: it passed {self.max_steps:,} steps"
@@ -84,8 +84,8 @@ class Run:
 
     def fork(self, value: Noisy, *, guard: bool = False) -> Any:
         """The value of `value` on this path. A `guard` only asks whether an operation raises."""
-        if self._merging:
-            self.never_merge(self._merging[-1][0])
+        if self.merging:
+            self.never_merge(self.merging[-1][0])
         self.forks += 1
         value.known = self.decide(value, guard)
         return value.known
@@ -96,8 +96,8 @@ class Run:
 
     def touch(self, container: Any) -> None:
         """Announce a change to a list or a dict."""
-        if self._merging and isinstance(container, list | dict):
-            journal = self._merging[-1][2]
+        if self.merging and isinstance(container, list | dict):
+            journal = self.merging[-1][2]
             if id(container) not in journal:
                 journal[id(container)] = container, container.copy()
 
@@ -128,13 +128,13 @@ class Run:
     def _try(self, site: Site, arm: Arm, frame: Frame) -> tuple[Any, _Journal]:
         """Run an arm, undo its changes to lists and dicts, and return them."""
         journal: _Journal = {}
-        self._merging.append((site, self.steps, journal))
+        self.merging.append((site, self.steps, journal))
         try:
             result = arm(self, frame)
         except (*ACCIDENTS, Deliberate, LimitReached):
             check_deadline(self.deadline)
             self.never_merge(site)
-        self._merging.pop()
+        self.merging.pop()
         changes = {key: (item, item.copy()) for key, (item, _) in journal.items()}
         for container, before in journal.values():
             _refill(container, before)

@@ -10,16 +10,29 @@ from fractions import Fraction
 from typing import Any, NoReturn
 
 from dpcheck.interpret.coins import Law, Toss, law_of, toss_of
-from dpcheck.interpret.draws import Family
+from dpcheck.interpret.draws import COIN, Family
 from dpcheck.interpret.noisy import UNKNOWN, Noisy, settled
 from dpcheck.interpret.run import Lessons, Restart
-from dpcheck.interpret.terms import EXACTLY, ON_ARRAYS, Kind, Term, decode, encode, is_opaque
+from dpcheck.interpret.terms import (
+    BOOL,
+    EXACTLY,
+    MIXED,
+    ON_ARRAYS,
+    Kind,
+    Term,
+    decode,
+    encode,
+    is_opaque,
+)
 
 MAX_LUMPED = 8  # tosses in one coin, whose outcomes are all summed
 _MAX_FORMULA = 64  # parts of the formula of one coin
 _SPENT: Any = object()  # in place of the term of a draw that became part of a coin
 _LUMPED_ARITHMETIC = ("add", "sub", "mul", "mod")  # with a constant
 _CHOICES = ("ite", "pick")
+_AFFINE = frozenset(("draw", "add", "sub", "mul", "div"))
+_KNOWN_TAILS = (Family.LAPLACE, Family.GEOMETRIC, Family.ALPHA)
+_STREAMS = {family: family for family in Family} | {Family.ALPHA: Family.GEOMETRIC}
 
 RowName = tuple[Family, str, int]  # the nth draw of a family to be read, for one record or for all
 
@@ -35,7 +48,7 @@ class Strategy:
     in_sequence: bool = False  # number all draws in one sequence, not one for each family
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Slot:
     """A draw that was read. Its centre and parameter are numbers or terms; a coin has a `law`."""
 
@@ -65,10 +78,11 @@ class Vocabulary:
     most_cells: int = 0
 
     def row(self, name: RowName) -> int:
-        if name not in self.rows:
-            self.rows[name] = len(self.families)
+        row = self.rows.get(name)
+        if row is None:
+            row = self.rows[name] = len(self.families)
             self.families.append(name[0])
-        return self.rows[name]
+        return row
 
     def term(self, op: str, args: tuple[Any, ...], kind: Kind, discrete: bool) -> Term:
         key = op, args, kind, discrete
@@ -95,19 +109,21 @@ class Sealer:
         if value.known is not UNKNOWN:
             return value.known
         if value.sealed is None:
-            value.sealed = self._coin(value) or self._recentred(value) or self._derived(value)
+            coin = self._coin(value) if value.discrete else None
+            term = coin or (self._recentred(value) if value.op in _AFFINE else None)
+            value.sealed = term or self._derived(value)
         elif value.sealed is _SPENT:
             self._used_twice(value)
         return value.sealed
 
     def cell(self, value: Any) -> Any:
         """`value` as a number, or as a term whose value is one; what is no number is a label."""
-        sealed = self.seal(value)
+        sealed = self.seal(value) if type(value) is Noisy else value
         if type(sealed) is not Term:
             return encode(sealed)
-        if sealed.kind is not Kind.BOOL:
+        if sealed.kind is not BOOL:
             return sealed
-        return self._vocabulary.term("ite", (sealed, encode(True), encode(False)), Kind.MIXED, True)
+        return self._vocabulary.term("ite", (sealed, encode(True), encode(False)), MIXED, True)
 
     def _used_twice(self, draw: Noisy) -> NoReturn:
         lessons, site = self._vocabulary.lessons, draw.args[3]
@@ -116,18 +132,22 @@ class Sealer:
         raise Restart
 
     def _derived(self, value: Noisy) -> Any:
+        op, args, noisy = value.op, list(value.args), False
         if value.origin is not None:
             self.choices.append(value.origin)
-        if value.op not in _CHOICES:
-            self.choices.extend(filter(_is_choice, value.args))
-        if value.kind is Kind.MIXED:
-            args = (self.seal(value.args[0]), *[self.cell(arg) for arg in value.args[1:]])
-        else:
-            args = tuple([self.seal(arg) for arg in value.args])
-        deciding = args[:1] if value.op in (*_CHOICES, "at") else args
-        if not any(type(arg) is Term for arg in deciding):
-            return self._folded(value, args)
-        term = self._vocabulary.term(value.op, args, value.kind, value.discrete)
+        chooses = op in _CHOICES
+        for arg in () if chooses else args:
+            if type(arg) is Noisy and arg.discrete and _is_choice(arg):
+                self.choices.append(arg)
+        for place, arg in enumerate(args):
+            if place and value.kind is MIXED:
+                args[place] = self.cell(arg)
+            elif type(arg) is Noisy:
+                args[place] = self.seal(arg)
+            noisy = noisy or type(args[place]) is Term
+        if not noisy or ((chooses or op == "at") and type(args[0]) is not Term):
+            return self._folded(value, tuple(args))
+        term = self._vocabulary.term(op, tuple(args), value.kind, value.discrete)
         if is_opaque(term):
             self.opaque.append(term)
         return term
@@ -140,25 +160,26 @@ class Sealer:
             return EXACTLY[value.op](*args)
         return decode(float(ON_ARRAYS[value.op](*map(float, args))), value.kind)
 
-    def _slot(self, draw: Noisy, kind: Kind, family: Family, *about: Any, law: Any = None) -> Term:
-        vocabulary = self._vocabulary
-        stream = Family.GEOMETRIC if family is Family.ALPHA else family
-        site, item = draw.args[3:]
-        record = repr(item) if self._strategy.by_record else ""
-        counter = None if self._strategy.in_sequence else (stream, record)
+    def _slot(
+        self, draw: Noisy, kind: Kind, family: Family, centre: Any, parameter: Any, law: Any = None
+    ) -> Term:
+        vocabulary, strategy, stream = self._vocabulary, self._strategy, _STREAMS[family]
+        record = repr(draw.args[4]) if strategy.by_record else ""
+        counter = None if strategy.in_sequence else (stream, record)
         place = self._counts[counter] = self._counts.get(counter, 0) + 1
         row = vocabulary.row((stream, record, place))
-        self.slots.append(Slot(row, family, about[0], about[1], site.line, law))
-        return vocabulary.term("var", (row,), kind, family is Family.COIN)
+        self.slots.append(Slot(row, family, centre, parameter, draw.args[3].line, law))
+        return vocabulary.term("var", (row,), kind, family is COIN)
 
     def _recentred(self, value: Noisy) -> Term | None:
         """`x + 2 * laplace(0, 1)` as one draw, `laplace(x, 2)`, so that its sample can be kept."""
-        found = _affine(value)
+        found = (value, 1, 0) if value.op == "draw" else _affine(value)
         if found is None:
             return self._noisy_centre(value)
         draw, slope, offset = found
         family, centre, parameter = draw.args[:3]
-        centre, parameter = self.seal(centre), self.seal(parameter)
+        if type(centre) is Noisy or type(parameter) is Noisy:
+            centre, parameter = self.seal(centre), self.seal(parameter)
         if draw is value:
             return self._slot(draw, value.kind, family, centre, parameter)
         if type(centre) is Term or type(parameter) is Term or not _rescalable(draw, slope):
@@ -185,21 +206,32 @@ class Sealer:
 
     def _coin(self, value: Noisy) -> Term | None:
         """`value` as one coin, if it is a formula over tosses that nothing has read yet."""
-        if not value.discrete or not (self._strategy.coins or value.op == "draw"):
+        if not (self._strategy.coins or value.op == "draw"):
             return None
+        if value.op in ("draw", "lt", "le"):
+            return self._lone_toss(value)
         tosses: dict[int, tuple[Noisy, Noisy, Toss]] = {}
         formula = self._formula(value, tosses, [_MAX_FORMULA])
         if formula is None or not 0 < len(tosses) <= MAX_LUMPED:
             return None
-        atoms, draws, kinds = zip(*tosses.values(), strict=True)
+        _, draws, kinds = zip(*tosses.values(), strict=True)
         not_lumped = self._vocabulary.lessons.not_lumped
-        if atoms[0] is not value and any(draw.args[3] in not_lumped for draw in draws):
+        if any(draw.args[3] in not_lumped for draw in draws):
             return None
         for draw in draws:
             draw.sealed = _SPENT
-        self._vocabulary.made_coins |= value.op != "draw"
-        law = law_of(formula, kinds)
-        return self._slot(draws[0], value.kind, Family.COIN, 0, 1, law=law)
+        self._vocabulary.made_coins = True
+        return self._slot(draws[0], value.kind, COIN, 0, 1, law_of(formula, kinds))
+
+    def _lone_toss(self, value: Noisy) -> Term | None:
+        found = self._toss(value)
+        if found is None:
+            return None
+        draw, toss, heads_is_true = found
+        draw.sealed = _SPENT
+        self._vocabulary.made_coins |= value is not draw
+        law = law_of(("toss", 0) if heads_is_true else ("not", ("toss", 0)), (toss,))
+        return self._slot(draw, value.kind, COIN, 0, 1, law)
 
     def _formula(self, value: Any, tosses: dict[int, Any], room: list[int]) -> Any:
         value = settled(value)
@@ -223,7 +255,7 @@ class Sealer:
             parts.append(self._formula(arg, tosses, room))
             if parts[-1] is None:
                 return None
-        if value.kind is Kind.MIXED:
+        if value.kind is MIXED:
             parts[1:] = map(_as_label, value.args[1:], parts[1:])
         return (value.op, *parts)
 
@@ -233,14 +265,19 @@ class Sealer:
             return value, toss_of(Family.COIN, value.args[2]), True
         if value.op not in ("lt", "le"):
             return None
-        low, high = map(settled, value.args)
+        low, high = settled(value.args[0]), settled(value.args[1])
         draw_is_high = type(high) is Noisy
+        if draw_is_high == (type(low) is Noisy):
+            return None
         found = _affine(high if draw_is_high else low)
-        if found is None or (draw_is_high and type(low) is Noisy):
+        if found is None:
             return None
         draw, slope, offset = found
-        family, centre, parameter, site, _ = map(settled, draw.args)
-        if site in self._vocabulary.lessons.not_coins or not _has_known_tails(draw):
+        family, centre, parameter, site, _ = draw.args
+        centre, parameter = settled(centre), settled(parameter)
+        if type(centre) is Noisy or type(parameter) is Noisy or family not in _KNOWN_TAILS:
+            return None
+        if site in self._vocabulary.lessons.not_coins:
             return None
         bound = low if draw_is_high else high
         above = draw_is_high == (slope > 0)  # whether `value` says that the noise is above the cut
@@ -249,26 +286,20 @@ class Sealer:
 
 
 def _is_choice(value: Any) -> bool:
-    if type(value) is not Noisy or value.kind is Kind.BOOL or value.origin is not None:
+    if type(value) is not Noisy or value.kind is BOOL or value.origin is not None:
         return False
     return value.discrete and value.op in _CHOICES
 
 
 def _as_label(value: Any, formula: Any) -> Any:
     value = settled(value)
-    if type(value) is bool or (type(value) is Noisy and value.kind is Kind.BOOL):
+    if type(value) is bool or (type(value) is Noisy and value.kind is BOOL):
         return "ite", formula, encode(True), encode(False)
     return formula
 
 
 def _is_unread(value: Any) -> bool:
     return type(value) is Noisy and value.op == "draw" and value.sealed is None
-
-
-def _has_known_tails(draw: Noisy) -> bool:
-    family, centre, parameter = map(settled, draw.args[:3])
-    constant = type(centre) is not Noisy and type(parameter) is not Noisy
-    return constant and family in (Family.LAPLACE, Family.GEOMETRIC, Family.ALPHA)
 
 
 def _rescalable(draw: Noisy, slope: Fraction) -> bool:
@@ -282,9 +313,9 @@ def _affine(value: Any) -> tuple[Noisy, Any, Any] | None:
         return None
     if value.op == "draw":
         return value, 1, 0
-    if value.op not in ("add", "sub", "mul", "div"):
+    if value.op not in _AFFINE:
         return None
-    left, right = map(settled, value.args)
+    left, right = settled(value.args[0]), settled(value.args[1])
     on_left = type(left) is Noisy
     if on_left == (type(right) is Noisy) or (found := _affine(left if on_left else right)) is None:
         return None

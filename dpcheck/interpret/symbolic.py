@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from functools import singledispatchmethod
 from typing import Any
 
-from dpcheck.interpret.expressions import Expressions, branching, sized
+from dpcheck.interpret.closures import branching, sized
+from dpcheck.interpret.expressions import Expressions
 from dpcheck.interpret.run import Arm, Deliberate, Frame, Run, Site
 from dpcheck.lang import operations, tree
 
@@ -77,13 +78,17 @@ class _Statements:
     @_statement.register
     def _assign(self, node: tree.Assign) -> Arm:
         value, stores = self._value(node.value), [self._target(part) for part in node.targets]
+        name = node.targets[0].name if isinstance(node.targets[0], tree.Local) else ""
+
+        def to_variable(run: Run, frame: Frame) -> None:
+            frame[name] = value(run, frame)
 
         def code(run: Run, frame: Frame) -> None:
             result = value(run, frame)
             for store in stores:
                 store(run, frame, result)
 
-        return code
+        return to_variable if name and len(stores) == 1 else code
 
     @_statement.register
     def _update(self, node: tree.Update) -> Arm:

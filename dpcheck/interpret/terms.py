@@ -34,6 +34,10 @@ class Kind(Enum):
     __hash__ = object.__hash__  # several times faster than Enum's
 
 
+# Looking a member up in its Enum takes as long as several calls. These are for the hot paths.
+BOOL, INT, REAL, MIXED = Kind.BOOL, Kind.INT, Kind.REAL, Kind.MIXED
+
+
 class Term:
     """`op` applied to `args`. It is `discrete` if noise only chooses among noise-free values.
 
@@ -49,9 +53,9 @@ class Term:
 
 def is_plain(value: Any) -> bool:
     """Whether `value` is a number that a float holds exactly, and that no label looks like."""
-    return (
-        type(value) in (int, float, Fraction) and abs(value) < FIRST_LABEL and float(value) == value
-    )
+    if type(value) is float:
+        return -FIRST_LABEL < value < FIRST_LABEL
+    return type(value) in (int, Fraction) and abs(value) < FIRST_LABEL and float(value) == value
 
 
 def encode(value: Any) -> float:
@@ -67,11 +71,11 @@ def encode(value: Any) -> float:
 
 def decode(code: float, kind: Kind) -> Any:
     """The Python value of a term of this kind that evaluated to `code`."""
-    if kind is Kind.BOOL:
+    if kind is BOOL:
         return bool(code)
     if code in _labelled:
         return _labelled[code]
-    whole = kind is not Kind.REAL and float(code).is_integer()
+    whole = kind is not REAL and float(code).is_integer()
     return int(code) if whole else float(code)
 
 
@@ -172,7 +176,7 @@ def on_arrays(
     if value is None:
         args = term.args
         if term.op == "var":
-            value = sample(args[0]) != 0 if term.kind is Kind.BOOL else sample(args[0])
+            value = sample(args[0]) != 0 if term.kind is BOOL else sample(args[0])
         elif len(args) == 2:
             first, second = args
             value = ops[term.op](
@@ -191,7 +195,7 @@ def exactly(term: Any, known: dict[Term, Any], samples: dict[int, Fraction]) -> 
     if term not in known:
         if term.op == "var":
             sample = samples[term.args[0]]
-            known[term] = bool(sample) if term.kind is Kind.BOOL else sample
+            known[term] = bool(sample) if term.kind is BOOL else sample
         else:
             known[term] = EXACTLY[term.op](*[exactly(arg, known, samples) for arg in term.args])
     return known[term]

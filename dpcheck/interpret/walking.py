@@ -54,6 +54,8 @@ def walk_within(tree: Tree, leaves: Iterable[Leaf], count: int, supply: Supply) 
 
 def width_of(family: Family, parameter: Any) -> Any:
     """The scale of a draw, or its standard deviation if it is Gaussian."""
+    if not family.on_integers:
+        return parameter
     if family is Family.ALPHA:
         return -1 / np.log(parameter)
     return np.sqrt(parameter) if family is Family.GAUSSIAN else parameter
