@@ -16,6 +16,7 @@ from dpcheck.interpret.terms import Flags, Floats, Indices
 LOST = -1  # the leaf and the form of a lane that left the tree
 Keys = NDArray[np.uint64]
 
+_MANY_LANES = 256
 _ODD = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9)
 
 
@@ -51,6 +52,13 @@ class Runs:
     @cached_property
     def keys(self) -> Keys:
         """A hash of each lane's shape. A collision would only make two buckets share shifts."""
+        if len(self) > _MANY_LANES and all(leaf.has_one_shape for leaf in self.leaves):
+            examples = np.zeros(len(self.leaves) + 1, dtype=np.intp)  # the last is for lost lanes
+            examples[self.leaf_of] = np.arange(len(self))
+            return self.take(examples)._hashed().take(self.leaf_of)
+        return self._hashed()
+
+    def _hashed(self) -> Keys:
         bits = np.where(self.holes, np.inf, self.values + 0.0).view(np.uint64)
         places = (2 * np.arange(len(bits), dtype=np.uint64) + np.uint64(1)) * _ODD[0]
         mixed = (bits ^ (bits >> np.uint64(31))) * places[:, None]
@@ -87,6 +95,8 @@ def side_by_side(*tables: Floats) -> Floats:
 
 def groups(labels: NDArray[Any]) -> list[Indices]:
     """The places of each distinct label, in ascending order of both."""
+    if len(labels) > _MANY_LANES and labels.dtype == np.intp and np.abs(labels).max() < 2**15:
+        labels = labels.astype(np.int16)  # which NumPy sorts in linear time
     order = np.argsort(labels, kind="stable")
     ranked = labels[order]
     ends = [0, *(np.flatnonzero(ranked[1:] != ranked[:-1]) + 1).tolist(), len(order)]

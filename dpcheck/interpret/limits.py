@@ -1,5 +1,6 @@
 """How far the traced and symbolic interpreters go before they give up."""
 
+import gc
 import sys
 import time
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ MAX_ITEMS = 2_000_000  # in one list, or bits in one integer, made by a single o
 MAX_CELLS = 500_000  # scalars in one output, each of which is a row of floats
 MAX_MERGE_STEPS = 5_000  # spent on both arms of a branch; recursion in both doubles at each level
 STACK_FRAMES = 60_000  # one call in the mechanism, or one link of a term, takes several of ours
+_OBJECTS_PER_COLLECTION = 50_000
 
 
 class LimitReached(Exception):
@@ -38,6 +40,18 @@ def check_deadline(deadline: float | None) -> None:
     """Raise `TimedOut` once `time.monotonic()` is past `deadline`."""
     if deadline is not None and time.monotonic() > deadline:
         raise TimedOut("the time limit was reached")
+
+
+@contextmanager
+def patient_collector() -> Iterator[None]:
+    """Collect garbage seldom. Trees of paths are many small objects, which mostly stay."""
+    before = gc.get_threshold()
+    if before[0]:
+        gc.set_threshold(max(before[0], _OBJECTS_PER_COLLECTION), *before[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
 
 
 @contextmanager

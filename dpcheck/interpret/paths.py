@@ -97,6 +97,11 @@ class Leaf:
         """The cells that depend on noise, with their places."""
         return [(place, cell) for place, cell in enumerate(self.cells) if type(cell) is Term]
 
+    @cached_property
+    def has_one_shape(self) -> bool:
+        """Whether every cell that depends on noise is a hole in every run."""
+        return not any(term.discrete or term.kind is Kind.MIXED for _, term in self.terms)
+
     @property
     def raised(self) -> Raised | None:
         return self.form[0] if isinstance(self.form[0], Raised) else None

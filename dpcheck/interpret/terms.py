@@ -42,13 +42,15 @@ class Term:
     """`op` applied to `args`. It is `discrete` if noise only chooses among noise-free values.
 
     Terms are interned, so equal terms are the same object. The op `var` is the sample of the
-    draw in row `args[0]`.
+    draw in row `args[0]`. `last_row` is the highest row that the term reads.
     """
 
-    __slots__ = ("args", "discrete", "kind", "op")
+    __slots__ = ("args", "discrete", "kind", "last_row", "op")
 
     def __init__(self, op: str, args: tuple[Any, ...], kind: Kind, discrete: bool) -> None:
         self.op, self.args, self.kind, self.discrete = op, args, kind, discrete
+        rows = args if op == "var" else [arg.last_row for arg in args if type(arg) is Term]
+        self.last_row: int = max(rows, default=-1)
 
 
 def is_plain(value: Any) -> bool:

@@ -23,7 +23,7 @@ T = TypeVar("T")
 PILOT_RUNS = 16  # show how fast the tree grows
 _BATCH_NUMBERS = 1 << 22  # lanes times the terms and cells of a run: tables of some 30 MB each
 _BATCH_RANGE = 16, 1 << 16
-_SAMPLING_WORK = 400_000  # steps spent on new paths before `sample_outputs` may stop: about 1 s
+_KEPT_NODES, _NODES_PER_TREE = 100_000, 5_000  # a tree without forks may still have many terms
 
 
 @dataclass(frozen=True)
@@ -94,46 +94,61 @@ def affordable(
     return total, side_by_side(samples, np.zeros((0, first - done)))
 
 
-def sample_outputs(
-    program: Program,
-    private: Any,
-    arguments: Mapping[str, Any],
-    *,
-    runs: int,
-    seed: int,
-    deadline: float | None = None,
-    min_runs: int | None = None,
-) -> list[OutputGroup]:
-    """The outputs of independent runs, by shape. Raises `LimitReached` if a run cannot finish.
+class OutputSampler:
+    """Random runs of a mechanism. It keeps the paths of its last few inputs for the next call."""
 
-    Where most runs take a path of their own, it makes as few as `min_runs`.
-    """
-    code, lessons = compile_program(program), Lessons()
+    def __init__(
+        self, program: Program, arguments: Mapping[str, Any], deadline: float | None = None
+    ) -> None:
+        self._program, self._arguments, self._deadline = program, arguments, deadline
+        self._code, self._lessons = compile_program(program), Lessons()
+        self._trees: dict[str, Tree] = {}
+        self.work = 0  # the steps spent on new paths
 
-    def attempt() -> list[OutputGroup]:
-        tree = Tree(code, frame_for(program, private, arguments), Vocabulary(Strategy(), lessons))
-        tree.deadline = deadline
-        rng = np.random.default_rng(seed)
-        left, given = affordable(tree, rng, min(min_runs or runs, runs), runs, _SAMPLING_WORK)
-        found: dict[int, tuple[Shape, list[Floats]]] = {}
-        while left:
-            size = given.shape[1]
-            _collect(walk(tree, size, Sampler(rng, given), random=size, priced=False), found)
-            left -= size
-            given = np.zeros((0, min(left, batch_size(tree))))
-        return _by_shape(found)
+    def sample(
+        self, private: Any, *, runs: int, seed: int, work: int | None = None
+    ) -> list[OutputGroup]:
+        """The outputs of independent runs, by shape. Raises `LimitReached` if a run cannot finish.
 
-    return until_settled(attempt)
+        Given `work`, it makes only as many runs as about so many steps on new paths pay for.
+        """
+
+        def attempt() -> list[OutputGroup]:
+            tree, rng = self._tree(private), np.random.default_rng(seed)
+            before, least = tree.work, runs if work is None else min(PILOT_RUNS, runs)
+            left, given = affordable(tree, rng, least, runs, work or 0)
+            found: dict[int, tuple[Shape, list[Floats]]] = {}
+            while left:
+                size = given.shape[1]
+                _collect(walk(tree, size, Sampler(rng, given), random=size, priced=False), found)
+                left -= size
+                given = np.zeros((0, min(left, batch_size(tree))))
+            self.work += tree.work - before
+            return _by_shape(found)
+
+        return until_settled(attempt, self._trees.clear)
+
+    def _tree(self, private: Any) -> Tree:
+        tree = self._trees.pop(repr(private), None)
+        if tree is None:
+            frame = frame_for(self._program, private, self._arguments)
+            tree = Tree(self._code, frame, Vocabulary(Strategy(), self._lessons))
+            tree.deadline = self._deadline
+        while sum(len(kept.nodes) + _NODES_PER_TREE for kept in self._trees.values()) > _KEPT_NODES:
+            del self._trees[next(iter(self._trees))]
+        self._trees[repr(private)] = tree
+        return tree
 
 
 def _collect(runs: Runs, found: dict[int, tuple[Shape, list[Floats]]]) -> None:
-    for lanes in groups(runs.keys):
+    by_leaf = all(leaf.has_one_shape for leaf in runs.leaves)
+    for lanes in groups(runs.leaf_of if by_leaf else runs.keys):
         first = int(lanes[0])
         key = int(runs.keys[first])
         if key not in found:
             found[key] = runs.shape(first), []
         places = np.flatnonzero(runs.holes[:, first] & (not isinstance(found[key][0], Raised)))
-        found[key][1].append(runs.values[np.ix_(places, lanes)].T)
+        found[key][1].append(runs.values[places[:, None], lanes].T)
 
 
 def _by_shape(found: dict[int, tuple[Shape, list[Floats]]]) -> list[OutputGroup]:

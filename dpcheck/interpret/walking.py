@@ -18,6 +18,7 @@ from dpcheck.interpret.sealing import Slot
 from dpcheck.interpret.terms import (
     FIRST_LABEL,
     ON_FLOATS,
+    Flags,
     Floats,
     Indices,
     Kind,
@@ -45,6 +46,15 @@ def walk(tree: Tree, count: int, supply: Supply, *, random: int = 0, priced: boo
         return _Walk(tree, count, supply, None, priced).finish(random)
 
 
+def walk_barred(tree: Tree, supply: Supply, barred: Flags) -> Runs:
+    """Run a lane for each column of `barred`, and lose it at the first draw that is set there.
+
+    The last row stands for all further draws.
+    """
+    with np.errstate(all="ignore"):
+        return _Walk(tree, barred.shape[1], supply, None, True, barred).finish(0)
+
+
 def walk_within(tree: Tree, leaves: Iterable[Leaf], count: int, supply: Supply) -> Runs:
     """Run `count` lanes, unpriced, and lose each as soon as it leaves the paths to `leaves`."""
     nodes = {node for leaf in leaves for node in leaf.nodes}
@@ -63,10 +73,16 @@ def width_of(family: Family, parameter: Any) -> Any:
 
 class _Walk:
     def __init__(
-        self, tree: Tree, count: int, supply: Supply, within: set[Node] | None, priced: bool
+        self,
+        tree: Tree,
+        count: int,
+        supply: Supply,
+        within: set[Node] | None,
+        priced: bool,
+        barred: Flags | None = None,
     ) -> None:
         self._tree, self._count, self._supply, self._within = tree, count, supply, within
-        self._priced = priced
+        self._priced, self._barred = priced, barred
         rows = len(tree.vocabulary.families)
         self._samples = np.full((rows, count), np.nan)
         self._centres, self._widths = np.full((2, rows * priced, count), np.nan)
@@ -126,6 +142,8 @@ class _Walk:
         if self._within is not None and node not in self._within:
             return None
         for slot in node.slots:
+            if self._barred is not None and not self._admit(self._barred, slot.row):
+                return None
             self._draw(slot)
         if node.leaf is not None:
             self._arrive(node.leaf)
@@ -148,6 +166,16 @@ class _Walk:
                 elif math.isfinite(values[places[0]]):
                     self._waiting.append((node, float(values[places[0]]), lanes[places]))
         return first if math.isfinite(first) else None
+
+    def _admit(self, barred: Flags, row: int) -> bool:
+        """Lose the lanes that may not read `row`. Says whether any are left."""
+        lost = barred[min(row, len(barred) - 1)][self._where]
+        count = np.count_nonzero(lost)
+        if count == len(self._lanes):
+            return False
+        if count:
+            self._move_to(self._lanes.compress(~lost))
+        return True
 
     def _draw(self, slot: Slot) -> None:
         row, where, law = slot.row, self._where, slot.law

@@ -4,6 +4,7 @@ import time
 from contextlib import suppress
 from typing import Unpack
 
+from dpcheck.interpret.limits import patient_collector
 from dpcheck.lang import Target, load
 from dpcheck.tester.deadline import TimeIsUp, interrupt_after
 from dpcheck.tester.options import Options, Settings, parse_options
@@ -29,7 +30,7 @@ def check(mechanism: Target, /, **options: Unpack[Options]) -> CheckResult:
     settings = parse_options(options)
     deadline = time.monotonic() + settings.timeout - min(1.0, WIND_DOWN * settings.timeout)
     session = None
-    with suppress(TimeIsUp), interrupt_after(settings.timeout):
+    with suppress(TimeIsUp), interrupt_after(settings.timeout), patient_collector():
         session = Session(load(mechanism), settings, deadline)
         session.run()
     return _never_started(mechanism, settings) if session is None else session.record.result()

@@ -1,45 +1,32 @@
-"""Sampled outputs as a table, and the search for an event that tells two samples apart.
+"""Sampled outputs as a table, and the events that can be counted in it.
 
 An event is a conjunction of ranges, each on one feature of the output. Features depend on the
 output's value alone, never on whether a number came from a hole or from a constant.
 """
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dpcheck.interpret.shapes import Container, Hole, Shape, describe
+from dpcheck.interpret.terms import Flags, Floats, Indices
 from dpcheck.interpret.traced import OutputGroup
 from dpcheck.tester.neighbors import is_number, magnitude
 
-Floats: TypeAlias = NDArray[np.float64]
 Path: TypeAlias = tuple[int, ...]
-# How good an event is, from how many runs of each sample it holds; on whole arrays.
-Merit: TypeAlias = Callable[[Floats, Floats], Floats]
+Terms: TypeAlias = tuple[tuple[Path, int], ...]  # a sum of the output's numbers, with their signs
 
-# Bounds on the search: numbers of an output that are read, those that events may use,
-# conditions in an event, and the forms of output from which a search starts.
-MOST_PATHS = 256
-MOST_COLUMNS = 12
-MOST_CONDITIONS = 5
-STARTS = 3
-# The ends of ranges are these quantiles, which are denser in the tails.
-QUANTILES = 1 / (1 + np.exp(-np.linspace(-7, 7, 41)))
 # Features are rounded, so that sums which are equal over the reals are equal here.
 DECIMALS = 9
-# A further condition must raise the merit by this factor, or it is fitting chance.
-LEAST_GAIN = 1.01
 
 
 @dataclass(frozen=True)
 class Range:
     """A signed sum of the output's numbers lies in [low, high]. False if one of them is absent."""
 
-    terms: tuple[tuple[Path, int], ...]
+    terms: Terms
     low: float
     high: float
 
@@ -49,6 +36,8 @@ class Range:
         low, high = f"{self.low:.15g}", f"{self.high:.15g}"
         if self.low == self.high:
             return f"{feature} == {low}"
+        if (self.low, self.high) == (-np.inf, np.inf):
+            return f"{feature} is a number"
         if self.low == -np.inf:
             return f"{feature} <= {high}"
         return f"{feature} >= {low}" if self.high == np.inf else f"{low} <= {feature} <= {high}"
@@ -80,6 +69,9 @@ class Sample:
         self.runs = sum(group.count for group in groups)
         self.forms: dict[str, list[slice]] = {}
         self._parts: dict[Path, list[tuple[slice, float | Floats]]] = {}
+        self._columns: dict[Path, Floats] = {}
+        self._moments: dict[Terms, tuple[int, float, float]] = {}
+        self._ranked: dict[Terms, tuple[Indices, Floats]] = {}
         start = 0
         for group in groups:
             rows = slice(start, start + group.count)
@@ -93,18 +85,42 @@ class Sample:
     def paths(self) -> list[Path]:
         return list(self._parts)
 
-    def feature(self, terms: Sequence[tuple[Path, int]]) -> Floats:
+    def _column(self, path: Path) -> Floats:
+        if path not in self._columns:
+            column = self._columns[path] = np.full(self.runs, np.nan)
+            for rows, values in self._parts.get(path, ()):
+                column[rows] = values
+        return self._columns[path]
+
+    def feature(self, terms: Terms) -> Floats:
         """The signed sum for each run; NaN where a number is absent."""
         total = np.zeros(self.runs)
         with np.errstate(all="ignore"):
             for path, sign in terms:
-                column = np.full(self.runs, np.nan)
-                for rows, values in self._parts.get(path, ()):
-                    column[rows] = values
-                total += sign * column
-            return np.round(total, DECIMALS)
+                (np.add if sign > 0 else np.subtract)(total, self._column(path), out=total)
+            return np.round(total, DECIMALS, out=total)
 
-    def within(self, event: Event) -> NDArray[np.bool_]:
+    def moments(self, terms: Terms) -> tuple[int, float, float]:
+        """How many runs have the feature, and its mean and variance among them."""
+        if terms not in self._moments:
+            values = self.feature(terms)
+            values = values.compress(np.isfinite(values))
+            with np.errstate(all="ignore"):
+                found = (values.size, values.mean(), values.var()) if values.size else (0, 0.0, 0.0)
+            self._moments[terms] = found
+        return self._moments[terms]
+
+    def ranked(self, terms: Terms, among: Flags) -> Floats:
+        """The feature in those of the runs `among` that have it, in ascending order."""
+        if terms not in self._ranked:
+            values = self.feature(terms)
+            runs = np.flatnonzero(np.isfinite(values))
+            runs = runs.take(values.take(runs).argsort())
+            self._ranked[terms] = runs, values.take(runs)
+        runs, values = self._ranked[terms]
+        return values.compress(among.take(runs))
+
+    def within(self, event: Event) -> Flags:
         """Which runs lie in the event."""
         inside = np.full(self.runs, event.form is None)
         for rows in self.forms.get(event.form or "", ()):
@@ -130,89 +146,3 @@ def _numbers(shape: Shape, path: Path) -> Iterator[tuple[Path, Hole | float]]:
         yield path, shape
     elif is_number(shape) and magnitude(shape) < np.inf:
         yield path, float(shape)
-
-
-def best_event(often: Sample, seldom: Sample, merit: Merit) -> tuple[float, Event]:
-    """The event of the highest merit that a greedy search finds, with that merit."""
-    features = {
-        terms: (often.feature(terms), seldom.feature(terms)) for terms in _terms(often, seldom)
-    }
-    forms = list(often.forms)
-    hits = (
-        np.array([sum(r.stop - r.start for r in side.forms.get(form, ())) for form in forms], float)
-        for side in (often, seldom)
-    )
-    starts = [Event(forms[i]) for i in np.argsort(-merit(*hits))[:STARTS]]
-    if len(forms) > 1:
-        starts.append(Event(None))
-    grown = (_grow(start, often, seldom, features, merit) for start in starts)
-    return max(grown, key=lambda found: found[0])
-
-
-def _terms(often: Sample, seldom: Sample) -> list[tuple[tuple[Path, int], ...]]:
-    """The numbers that differ most, the differences of successive ones, and their signed sum."""
-    paths = often.paths[:MOST_PATHS]
-    singles = [((path, 1),) for path in paths]
-    steps = [((after, 1), (before, -1)) for before, after in pairwise(paths)]
-    chosen: list[tuple[tuple[Path, int], ...]] = []
-    for family in (singles, steps):
-        drift = {terms: _drift(often.feature(terms), seldom.feature(terms)) for terms in family}
-        ranked = sorted(drift, key=lambda terms: -abs(drift[terms]))[:MOST_COLUMNS]
-        chosen += ranked
-        clear = [terms for terms in singles if abs(drift.get(terms, 0)) > 4]
-        if len(clear) > 1:
-            chosen.append(tuple((terms[0][0], 1 if drift[terms] > 0 else -1) for terms in clear))
-    return chosen
-
-
-def _drift(first: Floats, second: Floats) -> float:
-    """How many standard errors lie between the means; infinite if only one sample has any."""
-    first, second = first[np.isfinite(first)], second[np.isfinite(second)]
-    if not first.size or not second.size:
-        return np.inf if first.size else 0.0
-    with np.errstate(all="ignore"):
-        error = np.sqrt(first.var() / first.size + second.var() / second.size)
-        return float(np.nan_to_num((first.mean() - second.mean()) / error))
-
-
-def _grow(
-    event: Event,
-    often: Sample,
-    seldom: Sample,
-    features: dict[tuple[tuple[Path, int], ...], tuple[Floats, Floats]],
-    merit: Merit,
-) -> tuple[float, Event]:
-    for _ in range(MOST_CONDITIONS + 1):
-        here, there = often.within(event), seldom.within(event)
-        score = float(merit(np.array(here.sum(), float), np.array(there.sum(), float)))
-        if len(event.ranges) == MOST_CONDITIONS or not features:
-            break
-        options = (
-            (*_best_range(first[here], second[there], merit), terms)
-            for terms, (first, second) in features.items()
-        )
-        better, low, high, terms = max(options, key=lambda option: option[0])
-        if better <= max(score * LEAST_GAIN, score):
-            break
-        event = Event(event.form, (*event.ranges, Range(terms, low, high)))
-    return score, event
-
-
-def _best_range(often: Floats, seldom: Floats, merit: Merit) -> tuple[float, float, float]:
-    often, seldom = np.sort(often[np.isfinite(often)]), np.sort(seldom[np.isfinite(seldom)])
-    if not often.size:
-        return -np.inf, 0.0, 0.0
-    marks = often[(QUANTILES * often.size).astype(int)]
-    repeated = np.searchsorted(often, marks, "right") - np.searchsorted(often, marks) > 1
-    spread = marks[-1] - marks[0]
-    digits = int(np.clip(3 - np.floor(np.log10(spread)), 0, DECIMALS)) if spread else DECIMALS
-    ends = np.unique(np.where(repeated, marks, np.round(marks, digits)))
-    lows, highs = np.append(-np.inf, ends), np.append(np.inf, ends)
-    hits = (
-        np.maximum(np.searchsorted(side, highs, "right") - np.searchsorted(side, lows)[:, None], 0)
-        for side in (often, seldom)
-    )
-    scores = merit(*(each.astype(float) for each in hits))
-    scores[1:, 1:] /= np.where(scores[1:, 1:] > 0, LEAST_GAIN**2, 1)  # open ranges read better
-    i, j = np.unravel_index(np.argmax(scores), scores.shape)
-    return float(scores[i, j]), float(lows[i]), float(highs[j])

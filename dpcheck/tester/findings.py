@@ -1,33 +1,33 @@
 """From a pair that failed to a finding that a person can act on."""
 
-import json
 import math
-import shlex
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
 from itertools import chain
-from typing import Any, Literal
 
 from dpcheck.interpret.limits import LimitReached
-from dpcheck.interpret.shapes import describe
-from dpcheck.lang import Mechanism, tree
 from dpcheck.tester import witness
 from dpcheck.tester.coupling.outcomes import NoCoupling
-from dpcheck.tester.layouts import as_typed
 from dpcheck.tester.moves import Pair
-from dpcheck.tester.options import DEFAULT_TOLERANCE, Settings
-from dpcheck.tester.result import Counterexample, SourceLine, Witness
+from dpcheck.tester.options import Settings
+from dpcheck.tester.result import Witness
 from dpcheck.tester.runner import Runner, Stopped
 from dpcheck.tester.shrink import shrink
 from dpcheck.tester.sources import PairSource, Trial
-from dpcheck.tester.values import size_of, to_plain
+from dpcheck.tester.values import size_of
 
 # A pair that failed within these traces is shrunk with as many; more would make it slow.
 MOST_SHRINKING_TRACES = 200_000
 # Shrinking ends once Z3 has seen this many traces: a measure of its time that a seed repeats.
 MOST_SOLVER_TRACES = 100
+# It also ends after this many steps on new paths, as does the glancing at longer pairs.
+MOST_SHRINKING_WORK = 400_000
+MOST_GLANCING_WORK = 100_000
+# Of the pairs that were glanced at, so many are scouted, if they promise this share of the claim.
+MOST_SCOUTED = 2
+WORTH_SCOUTING = 0.4
 # Scouting ends at an event that promises this share of the claim, or at a slow pair.
 SURE = 1.02
 # More runs tighten a bound, so an event that promises a little under the claim may yet exceed it.
@@ -56,11 +56,9 @@ def investigate(
     finding = Finding(failure)
     yield finding
     if isinstance(failure.outcome, NoCoupling):
-        if source.generated and failure.traces <= MOST_SHRINKING_TRACES:
-            for smaller in _shrunk(failure, runner, settings):
-                yield (finding := Finding(smaller))
-        explained = _explained(finding.failure, finding.failure.pair, runner)
-        yield (finding := Finding(explained or finding.failure))
+        shrinks = source.generated and failure.traces <= MOST_SHRINKING_TRACES
+        for better in _simplified(failure, runner, settings, shrinks):
+            yield (finding := Finding(better))
     trials = [replace(failure.trial, pair=finding.failure.pair), failure.trial]
     try:
         for trial, lead in _leads(chain(trials, source.amplified(failure.trial)), runner):
@@ -73,24 +71,39 @@ def investigate(
         return
 
 
-def _shrunk(failure: Stopped, runner: Runner, settings: Settings) -> Iterator[Stopped]:
-    results: list[Stopped] = []
-    allowance = runner.solver_traces + MOST_SOLVER_TRACES
+def _simplified(
+    failure: Stopped, runner: Runner, settings: Settings, shrinks: bool
+) -> Iterator[Stopped]:
+    """Failures of ever simpler pairs, and last the simplest with its explanation.
+
+    Hasty tests lead the way. Only if their pair does not stand up is it shrunk again with care.
+    """
+    hastily = list(_shrunk(failure, runner, settings, hasty=True)) if shrinks else []
+    if hastily and (explained := _explained(hastily[-1], hastily[-1].pair, runner)):
+        yield explained
+        return
+    simplest = failure
+    for simplest in _shrunk(failure, runner, settings, hasty=False) if hastily else ():
+        yield simplest
+    yield _explained(simplest, simplest.pair, runner) or simplest
+
+
+def _shrunk(failure: Stopped, runner: Runner, settings: Settings, hasty: bool) -> Iterator[Stopped]:
+    results: list[Stopped | None] = []
+    solver_traces = runner.solver_traces + MOST_SOLVER_TRACES
+    work = runner.work + MOST_SHRINKING_WORK
 
     def allowed(pair: Pair) -> bool:
         long_enough = min(map(size_of, pair)) >= min(settings.min_size, *map(size_of, failure.pair))
-        if runner.solver_traces > allowance:
+        if runner.solver_traces > solver_traces or runner.work > work:
             return False
         return long_enough and pair[0] != pair[1] and failure.trial.setup.admits(*pair)
 
     def fails(pair: Pair) -> bool:
-        result = runner.both_ways(replace(failure.trial, pair=pair), failure.traces, failure.seed)
-        if isinstance(result, Stopped) and isinstance(result.outcome, NoCoupling):
-            results.append(result)
-            return True
-        return False
+        results.append(runner.fails_again(failure, pair, hasty))
+        return results[-1] is not None
 
-    return (results[-1] for _ in shrink(failure.pair, allowed, fails))
+    return (results[-1] or failure for _ in shrink(failure.pair, allowed, fails))
 
 
 def _explained(failure: Stopped, pair: Pair, runner: Runner) -> Stopped | None:
@@ -104,28 +117,52 @@ def _explained(failure: Stopped, pair: Pair, runner: Runner) -> Stopped | None:
 
 def _leads(trials: Iterator[Trial], runner: Runner) -> Iterator[tuple[Trial, witness.Lead]]:
     """Two leads at most: the best, and that of the first trial, for its lower bound."""
-    scouted: dict[object, tuple[float, Trial, witness.Lead]] = {}
+    distinct = _distinct(trials)
+    first = next(distinct, None)
+    if first is None:
+        return
+    scouted = [(first, scout(first, runner))]
+    if _share(scouted[0]) <= SURE and not scouted[0][1].slow:
+        for trial in _most_promising(distinct, runner):
+            scouted.append((trial, scout(trial, runner)))
+            if _share(scouted[-1]) > SURE:
+                break
+    best = max(scouted, key=_share)
+    if best is not scouted[0] and _share(best) > WORTH_MEASURING:
+        yield best
+    yield scouted[0]
+
+
+def _distinct(trials: Iterator[Trial]) -> Iterator[Trial]:
+    seen = set()
     for trial in trials:
-        if trial.identity in scouted or trial.pair[0] == trial.pair[1]:
-            continue
-        lead, claim = scout(trial, runner), trial.setup.claim_at(*trial.pair)
-        share = lead.promise / claim if claim else math.inf
-        scouted[trial.identity] = share, trial, lead
-        if share > SURE or lead.slow:
+        if trial.identity not in seen and trial.pair[0] != trial.pair[1]:
+            seen.add(trial.identity)
+            yield trial
+
+
+def _most_promising(trials: Iterator[Trial], runner: Runner) -> list[Trial]:
+    """The few trials that look best at a glance."""
+    glances, work = [], runner.work + MOST_GLANCING_WORK
+    for trial in trials:
+        glances.append((trial, scout(trial, runner, glance=True)))
+        if _share(glances[-1]) > SURE or glances[-1][1].slow or runner.work > work:
             break
-    if scouted:
-        first = next(iter(scouted.values()))
-        best = max(scouted.values(), key=lambda each: each[0])
-        if best is not first and best[0] > WORTH_MEASURING:
-            yield best[1:]
-        yield first[1:]
+    best = sorted(glances, key=_share, reverse=True)[:MOST_SCOUTED]
+    return [each[0] for each in best if _share(each) > WORTH_SCOUTING]
 
 
-def scout(trial: Trial, runner: Runner) -> witness.Lead:
+def _share(scouted: tuple[Trial, witness.Lead]) -> float:
+    """The share of the claim that a lead promises."""
+    trial, lead = scouted
+    claim = trial.setup.claim_at(*trial.pair)
+    return lead.promise / claim if claim else math.inf
+
+
+def scout(trial: Trial, runner: Runner, glance: bool = False) -> witness.Lead:
     """The most promising event on a trial's pair."""
-    return witness.scout(
-        partial(runner.sample, trial.setup), trial.pair, trial.setup.unit, trial.size
-    )
+    sample = partial(runner.sample, trial.setup)
+    return witness.scout(sample, trial.pair, trial.setup.unit, trial.size, glance)
 
 
 def measure(trial: Trial, lead: witness.Lead, runner: Runner, goal: float | None) -> Witness:
@@ -156,69 +193,3 @@ def _measured(
     if failure.pair != lead.pair:
         seen = replace(seen, left_hits=seen.right_hits, right_hits=seen.left_hits)
     return Finding(failure, seen)
-
-
-def counterexample(finding: Finding, mechanism: Mechanism, settings: Settings) -> Counterexample:
-    """The finding as the result presents it."""
-    failure, seen = finding.failure, finding.witness
-    outcome = failure.outcome
-    refuted = outcome if isinstance(outcome, NoCoupling) else None
-    return Counterexample(
-        left=failure.pair[0],
-        right=failure.pair[1],
-        args=failure.trial.setup.arguments,
-        output=refuted.output if refuted else seen and seen.event,
-        output_shape=describe(refuted.shape) if refuted else "",
-        least_cost=None if not refuted or refuted.least_cost is None else float(refuted.least_cost),
-        reason=getattr(outcome, "reason", ""),
-        lines=_lines(mechanism.program, refuted) if refuted else (),
-        epsilon_lower_bound=seen.epsilon_lower_bound if seen else None,
-        rho_lower_bound=seen.rho_lower_bound if seen else None,
-        witness=seen,
-        replay=_replay(failure, mechanism, settings),
-    )
-
-
-def _lines(program: tree.Program, outcome: NoCoupling) -> tuple[SourceLine, ...]:
-    spans = {node.span.line: node.span for f in program.functions.values() for node in tree.walk(f)}
-    roles: dict[int, Literal["draw", "branch"]] = {
-        **dict.fromkeys(outcome.branch_lines, "branch"),
-        **dict.fromkeys(outcome.draw_lines, "draw"),
-    }
-    return tuple(
-        SourceLine(spans[line].file, line, role, spans[line].text.strip())
-        for line, role in sorted(roles.items())
-        if line in spans
-    )
-
-
-def _replay(failure: Stopped, mechanism: Mechanism, settings: Settings) -> str:
-    """A command, or for a mechanism that lies in no file a Python call, that fails the same way."""
-    setup = failure.trial.setup
-    options: dict[str, Any] = {}
-    if failure.claim is not None:
-        options[setup.unit] = _exact_text(failure.claim, settings.tolerance)
-    if settings.tolerance != DEFAULT_TOLERANCE:
-        options["tolerance"] = _exact_text(settings.tolerance, Fraction(0))
-    options |= {"traces": failure.traces, "seed": failure.seed}
-    if mechanism.target is None:
-        options |= {"args": dict(setup.chosen), "pair": failure.pair}
-        listed = ", ".join(f"{name}={value!r}" for name, value in options.items())
-        return f"dpcheck.check({mechanism.name}, {listed})"
-    words = ["dpcheck", "check", mechanism.target]
-    for name, value in setup.chosen.items():
-        words += ["--arg", f"{name}={_json(value)}"]
-    words += ["--pair", *map(_json, failure.pair)]
-    return shlex.join(
-        [*words, *(w for name, value in options.items() for w in (f"--{name}", str(value)))]
-    )
-
-
-def _json(value: Any) -> str:
-    return json.dumps(to_plain(value), separators=(",", ":"))
-
-
-def _exact_text(number: Fraction, tolerance: Fraction) -> str:
-    """A short decimal if it is as good as exact, or else the ratio."""
-    close = abs(as_typed(float(number)) - number) <= tolerance / 100
-    return repr(float(number)).removesuffix(".0") if close else str(number)

@@ -9,8 +9,9 @@ from typing import Any
 from dpcheck.interpret.shapes import Raised
 from dpcheck.lang import Mechanism
 from dpcheck.tester.claims import Setup
+from dpcheck.tester.counterexamples import counterexample
 from dpcheck.tester.coupling.outcomes import Excluded, NoCoupling
-from dpcheck.tester.findings import Finding, counterexample
+from dpcheck.tester.findings import Finding
 from dpcheck.tester.guarantee import Guarantee, delta_for, state_guarantee
 from dpcheck.tester.moves import Pair
 from dpcheck.tester.options import Settings

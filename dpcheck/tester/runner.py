@@ -1,11 +1,11 @@
 """Running one pair through the engine, both ways, with as many traces as it should get."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import count
 from typing import Any
 
-from dpcheck.interpret.traced import sample_outputs
+from dpcheck.interpret.traced import OutputSampler
 from dpcheck.lang import Mechanism
 from dpcheck.tester.claims import Setup
 from dpcheck.tester.coupling import Coupler
@@ -69,9 +69,11 @@ class Runner:
     def __init__(self, mechanism: Mechanism, settings: Settings, deadline: float) -> None:
         self.total_traces = 0
         self.solver_traces = 0
+        self.work = 0  # steps spent on new paths: a measure of time that a seed repeats
         self._program, self._settings, self._deadline = mechanism.program, settings, deadline
         self._seeds = count(settings.seed)
         self._couplers: dict[int, tuple[Budget, Coupler]] = {}
+        self._samplers: dict[int, OutputSampler] = {}
 
     def run(self, trial: Trial) -> Passed | Stopped:
         """Test a trial, with more traces each time until it meets the target delta, if any."""
@@ -100,22 +102,13 @@ class Runner:
         claim = trial.setup.claim_at(*trial.pair)
         budget = Budget(claim, self._tolerance(trial), trial.setup.unit)
         coupler = self._coupler(trial.setup, budget, fresh=explain)
-        exact = explain or self._settings.traces or trial.recipe.depth == "certified"
-        fewest = None if exact else FEWEST_DISTINCT_TRACES
+        fewest = None if explain else self._fewest(trial)
         coupled: list[Coupled] = []
         doubt = None
         for pair in (trial.pair, trial.pair[::-1]):
-            outcome: Outcome = coupler.couple(
-                *pair,
-                traces=traces,
-                seed=seed,
-                min_traces=fewest,
-                deadline=self._deadline,
-                explain=explain,
+            outcome = self._counted(
+                coupler, pair, traces=traces, seed=seed, min_traces=fewest, explain=explain
             )
-            if isinstance(outcome, Coupled | NoCoupling):
-                self.total_traces += outcome.effort.traces
-                self.solver_traces += outcome.effort.solver_traces
             if isinstance(outcome, Coupled):
                 coupled.append(outcome)
             elif isinstance(outcome, Inconclusive):  # the other way may still fail outright
@@ -133,6 +126,40 @@ class Runner:
             rules=frozenset(rule for each in coupled for rule in each.rules),
         )
 
+    def fails_again(self, failure: Stopped, pair: Pair, hasty: bool) -> Stopped | None:
+        """The failure of a simpler pair, tested the same way round, if it has one."""
+        trial = replace(failure.trial, pair=pair)
+        claim = trial.setup.claim_at(*pair)
+        budget = Budget(claim, self._tolerance(trial), trial.setup.unit)
+        coupler = self._coupler(trial.setup, budget, fresh=False)
+        outcome = self._counted(
+            coupler,
+            pair,
+            traces=failure.traces,
+            seed=failure.seed,
+            explain=False,
+            hasty=hasty,
+            min_traces=self._fewest(trial),
+        )
+        if not isinstance(outcome, NoCoupling):
+            return None
+        ran = outcome.effort.traces if self._fewest(trial) else failure.traces
+        return Stopped(trial, pair, claim, outcome, ran, failure.seed)
+
+    def _counted(self, coupler: Coupler, pair: Pair, **options: Any) -> Outcome:
+        before = coupler.work
+        outcome = coupler.couple(*pair, deadline=self._deadline, **options)
+        self.work += coupler.work - before
+        if isinstance(outcome, Coupled | NoCoupling):
+            self.total_traces += outcome.effort.traces
+            self.solver_traces += outcome.effort.solver_traces
+        return outcome
+
+    def _fewest(self, trial: Trial) -> int | None:
+        """The traces at which a test may stop early, if it may."""
+        exact = self._settings.traces or trial.recipe.depth == "certified"
+        return None if exact else FEWEST_DISTINCT_TRACES
+
     def _tolerance(self, trial: Trial) -> Fraction:
         tolerance = self._settings.tolerance
         if tolerance is not DEFAULT_TOLERANCE or self._settings.pair is not None:
@@ -147,17 +174,16 @@ class Runner:
             self._couplers[id(setup)] = known
         return known[1]
 
-    def sample(self, setup: Setup, private: Any, runs: int, or_fewer: bool) -> Sample:
-        """Outputs of fresh runs. Raises LimitReached if they do not end in time."""
-        seed = next(self._seeds)
-        return Sample(
-            sample_outputs(
-                self._program,
-                private,
-                setup.arguments,
-                runs=runs,
-                min_runs=FEWEST_DISTINCT_TRACES if or_fewer else None,
-                seed=seed,
-                deadline=self._deadline,
-            )
-        )
+    def sample(self, setup: Setup, private: Any, runs: int, work: int | None) -> Sample:
+        """Outputs of fresh runs, or of fewer if their new paths take more than `work` steps.
+
+        Raises LimitReached if they do not end in time.
+        """
+        sampler = self._samplers.get(id(setup))
+        if sampler is None:
+            sampler = OutputSampler(self._program, setup.arguments, self._deadline)
+            self._samplers[id(setup)] = sampler
+        before = sampler.work
+        groups = sampler.sample(private, runs=runs, seed=next(self._seeds), work=work)
+        self.work += sampler.work - before
+        return Sample(groups)

@@ -36,7 +36,9 @@ MOST_SIZES = 8
 MIXTURES = 48
 # The size of the pairs that get the most traces: the paper's, at which buckets are still few.
 DEEP_SIZE = 5
-LIKELY_SIZE = 8
+# From this size on there is a third corner. Corners up to the likely size are tried first.
+THREE_CORNERS_SIZE = 8
+LIKELY_SIZE = 12
 
 
 @dataclass(frozen=True)
@@ -143,7 +145,7 @@ def _ladder(scope: Scope, rng: Random) -> Iterator[Recipe]:
     sizes = _sizes(scope)
     for place, size in enumerate(sizes):
         turn = place - sizes.index(size)
-        if turn < (3 if size >= LIKELY_SIZE else 2):
+        if turn < (3 if size >= THREE_CORNERS_SIZE else 2):
             yield corner(scope, turn, size)
         else:
             focus, sign = rng.randrange(max(size, 1)), rng.choice((1, -1))

@@ -7,7 +7,7 @@ from typing import get_args
 from dpcheck.errors import InputError
 from dpcheck.interpret.limits import LimitReached
 from dpcheck.interpret.shapes import Raised
-from dpcheck.interpret.traced import sample_outputs
+from dpcheck.interpret.traced import OutputSampler
 from dpcheck.lang import Mechanism
 from dpcheck.tester import findings
 from dpcheck.tester.claims import make_setups
@@ -137,9 +137,8 @@ class Session:
             if setup.relation.name == "custom":
                 return layout
             with suppress(LimitReached):
-                groups = sample_outputs(
-                    program, example, setup.arguments, runs=1, seed=0, deadline=self._deadline
-                )
+                sampler = OutputSampler(program, setup.arguments, self._deadline)
+                groups = sampler.sample(example, runs=1, seed=0)
                 if isinstance(groups[0].shape, Raised) and groups[0].shape.kind in (
                     "TypeError",
                     "AttributeError",

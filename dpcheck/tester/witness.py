@@ -10,12 +10,13 @@ Clopper-Pearson bounds in place of p and q.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import TypeAlias
 
 import numpy as np
 
-from dpcheck.tester.events import Event, Floats, Sample, best_event
+from dpcheck.interpret.terms import Floats
+from dpcheck.tester.event_search import Merit, best_event
+from dpcheck.tester.events import Event, Sample
 from dpcheck.tester.moves import Pair
 from dpcheck.tester.result import Witness
 
@@ -24,7 +25,9 @@ ERROR = 1e-6
 # It is shared by the events that may be measured, the looks at each, and the two sides.
 MOST_EVENTS = 2
 LOOKS = (20_000, 200_000, 2_000_000)
-SCOUTING_RUNS = 30_000
+# For scouting and for a glance: runs, conditions in an event, and steps spent on new paths.
+SCOUTING = 30_000, 5, 200_000
+GLANCING = 6_000, 2, 50_000
 BATCH = 200_000
 # Runs times the size of the input, at most, for one side: about a second.
 MOST_WORK = 3_000_000
@@ -36,9 +39,10 @@ MANY_LONG_FORMS = 8
 CAUTION = 3.5
 PRECISION = 1e-8  # of a bound on a probability, relative; it errs on the safe side
 ORDERS = np.array([1.001, 1.1, 1.25, 1.5, 2, 3, 4, 6, 10])
+_CHANCES = 1e-300, 1 - 1e-15  # whose logs, and those of their complements, are finite
 
-# Runs an input so many times; or fewer times, if that is allowed and the runs are slow.
-Sampler: TypeAlias = Callable[[object, int, bool], Sample]
+# Runs an input so many times; or as often as the given steps on new paths pay for.
+Sampler: TypeAlias = Callable[[object, int, int | None], Sample]
 
 
 @dataclass(frozen=True)
@@ -52,37 +56,47 @@ class Lead:
     slow: bool
 
 
-def scout(sample: Sampler, pair: Pair, unit: str, size: int) -> Lead:
-    """The most promising event on this pair, in either direction."""
+def scout(sample: Sampler, pair: Pair, unit: str, size: int, glance: bool = False) -> Lead:
+    """The most promising event on this pair, in either direction.
+
+    A `glance` takes fewer runs. It only tells which pairs are worth scouting.
+    """
+    runs, conditions, work = GLANCING if glance else SCOUTING
     most_runs = max(PILOT_RUNS // 4, MOST_WORK // max(size, 1))
     pilot_runs = min(PILOT_RUNS, most_runs)
-    samples = [sample(side, pilot_runs, True) for side in pair]
+    samples = [sample(side, pilot_runs, work) for side in pair]
     slow = any(each.runs < pilot_runs or _sprawls(each, size) for each in samples)
     if slow:
         most_runs = min(each.runs for each in samples)
-    elif most_runs > SCOUTING_RUNS:
-        samples = [sample(side, SCOUTING_RUNS, True) for side in pair]
-
-    def merit(runs: tuple[int, int], often: Floats, seldom: Floats) -> Floats:
-        return _loss(_wilson(often, runs[0], -CAUTION), _wilson(seldom, runs[1], CAUTION), unit)
-
+    elif most_runs > SCOUTING[0]:
+        samples = [sample(side, runs, work) for side in pair]
     leads = []
     for first in (0, 1):
         often, seldom = samples[first], samples[1 - first]
-        promise, event = best_event(often, seldom, partial(merit, (often.runs, seldom.runs)))
+        merit = _merit(often.runs, seldom.runs, unit)
+        promise, event = best_event(often, seldom, merit, conditions)
         leads.append(Lead((pair[first], pair[1 - first]), event, promise, most_runs, slow))
     best = max(leads, key=lambda lead: lead.promise)
-    if slow or len(best.event.ranges) < 2:
+    if slow or glance or len(best.event.ranges) < 2:
         return best
     # A greedy search fits chance with its later conditions. Other runs show how many to keep.
-    often, seldom = (sample(side, samples[0].runs, False) for side in best.pair)
-    pruned = []
+    often, seldom = (sample(side, samples[0].runs, None) for side in best.pair)
+    merit, pruned = _merit(often.runs, seldom.runs, unit), []
     for kept in range(len(best.event.ranges)):
         event = Event(best.event.form, best.event.ranges[: kept + 1])
-        hits = (np.array(side.within(event).sum(), float) for side in (often, seldom))
-        promise = float(merit((often.runs, seldom.runs), *hits))
+        promise = float(merit(*(np.array(side.within(event).sum()) for side in (often, seldom))))
         pruned.append(replace(best, event=event, promise=promise))
     return max(pruned, key=lambda lead: lead.promise)
+
+
+def _merit(often_runs: int, seldom_runs: int, unit: str) -> Merit:
+    """The loss that an event's hits show, if both are discounted."""
+    p = _wilson(np.arange(often_runs + 1.0), often_runs, -CAUTION)
+    q = _wilson(np.arange(seldom_runs + 1.0), seldom_runs, CAUTION)
+    if unit != "epsilon":
+        return lambda often, seldom: _loss(p[often], q[seldom], unit)
+    p, q = (np.log(np.clip(each, *_CHANCES)) for each in (p, q))
+    return lambda often, seldom: p[often] - q[seldom]
 
 
 def _sprawls(sample: Sample, size: int) -> bool:
@@ -99,7 +113,7 @@ def measure(sample: Sampler, lead: Lead, unit: str, goal: float | None) -> Witne
         while runs < look:
             batch = min(look - runs, BATCH)
             for side in (0, 1):
-                hits[side] += int(sample(lead.pair[side], batch, False).within(lead.event).sum())
+                hits[side] += int(sample(lead.pair[side], batch, None).within(lead.event).sum())
             runs += batch
         if goal is None or _bound(hits[0], hits[1], runs, unit) > goal:
             break
@@ -154,7 +168,7 @@ def _wilson(hits: Floats, runs: int, z: float) -> Floats:
 
 def _loss(p: Floats, q: Floats, unit: str) -> Floats:
     """The least epsilon or rho that allows probabilities p and q; at most 0 unless p > q."""
-    p, q = np.clip(p, 1e-300, 1 - 1e-15), np.clip(q, 1e-300, 1 - 1e-15)
+    p, q = np.clip(p, *_CHANCES), np.clip(q, *_CHANCES)
     ratio = np.asarray(np.log(p) - np.log(q))
     if unit == "epsilon":
         return ratio

@@ -61,6 +61,7 @@ class Assignment:
         self._guesses: dict[str, Guess] = constant | self._pivoting
         self._attempts: list[_Attempt] = []
         self._solved: dict[int, Found] = {}
+        self._hasty = False
         self.told: list[Floats] = []  # the samples of the traces that Z3 saw
 
     def chosen(self) -> dict[int, Found]:
@@ -79,14 +80,16 @@ class Assignment:
         best = min(self._attempts, key=_Attempt.rank)
         return best.trial if best.valid.all() and not self._solved else None
 
-    def serve(self, experience: Experience, least: int | None) -> None:
+    def serve(self, experience: Experience, least: int | None, hasty: bool) -> None:
         """Find the couplings, or raise `Unmatched`.
 
         Given `least`, it may leave buckets waiting if they have none of the first so many lanes.
+        If it is `hasty`, it takes the first coupling that is within the ceiling.
         """
-        first = experience.best_guess
+        first, self._hasty = experience.best_guess, hasty
         self._apply(first if first in self._guesses else "keep noise")
-        if not self.waiting() and self._attempts[0].costs.max() > experience.dearest + _SAME_COST:
+        is_news = self._attempts[0].costs.max() > experience.dearest + _SAME_COST
+        if is_news and not hasty and not self.waiting():
             self._seek_cheaper_guess()
         while waiting := self.waiting():
             if least is not None and len(self._solved) >= _THRIFTY_SOLVES:
@@ -148,7 +151,7 @@ class Assignment:
     def _solve(self, bucket: int, guessed: Sequence[Found]) -> None:
         """Ask Z3 for one bucket, and offer its answer to the other large ones."""
         runs = self._runs.take(self._buckets[bucket])
-        floor = max((other.cost for other in self._solved.values()), default=0.0)
+        floor = Fraction(max((other.cost for other in self._solved.values()), default=0.0))
         best = min(guessed, key=lambda found: found.cost, default=None)
         if best is not None and (heard := self._reheard(runs, best)):
             self._solved[bucket] = heard
@@ -158,7 +161,7 @@ class Assignment:
                 found = search.any_within(self._ceiling)
                 if found is None:
                     raise Unmatched(self._pair, runs, best, search.diagnosis(self._ceiling))
-                self._solved[bucket] = search.cheapest(Fraction(floor), found)
+                self._solved[bucket] = found if self._hasty else search.cheapest(floor, found)
         except SolverGaveUp as limit:
             raise Unmatched(self._pair, runs, best, Diagnosis(doubt=limit.reason)) from None
         large = {b for b in self.waiting() if len(self._buckets[b]) >= _LARGE_BUCKET}

@@ -57,7 +57,9 @@ class Coupler:
         self._code = compile_program(program)
         self._lessons = Lessons()
         self._experience = Experience()
-        self._trees: dict[Strategy, dict[str, Tree]] = {}  # of the last pair, for its other way
+        self._trees: dict[Strategy, dict[str, Tree]] = {}  # of the last pair
+        self._overruled = False  # whether a later strategy has ever made a difference
+        self.work = 0  # steps spent on new paths
 
     def couple(
         self,
@@ -69,13 +71,16 @@ class Coupler:
         deadline: float | None = None,
         explain: bool = True,
         min_traces: int | None = None,
+        hasty: bool = False,
     ) -> Outcome:
         """Seek a coupling of `traces` runs on `left` into runs on `right`.
 
         With `min_traces`, it may stop there if nearly every run takes a path of its own. Without
-        `explain`, the least cost of a finding is only the best that a guess achieved.
+        `explain`, the least cost of a finding is only the best that a guess achieved. A `hasty`
+        test only looks for a failure: its cost is not the least, and its finding may be overruled
+        by a strategy that no pair has needed so far.
         """
-        plan = Plan(traces, min(min_traces or traces, traces), seed, self._budget.ceiling)
+        plan = Plan(traces, min(min_traces or traces, traces), seed, self._budget.ceiling, hasty)
         try:
             with np.errstate(all="ignore"):
                 pure = self._through_epsilon((left, right), plan, deadline)
@@ -93,7 +98,7 @@ class Coupler:
         """The first outcome on the ladder, or else the first failure that is beyond doubt."""
         first, *rest = _ZCDP_LADDER if self._budget.unit == "rho" else _LADDER
         best = self._under(first, inputs, plan, deadline, None)
-        if not isinstance(best, Failure):
+        if not isinstance(best, Failure) or (plan.hasty and not self._overruled):
             return best
         plan = replace(plan, suspects=best.suspects())
         glance = replace(plan, traces=min(plan.traces, _GLANCE), least=min(plan.least, _GLANCE))
@@ -109,10 +114,11 @@ class Coupler:
                 if not isinstance(result, Failure):
                     result = self._under(strategy, inputs, plan, deadline, _OVERRULING_WORK)
                     if not isinstance(result, Failure):
+                        self._overruled = True
                         return result
                 tried.append(result.unmatched)
                 if best.unmatched.diagnosis.doubt and not result.unmatched.diagnosis.doubt:
-                    best = result
+                    best, self._overruled = result, True
         return best
 
     def _under(
@@ -129,7 +135,11 @@ class Coupler:
             pair = self._pair(strategy, inputs, plan.seed)
             for side in (pair.left, pair.right):
                 side.deadline, side.max_work = deadline, max_work
-            return self._test(pair, plan)
+            before = pair.left.work + pair.right.work
+            try:
+                return self._test(pair, plan)
+            finally:
+                self.work += pair.left.work + pair.right.work - before
 
         return until_settled(attempt, self._trees.clear)
 
@@ -154,15 +164,19 @@ class Coupler:
 
     def _pair(self, strategy: Strategy, inputs: tuple[Any, Any], seed: int) -> Pair:
         names = [repr(private) for private in inputs]
-        if self._trees.get(strategy, {}).keys() != set(names):
-            vocabulary = Vocabulary(strategy, self._lessons)
-            self._trees[strategy] = {
-                name: Tree(
-                    self._code, frame_for(self._program, private, self._arguments), vocabulary
-                )
-                for name, private in zip(names, inputs, strict=True)
-            }
-        left, right = (self._trees[strategy][name] for name in names)
+        last = self._trees.get(strategy, {})
+        # Successive pairs often have one input in common, whose paths are then known already.
+        trees = {name: last[name] for name in names if name in last}
+        if strategy not in (_LADDER[0], _ZCDP_LADDER[0]) and len(trees) < len(last):
+            trees = {}  # a later strategy is judged by all the work on its trees
+        known = [each.vocabulary for each in trees.values()]
+        vocabulary = known[0] if known else Vocabulary(strategy, self._lessons)
+        for name, private in zip(names, inputs, strict=True):
+            if name not in trees:
+                frame = frame_for(self._program, private, self._arguments)
+                trees[name] = Tree(self._code, frame, vocabulary)
+        self._trees[strategy] = trees
+        left, right = (trees[name] for name in names)
         return Pair(left, right, self._budget.unit == "rho", np.random.default_rng(seed))
 
     def _through_epsilon(

@@ -10,6 +10,7 @@ from dpcheck.interpret.lanes import LOST, Runs, padded, side_by_side
 from dpcheck.interpret.sampling import Sampler
 from dpcheck.interpret.terms import Floats
 from dpcheck.interpret.walking import walk, walk_within
+from dpcheck.tester.coupling.corners import corner_samples, has_one_corner
 from dpcheck.tester.coupling.shifts import FIXED, Pair
 
 _LANES_PER_DRAW, _FEWEST_LANES, _MOST_LANES = 12, 96, 768
@@ -20,10 +21,11 @@ _TURNS = 2  # each pushes another draw, so that lanes end up in corners
 
 
 def with_edges(pair: Pair, bucket: Runs) -> Runs:
-    """The traces of a bucket, after new ones on its edges."""
-    samples = side_by_side(_edge_samples(pair, bucket), bucket.samples)
+    """The traces of a bucket, after new ones in its corners and on its edges."""
+    edges = np.zeros((0, 0)) if has_one_corner(bucket) else _edge_samples(pair, bucket)
+    samples = side_by_side(corner_samples(pair, bucket), edges, bucket.samples)
     runs = walk(pair.left, samples.shape[1], Sampler(pair.rng, samples))
-    return runs.take(runs.forms != LOST)
+    return runs.take(runs.forms != LOST if pair.zcdp else runs.keys == bucket.keys[0])
 
 
 def _edge_samples(pair: Pair, bucket: Runs) -> Floats:

@@ -19,7 +19,7 @@ from dpcheck.interpret.terms import Flags, Floats, Indices, Term, on_arrays
 from dpcheck.tester.coupling.shifts import Coupling, Pair, carry, same_output, same_shape
 
 MAX_PIVOTS = 12  # the slopes of every hole in every draw are held for every lane
-_STARTS = (1.0, 0.0, -1.0)  # which way the holes are pushed before the search, in turn
+_RESTARTS = (1.0, -1.0)  # which way the holes are pushed before a second and a third search
 _NEWTON_STEPS = 2  # one is exact unless it crosses a kink
 _LANES_CONSULTED = 64  # of a bucket, to see which draws have a steady slope
 _MARGIN = 1e-9
@@ -131,6 +131,9 @@ class Pivots:
         reach = np.array([coupling.reach for coupling in couplings])
         return Pivots(table[0][:, which], table[1][:, which], reach[which])
 
+    def take(self, lanes: Indices) -> "Pivots":
+        return Pivots(self.cells[:, lanes], self.rows[:, lanes], self.reach[lanes])
+
     def inverse_slopes(self, runs: Runs) -> tuple[Floats, Flags]:
         """For each lane, how the pivots move when the holes do; and whether volume is kept."""
         size = len(self.rows)
@@ -140,6 +143,8 @@ class Pivots:
             table, count = slopes(runs.take(lanes), cells), len(cells)
             chosen = table[:, self.rows[:count, lanes], np.arange(len(lanes))]
             matrices[lanes, :count, :count] = chosen.transpose(2, 0, 1)
+        if (matrices == np.eye(size)).all():
+            return matrices, np.ones(len(runs), dtype=bool)
         unit = np.abs(np.abs(np.linalg.det(np.nan_to_num(matrices))) - 1) < _MARGIN**1.5
         unit &= np.isfinite(matrices).all(axis=(1, 2))
         matrices[~unit] = np.eye(size)
@@ -187,21 +192,49 @@ def carry_on_pivots(
 def _solve(
     onto: Tree, runs: Runs, moves: Floats, pivots: Pivots, pair: Pair
 ) -> tuple[Runs, Floats, Flags]:
-    """Find the pivots' moves by Newton's method, with the slopes of the side that is known."""
+    """Find the pivots' moves by Newton's method, with the slopes of the side that is known.
+
+    Each further start gets only the lanes that are still unsolved.
+    """
     inverse, unit = pivots.inverse_slopes(runs)
-    base, wanted = np.array(moves), pivots.holes(runs)
+    taken, pivoting = np.array(moves), pivots.rows[0] >= 0
     pivot, lane = np.nonzero(pivots.rows >= 0)
-    base[pivots.rows[pivot, lane], lane] = 0.0
-    taken, unsolved = base.copy(), unit & (pivots.rows[0] >= 0)
-    for start in _STARTS:
-        taken[:, unsolved] = base[:, unsolved]
-        pivots.push(taken, inverse, start * pivots.reach, unsolved)
-        carried = carry(onto, runs, taken, pair.rng)
-        for _ in range(_NEWTON_STEPS):
-            residual = np.nan_to_num(wanted - pivots.holes(carried))
-            pivots.push(taken, inverse, residual, unsolved & same_shape(runs, carried))
-            carried = carry(onto, runs, taken, pair.rng)
-            unsolved &= ~same_output(runs, carried)
-            if not unsolved.any():
-                return carried, taken, unit
+    taken[pivots.rows[pivot, lane], lane] = 0.0
+    base, unsolved = taken.copy(), unit & pivoting
+    carried = _newton(onto, runs, taken, pivots, inverse, unsolved, pair)
+    stale = False
+    for start in _RESTARTS:
+        lanes = np.flatnonzero(unsolved)
+        if len(lanes):
+            tried, their_pivots, left = base[:, lanes], pivots.take(lanes), unsolved[lanes]
+            their_pivots.push(tried, inverse[lanes], start * their_pivots.reach, left)
+            _newton(onto, runs.take(lanes), tried, their_pivots, inverse[lanes], left, pair)
+            taken[:, lanes[~left]], unsolved[lanes] = tried[:, ~left], left
+            stale |= not left.all()
+    if stale:
+        carried = carry(onto, runs, taken, pair.rng, pivoting)
     return carried, taken, unit & ~unsolved
+
+
+def _newton(
+    onto: Tree,
+    runs: Runs,
+    moves: Floats,
+    pivots: Pivots,
+    inverse: Floats,
+    unsolved: Flags,
+    pair: Pair,
+) -> Runs:
+    """Improves `moves` in place, and clears `unsolved` where they then give the same output."""
+    pivoting, wanted = pivots.rows[0] >= 0, pivots.holes(runs)
+    carried = carry(onto, runs, moves, pair.rng, pivoting)
+    for _ in range(_NEWTON_STEPS):
+        residual = np.nan_to_num(wanted - pivots.holes(carried))
+        hopeful = unsolved & same_shape(runs, carried)
+        if residual[:, hopeful].any():
+            pivots.push(moves, inverse, residual, hopeful)
+            carried = carry(onto, runs, moves, pair.rng, pivoting)
+        unsolved &= ~same_output(runs, carried)
+        if not (unsolved & hopeful).any():
+            break
+    return carried

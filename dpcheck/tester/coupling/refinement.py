@@ -11,6 +11,7 @@ from dpcheck.interpret.lanes import Runs
 from dpcheck.interpret.limits import LimitReached, TimedOut
 from dpcheck.interpret.paths import Leaf, Node
 from dpcheck.interpret.terms import ROUNDING, Floats, Kind, Term, is_opaque, subterms
+from dpcheck.tester.coupling.corners import has_one_corner
 from dpcheck.tester.coupling.edges import with_edges
 from dpcheck.tester.coupling.exact import Trace, left_trace
 from dpcheck.tester.coupling.formula import TANGENT_ERROR, Formula, could_give
@@ -81,6 +82,8 @@ class Refinement:
         self._doubt: str | None = None
         self._reachable = True
         self._rounds_left = MAX_ROUNDS
+        if has_one_corner(bucket):  # which is cheap to find, and all that Z3 needs to see
+            self._bucket, self._has_edges = with_edges(pair, bucket), True
         _grow_if_small(pair)
         self._tell(self._try(KEEP_SAMPLE, None), 0)
 

@@ -28,7 +28,7 @@ from dpcheck.interpret.paths import Tree
 from dpcheck.interpret.sampling import Sampler
 from dpcheck.interpret.sealing import Slot
 from dpcheck.interpret.terms import Flags, Floats, Indices
-from dpcheck.interpret.walking import walk
+from dpcheck.interpret.walking import walk, walk_barred
 
 FIXED = (Family.COIN, Family.UNIFORM)  # these always keep their samples
 # Floats only screen. Within these margins, rationals decide.
@@ -87,9 +87,18 @@ def move_table(couplings: Sequence[Coupling], which: Indices, rows: int) -> Floa
     return table[:, which]
 
 
-def carry(onto: Tree, runs: Runs, moves: Floats, rng: np.random.Generator) -> Runs:
-    """Replay `runs` on another tree, with their draws moved."""
-    return walk(onto, len(runs), _Moved(runs, moves, Sampler(rng)))
+def carry(
+    onto: Tree, runs: Runs, moves: Floats, rng: np.random.Generator, confined: Flags | None = None
+) -> Runs:
+    """Replay `runs` on another tree, with their draws moved.
+
+    A lane that is `confined` is lost as soon as it reads a draw that it did not read before.
+    """
+    supply = _Moved(runs, moves, Sampler(rng))
+    if confined is None:
+        return walk(onto, len(runs), supply)
+    unread = padded(np.isnan(runs.samples), len(runs.samples) + 1, True)
+    return walk_barred(onto, supply, unread & confined)
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ from dpcheck.interpret.terms import Flags, Floats, Indices
 from dpcheck.interpret.traced import affordable
 from dpcheck.interpret.walking import walk
 from dpcheck.tester.coupling.assignment import Assignment, Experience
+from dpcheck.tester.coupling.corners import corner_samples
 from dpcheck.tester.coupling.outcomes import THIN_BUCKET, Effort
 from dpcheck.tester.coupling.rare import Target, rare_samples
 from dpcheck.tester.coupling.shifts import FIXED, Coupling, Pair
@@ -45,6 +46,7 @@ class Plan:
     least: int
     seed: int
     ceiling: Fraction | None
+    hasty: bool = False  # any coupling within the ceiling will do
     # Samples, by the name of their row, of the traces on which another strategy failed.
     suspects: Mapping[RowName, Floats] = field(default_factory=dict)
 
@@ -127,7 +129,7 @@ class Stream:
         )
 
     def _first_batch(self, given: Floats, size: int, rng: np.random.Generator) -> Runs:
-        """Random traces, then stressed ones, then those that Z3 finds for untaken branches."""
+        """Random traces, then stressed ones, those that Z3 finds for untaken branches, corners."""
         tree = self._pair.left
         stressed = int(np.clip(size // _STRESSED_SHARE, *_STRESSED_RANGE))
         if self._plan.suspects:
@@ -145,6 +147,12 @@ class Stream:
                 break
             given = side_by_side(runs.samples, rare)
             runs = walk(tree, given.shape[1], Sampler(rng, given), random=size)
+        runs = _finished(runs)
+        corners = corner_samples(self._pair, runs)
+        if corners.size:
+            given = side_by_side(runs.samples, corners)
+            with tree.allowing(self._work // _STRESSED_SHARE):
+                runs = walk(tree, given.shape[1], Sampler(rng, given), random=size)
         return _finished(runs)
 
     def _batch(self, place: int, count: int, given: Floats) -> Runs:
@@ -181,7 +189,7 @@ class Stream:
         work = Assignment(self._pair, part, members, plan.ceiling)
         may_stop = not self._buckets.couplings and plan.least < random
         try:
-            work.serve(self._experience, plan.least if may_stop else None)
+            work.serve(self._experience, plan.least if may_stop else None, plan.hasty)
         finally:
             self.told.extend(work.told)
         self._kept.extend(work.told)

@@ -17,7 +17,7 @@ from dpcheck.interpret.sampling import Sampler
 from dpcheck.interpret.sealing import Strategy, Vocabulary
 from dpcheck.interpret.shapes import Container, Hole, Raised, describe, fill
 from dpcheck.interpret.symbolic import compile_program
-from dpcheck.interpret.traced import frame_for, sample_outputs, until_settled
+from dpcheck.interpret.traced import OutputSampler, frame_for, until_settled
 from dpcheck.interpret.walking import walk
 from dpcheck.lang.frozen import ConstantChanged
 from support.couplings import program_of
@@ -165,7 +165,7 @@ def test_early_returns_in_a_helper_merge():
 
 
 def shares(body, private, runs=40_000):
-    groups = sample_outputs(program_of(body), private, {}, runs=runs, seed=1)
+    groups = OutputSampler(program_of(body), {}).sample(private, runs=runs, seed=1)
     assert sum(group.count for group in groups) == runs
     return groups
 

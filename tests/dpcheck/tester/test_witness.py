@@ -16,7 +16,7 @@ from dpcheck.tester.events import Sample
 def lower_bound(groups_for, unit="epsilon"):
     rng = np.random.default_rng(0)
 
-    def sample(private, runs, _or_fewer):
+    def sample(private, runs, _work):
         return Sample(groups_for(private, runs, rng))
 
     lead = witness.scout(sample, (0, 1), unit, 1)
