@@ -1,7 +1,8 @@
 """Boundaries that the source does not spell out, found by bisection.
 
-The mechanism is run without noise on inputs of equal values, and its comparisons are logged.
-Between two values, or two sizes, whose logs differ there is a boundary, however it is computed.
+The mechanism is run without noise on inputs of equal values, and its comparisons and roundings
+are logged. Between two values, or two sizes, whose logs differ there is a boundary, however it is
+computed.
 """
 
 import copy
@@ -22,6 +23,7 @@ MOST_SEARCH_STEPS = 150_000
 MOST_BOUNDARIES = 40
 # Sizes between which boundaries are sought. Shorter inputs are tried anyway.
 SIZES = (6, 64, 1024)
+ROUNDINGS = ("int", "round", "math.ceil", "math.floor")
 
 
 @dataclass
@@ -44,10 +46,24 @@ class _Logging(Frame):
         self.rng.steps += 1
         if self.rng.steps > MOST_STEPS:
             raise _TooLong
+        if isinstance(node, tree.Binary) and node.op in ("//", "%"):
+            left, right = self.value(node.left), self.value(node.right)
+            result = operations.BINARY[node.op](left, right)
+            self._log_step(node, left // right if is_number(left) else None)
+            return result
         if not isinstance(node, tree.Noise):
-            return super().value(node)
+            result = super().value(node)
+            if isinstance(node, tree.Builtin) and node.name in ROUNDINGS:
+                self._log_step(node, result)
+            return result
         given = self.named(node.arguments)
         return given["p"] >= 0.5 if "p" in given else given["center"]
+
+    def _log_step(self, node: tree.Expr, step: Any) -> None:
+        """Rounding is a staircase, whose steps about 0 stand for all."""
+        if is_number(step) and step == step:
+            self.rng.outcomes.append((id(node), (step > 0) - (step < 0)))
+            self.rng.operands.append((math.nan, math.nan))
 
     def compare(self, node: tree.Compare) -> Any:
         left = self.value(node.operands[0])

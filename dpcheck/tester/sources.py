@@ -25,8 +25,10 @@ from dpcheck.tester.values import size_of
 # With a target delta and no number of pairs, this many get the traces that it takes.
 CERTIFIED_PAIRS = 1
 MOST_SIZE_BOUNDARIES = 6
+# So many numbers share an L1 distance to cross a boundary together.
+SHARING_SIZE = 16
 # The sizes and corners at which a witness is sought, if the failing pair itself shows none.
-AMPLIFYING = ((4, 2), (8, 2), (4, 1), (8, 1), (8, 0), (16, 1))
+AMPLIFYING = ((4, 2), (4, 1), (8, 2), (8, 1), (8, 0), (16, 1))
 
 
 @dataclass(frozen=True)
@@ -137,6 +139,9 @@ class PairSource:
         for size, value in crossings:
             for recipe in schedule.across(self.scope, value, size, "tie"):
                 yield self.draw(recipe, setup)
+                if isinstance(setup.relation, L1) and resolution < 1:  # many cross, by a little
+                    shared = self.scope.fit(max(size, SHARING_SIZE))
+                    yield self.draw(replace(recipe, size=shared, pattern="all"), setup)
             if size > model.recipe.size:
                 yield self.draw(replace(recipe, stranger="opposite"), setup)
 

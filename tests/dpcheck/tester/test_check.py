@@ -93,6 +93,14 @@ def whole_noise_on_a_float(value: float) -> float:
     return value + geometric(0, 1)
 
 
+def rounds_before_noise(values: list[float]) -> float:
+    return laplace(sum(round(value) for value in values), 1.0)
+
+
+def floors_before_noise(values: list[float]) -> list[float]:
+    return laplace([value // 5 for value in values], 2.0)
+
+
 @pytest.mark.parametrize(
     ("function", "neighbors"),
     [
@@ -108,6 +116,8 @@ def whole_noise_on_a_float(value: float) -> float:
         (suppresses_small_counts, "add-remove"),
         (exact_when_full, Replace(low=0, high=1)),
         (whole_noise_on_a_float, "l1"),
+        (rounds_before_noise, "l1"),
+        (floors_before_noise, "l1"),
         (asserts_on_a_value, "l1"),
         (drops_small_entries, "l1"),
         (counts_some_twice, "add-remove"),
