@@ -46,8 +46,8 @@ class Runs:
         lanes = np.asarray(lanes)
         places = np.flatnonzero(lanes) if lanes.dtype == bool else lanes.astype(np.intp, copy=False)
         tables = self.samples, self.centres, self.widths, self.values, self.holes
-        arrays = (each.take(places, axis=-1) for each in (self.leaf_of, self.forms, *tables))
-        return Runs(self.leaves, *arrays)
+        arrays: list[Any] = [self.leaf_of, self.forms, *tables]
+        return Runs(self.leaves, *(each.take(places, axis=-1) for each in arrays))
 
     @cached_property
     def keys(self) -> Keys:

@@ -302,7 +302,7 @@ def _is_unread(value: Any) -> bool:
     return type(value) is Noisy and value.op == "draw" and value.sealed is None
 
 
-def _rescalable(draw: Noisy, slope: Fraction) -> bool:
+def _rescalable(draw: Noisy, slope: Fraction | int) -> bool:
     family = draw.args[0]
     return family is Family.LAPLACE or (family.on_integers and abs(slope) == 1)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
 from itertools import chain
+from typing import TypeAlias
 
 from dpcheck.interpret.limits import LimitReached
 from dpcheck.tester import witness
@@ -20,18 +21,24 @@ from dpcheck.tester.values import size_of
 
 # A pair that failed within these traces is shrunk with as many; more would make it slow.
 MOST_SHRINKING_TRACES = 200_000
+# A replay that misses the fault with fewer traces than this is given more.
+MOST_REPLAY_TRACES = 500
 # Shrinking ends once Z3 has seen this many traces: a measure of its time that a seed repeats.
 MOST_SOLVER_TRACES = 100
 # It also ends after this many steps on new paths, as does the glancing at longer pairs.
 MOST_SHRINKING_WORK = 400_000
 MOST_GLANCING_WORK = 100_000
 # Of the pairs that were glanced at, so many are scouted, if they promise this share of the claim.
-MOST_SCOUTED = 2
+MOST_SCOUTED = 3
 WORTH_SCOUTING = 0.4
+# A longer pair is glanced at only once a short one has promised as much.
+SHORT_SIZE = 8
 # Scouting ends at an event that promises this share of the claim, or at a slow pair.
 SURE = 1.02
-# More runs tighten a bound, so an event that promises a little under the claim may yet exceed it.
-WORTH_MEASURING = 0.8
+# An event is measured if all the runs that can be afforded should show this share of the claim.
+WORTH_MEASURING = 0.85
+
+Scouted: TypeAlias = tuple[Trial, witness.Lead]
 
 
 @dataclass(frozen=True)
@@ -107,15 +114,21 @@ def _shrunk(failure: Stopped, runner: Runner, settings: Settings, hasty: bool) -
 
 
 def _explained(failure: Stopped, pair: Pair, runner: Runner) -> Stopped | None:
-    """The failure of `pair` with its least cost and unsat core, if it fails again."""
-    trial = replace(failure.trial, pair=pair)
-    result = runner.both_ways(trial, failure.traces, failure.seed, explain=True)
-    return (
-        result if isinstance(result, Stopped) and isinstance(result.outcome, NoCoupling) else None
-    )
+    """The failure of `pair` with its least cost and unsat core, if it fails again.
+
+    A few traces may miss the output at fault, so the replay gets as many as it takes to show it.
+    """
+    trial, traces = replace(failure.trial, pair=pair), failure.traces
+    while True:
+        result = runner.both_ways(trial, traces, failure.seed, explain=True)
+        if isinstance(result, Stopped):
+            return result if isinstance(result.outcome, NoCoupling) else None
+        if traces >= MOST_REPLAY_TRACES:
+            return None
+        traces *= 4
 
 
-def _leads(trials: Iterator[Trial], runner: Runner) -> Iterator[tuple[Trial, witness.Lead]]:
+def _leads(trials: Iterator[Trial], runner: Runner) -> Iterator[Scouted]:
     """Two leads at most: the best, and that of the first trial, for its lower bound."""
     distinct = _distinct(trials)
     first = next(distinct, None)
@@ -123,12 +136,12 @@ def _leads(trials: Iterator[Trial], runner: Runner) -> Iterator[tuple[Trial, wit
         return
     scouted = [(first, scout(first, runner))]
     if _share(scouted[0]) <= SURE and not scouted[0][1].slow:
-        for trial in _most_promising(distinct, runner):
+        for trial in _most_promising(distinct, scouted[0], runner):
             scouted.append((trial, scout(trial, runner)))
             if _share(scouted[-1]) > SURE:
                 break
-    best = max(scouted, key=_share)
-    if best is not scouted[0] and _share(best) > WORTH_MEASURING:
+    best = max(scouted, key=lambda each: _share(each, hoped=True))
+    if best is not scouted[0] and _share(best, hoped=True) > WORTH_MEASURING:
         yield best
     yield scouted[0]
 
@@ -141,10 +154,13 @@ def _distinct(trials: Iterator[Trial]) -> Iterator[Trial]:
             yield trial
 
 
-def _most_promising(trials: Iterator[Trial], runner: Runner) -> list[Trial]:
+def _most_promising(trials: Iterator[Trial], first: Scouted, runner: Runner) -> list[Trial]:
     """The few trials that look best at a glance."""
-    glances, work = [], runner.work + MOST_GLANCING_WORK
+    glances: list[Scouted] = []
+    work = runner.work + MOST_GLANCING_WORK
     for trial in trials:
+        if trial.size > SHORT_SIZE and max(map(_share, [first, *glances])) < WORTH_SCOUTING:
+            continue
         glances.append((trial, scout(trial, runner, glance=True)))
         if _share(glances[-1]) > SURE or glances[-1][1].slow or runner.work > work:
             break
@@ -152,11 +168,11 @@ def _most_promising(trials: Iterator[Trial], runner: Runner) -> list[Trial]:
     return [each[0] for each in best if _share(each) > WORTH_SCOUTING]
 
 
-def _share(scouted: tuple[Trial, witness.Lead]) -> float:
-    """The share of the claim that a lead promises."""
+def _share(scouted: Scouted, hoped: bool = False) -> float:
+    """The share of the claim that a lead promises, or is `hoped` to show with more runs."""
     trial, lead = scouted
     claim = trial.setup.claim_at(*trial.pair)
-    return lead.promise / claim if claim else math.inf
+    return (lead.hope if hoped else lead.promise) / claim if claim else math.inf
 
 
 def scout(trial: Trial, runner: Runner, glance: bool = False) -> witness.Lead:

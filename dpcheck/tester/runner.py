@@ -34,7 +34,7 @@ FEWEST_TRACES = 100
 # More traces may show more buckets, so a certified pair asks for this much more than it needs.
 HEADROOM = 1.1
 # Where nearly every run takes a path of its own, the engine may stop at this many traces.
-FEWEST_DISTINCT_TRACES = 16
+FEWEST_DISTINCT_TRACES = {"light": 8, "usual": 16, "deep": 16}
 # Rounding in a mechanism's own float arithmetic grows with its input. So for generated pairs, the
 # default tolerance is multiplied by a factor once the input's numbers add up to a magnitude.
 ROUNDING_FACTORS = ((10**5, 10**6), (10**2, 10**3))
@@ -132,10 +132,11 @@ class Runner:
         claim = trial.setup.claim_at(*pair)
         budget = Budget(claim, self._tolerance(trial), trial.setup.unit)
         coupler = self._coupler(trial.setup, budget, fresh=False)
+        traces = max(failure.traces, min(self._traces(trial), TRACES["usual"]))
         outcome = self._counted(
             coupler,
             pair,
-            traces=failure.traces,
+            traces=traces,
             seed=failure.seed,
             explain=False,
             hasty=hasty,
@@ -143,7 +144,7 @@ class Runner:
         )
         if not isinstance(outcome, NoCoupling):
             return None
-        ran = outcome.effort.traces if self._fewest(trial) else failure.traces
+        ran = outcome.effort.traces if self._fewest(trial) else traces
         return Stopped(trial, pair, claim, outcome, ran, failure.seed)
 
     def _counted(self, coupler: Coupler, pair: Pair, **options: Any) -> Outcome:
@@ -157,8 +158,7 @@ class Runner:
 
     def _fewest(self, trial: Trial) -> int | None:
         """The traces at which a test may stop early, if it may."""
-        exact = self._settings.traces or trial.recipe.depth == "certified"
-        return None if exact else FEWEST_DISTINCT_TRACES
+        return None if self._settings.traces else FEWEST_DISTINCT_TRACES.get(trial.recipe.depth)
 
     def _tolerance(self, trial: Trial) -> Fraction:
         tolerance = self._settings.tolerance

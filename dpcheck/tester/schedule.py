@@ -36,9 +36,9 @@ MOST_SIZES = 8
 MIXTURES = 48
 # The size of the pairs that get the most traces: the paper's, at which buckets are still few.
 DEEP_SIZE = 5
-# From this size on there is a third corner. Corners up to the likely size are tried first.
+# From this size on, the ladder has a third corner.
 THREE_CORNERS_SIZE = 8
-LIKELY_SIZE = 12
+LIKELY_SIZES = (0, 1, 2, 3, 5, 8, 12)
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ def plan(scope: Scope, rng: Random, count: int | None = None) -> list[Recipe]:
 
 def _is_likely(recipe: Recipe) -> bool:
     """Most faults show at a short corner, so those go first."""
-    return recipe.style == "tie" and recipe.depth == "usual" and recipe.size <= LIKELY_SIZE
+    return recipe.style == "tie" and recipe.depth == "usual" and recipe.size in LIKELY_SIZES
 
 
 def corner(scope: Scope, turn: int, size: int = DEEP_SIZE) -> Recipe:

@@ -9,7 +9,7 @@ Clopper-Pearson bounds in place of p and q.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
@@ -37,6 +37,8 @@ MANY_FORMS = 200
 MANY_LONG_FORMS = 8
 # Standard errors by which an event's rates are discounted while choosing among thousands.
 CAUTION = 3.5
+# About as many lie between a rate and its Clopper-Pearson bound.
+ERROR_DEVIATIONS = 5.2
 PRECISION = 1e-8  # of a bound on a probability, relative; it errs on the safe side
 ORDERS = np.array([1.001, 1.1, 1.25, 1.5, 2, 3, 4, 6, 10])
 _CHANCES = 1e-300, 1 - 1e-15  # whose logs, and those of their complements, are finite
@@ -52,6 +54,7 @@ class Lead:
     pair: Pair
     event: Event
     promise: float
+    hope: float  # the bound that `most_runs` should give
     most_runs: int  # that can be afforded on each side
     slow: bool
 
@@ -70,23 +73,34 @@ def scout(sample: Sampler, pair: Pair, unit: str, size: int, glance: bool = Fals
         most_runs = min(each.runs for each in samples)
     elif most_runs > SCOUTING[0]:
         samples = [sample(side, runs, work) for side in pair]
-    leads = []
+    found = []
     for first in (0, 1):
         often, seldom = samples[first], samples[1 - first]
         merit = _merit(often.runs, seldom.runs, unit)
-        promise, event = best_event(often, seldom, merit, conditions)
-        leads.append(Lead((pair[first], pair[1 - first]), event, promise, most_runs, slow))
-    best = max(leads, key=lambda lead: lead.promise)
-    if slow or glance or len(best.event.ranges) < 2:
-        return best
-    # A greedy search fits chance with its later conditions. Other runs show how many to keep.
-    often, seldom = (sample(side, samples[0].runs, None) for side in best.pair)
-    merit, pruned = _merit(often.runs, seldom.runs, unit), []
-    for kept in range(len(best.event.ranges)):
-        event = Event(best.event.form, best.event.ranges[: kept + 1])
-        promise = float(merit(*(np.array(side.within(event).sum()) for side in (often, seldom))))
-        pruned.append(replace(best, event=event, promise=promise))
-    return max(pruned, key=lambda lead: lead.promise)
+        found.append((*best_event(often, seldom, merit, conditions), first))
+    _, event, first = max(found, key=lambda each: each[0])
+    pair, samples = (pair[first], pair[1 - first]), [samples[first], samples[1 - first]]
+    events = [event]
+    if not slow and not glance and len(event.ranges) > 1:
+        # A greedy search fits chance with its later conditions. Other runs show how many to keep.
+        samples = [sample(side, samples[0].runs, None) for side in pair]
+        events = [Event(event.form, event.ranges[: kept + 1]) for kept in range(len(event.ranges))]
+    prospects = {each: _prospects(each, samples, most_runs, unit) for each in events}
+    event = max(events, key=prospects.__getitem__)
+    return Lead(pair, event, *prospects[event], most_runs, slow)
+
+
+def _prospects(
+    event: Event, samples: list[Sample], most_runs: int, unit: str
+) -> tuple[float, float]:
+    """The loss that `event` promises, and the bound that it is hoped to give with `most_runs`."""
+    runs = min(most_runs, LOOKS[-1])
+    promised, hoped = [], []
+    for side, sign in zip(samples, (-1, 1), strict=True):
+        hits = np.array(float(side.within(event).sum()))
+        promised.append(_wilson(hits, side.runs, sign * CAUTION))
+        hoped.append(_wilson(_wilson(hits, side.runs, sign) * runs, runs, sign * ERROR_DEVIATIONS))
+    return float(_loss(promised[0], promised[1], unit)), float(_loss(hoped[0], hoped[1], unit))
 
 
 def _merit(often_runs: int, seldom_runs: int, unit: str) -> Merit:

@@ -19,6 +19,7 @@ from dpcheck.tester.coupling.trials import Trial
 _SCOUTS, _SCOUT_LANES = 4, 192
 _LARGE_BUCKET = 100  # traces; a thinner one would too readily take another's answer
 _THRIFTY_SOLVES = 24  # buckets that go to the solver before a thrifty test stops
+_HASTY_SOLVES = 8  # after which a hasty test has failed to fail
 _BUCKETS_EXAMINED = 2  # on their edges, at some 30 ms each
 _BUCKETS_IMPROVED = 8  # when the least cost is sought, the dearest ones go to the solver
 _WORTH_IMPROVING = 0.98  # a smaller gain may only come from the slack of finitely many traces
@@ -91,7 +92,12 @@ class Assignment:
         is_news = self._attempts[0].costs.max() > experience.dearest + _SAME_COST
         if is_news and not hasty and not self.waiting():
             self._seek_cheaper_guess()
+        if hasty and 0 < len(self.waiting()) < len(self._buckets):
+            self._serve_apart(self.waiting())
+            return
         while waiting := self.waiting():
+            if hasty and len(self._solved) >= _HASTY_SOLVES:
+                return
             if least is not None and len(self._solved) >= _THRIFTY_SOLVES:
                 waiting = [bucket for bucket in waiting if self._buckets[bucket][0] < least]
                 if not waiting:
@@ -104,6 +110,19 @@ class Assignment:
         best = min(self._attempts, key=_Attempt.rank)
         if best.name in self._guesses and best.rank()[1] > 0:
             experience.best_guess = best.name
+
+    def _serve_apart(self, buckets: list[int]) -> None:
+        """Serve `buckets` alone, so that no further guess is tried on the others."""
+        rest = self._part([self._buckets[bucket] for bucket in buckets])
+        rest.told = self.told
+        rest.serve(Experience(), None, hasty=True)
+        self._solved |= {buckets[place]: found for place, found in rest.chosen().items()}
+
+    def _part(self, parts: list[Indices]) -> "Assignment":
+        """An assignment with a bucket for each of these lists of lanes."""
+        lanes = np.concatenate(parts)
+        members = np.split(np.arange(len(lanes)), np.cumsum([len(part) for part in parts])[:-1])
+        return Assignment(self._pair, self._runs.take(lanes), members, self._ceiling)
 
     def _seek_cheaper_guess(self) -> None:
         costs = self._attempts[0].costs
@@ -136,10 +155,7 @@ class Assignment:
             (self._buckets[b][:_SCOUT_LANES], self._buckets[b][-_SCOUT_LANES // 4 :])
             for b in buckets
         ]
-        parts = [np.union1d(*pair) for pair in halves]
-        lanes = np.concatenate(parts)
-        members = np.split(np.arange(len(lanes)), np.cumsum([len(part) for part in parts])[:-1])
-        scout = Assignment(self._pair, self._runs.take(lanes), members, self._ceiling)
+        scout = self._part([np.union1d(*pair) for pair in halves])
         applied = {attempt.name for attempt in self._attempts}
         for name in scout._guesses:
             hopeful = [a.valid for a in scout._attempts if a.name not in applied]

@@ -56,6 +56,8 @@ def has_one_corner(bucket: Runs) -> bool:
     leaf = bucket.leaf(0)
     if (bucket.leaf_of != bucket.leaf_of[0]).any() or leaf.opaque or leaf.merged_lines:
         return False
+    if any(node.guard for node in leaf.nodes):
+        return False
     if any(Term in (type(slot.centre), type(slot.parameter)) for slot in leaf.slots.values()):
         return False
     tests = [_affirmed(node.test) for node in leaf.nodes if node.test is not None]
@@ -78,8 +80,11 @@ def _affirmed(test: Term) -> Term:
 
 
 def _comparisons(leaf: Leaf) -> Iterator[Term]:
-    """Those at the forks of a path, then those that were merged into its output."""
-    forks = [_affirmed(node.test) for node in leaf.nodes if node.test is not None]
+    """Those at the forks of a path, then those that were merged into its output.
+
+    Guards are left out: most only mark where floats overflow.
+    """
+    forks = [_affirmed(node.test) for node in leaf.nodes if node.test and not node.guard]
     merged = subterms(*(term for _, term in leaf.terms))
     return (term for term in dict.fromkeys((*forks, *merged)) if term.op in _COMPARISONS)
 

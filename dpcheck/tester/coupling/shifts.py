@@ -145,7 +145,8 @@ def same_output(left: Runs, right: Runs) -> Flags:
     lanes = np.flatnonzero(same & (ours != theirs).any(axis=0))
     if len(lanes):
         ours, theirs = ours[:, lanes], theirs[:, lanes]
-        size = np.fmax.reduce(np.abs(left.samples[:, lanes]), axis=0, initial=0.0)
+        samples = np.concatenate((left.samples[:, lanes], right.samples[:, lanes]))
+        size = np.fmax.reduce(np.abs(samples), axis=0, initial=0.0)
         close = np.abs(ours - theirs) <= _HOLE_MARGIN * (np.abs(ours) + size)
         same[lanes] = (close | (ours == theirs) | (np.isnan(ours) & np.isnan(theirs))).all(axis=0)
     return same

@@ -25,6 +25,7 @@ from dpcheck.tester.coupling.assignment import Assignment, Experience
 from dpcheck.tester.coupling.corners import corner_samples
 from dpcheck.tester.coupling.outcomes import THIN_BUCKET, Effort
 from dpcheck.tester.coupling.rare import Target, rare_samples
+from dpcheck.tester.coupling.resolution import require_resolution
 from dpcheck.tester.coupling.shifts import FIXED, Coupling, Pair
 from dpcheck.tester.coupling.trials import Trial
 
@@ -91,6 +92,7 @@ class Stream:
         self._traces = self._draws = 0
         self._cost, self._shift, self._scale = Fraction(0), 0.0, np.inf
         self._exceptions: dict[Raised, None] = {}
+        self._abandoned = False  # a hasty test has no use for the cost
         self.rules: set[str] = set()
 
     def run(self) -> Fraction:
@@ -101,11 +103,11 @@ class Stream:
         size = given.shape[1]
         runs = self._first_batch(given, size, rng)
         self._settle(runs, size, first_visit=True)
-        if self._traces < size:
+        if self._traces < size or self._abandoned:
             return self._cost
         first, batches = runs.samples, -(-total // size)
         clean = number = 1
-        while clean < batches:
+        while clean < batches and not self._abandoned:
             if number > MAX_PASSES * batches:
                 raise LimitReached(f"the shifts did not settle in {MAX_PASSES} passes")
             place = number % batches
@@ -195,12 +197,16 @@ class Stream:
         self._kept.extend(work.told)
         for bucket, found in work.chosen().items():
             self._buckets.choose(int(bucket_of[lanes[members[bucket][0]]]), found.coupling)
+        if plan.hasty and (work.waiting() or self._traces >= plan.traces):
+            self._abandoned = True
+            return
         if waiting := work.waiting():  # the test then covers only the traces before the first
             self._buckets.counts[:], self._traces = 0, 0
             self._count(runs, bucket_of, min(random, *(int(members[b][0]) for b in waiting)))
         served = np.flatnonzero(self._buckets.choices[bucket_of[lanes]] >= 0)
         trial = work.whole_trial() or self._trial(part.take(served), bucket_of[lanes][served])
         self._account(trial, np.isfinite(trial.costs))
+        require_resolution(trial)
 
     def _trial(self, runs: Runs, bucket_of: Indices) -> Trial:
         choices = self._buckets.choices[bucket_of]

@@ -43,7 +43,7 @@ class Trial:
         self._exact: dict[int, Fraction | None] = {}
         self._pivots = Pivots.of(couplings, which) if any(c.pivots for c in couplings) else None
         moves = move_table(couplings, which, len(left.samples))
-        slack = 0.0
+        slack: Floats | float = 0.0
         if self._pivots is None:
             self.right = carry(pair.right, left, moves, pair.rng)
             valid = same_output(left, self.right)

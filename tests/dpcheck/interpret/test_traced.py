@@ -186,6 +186,23 @@ def test_integer_noise_has_its_distribution(call, weight):
         assert counts[7 + k] / group.count == pytest.approx(weight(k) / total, abs=0.01)
 
 
+@pytest.mark.parametrize(
+    ("call", "chance"),
+    [
+        ("laplace(x, 2) > 8", math.exp(-1 / 2) / 2),
+        ("geometric(x, alpha=0.5) > 7", 1 / 3),
+        ("discrete_gaussian(x, 1) == 7", 1 / math.sqrt(2 * math.pi)),
+        ("bernoulli(0.2)", 0.2),
+    ],
+)
+def test_a_lane_on_its_own_has_the_same_distribution(call, chance):
+    program = program_of(f"return [] if {call} else None")
+    tree = tree_of(program, 7, {}, Strategy(merges=False), Lessons(), compile_program(program))
+    sampler = Sampler(np.random.default_rng(1))
+    shapes = Counter(walk(tree, 1, sampler, random=1).shape(0) for _ in range(3000))
+    assert 1 - shapes[None] / 3000 == pytest.approx(chance, abs=0.03)
+
+
 def test_shapes_have_holes_for_numbers_and_keep_bools():
     groups = shares("n = x + 2 * laplace(0, 1)\nreturn {'big': n > 3, 'n': [n]}", 1)
     found = {describe(group.shape): group for group in groups}

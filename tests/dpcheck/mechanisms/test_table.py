@@ -1,6 +1,7 @@
 """Every row of the benchmark table, with default settings."""
 
 import math
+import shlex
 
 import pytest
 
@@ -35,10 +36,11 @@ def test_correct_mechanism_passes(name):
 
 
 @pytest.mark.parametrize("name", FAULTY)
-def test_faulty_mechanism_is_rejected(name):
+def test_faulty_mechanism_is_rejected_and_so_is_its_replay(name, cli):
     result = dpcheck.check(getattr(mechanisms, name), seed=0)
     assert result.verdict in ("violated", "no-coupling"), result
     assert result.counterexample.left != result.counterexample.right
+    assert cli(*shlex.split(result.counterexample.replay)[1:]).exit_code == 1
 
 
 def test_smart_sum_is_rejected_at_the_epsilon_in_the_papers_text():

@@ -51,6 +51,34 @@ def test_a_guess_that_only_floats_reject_is_heard_in_rationals(monkeypatch):
     test_the_rounding_of_a_pivots_move_is_no_overspend(seed=1)
 
 
+def test_a_pivot_from_noise_near_zero_is_judged_at_the_size_of_both_sides():
+    text = """
+        n = laplace(x, 1)
+        best = n.index(max(n))
+        return best, n[best] - max(n[i] for i in range(len(n)) if i != best)
+    """
+    pair = [1001.0, 0.0, 0.0, 0.0], [1000.0, 1.0, -1.0, 1.0]
+    assert passing_cost(text, *pair, 2, traces=2000, seed=43) == 2
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "n = geometric(x, 1)\nreturn n, x % 2 if n - x == 3 else 0",
+        "n = geometric(x, 1)\nreturn n, [x % 2] if n - x == 3 else 0",
+        "return max(geometric(x, 0.5), 2**60 + 256)",
+        "return geometric(x, 0.5) % 2",
+    ],
+)
+def test_a_leak_cannot_hide_in_noise_that_floats_lose(body):
+    assert not isinstance(one_way(body, 2**60, 2**60 + 1, 0.9), Coupled)
+
+
+@pytest.mark.parametrize("body", ["return geometric(x, 1)", "return max(0, geometric(x, 1))"])
+def test_huge_counts_pass_where_floats_decide_nothing(body):
+    assert passing_cost(body, 2**60, 2**60 + 1, 1) == 1
+
+
 def test_a_finding_names_the_least_cost_and_the_lines_in_the_core():
     text = """
         harmless = laplace(0, 1)

@@ -112,6 +112,13 @@ def test_the_solver_cannot_fit_its_shifts_to_a_thin_bucket():
     assert 1 < found.least_cost <= 1.1001
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_guess_cannot_hide_in_the_slack_of_one_trace(seed):
+    """Ten misses and two hits cost 1.1, yet nearly any such run keeps its output for free."""
+    pair = [-40.0] * 10 + [40.0] * 2, [-39.0] * 10 + [39.0] * 2
+    finding(sparse_vectors.sparse_vector_overspent, *pair, 1, traces=1, seed=seed)
+
+
 @pytest.mark.parametrize(
     "test",
     [
