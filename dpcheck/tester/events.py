@@ -6,6 +6,7 @@ output's value alone, never on whether a number came from a hole or from a const
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import TypeAlias
 
 import numpy as np
@@ -20,6 +21,7 @@ Terms: TypeAlias = tuple[tuple[Path, int], ...]  # a sum of the output's numbers
 
 # Features are rounded, so that sums which are equal over the reals are equal here.
 DECIMALS = 9
+LONG_STRETCH = 4
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Range:
     high: float
 
     def __str__(self) -> str:
-        names = (("- " if sign < 0 else "+ ") + _name(path) for path, sign in self.terms)
+        names = (("- " if sign < 0 else "+ ") + name for name, sign in _names(self.terms))
         feature = " ".join(names).removeprefix("+ ")
         low, high = f"{self.low:.15g}", f"{self.high:.15g}"
         if self.low == self.high:
@@ -41,6 +43,21 @@ class Range:
         if self.low == -np.inf:
             return f"{feature} <= {high}"
         return f"{feature} >= {low}" if self.high == np.inf else f"{low} <= {feature} <= {high}"
+
+
+def _names(terms: Terms) -> Iterator[tuple[str, int]]:
+    """Each term's name and sign. A stretch of one list with one sign is named as a sum."""
+
+    def stretch(item: tuple[int, tuple[Path, int]]) -> Hashable:
+        place, (path, sign) = item
+        return path[:-1], sum(path[-1:]) - place, sign
+
+    for _, items in groupby(enumerate(terms), stretch):
+        paths, signs = zip(*(term for _, term in items), strict=True)
+        if len(paths) < LONG_STRETCH:
+            yield from zip(map(_name, paths), signs, strict=True)
+        else:
+            yield f"sum({_name(paths[0][:-1])}[{paths[0][-1]}:{paths[-1][-1] + 1}])", signs[0]
 
 
 def _name(path: Path) -> str:
@@ -67,6 +84,7 @@ class Sample:
 
     def __init__(self, groups: Sequence[OutputGroup]) -> None:
         self.runs = sum(group.count for group in groups)
+        self.shapes = len(groups)
         self.forms: dict[str, list[slice]] = {}
         self._parts: dict[Path, list[tuple[slice, float | Floats]]] = {}
         self._columns: dict[Path, Floats] = {}

@@ -43,6 +43,7 @@ class Record:
     estimated: Witness | None = None
     crashes: dict[tuple[str, int], Crash] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    outgrown_at: int | None = None  # a size, too long to try, that the cost's rise points to
     total_traces: int = 0
     complete: bool = False
 
@@ -185,6 +186,11 @@ class Record:
                 )
         if self.settings.delta is not None and not self._certified():
             return "the mechanism refused every pair that was to meet delta; set their size"
+        if self.outgrown_at is not None:
+            return (
+                "the cost was still rising at the longest input that could be tried, and may "
+                f"exceed the claim by a size of {self.outgrown_at:,}; limit it with --max-size"
+            )
         return None
 
     def _certified(self) -> list[Passed]:

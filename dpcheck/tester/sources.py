@@ -145,6 +145,12 @@ class PairSource:
             if size > model.recipe.size:
                 yield self.draw(replace(recipe, stranger="opposite"), setup)
 
+    def lengthened(self, model: Trial, size: int) -> Iterator[Trial]:
+        """A trial like `model` at another size, and the corners of that size."""
+        corners = (schedule.corner(self.scope, turn) for turn in range(3))
+        for recipe in (model.recipe, *corners):
+            yield self.draw(replace(recipe, size=size, depth="light"), model.setup)
+
     def substitute(self, accepted: Sequence[Recipe]) -> Trial:
         """A trial in place of one that the mechanism refused: like one it accepted, if any."""
         recipe = schedule.at_random(self.scope, self._rng)

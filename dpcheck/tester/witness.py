@@ -31,10 +31,12 @@ GLANCING = 6_000, 2, 50_000
 BATCH = 200_000
 # Runs times the size of the input, at most, for one side: about a second.
 MOST_WORK = 3_000_000
+MOST_VARIED_WORK = 150_000  # where nearly every run has a shape of its own
 # A first few runs show whether they are slow, as they are if their outputs have many forms.
 PILOT_RUNS = 400
 MANY_FORMS = 200
 MANY_LONG_FORMS = 8
+VARIED_SHARE = 0.95
 # Standard errors by which an event's rates are discounted while choosing among thousands.
 CAUTION = 3.5
 # About as many lie between a rate and its Clopper-Pearson bound.
@@ -71,6 +73,9 @@ def scout(sample: Sampler, pair: Pair, unit: str, size: int, glance: bool = Fals
     slow = any(each.runs < pilot_runs or _sprawls(each, size) for each in samples)
     if slow:
         most_runs = min(each.runs for each in samples)
+    elif any(each.shapes > VARIED_SHARE * PILOT_RUNS for each in samples):
+        most_runs = max(pilot_runs, MOST_VARIED_WORK // max(size, 1))
+        samples = samples if glance else [sample(side, most_runs // 2, work) for side in pair]
     elif most_runs > SCOUTING[0]:
         samples = [sample(side, runs, work) for side in pair]
     found = []

@@ -18,6 +18,7 @@ from dpcheck.tester.coupling.trials import Trial
 # Guesses are first tried on a few lanes of a few buckets, so that a bad one wastes little.
 _SCOUTS, _SCOUT_LANES = 4, 192
 _LARGE_BUCKET = 100  # traces; a thinner one would too readily take another's answer
+_MANY_BUCKETS = 200  # too many to redo a pivot in each, only to report a lower cost
 _THRIFTY_SOLVES = 24  # buckets that go to the solver before a thrifty test stops
 _HASTY_SOLVES = 8  # after which a hasty test has failed to fail
 _BUCKETS_EXAMINED = 2  # on their edges, at some 30 ms each
@@ -128,6 +129,8 @@ class Assignment:
         costs = self._attempts[0].costs
         scouts = np.argsort(-costs)[:_SCOUTS].tolist()
         best = min(self._scout(scouts, pivots=self._ceiling is None), key=_Attempt.rank)
+        if best.name in self._pivoting and self._ceiling is not None and len(costs) > _MANY_BUCKETS:
+            return
         if best.valid.all() and best.costs.max() < costs.max() - _SAME_COST:
             self._apply(best.name)
 

@@ -29,7 +29,9 @@ def corner_samples(pair: Pair, runs: Runs) -> Floats:
     if pair.rows_of(*FIXED).all():
         return np.zeros((0, 0))
     labels = runs.keys + runs.leaf_of.astype(np.uint64)
-    starts = runs.take(np.sort(np.unique(labels, return_index=True)[1])[:_MOST_CORNERS])
+    firsts = np.sort(np.unique(labels, return_index=True)[1])
+    half = _MOST_CORNERS // 2  # the last lanes are the unusual ones
+    starts = runs.take(np.union1d(firsts[:half], firsts[-half:]))
     users: dict[Term, list[int]] = {}
     for leaf, lanes in starts.by_leaf():
         for test in _comparisons(leaf):

@@ -23,6 +23,7 @@ from dpcheck.interpret.traced import affordable
 from dpcheck.interpret.walking import walk
 from dpcheck.tester.coupling.assignment import Assignment, Experience
 from dpcheck.tester.coupling.corners import corner_samples
+from dpcheck.tester.coupling.extremes import extreme_samples
 from dpcheck.tester.coupling.outcomes import THIN_BUCKET, Effort
 from dpcheck.tester.coupling.rare import Target, rare_samples
 from dpcheck.tester.coupling.resolution import require_resolution
@@ -131,14 +132,15 @@ class Stream:
         )
 
     def _first_batch(self, given: Floats, size: int, rng: np.random.Generator) -> Runs:
-        """Random traces, then stressed ones, those that Z3 finds for untaken branches, corners."""
+        """Random traces, then stressed and extreme ones, those of untaken branches, and corners."""
         tree = self._pair.left
         stressed = int(np.clip(size // _STRESSED_SHARE, *_STRESSED_RANGE))
         if self._plan.suspects:
             table = _by_row(self._plan.suspects, tree.vocabulary)
             suspects = walk(tree, table.shape[1], Sampler(rng, table))
             given = side_by_side(given, suspects.samples)
-        given = side_by_side(given, np.zeros((0, stressed)))
+        extremes = extreme_samples(self._pair, given)
+        given = side_by_side(given, np.zeros((0, stressed)), extremes)
         with tree.allowing(self._work // _STRESSED_SHARE):
             runs = walk(tree, given.shape[1], Sampler(rng, given, size), random=size)
         tried: set[Target] = set()

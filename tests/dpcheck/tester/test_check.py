@@ -128,6 +128,25 @@ def test_leaks_that_a_few_uniform_values_miss(function, neighbors):
     assert result.verdict in ("violated", "no-coupling"), result
 
 
+def wide_noise_on_a_sum(values: list[float], scale: float) -> float:
+    return laplace(sum(values), scale)
+
+
+def wide_noise_on_a_few(values: list[float], scale: float) -> float:
+    assert len(values) < 2 * scale / 3
+    return laplace(sum(values), scale)
+
+
+def test_a_rising_cost_is_followed_to_where_it_exceeds_the_claim(monkeypatch):
+    def verdict(function, **options):
+        return check(function, epsilon=1, args={"scale": 600.5}, seed=1, **options).verdict
+
+    assert verdict(wide_noise_on_a_sum) == "no-coupling"
+    assert verdict(wide_noise_on_a_sum, max_size=600) == verdict(wide_noise_on_a_few) == "passed"
+    monkeypatch.setattr("dpcheck.tester.session.LARGEST_SIZE", 300)
+    assert verdict(wide_noise_on_a_sum) == "inconclusive"
+
+
 def mean(values: list[float]) -> float:
     return laplace(sum(values) / len(values), 1 / len(values))
 

@@ -10,7 +10,7 @@ from dpcheck.interpret.shapes import Container, Hole
 from dpcheck.interpret.traced import OutputGroup
 from dpcheck.tester import guarantee, witness
 from dpcheck.tester.coupling.outcomes import Effort
-from dpcheck.tester.events import Sample
+from dpcheck.tester.events import Range, Sample
 
 
 def lower_bound(groups_for, unit="epsilon"):
@@ -65,6 +65,12 @@ def test_a_leak_in_the_difference_of_two_outputs_is_found():
         return numbers(rng.laplace(0, 100, (runs, 1)) + np.array([0, private]))
 
     assert lower_bound(groups) > 5
+
+
+def test_a_long_sum_is_named_by_its_stretches():
+    terms = [((0, i), 1) for i in range(2, 7)] + [((0, 8), 1), ((0, 9), -1)]
+    named = "sum(output[0][2:7]) + output[0][8] - output[0][9] >= 3"
+    assert str(Range(tuple(terms), 3, math.inf)) == named
 
 
 def effort(traces, thin_mass=0.0):

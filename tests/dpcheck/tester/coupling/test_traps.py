@@ -134,6 +134,21 @@ def test_a_branch_that_no_random_trace_takes(test, leak):
     finding(f"n = laplace(x, 1)\nreturn {leak} if {test} else n", 0.0, 1.0, 1)
 
 
+@pytest.mark.parametrize(
+    "output",
+    [
+        "[laplace(v, 28) > 0 for v in x]",
+        "[i for i, v in enumerate(x) if laplace(v, 28) > 0]",
+        "[laplace(v if i % 3 else -v, 28) > 0 for i, v in enumerate(x)]",
+        "[bernoulli(0.5 + v / 56) for v in x]",
+        "[(i, laplace(v, 28)) for i, v in enumerate(x) if bernoulli(0.3)]",
+    ],
+)
+def test_many_small_costs_add_up_on_an_output_that_no_random_trace_gives(output):
+    """Each of 32 values costs up to about 1/28, and a random output under half of that."""
+    assert finding(f"return {output}", [0.0] * 32, [1.0] * 32, 1, traces=100).least_cost > 1.1
+
+
 def test_a_truncated_tail():
     finding("return x + max(-40, min(40, laplace(0, 1)))", 0.0, 1.0, 1)
 

@@ -1,0 +1,69 @@
+"""Traces in which many draws all go one way.
+
+Where each of 30 draws adds a little to the cost, the dearest output has a chance of one in a
+billion, and in random traces the additions mostly cancel. Any noise makes a fair trace.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dpcheck.interpret.draws import Family
+from dpcheck.interpret.lanes import LOST, Runs, side_by_side
+from dpcheck.interpret.sampling import Sampler
+from dpcheck.interpret.sealing import Slot
+from dpcheck.interpret.terms import Floats, Indices
+from dpcheck.interpret.walking import walk
+from dpcheck.tester.coupling.shifts import Pair, carry
+
+_MANY_DRAWS = 5  # with fewer, random traces go every way
+_FAR = 8  # widths
+# For each lopsided lane: which way its first draw goes, often a threshold, and which way the rest.
+_WAYS = np.array([(-1, -1), (1, -1), (-1, 1), (1, 1)])
+_RANDOM_LANES = 8  # show the outcomes of a coin that lie between its ends
+
+
+def extreme_samples(pair: Pair, random: Floats) -> Floats:
+    """Lopsided traces, then a telltale one. `random` has the samples of some ordinary traces."""
+    if len(pair.families) < _MANY_DRAWS:
+        return np.zeros((0, 0))
+    lopsided = walk(pair.left, len(_WAYS), _Lopsided(Sampler(pair.rng)), priced=False)
+    samples = lopsided.samples[:, lopsided.forms != LOST]
+    seen = side_by_side(random[:, : _RANDOM_LANES if Family.COIN in pair.families else 1], samples)
+    runs = walk(pair.left, seen.shape[1], Sampler(pair.rng, seen))
+    return side_by_side(samples, _telltale(pair, runs))
+
+
+@dataclass(frozen=True)
+class _Lopsided:
+    sampler: Sampler
+
+    def many(self, slot: Slot, lanes: Indices, centre: Any, width: Any) -> Floats:
+        way = _WAYS[lanes, min(slot.row, 1)]
+        sample = self.sampler.fresh(slot, lanes, centre, width)
+        if slot.law is not None:
+            sample = np.where(way > 0, slot.law.values[-1], slot.law.values[0])
+        elif slot.family is Family.UNIFORM:
+            sample = (sample + (way > 0) * (2**_FAR - 1)) / 2**_FAR
+        else:
+            sample = sample + way * np.ceil(_FAR * width)
+        return sample
+
+    def one(self, slot: Slot, lane: int, centre: float, width: float) -> float:
+        return float(self.many(slot, np.array([lane]), centre, width)[0])
+
+
+def _telltale(pair: Pair, runs: Runs) -> Floats:
+    """For each draw, that sample of `runs` which speaks most for the left input over the right."""
+    rows = len(runs.samples)
+    carried = carry(pair.right, runs, np.zeros(runs.samples.shape), pair.rng)
+    lead = runs.centres - carried.centres[:rows]  # of a coin, the log ratio itself
+    coins = pair.rows_of(Family.COIN)[:rows, None]
+    evidence = np.nan_to_num(np.where(coins, lead, lead * (runs.samples - runs.centres)))
+    telling = evidence.max(axis=1) > 0
+    if np.count_nonzero(telling) < _MANY_DRAWS:
+        return np.zeros((0, 0))
+    best = runs.samples[np.arange(rows), evidence.argmax(axis=1)]
+    sampler = Sampler(pair.rng, np.where(telling, best, np.nan)[:, None])
+    return walk(pair.left, 1, sampler, priced=False).samples
