@@ -12,7 +12,7 @@ from dpcheck.errors import InputError
 from dpcheck.tester.landmarks import LARGEST_VALUE, Landmarks
 from dpcheck.tester.layouts import DictOf, Exactly, Layout, ListOf, OneOf, TupleOf
 from dpcheck.tester.neighbors import Limit, Number, magnitude, numbers_in
-from dpcheck.tester.schedule import Recipe
+from dpcheck.tester.schedule import PER_HIT, Recipe
 
 # "Far beyond" a constant: by this factor. Sums of such values stay exact in floats.
 FAR = 1000
@@ -153,6 +153,7 @@ def _styled(recipe: Recipe, space: Space, rng: Random) -> Iterator[Number]:
     anchor, unit = recipe.anchor, space.unit
     focus = recipe.focus % max(recipe.size, 1)
     slope = rng.choice((1, -1)) * unit
+    gap = math.ceil(max(map(magnitude, (unit, *space.landmarks.scales))))
     for place in count():
         match recipe.style:
             case "tie":
@@ -165,8 +166,9 @@ def _styled(recipe: Recipe, space: Space, rng: Random) -> Iterator[Number]:
             case "peak":
                 yield anchor + (3 * slope if place == focus else 0)
             case "tail":
-                gap = math.ceil(max(map(magnitude, (unit, *space.landmarks.scales))))
                 yield anchor + recipe.sign * (gap if place >= focus else -2 * gap)
+            case "comb":
+                yield anchor + recipe.sign * 3 * (-gap if (place + 1) % PER_HIT else gap)
             case "lone":
                 yield anchor if place == focus else 0
             case "landmarks":

@@ -20,7 +20,7 @@ from dpcheck.tester.neighbors import (
     Replace,
     numbers_in,
 )
-from dpcheck.tester.schedule import Recipe
+from dpcheck.tester.schedule import PER_HIT, Recipe
 from dpcheck.tester.values import with_numbers
 
 Pair: TypeAlias = tuple[Any, Any]
@@ -59,6 +59,7 @@ def _directions(recipe: Recipe, count: int, rng: Random) -> list[Fraction]:
         "two": lambda i: 1 if i == focus else -(i == (focus + 1) % count),
         "part": lambda i: (i == focus) * 3 / 8,
         "tail": lambda i: 1 if i < focus else -1,
+        "comb": lambda i: 1 if (i + 1) % PER_HIT else -1,
         "signs": lambda i: rng.choice((1, -1)),
         "any": lambda i: rng.randint(-8, 8) / 8 or 1,
     }

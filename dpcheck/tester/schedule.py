@@ -11,8 +11,9 @@ from dpcheck.tester.neighbors import Number, magnitude
 
 # How the values of an input lie about the anchor.
 Style: TypeAlias = Literal["tie", "close", "wide", "ramp", "peak", "lone", "landmarks", "far"]
-# Used only together: the values from the focus on lie above the anchor, and move towards it.
-Tail: TypeAlias = Literal["tail"]
+# Each is both a style and a pattern. The values from the focus on, or one in every few, lie above
+# the anchor and the others below it. All move towards it.
+Hits: TypeAlias = Literal["tail", "comb"]
 # Which numbers move, and which way.
 Pattern: TypeAlias = Literal[
     "all", "against", "halves", "one", "alternate", "two", "signs", "any", "part"
@@ -38,6 +39,8 @@ MIXTURES = 48
 DEEP_SIZE = 5
 # From this size on, the ladder has a third corner.
 THREE_CORNERS_SIZE = 8
+# Values for each hit. With fewer misses, it is cheaper to move them than the threshold.
+PER_HIT = 5
 LIKELY_SIZES = (0, 1, 2, 3, 5, 8, 12)
 
 
@@ -46,9 +49,9 @@ class Recipe:
     """How to draw one pair. `focus` is the position that moves first, and `sign` its direction."""
 
     size: int
-    style: Style | Tail = "tie"
+    style: Style | Hits = "tie"
     anchor: Number = 0
-    pattern: Pattern | Tail = "all"
+    pattern: Pattern | Hits = "all"
     stranger: Stranger = "alike"
     focus: int = 0
     sign: int = 1
@@ -180,7 +183,7 @@ def _at_landmarks(scope: Scope) -> Iterator[Recipe]:
 
 
 def _about_thresholds(scope: Scope) -> Iterator[Recipe]:
-    """Corners about the other thresholds, and many misses before more hits than a limit allows."""
+    """Corners about the other thresholds, and misses before or among more hits than a limit."""
     for anchor in scope.anchors[1:]:
         for turn in range(3):
             yield replace(corner(scope, turn), anchor=anchor)
@@ -188,7 +191,9 @@ def _about_thresholds(scope: Scope) -> Iterator[Recipe]:
     if limits and not scope.sparse:
         hits = limits[-1] + 1
         for anchor, sign in product(scope.anchors[:2], (1, -1)):
-            yield Recipe(scope.fit(5 * hits), "tail", anchor, "tail", focus=-hits, sign=sign)
+            tail = Recipe(scope.fit(PER_HIT * hits), "tail", anchor, "tail", focus=-hits, sign=sign)
+            yield tail
+            yield replace(tail, style="comb", pattern="comb", depth="light")
 
 
 def _mixtures(scope: Scope, rng: Random) -> Iterator[Recipe]:

@@ -21,6 +21,7 @@ from dpcheck.lang import tree
 from dpcheck.lang.tree import Program
 from dpcheck.tester.coupling.assignment import Experience
 from dpcheck.tester.coupling.findings import Failure, from_sum, report
+from dpcheck.tester.coupling.long_runs import cost_with_long_runs
 from dpcheck.tester.coupling.outcomes import (
     Budget,
     Coupled,
@@ -154,6 +155,8 @@ class Coupler:
         result: Coupled | Failure
         try:
             result = Coupled(stream.run(), stream.effort(), tuple(sorted(stream.rules)))
+            if stream.endless:
+                result = replace(result, cost=cost_with_long_runs(pair, plan, stream, result.cost))
         except Unmatched as unmatched:
             result = Failure(unmatched, stream.effort(), stream.told)
         only_coins = set(pair.families) == {Family.COIN} and not pair.zcdp

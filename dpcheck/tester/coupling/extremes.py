@@ -4,7 +4,7 @@ Where each of 30 draws adds a little to the cost, the dearest output has a chanc
 billion, and in random traces the additions mostly cancel. Any noise makes a fair trace.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -24,30 +24,41 @@ _WAYS = np.array([(-1, -1), (1, -1), (-1, 1), (1, 1)])
 _RANDOM_LANES = 8  # show the outcomes of a coin that lie between its ends
 
 
-def extreme_samples(pair: Pair, random: Floats) -> Floats:
-    """Lopsided traces, then a telltale one. `random` has the samples of some ordinary traces."""
-    if len(pair.families) < _MANY_DRAWS:
-        return np.zeros((0, 0))
-    lopsided = walk(pair.left, len(_WAYS), _Lopsided(Sampler(pair.rng)), priced=False)
+def extreme_samples(pair: Pair, random: Floats) -> tuple[Floats, list[int]]:
+    """Lopsided traces, then a telltale one; and the lopsided ways in which a run did not end.
+
+    `random` has the samples of some ordinary traces.
+    """
+    if len(pair.families) < _MANY_DRAWS and len(pair.left.nodes) == 1:
+        return np.zeros((0, 0)), []
+    supply = Lopsided(Sampler(pair.rng), range(len(_WAYS)))
+    lopsided = walk(pair.left, len(_WAYS), supply, priced=False)
     samples = lopsided.samples[:, lopsided.forms != LOST]
+    endless = np.flatnonzero(lopsided.forms == LOST).tolist()
+    if len(pair.families) < _MANY_DRAWS:
+        return samples, endless
     seen = side_by_side(random[:, : _RANDOM_LANES if Family.COIN in pair.families else 1], samples)
     runs = walk(pair.left, seen.shape[1], Sampler(pair.rng, seen))
-    return side_by_side(samples, _telltale(pair, runs))
+    return side_by_side(samples, _telltale(pair, runs)), endless
 
 
-@dataclass(frozen=True)
-class _Lopsided:
-    sampler: Sampler
+class Lopsided:
+    """Supplies samples that are all high or all low. After so many `draws`, a lane turns about."""
+
+    def __init__(self, sampler: Sampler, ways: Sequence[int], draws: float = np.inf) -> None:
+        self._sampler, self._ways = sampler, _WAYS[list(ways)]
+        self._draws_left = np.full(len(ways), draws)
 
     def many(self, slot: Slot, lanes: Indices, centre: Any, width: Any) -> Floats:
-        way = _WAYS[lanes, min(slot.row, 1)]
-        sample = self.sampler.fresh(slot, lanes, centre, width)
+        self._draws_left[lanes] -= 1
+        way = self._ways[lanes, min(slot.row, 1)] * np.where(self._draws_left[lanes] < 0, -1, 1)
+        sample: Floats = self._sampler.fresh(slot, lanes, centre, width)
         if slot.law is not None:
-            sample = np.where(way > 0, slot.law.values[-1], slot.law.values[0])
+            sample[:] = np.where(way > 0, slot.law.values[-1], slot.law.values[0])
         elif slot.family is Family.UNIFORM:
-            sample = (sample + (way > 0) * (2**_FAR - 1)) / 2**_FAR
+            sample[:] = (sample + (way > 0) * (2**_FAR - 1)) / 2**_FAR
         else:
-            sample = sample + way * np.ceil(_FAR * width)
+            sample += way * np.ceil(_FAR * width)
         return sample
 
     def one(self, slot: Slot, lane: int, centre: float, width: float) -> float:

@@ -95,6 +95,7 @@ class Stream:
         self._exceptions: dict[Raised, None] = {}
         self._abandoned = False  # a hasty test has no use for the cost
         self.rules: set[str] = set()
+        self.endless: list[int] = []  # the lopsided ways in which a run did not end
 
     def run(self) -> Fraction:
         """The largest cost. Raises `Unmatched` if some bucket has no coupling."""
@@ -139,7 +140,7 @@ class Stream:
             table = _by_row(self._plan.suspects, tree.vocabulary)
             suspects = walk(tree, table.shape[1], Sampler(rng, table))
             given = side_by_side(given, suspects.samples)
-        extremes = extreme_samples(self._pair, given)
+        extremes, self.endless = extreme_samples(self._pair, given)
         given = side_by_side(given, np.zeros((0, stressed)), extremes)
         with tree.allowing(self._work // _STRESSED_SHARE):
             runs = walk(tree, given.shape[1], Sampler(rng, given, size), random=size)

@@ -101,6 +101,20 @@ def floors_before_noise(values: list[float]) -> list[float]:
     return laplace([value // 5 for value in values], 2.0)
 
 
+def redraws_a_thin_threshold(queries: list[float], limit: int = 5) -> list[bool]:
+    """Each hit costs 1/9 + 2/20, but only after a few misses of its own."""
+    bar, answers, hits = laplace(0, 9), [], 0
+    for query in queries:
+        if laplace(query, 20) < bar:
+            answers.append(False)
+            continue
+        answers.append(True)
+        bar, hits = laplace(0, 9), hits + 1
+        if hits == limit:
+            break
+    return answers
+
+
 @pytest.mark.parametrize(
     ("function", "neighbors"),
     [
@@ -118,6 +132,7 @@ def floors_before_noise(values: list[float]) -> list[float]:
         (whole_noise_on_a_float, "l1"),
         (rounds_before_noise, "l1"),
         (floors_before_noise, "l1"),
+        (redraws_a_thin_threshold, "linf"),
         (asserts_on_a_value, "l1"),
         (drops_small_entries, "l1"),
         (counts_some_twice, "add-remove"),

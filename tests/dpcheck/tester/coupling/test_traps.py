@@ -149,6 +149,18 @@ def test_many_small_costs_add_up_on_an_output_that_no_random_trace_gives(output)
     assert finding(f"return {output}", [0.0] * 32, [1.0] * 32, 1, traces=100).least_cost > 1.1
 
 
+REPEATS = "out = []\nwhile bernoulli(0.5){}:\n    out.append(laplace(x, {}))\nreturn out"
+
+
+def test_a_loop_without_a_bound_may_not_spend_a_little_in_each_round():
+    """No random run has 20 rounds, and it takes over 200 to exceed the claim."""
+    assert finding(REPEATS.format("", 200), 0.0, 1.0, 1).least_cost > 1
+    assert finding("n = 0\nwhile bernoulli(0.51 - x / 100):\n    n += 1\nreturn n", 0, 1, 1)
+    assert "keeps rising" in one_way(REPEATS.format("", 10**5), 0.0, 1.0, 1).reason
+    assert "keeps rising" in one_way(REPEATS.format("", 200), 0.0, 1.0, None).reason
+    assert passing_cost(REPEATS.format(" and len(out) < 200", 200), 0.0, 1.0, 1) <= 1
+
+
 def test_a_truncated_tail():
     finding("return x + max(-40, min(40, laplace(0, 1)))", 0.0, 1.0, 1)
 
