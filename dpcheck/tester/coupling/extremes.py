@@ -19,8 +19,8 @@ from dpcheck.tester.coupling.shifts import Pair, carry
 
 _MANY_DRAWS = 5  # with fewer, random traces go every way
 _FAR = 8  # widths
-# For each lopsided lane: which way its first draw goes, often a threshold, and which way the rest.
-_WAYS = np.array([(-1, -1), (1, -1), (-1, 1), (1, 1)])
+# For each lopsided lane: whether its first draw, often a threshold, is high; and the rest.
+_WAYS = ((False, False), (True, False), (False, True), (True, True))
 _RANDOM_LANES = 8  # show the outcomes of a coin that lie between its ends
 
 
@@ -46,23 +46,22 @@ class Lopsided:
     """Supplies samples that are all high or all low. After so many `draws`, a lane turns about."""
 
     def __init__(self, sampler: Sampler, ways: Sequence[int], draws: float = np.inf) -> None:
-        self._sampler, self._ways = sampler, _WAYS[list(ways)]
-        self._draws_left = np.full(len(ways), draws)
+        self._sampler, self._ways = sampler, [_WAYS[way] for way in ways]
+        self._draws_left = [draws] * len(ways)
 
     def many(self, slot: Slot, lanes: Indices, centre: Any, width: Any) -> Floats:
-        self._draws_left[lanes] -= 1
-        way = self._ways[lanes, min(slot.row, 1)] * np.where(self._draws_left[lanes] < 0, -1, 1)
-        sample: Floats = self._sampler.fresh(slot, lanes, centre, width)
-        if slot.law is not None:
-            sample[:] = np.where(way > 0, slot.law.values[-1], slot.law.values[0])
-        elif slot.family is Family.UNIFORM:
-            sample[:] = (sample + (way > 0) * (2**_FAR - 1)) / 2**_FAR
-        else:
-            sample += way * np.ceil(_FAR * width)
-        return sample
+        each = zip(*np.broadcast_arrays(lanes, centre, width), strict=True)
+        return np.array([self.one(slot, *lane) for lane in each])
 
     def one(self, slot: Slot, lane: int, centre: float, width: float) -> float:
-        return float(self.many(slot, np.array([lane]), centre, width)[0])
+        self._draws_left[lane] -= 1
+        high = self._ways[lane][slot.row > 0] == (self._draws_left[lane] >= 0)
+        if slot.law is not None:
+            return float(slot.law.values[-1 if high else 0])
+        sample = self._sampler.one(slot, lane, centre, width)
+        if slot.family is Family.UNIFORM:
+            return (sample + high * (_FAR**2 - 1)) / _FAR**2
+        return sample + float(np.ceil(_FAR * width)) * (1 if high else -1)
 
 
 def _telltale(pair: Pair, runs: Runs) -> Floats:
