@@ -169,6 +169,10 @@ def _styled(recipe: Recipe, space: Space, rng: Random) -> Iterator[Number]:
                 yield anchor + recipe.sign * (gap if place >= focus else -2 * gap)
             case "comb":
                 yield anchor + recipe.sign * 3 * (-gap if (place + 1) % PER_HIT else gap)
+            case "zigzag":
+                yield (-1) ** place * far_beyond(space)
+            case "outlier":
+                yield (1 if place == focus else -1) * far_beyond(space)
             case "lone":
                 yield anchor if place == focus else 0
             case "landmarks":

@@ -14,6 +14,8 @@ Style: TypeAlias = Literal["tie", "close", "wide", "ramp", "peak", "lone", "land
 # Each is both a style and a pattern. The values from the focus on, or one in every few, lie above
 # the anchor and the others below it. All move towards it.
 Hits: TypeAlias = Literal["tail", "comb"]
+# Values far out on both sides: in turn, or the focus against all the others.
+Split: TypeAlias = Literal["zigzag", "outlier"]
 # Which numbers move, and which way.
 Pattern: TypeAlias = Literal[
     "all", "against", "halves", "one", "alternate", "two", "signs", "any", "part"
@@ -49,7 +51,7 @@ class Recipe:
     """How to draw one pair. `focus` is the position that moves first, and `sign` its direction."""
 
     size: int
-    style: Style | Hits = "tie"
+    style: Style | Hits | Split = "tie"
     anchor: Number = 0
     pattern: Pattern | Hits = "all"
     stranger: Stranger = "alike"
@@ -84,7 +86,7 @@ def plan(scope: Scope, rng: Random, count: int | None = None) -> list[Recipe]:
     """The default recipes, or exactly `count` that span the same sizes."""
     ladder = list(_ladder(scope, rng))
     probes = [*_at_landmarks(scope), *_about_thresholds(scope), *_sweep(scope), *_beyond(scope)]
-    probes += _mixtures(scope, rng)
+    probes += [*_displacing(scope), *_mixtures(scope, rng)]
     if count is None:
         deep = replace(corner(scope, 0), size=scope.fit(3), depth="deep")
         recipes = [*ladder, *probes, deep]
@@ -209,6 +211,16 @@ def _sweep(scope: Scope) -> Iterator[Recipe]:
         size = scope.fit(SWEPT_SIZE)
         for focus in range(min(size, SWEPT_SIZE)):
             yield Recipe(size, "close", scope.anchors[0], "one", focus=focus, depth="light")
+
+
+def _displacing(scope: Scope) -> Iterator[Recipe]:
+    """A record at one end displaces its opposite, in code that keeps only some positions."""
+    if scope.sparse:
+        known = [size + 2 for size in scope.landmarks.sizes if size + 2 < LARGEST_SIZE]
+        size = scope.fit(max([SWEPT_SIZE, *known[-1:]]))
+        yield Recipe(size, "zigzag", pattern="one", depth="light")
+        for focus in (0, -1):
+            yield Recipe(size, "outlier", pattern="one", focus=focus, depth="light")
 
 
 def _beyond(scope: Scope) -> Iterator[Recipe]:

@@ -101,6 +101,14 @@ def floors_before_noise(values: list[float]) -> list[float]:
     return laplace([value // 5 for value in values], 2.0)
 
 
+def keeps_the_first_ten(values: list[float]) -> float:
+    return laplace(sum(max(-1, min(1, value)) for value in values[:10]), 1.9)
+
+
+def keeps_every_other(values: list[int]) -> float:
+    return laplace(sum(max(0, min(1, value)) for value in values[::2]), 10.0)
+
+
 def redraws_a_thin_threshold(queries: list[float], limit: int = 5) -> list[bool]:
     """Each hit costs 1/9 + 2/20, but only after a few misses of its own."""
     bar, answers, hits = laplace(0, 9), [], 0
@@ -133,6 +141,8 @@ def redraws_a_thin_threshold(queries: list[float], limit: int = 5) -> list[bool]
         (rounds_before_noise, "l1"),
         (floors_before_noise, "l1"),
         (redraws_a_thin_threshold, "linf"),
+        (keeps_the_first_ten, "add-remove"),
+        (keeps_every_other, "add-remove"),
         (asserts_on_a_value, "l1"),
         (drops_small_entries, "l1"),
         (counts_some_twice, "add-remove"),
