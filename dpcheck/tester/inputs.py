@@ -18,7 +18,7 @@ from dpcheck.tester.schedule import PER_HIT, Recipe
 FAR = 1000
 # Random values are multiples of a power of two, about this fraction of their spread.
 GRID = 256
-# Lists inside lists are this long at most, unless the code names another small length.
+# Lists inside lists are this long at most, unless the code or the recipe names another length.
 INNER_SIZE = 3
 LONGEST_INNER = 8
 # The share of the values out of range that are moved to its end.
@@ -87,7 +87,7 @@ class Drawer:
         self._words = (*space.landmarks.words, "a", "b", "c")
         self._stand_ins: dict[tuple[Number, Slot], Number] = {}
         lengths = [n for n in space.landmarks.sizes if 0 < n <= LONGEST_INNER]
-        self._inner = rng.choice([INNER_SIZE, INNER_SIZE, 2, *lengths])
+        self._inner = recipe.inner or rng.choice([INNER_SIZE, INNER_SIZE, 2, *lengths])
         self.numbers = _styled(recipe, space, rng)
 
     def draw(self, space: Space, size: int | None = None) -> Any:
@@ -172,7 +172,7 @@ def _styled(recipe: Recipe, space: Space, rng: Random) -> Iterator[Number]:
             case "zigzag":
                 yield (-1) ** place * far_beyond(space)
             case "outlier":
-                yield (1 if place == focus else -1) * far_beyond(space)
+                yield (1 if place == focus else -1) * recipe.sign * far_beyond(space)
             case "lone":
                 yield anchor if place == focus else 0
             case "landmarks":

@@ -97,11 +97,19 @@ def _generic(name: str, parts: list[ast.expr]) -> Layout:
     raise ValueError("not a layout")
 
 
+def nesting(layout: Layout) -> int:
+    """How many lists and dicts lie inside one another, at most."""
+    match layout:
+        case ListOf(item=part) | DictOf(value=part):
+            return 1 + nesting(part)
+        case TupleOf(fields=parts) | OneOf(options=parts):
+            return max(map(nesting, parts), default=0)
+    return 0
+
+
 def is_sized(layout: Layout) -> bool:
     """Whether values of this layout come in different sizes."""
-    if isinstance(layout, TupleOf | OneOf):
-        return any(map(is_sized, layout.fields if isinstance(layout, TupleOf) else layout.options))
-    return isinstance(layout, ListOf | DictOf)
+    return nesting(layout) > 0
 
 
 def conform(value: Any, layout: Layout | None, place: str) -> Any:

@@ -26,6 +26,7 @@ from dpcheck.tester.values import brief
 USEFUL_DELTA = 0.1
 # An estimate is said to grow if the longer half of the sizes needs this much more.
 GROWTH = Fraction(5, 4)
+FEW = 8  # forms of output, or draws in a run
 
 
 @dataclass
@@ -54,6 +55,13 @@ class Record:
                 self.crashes.setdefault((raised.kind, raised.line), _crash(side, raised))
         if passed.trial.pair[0] != passed.trial.pair[1] or self.settings.pair is not None:
             self.passes.append(passed)
+
+    def has_few_forms(self) -> bool:
+        """Whether the outputs took few forms on every pair, which makes a pair cheap to test."""
+        return all(effort.buckets <= FEW for each in self.passes for effort in each.efforts)
+
+    def has_few_draws(self) -> bool:
+        return all(effort.draws <= FEW for each in self.passes for effort in each.efforts)
 
     def note_scope(self, source: PairSource) -> None:
         """Note what the pairs of `source` assume, or cannot reach."""
@@ -173,13 +181,13 @@ class Record:
             return f"{out_of_time(self.settings)} after {len(self.passes)} pairs had passed{where}"
         if not self.passes and not self.refused:
             return "no two different inputs are neighbours, at these types, sizes and limits"
-        ran = {(id(each.trial.setup), each.trial.size) for each in self.passes}
+        ran = {(id(each.trial.setup), each.trial.extent) for each in self.passes}
         for stopped in reversed(self.refused):
             side, raised = _refusal(stopped)
             if not any(id(stopped.trial.setup) == setup for setup, _ in ran):
                 where = f" with {brief(dict(stopped.trial.setup.chosen))}" if self.passes else ""
                 return f"no pair ran{where}: on {brief(side)} the mechanism raised {raised}"
-            if not raised.deliberate and (id(stopped.trial.setup), stopped.trial.size) in ran:
+            if not raised.deliberate and (id(stopped.trial.setup), stopped.trial.extent) in ran:
                 return (
                     f"on {brief(side)} the mechanism raised {raised}, but not on other inputs of "
                     "that size, so the crash itself may tell neighbours apart"
@@ -189,7 +197,8 @@ class Record:
         if self.outgrown_at is not None:
             return (
                 "the cost was still rising at the longest input that could be tried, and may "
-                f"exceed the claim by a size of {self.outgrown_at:,}; limit it with --max-size"
+                f"exceed the claim by a size of {self.outgrown_at:,}; assert a bound on the size, "
+                "or give --max-size"
             )
         return None
 

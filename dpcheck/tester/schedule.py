@@ -29,6 +29,8 @@ Depth: TypeAlias = Literal["light", "usual", "deep", "certified"]
 LADDER = {0: 1, 1: 3, 2: 5, 3: 6, 4: 5, 5: 5, 6: 4, 8: 4, 12: 4, 16: 2, 24: 3, 32: 1}
 # Sizes for a mechanism that has needed little of the solver, as element-wise noise does.
 LONG_SIZES = (64, 100)
+# Lengths of the lists inside a list. The last is a long size.
+INNER_SIZES = (12, 32, 100)
 # Every position of an input of this size moves in turn, where only a few may move at once.
 SWEPT_SIZE = 24
 # Any whole constant up to this may be a size in disguise. Known sizes are followed further.
@@ -59,6 +61,7 @@ class Recipe:
     sign: int = 1
     depth: Depth = "usual"
     only_if_cheap: bool = False
+    inner: int | None = None  # the length of lists inside the input, if they are to be long
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,7 @@ class Scope:
     max_size: int | None  # None: the ladder, and beyond it where the code's constants lead
     sparse: bool  # whether only a few positions differ between neighbours
     reach: int = 0  # a size that the ladder is to climb to, unless there is a `max_size`
+    nested: bool = False  # whether the input is a list of lists, or the like
 
     @property
     def anchors(self) -> tuple[Number, ...]:
@@ -86,7 +90,7 @@ def plan(scope: Scope, rng: Random, count: int | None = None) -> list[Recipe]:
     """The default recipes, or exactly `count` that span the same sizes."""
     ladder = list(_ladder(scope, rng))
     probes = [*_at_landmarks(scope), *_about_thresholds(scope), *_sweep(scope), *_beyond(scope)]
-    probes += [*_displacing(scope), *_mixtures(scope, rng)]
+    probes += [*_displacing(scope), *_long_inside(scope), *_mixtures(scope, rng)]
     if count is None:
         deep = replace(corner(scope, 0), size=scope.fit(3), depth="deep")
         recipes = [*ladder, *probes, deep]
@@ -214,13 +218,23 @@ def _sweep(scope: Scope) -> Iterator[Recipe]:
 
 
 def _displacing(scope: Scope) -> Iterator[Recipe]:
-    """A record at one end displaces its opposite, in code that keeps only some positions."""
+    """Records among their opposites, for code that keeps only some positions, or compares them."""
     if scope.sparse:
         known = [size + 2 for size in scope.landmarks.sizes if size + 2 < LARGEST_SIZE]
         size = scope.fit(max([SWEPT_SIZE, *known[-1:]]))
         yield Recipe(size, "zigzag", pattern="one", depth="light")
-        for focus in (0, -1):
-            yield Recipe(size, "outlier", pattern="one", focus=focus, depth="light")
+        for focus, sign in ((0, 1), (-1, 1), (size // 2, -1)):
+            yield Recipe(size, "outlier", pattern="one", focus=focus, sign=sign, depth="light")
+
+
+def _long_inside(scope: Scope) -> Iterator[Recipe]:
+    """A few long inner lists, as when one person has many rows."""
+    known = [size + 1 for size in scope.landmarks.sizes if 2 < size < LARGEST_SIZE]
+    for inner in dict.fromkeys((*INNER_SIZES, *known[-MOST_SIZES:])) if scope.nested else ():
+        optional = inner == INNER_SIZES[-1]
+        for turn in range(3):
+            recipe = replace(corner(scope, turn, 2), depth="light", only_if_cheap=optional)
+            yield replace(recipe, inner=inner)
 
 
 def _beyond(scope: Scope) -> Iterator[Recipe]:

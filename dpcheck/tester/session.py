@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import chain
 from typing import get_args
 
 from dpcheck.errors import InputError
@@ -12,13 +13,13 @@ from dpcheck.lang import Mechanism
 from dpcheck.tester import findings
 from dpcheck.tester.claims import make_setups
 from dpcheck.tester.coupling.outcomes import Excluded, Inconclusive
-from dpcheck.tester.growth import rising_cost
+from dpcheck.tester.follow_ups import LONGEST_DRAWN_SIZE, longer, reversed_steps
 from dpcheck.tester.landmarks import draws_from
 from dpcheck.tester.layouts import Layout, ListOf, parse_layout
 from dpcheck.tester.options import Settings
 from dpcheck.tester.record import Record
 from dpcheck.tester.runner import Passed, Runner
-from dpcheck.tester.schedule import LARGEST_SIZE, Depth
+from dpcheck.tester.schedule import Depth
 from dpcheck.tester.sources import PairSource, Trial
 
 # After this many pairs without an answer, further ones are unlikely to give one.
@@ -27,11 +28,6 @@ MOST_DOUBTS = 4
 SUBSTITUTES = 4
 # If the mechanism refuses most pairs, others are drawn until this many have run.
 ENOUGH_PAIRS = 30
-# Inputs longer than this are tried only if the mechanism makes few draws, whatever its input.
-LONGEST_DRAWN_SIZE = 2_500
-FEW_DRAWS = 8
-# A rising cost is followed up to this size, if the outputs take many forms.
-LONGEST_COSTLY_SIZE = 256
 
 
 class Session:
@@ -101,7 +97,8 @@ class Session:
             yield from (
                 each for each in further if self._worth_running(each) and _is_new(each, seen)
             )
-            yield from (each for each in self._longer(source) if _is_new(each, seen))
+            grown = (longer(record, source, inner) for inner in (False, True))
+            yield from (t for t in chain(*grown, reversed_steps(record)) if _is_new(t, seen))
         if settings.delta is not None:
             return
         wanted = settings.pairs or ENOUGH_PAIRS
@@ -110,36 +107,13 @@ class Session:
             if len(record.passes) < wanted and self._worth_running(trial) and _is_new(trial, seen):
                 yield trial
 
-    def _longer(self, source: PairSource) -> Iterator[Trial]:
-        """Ever longer pairs, for as long as the cost rises with the size."""
-        record, cheap, tried = self.record, self._has_few_forms(), 0
-        longest = LARGEST_SIZE if self._has_few_draws() else LONGEST_DRAWN_SIZE
-        doubled = 2 * max(each.trial.recipe.size for each in record.passes)
-        longest = max(longest if cheap else LONGEST_COSTLY_SIZE, doubled)
-        bounded = source.scope.max_size is not None
-        while trend := rising_cost(record.passes, cheap):
-            size = source.scope.fit(trend.size if bounded else min(trend.size, longest))
-            passed = max(each.trial.recipe.size for each in record.passes)
-            if size <= max(tried, passed):
-                refused = any(each.trial.recipe.size > passed for each in record.refused)
-                record.outgrown_at = None if bounded or refused else trend.size
-                return
-            tried = size
-            yield from source.lengthened(trend.trial, size)
-
-    def _has_few_forms(self) -> bool:
-        return all(e.buckets <= FEW_DRAWS for each in self.record.passes for e in each.efforts)
-
-    def _has_few_draws(self) -> bool:
-        return all(e.draws <= FEW_DRAWS for each in self.record.passes for e in each.efforts)
-
     def _worth_running(self, trial: Trial) -> bool:
         if trial.pair[0] == trial.pair[1] and trial.size and self._settings.pair is None:
             return False  # an empty input is still run, to see whether it crashes
         if trial.recipe.only_if_cheap:
-            return self._has_few_forms()
+            return self.record.has_few_forms()
         wanted = max(self._settings.min_size, self._settings.max_size or 0, LONGEST_DRAWN_SIZE)
-        if trial.recipe.size > wanted and not self._has_few_draws():
+        if trial.recipe.size > wanted and not self.record.has_few_draws():
             self.record.note_untried(trial.recipe.size)
             return False
         return True

@@ -14,7 +14,7 @@ from dpcheck.tester.callbacks import own_pairs
 from dpcheck.tester.claims import DAS_SIZE, Setup, das_roles
 from dpcheck.tester.inputs import Space, search_grid, tied_input
 from dpcheck.tester.landmarks import Landmarks, find_landmarks
-from dpcheck.tester.layouts import Layout, conform, is_sized, parse_layout
+from dpcheck.tester.layouts import Layout, conform, is_sized, nesting, parse_layout
 from dpcheck.tester.moves import Pair, draw_pair
 from dpcheck.tester.neighbors import L1, AddRemove, Linf, Pairs, PerElement
 from dpcheck.tester.options import MOST_PAIRS, Settings
@@ -42,6 +42,11 @@ class Trial:
     @property
     def size(self) -> int:
         return max(map(size_of, self.pair))
+
+    @property
+    def extent(self) -> tuple[int, int | None]:
+        """The size, and that of the inner lists if they were made long."""
+        return self.size, self.recipe.inner
 
     @property
     def identity(self) -> tuple[int, frozenset[str]]:
@@ -90,7 +95,8 @@ class PairSource:
             least = most = len(relation.bounds)
         if not is_sized(self._layout):
             least, most = 1, 1
-        return Scope(self._marks[id(setup)], least, most, sparse=not dense)
+        nested = nesting(self._layout) == 2 and not isinstance(relation, PerElement)
+        return Scope(self._marks[id(setup)], least, most, sparse=not dense, nested=nested)
 
     def planned(self) -> tuple[int, Iterator[Trial]]:
         """How many trials are planned, and the trials, which are drawn when they are needed."""
@@ -146,7 +152,10 @@ class PairSource:
                 yield self.draw(replace(recipe, stranger="opposite"), setup)
 
     def lengthened(self, model: Trial, size: int) -> Iterator[Trial]:
-        """A trial like `model` at another size, and the corners of that size."""
+        """A trial like `model` at another size, or with inner lists of it; then its corners."""
+        if model.recipe.inner:
+            yield self.draw(replace(model.recipe, inner=size), model.setup)
+            return
         corners = (schedule.corner(self.scope, turn) for turn in range(3))
         for recipe in (model.recipe, *corners):
             yield self.draw(replace(recipe, size=size, depth="light"), model.setup)

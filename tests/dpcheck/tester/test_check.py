@@ -109,6 +109,20 @@ def keeps_every_other(values: list[int]) -> float:
     return laplace(sum(max(0, min(1, value)) for value in values[::2]), 10.0)
 
 
+def many_rows_a_person(people: list[list[float]]) -> float:
+    return laplace(sum(max(0, min(1, value)) for rows in people for value in rows), 250.5)
+
+
+def above_the_mean(values: list[float]) -> float:
+    return laplace(sum(1 for value in values if value * len(values) > sum(values)), 10.0)
+
+
+def weights_of_both_signs(values: list[float]) -> float:
+    assert len(values) == 12
+    weights = [1, 1, -1, 1, -1, -1, -1, 1, 1, 1, -1, 1]
+    return laplace(sum(weights[i] * values[i] for i in range(12)), 11.0)
+
+
 def redraws_a_thin_threshold(queries: list[float], limit: int = 5) -> list[bool]:
     """Each hit costs 1/9 + 2/20, but only after a few misses of its own."""
     bar, answers, hits = laplace(0, 9), [], 0
@@ -143,6 +157,9 @@ def redraws_a_thin_threshold(queries: list[float], limit: int = 5) -> list[bool]
         (redraws_a_thin_threshold, "linf"),
         (keeps_the_first_ten, "add-remove"),
         (keeps_every_other, "add-remove"),
+        (many_rows_a_person, "add-remove"),
+        (above_the_mean, "add-remove"),
+        (weights_of_both_signs, "linf"),
         (asserts_on_a_value, "l1"),
         (drops_small_entries, "l1"),
         (counts_some_twice, "add-remove"),
@@ -168,7 +185,7 @@ def test_a_rising_cost_is_followed_to_where_it_exceeds_the_claim(monkeypatch):
 
     assert verdict(wide_noise_on_a_sum) == "no-coupling"
     assert verdict(wide_noise_on_a_sum, max_size=600) == verdict(wide_noise_on_a_few) == "passed"
-    monkeypatch.setattr("dpcheck.tester.session.LARGEST_SIZE", 300)
+    monkeypatch.setattr("dpcheck.tester.follow_ups.LARGEST_SIZE", 300)
     assert verdict(wide_noise_on_a_sum) == "inconclusive"
 
 
