@@ -156,6 +156,7 @@ def test_a_loop_without_a_bound_may_not_spend_a_little_in_each_round():
     """No random run has 20 rounds, and it takes over 200 to exceed the claim."""
     assert finding(REPEATS.format("", 200), 0.0, 1.0, 1).least_cost > 1
     assert finding("n = 0\nwhile bernoulli(0.51 - x / 100):\n    n += 1\nreturn n", 0, 1, 1)
+    assert finding(REPEATS.format("", 200).replace("[]", "laplace([x] * 20, 40)"), 0.0, 1.0, 1)
     assert "keeps rising" in one_way(REPEATS.format("", 10**5), 0.0, 1.0, 1).reason
     assert "keeps rising" in one_way(REPEATS.format("", 200), 0.0, 1.0, None).reason
     assert passing_cost(REPEATS.format(" and len(out) < 200", 200), 0.0, 1.0, 1) <= 1
