@@ -83,7 +83,8 @@ class Drawer:
         self.slots: list[Slot] = []
         self._rng, self._far = rng, far_beyond(space)
         # Ranges are often open at the top, where a cluster would be wasted.
-        self._is_cluster = recipe.style == "tie" and recipe.depth != "light" and recipe.size > 3
+        matters = recipe.depth == "deep" or (recipe.depth != "light" and recipe.size > 3)
+        self._is_cluster = recipe.style == "tie" and matters
         self._words = (*space.landmarks.words, "a", "b", "c")
         self._stand_ins: dict[tuple[Number, Slot], Number] = {}
         lengths = [n for n in space.landmarks.sizes if 0 < n <= LONGEST_INNER]

@@ -18,7 +18,7 @@ from dpcheck.interpret.walking import walk
 from dpcheck.tester.coupling.shifts import Pair, carry
 
 _MANY_DRAWS = 5  # with fewer, random traces go every way
-_FAR = 8  # widths
+FAR = 8  # widths
 # For each lopsided lane: whether its first draw, often a threshold, is high; and the rest.
 _WAYS = ((False, False), (True, False), (False, True), (True, True))
 _RANDOM_LANES = 8  # show the outcomes of a coin that lie between its ends
@@ -60,8 +60,8 @@ class Lopsided:
             return float(slot.law.values[-1 if high else 0])
         sample = self._sampler.one(slot, lane, centre, width)
         if slot.family is Family.UNIFORM:
-            return (sample + high * (_FAR**2 - 1)) / _FAR**2
-        return sample + float(np.ceil(_FAR * width)) * (1 if high else -1)
+            return (sample + high * (FAR**2 - 1)) / FAR**2
+        return sample + float(np.ceil(FAR * width)) * (1 if high else -1)
 
 
 def _telltale(pair: Pair, runs: Runs) -> Floats:

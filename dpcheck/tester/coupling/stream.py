@@ -24,6 +24,7 @@ from dpcheck.interpret.walking import walk
 from dpcheck.tester.coupling.assignment import Assignment, Experience
 from dpcheck.tester.coupling.corners import corner_samples
 from dpcheck.tester.coupling.extremes import extreme_samples
+from dpcheck.tester.coupling.greedy import greedy_samples
 from dpcheck.tester.coupling.outcomes import THIN_BUCKET, Effort
 from dpcheck.tester.coupling.rare import Target, rare_samples
 from dpcheck.tester.coupling.resolution import require_resolution
@@ -37,6 +38,7 @@ MAX_PASSES = 20  # over the stream; two or three are usual
 # A step takes about 5 microseconds.
 _WORK_PER_ROOT_TRACE = 180
 _STRESSED_SHARE, _STRESSED_RANGE = 4, (4, 1024)  # one stressed trace for so many random ones
+_THOROUGH_TRACES = 50_000  # a test of so many, or one that is not thrifty, gets a greedy trace
 _RARE_ROUNDS = 3  # a rare branch may hide another
 
 
@@ -141,6 +143,8 @@ class Stream:
             suspects = walk(tree, table.shape[1], Sampler(rng, table))
             given = side_by_side(given, suspects.samples)
         extremes, self.endless = extreme_samples(self._pair, given)
+        if 1 < self._plan.traces == self._plan.least or self._plan.traces >= _THOROUGH_TRACES:
+            extremes = side_by_side(extremes, greedy_samples(self._pair))
         given = side_by_side(given, np.zeros((0, stressed)), extremes)
         with tree.allowing(self._work // _STRESSED_SHARE):
             runs = walk(tree, given.shape[1], Sampler(rng, given, size), random=size)

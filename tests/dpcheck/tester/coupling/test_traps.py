@@ -149,6 +149,23 @@ def test_many_small_costs_add_up_on_an_output_that_no_random_trace_gives(output)
     assert finding(f"return {output}", [0.0] * 32, [1.0] * 32, 1, traces=100).least_cost > 1.1
 
 
+def test_one_path_down_a_tree_adds_up_a_cost_at_each_level():
+    """A point's cell splits with a chance of 0.07, and each of its 12 splits costs 0.1."""
+    text = """
+        leaves, cells = [], [(0.0, 1.0)]
+        while cells:
+            low, high = cells.pop()
+            count = sum(1 for point in x if low <= point < high)
+            if high - low > 2**-12 and laplace(count, 10) > 20:
+                cells += [(low, (low + high) / 2), ((low + high) / 2, high)]
+            else:
+                leaves.append(low)
+        return leaves
+    """
+    found = finding(text, [0.3], [], 1.15, traces=50, min_traces=None)
+    assert found.least_cost == pytest.approx(1.2)
+
+
 REPEATS = "out = []\nwhile bernoulli(0.5){}:\n    out.append(laplace(x, {}))\nreturn out"
 
 
