@@ -89,11 +89,11 @@ def reversed_steps(record: Record) -> Iterator[Trial]:
 
     This finds the worst neighbour of a linear query, whatever the signs of its weights.
     """
+    if not isinstance(record.setups[0].relation, Linf | PerElement) or not record.has_few_forms():
+        return
     short = [each for each in record.passes if len(_numbers(each.trial)[0]) <= MOST_REVERSED]
     best = max(short, key=lambda each: (_share(each), each.trial.size), default=None)
-    if best is None or not 0 < _share(best) < 1 or not record.has_few_forms():
-        return
-    if not isinstance(best.trial.setup.relation, Linf | PerElement):
+    if best is None or not 0 < _share(best) < 1:
         return
     for place in range(len(_numbers(best.trial)[0])):
         trial, (ours, theirs) = best.trial, _numbers(best.trial)

@@ -89,7 +89,7 @@ class Drawer:
         self._stand_ins: dict[tuple[Number, Slot], Number] = {}
         lengths = [n for n in space.landmarks.sizes if 0 < n <= LONGEST_INNER]
         self._inner = recipe.inner or rng.choice([INNER_SIZE, INNER_SIZE, 2, *lengths])
-        self.numbers = _styled(recipe, space, rng)
+        self.numbers = _styled(recipe, space, self._far, rng)
 
     def draw(self, space: Space, size: int | None = None) -> Any:
         """A value of `space`, with the next of `numbers`. Inner containers all have one size."""
@@ -150,7 +150,7 @@ class Drawer:
         return 2 * end - value
 
 
-def _styled(recipe: Recipe, space: Space, rng: Random) -> Iterator[Number]:
+def _styled(recipe: Recipe, space: Space, far: int, rng: Random) -> Iterator[Number]:
     anchor, unit = recipe.anchor, space.unit
     focus = recipe.focus % max(recipe.size, 1)
     slope = rng.choice((1, -1)) * unit
@@ -171,15 +171,15 @@ def _styled(recipe: Recipe, space: Space, rng: Random) -> Iterator[Number]:
             case "comb":
                 yield anchor + recipe.sign * 3 * (-gap if (place + 1) % PER_HIT else gap)
             case "zigzag":
-                yield (-1) ** place * far_beyond(space)
+                yield (-1) ** place * far
             case "outlier":
-                yield (1 if place == focus else -1) * recipe.sign * far_beyond(space)
+                yield (1 if place == focus else -1) * recipe.sign * far
             case "lone":
                 yield anchor if place == focus else 0
             case "landmarks":
                 yield near_a_landmark(space, rng)
             case "far":
-                yield recipe.sign * (far_beyond(space) + rng.randrange(3))
+                yield recipe.sign * (far + rng.randrange(3))
 
 
 def tied_input(space: Space, size: int, value: float) -> Any:

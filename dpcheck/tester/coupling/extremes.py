@@ -15,7 +15,7 @@ from dpcheck.interpret.sampling import Sampler
 from dpcheck.interpret.sealing import Slot
 from dpcheck.interpret.terms import Floats, Indices
 from dpcheck.interpret.walking import walk
-from dpcheck.tester.coupling.shifts import Pair, carry
+from dpcheck.tester.coupling.shifts import Pair, carry_unmoved
 
 _MANY_DRAWS = 5  # with fewer, random traces go every way
 FAR = 8  # widths
@@ -67,7 +67,7 @@ class Lopsided:
 def _telltale(pair: Pair, runs: Runs) -> Floats:
     """For each draw, that sample of `runs` which speaks most for the left input over the right."""
     rows = len(runs.samples)
-    carried = carry(pair.right, runs, np.zeros(runs.samples.shape), pair.rng)
+    carried = carry_unmoved(pair, runs)
     lead = runs.centres - carried.centres[:rows]  # of a coin, the log ratio itself
     coins = pair.rows_of(Family.COIN)[:rows, None]
     evidence = np.nan_to_num(np.where(coins, lead, lead * (runs.samples - runs.centres)))

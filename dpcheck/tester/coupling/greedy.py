@@ -12,7 +12,7 @@ from dpcheck.interpret.sampling import Sampler
 from dpcheck.interpret.terms import Floats
 from dpcheck.interpret.walking import walk
 from dpcheck.tester.coupling.extremes import FAR
-from dpcheck.tester.coupling.shifts import Pair, carry
+from dpcheck.tester.coupling.shifts import Pair, carry_unmoved
 
 _MOST_CHOICES = 64
 _MOST_WORK = 60_000  # steps spent on new paths
@@ -21,10 +21,12 @@ _MOST_WORK = 60_000  # steps spent on new paths
 def greedy_samples(pair: Pair) -> Floats:
     """The samples of the trace, as far as it could be chosen."""
     found = wanted = np.zeros((0, 0))
+    if len(pair.left.nodes) <= 1:  # without forks, rows keep their meaning
+        return found
     settled, end = 0, pair.left.work + pair.right.work + _MOST_WORK
-    for _ in range(_MOST_CHOICES if len(pair.left.nodes) > 1 else 0):
+    for _ in range(_MOST_CHOICES):
         run = walk(pair.left, 1, Sampler(pair.rng, wanted))
-        carried = carry(pair.right, run, np.zeros(run.samples.shape), pair.rng)
+        carried = carry_unmoved(pair, run)
         if run.forms[0] == LOST:
             break
         found, rows = run.samples, list(run.leaf(0).slots)

@@ -14,7 +14,14 @@ from dpcheck.interpret.terms import Flags, Floats, Indices
 from dpcheck.interpret.traced import batch_size
 from dpcheck.interpret.walking import walk, walk_within
 from dpcheck.tester.coupling.pivots import with_pivots
-from dpcheck.tester.coupling.shifts import FIXED, KEEP_NOISE, KEEP_SAMPLE, Coupling, Pair, carry
+from dpcheck.tester.coupling.shifts import (
+    FIXED,
+    KEEP_NOISE,
+    KEEP_SAMPLE,
+    Coupling,
+    Pair,
+    carry_unmoved,
+)
 
 _FAR = 2.0**24  # widths; beyond the reach of stressed noise
 _PIVOT_REACH = 4.0  # times the largest move of a centre
@@ -55,7 +62,7 @@ def guesses(
 
 def _centre_gaps(pair: Pair, examples: Runs) -> Floats:
     """How far the centre of each draw moves from left to right."""
-    carried = carry(pair.right, examples, np.zeros(examples.samples.shape), pair.rng)
+    carried = carry_unmoved(pair, examples)
     rows = len(examples.centres)
     gaps = carried.centres[:rows] - examples.centres
     gaps[pair.rows_of(*FIXED)[:rows]] = np.nan

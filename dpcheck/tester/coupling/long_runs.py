@@ -18,7 +18,7 @@ from dpcheck.interpret.terms import Floats
 from dpcheck.interpret.walking import walk
 from dpcheck.tester.coupling.assignment import Experience
 from dpcheck.tester.coupling.extremes import Lopsided
-from dpcheck.tester.coupling.shifts import Pair, carry, price
+from dpcheck.tester.coupling.shifts import Pair, carry_unmoved, price
 from dpcheck.tester.coupling.stream import Plan, Stream
 
 _KEEPS_RISING = "the cost keeps rising with the rounds of a loop, and may have no bound"
@@ -69,8 +69,7 @@ def _dear_long_run(pair: Pair, way: int, start: int, ceiling: Fraction) -> dict[
         run = walk(pair.left, 1, Lopsided(Sampler(pair.rng), [way], draws))
         if run.forms[0] == LOST:
             return {}
-        moves = np.zeros(run.samples.shape)
-        cost = price(pair, run, carry(pair.right, run, moves, pair.rng), moves)[0][0]
+        cost = price(pair, run, carry_unmoved(pair, run), np.zeros(run.samples.shape))[0][0]
         if cost > ceiling:
             rows = vocabulary.rows.items()
             return {name: run.samples[row] for name, row in rows if row < len(run.samples)}

@@ -101,6 +101,11 @@ def carry(
     return walk_barred(onto, supply, unread & confined)
 
 
+def carry_unmoved(pair: Pair, runs: Runs) -> Runs:
+    """Replay left `runs` on the right input, with the very same samples."""
+    return carry(pair.right, runs, np.zeros(runs.samples.shape), pair.rng)
+
+
 @dataclass(frozen=True)
 class _Moved:
     """Supplies the samples of `runs`, moved; and fresh ones for the draws that they never read."""
