@@ -62,7 +62,7 @@ def longer(record: Record, source: PairSource, inner: bool) -> Iterator[Trial]:
 
 
 def _length(passed: Passed) -> int:
-    return passed.trial.recipe.inner or passed.trial.recipe.size
+    return passed.trial.recipe.length
 
 
 def _share(passed: Passed) -> float:

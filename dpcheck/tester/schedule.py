@@ -63,6 +63,11 @@ class Recipe:
     only_if_cheap: bool = False
     inner: int | None = None  # the length of lists inside the input, if they are to be long
 
+    @property
+    def length(self) -> int:
+        """The length of whichever lists the recipe is about."""
+        return self.inner or self.size
+
 
 @dataclass(frozen=True)
 class Scope:

@@ -113,8 +113,8 @@ class Session:
         if trial.recipe.only_if_cheap:
             return self.record.has_few_forms()
         wanted = max(self._settings.min_size, self._settings.max_size or 0, LONGEST_DRAWN_SIZE)
-        if trial.recipe.size > wanted and not self.record.has_few_draws():
-            self.record.note_untried(trial.recipe.size)
+        if trial.recipe.length > wanted and not self.record.has_few_draws():
+            self.record.note_untried(trial.recipe.length)
             return False
         return True
 

@@ -16,7 +16,7 @@ from dpcheck.tester.inputs import Space, search_grid, tied_input
 from dpcheck.tester.landmarks import Landmarks, find_landmarks
 from dpcheck.tester.layouts import Layout, conform, is_sized, nesting, parse_layout
 from dpcheck.tester.moves import Pair, draw_pair
-from dpcheck.tester.neighbors import L1, AddRemove, Linf, Pairs, PerElement
+from dpcheck.tester.neighbors import L1, AddRemove, Linf, Pairs, PerElement, Replace
 from dpcheck.tester.options import MOST_PAIRS, Settings
 from dpcheck.tester.relations import describe_relation, require_fit
 from dpcheck.tester.schedule import Recipe, Scope
@@ -45,8 +45,9 @@ class Trial:
 
     @property
     def extent(self) -> tuple[int, int | None]:
-        """The size, and that of the inner lists if they were made long."""
-        return self.size, self.recipe.inner
+        """The size; and that of long inner lists, unless neighbours may differ in it."""
+        whole_records = isinstance(self.setup.relation, AddRemove | Replace)
+        return self.size, None if whole_records else self.recipe.inner
 
     @property
     def identity(self) -> tuple[int, frozenset[str]]:

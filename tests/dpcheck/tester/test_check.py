@@ -199,6 +199,31 @@ def test_a_crash_at_one_size_is_reported_and_float_rounding_is_no_leak():
     assert [(each.input, each.kind) for each in result.exceptions] == [([], "ZeroDivisionError")]
 
 
+def crashes_on_a_long_row(rows: list[list[float]]) -> float:
+    weights = [0.1] * 9
+    clipped = [weights[i] * max(0.0, min(1.0, row[i])) for row in rows for i in range(len(row))]
+    return laplace(sum(clipped), 1.0)
+
+
+def test_a_crash_on_a_long_row_is_a_doubt_where_neighbours_differ_in_whole_rows():
+    results = {
+        neighbors: check(crashes_on_a_long_row, epsilon=1, neighbors=neighbors, seed=1)
+        for neighbors in ("add-remove", "replace", "l1")
+    }
+    assert [each.passed for each in results.values()] == [False, False, True]
+    assert "the crash itself" in results["add-remove"].reason
+
+
+def noise_on_long_rows(rows: list[list[int]]) -> list[list[int]]:
+    return [geometric(row[:50_000], 1) for row in rows]
+
+
+def test_inner_lists_that_are_too_long_to_try_get_a_note():
+    result = check(noise_on_long_rows, epsilon=1, neighbors="l1", max_size=2, seed=1)
+    assert result.passed
+    assert any("longer inputs than were tried" in note for note in result.notes)
+
+
 def only_seven(values: list[float]) -> float:
     if len(values) != 7:
         raise ValueError("seven values, please")
