@@ -1,14 +1,20 @@
 PYTHON ?= python3
 DEV := .venv/bin
 DEMO := .venv-demo/bin
+LOWEST := .venv-lowest/bin
+PYTEST_FLAGS ?= -q -n 2 --dist worksteal
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: demo test lint wheel-check
+.PHONY: demo test test-lowest lint wheel-check
 
 demo: .venv-demo/installed
 	$(DEMO)/dpcheck das validate --seed 1 --out out/demo --force
 
 test: .venv/installed
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(DEV)/pytest -q -n 2 --dist worksteal
+	$(ONE_THREAD) $(DEV)/pytest $(PYTEST_FLAGS)
+
+test-lowest: .venv-lowest/installed
+	$(ONE_THREAD) $(LOWEST)/pytest $(PYTEST_FLAGS)
 
 lint: .venv/installed
 	$(DEV)/ruff check .
@@ -19,9 +25,12 @@ lint: .venv/installed
 wheel-check:
 	bash .ci/check-wheel $(PYTHON)
 
-.venv/installed: EXTRAS := [dev]
+PINS = cat constraints.txt
+.venv/installed .venv-lowest/installed: EXTRAS := [dev]
+.venv-lowest/installed: PINS = $(PYTHON) .ci/lowest.py
 %/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "DPCheck needs Python 3.11 or later: make PYTHON=/path/to/python")'
 	$(PYTHON) -m venv $*
-	$*/bin/python -m pip install --quiet --no-compile -c constraints.txt -e '.$(EXTRAS)'
+	$(PINS) >$*/pins.txt
+	$*/bin/python -m pip install --quiet --no-compile -c $*/pins.txt -e '.$(EXTRAS)'
 	touch $@
