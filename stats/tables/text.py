@@ -20,6 +20,8 @@ MAX_TEXT_BYTES = 2**24
 BLOCK_BYTES = 2**20
 # What text that is not UTF-8 is taken to be, unless the caller names an encoding.
 FALLBACK_ENCODING = "cp1252"
+# The remedy for text that cannot be decoded. A caller that takes an encoding can offer more.
+SAVE_AS_UTF8 = "save the file as UTF-8"
 
 _GZIP_MAGIC = b"\x1f\x8b"
 _BYTE_ORDER_MARKS = (  # UTF-32's begin with UTF-16's, so they come first
@@ -39,10 +41,12 @@ _NOT_TEXT = {
 }
 
 
-def read_text(path: str | os.PathLike[str], *, encoding: str | None = None) -> str:
+def read_text(
+    path: str | os.PathLike[str], *, encoding: str | None = None, advice: str = SAVE_AS_UTF8
+) -> str:
     """The whole of a small file, with each line ended by a line feed. Raises InputError."""
     text = bytearray()
-    for _, block in TextFile(path, encoding=encoding).blocks():
+    for _, block in TextFile(path, encoding=encoding, advice=advice).blocks():
         text += block
         if len(text) > MAX_TEXT_BYTES:
             raise InputError(f"{path}: too large; the limit is {MAX_TEXT_BYTES:,} bytes")
@@ -54,6 +58,7 @@ class TextFile:
 
     A byte-order mark decides the encoding; then `encoding`; then the content. `guessed` turns
     true once a read has had to fall back on FALLBACK_ENCODING. Every fault is an InputError.
+    `advice` is what to tell the user of text that cannot be decoded.
     """
 
     def __init__(
@@ -62,8 +67,10 @@ class TextFile:
         *,
         encoding: str | None = None,
         max_line_bytes: int = MAX_LINE_BYTES,
+        advice: str = SAVE_AS_UTF8,
     ) -> None:
         self.path = Path(path)
+        self.advice = advice
         self._max_line_bytes = max_line_bytes
         self.guessed = False
         self._encoding = None if encoding is None else _codec_name(encoding)
@@ -100,7 +107,7 @@ class TextFile:
             first, encoding = _split_mark(first)
             encoding = encoding or self._encoding or _unmarked_utf16(first)
             whole = chain([first], chunks)
-            yield from whole if encoding is None else _transcoded(whole, encoding)
+            yield from whole if encoding is None else _transcoded(whole, encoding, self.advice)
 
 
 class _Unreadable(Exception):
@@ -128,7 +135,8 @@ class _LineDecoder:
             text = block.decode(self._encoding)
         except UnicodeDecodeError as error:
             at = line + block.count(b"\n", 0, error.start)
-            raise self._file.error(at, _undecodable(error, self._encoding)) from None
+            cause = _undecodable(error, self._encoding, self._file.advice)
+            raise self._file.error(at, cause) from None
         # Files that were joined end to end carry their marks into the middle.
         return text.replace("\ufeff", "").encode()
 
@@ -141,11 +149,11 @@ def _codec_name(encoding: str) -> str:
         raise InputError(f"unknown encoding {encoding!r}; try utf-8, cp1252 or utf-16") from None
 
 
-def _undecodable(error: UnicodeError, encoding: str) -> str:
+def _undecodable(error: UnicodeError, encoding: str, advice: str) -> str:
     what = "the text"
     if isinstance(error, UnicodeDecodeError):
         what = f"byte 0x{error.object[error.start]:02x}"
-    return f"{what} is not valid {encoding}; save the file as UTF-8, or name its encoding"
+    return f"{what} is not valid {encoding}; {advice}"
 
 
 def _unpacked(path: Path) -> Generator[bytes, None, None]:
@@ -179,7 +187,7 @@ def _unmarked_utf16(first: bytes) -> str | None:
     return None
 
 
-def _transcoded(chunks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
+def _transcoded(chunks: Iterator[bytes], encoding: str, advice: str) -> Iterator[bytes]:
     decoder = codecs.getincrementaldecoder(encoding)()
     try:
         for chunk in chunks:
@@ -188,7 +196,7 @@ def _transcoded(chunks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
     except UnicodeError as error:
         if isinstance(error, UnicodeDecodeError):  # hand on the good lines, to place the fault
             yield error.object[: error.start].decode(encoding, "replace").encode()
-        raise _Unreadable(_undecodable(error, encoding)) from None
+        raise _Unreadable(_undecodable(error, encoding, advice)) from None
 
 
 def _whole_lines(chunks: Iterator[bytes], limit: int) -> Iterator[bytes]:

@@ -72,6 +72,13 @@ def test_faults_name_their_line_and_cause(file, content, encoding, message):
         read_text(file(content), encoding=encoding)
 
 
+def test_only_a_caller_that_takes_an_encoding_offers_one(file):
+    with pytest.raises(InputError, match=r"not valid cp1252; save the file as UTF-8$"):
+        read_text(file(b"\x81\n"))
+    with pytest.raises(InputError, match=r"not valid cp1252; pass --encoding$"):
+        read_text(file(b"\x81\n"), advice="pass --encoding")
+
+
 def test_a_missing_file_is_bad_input(tmp_path):
     with pytest.raises(InputError, match=r"cannot read .*nowhere: No such file"):
         read_text(tmp_path / "nowhere")
