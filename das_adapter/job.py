@@ -111,8 +111,8 @@ class Job:
         """The TopDown that runs, without Spark."""
         if self.release:
             return self.release.engine(self.census, self.config)
-        from das_adapter.topdown.embedded import Embedded  # numba is slow to import
         from das_adapter.topdown.plan import make_plan
+        from das_adapter.topdown.v2018.embedded import Embedded  # numba is slow to import
 
         return Embedded(self.census, make_plan(self.census, self.config))
 

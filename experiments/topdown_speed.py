@@ -18,8 +18,8 @@ from das_adapter.config import builtin_config
 from das_adapter.releases import recognise
 from das_adapter.releases.child import guarded
 from das_adapter.swap import Extracted
-from das_adapter.topdown.embedded import Embedded
 from das_adapter.topdown.plan import make_plan
+from das_adapter.topdown.v2018.embedded import Embedded
 from extract import to_python
 
 TENFOLD = Size(*(10 * count for count in astuple(PAPER)))

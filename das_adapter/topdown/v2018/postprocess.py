@@ -7,10 +7,10 @@ from typing import Literal
 
 import numpy as np
 
-from das_adapter.topdown.least_squares import least_squares
 from das_adapter.topdown.measure import Noisy
 from das_adapter.topdown.plan import Plan, margin, margin_index
-from das_adapter.topdown.rounding import rounded
+from das_adapter.topdown.solvers.least_squares import least_squares
+from das_adapter.topdown.solvers.rounding import rounded
 from das_adapter.topdown.step import Floats, Ints, Step
 
 # The most that a margin may outweigh the detailed query. It comes into play only when the margin
@@ -88,7 +88,7 @@ def solve_step(step: Step, plan: Plan, depth: int, parent: int) -> Solved:
     if real is not None and (counts := rounded(step, real)) is not None:
         return Solved(real, counts, "structured")
     # Imported here because SciPy's optimisers take longer to load than most runs take in all.
-    from das_adapter.topdown.general import solve_exactly, solve_relaxed
+    from das_adapter.topdown.solvers.general import solve_exactly, solve_relaxed
 
     if exact := solve_exactly(step):
         return Solved(*exact, "general")

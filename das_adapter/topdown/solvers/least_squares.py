@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from das_adapter.topdown.compiled import compiled
-from das_adapter.topdown.guess import first_guess
-from das_adapter.topdown.interior import guesses
-from das_adapter.topdown.layout import Layout, lay_out
-from das_adapter.topdown.pivoting import pivot
+from das_adapter.topdown.solvers.compiled import compiled
+from das_adapter.topdown.solvers.guess import first_guess
+from das_adapter.topdown.solvers.interior import guesses
+from das_adapter.topdown.solvers.layout import Layout, lay_out
+from das_adapter.topdown.solvers.pivoting import pivot
 from das_adapter.topdown.step import Floats, Step
 
 # Pivoting usually ends in under ten rounds from nothing, and in three from an interior point.

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from das_adapter.topdown.compiled import in_place
-from das_adapter.topdown.layout import Layout
+from das_adapter.topdown.solvers.compiled import in_place
+from das_adapter.topdown.solvers.layout import Layout
 from das_adapter.topdown.step import Flags, Floats, Indices, Ints
 
 # The error allowed in a condition: this much, plus this share of the size of its terms.

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from das_adapter.topdown.guess import Guess
-from das_adapter.topdown.layout import Layout
-from das_adapter.topdown.newton import System, empty_system, factorise, newton_step
+from das_adapter.topdown.solvers.guess import Guess
+from das_adapter.topdown.solvers.layout import Layout
+from das_adapter.topdown.solvers.newton import System, empty_system, factorise, newton_step
 from das_adapter.topdown.step import Floats, Ints
 
 # It takes 10 to 30 iterations; a step with no solution never ends.

@@ -14,8 +14,8 @@ from das_adapter.releases import recognise
 from das_adapter.swap import OriginalGeometric
 from das_adapter.topdown.measure import measure, true_answers
 from das_adapter.topdown.plan import make_plan
-from das_adapter.topdown.postprocess import solve_step, steps
-from das_adapter.topdown.rounding import rounded
+from das_adapter.topdown.solvers.rounding import rounded
+from das_adapter.topdown.v2018.postprocess import solve_step, steps
 from support import real_das
 
 TINY = Size(states=3, counties=6, districts=14, persons=1500)

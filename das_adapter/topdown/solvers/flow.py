@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from das_adapter.topdown.compiled import allocating, in_place
+from das_adapter.topdown.solvers.compiled import allocating, in_place
 from das_adapter.topdown.step import Floats, Ints
 
 

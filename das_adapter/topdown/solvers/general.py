@@ -5,9 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from das_adapter.topdown.least_squares import snapped
-from das_adapter.topdown.programs import Constraints, SolverError, minimise_linear, minimise_squares
-from das_adapter.topdown.rounding import rounded
+from das_adapter.topdown.solvers.least_squares import snapped
+from das_adapter.topdown.solvers.programs import (
+    Constraints,
+    SolverError,
+    minimise_linear,
+    minimise_squares,
+)
+from das_adapter.topdown.solvers.rounding import rounded
 from das_adapter.topdown.step import Flags, Floats, Ints, Step
 from dpcheck.errors import InputError
 

@@ -28,7 +28,7 @@ class Embedded:
     def run(self, noise: Noise, rng: np.random.Generator | None) -> Protected:
         """Measure with `noise` and post-process. With no `rng`, the noise is not repeatable."""
         # Imported here so that a command that prepares an engine and never runs it skips numba.
-        from das_adapter.topdown.postprocess import postprocess
+        from das_adapter.topdown.v2018.postprocess import postprocess
 
         noisy = measure(self.plan, self._truth, noise, rng)
         counts, relaxed_steps = postprocess(self.plan, noisy)

@@ -15,9 +15,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from das_adapter.topdown.compiled import allocating, compiled, in_place
-from das_adapter.topdown.dense import SMALLEST_PIVOT, backward, cholesky, dot, forward, subtract
-from das_adapter.topdown.layout import Layout
+from das_adapter.topdown.solvers.compiled import allocating, compiled, in_place
+from das_adapter.topdown.solvers.dense import (
+    SMALLEST_PIVOT,
+    backward,
+    cholesky,
+    dot,
+    forward,
+    subtract,
+)
+from das_adapter.topdown.solvers.layout import Layout
 from das_adapter.topdown.step import Floats, Indices, Ints
 
 # The most floats (1 GB) that the factors may hold, and the most cells in the dense system, whose

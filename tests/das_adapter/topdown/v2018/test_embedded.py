@@ -10,10 +10,10 @@ import pytest
 from das_adapter.census.read import read_census
 from das_adapter.config import builtin_config
 from das_adapter.swap import OriginalGaussian, OriginalGeometric
-from das_adapter.topdown import postprocess
-from das_adapter.topdown.embedded import Embedded
 from das_adapter.topdown.measure import measure, true_answers
 from das_adapter.topdown.plan import make_plan
+from das_adapter.topdown.v2018 import postprocess
+from das_adapter.topdown.v2018.embedded import Embedded
 from dpcheck.errors import InputError
 from support.topdown_cases import census_of, config_for, random_census
 

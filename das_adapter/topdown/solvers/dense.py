@@ -5,7 +5,7 @@ Indices are cast to unsigned so that numba leaves out its test for negative ones
 
 import numpy as np
 
-from das_adapter.topdown.compiled import any_order, in_place
+from das_adapter.topdown.solvers.compiled import any_order, in_place
 from das_adapter.topdown.step import Floats
 
 # Dependent rows leave a pivot at the level of rounding error; it is raised to this share of the

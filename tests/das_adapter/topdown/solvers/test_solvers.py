@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import optimize, sparse
 
-from das_adapter.topdown import least_squares as structured
-from das_adapter.topdown.general import solve_exactly, solve_relaxed
-from das_adapter.topdown.least_squares import least_squares
-from das_adapter.topdown.rounding import rounded
+from das_adapter.topdown.solvers import least_squares as structured
+from das_adapter.topdown.solvers.general import solve_exactly, solve_relaxed
+from das_adapter.topdown.solvers.least_squares import least_squares
+from das_adapter.topdown.solvers.rounding import rounded
 from das_adapter.topdown.step import Step
 from support import topdown_reference as reference
 from support.topdown_cases import random_step

@@ -7,8 +7,8 @@ is mended as a flow: from each cell, to a child's hhgq type, to the child, to a 
 
 import numpy as np
 
-from das_adapter.topdown.compiled import allocating, compiled, in_place
-from das_adapter.topdown.flow import Network, balance, pop, push
+from das_adapter.topdown.solvers.compiled import allocating, compiled, in_place
+from das_adapter.topdown.solvers.flow import Network, balance, pop, push
 from das_adapter.topdown.step import Floats, Ints, Step
 
 

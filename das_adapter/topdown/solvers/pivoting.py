@@ -9,8 +9,8 @@ computed afresh from the data, and do not rely on the factors.
 
 import numpy as np
 
-from das_adapter.topdown.compiled import allocating, compiled, in_place
-from das_adapter.topdown.guess import (
+from das_adapter.topdown.solvers.compiled import allocating, compiled, in_place
+from das_adapter.topdown.solvers.guess import (
     Guess,
     Scratch,
     admit_only_steepest,
@@ -21,8 +21,8 @@ from das_adapter.topdown.guess import (
     slope_of,
     spare_last_members,
 )
-from das_adapter.topdown.layout import Layout
-from das_adapter.topdown.newton import System, empty_system, factorise, newton_step
+from das_adapter.topdown.solvers.layout import Layout
+from das_adapter.topdown.solvers.newton import System, empty_system, factorise, newton_step
 from das_adapter.topdown.step import Floats
 
 # Rounds without progress after which only some guesses are corrected, which breaks most cycles.
