@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from das_adapter.audit.api import audit_budget
     from das_adapter.audit.result import AuditResult
     from das_adapter.census.subsample import Subsample, subsample
-    from das_adapter.protection import RunResult, run
+    from das_adapter.protect_data import RunResult, run
     from das_adapter.releases.patch_api import patch
     from das_adapter.trials.api import run_trials
     from das_adapter.trials.result import TrialsResult
@@ -33,7 +33,7 @@ else:
         "audit_budget": "das_adapter.audit.api",
         "AuditResult": "das_adapter.audit.result",
         **dict.fromkeys(("Subsample", "subsample"), "das_adapter.census.subsample"),
-        **dict.fromkeys(("RunResult", "run"), "das_adapter.protection"),
+        **dict.fromkeys(("RunResult", "run"), "das_adapter.protect_data"),
         "patch": "das_adapter.releases.patch_api",
         "run_trials": "das_adapter.trials.api",
         "TrialsResult": "das_adapter.trials.result",

@@ -7,7 +7,7 @@ from typing import Literal, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from das_adapter.swap import Noise
+from das_adapter.core_mechanism import Noise
 
 
 @dataclass(frozen=True)

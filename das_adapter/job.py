@@ -19,13 +19,13 @@ from das_adapter.config import (
     with_epsilon,
     with_strategy,
 )
+from das_adapter.core_mechanism import Noise, OriginalGaussian, OriginalGeometric
 from das_adapter.engine import Engine, Protected
 from das_adapter.inputs import Inputs
 from das_adapter.releases import recognise
 from das_adapter.releases.later import LaterRelease, NoiseAlone
 from das_adapter.releases.release import Release
 from das_adapter.replacement import Replacement, find_replacement
-from das_adapter.swap import Noise, OriginalGaussian, OriginalGeometric
 from dpcheck.errors import InputError
 from dpcheck.files import StrPath
 

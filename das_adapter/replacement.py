@@ -7,7 +7,7 @@ from pathlib import Path
 
 import extract
 from das_adapter.config.model import Framework
-from das_adapter.swap import Extracted
+from das_adapter.core_mechanism import Extracted
 from dpcheck.errors import InputError
 from dpcheck.files import StrPath
 from dpcheck.lang import Mechanism, load, source

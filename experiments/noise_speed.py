@@ -14,9 +14,9 @@ from functools import partial
 import numpy as np
 import opendp.prelude as dp
 
+from das_adapter.core_mechanism import Extracted
 from das_adapter.job import Job
 from das_adapter.releases.child import guarded
-from das_adapter.swap import Extracted
 from extract import to_python
 
 LARGE, PEER_LARGE, UNIT = 1_000_000, 20_000, 192

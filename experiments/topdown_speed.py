@@ -15,9 +15,9 @@ from dataclasses import astuple
 from das_adapter.census.model import Census
 from das_adapter.census.synthetic import PAPER, Size, synthetic_census
 from das_adapter.config import builtin_config
+from das_adapter.core_mechanism import Extracted
 from das_adapter.releases import recognise
 from das_adapter.releases.child import guarded
-from das_adapter.swap import Extracted
 from das_adapter.topdown.plan import make_plan
 from das_adapter.topdown.v2018.embedded import Embedded
 from extract import to_python

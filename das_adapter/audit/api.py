@@ -15,11 +15,11 @@ from das_adapter.audit.pricing import OriginalPricer, Pricer, ReplacementPricer
 from das_adapter.audit.result import AuditResult
 from das_adapter.audit.suggest import suggest_budget
 from das_adapter.config import DasConfig, require_valid
+from das_adapter.core_mechanism import Budget, Counts, Noise, Rng
 from das_adapter.engine import Measurement
 from das_adapter.inputs import Inputs
 from das_adapter.job import Job
 from das_adapter.replacement import ORIGINAL
-from das_adapter.swap import Budget, Counts, Noise, Rng
 from dpcheck.errors import InputError
 from stats.accounting.zcdp import checked_delta
 

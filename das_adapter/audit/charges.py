@@ -10,8 +10,8 @@ from das_adapter.audit.pricing import Price, Pricer
 from das_adapter.audit.result import Finding, Row
 from das_adapter.census.model import Census
 from das_adapter.config import TRUE_SENSITIVITY, DasConfig, Number
+from das_adapter.core_mechanism import Budget
 from das_adapter.engine import Measurement
-from das_adapter.swap import Budget
 from stats.accounting import Bounds
 
 VALIDATOR = "validator"

@@ -9,8 +9,8 @@ from typing import Protocol
 from das_adapter.audit.forms import Draw, Form, Opaque
 from das_adapter.audit.probe import Probe
 from das_adapter.config import TRUE_SENSITIVITY
+from das_adapter.core_mechanism import Budget, original_p
 from das_adapter.replacement import Replacement
-from das_adapter.swap import Budget, original_p
 from dpcheck.lang import tree
 from stats.accounting import Bounds, DiscreteGaussian, Geometric, Laplace
 from stats.accounting.bounds import INFINITE, ZERO

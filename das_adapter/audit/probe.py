@@ -11,7 +11,7 @@ import numpy as np
 
 import extract
 from das_adapter.audit.forms import Draw, Form, Hidden, Opaque, Table
-from das_adapter.swap import Budget, Extracted
+from das_adapter.core_mechanism import Budget, Extracted
 
 # Lines of the mechanism that may run: a loop over the counts takes a few for each.
 MAX_STEPS = 1_000_000

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 from das_adapter.config import TRUE_SENSITIVITY, DasConfig
 from das_adapter.config.model import float_budget
-from das_adapter.swap import original_p
+from das_adapter.core_mechanism import original_p
 from stats.accounting import Geometric, account
 
 # Each try fits about every other time, so the search is over after a handful.

@@ -46,10 +46,10 @@ def run_command(
     Example:
       dpcheck das run --data persons.csv --down-to block --epsilon 4 --out protected
     """
-    from das_adapter import protection
+    from das_adapter import protect_data
 
     with progress_bars() as report:
-        result = protection.run(
+        result = protect_data.run(
             out=out or default_folder("run", time.time_ns()),
             runs=runs,
             seed=seed,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from das_adapter.config.model import TRUE_SENSITIVITY, DasConfig, Level, Number, Place
-from das_adapter.swap import original_p
+from das_adapter.core_mechanism import original_p
 from dpcheck.errors import InputError
 from stats.accounting import Bounds
 

@@ -3,8 +3,8 @@
 import difflib
 from pathlib import Path
 
+from das_adapter.core_mechanism import Extracted
 from das_adapter.releases.release import PATCH_MARK, PRIMITIVES_FILE, Release
-from das_adapter.swap import Extracted
 from dpcheck.errors import InputError
 
 MODULE_FILE = PRIMITIVES_FILE.with_name("replacement_mechanism.py")

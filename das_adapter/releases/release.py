@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from das_adapter.census.model import Census
     from das_adapter.config import DasConfig
     from das_adapter.config.model import Framework
+    from das_adapter.core_mechanism import Extracted, Noise
     from das_adapter.engine import Engine, Protected
-    from das_adapter.swap import Extracted, Noise
 
 Kind = Literal["e2e", "ddp", "redistricting", "dhc"]
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from das_adapter.census.model import Census
+from das_adapter.core_mechanism import Noise
 from das_adapter.engine import Measurement
-from das_adapter.swap import Noise
 from das_adapter.topdown.plan import Plan, PlannedLevel, PlannedQuery, margin
 from das_adapter.topdown.step import Floats, Ints
 from dpcheck.errors import InputError

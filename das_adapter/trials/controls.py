@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from das_adapter.swap import Budget, Counts, Noise, Rng
+from das_adapter.core_mechanism import Budget, Counts, Noise, Rng
 from das_adapter.trials.design import Subject
 
 SLIGHT_SCALE_ERROR = 0.05

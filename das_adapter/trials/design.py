@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from das_adapter.census.model import Census
+from das_adapter.core_mechanism import Noise
 from das_adapter.engine import Engine
-from das_adapter.swap import Noise
 from das_adapter.trials.defaults import PERMUTATIONS, RUNS, TRIALS
 from dpcheck.errors import InputError
 from stats.equivalence.permutation import MAX_PERMUTATIONS, MAX_RUNS, MIN_RUNS

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from das_adapter.swap import Budget, Counts, Extracted, Rng
+from das_adapter.core_mechanism import Budget, Counts, Extracted, Rng
 from das_adapter.trials.controls import Arm
 from das_adapter.trials.design import Subject, stream
 from stats.equivalence.laws import DiscreteGaussian, Law, TwoSidedGeometric

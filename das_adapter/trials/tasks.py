@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, Protocol
 
-from das_adapter.swap import Budget
+from das_adapter.core_mechanism import Budget
 from das_adapter.trials import batches, raw
 from das_adapter.trials.controls import Arm
 from das_adapter.trials.design import Subject, stream

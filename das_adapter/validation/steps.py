@@ -9,12 +9,12 @@ import numpy as np
 from das_adapter.audit.assess import unit_of
 from das_adapter.audit.result import AuditResult
 from das_adapter.audit.text import short
+from das_adapter.core_mechanism import Budget
 from das_adapter.engine import Protected
 from das_adapter.job import Job
 from das_adapter.releases.release import SwapError
 from das_adapter.replacement import Replacement
 from das_adapter.stages import SKIPPED, Stage, sentence
-from das_adapter.swap import Budget
 from dpcheck.tester.api import check
 from dpcheck.tester.claims import DAS_SIZE, das_claim
 from dpcheck.tester.result import CheckResult

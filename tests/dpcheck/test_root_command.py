@@ -66,7 +66,7 @@ def test_no_error_reads_as_a_pass_or_a_finding(cli, monkeypatch, error, code, te
     def fail(**_):
         raise error
 
-    monkeypatch.setattr("das_adapter.protection.run", fail)
+    monkeypatch.setattr("das_adapter.protect_data.run", fail)
     result = cli("das", "run", "--json")
     assert (result.exit_code, result.stdout) == (code, "")
     assert text in result.stderr

@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from das_adapter.census.model import Attribute, Census, Format, Level
+from das_adapter.core_mechanism import OriginalGaussian, OriginalGeometric
 from das_adapter.engine import Measurement, Protected
-from das_adapter.swap import OriginalGaussian, OriginalGeometric
 from das_adapter.trials.design import Design, Subject
 from das_adapter.trials.experiment import trials_of
 

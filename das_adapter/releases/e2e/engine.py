@@ -8,6 +8,7 @@ import numpy as np
 
 from das_adapter.census.model import Census
 from das_adapter.config import DasConfig
+from das_adapter.core_mechanism import Budget, Counts, Noise, Rng
 from das_adapter.engine import Protected
 from das_adapter.releases import solver
 from das_adapter.releases.child import call_guarded, guarded
@@ -16,7 +17,6 @@ from das_adapter.releases.e2e.calls import Expected, measurements_of, warnings_o
 from das_adapter.releases.e2e.settings import expected_calls, release_ini
 from das_adapter.releases.e2e.stages import Outcome, run_stages
 from das_adapter.releases.release import Release, ReleaseError
-from das_adapter.swap import Budget, Counts, Noise, Rng
 
 UNSEEDED = "The release's own mechanism reseeds before each draw, so no seed repeats its noise."
 

@@ -13,10 +13,10 @@ from typing import Any, NoReturn
 import numpy as np
 
 from das_adapter.config import DETAILED
+from das_adapter.core_mechanism import Counts, Noise, Rng
 from das_adapter.releases.e2e.calls import UNNAMED, VALIDATOR_QUERY, Call
 from das_adapter.releases.imports import after_import
 from das_adapter.releases.release import PRIMITIVES, ReleaseError, SwapError
-from das_adapter.swap import Counts, Noise, Rng
 
 ENGINE = "programs.engine.topdown_engine"
 SAMPLERS = ("geometric_lrng", "laplace_lrng")

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from das_adapter.core_mechanism import Noise
 from das_adapter.releases import inside, solver
 from das_adapter.releases.e2e import seam, settings
 from das_adapter.releases.e2e.stages import CONFIG_FILE, Ints, Outcome, protected_cells
 from das_adapter.releases.release import ReleaseError, SwapError
 from das_adapter.spark import first_lines, spark_environment, spark_settings
-from das_adapter.swap import Noise
 
 WORKER_MODULE = "das_adapter.releases.spark_worker"
 # Left alone, each of the release's joins adds up its inputs' partitions, into the thousands.

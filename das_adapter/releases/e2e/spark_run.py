@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from das_adapter.census.records import read_records
+from das_adapter.core_mechanism import Noise
 from das_adapter.engine import Protected
 from das_adapter.releases.child import fresh_child
 from das_adapter.releases.e2e.engine import EndToEndEngine
 from das_adapter.releases.e2e.spark_driver import drive
 from das_adapter.releases.release import ReleaseError
 from das_adapter.spark import require_spark
-from das_adapter.swap import Noise
 from dpcheck.errors import InputError
 from stats.tables.text import TextFile
 

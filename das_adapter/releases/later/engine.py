@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from das_adapter.core_mechanism import Budget, Counts, Noise, Rng
 from das_adapter.engine import Measurement, Protected
 from das_adapter.releases.child import call_guarded
 from das_adapter.releases.later import seam
 from das_adapter.releases.later.panel import Panel
 from das_adapter.releases.later.routes import Route
 from das_adapter.releases.release import Release
-from das_adapter.swap import Budget, Counts, Noise, Rng
 from das_adapter.topdown.measure import MAX_NOISY_COUNT
 
 

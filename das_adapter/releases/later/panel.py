@@ -10,7 +10,7 @@ import numpy as np
 
 from das_adapter.census.model import Attribute, Census, Format, Ints, Level
 from das_adapter.config import Allocation, DasConfig
-from das_adapter.swap import Budget
+from das_adapter.core_mechanism import Budget
 from das_adapter.topdown.plan import margin
 
 # Enough for one trial to see a scale error of a few percent; the default makes 1,000 runs.

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from das_adapter.swap import Budget
+from das_adapter.core_mechanism import Budget
 
 
 @dataclass(frozen=True)

@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from das_adapter.core_mechanism import Budget, Counts, Noise, Rng
 from das_adapter.releases.imports import after_import
 from das_adapter.releases.later.routes import Route
 from das_adapter.releases.release import PRIMITIVES, SwapError
-from das_adapter.swap import Budget, Counts, Noise, Rng
 
 # What the stand-ins for hardware generators read. It serves comparisons, never a real release.
 BITS = random.Random()

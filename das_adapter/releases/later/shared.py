@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from das_adapter.census.model import Census
     from das_adapter.config import DasConfig
     from das_adapter.config.model import Framework
+    from das_adapter.core_mechanism import Extracted
     from das_adapter.releases.later.routes import Route
-    from das_adapter.swap import Extracted
 
 
 class LaterRelease(Release):

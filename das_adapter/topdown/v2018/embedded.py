@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from das_adapter.census.model import Census
+from das_adapter.core_mechanism import Noise
 from das_adapter.engine import Protected
-from das_adapter.swap import Noise
 from das_adapter.topdown.measure import TrueAnswers, measure, true_answers
 from das_adapter.topdown.plan import Plan
 

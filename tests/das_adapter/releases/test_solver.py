@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 from das_adapter.census.synthetic import Size
+from das_adapter.core_mechanism import OriginalGeometric
 from das_adapter.releases import recognise, solver
 from das_adapter.releases.solver import gurobi_api
 from das_adapter.releases.solver.gurobi_api import GRB, GurobiError, LinExpr, Model, QuadExpr
-from das_adapter.swap import OriginalGeometric
 from dpcheck.errors import InputError
 from support.releases import NoNoise, inputs
 

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 from das_adapter.census.model import Format
+from das_adapter.core_mechanism import OriginalGeometric
 from das_adapter.job import Job
 from das_adapter.releases import recognise
 from das_adapter.releases.child import close_children
 from das_adapter.releases.release import SwapError
-from das_adapter.swap import OriginalGeometric
 from dpcheck.errors import InputError
 from support.releases import MINIATURE, KeyedNoise, NoNoise, copy_of, inputs, snapshot
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from das_adapter.swap import Extracted, OriginalGeometric
+from das_adapter.core_mechanism import Extracted, OriginalGeometric
 from das_adapter.trials import batches, schedule
 from das_adapter.trials.experiment import trials_of
 from dpcheck.errors import InputError

@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from das_adapter.swap import Extracted, OriginalGeometric
+from das_adapter.core_mechanism import Extracted, OriginalGeometric
 from das_adapter.trials import procedures
 from das_adapter.trials.design import Design
 from das_adapter.trials.experiment import trials_of

@@ -10,8 +10,8 @@ from das_adapter.census.mdf import PERSON_FILE, UNIT_FILE, write_mdf
 from das_adapter.census.read import read_census
 from das_adapter.census.synthetic import SMALL, Size, synthetic_census, write_synthetic
 from das_adapter.config import fit_to_census, read_config, with_epsilon
+from das_adapter.core_mechanism import OriginalGeometric
 from das_adapter.releases import recognise
-from das_adapter.swap import OriginalGeometric
 from das_adapter.topdown.measure import measure, true_answers
 from das_adapter.topdown.plan import make_plan
 from das_adapter.topdown.solvers.rounding import rounded

@@ -9,7 +9,7 @@ import pytest
 
 from das_adapter.census.read import read_census
 from das_adapter.config import builtin_config
-from das_adapter.swap import OriginalGaussian, OriginalGeometric
+from das_adapter.core_mechanism import OriginalGaussian, OriginalGeometric
 from das_adapter.topdown.measure import measure, true_answers
 from das_adapter.topdown.plan import make_plan
 from das_adapter.topdown.v2018 import postprocess

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy.stats import dlaplace
 
+from das_adapter.core_mechanism import OriginalGaussian, OriginalGeometric
 from das_adapter.replacement import find_replacement
-from das_adapter.swap import OriginalGaussian, OriginalGeometric
 
 
 @pytest.mark.parametrize("epsilon", [1e-7, 1e-4, 0.00625, 1.0, 9.0])

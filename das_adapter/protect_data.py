@@ -18,10 +18,10 @@ from numpy.typing import NDArray
 from das_adapter.census.model import Census
 from das_adapter.census.write import COUNTS_FILE, output_names, write_counts, write_outputs
 from das_adapter.config import require_valid
+from das_adapter.core_mechanism import Noise
 from das_adapter.engine import Engine, Protected
 from das_adapter.inputs import Inputs
 from das_adapter.job import Job, prepare_whole
-from das_adapter.swap import Noise
 from das_adapter.trials.design import stream
 from das_adapter.workers import start_workers
 from dpcheck.display import Displayed
