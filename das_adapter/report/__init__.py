@@ -1,5 +1,5 @@
 """What `validate` and `trials` leave behind: result.json, and the same as report.html."""
 
-from das_adapter.report.publish import REPORT_FILE, publish, publish_trials, require_free
+from das_adapter.report.publish import REPORT_FILE, publish, require_free
 
-__all__ = ["REPORT_FILE", "publish", "publish_trials", "require_free"]
+__all__ = ["REPORT_FILE", "publish", "require_free"]

@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from das_adapter.job import Job
-from das_adapter.report.provenance import FORMAT_VERSION, provenance
-from das_adapter.trials.result import TrialsResult
+from das_adapter.report.provenance import FORMAT_VERSION
 from dpcheck.files import refuse_existing, staged_folder
 
 REPORT_FILE = "report.html"
@@ -55,11 +54,3 @@ def publish(
     with staged_folder(folder, texts, overwrite=True) as scratch:
         for name, text in texts.items():
             (scratch / name).write_text(text, encoding="utf-8", errors="replace", newline="")
-
-
-def publish_trials(
-    job: Job, result: TrialsResult, folder: Path, *, overwrite: bool, options: Mapping[str, Any]
-) -> None:
-    """Publish the outcome of `das trials`, which was called with `options`."""
-    origin = provenance(job, "trials", {**options, "seed": result.seed})
-    publish(job, {**result.to_json(), **origin}, folder, overwrite=overwrite)

@@ -6,7 +6,8 @@ from typing import Unpack
 
 from das_adapter.inputs import Inputs
 from das_adapter.job import Job, prepare
-from das_adapter.report import publish_trials, require_free
+from das_adapter.report import publish, require_free
+from das_adapter.report.provenance import provenance
 from das_adapter.trials import defaults
 from das_adapter.trials.design import Design
 from das_adapter.trials.experiment import conduct, open_experiment, trials_of
@@ -66,5 +67,6 @@ def report_trials(
     require_free(job, "trials", folder, overwrite=overwrite)
     with open_experiment(job, design, folder / WORK_FOLDER, seed, overwrite=overwrite) as store:
         result = conduct(job, design, store, jobs=jobs, spark=spark, progress=progress)
-        publish_trials(job, result, folder, overwrite=overwrite, options=design.options)
+        origin = provenance(job, "trials", {**design.options, "seed": result.seed})
+        publish(job, {**result.to_json(), **origin}, folder, overwrite=overwrite)
     return result
