@@ -22,7 +22,7 @@ from das_adapter.core_mechanism import Noise
 from das_adapter.engine import Engine, Protected
 from das_adapter.inputs import Inputs
 from das_adapter.job import Job, prepare_whole
-from das_adapter.trials.design import stream
+from das_adapter.seeding import stream
 from das_adapter.workers import start_workers
 from dpcheck.display import Displayed
 from dpcheck.errors import InputError

@@ -1,10 +1,7 @@
 """What an experiment compares, how large it is, and the thresholds of its verdict."""
 
-import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
-
-import numpy as np
 
 from das_adapter.census.model import Census
 from das_adapter.core_mechanism import Noise
@@ -109,9 +106,3 @@ class Subject:
     gaussian: bool
     identity: Mapping[str, str]
     noise_alone: bool = False
-
-
-def stream(seed: int, *path: str | int) -> np.random.Generator:
-    """The generator of one piece of work. It depends on nothing but `seed` and `path`."""
-    key = [zlib.crc32(part.encode()) if isinstance(part, str) else part for part in path]
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))

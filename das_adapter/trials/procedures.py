@@ -9,9 +9,10 @@ from functools import partial
 from itertools import chain
 from typing import Any
 
+from das_adapter.seeding import stream
 from das_adapter.trials import batches
 from das_adapter.trials.controls import CONTROLS, ORIGINAL, REPLACEMENT, Arm, too_small_by
-from das_adapter.trials.design import CONTROL_ALPHA, CONTROL_PERMUTATIONS, Design, Subject, stream
+from das_adapter.trials.design import CONTROL_ALPHA, CONTROL_PERMUTATIONS, Design, Subject
 from das_adapter.trials.schedule import Pace, Procedure, Steps
 from das_adapter.trials.store import Store
 from das_adapter.trials.tasks import PLAN, Batch, RawCheck, spends_of

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from das_adapter.core_mechanism import Budget, Counts, Extracted, Rng
+from das_adapter.seeding import stream
 from das_adapter.trials.controls import Arm
-from das_adapter.trials.design import Subject, stream
+from das_adapter.trials.design import Subject
 from stats.equivalence.laws import DiscreteGaussian, Law, TwoSidedGeometric
 from stats.equivalence.raw_noise import Draws, histogram, noise_tests
 from stats.equivalence.trials import corrected_minimum

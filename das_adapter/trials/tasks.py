@@ -5,9 +5,10 @@ from fractions import Fraction
 from typing import Any, Protocol
 
 from das_adapter.core_mechanism import Budget
+from das_adapter.seeding import stream
 from das_adapter.trials import batches, raw
 from das_adapter.trials.controls import Arm
-from das_adapter.trials.design import Subject, stream
+from das_adapter.trials.design import Subject
 from das_adapter.trials.store import batch_name, encode_record, record_name
 
 PLAN = "plan"
