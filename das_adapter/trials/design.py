@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from das_adapter.census.model import Census
 from das_adapter.core_mechanism import Noise
 from das_adapter.engine import Engine
