@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from das_adapter.audit.charges import Charge, Run, implied_charges, observed_charges
+from das_adapter.audit.entries import Finding, LevelTotal, Row, total
 from das_adapter.audit.findings import float_check_findings, noise_findings, validator_findings
 from das_adapter.audit.pricing import OriginalPricer, Pricer
-from das_adapter.audit.result import AuditResult, Finding, LevelTotal, Row, total
+from das_adapter.audit.result import AuditResult
 from das_adapter.config import DasConfig
 from das_adapter.config.faults import find_faults
 from stats.accounting import Bounds

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 from das_adapter.audit.charges import Charge
-from das_adapter.audit.result import Finding
+from das_adapter.audit.entries import Finding
 from das_adapter.audit.text import short
 from das_adapter.config import TRUE_SENSITIVITY, DasConfig
 from stats.accounting import Bounds

@@ -1,92 +1,27 @@
-"""The outcome of an audit, as data and as JSON."""
+"""The outcome of an audit, as data, as JSON and in words."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, Literal
 
-from das_adapter.audit.text import describe
-from das_adapter.config import Place
+from das_adapter.audit.entries import Finding, LevelTotal, Row, in_full
+from das_adapter.audit.text import short, table, wrapped
 from dpcheck.commands import Exit
 from dpcheck.display import Displayed
 from stats.accounting import Bounds, epsilon_at_delta
-from stats.accounting.bounds import ZERO
 from stats.accounting.ledger import Verdict
 from stats.accounting.samplers import Unit
 from stats.accounting.zcdp import simple_epsilon_at_delta
 
-
-@dataclass(frozen=True)
-class Finding:
-    """A fault. `size` is in the budget's unit, except that a "bounded-support" one is a delta."""
-
-    kind: str
-    message: str
-    remedy: str
-    place: Place | None = None
-    size: Bounds | None = None
-
-    def to_json(self) -> dict[str, Any]:
-        return {
-            "kind": self.kind,
-            "message": self.message,
-            "size": _text(self.size),
-            "place": self.place and str(self.place),
-            "file": self.place and self.place.file,
-            "line": self.place and self.place.line,
-            "remedy": self.remedy,
-        }
-
-
-@dataclass(frozen=True)
-class Row:
-    """What one query costs a person at one level; the validator's has the level "validator".
-
-    `query` is None where only the level's budget is known. `parameter` is what the sampler got.
-    `spent` is None if it is not known, and `units` if nothing was run.
-    """
-
-    level: str
-    query: str | None
-    stated: Fraction
-    spent: Bounds | None
-    parameter: str
-    units: int | None = None
-
-    @property
-    def excess(self) -> Bounds | None:
-        return self.spent and self.spent - self.stated
-
-    def to_json(self) -> dict[str, Any]:
-        return {
-            "level": self.level,
-            "query": self.query,
-            "stated": _text(Bounds.exactly(self.stated)),
-            "spent": _text(self.spent),
-            "excess": _text(self.excess),
-            "parameter": self.parameter,
-            "units": self.units,
-        }
-
-
-@dataclass(frozen=True)
-class LevelTotal:
-    """One level's `share` as the config writes it, and the sums of its rows."""
-
-    level: str
-    share: Fraction
-    stated: Fraction
-    spent: Bounds | None
-
-    def to_json(self) -> dict[str, Any]:
-        return {
-            "level": self.level,
-            "share": _text(Bounds.exactly(self.share)),
-            "share_exact": str(self.share),
-            "stated": _text(Bounds.exactly(self.stated)),
-            "spent": _text(self.spent),
-        }
+_MEANINGS = {
+    "within-budget": "the engine spends no more than the config states",
+    "rounding-overuse": "the engine spends a hair more than the config states",
+    "overspent": "more is spent than the config states",
+    "inconclusive": "what is spent could not be settled",
+}
+_SOURCES = {"config": "from the config alone", "run": "from the calls of a real run"}
 
 
 @dataclass(frozen=True)
@@ -161,11 +96,11 @@ class AuditResult(Displayed):
             "config": self.config,
             "mechanism": self.mechanism,
             "source": self.source,
-            "stated": _text(self.stated),
-            "spent": _text(self.spent),
-            "excess": _text(self.excess),
-            "other_spent": _text(self.other_spent),
-            "sum_over_calls": _text(self.sum_over_calls),
+            "stated": in_full(self.stated),
+            "spent": in_full(self.spent),
+            "excess": in_full(self.excess),
+            "other_spent": in_full(self.other_spent),
+            "sum_over_calls": in_full(self.sum_over_calls),
             **(zcdp if self.unit == "rho" else {}),
             "levels": [level.to_json() for level in self.levels],
             "rows": [row.to_json() for row in self.rows],
@@ -176,14 +111,64 @@ class AuditResult(Displayed):
         }
 
     def __str__(self) -> str:
-        return describe(self)
+        return _describe(self)
 
 
-def total(amounts: Iterable[Bounds | None]) -> Bounds | None:
-    """The sum, or None if any part is not known."""
-    parts = list(amounts)
-    return None if None in parts else sum(filter(None, parts), ZERO)
+def _describe(result: AuditResult) -> str:
+    """The verdict first, then the totals, the tables and the findings."""
+    head = [
+        f"{result.verdict}: {_MEANINGS[result.verdict]}",
+        f"{result.config}, with the mechanism {result.mechanism}, {_SOURCES[result.source]}",
+    ]
+    blocks: list[Sequence[str]] = [
+        head,
+        [wrapped(f"Not settled: {reason}") for reason in result.reasons],
+        table(list(_totals(result))),
+        _level_table(result),
+        _query_table(result),
+        *(finding.lines() for finding in result.findings),
+        [wrapped(f"Note: {note}") for note in result.notes],
+    ]
+    return "\n\n".join("\n".join(block) for block in blocks if block)
 
 
-def _text(amount: Bounds | None) -> str | None:
-    return None if amount is None else str(amount)
+def _totals(result: AuditResult) -> Iterator[tuple[str, str]]:
+    if result.stated is None:
+        return
+    at_least = "at least " if result.reasons and result.spent else ""
+    yield f"stated {result.unit}", short(result.stated, 22)
+    yield "spent on one person", at_least + short(result.spent, 22)
+    yield "excess", at_least + short(result.excess, 4)
+    yield "spent by the validator", short(result.other_spent, 22)
+    if result.sum_over_calls:
+        yield "sum over every call", f"{short(result.sum_over_calls, 22)} (no one person's loss)"
+    if result.epsilon_at_delta is not None and result.delta:
+        yield (
+            f"epsilon at delta {float(result.delta):g}",
+            f"{result.epsilon_at_delta:.4f} ({result.epsilon_bun_steinke:.4f} by Bun and Steinke)",
+        )
+    if result.suggested:
+        yield "suggested budget", f"{result.suggested} (the original stays within it)"
+
+
+def _level_table(result: AuditResult) -> list[str]:
+    rows = [
+        (each.level, str(each.share), short(Bounds.exactly(each.stated)), short(each.spent))
+        for each in result.levels
+    ]
+    return table([("level", "share", "stated", "spent"), *rows]) if rows else []
+
+
+def _query_table(result: AuditResult) -> list[str]:
+    rows = [
+        (
+            row.level,
+            row.query,
+            short(Bounds.exactly(row.stated)),
+            short(row.excess, 4),
+            row.parameter,
+        )
+        for row in result.rows
+        if row.query
+    ]
+    return table([("level", "query", "stated", "excess", "the sampler got"), *rows]) if rows else []

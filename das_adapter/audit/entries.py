@@ -1,0 +1,103 @@
+"""The entries of an audit's result: its findings, and its rows by query and by level."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from das_adapter.audit.text import short, wrapped
+from das_adapter.config import Place
+from stats.accounting import Bounds
+from stats.accounting.bounds import ZERO
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A fault. `size` is in the budget's unit, except that a "bounded-support" one is a delta."""
+
+    kind: str
+    message: str
+    remedy: str
+    place: Place | None = None
+    size: Bounds | None = None
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "kind": self.kind,
+            "message": self.message,
+            "size": in_full(self.size),
+            "place": self.place and str(self.place),
+            "file": self.place and self.place.file,
+            "line": self.place and self.place.line,
+            "remedy": self.remedy,
+        }
+
+    def lines(self) -> list[str]:
+        """The finding as a paragraph of the terminal's text."""
+        lines = [wrapped(f"Finding ({self.kind}): {self.message}")]
+        if self.size:
+            lines.append(f"  size:   {short(self.size, 4)}")
+        if self.place:
+            lines.append(f"  place:  {self.place}")
+        return [*lines, wrapped(f"  remedy: {self.remedy}")]
+
+
+@dataclass(frozen=True)
+class Row:
+    """What one query costs a person at one level; the validator's has the level "validator".
+
+    `query` is None where only the level's budget is known. `parameter` is what the sampler got.
+    `spent` is None if it is not known, and `units` if nothing was run.
+    """
+
+    level: str
+    query: str | None
+    stated: Fraction
+    spent: Bounds | None
+    parameter: str
+    units: int | None = None
+
+    @property
+    def excess(self) -> Bounds | None:
+        return self.spent and self.spent - self.stated
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "level": self.level,
+            "query": self.query,
+            "stated": in_full(Bounds.exactly(self.stated)),
+            "spent": in_full(self.spent),
+            "excess": in_full(self.excess),
+            "parameter": self.parameter,
+            "units": self.units,
+        }
+
+
+@dataclass(frozen=True)
+class LevelTotal:
+    """One level's `share` as the config writes it, and the sums of its rows."""
+
+    level: str
+    share: Fraction
+    stated: Fraction
+    spent: Bounds | None
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "level": self.level,
+            "share": in_full(Bounds.exactly(self.share)),
+            "share_exact": str(self.share),
+            "stated": in_full(Bounds.exactly(self.stated)),
+            "spent": in_full(self.spent),
+        }
+
+
+def total(amounts: Iterable[Bounds | None]) -> Bounds | None:
+    """The sum, or None if any part is not known."""
+    parts = list(amounts)
+    return None if None in parts else sum(filter(None, parts), ZERO)
+
+
+def in_full(amount: Bounds | None) -> str | None:
+    """An amount as JSON holds it."""
+    return None if amount is None else str(amount)
