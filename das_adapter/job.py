@@ -1,7 +1,6 @@
 """The inputs that the `das` commands share, and everything that is read from them."""
 
 import hashlib
-import tempfile
 from functools import cached_property
 from pathlib import Path
 from typing import Unpack
@@ -27,7 +26,7 @@ from das_adapter.releases.later import LaterRelease, NoiseAlone
 from das_adapter.releases.release import Release
 from das_adapter.replacement import Replacement, find_replacement
 from dpcheck.errors import InputError
-from dpcheck.files import StrPath
+from dpcheck.files import StrPath, scratch_folder
 
 
 class Job:
@@ -159,10 +158,10 @@ class Job:
     def run_release_on_spark(self, master: str, folder: Path, seed: int | None) -> Protected:
         """One run of the checkout's own driver, which leaves its MDF files in `folder`."""
         assert self.release is not None
-        with tempfile.TemporaryDirectory() as scratch:
+        with scratch_folder() as scratch:
             data = self.inputs.get("data")
             if data is None:
-                data = Path(scratch, "synthetic.dat")
+                data = scratch / "synthetic.dat"
                 write_synthetic(data)
             return self.release.run_on_spark(
                 self.census,

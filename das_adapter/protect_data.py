@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, Unpack
 
 import numpy as np
@@ -26,7 +25,7 @@ from das_adapter.seeding import stream
 from das_adapter.workers import start_workers
 from dpcheck.display import Displayed
 from dpcheck.errors import InputError
-from dpcheck.files import StrPath, staged_folder
+from dpcheck.files import StrPath, scratch_folder, staged_folder
 
 RUNS_FILE = "runs.npy"
 MAX_RUNS = 1_000_000  # a thousand times what the paper's trials use
@@ -108,7 +107,7 @@ def run(
     names = [*output_names(job.census), *([RUNS_FILE] if runs else [])]
     with ExitStack() as stack:
         if out is None:
-            scratch = Path(stack.enter_context(TemporaryDirectory()))
+            scratch = stack.enter_context(scratch_folder())
         else:
             scratch = stack.enter_context(staged_folder(Path(out), names, overwrite=overwrite))
         keep = stack.enter_context(_runs_file(scratch / RUNS_FILE, job.census, runs))

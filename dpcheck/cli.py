@@ -1,6 +1,7 @@
 """The root command. It finds each package's command through entry points, when it is called."""
 
 import traceback
+from contextlib import suppress
 from importlib.metadata import entry_points
 from typing import Any
 
@@ -8,6 +9,7 @@ import click
 
 from dpcheck import __version__
 from dpcheck.commands import Exit
+from dpcheck.stopping import Terminated, raising_on_signals
 
 COMMAND_GROUP = "dpcheck.commands"
 INTERRUPTED = 130  # the shell's convention for Ctrl-C
@@ -25,12 +27,14 @@ class _Root(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with raising_on_signals():
+                return super().invoke(ctx)
         except (click.ClickException, click.exceptions.Exit, click.Abort, BrokenPipeError):
             raise
-        except KeyboardInterrupt:
-            click.echo("Interrupted.", err=True)
-            ctx.exit(INTERRUPTED)
+        except KeyboardInterrupt as stop:
+            with suppress(OSError):  # the terminal may be gone
+                click.echo("Interrupted.", err=True)
+            ctx.exit(128 + stop.number if isinstance(stop, Terminated) else INTERRUPTED)
         except Exception as error:
             message, code = _explain(error)
             click.echo(message, err=True)

@@ -1,13 +1,14 @@
-"""Output that appears whole or not at all, and never replaces a file unasked."""
+"""Output that appears whole or not at all and replaces no file unasked, and private scratch."""
 
 import os
-import secrets
 import shutil
+import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from dpcheck.errors import InputError
+from dpcheck.stopping import stopping_cleanly, uninterrupted
 
 StrPath = str | os.PathLike[str]
 
@@ -21,6 +22,22 @@ def refuse_existing(path: Path, *, overwrite: bool) -> None:
     for parent in path.parents:
         if parent.exists() and not parent.is_dir():
             raise InputError(f"cannot write {path}: {parent} is a file, not a folder")
+
+
+@contextmanager
+def scratch_folder(parent: StrPath | None = None, prefix: str = "dpcheck-") -> Iterator[Path]:
+    """Yield a new folder that only its owner can enter. It goes with the block, on a signal too."""
+    with stopping_cleanly(), ExitStack() as stack:
+        with uninterrupted():
+            folder = Path(tempfile.mkdtemp(prefix=prefix, dir=parent))
+            stack.callback(remove_folder, folder)
+        yield folder
+
+
+def remove_folder(folder: Path) -> None:
+    """Remove `folder` and all in it, if it is there."""
+    with uninterrupted():
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 @contextmanager
@@ -41,24 +58,26 @@ def staged_folder(folder: Path, names: Iterable[str], *, overwrite: bool) -> Ite
     """Yield a scratch folder whose files move into `folder` if the block ends without error.
 
     `names` are the files that the block will write; a clash is refused before any work is done.
-    After an error nothing is left behind, not even folders that were made on the way.
+    After an error or a signal nothing is left behind, not even folders that were made on the way.
     """
     for name in names:
         refuse_existing(folder / name, overwrite=overwrite)
     made = [path for path in (folder, *folder.parents) if not path.exists()]
-    scratch = folder / f".partial-{secrets.token_hex(6)}"
-    try:
-        scratch.mkdir(parents=True)
-    except OSError as error:
-        raise InputError(f"cannot write in {folder}: {error.strerror}") from error
-    try:
+    with stopping_cleanly(), ExitStack() as stack:
+        stack.callback(_remove_empty, made)
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            scratch = stack.enter_context(scratch_folder(folder, ".partial-"))
+        except OSError as error:
+            raise InputError(f"cannot write in {folder}: {error.strerror}") from error
         yield scratch
         _publish(scratch, folder, overwrite=overwrite)
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
-        for path in made:
-            with suppress(OSError):  # it holds the output, or someone else's
-                path.rmdir()
+
+
+def _remove_empty(folders: Iterable[Path]) -> None:
+    for folder in folders:
+        with suppress(OSError):  # it holds the output, or someone else's
+            folder.rmdir()
 
 
 def _publish(scratch: Path, folder: Path, *, overwrite: bool) -> None:
@@ -67,5 +86,6 @@ def _publish(scratch: Path, folder: Path, *, overwrite: bool) -> None:
         refuse_existing(folder / file.name, overwrite=overwrite)
         with file.open("rb+") as stream:
             os.fsync(stream.fileno())
-    for file in files:
-        file.replace(folder / file.name)
+    with uninterrupted():
+        for file in files:
+            file.replace(folder / file.name)

@@ -1,10 +1,8 @@
 """`audit_budget`: chooses the audit's source, makes the run if there is one, and asks for more."""
 
-import tempfile
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from pathlib import Path
 from typing import Unpack
 
 import numpy as np
@@ -21,6 +19,7 @@ from das_adapter.inputs import Inputs
 from das_adapter.job import Job
 from das_adapter.replacement import ORIGINAL
 from dpcheck.errors import InputError
+from dpcheck.files import scratch_folder
 from stats.accounting.zcdp import checked_delta
 
 # Any of these is about the data, so the audit reads it and makes a run.
@@ -111,8 +110,8 @@ def _with_suggestion(result: AuditResult, job: Job) -> AuditResult:
 def _run(job: Job, seed: int | None, spark: str | None) -> Run:
     rng = None if seed is None else np.random.default_rng(seed)
     if spark:
-        with tempfile.TemporaryDirectory() as scratch:
-            protected = job.run_release_on_spark(spark, Path(scratch), seed)
+        with scratch_folder() as scratch:
+            protected = job.run_release_on_spark(spark, scratch, seed)
         return Run(job.census, protected.measurements, stacked=False)
     if job.release:  # its measurements are the calls that reached the seam
         return Run(job.census, job.engine.run(job.replacement, rng).measurements, stacked=False)

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from itertools import compress
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -25,7 +24,7 @@ from das_adapter.census.synthetic import write_synthetic
 from das_adapter.census.tabular import Crosstab
 from dpcheck.display import Displayed
 from dpcheck.errors import InputError
-from dpcheck.files import StrPath, staged_file, staged_folder
+from dpcheck.files import StrPath, scratch_folder, staged_file, staged_folder
 from stats.tables.text import TextFile
 
 
@@ -101,7 +100,7 @@ def subsample(
         raise InputError(f"cannot subsample by {by!r}; choose districts or households")
     seed = secrets.randbits(32) if seed is None else seed
     lottery, target = _Lottery(fraction, np.random.default_rng(seed)), Path(out)
-    with as_input_error(), TemporaryDirectory() as spare:
+    with as_input_error(), scratch_folder() as spare:
         path = write_synthetic(Path(spare, "synthetic.dat")) if data is None else Path(data)
         source = recognise(path, down_to, geography, attributes, encoding)
         if by == "households" and not isinstance(source, TextFile):

@@ -1,6 +1,5 @@
 """Runs an experiment, or the rest of one, to its verdict."""
 
-import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -20,6 +19,7 @@ from das_adapter.trials.tasks import PLAN, probe
 from das_adapter.trials.verdict import judge
 from das_adapter.workers import start_workers
 from dpcheck.errors import InputError
+from dpcheck.files import scratch_folder
 
 
 def subject_of(job: Job | Subject) -> Subject:
@@ -73,7 +73,7 @@ def open_experiment(
         "second opinion": design.test or "none",
     }
     with ExitStack() as stack:
-        folder = folder or Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        folder = folder or stack.enter_context(scratch_folder())
         yield stack.enter_context(open_store(folder, identity, seed, overwrite=overwrite))
 
 

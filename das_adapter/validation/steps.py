@@ -1,8 +1,6 @@
 """The stages that come before the trials. Each gives its verdict, with its evidence."""
 
-import tempfile
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 
@@ -15,6 +13,7 @@ from das_adapter.job import Job
 from das_adapter.releases.release import SwapError
 from das_adapter.replacement import Replacement
 from das_adapter.stages import SKIPPED, Stage, sentence
+from dpcheck.files import scratch_folder
 from dpcheck.tester.api import check
 from dpcheck.tester.claims import DAS_SIZE, das_claim
 from dpcheck.tester.result import CheckResult
@@ -85,8 +84,8 @@ def swap_stage(job: Job, seed: int, spark: str | None) -> tuple[Stage, Protected
     """Make one whole run with the replacement in place."""
     try:
         if spark and job.release:
-            with tempfile.TemporaryDirectory() as scratch:
-                run = job.run_release_on_spark(spark, Path(scratch), seed)
+            with scratch_folder() as scratch:
+                run = job.run_release_on_spark(spark, scratch, seed)
         else:
             run = job.engine.run(job.replacement, np.random.default_rng(seed))
     except SwapError as error:
