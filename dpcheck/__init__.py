@@ -30,9 +30,9 @@ if TYPE_CHECKING:
     from dpcheck.errors import InputError
     from dpcheck.lang import Mechanism, load, mechanism
     from dpcheck.noise import bernoulli, discrete_gaussian, geometric, laplace
+    from dpcheck.privacy.neighbors import L1, AddRemove, Linf, Pairs, PerElement, Replace
     from dpcheck.tester.api import assert_private, check
-    from dpcheck.tester.neighbors import L1, AddRemove, Linf, Pairs, PerElement, Replace
-    from dpcheck.tester.result import CheckResult
+    from dpcheck.tester.report.result import CheckResult
 else:
     _HOMES = {
         "InputError": "dpcheck.errors",
@@ -43,8 +43,8 @@ else:
         **dict.fromkeys(("assert_private", "check"), "dpcheck.tester.api"),
         **dict.fromkeys(
             ("AddRemove", "L1", "Linf", "Pairs", "PerElement", "Replace"),
-            "dpcheck.tester.neighbors",
+            "dpcheck.privacy.neighbors",
         ),
-        "CheckResult": "dpcheck.tester.result",
+        "CheckResult": "dpcheck.tester.report.result",
     }
     __getattr__ = lazy_exports(__name__, _HOMES)

@@ -15,8 +15,8 @@ from das_adapter.replacement import Replacement
 from das_adapter.stages import SKIPPED, Stage, sentence
 from dpcheck.files import scratch_folder
 from dpcheck.tester.api import check
-from dpcheck.tester.claims import DAS_SIZE, das_claim
-from dpcheck.tester.result import CheckResult
+from dpcheck.tester.report.result import CheckResult
+from dpcheck.tester.setup.setups import DAS_SIZE, das_claim
 
 # One budget gets a whole check. A config may have dozens more, and each gets this many pairs.
 PAIRS_FOR_FURTHER_BUDGETS = 24

@@ -1,1 +1,1 @@
-"""Interpreters of the tree: plain, traced (many runs as arrays) and symbolic."""
+"""The tester's interpreters of the tree: symbolic, and for many runs at once."""

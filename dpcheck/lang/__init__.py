@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from dpcheck.lang.decorator import Claim, Mechanism, mechanism
     from dpcheck.lang.diagnostics import LanguageError
     from dpcheck.lang.loading import Target, load
-else:  # the interpreters import the tree, and a Mechanism imports an interpreter
+else:
     __getattr__ = lazy_exports(
         __name__,
         {

@@ -10,8 +10,7 @@ from types import FunctionType
 from typing import Any, overload
 
 from dpcheck.errors import InputError
-from dpcheck.interpret import plain
-from dpcheck.lang import tree
+from dpcheck.lang import plain, tree
 from dpcheck.lang.frontend import translate
 from dpcheck.lang.scope import Reach
 from dpcheck.lang.source import source_of

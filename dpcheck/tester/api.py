@@ -8,8 +8,8 @@ from dpcheck.interpret.limits import patient_collector
 from dpcheck.lang import Target, load
 from dpcheck.tester.deadline import TimeIsUp, interrupt_after
 from dpcheck.tester.options import Options, Settings, parse_options
-from dpcheck.tester.record import out_of_time
-from dpcheck.tester.result import CheckResult
+from dpcheck.tester.report.record import out_of_time
+from dpcheck.tester.report.result import CheckResult
 from dpcheck.tester.session import Session
 
 # The engine is asked to stop this share of the time limit early, up to a second, so that it can

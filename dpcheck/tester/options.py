@@ -11,9 +11,9 @@ from typing import Any, TypedDict
 import numpy as np
 
 from dpcheck.errors import InputError
+from dpcheck.privacy.neighbors import Amount, Limit, Number, is_number, magnitude
 from dpcheck.tester.layouts import as_typed, parse_fraction
-from dpcheck.tester.neighbors import Amount, Limit, Number, is_number, magnitude
-from dpcheck.tester.schedule import LARGEST_SIZE
+from dpcheck.tester.pairs.schedule import LARGEST_SIZE
 
 DEFAULT_TOLERANCE = Fraction(1, 10**12)
 DEFAULT_TIMEOUT = 600.0

@@ -5,9 +5,9 @@ from fractions import Fraction
 from itertools import count
 from typing import Any
 
-from dpcheck.interpret.traced import OutputSampler
+from dpcheck.interpret.batch.random_runs import OutputSampler
 from dpcheck.lang import Mechanism
-from dpcheck.tester.claims import Setup
+from dpcheck.privacy.neighbors import magnitude, numbers_in
 from dpcheck.tester.coupling import Coupler
 from dpcheck.tester.coupling.outcomes import (
     Budget,
@@ -18,12 +18,12 @@ from dpcheck.tester.coupling.outcomes import (
     NoCoupling,
     Outcome,
 )
-from dpcheck.tester.events import Sample
-from dpcheck.tester.guarantee import delta_for, traces_for
-from dpcheck.tester.moves import Pair
-from dpcheck.tester.neighbors import magnitude, numbers_in
 from dpcheck.tester.options import DEFAULT_TOLERANCE, MOST_TRACES, Settings
-from dpcheck.tester.sources import Trial
+from dpcheck.tester.pairs.moves import Pair
+from dpcheck.tester.pairs.sources import Trial
+from dpcheck.tester.refute.events import Sample
+from dpcheck.tester.report.guarantee import delta_for, traces_for
+from dpcheck.tester.setup.setups import Setup
 
 # Traces for each way. Light pairs probe a constant or a position, where a few traces tell;
 # the deep one looks for rare paths. A certified pair starts with these, to count its buckets.

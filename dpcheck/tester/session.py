@@ -6,21 +6,21 @@ from itertools import chain
 from typing import get_args
 
 from dpcheck.errors import InputError
+from dpcheck.interpret.batch.random_runs import OutputSampler
 from dpcheck.interpret.limits import LimitReached
 from dpcheck.interpret.shapes import Raised
-from dpcheck.interpret.traced import OutputSampler
 from dpcheck.lang import Mechanism
-from dpcheck.tester import findings
-from dpcheck.tester.claims import make_setups
 from dpcheck.tester.coupling.outcomes import Excluded, Inconclusive
-from dpcheck.tester.follow_ups import LONGEST_DRAWN_SIZE, longer, reversed_steps
-from dpcheck.tester.landmarks import draws_from
 from dpcheck.tester.layouts import Layout, ListOf, parse_layout
 from dpcheck.tester.options import Settings
-from dpcheck.tester.record import Record
+from dpcheck.tester.pairs.code_constants import draws_from
+from dpcheck.tester.pairs.costlier import LONGEST_DRAWN_SIZE, longer, reversed_steps
+from dpcheck.tester.pairs.schedule import Depth
+from dpcheck.tester.pairs.sources import PairSource, Trial
+from dpcheck.tester.refute import investigation
+from dpcheck.tester.report.record import Record
 from dpcheck.tester.runner import Passed, Runner
-from dpcheck.tester.schedule import Depth
-from dpcheck.tester.sources import PairSource, Trial
+from dpcheck.tester.setup.setups import make_setups
 
 # After this many pairs without an answer, further ones are unlikely to give one.
 MOST_DOUBTS = 4
@@ -69,15 +69,15 @@ class Session:
                 break
         record.complete = True
         if failure := failure or next(iter(record.doubts), None):
-            for record.finding in findings.investigate(
+            for record.finding in investigation.investigate(
                 failure, self._runner, source, self._settings
             ):
                 record.total_traces = self._runner.total_traces
         elif record.passes and record.setups[0].amount is None:
             worst = max(record.passes, key=lambda each: (each.cost, -each.trial.size)).trial
             with suppress(LimitReached):
-                lead = findings.scout(worst, self._runner)
-                record.estimated = findings.measure(worst, lead, self._runner, None)
+                lead = investigation.scout(worst, self._runner)
+                record.estimated = investigation.measure(worst, lead, self._runner, None)
 
     def _trials(self, source: PairSource) -> Iterator[Trial]:
         """The planned trials that are new and worth running, then substitutes for refused ones."""

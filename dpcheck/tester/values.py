@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import Any
 
 from dpcheck.interpret.shapes import Raised
-from dpcheck.tester.neighbors import is_number
+from dpcheck.privacy.neighbors import is_number
 
 # Longer values are cut in prose. JSON and the replay command always have them whole.
 SHOWN_CHARACTERS = 400

@@ -6,14 +6,14 @@ from fractions import Fraction
 
 import numpy as np
 
-from dpcheck.interpret.lanes import Runs
+from dpcheck.interpret.batch.traces import Runs
 from dpcheck.interpret.terms import Flags, Floats, Indices
-from dpcheck.tester.coupling.edges import with_edges
+from dpcheck.tester.coupling.aimed.edges import with_edges
 from dpcheck.tester.coupling.guesses import Guess, guesses
 from dpcheck.tester.coupling.refinement import Diagnosis, Found, Unmatched, refining, unless_stuck
-from dpcheck.tester.coupling.shifts import Coupling, Pair
 from dpcheck.tester.coupling.smt import SolverGaveUp
-from dpcheck.tester.coupling.trials import Trial
+from dpcheck.tester.kernel.replay import Trial
+from dpcheck.tester.kernel.shifts import Coupling, Pair
 
 # Guesses are first tried on a few lanes of a few buckets, so that a bad one wastes little.
 _SCOUTS, _SCOUT_LANES = 4, 192

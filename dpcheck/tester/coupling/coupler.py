@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from dpcheck.interpret.draws import Family
+from dpcheck.interpret.batch.random_runs import frame_for, until_settled
+from dpcheck.interpret.batch.sampling import Sampler
+from dpcheck.interpret.batch.walking import walk
 from dpcheck.interpret.limits import LimitReached, TimedOut
-from dpcheck.interpret.paths import Tree
-from dpcheck.interpret.run import Lessons
-from dpcheck.interpret.sampling import Sampler
-from dpcheck.interpret.sealing import Strategy, Vocabulary
-from dpcheck.interpret.symbolic import compile_program
-from dpcheck.interpret.traced import frame_for, until_settled
-from dpcheck.interpret.walking import walk
+from dpcheck.interpret.symbolic.draws import Family
+from dpcheck.interpret.symbolic.paths import Tree
+from dpcheck.interpret.symbolic.rewriting import Strategy, Vocabulary
+from dpcheck.interpret.symbolic.run import Lessons
+from dpcheck.interpret.symbolic.statements import compile_program
 from dpcheck.lang import tree
 from dpcheck.lang.tree import Program
 from dpcheck.tester.coupling.assignment import Experience
-from dpcheck.tester.coupling.findings import Failure, from_sum, report
+from dpcheck.tester.coupling.failures import Failure, from_sum, report
 from dpcheck.tester.coupling.long_runs import cost_with_long_runs
 from dpcheck.tester.coupling.outcomes import (
     Budget,
@@ -28,11 +28,11 @@ from dpcheck.tester.coupling.outcomes import (
     Inconclusive,
     Outcome,
 )
-from dpcheck.tester.coupling.preconditions import exclusion
 from dpcheck.tester.coupling.refinement import Unmatched, unless_stuck
-from dpcheck.tester.coupling.shifts import Pair
 from dpcheck.tester.coupling.stream import Plan, Stream
-from dpcheck.tester.coupling.summation import summed_loss
+from dpcheck.tester.kernel.preconditions import exclusion
+from dpcheck.tester.kernel.shifts import Pair
+from dpcheck.tester.kernel.summation import summed_loss
 
 _LADDER = (
     Strategy(coins=True),

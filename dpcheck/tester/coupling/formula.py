@@ -8,13 +8,13 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
-from dpcheck.interpret.draws import Family
-from dpcheck.interpret.paths import Leaf
-from dpcheck.interpret.sealing import Slot
+from dpcheck.interpret.symbolic.draws import Family
+from dpcheck.interpret.symbolic.paths import Leaf
+from dpcheck.interpret.symbolic.rewriting import Slot
 from dpcheck.interpret.terms import Kind, Term
-from dpcheck.tester.coupling.exact import Trace, coin_cost, rate
-from dpcheck.tester.coupling.shifts import FIXED, Coupling
 from dpcheck.tester.coupling.smt import Session, Writer, joined, numeral
+from dpcheck.tester.kernel.exact import Trace, coin_cost, rate
+from dpcheck.tester.kernel.shifts import FIXED, Coupling
 
 # Under zCDP, u**2 / 2 is replaced by its tangents at these points, which lie within 12% of it.
 _TANGENTS = [Fraction(2) ** step for step in range(-7, 8)]

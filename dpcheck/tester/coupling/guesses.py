@@ -8,13 +8,13 @@ from functools import cache
 
 import numpy as np
 
-from dpcheck.interpret.lanes import Runs, padded
-from dpcheck.interpret.sampling import Sampler
+from dpcheck.interpret.batch.random_runs import batch_size
+from dpcheck.interpret.batch.sampling import Sampler
+from dpcheck.interpret.batch.traces import Runs, padded
+from dpcheck.interpret.batch.walking import walk, walk_within
 from dpcheck.interpret.terms import Flags, Floats, Indices
-from dpcheck.interpret.traced import batch_size
-from dpcheck.interpret.walking import walk, walk_within
-from dpcheck.tester.coupling.pivots import with_pivots
-from dpcheck.tester.coupling.shifts import (
+from dpcheck.tester.kernel.pivots import with_pivots
+from dpcheck.tester.kernel.shifts import (
     FIXED,
     KEEP_NOISE,
     KEEP_SAMPLE,

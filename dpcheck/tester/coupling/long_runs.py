@@ -9,17 +9,17 @@ from fractions import Fraction
 
 import numpy as np
 
-from dpcheck.interpret.lanes import LOST
+from dpcheck.interpret.batch.sampling import Sampler
+from dpcheck.interpret.batch.traces import LOST
+from dpcheck.interpret.batch.walking import walk
 from dpcheck.interpret.limits import LimitReached
-from dpcheck.interpret.paths import Tree
-from dpcheck.interpret.sampling import Sampler
-from dpcheck.interpret.sealing import RowName, Vocabulary
+from dpcheck.interpret.symbolic.paths import Tree
+from dpcheck.interpret.symbolic.rewriting import RowName, Vocabulary
 from dpcheck.interpret.terms import Floats
-from dpcheck.interpret.walking import walk
+from dpcheck.tester.coupling.aimed.extremes import Lopsided
 from dpcheck.tester.coupling.assignment import Experience
-from dpcheck.tester.coupling.extremes import Lopsided
-from dpcheck.tester.coupling.shifts import Pair, carry_unmoved, price
 from dpcheck.tester.coupling.stream import Plan, Stream
+from dpcheck.tester.kernel.shifts import Pair, carry_unmoved, price
 
 _KEEPS_RISING = "the cost keeps rising with the rounds of a loop, and may have no bound"
 _DRAWS = [2**power for power in range(3, 12)]  # that keep the run in its loop

@@ -7,17 +7,17 @@ from fractions import Fraction
 
 import numpy as np
 
-from dpcheck.interpret.lanes import Runs
+from dpcheck.interpret.batch.traces import Runs
 from dpcheck.interpret.limits import LimitReached, TimedOut
-from dpcheck.interpret.paths import Leaf, Node
+from dpcheck.interpret.symbolic.paths import Leaf, Node
 from dpcheck.interpret.terms import ROUNDING, Floats, Kind, Term, is_opaque, subterms
-from dpcheck.tester.coupling.corners import has_one_corner
-from dpcheck.tester.coupling.edges import with_edges
-from dpcheck.tester.coupling.exact import Trace, left_trace
+from dpcheck.tester.coupling.aimed.corners import has_one_corner
+from dpcheck.tester.coupling.aimed.edges import with_edges
 from dpcheck.tester.coupling.formula import TANGENT_ERROR, Formula, could_give
-from dpcheck.tester.coupling.shifts import KEEP_SAMPLE, Coupling, Pair
 from dpcheck.tester.coupling.smt import Session, SolverGaveUp, solving
-from dpcheck.tester.coupling.trials import Trial
+from dpcheck.tester.kernel.exact import Trace, left_trace
+from dpcheck.tester.kernel.replay import Trial
+from dpcheck.tester.kernel.shifts import KEEP_SAMPLE, Coupling, Pair
 
 MAX_ROUNDS = 80  # for one bucket; fewer than ten are usual
 MAX_PATHS = 48  # of the right input, that one trace is offered

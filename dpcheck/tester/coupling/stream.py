@@ -12,24 +12,24 @@ from fractions import Fraction
 
 import numpy as np
 
-from dpcheck.interpret.draws import Family
-from dpcheck.interpret.lanes import LOST, Keys, Runs, groups, side_by_side
+from dpcheck.interpret.batch.random_runs import affordable
+from dpcheck.interpret.batch.sampling import Sampler
+from dpcheck.interpret.batch.traces import LOST, Keys, Runs, groups, side_by_side
+from dpcheck.interpret.batch.walking import walk
 from dpcheck.interpret.limits import LimitReached
-from dpcheck.interpret.sampling import Sampler
-from dpcheck.interpret.sealing import RowName, Vocabulary
 from dpcheck.interpret.shapes import Raised
+from dpcheck.interpret.symbolic.draws import Family
+from dpcheck.interpret.symbolic.rewriting import RowName, Vocabulary
 from dpcheck.interpret.terms import Flags, Floats, Indices
-from dpcheck.interpret.traced import affordable
-from dpcheck.interpret.walking import walk
+from dpcheck.tester.coupling.aimed.corners import corner_samples
+from dpcheck.tester.coupling.aimed.extremes import extreme_samples
+from dpcheck.tester.coupling.aimed.greedy import greedy_samples
+from dpcheck.tester.coupling.aimed.rare import Target, rare_samples
 from dpcheck.tester.coupling.assignment import Assignment, Experience
-from dpcheck.tester.coupling.corners import corner_samples
-from dpcheck.tester.coupling.extremes import extreme_samples
-from dpcheck.tester.coupling.greedy import greedy_samples
 from dpcheck.tester.coupling.outcomes import THIN_BUCKET, Effort
-from dpcheck.tester.coupling.rare import Target, rare_samples
-from dpcheck.tester.coupling.resolution import require_resolution
-from dpcheck.tester.coupling.shifts import FIXED, Coupling, Pair
-from dpcheck.tester.coupling.trials import Trial
+from dpcheck.tester.kernel.replay import Trial
+from dpcheck.tester.kernel.resolution import require_resolution
+from dpcheck.tester.kernel.shifts import FIXED, Coupling, Pair
 
 MAX_BUCKETS = 5_000_000  # 24 bytes each
 MAX_COUPLINGS = 200_000  # distinct ones, of about a kilobyte each

@@ -9,16 +9,16 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from dpcheck.interpret.draws import Family
+from dpcheck.interpret.batch.random_runs import OutputSampler, frame_for, until_settled
+from dpcheck.interpret.batch.sampling import Sampler
+from dpcheck.interpret.batch.walking import walk
 from dpcheck.interpret.limits import LimitReached
-from dpcheck.interpret.paths import Tree
-from dpcheck.interpret.run import Lessons
-from dpcheck.interpret.sampling import Sampler
-from dpcheck.interpret.sealing import Strategy, Vocabulary
 from dpcheck.interpret.shapes import Container, Hole, Raised, describe, fill
-from dpcheck.interpret.symbolic import compile_program
-from dpcheck.interpret.traced import OutputSampler, frame_for, until_settled
-from dpcheck.interpret.walking import walk
+from dpcheck.interpret.symbolic.draws import Family
+from dpcheck.interpret.symbolic.paths import Tree
+from dpcheck.interpret.symbolic.rewriting import Strategy, Vocabulary
+from dpcheck.interpret.symbolic.run import Lessons
+from dpcheck.interpret.symbolic.statements import compile_program
 from dpcheck.lang.frozen import ConstantChanged
 from support.couplings import program_of
 from support.generated_programs import program as generated

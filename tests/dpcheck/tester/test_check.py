@@ -22,8 +22,8 @@ from dpcheck import (
     mechanism,
     mechanisms,
 )
-from dpcheck.tester.claims import das_claim, das_roles
 from dpcheck.tester.deadline import TimeIsUp, interrupt_after
+from dpcheck.tester.setup.setups import das_claim, das_roles
 
 LIMIT = 50
 
@@ -185,7 +185,7 @@ def test_a_rising_cost_is_followed_to_where_it_exceeds_the_claim(monkeypatch):
 
     assert verdict(wide_noise_on_a_sum) == "no-coupling"
     assert verdict(wide_noise_on_a_sum, max_size=600) == verdict(wide_noise_on_a_few) == "passed"
-    monkeypatch.setattr("dpcheck.tester.follow_ups.LARGEST_SIZE", 300)
+    monkeypatch.setattr("dpcheck.tester.pairs.costlier.LARGEST_SIZE", 300)
     assert verdict(wide_noise_on_a_sum) == "inconclusive"
 
 

@@ -9,15 +9,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dpcheck import L1, AddRemove, InputError, Linf, PerElement, Replace, laplace, load, mechanisms
-from dpcheck.tester.claims import make_setups
-from dpcheck.tester.inputs import Space
-from dpcheck.tester.landmarks import Landmarks, find_landmarks
 from dpcheck.tester.layouts import conform, parse_layout
-from dpcheck.tester.moves import draw_pair
 from dpcheck.tester.options import parse_options
-from dpcheck.tester.schedule import Scope, at_random
-from dpcheck.tester.shrink import shrink
-from dpcheck.tester.sources import PairSource
+from dpcheck.tester.pairs.code_constants import Landmarks, find_landmarks
+from dpcheck.tester.pairs.inputs import Space
+from dpcheck.tester.pairs.moves import draw_pair
+from dpcheck.tester.pairs.schedule import Scope, at_random
+from dpcheck.tester.pairs.sources import PairSource
+from dpcheck.tester.refute.shrink import shrink
+from dpcheck.tester.setup.setups import make_setups
 
 ANNOTATIONS = [
     "float",

@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from scipy.stats import binomtest
 
+from dpcheck.interpret.batch.random_runs import OutputGroup
 from dpcheck.interpret.shapes import Container, Hole
-from dpcheck.interpret.traced import OutputGroup
-from dpcheck.tester import guarantee, witness
 from dpcheck.tester.coupling.outcomes import Effort
-from dpcheck.tester.events import Range, Sample
+from dpcheck.tester.refute import witness
+from dpcheck.tester.refute.events import Range, Sample
+from dpcheck.tester.report import guarantee
 
 
 def lower_bound(groups_for, unit="epsilon"):

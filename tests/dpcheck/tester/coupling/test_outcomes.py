@@ -47,7 +47,7 @@ def test_the_rounding_of_a_pivots_move_is_no_overspend(seed):
 
 
 def test_a_guess_that_only_floats_reject_is_heard_in_rationals(monkeypatch):
-    monkeypatch.setattr("dpcheck.tester.coupling.pivots.Pivots.slack", lambda self, runs: 0.0)
+    monkeypatch.setattr("dpcheck.tester.kernel.pivots.Pivots.slack", lambda self, runs: 0.0)
     test_the_rounding_of_a_pivots_move_is_no_overspend(seed=1)
 
 
@@ -164,7 +164,7 @@ def test_a_noisy_value_in_a_message_is_released():
     ],
 )
 def test_a_loop_that_never_ends_is_inconclusive(body, monkeypatch):
-    monkeypatch.setattr("dpcheck.interpret.paths.MAX_STEPS", 20_000)
+    monkeypatch.setattr("dpcheck.interpret.symbolic.paths.MAX_STEPS", 20_000)
     outcome = one_way(body, 0, 1, 1)
     assert isinstance(outcome, Inconclusive) and "may never end" in outcome.reason
 
@@ -201,7 +201,7 @@ def test_a_long_stream_takes_bounded_memory_and_little_of_z3(mechanism):
 
 def test_a_late_trace_replaces_a_coupling_for_the_whole_stream(monkeypatch):
     """Unstressed, a first batch of 16 misleads, and the stream must go round again."""
-    monkeypatch.setattr("dpcheck.interpret.traced._BATCH_RANGE", (16, 16))
+    monkeypatch.setattr("dpcheck.interpret.batch.random_runs._BATCH_RANGE", (16, 16))
     monkeypatch.setattr("dpcheck.tester.coupling.stream._STRESSED_RANGE", (0, 0))
     pair = [0.0] * 4, [0.125, -0.125] * 2
     outcome = one_way(selection.noisy_max, *pair, 0.25, traces=800, min_traces=None)

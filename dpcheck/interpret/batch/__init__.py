@@ -1,0 +1,1 @@
+"""Runs a mechanism many times at once: its traces are the columns of arrays."""

@@ -1,0 +1,159 @@
+"""The traced interpreter: random runs of a mechanism, as arrays."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from dpcheck.interpret.batch.sampling import Sampler
+from dpcheck.interpret.batch.traces import Runs, groups, side_by_side
+from dpcheck.interpret.batch.walking import walk
+from dpcheck.interpret.limits import beyond_reach, deep_stack
+from dpcheck.interpret.shapes import Raised, Shape
+from dpcheck.interpret.symbolic.paths import Tree
+from dpcheck.interpret.symbolic.rewriting import Strategy, Vocabulary
+from dpcheck.interpret.symbolic.run import Lessons, Restart
+from dpcheck.interpret.symbolic.statements import compile_program
+from dpcheck.interpret.terms import Floats
+from dpcheck.lang.tree import Program
+
+T = TypeVar("T")
+
+PILOT_RUNS = 16  # show how fast the tree grows
+_BATCH_NUMBERS = 1 << 22  # lanes times the terms and cells of a run: tables of some 30 MB each
+_BATCH_RANGE = 16, 1 << 16
+_KEPT_NODES, _NODES_PER_TREE = 100_000, 5_000  # a tree without forks may still have many terms
+
+
+@dataclass(frozen=True)
+class OutputGroup:
+    """The runs with one shape of output. `holes` has a row for each run."""
+
+    shape: Shape
+    holes: Floats
+
+    @property
+    def count(self) -> int:
+        return len(self.holes)
+
+
+def frame_for(program: Program, private: Any, arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """The mechanism's parameters, by name."""
+    main = program.main
+    return {**program.defaults(main), **arguments, main.parameters[0].name: private}
+
+
+def until_settled(attempt: Callable[[], T], forget: Callable[[], None] = lambda: None) -> T:
+    """Repeat `attempt` for as long as it learns lessons, of which a program has only so many."""
+    with deep_stack():
+        while True:
+            try:
+                return attempt()
+            except Restart:
+                forget()
+            except (OverflowError, RecursionError) as error:
+                raise beyond_reach(error) from None
+
+
+def batch_size(tree: Tree) -> int:
+    """How many lanes to hold at once."""
+    forks = len(tree.nodes) - len(tree.leaves)
+    terms = min(len(tree.vocabulary.terms), len(tree.vocabulary.terms) // (forks + 1) * 8 + 8)
+    cells = max((len(leaf.cells) for leaf in tree.leaves), default=0)
+    size = _BATCH_NUMBERS // (terms + cells + len(tree.vocabulary.families) + 1)
+    return max(_BATCH_RANGE[0], min(size, _BATCH_RANGE[1]))
+
+
+def affordable(
+    tree: Tree, rng: np.random.Generator, least: int, most: int, work: int
+) -> tuple[int, Floats]:
+    """How many runs, from `least` to `most`, about `work` steps of growth will pay for.
+
+    Also gives a column for each run of the first batch, with the samples of those already made.
+    """
+    samples, size, end = np.zeros((0, 0)), min(least, PILOT_RUNS), tree.work + work
+    while True:
+        before = tree.work
+        runs = walk(tree, size, Sampler(rng), random=size, priced=False)
+        samples = side_by_side(samples, runs.samples)
+        done = samples.shape[1]
+        if least >= most or len(tree.nodes) == 1:
+            total = most
+            break
+        # A path that one run took alone counts as new, even if the other way had grown it; and
+        # one more than that, as the next run may be the first to take a new one.
+        lonely = int(np.count_nonzero(np.bincount(runs.leaf_of) == 1))
+        per_path = tree.work // len(tree.leaves)
+        spent = max(tree.work - before, lonely * per_path) + per_path
+        total = max(least, min(most, done + max(end - tree.work, 0) * size // spent))
+        size = min(total - done, 8 * done, batch_size(tree) - done)
+        if total == most or size <= done // 2:
+            break
+    first = max(done, min(total, batch_size(tree)))
+    return total, side_by_side(samples, np.zeros((0, first - done)))
+
+
+class OutputSampler:
+    """Random runs of a mechanism. It keeps the paths of its last few inputs for the next call."""
+
+    def __init__(
+        self, program: Program, arguments: Mapping[str, Any], deadline: float | None = None
+    ) -> None:
+        self._program, self._arguments, self._deadline = program, arguments, deadline
+        self._code, self._lessons = compile_program(program), Lessons()
+        self._trees: dict[str, Tree] = {}
+        self.work = 0  # the steps spent on new paths
+
+    def sample(
+        self, private: Any, *, runs: int, seed: int, work: int | None = None
+    ) -> list[OutputGroup]:
+        """The outputs of independent runs, by shape. Raises `LimitReached` if a run cannot finish.
+
+        Given `work`, it makes only as many runs as about so many steps on new paths pay for.
+        """
+
+        def attempt() -> list[OutputGroup]:
+            tree, rng = self._tree(private), np.random.default_rng(seed)
+            before, least = tree.work, runs if work is None else min(PILOT_RUNS, runs)
+            left, given = affordable(tree, rng, least, runs, work or 0)
+            found: dict[int, tuple[Shape, list[Floats]]] = {}
+            while left:
+                size = given.shape[1]
+                _collect(walk(tree, size, Sampler(rng, given), random=size, priced=False), found)
+                left -= size
+                given = np.zeros((0, min(left, batch_size(tree))))
+            self.work += tree.work - before
+            return _by_shape(found)
+
+        return until_settled(attempt, self._trees.clear)
+
+    def _tree(self, private: Any) -> Tree:
+        tree = self._trees.pop(repr(private), None)
+        if tree is None:
+            frame = frame_for(self._program, private, self._arguments)
+            tree = Tree(self._code, frame, Vocabulary(Strategy(), self._lessons))
+            tree.deadline = self._deadline
+        while sum(len(kept.nodes) + _NODES_PER_TREE for kept in self._trees.values()) > _KEPT_NODES:
+            del self._trees[next(iter(self._trees))]
+        self._trees[repr(private)] = tree
+        return tree
+
+
+def _collect(runs: Runs, found: dict[int, tuple[Shape, list[Floats]]]) -> None:
+    by_leaf = all(leaf.has_one_shape for leaf in runs.leaves)
+    for lanes in groups(runs.leaf_of if by_leaf else runs.keys):
+        first = int(lanes[0])
+        key = int(runs.keys[first])
+        if key not in found:
+            found[key] = runs.shape(first), []
+        places = np.flatnonzero(runs.holes[:, first] & (not isinstance(found[key][0], Raised)))
+        found[key][1].append(runs.values[places[:, None], lanes].T)
+
+
+def _by_shape(found: dict[int, tuple[Shape, list[Floats]]]) -> list[OutputGroup]:
+    """Shapes that Python holds equal, such as 1 and True, make one group."""
+    parts: dict[Shape, list[Floats]] = {}
+    for shape, tables in found.values():
+        parts.setdefault(shape, []).extend(tables)
+    return [OutputGroup(shape, np.concatenate(tables)) for shape, tables in parts.items()]

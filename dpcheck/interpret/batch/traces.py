@@ -1,0 +1,103 @@
+"""Many runs at once: each is a lane, a column of the arrays."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dpcheck.interpret.shapes import Shape
+from dpcheck.interpret.symbolic.outputs import shape_of
+from dpcheck.interpret.symbolic.paths import Leaf
+from dpcheck.interpret.terms import Flags, Floats, Indices
+
+LOST = -1  # the leaf and the form of a lane that left the tree
+Keys = NDArray[np.uint64]
+
+_MANY_LANES = 256
+_ODD = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9)
+
+
+@dataclass(frozen=True)
+class Runs:
+    """Traces, with a column for each lane.
+
+    `samples`, `centres` and `widths` have a row for each draw, and NaN where a lane did not read
+    it. In a coin's row, `centres` holds the log of the probability of the sample. `values` and
+    `holes` have a row for each cell of the output.
+    """
+
+    leaves: list[Leaf]
+    leaf_of: Indices
+    forms: Indices
+    samples: Floats
+    centres: Floats
+    widths: Floats
+    values: Floats
+    holes: Flags
+
+    def __len__(self) -> int:
+        return len(self.forms)
+
+    def take(self, lanes: Any) -> "Runs":
+        """Some of the lanes."""
+        lanes = np.asarray(lanes)
+        places = np.flatnonzero(lanes) if lanes.dtype == bool else lanes.astype(np.intp, copy=False)
+        tables = self.samples, self.centres, self.widths, self.values, self.holes
+        arrays: list[Any] = [self.leaf_of, self.forms, *tables]
+        return Runs(self.leaves, *(each.take(places, axis=-1) for each in arrays))
+
+    @cached_property
+    def keys(self) -> Keys:
+        """A hash of each lane's shape. A collision would only make two buckets share shifts."""
+        if len(self) > _MANY_LANES and all(leaf.has_one_shape for leaf in self.leaves):
+            examples = np.zeros(len(self.leaves) + 1, dtype=np.intp)  # the last is for lost lanes
+            examples[self.leaf_of] = np.arange(len(self))
+            return self.take(examples)._hashed().take(self.leaf_of)
+        return self._hashed()
+
+    def _hashed(self) -> Keys:
+        bits = np.where(self.holes, np.inf, self.values + 0.0).view(np.uint64)
+        places = (2 * np.arange(len(bits), dtype=np.uint64) + np.uint64(1)) * _ODD[0]
+        mixed = (bits ^ (bits >> np.uint64(31))) * places[:, None]
+        mixed = (mixed ^ (mixed >> np.uint64(29))) * _ODD[1]
+        keys: Keys = (mixed ^ (mixed >> np.uint64(32))).sum(axis=0, dtype=np.uint64)
+        return keys + self.forms.astype(np.uint64) * _ODD[0]
+
+    def leaf(self, lane: int) -> Leaf:
+        return self.leaves[int(self.leaf_of[lane])]
+
+    def by_leaf(self) -> list[tuple[Leaf, Indices]]:
+        """The lanes at each leaf that has any."""
+        found = [lanes for lanes in groups(self.leaf_of) if self.leaf_of[lanes[0]] != LOST]
+        return [(self.leaf(lanes[0]), lanes) for lanes in found]
+
+    def shape(self, lane: int) -> Shape:
+        leaf = self.leaf(lane)
+        return shape_of(leaf.form, leaf.kinds, self.values[:, lane], self.holes[:, lane])
+
+
+def padded(table: NDArray[Any], rows: int, fill: Any = np.nan) -> NDArray[Any]:
+    """`table`, with at least `rows` rows."""
+    if len(table) >= rows:
+        return table
+    more = np.full((rows - len(table), *table.shape[1:]), fill, dtype=table.dtype)
+    return np.concatenate((table, more))
+
+
+def side_by_side(*tables: Floats) -> Floats:
+    """The lanes of several tables of samples, in one."""
+    rows = max(map(len, tables))
+    return np.concatenate([padded(table, rows) for table in tables], axis=1)
+
+
+def groups(labels: NDArray[Any]) -> list[Indices]:
+    """The places of each distinct label, in ascending order of both."""
+    if len(labels) > _MANY_LANES and labels.dtype == np.intp and np.abs(labels).max() < 2**15:
+        labels = labels.astype(np.int16)  # which NumPy sorts in linear time
+    order = np.argsort(labels, kind="stable")
+    ranked = labels[order]
+    ends = [0, *(np.flatnonzero(ranked[1:] != ranked[:-1]) + 1).tolist(), len(order)]
+    return [order[start:end] for start, end in pairwise(ends) if start < end]

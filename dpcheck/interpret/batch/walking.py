@@ -1,0 +1,207 @@
+"""Lanes walk the tree of paths together, as arrays, and part at its forks.
+
+A lane that is left on its own goes on in plain floats, which is several times faster than arrays
+of one. Where runs branch a lot, as in PrivTree, most of the way is walked like that.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import Any, Protocol
+
+import numpy as np
+
+from dpcheck.interpret.batch.traces import LOST, Runs, groups, padded
+from dpcheck.interpret.limits import check_deadline
+from dpcheck.interpret.symbolic.draws import Family
+from dpcheck.interpret.symbolic.paths import Leaf, Node, Tree
+from dpcheck.interpret.symbolic.rewriting import Slot
+from dpcheck.interpret.terms import (
+    FIRST_LABEL,
+    ON_FLOATS,
+    Flags,
+    Floats,
+    Indices,
+    Kind,
+    Term,
+    on_arrays,
+)
+
+_FEW_LANES = 3  # so few go faster one by one
+
+
+class Supply(Protocol):
+    """Gives the samples of a draw, from its centre and its width."""
+
+    def many(self, slot: Slot, lanes: Indices, centre: Any, width: Any) -> Floats: ...
+
+    def one(self, slot: Slot, lane: int, centre: float, width: float) -> float: ...
+
+
+def walk(tree: Tree, count: int, supply: Supply, *, random: int = 0, priced: bool = True) -> Runs:
+    """Run `count` lanes. The first `random` must finish; the rest are detours and may be lost.
+
+    Runs that are not to be `priced` keep no centres or widths.
+    """
+    with np.errstate(all="ignore"):
+        return _Walk(tree, count, supply, None, priced).finish(random)
+
+
+def walk_barred(tree: Tree, supply: Supply, barred: Flags) -> Runs:
+    """Run a lane for each column of `barred`, and lose it at the first draw that is set there.
+
+    The last row stands for all further draws.
+    """
+    with np.errstate(all="ignore"):
+        return _Walk(tree, barred.shape[1], supply, None, True, barred).finish(0)
+
+
+def walk_within(tree: Tree, leaves: Iterable[Leaf], count: int, supply: Supply) -> Runs:
+    """Run `count` lanes, unpriced, and lose each as soon as it leaves the paths to `leaves`."""
+    nodes = {node for leaf in leaves for node in leaf.nodes}
+    with np.errstate(all="ignore"):
+        return _Walk(tree, count, supply, nodes, priced=False).finish(0)
+
+
+def width_of(family: Family, parameter: Any) -> Any:
+    """The scale of a draw, or its standard deviation if it is Gaussian."""
+    if not family.on_integers:
+        return parameter
+    if family is Family.ALPHA:
+        return -1 / np.log(parameter)
+    return np.sqrt(parameter) if family is Family.GAUSSIAN else parameter
+
+
+class _Walk:
+    def __init__(
+        self,
+        tree: Tree,
+        count: int,
+        supply: Supply,
+        within: set[Node] | None,
+        priced: bool,
+        barred: Flags | None = None,
+    ) -> None:
+        self._tree, self._count, self._supply, self._within = tree, count, supply, within
+        self._priced, self._barred = priced, barred
+        rows = len(tree.vocabulary.families)
+        self._samples = np.full((rows, count), np.nan)
+        self._centres, self._widths = np.full((2, rows * priced, count), np.nan)
+        self._leaves: dict[Leaf, int] = {}
+        self._leaf_of = np.full(count, LOST)
+        self._cells: list[tuple[int, Term, Any, Any]] = []  # place, term, lanes and values
+        self._waiting: list[tuple[Node, float, Indices]] = []
+        self._move_to(np.arange(count))
+
+    def finish(self, random: int) -> Runs:
+        tree, grow, waiting = self._tree, self._within is None, self._waiting
+        waiting.extend([(tree.top, 0.0, self._lanes)] if self._count else [])
+        while waiting:
+            check_deadline(tree.deadline)
+            node, decision, lanes = waiting.pop()
+            if 1 < len(lanes) <= _FEW_LANES:
+                waiting.append((node, decision, lanes[1:]))
+                lanes = lanes[:1]
+            self._move_to(lanes)
+            tree.descend(self._visit, (node, decision), grow=grow, detour=lanes[0] >= random)
+        return self._runs()
+
+    def _runs(self) -> Runs:
+        leaves, rows = list(self._leaves), len(self._tree.vocabulary.families)
+        cells = max((len(leaf.cells) for leaf in leaves), default=0)
+        constants = np.zeros((cells, len(leaves) + 1))  # the last column is for lost lanes
+        for index, leaf in enumerate(leaves):
+            constants[: len(leaf.cells), index] = leaf.constants
+        forms = np.array([*(leaf.form_id for leaf in leaves), LOST])[self._leaf_of]
+        values = constants.take(self._leaf_of, axis=1)
+        holes = np.zeros(values.shape, dtype=bool)
+        for place, term, where, cell in self._cells:
+            values[place][where] = cell
+            if not term.discrete:
+                holes[place][where] = term.kind is not Kind.MIXED or cell < FIRST_LABEL
+        kept = rows * self._priced
+        centres, widths = (padded(table, kept)[:kept] for table in (self._centres, self._widths))
+        samples = padded(self._samples, rows)[:rows]
+        return Runs(leaves, self._leaf_of, forms, samples, centres, widths, values, holes)
+
+    def _move_to(self, lanes: Indices) -> None:
+        self._lanes, self._alone = lanes, len(lanes) == 1
+        self._where: Any = slice(None) if len(lanes) == self._count else lanes
+        if self._alone:
+            self._where = int(lanes[0])
+        self._known: dict[Term, Any] = {}
+
+    def _sample(self, row: int) -> Any:
+        return self._samples[row, self._where] if self._alone else self._samples[row][self._where]
+
+    def _value(self, term: Any) -> Any:
+        if self._alone:
+            return on_arrays(term, self._known, self._sample, ON_FLOATS)
+        return on_arrays(term, self._known, self._sample)
+
+    def _visit(self, node: Node) -> float | None:
+        if self._within is not None and node not in self._within:
+            return None
+        for slot in node.slots:
+            if self._barred is not None and not self._admit(self._barred, slot.row):
+                return None
+            self._draw(slot)
+        if node.leaf is not None:
+            self._arrive(node.leaf)
+            return None
+        # The first lane leads, so a run that starts with a random lane keeps it to the end.
+        values, lanes = self._value(node.test), self._lanes
+        if self._alone:
+            return float(values) if math.isfinite(values) else None
+        first = float(values[0])
+        if values.dtype == bool:
+            same = values if first else ~values
+            staying = lanes.compress(same)
+            if len(staying) < len(lanes):
+                self._waiting.append((node, 1 - first, lanes.compress(~same)))
+                self._move_to(staying)
+        else:
+            for places in groups(values):
+                if places[0] == 0:
+                    self._move_to(lanes[places])
+                elif math.isfinite(values[places[0]]):
+                    self._waiting.append((node, float(values[places[0]]), lanes[places]))
+        return first if math.isfinite(first) else None
+
+    def _admit(self, barred: Flags, row: int) -> bool:
+        """Lose the lanes that may not read `row`. Says whether any are left."""
+        lost = barred[min(row, len(barred) - 1)][self._where]
+        count = np.count_nonzero(lost)
+        if count == len(self._lanes):
+            return False
+        if count:
+            self._move_to(self._lanes.compress(~lost))
+        return True
+
+    def _draw(self, slot: Slot) -> None:
+        row, where, law = slot.row, self._where, slot.law
+        centre, width = slot.centre, slot.parameter
+        if row >= len(self._samples):
+            self._samples = padded(self._samples, 2 * row + 1)
+            self._centres = padded(self._centres, (2 * row + 1) * self._priced)
+            self._widths = padded(self._widths, (2 * row + 1) * self._priced)
+        centre = self._value(centre) if type(centre) is Term else float(centre)
+        width = width_of(slot.family, self._value(width) if type(width) is Term else float(width))
+        if self._alone:
+            sample: Any = self._supply.one(slot, where, centre, width)
+            if law is not None:
+                sample, centre = law.side(sample)
+            self._samples[row, where] = sample
+            if self._priced:
+                self._centres[row, where], self._widths[row, where] = centre, width
+            return
+        sample = self._supply.many(slot, self._lanes, centre, width)
+        if law is not None:
+            sample, centre = law.sides(sample)
+        self._samples[row][where] = sample
+        if self._priced:
+            self._centres[row][where], self._widths[row][where] = centre, width
+
+    def _arrive(self, leaf: Leaf) -> None:
+        self._leaf_of[self._where] = self._leaves.setdefault(leaf, len(self._leaves))
+        for place, term in leaf.terms:
+            self._cells.append((place, term, self._where, self._value(term)))

@@ -1,0 +1,1 @@
+"""Runs a mechanism with its noise left unknown, and records the paths that it can take."""

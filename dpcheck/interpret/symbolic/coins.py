@@ -1,0 +1,138 @@
+"""Coins: draws with finitely many outcomes, whose probabilities are known to 50 digits.
+
+A coin is a `bernoulli`, a draw that is only compared with a noise-free value, or a small formula
+over such coins that nothing else reads.
+"""
+
+import itertools
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+
+from dpcheck.interpret.symbolic.draws import Family
+from dpcheck.interpret.terms import EXACTLY, Floats
+
+_PRECISION = 192  # bits; rounding then adds less than 1e-50 to a cost
+_CACHED_LAWS = 20_000
+
+# A constant, ("toss", place), or (op, *formulas).
+Formula = Hashable
+
+
+@cache
+def intervals() -> Any:
+    """An mpmath interval context of our own, loaded on first use."""
+    from mpmath.ctx_iv import MPIntervalContext
+
+    context = MPIntervalContext()
+    context.prec = _PRECISION
+    return context
+
+
+def enclose(value: Fraction) -> Any:
+    """An interval that holds `value`."""
+    return intervals().mpf(value.numerator) / value.denominator
+
+
+def upper_end(interval: Any) -> Fraction:
+    """The upper end of a finite interval, rounded up to a multiple of 2**-_PRECISION."""
+    return Fraction(int((interval * 2**_PRECISION).b) + 1, 2**_PRECISION)
+
+
+@lru_cache(maxsize=_CACHED_LAWS)
+def log_upper(value: Fraction) -> Fraction:
+    """An upper bound on ln(value)."""
+    return upper_end(intervals().log(enclose(value)))
+
+
+def _chances(family: Family, parameter: Fraction, threshold: Fraction) -> tuple[Any, Any]:
+    """Intervals for the probabilities of noise up to `threshold`, and above it."""
+    exp = intervals().exp
+    if family is Family.LAPLACE:
+        tail = exp(-enclose(abs(threshold) / parameter)) / 2
+    else:
+        is_alpha = family is Family.ALPHA
+        rate = -intervals().log(enclose(parameter)) if is_alpha else enclose(1 / parameter)
+        steps = threshold + 1 if threshold >= 0 else -threshold
+        tail = exp(-rate * enclose(steps)) / (1 + exp(-rate))
+    return (1 - tail, tail) if threshold >= 0 else (tail, 1 - tail)
+
+
+@dataclass(frozen=True, eq=False)
+class Toss:
+    """Intervals for the probabilities of two sides."""
+
+    tails: Any
+    heads: Any
+
+
+@lru_cache(maxsize=_CACHED_LAWS)
+def toss_of(
+    family: Family, parameter: Any, centre: Any = 0, cut: Any = 0, tie: bool = False
+) -> Toss:
+    """A `bernoulli`; or whether a draw is above `cut`, or on it if a `tie` counts."""
+    if family is Family.COIN:
+        return Toss(enclose(1 - Fraction(parameter)), enclose(Fraction(parameter)))
+    threshold = Fraction(cut) - Fraction(centre)
+    if family is not Family.LAPLACE:
+        threshold = Fraction(math.ceil(threshold) - 1 if tie else math.floor(threshold))
+    return Toss(*_chances(family, Fraction(parameter), threshold))
+
+
+class Law:
+    """The distribution of a coin. Equal laws are the same object, so their ratio is exactly 1."""
+
+    def __init__(self, chances: dict[float, Any]) -> None:
+        self.chances = dict(sorted(chances.items()))
+        self.logs = {value: intervals().log(chance) for value, chance in self.chances.items()}
+        self.values = np.array(list(self.chances))
+        self.log_chances = np.array([float(log.mid) for log in self.logs.values()])
+        self.cuts = np.cumsum(np.exp(self.log_chances))[:-1]
+        self._log_chances = dict(zip(self.chances, self.log_chances.tolist(), strict=True))
+
+    def sides(self, wanted: Floats) -> tuple[Floats, Floats]:
+        """The outcomes `wanted`, and the logs of their chances.
+
+        One that the coin does not have is replaced by another, with a chance of 0.
+        """
+        places = self.values[:-1].searchsorted(wanted)
+        found = self.values.take(places)
+        return found, np.where(found == wanted, self.log_chances.take(places), -np.inf)
+
+    def side(self, wanted: float) -> tuple[float, float]:
+        """`sides`, for one outcome."""
+        if wanted in self._log_chances:
+            return wanted, self._log_chances[wanted]
+        return self.values[self.values[:-1].searchsorted(wanted)], -np.inf
+
+
+@lru_cache(maxsize=_CACHED_LAWS)
+def law_of(formula: Formula, tosses: tuple[Toss, ...]) -> Law:
+    """The distribution of `formula`, summed over every outcome of its independent `tosses`."""
+    sides = [(toss.tails, toss.heads) for toss in tosses]
+    chances: dict[float, Any] = {}
+    for heads in itertools.product((False, True), repeat=len(tosses)):
+        chance = intervals().fprod(side[head] for side, head in zip(sides, heads, strict=True))
+        value = float(_outcome(formula, heads))
+        chances[value] = chances.get(value, 0) + chance
+    return Law(chances)
+
+
+def _outcome(formula: Any, heads: tuple[bool, ...]) -> Any:
+    if not isinstance(formula, tuple):
+        return formula
+    op, *parts = formula
+    return heads[parts[0]] if op == "toss" else EXACTLY[op](*[_outcome(p, heads) for p in parts])
+
+
+@lru_cache(maxsize=_CACHED_LAWS)
+def log_ratio_upper(left: Law, right: Law, value: float) -> Fraction | None:
+    """An upper bound on ln(left(value) / right(value)); None if `right` never gives `value`."""
+    if left is right:
+        return Fraction(0)
+    return upper_end(left.logs[value] - right.logs[value]) if value in right.logs else None

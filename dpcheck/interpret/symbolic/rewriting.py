@@ -1,0 +1,330 @@
+"""Turns the noisy values of a run into terms, at the moment when they first matter.
+
+A draw gets its row when a fork or the output first reads it. So draws that nothing reads cost
+nothing, and two runs line up even if they draw at different lines or in a different order. Each
+rewriting here leaves the distribution of the output as it was.
+"""
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, NoReturn
+
+from dpcheck.interpret.symbolic.coins import Law, Toss, law_of, toss_of
+from dpcheck.interpret.symbolic.draws import COIN, Family
+from dpcheck.interpret.symbolic.noisy import UNKNOWN, Noisy, settled
+from dpcheck.interpret.symbolic.run import Lessons, Restart
+from dpcheck.interpret.terms import (
+    BOOL,
+    EXACTLY,
+    MIXED,
+    ON_ARRAYS,
+    Kind,
+    Term,
+    decode,
+    encode,
+    is_opaque,
+)
+
+MAX_LUMPED = 8  # tosses in one coin, whose outcomes are all summed
+_MAX_FORMULA = 64  # parts of the formula of one coin
+_SPENT: Any = object()  # in place of the term of a draw that became part of a coin
+_LUMPED_ARITHMETIC = ("add", "sub", "mul", "mod")  # with a constant
+_CHOICES = ("ite", "pick")
+_AFFINE = frozenset(("draw", "add", "sub", "mul", "div"))
+_KNOWN_TAILS = (Family.LAPLACE, Family.GEOMETRIC, Family.ALPHA)
+_STREAMS = {family: family for family in Family} | {Family.ALPHA: Family.GEOMETRIC}
+
+RowName = tuple[Family, str, int]  # the nth draw of a family to be read, for one record or for all
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """How runs are turned into terms. Every strategy is sound; they differ in what they pass."""
+
+    merges: bool = True  # merge the arms of a branch where possible, or go path by path
+    coins: bool = False  # treat as a coin whatever can be one
+    reveals: bool = False  # count the run's inner choices as part of its output
+    by_record: bool = False  # number draws by the value that their loop was at
+    in_sequence: bool = False  # number all draws in one sequence, not one for each family
+
+
+@dataclass(slots=True, eq=False)
+class Slot:
+    """A draw that was read. Its centre and parameter are numbers or terms; a coin has a `law`."""
+
+    row: int
+    family: Family
+    centre: Any
+    parameter: Any
+    line: int
+    law: Law | None = None
+
+
+@dataclass
+class Vocabulary:
+    """The rows, terms and forms of output that the runs of two inputs share."""
+
+    strategy: Strategy
+    lessons: Lessons
+    rows: dict[RowName, int] = field(default_factory=dict)
+    families: list[Family] = field(default_factory=list)  # by row
+    terms: dict[Any, Term] = field(default_factory=dict)
+    forms: dict[Any, int] = field(default_factory=dict)
+    made_coins: bool = False  # whether `Strategy.coins` made any difference
+    made_merges: bool = False  # whether `Strategy.merges` did
+    has_choices: bool = False  # whether `Strategy.reveals` would find a noisy index
+    most_forks: int = 0  # in any run that was drawn at random
+    most_steps: int = 0
+    most_cells: int = 0
+
+    def row(self, name: RowName) -> int:
+        row = self.rows.get(name)
+        if row is None:
+            row = self.rows[name] = len(self.families)
+            self.families.append(name[0])
+        return row
+
+    def term(self, op: str, args: tuple[Any, ...], kind: Kind, discrete: bool) -> Term:
+        key = op, args, kind, discrete
+        term = self.terms.get(key)
+        if term is None:
+            term = self.terms[key] = Term(op, args, kind, discrete)
+        return term
+
+
+class Sealer:
+    """Seals the values of one run."""
+
+    def __init__(self, vocabulary: Vocabulary) -> None:
+        self._vocabulary, self._strategy = vocabulary, vocabulary.strategy
+        self._counts: dict[tuple[Family, str] | None, int] = {}
+        self.slots: list[Slot] = []
+        self.opaque: list[Term] = []  # the non-linear terms, in order
+        self.choices: list[Noisy] = []  # noisy indices that were put to further use
+
+    def seal(self, value: Any) -> Any:
+        """The term of `value`, or the constant that it is."""
+        if type(value) is not Noisy:
+            return value
+        if value.known is not UNKNOWN:
+            return value.known
+        if value.sealed is None:
+            coin = self._coin(value) if value.discrete else None
+            term = coin or (self._recentred(value) if value.op in _AFFINE else None)
+            value.sealed = term or self._derived(value)
+        elif value.sealed is _SPENT:
+            self._used_twice(value)
+        return value.sealed
+
+    def cell(self, value: Any) -> Any:
+        """`value` as a number, or as a term whose value is one; what is no number is a label."""
+        sealed = self.seal(value) if type(value) is Noisy else value
+        if type(sealed) is not Term:
+            return encode(sealed)
+        if sealed.kind is not BOOL:
+            return sealed
+        return self._vocabulary.term("ite", (sealed, encode(True), encode(False)), MIXED, True)
+
+    def _used_twice(self, draw: Noisy) -> NoReturn:
+        lessons, site = self._vocabulary.lessons, draw.args[3]
+        lumped_first = site not in lessons.not_lumped
+        (lessons.not_lumped if lumped_first else lessons.not_coins).add(site)
+        raise Restart
+
+    def _derived(self, value: Noisy) -> Any:
+        op, args, noisy = value.op, list(value.args), False
+        if value.origin is not None:
+            self.choices.append(value.origin)
+        chooses = op in _CHOICES
+        for arg in () if chooses else args:
+            if type(arg) is Noisy and arg.discrete and _is_choice(arg):
+                self.choices.append(arg)
+        for place, arg in enumerate(args):
+            if place and value.kind is MIXED:
+                args[place] = self.cell(arg)
+            elif type(arg) is Noisy:
+                args[place] = self.seal(arg)
+            noisy = noisy or type(args[place]) is Term
+        if not noisy or ((chooses or op == "at") and type(args[0]) is not Term):
+            return self._folded(value, tuple(args))
+        term = self._vocabulary.term(op, tuple(args), value.kind, value.discrete)
+        if is_opaque(term):
+            self.opaque.append(term)
+        return term
+
+    def _folded(self, value: Noisy, args: tuple[Any, ...]) -> Any:
+        """The value of an op whose arguments later forks have fixed."""
+        if value.op in _CHOICES:
+            return self.seal(value.args[2 - args[0] if value.op == "ite" else 1 + args[0]])
+        if value.op in ("order", "at"):
+            return EXACTLY[value.op](*args)
+        return decode(float(ON_ARRAYS[value.op](*map(float, args))), value.kind)
+
+    def _slot(
+        self, draw: Noisy, kind: Kind, family: Family, centre: Any, parameter: Any, law: Any = None
+    ) -> Term:
+        vocabulary, strategy, stream = self._vocabulary, self._strategy, _STREAMS[family]
+        record = repr(draw.args[4]) if strategy.by_record else ""
+        counter = None if strategy.in_sequence else (stream, record)
+        place = self._counts[counter] = self._counts.get(counter, 0) + 1
+        row = vocabulary.row((stream, record, place))
+        self.slots.append(Slot(row, family, centre, parameter, draw.args[3].line, law))
+        return vocabulary.term("var", (row,), kind, family is COIN)
+
+    def _recentred(self, value: Noisy) -> Term | None:
+        """`x + 2 * laplace(0, 1)` as one draw, `laplace(x, 2)`, so that its sample can be kept."""
+        found = (value, 1, 0) if value.op == "draw" else _affine(value)
+        if found is None:
+            return self._noisy_centre(value)
+        draw, slope, offset = found
+        family, centre, parameter = draw.args[:3]
+        if type(centre) is Noisy or type(parameter) is Noisy:
+            centre, parameter = self.seal(centre), self.seal(parameter)
+        if draw is value:
+            return self._slot(draw, value.kind, family, centre, parameter)
+        if type(centre) is Term or type(parameter) is Term or not _rescalable(draw, slope):
+            return None
+        about = slope * Fraction(centre) + offset, abs(slope) * Fraction(parameter)
+        sample = self._slot(draw, value.kind, family, *about)
+        moved = self._vocabulary.term("sub", (sample, offset), draw.kind, False)
+        draw.sealed = self._vocabulary.term("div", (moved, slope), draw.kind, False)
+        return sample
+
+    def _noisy_centre(self, value: Noisy) -> Term | None:
+        """`noisy + laplace(0, b)` as `laplace(noisy, b)`."""
+        if value.op != "add":
+            return None
+        for base, draw in (value.args, value.args[::-1]):
+            if _is_unread(draw) and draw.args[3].pure_noise:
+                family, _, parameter = draw.args[:3]
+                centre, parameter = self.seal(base), self.seal(parameter)
+                if draw.sealed is None:
+                    sample = self._slot(draw, value.kind, family, centre, parameter)
+                    draw.sealed = self._vocabulary.term("sub", (sample, centre), draw.kind, False)
+                    return sample
+        return None
+
+    def _coin(self, value: Noisy) -> Term | None:
+        """`value` as one coin, if it is a formula over tosses that nothing has read yet."""
+        if not (self._strategy.coins or value.op == "draw"):
+            return None
+        if value.op in ("draw", "lt", "le"):
+            return self._lone_toss(value)
+        tosses: dict[int, tuple[Noisy, Noisy, Toss]] = {}
+        formula = self._formula(value, tosses, [_MAX_FORMULA])
+        if formula is None or not 0 < len(tosses) <= MAX_LUMPED:
+            return None
+        _, draws, kinds = zip(*tosses.values(), strict=True)
+        not_lumped = self._vocabulary.lessons.not_lumped
+        if any(draw.args[3] in not_lumped for draw in draws):
+            return None
+        for draw in draws:
+            draw.sealed = _SPENT
+        self._vocabulary.made_coins = True
+        return self._slot(draws[0], value.kind, COIN, 0, 1, law_of(formula, kinds))
+
+    def _lone_toss(self, value: Noisy) -> Term | None:
+        found = self._toss(value)
+        if found is None:
+            return None
+        draw, toss, heads_is_true = found
+        draw.sealed = _SPENT
+        self._vocabulary.made_coins |= value is not draw
+        law = law_of(("toss", 0) if heads_is_true else ("not", ("toss", 0)), (toss,))
+        return self._slot(draw, value.kind, COIN, 0, 1, law)
+
+    def _formula(self, value: Any, tosses: dict[int, Any], room: list[int]) -> Any:
+        value = settled(value)
+        room[0] -= 1
+        if type(value) is not Noisy:
+            return value if type(value) is bool else encode(value)
+        if room[0] < 0 or value.sealed is not None or not value.discrete:
+            return None
+        found = self._toss(value)
+        if found is not None:
+            draw, toss, heads_is_true = found
+            if tosses.setdefault(id(draw), (value, draw, toss))[0] is not value:
+                return None
+            side = "toss", list(tosses).index(id(draw))
+            return side if heads_is_true else ("not", side)
+        lone = sum(type(settled(arg)) is Noisy for arg in value.args) == 1
+        if value.op not in ("ite", "not", "eq") and not (lone and value.op in _LUMPED_ARITHMETIC):
+            return None
+        parts = []
+        for arg in value.args:
+            parts.append(self._formula(arg, tosses, room))
+            if parts[-1] is None:
+                return None
+        if value.kind is MIXED:
+            parts[1:] = map(_as_label, value.args[1:], parts[1:])
+        return (value.op, *parts)
+
+    def _toss(self, value: Noisy) -> tuple[Noisy, Toss, bool] | None:
+        """The draw behind a `bernoulli`, or behind a comparison of a draw with a constant."""
+        if value.op == "draw":
+            return value, toss_of(Family.COIN, value.args[2]), True
+        if value.op not in ("lt", "le"):
+            return None
+        low, high = settled(value.args[0]), settled(value.args[1])
+        draw_is_high = type(high) is Noisy
+        if draw_is_high == (type(low) is Noisy):
+            return None
+        found = _affine(high if draw_is_high else low)
+        if found is None:
+            return None
+        draw, slope, offset = found
+        family, centre, parameter, site, _ = draw.args
+        centre, parameter = settled(centre), settled(parameter)
+        if type(centre) is Noisy or type(parameter) is Noisy or family not in _KNOWN_TAILS:
+            return None
+        if site in self._vocabulary.lessons.not_coins:
+            return None
+        bound = low if draw_is_high else high
+        above = draw_is_high == (slope > 0)  # whether `value` says that the noise is above the cut
+        cut = bound if draw is high or draw is low else (Fraction(bound) - offset) / slope
+        return draw, toss_of(family, parameter, centre, cut, above == (value.op == "le")), above
+
+
+def _is_choice(value: Any) -> bool:
+    if type(value) is not Noisy or value.kind is BOOL or value.origin is not None:
+        return False
+    return value.discrete and value.op in _CHOICES
+
+
+def _as_label(value: Any, formula: Any) -> Any:
+    value = settled(value)
+    if type(value) is bool or (type(value) is Noisy and value.kind is BOOL):
+        return "ite", formula, encode(True), encode(False)
+    return formula
+
+
+def _is_unread(value: Any) -> bool:
+    return type(value) is Noisy and value.op == "draw" and value.sealed is None
+
+
+def _rescalable(draw: Noisy, slope: Fraction | int) -> bool:
+    family = draw.args[0]
+    return family is Family.LAPLACE or (family.on_integers and abs(slope) == 1)
+
+
+def _affine(value: Any) -> tuple[Noisy, Any, Any] | None:
+    """(draw, slope, offset), if `value` is slope * draw + offset for a draw not yet read."""
+    if type(value) is not Noisy or value.sealed is not None:
+        return None
+    if value.op == "draw":
+        return value, 1, 0
+    if value.op not in _AFFINE:
+        return None
+    left, right = settled(value.args[0]), settled(value.args[1])
+    on_left = type(left) is Noisy
+    if on_left == (type(right) is Noisy) or (found := _affine(left if on_left else right)) is None:
+        return None
+    (draw, slope, offset), constant = found, Fraction(right if on_left else left)
+    if value.op == "add":
+        return draw, slope, offset + constant
+    if value.op == "sub":
+        return (draw, slope, offset - constant) if on_left else (draw, -slope, constant - offset)
+    if constant == 0 or (value.op == "div" and not on_left):
+        return None
+    factor = constant if value.op == "mul" else 1 / constant
+    return draw, slope * factor, offset * factor

@@ -1,0 +1,79 @@
+"""Traces in which many draws all go one way.
+
+Where each of 30 draws adds a little to the cost, the dearest output has a chance of one in a
+billion, and in random traces the additions mostly cancel. Any noise makes a fair trace.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from dpcheck.interpret.batch.sampling import Sampler
+from dpcheck.interpret.batch.traces import LOST, Runs, side_by_side
+from dpcheck.interpret.batch.walking import walk
+from dpcheck.interpret.symbolic.draws import Family
+from dpcheck.interpret.symbolic.rewriting import Slot
+from dpcheck.interpret.terms import Floats, Indices
+from dpcheck.tester.kernel.shifts import Pair, carry_unmoved
+
+_MANY_DRAWS = 5  # with fewer, random traces go every way
+FAR = 8  # widths
+# For each lopsided lane: whether its first draw, often a threshold, is high; and the rest.
+_WAYS = ((False, False), (True, False), (False, True), (True, True))
+_RANDOM_LANES = 8  # show the outcomes of a coin that lie between its ends
+
+
+def extreme_samples(pair: Pair, random: Floats) -> tuple[Floats, list[int]]:
+    """Lopsided traces, then a telltale one; and the lopsided ways in which a run did not end.
+
+    `random` has the samples of some ordinary traces.
+    """
+    if len(pair.families) < _MANY_DRAWS and len(pair.left.nodes) == 1:
+        return np.zeros((0, 0)), []
+    supply = Lopsided(Sampler(pair.rng), range(len(_WAYS)))
+    lopsided = walk(pair.left, len(_WAYS), supply, priced=False)
+    samples = lopsided.samples[:, lopsided.forms != LOST]
+    endless = np.flatnonzero(lopsided.forms == LOST).tolist()
+    if len(pair.families) < _MANY_DRAWS:
+        return samples, endless
+    seen = side_by_side(random[:, : _RANDOM_LANES if Family.COIN in pair.families else 1], samples)
+    runs = walk(pair.left, seen.shape[1], Sampler(pair.rng, seen))
+    return side_by_side(samples, _telltale(pair, runs)), endless
+
+
+class Lopsided:
+    """Supplies samples that are all high or all low. After so many `draws`, a lane turns about."""
+
+    def __init__(self, sampler: Sampler, ways: Sequence[int], draws: float = np.inf) -> None:
+        self._sampler, self._ways = sampler, [_WAYS[way] for way in ways]
+        self._draws_left = [draws] * len(ways)
+
+    def many(self, slot: Slot, lanes: Indices, centre: Any, width: Any) -> Floats:
+        each = zip(*np.broadcast_arrays(lanes, centre, width), strict=True)
+        return np.array([self.one(slot, *lane) for lane in each])
+
+    def one(self, slot: Slot, lane: int, centre: float, width: float) -> float:
+        self._draws_left[lane] -= 1
+        high = self._ways[lane][slot.row > 0] == (self._draws_left[lane] >= 0)
+        if slot.law is not None:
+            return float(slot.law.values[-1 if high else 0])
+        sample = self._sampler.one(slot, lane, centre, width)
+        if slot.family is Family.UNIFORM:
+            return (sample + high * (FAR**2 - 1)) / FAR**2
+        return sample + float(np.ceil(FAR * width)) * (1 if high else -1)
+
+
+def _telltale(pair: Pair, runs: Runs) -> Floats:
+    """For each draw, that sample of `runs` which speaks most for the left input over the right."""
+    rows = len(runs.samples)
+    carried = carry_unmoved(pair, runs)
+    lead = runs.centres - carried.centres[:rows]  # of a coin, the log ratio itself
+    coins = pair.rows_of(Family.COIN)[:rows, None]
+    evidence = np.nan_to_num(np.where(coins, lead, lead * (runs.samples - runs.centres)))
+    telling = evidence.max(axis=1) > 0
+    if np.count_nonzero(telling) < _MANY_DRAWS:
+        return np.zeros((0, 0))
+    best = runs.samples[np.arange(rows), evidence.argmax(axis=1)]
+    sampler = Sampler(pair.rng, np.where(telling, best, np.nan)[:, None])
+    return walk(pair.left, 1, sampler, priced=False).samples

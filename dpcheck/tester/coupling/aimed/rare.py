@@ -1,0 +1,98 @@
+"""Traces for the branches that no random or stressed run took, found by Z3."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from dpcheck.interpret.batch.traces import Runs, side_by_side
+from dpcheck.interpret.symbolic.draws import Family
+from dpcheck.interpret.symbolic.paths import Node, Tree
+from dpcheck.interpret.symbolic.rewriting import Slot
+from dpcheck.interpret.terms import Floats, Term, on_arrays, subterms
+from dpcheck.tester.coupling.smt import Session, SolverGaveUp, Writer, joined, numeral, solving
+
+_MOST_TARGETS = 6  # of each kind, at one go
+_PATHS_SEARCHED = 2  # for merged branches; those with the most lanes
+_LANES_SEARCHED = 1024
+_WORK = 200_000  # a small share of what a coupling may take
+# Z3's answer may lie on a tie, which real noise never does. These shakes, in widths, take it off.
+_SHAKES = np.outer((1.0, -1.0), 10.0 ** -np.arange(2, 12, 2)).ravel()
+
+Target = tuple[Node, Term, float]  # on the path to the node, the test is to have the value
+
+
+def rare_samples(tree: Tree, runs: Runs, tried: set[Target], rng: np.random.Generator) -> Floats:
+    """Samples that take branches which `runs` did not. Adds what it aimed at to `tried`."""
+    tables = [np.zeros((0, 0))]
+    for targets in (_untaken_forks(tree), _untaken_merges(runs)):
+        for target in [target for target in targets if target not in tried][:_MOST_TARGETS]:
+            tried.add(target)
+            with solving(tree.deadline) as session:
+                try:
+                    tables.append(_reach(session, tree, target, rng))
+                except SolverGaveUp:
+                    continue
+    return side_by_side(*tables)
+
+
+def _untaken_forks(tree: Tree) -> Iterator[Target]:
+    """For each side of a branch that was never taken, the first and the last fork there."""
+    taken = {
+        (node.line, node.site, node.guard, side) for node in tree.nodes for side in node.children
+    }
+    ends: dict[tuple[Any, ...], list[Node]] = {}
+    for node, side in tree.frontier():
+        if (way := (node.line, node.site, node.guard, side)) not in taken:
+            ends.setdefault(way, []).append(node)
+    for way, nodes in ends.items():
+        yield from ((n, n.test, way[-1]) for n in dict.fromkeys((nodes[0], nodes[-1])) if n.test)
+
+
+def _untaken_merges(runs: Runs) -> Iterator[Target]:
+    if not any(leaf.merged_lines or leaf.terms for leaf in runs.leaves):
+        return
+    paths = sorted(runs.by_leaf(), key=lambda path: -len(path[1]))
+    for leaf, lanes in paths[:_PATHS_SEARCHED]:
+        samples = runs.samples[:, lanes[-_LANES_SEARCHED:]]
+        known: dict[Term, Floats] = {}
+        roots = [*leaf.cells, *(slot.centre for slot in leaf.slots.values())]
+        for test in dict.fromkeys(term.args[0] for term in subterms(*roots) if term.op == "ite"):
+            values = on_arrays(test, known, samples.__getitem__)
+            if values.all() or not values.any():
+                yield leaf.node, test, float(not values[0])
+
+
+def _reach(session: Session, tree: Tree, target: Target, rng: np.random.Generator) -> Floats:
+    end, test, value = target
+    writer, path = Writer(session, lambda term, args: session.fresh()), end.path()
+    slots = [slot for node in path for slot in node.slots]
+    for slot in slots:
+        writer.samples[slot.row] = session.fresh()
+        session.require(_possible(slot, writer))
+    for node, following in pairwise(path):
+        session.require(writer.takes(node.test, following.decision))  # type: ignore[arg-type]
+    session.require(writer.takes(test, value))
+    if not session.satisfiable(work=_WORK):
+        return np.zeros((0, 0))
+    model = session.values(list(writer.samples.values()))
+    samples = np.full((len(tree.vocabulary.families), len(_SHAKES)), np.nan)
+    for slot in slots:
+        samples[slot.row] = float(model[writer.samples[slot.row]])
+        if slot.family is Family.LAPLACE:
+            width = 1.0 if type(slot.parameter) is Term else float(slot.parameter)
+            shaken = samples[slot.row] + _SHAKES * width * rng.uniform(-1, 1, len(_SHAKES))
+            samples[slot.row] = np.where(shaken == samples[slot.row], np.nan, shaken)
+    return samples
+
+
+def _possible(slot: Slot, writer: Writer) -> str:
+    sample = writer.samples[slot.row]
+    if slot.law is not None:
+        return joined("or", [f"(= {sample} {numeral(x)})" for x in slot.law.chances], "false")
+    if slot.family is Family.UNIFORM:
+        return f"(< 0.0 {sample} 1.0)"
+    return (
+        f"(is_int (- {sample} {writer.write(slot.centre)}))" if slot.family.on_integers else "true"
+    )

@@ -1,0 +1,89 @@
+"""Puts a failed search into words that a person can act on."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from fractions import Fraction
+
+from dpcheck.interpret.batch.traces import Runs, side_by_side
+from dpcheck.interpret.limits import LimitReached, deep_stack
+from dpcheck.interpret.shapes import fill
+from dpcheck.interpret.symbolic.draws import Family
+from dpcheck.interpret.symbolic.rewriting import RowName
+from dpcheck.interpret.symbolic.run import Restart
+from dpcheck.interpret.terms import Floats, decode
+from dpcheck.tester.coupling.outcomes import Coupled, Effort, Inconclusive, NoCoupling, Outcome
+from dpcheck.tester.coupling.refinement import Unmatched, refining
+from dpcheck.tester.kernel.shifts import Pair
+from dpcheck.tester.kernel.summation import Loss
+
+_SUSPECTS = 16
+_UNREACHABLE = "no run on the other input gives an output like this"
+_TOO_DEAR = "carrying the runs with this output over to the other input costs more than the claim"
+_NO_SHIFT = "no shift of the noise makes the other input give the same output"
+_SCALES_DIFFER = "the scale of the noise depends on the private input"
+
+
+@dataclass(frozen=True)
+class Failure:
+    """How one strategy failed. Another may yet succeed."""
+
+    unmatched: Unmatched
+    effort: Effort
+    told: list[Floats]  # the samples of the traces that Z3 saw
+
+    def suspects(self) -> dict[RowName, Floats]:
+        """Some traces of the bucket at fault, by the names of their draws. Coins are left out."""
+        lanes = self.unmatched.bucket.samples[:, :_SUSPECTS]
+        table = side_by_side(lanes, *self.told[-_SUSPECTS:])
+        rows = self.unmatched.pair.left.vocabulary.rows.items()
+        return {n: table[row] for n, row in rows if row < len(table) and n[0] is not Family.COIN}
+
+
+def report(failure: Failure, ceiling: Fraction | None, explain: bool) -> Outcome:
+    """The finding for a bucket without a coupling, unless the tester may be to blame."""
+    unmatched, diagnosis = failure.unmatched, failure.unmatched.diagnosis
+    if diagnosis.doubt is not None:
+        return Inconclusive(f"no coupling was found, but {diagnosis.doubt}", suspect=True)
+    example = unmatched.bucket.take([0])
+    leaf, shape = example.leaf(0), example.shape(0)
+    cells = zip(leaf.kinds, example.values[:, 0].tolist(), example.holes[:, 0], strict=False)
+    output = fill(shape, [decode(value, kind) for kind, value, is_hole in cells if is_hole])
+    cost = Fraction(unmatched.best.cost) if unmatched.best else None
+    if explain and ceiling is not None and diagnosis.reachable:
+        # The finding stands even if time runs out now.
+        with suppress(LimitReached, OverflowError, Restart), deep_stack():
+            with refining(unmatched.pair, unmatched.bucket, []) as search:
+                cost = search.least_cost(ceiling, unmatched.best)
+            cost = cost if cost is None or cost > ceiling else None
+    if not diagnosis.reachable:
+        reason = _UNREACHABLE
+    elif cost is not None:
+        reason = _TOO_DEAR
+    else:
+        reason = _SCALES_DIFFER if _scales_differ(unmatched.pair, example) else _NO_SHIFT
+    draws = diagnosis.draw_lines or {slot.line for slot in leaf.slots.values()}
+    lines = tuple(sorted(draws)), tuple(sorted(diagnosis.branch_lines))
+    return NoCoupling(shape, output, cost, reason, *lines, failure.effort)
+
+
+def _scales_differ(pair: Pair, example: Runs) -> bool:
+    ours = example.leaf(0).slots
+    return any(
+        row in ours and slot.parameter != ours[row].parameter
+        for leaf in pair.right.leaves
+        if leaf.form_id == example.forms[0]
+        for row, slot in leaf.slots.items()
+    )
+
+
+def from_sum(loss: Loss, ceiling: Fraction | None, effort: Effort) -> Outcome:
+    """The outcome that an exactly summed loss settles."""
+    if loss.cost is not None and (ceiling is None or loss.cost <= ceiling):
+        return Coupled(loss.cost, effort, ("exact sum",))
+    leaf = loss.trace.leaf
+    assert leaf is not None
+    draws = {slot.line for slot in leaf.slots.values()}
+    branches = {node.line for node in leaf.nodes if node.test} | leaf.merged_lines
+    reason = _UNREACHABLE if loss.cost is None else _TOO_DEAR
+    lines = tuple(sorted(draws)), tuple(sorted(branches))
+    return NoCoupling(loss.shape, fill(loss.shape, []), loss.cost, reason, *lines, effort)

@@ -1,0 +1,240 @@
+"""The pivot rule: one draw for each hole takes whatever shift the hole demands.
+
+Why it is sound. The other draws move by constants, so the map from left traces to right traces has
+the Jacobian det(left) / det(right), where each is the determinant of the slopes of the holes in the
+pivots. Both are checked to be 1 or -1 on every trace, so the map keeps volume. Slopes alone do not
+make it one-to-one (think of `abs`), so each trace is also carried back, by the same procedure,
+which sees only the right trace. Where that returns the left trace, the map has an inverse.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dpcheck.interpret.batch.traces import Runs, groups, padded
+from dpcheck.interpret.symbolic.paths import Leaf, Tree
+from dpcheck.interpret.terms import Flags, Floats, Indices, Term, on_arrays
+from dpcheck.tester.kernel.shifts import Coupling, Pair, carry, same_output, same_shape
+
+MAX_PIVOTS = 12  # the slopes of every hole in every draw are held for every lane
+_RESTARTS = (1.0, -1.0)  # which way the holes are pushed before a second and a third search
+_NEWTON_STEPS = 2  # one is exact unless it crosses a kink
+_LANES_CONSULTED = 64  # of a bucket, to see which draws have a steady slope
+_MARGIN = 1e-9
+
+
+def slopes(runs: Runs, cells: Sequence[int]) -> Floats:
+    """The slope of each of `cells` in each row's sample, by lane. NaN where it is not linear."""
+    table = np.zeros((len(cells), len(runs.samples), len(runs)))
+    for leaf, lanes in runs.by_leaf():
+        samples, known = runs.samples[:, lanes], {}  # type: ignore[var-annotated]
+        for place, cell in enumerate(cells):
+            if cell < len(leaf.cells):
+                for row, slope in _gradient(leaf.cells[cell], known, samples).items():
+                    table[place, row, lanes] = slope
+    return table
+
+
+def _gradient(cell: Any, known: dict[Term, Any], samples: Floats) -> dict[int, Any]:
+    """Reverse-mode differentiation, in all lanes at once."""
+    weights: dict[Term, Any] = {cell: 1.0}
+    gradient = {}
+    for term in reversed(_in_order(cell, {})):
+        weight = weights[term]
+        if term.op == "var":
+            gradient[term.args[0]] = weight
+            continue
+        partials = _partials(term, lambda arg: on_arrays(arg, known, samples.__getitem__))
+        for arg, partial in zip(term.args, partials, strict=True):
+            if type(arg) is Term:
+                weights[arg] = weights.get(arg, 0.0) + np.where(weight == 0, 0.0, weight * partial)
+    return gradient
+
+
+def _in_order(term: Any, done: dict[Term, None]) -> dict[Term, None]:
+    """The terms that vary smoothly, each after its arguments."""
+    if type(term) is Term and not term.discrete and term not in done:
+        for arg in term.args:
+            _in_order(arg, done)
+        done[term] = None
+    return done
+
+
+def _partials(term: Term, value: Any) -> list[Any]:
+    op, args = term.op, term.args
+    if op in ("add", "sub"):
+        return [1.0, 1.0 if op == "add" else -1.0]
+    if op == "ite":
+        return [0.0, value(args[0]), ~value(args[0])]
+    if op == "pick":
+        return [0.0, *(value(args[0]) == place for place in range(len(args) - 1))]
+    if op == "mul" and not all(type(arg) is Term for arg in args):
+        return [np.nan if type(arg) is Term else float(arg) for arg in args[::-1]]
+    if op == "div" and type(args[1]) is not Term:
+        return [1 / float(args[1]), 0.0]
+    return [np.nan] * len(args)
+
+
+def with_pivots(
+    runs: Runs, buckets: list[Indices], bases: Sequence[Coupling | None], sign: int, reach: float
+) -> list[Coupling | None]:
+    """Each of `bases`, with a pivot for each hole that has one. Slope `sign` is preferred."""
+    by_holes: dict[tuple[int, ...], list[int]] = {}
+    for bucket, lanes in enumerate(buckets):
+        cells = tuple(np.flatnonzero(runs.holes[:, lanes[0]]).tolist())
+        if bases[bucket] is not None and 0 < len(cells) <= MAX_PIVOTS:
+            by_holes.setdefault(cells, []).append(bucket)
+    couplings: list[Coupling | None] = [None] * len(buckets)
+    for cells, members in by_holes.items():
+        parts = [buckets[bucket][:_LANES_CONSULTED] for bucket in members]
+        tables = slopes(runs.take(np.concatenate(parts)), cells)
+        ends = np.cumsum([len(part) for part in parts])[:-1]
+        for bucket, part, table in zip(members, parts, np.split(tables, ends, 2), strict=True):
+            moves = dict(bases[bucket].moves)  # type: ignore[union-attr]
+            for leaf in {runs.leaf(lane) for lane in part}:
+                moves |= {row: 0.0 for row in _dependent_rows(leaf) if moves.get(row) is None}
+            pivots = _steady_pivots(cells, table, sign)
+            couplings[bucket] = Coupling(moves, None, pivots, reach) if pivots else None
+    return couplings
+
+
+def _steady_pivots(cells: Sequence[int], tables: Floats, sign: int) -> tuple[tuple[int, int], ...]:
+    pivots: dict[int, int] = {}
+    for cell, table in zip(cells, tables, strict=True):
+        steady = [(table == slope).all(axis=1) for slope in (sign, -sign)]
+        rows = [row for flags in steady for row in np.flatnonzero(flags).tolist()[::-1]]
+        free = [row for row in rows if row not in pivots]
+        if free:
+            pivots[free[0]] = cell
+    return tuple((cell, row) for row, cell in pivots.items())
+
+
+def _dependent_rows(leaf: Leaf) -> list[int]:
+    return [row for row, slot in leaf.slots.items() if type(slot.centre) is Term]
+
+
+@dataclass(frozen=True)
+class Pivots:
+    """The pivots of each lane: `cells` and `rows` have a line for each, and -1 beyond the last."""
+
+    cells: Indices
+    rows: Indices
+    reach: Floats
+
+    @staticmethod
+    def of(couplings: Sequence[Coupling], which: Indices) -> "Pivots":
+        table = np.full((2, max(len(c.pivots) for c in couplings), len(couplings)), -1)
+        for place, coupling in enumerate(couplings):
+            table[:, : len(coupling.pivots), place] = np.transpose(coupling.pivots)
+        reach = np.array([coupling.reach for coupling in couplings])
+        return Pivots(table[0][:, which], table[1][:, which], reach[which])
+
+    def take(self, lanes: Indices) -> "Pivots":
+        return Pivots(self.cells[:, lanes], self.rows[:, lanes], self.reach[lanes])
+
+    def inverse_slopes(self, runs: Runs) -> tuple[Floats, Flags]:
+        """For each lane, how the pivots move when the holes do; and whether volume is kept."""
+        size = len(self.rows)
+        matrices = np.tile(np.eye(size), (len(runs), 1, 1))
+        for lanes in groups(np.dot(_DISTINCT[:size], self.cells)):
+            cells = [cell for cell in self.cells[:, lanes[0]].tolist() if cell >= 0]
+            table, count = slopes(runs.take(lanes), cells), len(cells)
+            chosen = table[:, self.rows[:count, lanes], np.arange(len(lanes))]
+            matrices[lanes, :count, :count] = chosen.transpose(2, 0, 1)
+        if (matrices == np.eye(size)).all():
+            return matrices, np.ones(len(runs), dtype=bool)
+        unit = np.abs(np.abs(np.linalg.det(np.nan_to_num(matrices))) - 1) < _MARGIN**1.5
+        unit &= np.isfinite(matrices).all(axis=(1, 2))
+        matrices[~unit] = np.eye(size)
+        return np.linalg.inv(matrices).astype(np.float64), unit
+
+    def push(self, moves: Floats, inverse: Floats, by: Floats, lanes: Flags) -> None:
+        """Move the pivots of `lanes` so that their holes change `by` so much."""
+        steps = np.einsum("lph,hl->pl", inverse, np.where(self.cells >= 0, by, 0.0))
+        pivot, lane = np.nonzero((self.rows >= 0) & lanes)
+        moves[self.rows[pivot, lane], lane] += steps[pivot, lane]
+
+    def slack(self, runs: Runs) -> Floats:
+        """A bound on the size of the numbers whose rounding goes into each lane's moves."""
+        size: Floats = np.nansum(np.abs(runs.samples), axis=0) + np.abs(self.holes(runs)).sum(0)
+        return np.where(self.rows[0] >= 0, size + self.reach, 0.0)
+
+    def holes(self, runs: Runs) -> Floats:
+        values = padded(runs.values, int(self.cells.max()) + 1, 0.0)
+        return np.take_along_axis(values, self.cells, axis=0)
+
+
+# Weights that tell lists of cells apart.
+_DISTINCT = np.random.default_rng(0).integers(1 << 40, size=MAX_PIVOTS)
+
+
+def carry_on_pivots(
+    pair: Pair, left: Runs, moves: Floats, pivots: Pivots
+) -> tuple[Runs, Floats, Flags]:
+    """The right runs, the moves that the pivots took, and the lanes in which the rule applies."""
+    right, taken, forwards = _solve(pair.right, left, moves, pivots, pair)
+    rows = len(right.samples)
+    back, _, backwards = _solve(pair.left, right, -padded(moves, rows), pivots, pair)
+    before, after = padded(left.samples, len(back.samples)), back.samples
+    size = np.fmax.reduce(np.abs(before), axis=0, initial=0.0) + pivots.reach
+    returned = (np.abs(after - before) <= _MARGIN * size) | (np.isnan(before) & np.isnan(after))
+    same_rows = np.isnan(padded(left.samples, rows)) == np.isnan(right.samples)
+    valid = forwards & backwards & returned.all(axis=0) & same_rows.all(axis=0)
+    for runs in (left, right):  # a draw that keeps its noise must not follow a pivot
+        for leaf, lanes in runs.by_leaf():
+            following = padded(moves, rows)[_dependent_rows(leaf)][:, lanes]
+            valid[lanes] &= ~np.isnan(following).any(axis=0)
+    return right, taken, valid | (pivots.rows[0] < 0)
+
+
+def _solve(
+    onto: Tree, runs: Runs, moves: Floats, pivots: Pivots, pair: Pair
+) -> tuple[Runs, Floats, Flags]:
+    """Find the pivots' moves by Newton's method, with the slopes of the side that is known.
+
+    Each further start gets only the lanes that are still unsolved.
+    """
+    inverse, unit = pivots.inverse_slopes(runs)
+    taken, pivoting = np.array(moves), pivots.rows[0] >= 0
+    pivot, lane = np.nonzero(pivots.rows >= 0)
+    taken[pivots.rows[pivot, lane], lane] = 0.0
+    base, unsolved = taken.copy(), unit & pivoting
+    carried = _newton(onto, runs, taken, pivots, inverse, unsolved, pair)
+    stale = False
+    for start in _RESTARTS:
+        lanes = np.flatnonzero(unsolved)
+        if len(lanes):
+            tried, their_pivots, left = base[:, lanes], pivots.take(lanes), unsolved[lanes]
+            their_pivots.push(tried, inverse[lanes], start * their_pivots.reach, left)
+            _newton(onto, runs.take(lanes), tried, their_pivots, inverse[lanes], left, pair)
+            taken[:, lanes[~left]], unsolved[lanes] = tried[:, ~left], left
+            stale |= not left.all()
+    if stale:
+        carried = carry(onto, runs, taken, pair.rng, pivoting)
+    return carried, taken, unit & ~unsolved
+
+
+def _newton(
+    onto: Tree,
+    runs: Runs,
+    moves: Floats,
+    pivots: Pivots,
+    inverse: Floats,
+    unsolved: Flags,
+    pair: Pair,
+) -> Runs:
+    """Improves `moves` in place, and clears `unsolved` where they then give the same output."""
+    pivoting, wanted = pivots.rows[0] >= 0, pivots.holes(runs)
+    carried = carry(onto, runs, moves, pair.rng, pivoting)
+    for _ in range(_NEWTON_STEPS):
+        residual = np.nan_to_num(wanted - pivots.holes(carried))
+        hopeful = unsolved & same_shape(runs, carried)
+        if residual[:, hopeful].any():
+            pivots.push(moves, inverse, residual, hopeful)
+            carried = carry(onto, runs, moves, pair.rng, pivoting)
+        unsolved &= ~same_output(runs, carried)
+        if not (unsolved & hopeful).any():
+            break
+    return carried

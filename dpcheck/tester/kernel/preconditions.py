@@ -1,0 +1,88 @@
+"""Tells a pair that the mechanism does not accept from one on which failing is an output."""
+
+from typing import Any
+
+from dpcheck.interpret.batch.random_runs import until_settled
+from dpcheck.interpret.shapes import Raised
+from dpcheck.interpret.symbolic.draws import draw
+from dpcheck.interpret.symbolic.noisy import choose
+from dpcheck.interpret.symbolic.paths import Tree
+from dpcheck.interpret.symbolic.rewriting import Strategy, Vocabulary
+from dpcheck.interpret.symbolic.run import Frame, Lessons, Run, Site
+from dpcheck.interpret.terms import Kind
+from dpcheck.tester.coupling.outcomes import Excluded
+from dpcheck.tester.kernel.shifts import Pair
+
+_MOST_PATHS = 64  # that are followed to see what a test depends on
+_NOWHERE = Site(line=0)
+_SOMETHING_ELSE = "\0"  # what a string might have been
+
+
+def exclusion(pair: Pair, private: str) -> Excluded | None:
+    """Why the pair says nothing, if so. `private` names the private parameter."""
+    left, right = _always_raised(pair.left), _always_raised(pair.right)
+    if left and right and len(pair.left.nodes) == len(pair.right.nodes) == 1:
+        return (
+            Excluded("right", right)
+            if left.deliberate > right.deliberate
+            else Excluded("left", left)
+        )
+    if left and _tests_size_alone(left, pair.left, pair.right, private):
+        return Excluded("left", left)
+    if right and _tests_size_alone(right, pair.right, pair.left, private):
+        return Excluded("right", right)
+    return None
+
+
+def _always_raised(tree: Tree) -> Raised | None:
+    raised = {leaf.raised for leaf in tree.leaves}
+    return raised.pop() if len(raised) == 1 else None
+
+
+def _tests_size_alone(raised: Raised, failing: Tree, other: Tree, private: str) -> bool:
+    """Whether every input of the one size is refused, and none of the other size at that line."""
+    if not raised.deliberate:
+        return False
+    ends, complete = _ends_for_any_values(failing, private)
+    if not complete or not all(end and end.deliberate for end in ends):
+        return False
+    ends, _ = _ends_for_any_values(other, private)
+    return not any(end and end.line == raised.line for end in ends)
+
+
+def _ends_for_any_values(tree: Tree, private: str) -> tuple[list[Raised | None], bool]:
+    """How runs end when the values in the private input are unknown; and whether that is all."""
+    lessons = Lessons()
+
+    def code(run: Run, frame: Frame) -> Any:
+        return tree.code(run, {**frame, private: _unknown(run, frame[private])})
+
+    def attempt() -> tuple[list[Raised | None], bool]:
+        blind = Tree(code, tree.arguments, Vocabulary(Strategy(), lessons))
+        blind.deadline = tree.deadline
+        blind.vocabulary.most_steps = tree.vocabulary.most_steps
+        blind.vocabulary.most_cells = tree.vocabulary.most_cells
+        tried: set[Any] = set()
+        end: Any = blind.top, 0.0
+        while end and len(tried) < _MOST_PATHS:
+            tried.add(end)
+            blind.descend(lambda node: None if node.leaf else 1.0, end, grow=True, detour=True)
+            end = next((end for end in blind.frontier() if end not in tried), None)
+        forks = [node for node in blind.nodes if node.test is not None]
+        complete = all(n.test and n.test.kind is Kind.BOOL and len(n.children) == 2 for n in forks)
+        return [leaf.raised for leaf in blind.leaves], complete and bool(blind.leaves)
+
+    return until_settled(attempt)
+
+
+def _unknown(run: Run, value: Any) -> Any:
+    """`value` with its lengths kept, and an unknown for each scalar."""
+    if isinstance(value, dict):
+        return {_unknown(run, key): _unknown(run, item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return type(value)(_unknown(run, item) for item in value)
+    if type(value) in (int, float):
+        noise = "geometric" if type(value) is int else "laplace"
+        return draw(run, _NOWHERE, noise, {"center": 0, "scale": 1})
+    coin = draw(run, _NOWHERE, "bernoulli", {"p": 0.5})
+    return coin if type(value) is bool else choose(coin, value, _SOMETHING_ELSE)

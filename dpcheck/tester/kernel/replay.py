@@ -1,0 +1,183 @@
+"""Tries a coupling on each bucket of a batch: floats screen, and rationals decide what is close."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from dpcheck.interpret.batch.traces import Runs
+from dpcheck.interpret.limits import check_deadline
+from dpcheck.interpret.terms import Flags, Floats, Indices
+from dpcheck.tester.kernel.exact import (
+    Trace,
+    carry_exactly,
+    exact_cost,
+    left_trace,
+    spare_noise,
+)
+from dpcheck.tester.kernel.pivots import Pivots, carry_on_pivots
+from dpcheck.tester.kernel.shifts import Coupling, Pair, carry, move_table, price, same_output
+
+# Where both sides compute a hole by the very same term and floats agree to nine digits, only the
+# paths with the largest differences are redone in rationals.
+_ALIKE_PATHS_REDONE = 12
+
+
+class Trial:
+    """Lane i of `left` is carried over by `couplings[which[i]]`.
+
+    `costs` is infinite where the outputs differ, and `broken` is set there and wherever the
+    cost exceeds `ceiling`.
+    """
+
+    def __init__(
+        self,
+        pair: Pair,
+        left: Runs,
+        couplings: Sequence[Coupling],
+        which: Indices,
+        ceiling: Fraction | None,
+    ) -> None:
+        self.pair, self.left, self.couplings, self.which = pair, left, couplings, which
+        self._ceiling = ceiling
+        self._exact: dict[int, Fraction | None] = {}
+        self._pivots = Pivots.of(couplings, which) if any(c.pivots for c in couplings) else None
+        moves = move_table(couplings, which, len(left.samples))
+        slack: Floats | float = 0.0
+        if self._pivots is None:
+            self.right = carry(pair.right, left, moves, pair.rng)
+            valid = same_output(left, self.right)
+        else:
+            self.right, moves, valid = carry_on_pivots(pair, left, moves, self._pivots)
+            valid &= same_output(left, self.right)
+            slack = self._pivots.slack(left)
+        self._moves = moves
+        self.costs, self._errors, self.largest_shift = price(pair, left, self.right, moves, slack)
+        self.costs[~valid | np.isnan(self.costs)] = np.inf
+        self._limit = np.finfo(float).max if ceiling is None else float(ceiling)
+        self.broken: Flags = ~(self.costs - self._errors <= self._limit)
+        self._confirm()
+
+    def worst_by_coupling(self) -> Floats:
+        """The largest cost under each coupling."""
+        worst = np.full(len(self.couplings), -np.inf)
+        np.maximum.at(worst, self.which, self.costs)
+        return worst
+
+    def failed(self) -> Flags:
+        """Which couplings break in some lane."""
+        return np.bincount(self.which[self.broken], minlength=len(self.couplings)) > 0
+
+    def breakers(self, most: int | None = None) -> list[int]:
+        """The first `most` lanes that break their coupling, or all of them.
+
+        Floats can split a tie that integer noise really makes, or round a cost up, so rationals
+        may acquit a lane. They cannot vouch for a pivot that was not shown to be one-to-one.
+        """
+        found: list[int] = []
+        guilty: set[int] = set()
+        for lane in np.flatnonzero(self.broken).tolist():
+            if len(found) == most:
+                break
+            which = int(self.which[lane])
+            unfit = self.couplings[which].pivots and self.costs[lane] == np.inf
+            if unfit or (most is None and which in guilty):
+                found.append(lane)
+                continue
+            cost = self.exact(lane)
+            if cost is None or (self._ceiling is not None and cost > self._ceiling):
+                found.append(lane)
+                guilty.add(which)
+            else:
+                self.costs[lane] = float(cost)
+        return found
+
+    def spare(self, lane: int) -> dict[int, Fraction]:
+        return spare_noise(self.left, self.right, lane, self.pair)
+
+    def exact(self, lane: int) -> Fraction | None:
+        """The exact cost of one lane, or None if its outputs differ."""
+        if lane not in self._exact:
+            self._exact[lane] = self._redone(lane)
+        return self._exact[lane]
+
+    def _redone(self, lane: int) -> Fraction | None:
+        check_deadline(self.pair.left.deadline)
+        left, coupling = left_trace(self.pair, self.left, lane), self.couplings[self.which[lane]]
+        if left.leaf is None:  # its floats overflowed, so they are all there is to go by
+            return Fraction(self.costs[lane]) if np.isfinite(self.costs[lane]) else None
+        moves = dict(coupling.moves) | {
+            row: Fraction(self._moves[row, lane]) for _, row in coupling.pivots
+        }
+
+        def carried() -> Trace:
+            move = Coupling(moves, coupling.others).move
+            return carry_exactly(self.pair, left, move, self.spare(lane))
+
+        right = carried()
+        if coupling.pivots and right.leaf and right.leaf.form_id == left.leaf.form_id:
+            for row, step in self._corrections(lane, left, right).items():
+                moves[row] += step
+            right = carried()
+        return exact_cost(left, right, self.pair.zcdp)
+
+    def _corrections(self, lane: int, left: Trace, right: Trace) -> dict[int, Fraction]:
+        """One exact Newton step, which takes the rounding out of the pivots' moves."""
+        coupling = self.couplings[self.which[lane]]
+        pivots = Pivots.of([coupling], np.zeros(1, dtype=np.intp))
+        inverse = pivots.inverse_slopes(self.left.take([lane]))[0][0]
+        ours, theirs = left.output()[1], right.output()[1]
+        residuals = [ours[cell][0] - theirs[cell][0] for cell, _ in coupling.pivots]
+        return {
+            row: sum((Fraction(x) * r for x, r in zip(line, residuals, strict=True)), Fraction(0))
+            for (_, row), line in zip(coupling.pivots, inverse, strict=True)
+        }
+
+    def _confirm(self) -> None:
+        """Redo in rationals the lanes on which floats could have hidden a fault."""
+        failed = self.failed()
+        for lane in self._doubtful(~failed[self.which]):
+            if not failed[self.which[lane]]:
+                cost = self.exact(lane)
+                if cost is None or (self._ceiling is not None and cost > self._ceiling):
+                    self.costs[lane] = np.inf if cost is None else float(cost)
+                    self.broken[lane] = failed[self.which[lane]] = True
+
+    def _doubtful(self, alive: Flags) -> list[int]:
+        """The dearest lane; and for each pair of paths, a lane if its cost is close to the limit,
+        if its scales are not the very same, and where its holes differ most.
+        """
+        left, right = self.left, self.right
+        close = alive & (self.costs + self._errors > self._limit)
+        with_holes = alive & left.holes.any(axis=0)
+        paths = (self.which * len(left.leaves) + left.leaf_of) * len(right.leaves) + right.leaf_of
+        lanes = _best_of_each(paths, close, self.costs)
+        lanes += [int(np.argmax(np.where(alive, self.costs, -np.inf)))] if alive.any() else []
+        for lane in _best_of_each(paths, alive, self.costs):
+            if left.leaf(lane).spreads != right.leaf(lane).spreads:
+                lanes.append(lane)
+        if not with_holes.any():
+            return lanes
+        cells = min(len(left.values), len(right.values))
+        ours, theirs = left.values[:cells], right.values[:cells]
+        apart = np.fmax.reduce(np.abs(ours - theirs) / np.abs(ours), axis=0, initial=0.0)
+        alike = []
+        for lane in _best_of_each(paths, with_holes, apart):
+            if left.leaf(lane).cells != right.leaf(lane).cells:
+                lanes.append(lane)
+            elif apart[lane] > 0:
+                alike.append(lane)
+        return lanes + sorted(alike, key=lambda lane: -apart[lane])[:_ALIKE_PATHS_REDONE]
+
+
+def _best_of_each(labels: Indices, among: Flags, scores: Floats) -> list[int]:
+    """For each label, the lane with the highest score."""
+    lanes = np.flatnonzero(among)
+    if not len(lanes):
+        return []
+    _, places = np.unique(labels[lanes], return_inverse=True)
+    best = np.full(places.max() + 1, -np.inf)
+    np.maximum.at(best, places, scores[lanes])
+    chosen, is_best = np.zeros(len(best), dtype=np.intp), scores[lanes] == best[places]
+    chosen[places[is_best]] = lanes[is_best]
+    return list(chosen.tolist())

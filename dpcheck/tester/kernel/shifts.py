@@ -1,0 +1,206 @@
+"""The shift rule and the exact-ratio rule: how a trace is carried over, and at what cost.
+
+Why they are sound. Take one bucket. A draw that both runs read keeps its noise, or has its sample
+moved by a constant, or is a coin that keeps its outcome. A draw that only the right run reads is
+drawn afresh. Now fix a right trace: it pins every shared draw of the left run, so the left traces
+that lead to it differ only in draws that the right run never reads, whose probabilities sum to at
+most 1. Hence the left mass carried onto a right trace is at most its own mass times the ratio of
+the densities of the shared draws. For Laplace and geometric noise of equal scales, the log of that
+ratio is at most |shift of the noise| / scale; for a coin it is the log of the ratio of the two
+biases, which may be negative. Different buckets never land on the same right trace, because the
+right run must give the same shape, holes and all.
+
+Under zCDP one coupling serves all outputs, and the draws are numbered in one sequence. The pair of
+runs is then an adaptive composition in which each step costs shift**2 / (2 width**2).
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from dpcheck.interpret.batch.sampling import Sampler
+from dpcheck.interpret.batch.traces import LOST, Runs, padded
+from dpcheck.interpret.batch.walking import walk, walk_barred
+from dpcheck.interpret.symbolic.draws import Family
+from dpcheck.interpret.symbolic.paths import Tree
+from dpcheck.interpret.symbolic.rewriting import Slot
+from dpcheck.interpret.terms import Flags, Floats, Indices
+
+FIXED = (Family.COIN, Family.UNIFORM)  # these always keep their samples
+# Floats only screen. Within these margins, rationals decide.
+_HOLE_MARGIN = 1e-9
+_WHOLE_MARGIN = 1e-6
+_ROUNDING = 2.0**-51
+_BLOCK_NUMBERS = 1 << 14
+
+
+@dataclass(frozen=True)
+class Pair:
+    """The trees of two inputs, which share a vocabulary. Traces go from left to right."""
+
+    left: Tree
+    right: Tree
+    zcdp: bool
+    rng: np.random.Generator
+
+    @property
+    def families(self) -> list[Family]:
+        return self.left.vocabulary.families
+
+    def rows_of(self, *families: Family) -> Flags:
+        return np.array([family in families for family in self.families], dtype=bool)
+
+
+@dataclass(frozen=True, eq=False)
+class Coupling:
+    """How far the sample in each row moves; None keeps the noise instead.
+
+    Each pivot is a cell and a row, whose sample moves as far as the cell's hole demands.
+    """
+
+    moves: Mapping[int, Fraction | float | None] = field(default_factory=dict)
+    others: float | None = None  # for the rows that `moves` leaves out
+    pivots: tuple[tuple[int, int], ...] = ()
+    reach: float = 0.0  # how far from its place the search for a pivot starts
+
+    def move(self, row: int) -> Fraction | float | None:
+        return self.moves.get(row, self.others)
+
+
+KEEP_NOISE, KEEP_SAMPLE = Coupling(), Coupling(others=0.0)
+
+
+def move_table(couplings: Sequence[Coupling], which: Indices, rows: int) -> Floats:
+    """The move of each row in each lane, with NaN where the noise is kept."""
+    table = np.empty((rows, len(couplings)))
+    for column, coupling in zip(table.T, couplings, strict=True):
+        column[:] = np.nan if coupling.others is None else coupling.others
+        for row, move in coupling.moves.items():
+            if row < rows:
+                column[row] = np.nan if move is None else move
+    if len(couplings) == 1:
+        return np.broadcast_to(table, (rows, len(which)))
+    return table[:, which]
+
+
+def carry(
+    onto: Tree, runs: Runs, moves: Floats, rng: np.random.Generator, confined: Flags | None = None
+) -> Runs:
+    """Replay `runs` on another tree, with their draws moved.
+
+    A lane that is `confined` is lost as soon as it reads a draw that it did not read before.
+    """
+    supply = _Moved(runs, moves, Sampler(rng))
+    if confined is None:
+        return walk(onto, len(runs), supply)
+    unread = padded(np.isnan(runs.samples), len(runs.samples) + 1, True)
+    return walk_barred(onto, supply, unread & confined)
+
+
+def carry_unmoved(pair: Pair, runs: Runs) -> Runs:
+    """Replay left `runs` on the right input, with the very same samples."""
+    return carry(pair.right, runs, np.zeros(runs.samples.shape), pair.rng)
+
+
+@dataclass(frozen=True)
+class _Moved:
+    """Supplies the samples of `runs`, moved; and fresh ones for the draws that they never read."""
+
+    runs: Runs
+    moves: Floats
+    sampler: Sampler
+
+    def many(self, slot: Slot, lanes: Indices, centre: Any, width: Any) -> Floats:
+        runs, row = self.runs, slot.row
+        if row >= len(runs.samples):
+            return self.sampler.fresh(slot, lanes, centre, width)
+        where = slice(None) if len(lanes) == len(runs.forms) else lanes
+        samples = runs.samples[row][where]
+        if slot.family not in FIXED:
+            move = self.moves[row][where]
+            samples = samples + np.where(np.isnan(move), centre - runs.centres[row][where], move)
+        return self.sampler.completed(samples, slot, lanes, centre, width)
+
+    def one(self, slot: Slot, lane: int, centre: float, width: float) -> float:
+        runs, row = self.runs, slot.row
+        sample: float = runs.samples[row, lane] if row < len(runs.samples) else np.nan
+        if sample == sample and slot.family not in FIXED:
+            move = self.moves[row, lane]
+            sample += move if move == move else centre - runs.centres[row, lane]
+        return sample if sample == sample else self.sampler.one(slot, lane, centre, width)
+
+
+def same_shape(left: Runs, right: Runs) -> Flags:
+    """Whether each lane gives the same shape on both sides."""
+    cells = min(len(left.values), len(right.values))  # equal forms have no cell beyond these
+    holes = left.holes[:cells]
+    same = (holes == right.holes[:cells]) & (holes | (left.values[:cells] == right.values[:cells]))
+    return (left.forms == right.forms) & (left.forms != LOST) & same.all(axis=0)  # type: ignore[no-any-return]
+
+
+def same_output(left: Runs, right: Runs) -> Flags:
+    """Whether each lane gives the same output on both sides, as far as floats can tell."""
+    same = same_shape(left, right)
+    cells = min(len(left.values), len(right.values))
+    ours, theirs = left.values[:cells], right.values[:cells]
+    lanes = np.flatnonzero(same & (ours != theirs).any(axis=0))
+    if len(lanes):
+        ours, theirs = ours[:, lanes], theirs[:, lanes]
+        samples = np.concatenate((left.samples[:, lanes], right.samples[:, lanes]))
+        size = np.fmax.reduce(np.abs(samples), axis=0, initial=0.0)
+        close = np.abs(ours - theirs) <= _HOLE_MARGIN * (np.abs(ours) + size)
+        same[lanes] = (close | (ours == theirs) | (np.isnan(ours) & np.isnan(theirs))).all(axis=0)
+    return same
+
+
+def price(
+    pair: Pair, left: Runs, right: Runs, moves: Floats, slack: Any = 0.0
+) -> tuple[Floats, Floats, float]:
+    """Each lane's cost and a bound on its rounding error; and the largest shift of any noise.
+
+    `slack` is the size of the numbers from which each lane's moves were computed, if they were.
+    """
+    costs, errors, largest = np.zeros(len(left)), np.zeros(len(left)), 0.0
+    theirs, widths = (padded(table, len(left.centres)) for table in (right.centres, right.widths))
+    for family, rows in _blocks(pair.families[: len(left.centres)], len(left)):
+        ours, width = left.centres[rows], left.widths[rows]
+        gap = theirs[rows] - ours
+        if family is Family.COIN:
+            shift, size = np.where(np.isnan(gap), 0.0, -gap), np.abs(ours) + np.abs(theirs[rows])
+            costs += (np.where(shift == 0, 0.0, np.inf) if pair.zcdp else shift).sum(axis=0)
+            errors += np.where(size < np.inf, size, 0.0).sum(axis=0)
+            continue
+        costs[(np.abs(widths[rows] - width) > _HOLE_MARGIN * width).any(axis=0)] = np.inf
+        shift = np.abs(moves[rows] - gap)
+        moved = ~np.isnan(shift)
+        if family is not Family.UNIFORM and moved.any():
+            size = 2 * np.abs(ours) + np.abs(gap) + shift + slack
+            costs += np.where(moved, _shift_cost(family, shift, width, pair.zcdp), 0.0).sum(axis=0)
+            errors += np.where(moved, size / width, 0.0).sum(axis=0)
+            largest = max(largest, float(np.fmax.reduce(shift, axis=None)))
+    finite = np.where(np.isfinite(costs), np.abs(costs), 0.0)
+    errors = (errors * (1 + finite if pair.zcdp else 1) + finite * len(left.centres)) * _ROUNDING
+    return costs, errors, largest
+
+
+def _blocks(families: Sequence[Family], lanes: int) -> Iterator[tuple[Family, slice]]:
+    """Stretches of rows of one family, each small enough for the processor's cache."""
+    start, most = 0, max(1, _BLOCK_NUMBERS // max(lanes, 1))
+    for family, run in groupby(families):
+        end = start + len(list(run))
+        yield from ((family, slice(row, min(row + most, end))) for row in range(start, end, most))
+        start = end
+
+
+def _shift_cost(family: Family, shift: Floats, width: Floats, zcdp: bool) -> Floats:
+    """Integer noise moves by integers; Gaussian noise has no bounded ratio, so only under zCDP."""
+    cost = (shift / width) ** 2 / 2 if zcdp else shift / width
+    if family is Family.GAUSSIAN and not zcdp:
+        return np.where(shift > _WHOLE_MARGIN, np.inf, 0.0)
+    if family.on_integers:
+        return np.where(np.abs(shift - np.rint(shift)) > _WHOLE_MARGIN, np.inf, cost)
+    return cost

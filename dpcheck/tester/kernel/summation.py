@@ -1,0 +1,85 @@
+"""The exact-sum rule, for a mechanism whose only randomness is a few coins.
+
+Why it is sound. It is the definition: every outcome of the coins is enumerated on both sides, the
+probabilities are added up by output, in interval arithmetic, and the largest ratio is rounded up.
+Unlike a coupling, it sees that two paths to one output can make up for each other.
+"""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from dpcheck.interpret.limits import check_deadline
+from dpcheck.interpret.shapes import Shape
+from dpcheck.interpret.symbolic.coins import intervals, upper_end
+from dpcheck.interpret.symbolic.outputs import shape_of
+from dpcheck.interpret.symbolic.paths import Tree
+from dpcheck.interpret.symbolic.rewriting import Slot
+from dpcheck.tester.kernel.exact import Trace, run_exactly
+from dpcheck.tester.kernel.shifts import Pair
+
+MAX_OUTCOMES = 1024  # of the coins of one input: about half a second
+_MAX_WORK = 60_000  # steps spent on new paths, after which the tree is taken to be endless
+
+
+@dataclass(frozen=True)
+class Loss:
+    """The output with the largest log ratio, which is None if the right input never gives it."""
+
+    cost: Fraction | None
+    trace: Trace
+
+    @property
+    def shape(self) -> Shape:
+        assert self.trace.leaf is not None
+        values, holes = zip(*self.trace.output()[1], (0, False), strict=True)
+        return shape_of(self.trace.leaf.form, self.trace.leaf.kinds, values, holes)
+
+
+def summed_loss(pair: Pair) -> Loss | None:
+    """The true loss from left to right; None if there is other noise, or too many outcomes."""
+    left = _distribution(pair.left)
+    right = left and _distribution(pair.right)
+    if not left or not right:
+        return None
+    losses = []
+    for output, (chance, trace) in left.items():
+        if output not in right:
+            return Loss(None, trace)
+        losses.append((upper_end(intervals().log(chance / right[output][0])), trace))
+    return Loss(*max(losses, key=lambda loss: loss[0]))
+
+
+def _distribution(tree: Tree) -> dict[Any, tuple[Any, Trace]] | None:
+    """The probability of each output, with one run that gives it."""
+    found: dict[Any, tuple[Any, Trace]] = {}
+    waiting: list[dict[int, Fraction]] = [{}]
+    work = tree.work + _MAX_WORK
+
+    def supply(slot: Slot, trace: Trace) -> Fraction:
+        if slot.law is None:
+            raise ValueError  # ends the run
+        if slot.row in fixed:
+            return fixed[slot.row]
+        first, *others = map(Fraction, slot.law.chances)
+        waiting.extend({**trace.samples, slot.row: other} for other in others)
+        return first
+
+    for _ in range(MAX_OUTCOMES):
+        check_deadline(tree.deadline)
+        fixed = waiting.pop()
+        trace = run_exactly(tree, supply)
+        if trace.leaf is None or tree.work > work:
+            return None
+        if any(2 ** len(node.slots) > MAX_OUTCOMES for node in trace.leaf.nodes):
+            return None
+        coins = trace.leaf.slots.values()
+        chance = intervals().fprod(
+            c.law.chances[float(trace.samples[c.row])] for c in coins if c.law
+        )
+        form_id, cells = trace.output()
+        output = form_id, tuple(cells)
+        found[output] = chance + found.get(output, (0,))[0], trace
+        if not waiting:
+            return found
+    return None

@@ -1,0 +1,203 @@
+"""The values and sizes at which a mechanism's behaviour may change, read from its source.
+
+This only steers the input generator, so it is a rough analysis: variables are told apart by name
+alone, whatever function they are in and whenever they are assigned.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+from dpcheck.lang import operations, tree
+from dpcheck.privacy.neighbors import Number, is_number, magnitude, numbers_in
+
+# Beyond this, floats are too coarse for a step of 1 and its noise.
+LARGEST_VALUE = 2**40
+# Bounds on the work: values kept for one expression, landmarks kept, rounds of propagation.
+MOST_FOLDED = 16
+MOST_LANDMARKS = 40
+ROUNDS = 3
+LARGEST_EXPONENT = 64
+# A size or a whole argument up to this may be a limit on hits, as in a sparse vector.
+LARGEST_LIMIT = 10
+
+
+@dataclass(frozen=True)
+class Landmarks:
+    thresholds: tuple[Number, ...]  # what data or noise is compared with, or clipped to
+    numbers: tuple[Number, ...]  # the thresholds, then every other constant and public number
+    sizes: tuple[int, ...]  # what lengths, indices and counters are compared with
+    words: tuple[str, ...]  # string constants, those used as keys or compared with first
+    scales: tuple[Number, ...] = ()  # of Laplace and geometric noise
+
+
+def find_landmarks(
+    program: tree.Program, arguments: Mapping[str, Any], limits: Any = ()
+) -> Landmarks:
+    """The landmarks of `program`, given all its public arguments and the input's `limits`."""
+    nodes = [node for function in program.functions.values() for node in tree.walk(function)]
+    facts = _Facts(program, arguments, nodes)
+    thresholds: list[Any] = []
+    sizes = [len(v) for v in (*arguments.values(), *program.constants.values()) if _is_table(v)]
+    sizes += [v for v in arguments.values() if type(v) is int and 0 < v <= LARGEST_LIMIT]
+    for node in nodes:
+        operands = _weighed(node)
+        known = [value for operand in operands for value in facts.values(operand)]
+        if isinstance(node, tree.Slice | tree.Index) or any(map(facts.counts, operands)):
+            sizes += [abs(int(number)) for number in _usable(known)]
+        if not any(map(facts.counts, operands)) and not isinstance(node, tree.Slice):
+            thresholds += known if not isinstance(node, tree.Index) else _words(known)
+    everything = thresholds + [value for node in nodes for value in facts.values(node)]
+    everything += [*arguments.values(), limits]
+    scales = [n.value for n in nodes if isinstance(n, tree.Argument) and n.name == "scale"]
+    return Landmarks(
+        thresholds=_usable(thresholds),
+        numbers=_usable(everything),
+        sizes=tuple(sorted(set(sizes))),
+        words=tuple(dict.fromkeys(_words(everything)))[:MOST_LANDMARKS],
+        scales=_usable(value for scale in scales for value in facts.values(scale)),
+    )
+
+
+def draws_from(program: tree.Program, distribution: tree.Distribution) -> bool:
+    """Whether `program` has a draw from this distribution."""
+    nodes = (node for function in program.functions.values() for node in tree.walk(function))
+    return any(isinstance(node, tree.Noise) and node.distribution == distribution for node in nodes)
+
+
+def _weighed(node: tree.Node) -> tuple[tree.Node, ...]:
+    """The operands that `node` weighs against each other, or against a position."""
+    match node:
+        case (
+            tree.Compare(operands=operands) | tree.Builtin(name="min" | "max", positional=operands)
+        ):
+            return operands
+        case tree.Binary(op="%" | "//"):
+            return node.left, node.right
+        case tree.Noise():
+            return tuple(each.value for each in node.arguments if each.name == "center")
+        case tree.Index(index=index):
+            return (index,)
+        case tree.Slice():
+            return tuple(tree.children(node))
+    return ()
+
+
+class _Facts:
+    """Which names may hold which constants, and which may hold a length, an index or a counter."""
+
+    def __init__(
+        self, program: tree.Program, arguments: Mapping[str, Any], nodes: list[tree.Node]
+    ) -> None:
+        self._constants = program.constants
+        self._held: dict[str, list[Any]] = defaultdict(list)
+        self._counters: set[str] = set()
+        self._folded: dict[int, list[Any]] = {}
+        for function in program.functions.values():
+            given = arguments if function is program.main else program.defaults(function)
+            for name, value in given.items():
+                self._held[name].append(value)
+        for _ in range(ROUNDS):
+            for node in nodes:
+                self._learn(node)
+            self._folded.clear()
+
+    def _learn(self, node: tree.Node) -> None:
+        match node:
+            case tree.Assign(targets=targets, value=value):
+                for target in targets:
+                    self._bind(target, value)
+            case tree.Call(arguments=arguments):
+                for argument in arguments:
+                    self._bind(tree.Local(node.span, argument.name), argument.value)
+            case tree.Update(target=tree.Local(name=name), value=tree.Constant(value=1)):
+                self._counters.add(name)
+            case (
+                tree.For(target=target, iterable=source)
+                | tree.Clause(target=target, iterable=source)
+            ):
+                if isinstance(source, tree.Builtin) and source.name in ("range", "enumerate"):
+                    names = (
+                        each.name for each in tree.walk(target) if isinstance(each, tree.Local)
+                    )
+                    self._counters.add(next(names, ""))
+
+    def _bind(self, target: tree.Node, value: tree.Node) -> None:
+        if isinstance(target, tree.Display) and isinstance(value, tree.Display):
+            for part, item in zip(target.items, value.items, strict=False):
+                self._bind(part, item)
+        elif isinstance(target, tree.Local):
+            held = self._held[target.name]
+            held += [each for each in self.values(value) if each not in held]
+            del held[MOST_FOLDED:]
+            if self.counts(value):
+                self._counters.add(target.name)
+
+    def counts(self, node: tree.Node) -> bool:
+        """Whether `node` may be a length, an index or a counter, give or take some arithmetic."""
+        match node:
+            case tree.Builtin(name="len"):
+                return True
+            case tree.Builtin(
+                name="sum",
+                positional=(tree.Comprehension(element=tree.Constant() | tree.Compare()),),
+            ):
+                return True
+            case tree.Local(name=name):
+                return name in self._counters
+            case tree.Binary(op="/"):
+                return self.counts(node.left)
+            case tree.Binary() | tree.Unary() | tree.Noise() | tree.Argument():
+                return any(map(self.counts, tree.children(node)))
+        return False
+
+    def values(self, node: tree.Node) -> list[Any]:
+        """Values that `node` may take whatever the private input is."""
+        if id(node) not in self._folded:
+            self._folded[id(node)] = list(self._fold(node))[:MOST_FOLDED]
+        return self._folded[id(node)]
+
+    def _fold(self, node: tree.Node) -> Iterator[Any]:
+        match node:
+            case tree.Constant(value=value):
+                yield value
+            case tree.Global(name=name):
+                yield self._constants[name]
+            case tree.Local(name=name):
+                yield from self._held[name]
+            case tree.Display(items=items):
+                yield from (value for item in items for value in self.values(item))
+            case tree.Unary(op="-", operand=operand):
+                yield from (-value for value in self.values(operand) if is_number(value))
+            case tree.Binary(op=op, left=left, right=right):
+                for a, b in product(_usable(self.values(left)), _usable(self.values(right))):
+                    yield from _applied(op, a, b)
+
+
+def _applied(op: tree.BinaryOperator, a: Number, b: Number) -> Iterator[Number]:
+    if op in ("**", "<<") and magnitude(b) > LARGEST_EXPONENT:
+        return
+    try:
+        yield operations.BINARY[op](a, b)
+    except (ArithmeticError, TypeError, ValueError):
+        return
+
+
+def _is_table(value: Any) -> bool:
+    return isinstance(value, list | tuple | dict)
+
+
+def _usable(values: Iterable[Any]) -> tuple[Number, ...]:
+    numbers = (n for value in values for n in numbers_in(value) if not isinstance(n, bool))
+    return tuple(dict.fromkeys(n for n in numbers if magnitude(n) <= LARGEST_VALUE))[
+        :MOST_LANDMARKS
+    ]
+
+
+def _words(values: Iterable[Any]) -> list[str]:
+    words: list[str] = []
+    for value in values:
+        words += _words(value) if _is_table(value) else [value] if isinstance(value, str) else []
+    return words

@@ -1,0 +1,109 @@
+"""Further pairs, chosen by what the planned ones cost: longer ones, and ones with steps reversed.
+
+Each generator reads the record as it goes, so a pair must be tested before the next is asked for.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from dpcheck.privacy.neighbors import Linf, Number, PerElement, numbers_in
+from dpcheck.tester.pairs.schedule import LARGEST_SIZE
+from dpcheck.tester.pairs.sources import PairSource, Trial
+from dpcheck.tester.report.record import Record
+from dpcheck.tester.runner import Passed
+from dpcheck.tester.values import with_numbers
+
+# Inputs longer than this are tried only if the mechanism makes few draws, whatever its input.
+LONGEST_DRAWN_SIZE = 2_500
+# A rising cost is followed only up to this size if the outputs take many forms.
+LONGEST_COSTLY_SIZE = 256
+# Below this size, a cost may rise only because a short input leaves part of the code idle.
+SHORTEST_TREND = 16
+# The least rise over a doubling of the size that is followed: where long inputs are cheap, and
+# where they are not.
+CHEAP_RISE, COSTLY_RISE = 1.02, 1.4
+OVERSHOOT = 1.1
+LONGEST_STRIDE = 8  # times the length
+MOST_REVERSED = 32  # numbers in an input whose steps are reversed in turn
+
+
+@dataclass(frozen=True)
+class _Trend:
+    """The dearest trial so far, and a length at which its like should cost more than the claim."""
+
+    trial: Trial
+    length: int
+
+
+def longer(record: Record, source: PairSource, inner: bool) -> Iterator[Trial]:
+    """Pairs that grow, or whose `inner` lists do, for as long as the cost rises with them.
+
+    If they cannot grow far enough, that is noted in the record as a doubt.
+    """
+
+    def passes() -> list[Passed]:
+        return [each for each in record.passes if bool(each.trial.recipe.inner) == inner]
+
+    cheap, tried = record.has_few_forms(), max(map(_length, passes()), default=0)
+    limit = LARGEST_SIZE if record.has_few_draws() else LONGEST_DRAWN_SIZE
+    limit = min(max(limit if cheap else LONGEST_COSTLY_SIZE, 2 * tried), LARGEST_SIZE)
+    bound = None if inner else source.scope.max_size
+    while trend := _trend(passes(), CHEAP_RISE if cheap else COSTLY_RISE):
+        length = min(trend.length, LONGEST_STRIDE * tried, limit if bound is None else bound)
+        if length <= tried:
+            if bound is None:
+                record.outgrown_at = trend.length
+            return
+        yield from source.lengthened(trend.trial, length)
+        if max(map(_length, passes())) < length:  # the mechanism refuses such inputs
+            return
+        tried = length
+
+
+def _length(passed: Passed) -> int:
+    return passed.trial.recipe.length
+
+
+def _share(passed: Passed) -> float:
+    """The share of the claim that a pair cost, without the noise of rounding."""
+    return round(float(passed.cost / passed.claim), 9) if passed.claim else 0.0
+
+
+def _trend(passes: Sequence[Passed], rise: float) -> _Trend | None:
+    """The trend of the costs, if it has not levelled off at the longest inputs."""
+    if not passes:
+        return None
+    top = max(passes, key=lambda each: (_share(each), -_length(each)))
+    share, length, longest = _share(top), _length(top), max(map(_length, passes))
+    earlier = [(_share(each), _length(each)) for each in passes if 2 * _length(each) <= length]
+    before, shorter = max(earlier, default=(0.0, 0))
+    if length < SHORTEST_TREND or 2 * length <= longest or not 0 < rise * before <= share:
+        return None
+    at_claim = length + (1 - share) / (share - before) * (length - shorter)
+    return _Trend(top.trial, max(math.ceil(OVERSHOOT * at_claim), 2 * longest))
+
+
+def reversed_steps(record: Record) -> Iterator[Trial]:
+    """The dearest short pair, with each number's step reversed in turn, and kept so if dearer.
+
+    This finds the worst neighbour of a linear query, whatever the signs of its weights.
+    """
+    if not isinstance(record.setups[0].relation, Linf | PerElement) or not record.has_few_forms():
+        return
+    short = [each for each in record.passes if len(_numbers(each.trial)[0]) <= MOST_REVERSED]
+    best = max(short, key=lambda each: (_share(each), each.trial.size), default=None)
+    if best is None or not 0 < _share(best) < 1:
+        return
+    for place in range(len(_numbers(best.trial)[0])):
+        trial, (ours, theirs) = best.trial, _numbers(best.trial)
+        theirs[place] = type(theirs[place])(2 * ours[place] - theirs[place])
+        pair = trial.pair[0], with_numbers(trial.pair[1], iter(theirs))
+        if trial.setup.admits(*pair):
+            yield Trial(trial.setup, pair, replace(trial.recipe, depth="light"))
+            latest = record.passes[-1]
+            best = latest if latest.trial.pair == pair and _share(latest) > _share(best) else best
+
+
+def _numbers(trial: Trial) -> tuple[list[Number], list[Number]]:
+    return list(numbers_in(trial.pair[0])), list(numbers_in(trial.pair[1]))

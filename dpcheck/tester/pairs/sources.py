@@ -1,0 +1,214 @@
+"""Where a check's pairs come from: one given pair, the user's generator, or the schedule."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import cycle, islice
+from random import Random
+
+from dpcheck.errors import InputError
+from dpcheck.lang import Mechanism
+from dpcheck.privacy.neighbors import L1, AddRemove, Linf, Pairs, PerElement, Replace
+from dpcheck.tester.layouts import Layout, conform, is_sized, nesting, parse_layout
+from dpcheck.tester.options import MOST_PAIRS, Settings
+from dpcheck.tester.pairs import schedule
+from dpcheck.tester.pairs.boundaries import Explorer
+from dpcheck.tester.pairs.code_constants import Landmarks, find_landmarks
+from dpcheck.tester.pairs.inputs import Space, search_grid, tied_input
+from dpcheck.tester.pairs.moves import Pair, draw_pair
+from dpcheck.tester.pairs.schedule import Recipe, Scope
+from dpcheck.tester.setup.callbacks import own_pairs
+from dpcheck.tester.setup.relations import describe_relation, require_fit
+from dpcheck.tester.setup.setups import DAS_SIZE, Setup, das_roles
+from dpcheck.tester.values import size_of
+
+# With a target delta and no number of pairs, this many get the traces that it takes.
+CERTIFIED_PAIRS = 1
+MOST_SIZE_BOUNDARIES = 6
+# So many numbers share an L1 distance to cross a boundary together.
+SHARING_SIZE = 16
+# The sizes and corners at which a witness is sought, if the failing pair itself shows none.
+AMPLIFYING = ((4, 2), (4, 1), (8, 2), (8, 1), (8, 0), (16, 1))
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A pair to test. Where it was not drawn by a recipe, `recipe` gives only its depth."""
+
+    setup: Setup
+    pair: Pair
+    recipe: Recipe
+
+    @property
+    def size(self) -> int:
+        return max(map(size_of, self.pair))
+
+    @property
+    def extent(self) -> tuple[int, int | None]:
+        """The size; and that of long inner lists, unless neighbours may differ in it."""
+        whole_records = isinstance(self.setup.relation, AddRemove | Replace)
+        return self.size, None if whole_records else self.recipe.inner
+
+    @property
+    def identity(self) -> tuple[int, frozenset[str]]:
+        """Equal for trials of the same pair, in either order, under the same setup."""
+        return id(self.setup), frozenset(map(repr, self.pair))
+
+
+class PairSource:
+    """The trials of one check. Several setups take the recipes in turn."""
+
+    def __init__(
+        self, mechanism: Mechanism, settings: Settings, setups: Sequence[Setup], layout: Layout
+    ) -> None:
+        self._settings, self._layout, self._setups = settings, layout, setups
+        self._program = mechanism.program
+        self._declared = parse_layout(mechanism.program.main.parameters[0].annotation)
+        self._rng = Random(settings.seed)
+        self._marks = {id(setup): self._landmarks(setup) for setup in setups}
+        self._turns = cycle(setups)
+        self.generated = settings.pair is None and not isinstance(setups[0].relation, Pairs)
+        if self.generated:
+            require_fit(setups[0].relation, layout)
+        self.scope = self._scope(setups[0])
+        if das_roles(mechanism):
+            self.scope = replace(self.scope, reach=DAS_SIZE)
+        self.lifted_relation = False  # whether the given pair is outside the mechanism's own
+
+    def _landmarks(self, setup: Setup) -> Landmarks:
+        relation = setup.relation
+        marks = find_landmarks(self._program, setup.arguments, (relation.low, relation.high))
+        if isinstance(relation, PerElement) and isinstance(relation.bounds, dict):
+            return replace(marks, words=tuple(relation.bounds))
+        return marks
+
+    def _scope(self, setup: Setup) -> Scope:
+        relation = setup.relation
+        dense = isinstance(relation, PerElement) or (
+            isinstance(relation, Linf) and not relation.moved
+        )
+        least, most = self._settings.min_size, self._settings.max_size
+        if isinstance(relation, AddRemove):  # the recipe's size is that of the longer input
+            least = min(
+                least + int(relation.radius), schedule.LARGEST_SIZE if most is None else most
+            )
+        if isinstance(relation, PerElement) and isinstance(relation.bounds, list | dict):
+            least = most = len(relation.bounds)
+        if not is_sized(self._layout):
+            least, most = 1, 1
+        nested = nesting(self._layout) == 2 and not isinstance(relation, PerElement)
+        return Scope(self._marks[id(setup)], least, most, sparse=not dense, nested=nested)
+
+    def planned(self) -> tuple[int, Iterator[Trial]]:
+        """How many trials are planned, and the trials, which are drawn when they are needed."""
+        settings = self._settings
+        if settings.pair is not None:
+            return 1, iter([self._given(settings.pair)])
+        recipes = self._recipes()
+        if self.generated:
+            return len(recipes), (self.draw(recipe) for recipe in recipes)
+        trials = self._own(recipes)
+        return len(trials), iter(trials)
+
+    def _recipes(self) -> list[Recipe]:
+        settings, scope = self._settings, self.scope
+        if settings.delta is None:
+            return schedule.plan(scope, self._rng, settings.pairs)
+        size = scope.fit(settings.max_size or schedule.DEEP_SIZE)
+        certified = [
+            replace(schedule.corner(scope, turn, size), style="close", depth="certified")
+            for turn in range(settings.pairs or CERTIFIED_PAIRS)
+        ]
+        return certified if settings.pairs else schedule.plan(scope, self._rng) + certified
+
+    def draw(self, recipe: Recipe, setup: Setup | None = None) -> Trial:
+        """The trial for `recipe`, under the next setup unless one is given."""
+        setup = setup or next(self._turns)
+        pair = draw_pair(self._space(setup), recipe, setup.relation_at, self._rng)
+        return Trial(setup, pair, recipe)
+
+    def _space(self, setup: Setup) -> Space:
+        relation = setup.relation
+        unit = float(relation.radius) if isinstance(relation, Linf | L1) else 1.0
+        return Space(self._layout, relation.low, relation.high, unit, self._marks[id(setup)])
+
+    def at_boundaries(self, accepted: Sequence[Trial]) -> Iterator[Trial]:
+        """Steps across the values and the sizes at which runs without noise change their course."""
+        model = min(accepted, key=lambda trial: trial.size)
+        setup, space = model.setup, self._space(model.setup)
+        explorer = Explorer(self._program, setup.arguments, partial(tied_input, space))
+        grid, resolution = search_grid(space)
+        values = explorer.values(model.recipe.size, grid, resolution)
+        crossings = [(model.recipe.size, value) for value in values]
+        if is_sized(self._layout):
+            inner = [value + resolution for value in values[:2]]
+            crossings += islice(explorer.sizes([grid[-1], grid[0], *inner]), MOST_SIZE_BOUNDARIES)
+        for size, value in crossings:
+            for recipe in schedule.across(self.scope, value, size, "tie"):
+                yield self.draw(recipe, setup)
+                if isinstance(setup.relation, L1) and resolution < 1:  # many cross, by a little
+                    shared = self.scope.fit(max(size, SHARING_SIZE))
+                    yield self.draw(replace(recipe, size=shared, pattern="all"), setup)
+            if size > model.recipe.size:
+                yield self.draw(replace(recipe, stranger="opposite"), setup)
+
+    def lengthened(self, model: Trial, size: int) -> Iterator[Trial]:
+        """A trial like `model` at another size, or with inner lists of it; then its corners."""
+        if model.recipe.inner:
+            yield self.draw(replace(model.recipe, inner=size), model.setup)
+            return
+        corners = (schedule.corner(self.scope, turn) for turn in range(3))
+        for recipe in (model.recipe, *corners):
+            yield self.draw(replace(recipe, size=size, depth="light"), model.setup)
+
+    def substitute(self, accepted: Sequence[Recipe]) -> Trial:
+        """A trial in place of one that the mechanism refused: like one it accepted, if any."""
+        recipe = schedule.at_random(self.scope, self._rng)
+        if accepted:
+            model = self._rng.choice(accepted)
+            return self.draw(replace(recipe, size=model.size, anchor=model.anchor))
+        size = self._rng.choice((recipe.size, *self.scope.landmarks.sizes))
+        return self.draw(replace(recipe, size=self.scope.fit(size)))
+
+    def amplified(self, failed: Trial) -> Iterator[Trial]:
+        """Corners like a failed trial, at which its leak may be large enough to measure."""
+        if self.generated:
+            for size, turn in AMPLIFYING:
+                corner = schedule.corner(self.scope, turn, size)
+                yield self.draw(replace(corner, anchor=failed.recipe.anchor))
+
+    def _given(self, pair: Pair) -> Trial:
+        setup, settings = self._setups[0], self._settings
+        left, right = (conform(side, self._declared, "--pair") for side in pair)
+        # A claim given beside the pair replaces the decorator's, and with it its neighbours.
+        own_claim = settings.epsilon is not None or settings.rho is not None
+        flags = (settings.neighbors, settings.distance, settings.low, settings.high)
+        flagged = any(flag is not None for flag in flags)
+        if (flagged or setup.relation_stated) and not setup.admits(left, right):
+            if flagged or not own_claim:
+                relation = describe_relation(setup.relation)
+                raise InputError(f"--pair: the two inputs are not neighbours under {relation}")
+            self.lifted_relation = True
+        depth: schedule.Depth = "deep" if settings.delta is None else "certified"
+        return Trial(setup, (left, right), Recipe(0, depth=depth))
+
+    def _own(self, recipes: list[Recipe]) -> list[Trial]:
+        settings = self._settings
+        sizes = [max(each.size, 1) for each in recipes if settings.pairs or each.depth != "light"]
+        trials = []
+        for setup in self._setups:
+            assert isinstance(setup.relation, Pairs)
+            most = settings.pairs or MOST_PAIRS
+            drawn = own_pairs(setup.relation.source, setup.arguments, sizes, settings.seed, most)
+            for pair in drawn:
+                left, right = (conform(side, self._declared, "a generated pair") for side in pair)
+                trials.append(Trial(setup, (left, right), Recipe(0)))
+        trials.sort(key=lambda trial: trial.size)
+        if settings.delta is not None:
+            distinct = [trial for trial in trials if trial.pair[0] != trial.pair[1]]
+            chosen = self._rng.sample(
+                distinct, min(len(distinct), settings.pairs or CERTIFIED_PAIRS)
+            )
+            certified = [replace(trial, recipe=Recipe(0, depth="certified")) for trial in chosen]
+            return certified if settings.pairs else trials + certified
+        return trials

@@ -1,0 +1,166 @@
+"""Sampled outputs as a table, and the events that can be counted in it.
+
+An event is a conjunction of ranges, each on one feature of the output. Features depend on the
+output's value alone, never on whether a number came from a hole or from a constant.
+"""
+
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import TypeAlias
+
+import numpy as np
+
+from dpcheck.interpret.batch.random_runs import OutputGroup
+from dpcheck.interpret.shapes import Container, Hole, Shape, describe
+from dpcheck.interpret.terms import Flags, Floats, Indices
+from dpcheck.privacy.neighbors import is_number, magnitude
+
+Path: TypeAlias = tuple[int, ...]
+Terms: TypeAlias = tuple[tuple[Path, int], ...]  # a sum of the output's numbers, with their signs
+
+# Features are rounded, so that sums which are equal over the reals are equal here.
+DECIMALS = 9
+LONG_STRETCH = 4
+
+
+@dataclass(frozen=True)
+class Range:
+    """A signed sum of the output's numbers lies in [low, high]. False if one of them is absent."""
+
+    terms: Terms
+    low: float
+    high: float
+
+    def __str__(self) -> str:
+        names = (("- " if sign < 0 else "+ ") + name for name, sign in _names(self.terms))
+        feature = " ".join(names).removeprefix("+ ")
+        low, high = f"{self.low:.15g}", f"{self.high:.15g}"
+        if self.low == self.high:
+            return f"{feature} == {low}"
+        if (self.low, self.high) == (-np.inf, np.inf):
+            return f"{feature} is a number"
+        if self.low == -np.inf:
+            return f"{feature} <= {high}"
+        return f"{feature} >= {low}" if self.high == np.inf else f"{low} <= {feature} <= {high}"
+
+
+def _names(terms: Terms) -> Iterator[tuple[str, int]]:
+    """Each term's name and sign. A stretch of one list with one sign is named as a sum."""
+
+    def stretch(item: tuple[int, tuple[Path, int]]) -> Hashable:
+        place, (path, sign) = item
+        return path[:-1], sum(path[-1:]) - place, sign
+
+    for _, items in groupby(enumerate(terms), stretch):
+        paths, signs = zip(*(term for _, term in items), strict=True)
+        if len(paths) < LONG_STRETCH:
+            yield from zip(map(_name, paths), signs, strict=True)
+        else:
+            yield f"sum({_name(paths[0][:-1])}[{paths[0][-1]}:{paths[-1][-1] + 1}])", signs[0]
+
+
+def _name(path: Path) -> str:
+    return "output" + "".join(f"[{step}]" for step in path)
+
+
+@dataclass(frozen=True)
+class Event:
+    """The output has the given form, if there is one, and meets every range."""
+
+    form: str | None
+    ranges: tuple[Range, ...] = ()
+
+    def __str__(self) -> str:
+        form = [] if self.form in (None, "?") and self.ranges else [f"output is {self.form or '?'}"]
+        return " and ".join([*form, *map(str, self.ranges)])
+
+
+class Sample:
+    """Runs of a mechanism: each one's form (its output with `?` for numbers), and its numbers.
+
+    The entries of a dict count by position, keys and values in turn. Bools count as both.
+    """
+
+    def __init__(self, groups: Sequence[OutputGroup]) -> None:
+        self.runs = sum(group.count for group in groups)
+        self.shapes = len(groups)
+        self.forms: dict[str, list[slice]] = {}
+        self._parts: dict[Path, list[tuple[slice, float | Floats]]] = {}
+        self._columns: dict[Path, Floats] = {}
+        self._moments: dict[Terms, tuple[int, float, float]] = {}
+        self._ranked: dict[Terms, tuple[Indices, Floats]] = {}
+        start = 0
+        for group in groups:
+            rows = slice(start, start + group.count)
+            start = rows.stop
+            self.forms.setdefault(describe(_blanked(group.shape)), []).append(rows)
+            for path, leaf in _numbers(group.shape, ()):
+                values = group.holes[:, leaf.index] if isinstance(leaf, Hole) else leaf
+                self._parts.setdefault(path, []).append((rows, values))
+
+    @property
+    def paths(self) -> list[Path]:
+        return list(self._parts)
+
+    def _column(self, path: Path) -> Floats:
+        if path not in self._columns:
+            column = self._columns[path] = np.full(self.runs, np.nan)
+            for rows, values in self._parts.get(path, ()):
+                column[rows] = values
+        return self._columns[path]
+
+    def feature(self, terms: Terms) -> Floats:
+        """The signed sum for each run; NaN where a number is absent."""
+        total = np.zeros(self.runs)
+        with np.errstate(all="ignore"):
+            for path, sign in terms:
+                (np.add if sign > 0 else np.subtract)(total, self._column(path), out=total)
+            return np.round(total, DECIMALS, out=total)
+
+    def moments(self, terms: Terms) -> tuple[int, float, float]:
+        """How many runs have the feature, and its mean and variance among them."""
+        if terms not in self._moments:
+            values = self.feature(terms)
+            values = values.compress(np.isfinite(values))
+            with np.errstate(all="ignore"):
+                found = (values.size, values.mean(), values.var()) if values.size else (0, 0.0, 0.0)
+            self._moments[terms] = found
+        return self._moments[terms]
+
+    def ranked(self, terms: Terms, among: Flags) -> Floats:
+        """The feature in those of the runs `among` that have it, in ascending order."""
+        if terms not in self._ranked:
+            values = self.feature(terms)
+            runs = np.flatnonzero(np.isfinite(values))
+            runs = runs.take(values.take(runs).argsort())
+            self._ranked[terms] = runs, values.take(runs)
+        runs, values = self._ranked[terms]
+        return values.compress(among.take(runs))
+
+    def within(self, event: Event) -> Flags:
+        """Which runs lie in the event."""
+        inside = np.full(self.runs, event.form is None)
+        for rows in self.forms.get(event.form or "", ()):
+            inside[rows] = True
+        for each in event.ranges:
+            values = self.feature(each.terms)
+            inside &= (values >= each.low) & (values <= each.high)
+        return inside
+
+
+def _blanked(shape: Shape) -> Hashable:
+    if isinstance(shape, Container):
+        return Container(shape.kind, tuple(map(_blanked, shape.items)))
+    numeric = isinstance(shape, Hole) or (is_number(shape) and not isinstance(shape, bool))
+    return Hole(0, False) if numeric else shape
+
+
+def _numbers(shape: Shape, path: Path) -> Iterator[tuple[Path, Hole | float]]:
+    if isinstance(shape, Container):
+        for place, item in enumerate(shape.items):
+            yield from _numbers(item, (*path, place))
+    elif isinstance(shape, Hole):
+        yield path, shape
+    elif is_number(shape) and magnitude(shape) < np.inf:
+        yield path, float(shape)

@@ -1,0 +1,211 @@
+"""From a pair that failed to a finding that a person can act on."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import partial
+from itertools import chain
+from typing import TypeAlias
+
+from dpcheck.interpret.limits import LimitReached
+from dpcheck.tester.coupling.outcomes import NoCoupling
+from dpcheck.tester.options import Settings
+from dpcheck.tester.pairs.moves import Pair
+from dpcheck.tester.pairs.sources import PairSource, Trial
+from dpcheck.tester.refute import witness
+from dpcheck.tester.refute.shrink import shrink
+from dpcheck.tester.report.result import Witness
+from dpcheck.tester.runner import Runner, Stopped
+from dpcheck.tester.values import size_of
+
+# A pair that failed within these traces is shrunk with as many; more would make it slow.
+MOST_SHRINKING_TRACES = 200_000
+# A replay that misses the fault with fewer traces than this is given more.
+MOST_REPLAY_TRACES = 500
+# Shrinking ends once Z3 has seen this many traces: a measure of its time that a seed repeats.
+MOST_SOLVER_TRACES = 100
+# It also ends after this many steps on new paths, as does the glancing at longer pairs.
+MOST_SHRINKING_WORK = 400_000
+MOST_GLANCING_WORK = 100_000
+# Of the pairs that were glanced at, so many are scouted, if they promise this share of the claim.
+MOST_SCOUTED = 3
+WORTH_SCOUTING = 0.4
+# A longer pair is glanced at only once a short one has promised as much.
+SHORT_SIZE = 8
+# Scouting ends at an event that promises this share of the claim, or at a slow pair.
+SURE = 1.02
+# An event is measured if all the runs that can be afforded should show this share of the claim.
+WORTH_MEASURING = 0.85
+
+Scouted: TypeAlias = tuple[Trial, witness.Lead]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A pair that was not coupled, and the best event that was measured on it."""
+
+    failure: Stopped
+    witness: Witness | None = None
+
+    def disproves(self, tolerance: Fraction) -> bool:
+        """Whether the witness's lower bound exceeds the claim."""
+        claim, unit = self.failure.claim, self.failure.trial.setup.unit
+        return bool(
+            self.witness and claim is not None and self.witness.bound(unit) > claim + tolerance
+        )
+
+
+def investigate(
+    failure: Stopped, runner: Runner, source: PairSource, settings: Settings
+) -> Iterator[Finding]:
+    """Ever better findings, so that the last one stands if time runs out."""
+    finding = Finding(failure)
+    yield finding
+    if isinstance(failure.outcome, NoCoupling):
+        shrinks = source.generated and failure.traces <= MOST_SHRINKING_TRACES
+        for better in _simplified(failure, runner, settings, shrinks):
+            yield (finding := Finding(better))
+    trials = [replace(failure.trial, pair=finding.failure.pair), failure.trial]
+    try:
+        for trial, lead in _leads(chain(trials, source.amplified(failure.trial)), runner):
+            found = _measured(trial, lead, finding.failure, runner, settings)
+            if found is not None:
+                yield found
+                if found.disproves(settings.tolerance):
+                    return
+    except LimitReached:
+        return
+
+
+def _simplified(
+    failure: Stopped, runner: Runner, settings: Settings, shrinks: bool
+) -> Iterator[Stopped]:
+    """Failures of ever simpler pairs, and last the simplest with its explanation.
+
+    Hasty tests lead the way. Only if their pair does not stand up is it shrunk again with care.
+    """
+    hastily = list(_shrunk(failure, runner, settings, hasty=True)) if shrinks else []
+    if hastily and (explained := _explained(hastily[-1], hastily[-1].pair, runner)):
+        yield explained
+        return
+    simplest = failure
+    for simplest in _shrunk(failure, runner, settings, hasty=False) if hastily else ():
+        yield simplest
+    yield _explained(simplest, simplest.pair, runner) or simplest
+
+
+def _shrunk(failure: Stopped, runner: Runner, settings: Settings, hasty: bool) -> Iterator[Stopped]:
+    results: list[Stopped | None] = []
+    solver_traces = runner.solver_traces + MOST_SOLVER_TRACES
+    work = runner.work + MOST_SHRINKING_WORK
+
+    def allowed(pair: Pair) -> bool:
+        long_enough = min(map(size_of, pair)) >= min(settings.min_size, *map(size_of, failure.pair))
+        if runner.solver_traces > solver_traces or runner.work > work:
+            return False
+        return long_enough and pair[0] != pair[1] and failure.trial.setup.admits(*pair)
+
+    def fails(pair: Pair) -> bool:
+        results.append(runner.fails_again(failure, pair, hasty))
+        return results[-1] is not None
+
+    return (results[-1] or failure for _ in shrink(failure.pair, allowed, fails))
+
+
+def _explained(failure: Stopped, pair: Pair, runner: Runner) -> Stopped | None:
+    """The failure of `pair` with its least cost and unsat core, if it fails again.
+
+    A few traces may miss the output at fault, so the replay gets as many as it takes to show it.
+    """
+    trial, traces = replace(failure.trial, pair=pair), failure.traces
+    while True:
+        result = runner.both_ways(trial, traces, failure.seed, explain=True)
+        if isinstance(result, Stopped):
+            return result if isinstance(result.outcome, NoCoupling) else None
+        if traces >= MOST_REPLAY_TRACES:
+            return None
+        traces *= 4
+
+
+def _leads(trials: Iterator[Trial], runner: Runner) -> Iterator[Scouted]:
+    """Two leads at most: the best, and that of the first trial, for its lower bound."""
+    distinct = _distinct(trials)
+    first = next(distinct, None)
+    if first is None:
+        return
+    scouted = [(first, scout(first, runner))]
+    if _share(scouted[0]) <= SURE and not scouted[0][1].slow:
+        for trial in _most_promising(distinct, scouted[0], runner):
+            scouted.append((trial, scout(trial, runner)))
+            if _share(scouted[-1]) > SURE:
+                break
+    best = max(scouted, key=lambda each: _share(each, hoped=True))
+    if best is not scouted[0] and _share(best, hoped=True) > WORTH_MEASURING:
+        yield best
+    yield scouted[0]
+
+
+def _distinct(trials: Iterator[Trial]) -> Iterator[Trial]:
+    seen = set()
+    for trial in trials:
+        if trial.identity not in seen and trial.pair[0] != trial.pair[1]:
+            seen.add(trial.identity)
+            yield trial
+
+
+def _most_promising(trials: Iterator[Trial], first: Scouted, runner: Runner) -> list[Trial]:
+    """The few trials that look best at a glance."""
+    glances: list[Scouted] = []
+    work = runner.work + MOST_GLANCING_WORK
+    for trial in trials:
+        if trial.size > SHORT_SIZE and max(map(_share, [first, *glances])) < WORTH_SCOUTING:
+            continue
+        glances.append((trial, scout(trial, runner, glance=True)))
+        if _share(glances[-1]) > SURE or glances[-1][1].slow or runner.work > work:
+            break
+    best = sorted(glances, key=_share, reverse=True)[:MOST_SCOUTED]
+    return [each[0] for each in best if _share(each) > WORTH_SCOUTING]
+
+
+def _share(scouted: Scouted, hoped: bool = False) -> float:
+    """The share of the claim that a lead promises, or is `hoped` to show with more runs."""
+    trial, lead = scouted
+    claim = trial.setup.claim_at(*trial.pair)
+    return (lead.hope if hoped else lead.promise) / claim if claim else math.inf
+
+
+def scout(trial: Trial, runner: Runner, glance: bool = False) -> witness.Lead:
+    """The most promising event on a trial's pair."""
+    sample = partial(runner.sample, trial.setup)
+    return witness.scout(sample, trial.pair, trial.setup.unit, trial.size, glance)
+
+
+def measure(trial: Trial, lead: witness.Lead, runner: Runner, goal: float | None) -> Witness:
+    """The lower bound that fresh runs give for `lead`."""
+    return witness.measure(partial(runner.sample, trial.setup), lead, trial.setup.unit, goal)
+
+
+def _measured(
+    trial: Trial, lead: witness.Lead, failure: Stopped, runner: Runner, settings: Settings
+) -> Finding | None:
+    """The finding on the lead's pair. A pair other than the failure's must disprove the claim."""
+    claim = trial.setup.claim_at(*trial.pair)
+    seen = measure(
+        trial, lead, runner, None if claim is None else float(claim + settings.tolerance)
+    )
+    found = Finding(replace(failure, trial=trial, pair=lead.pair, claim=claim), seen)
+    same_pair = trial.setup is failure.trial.setup and failure.pair in (lead.pair, lead.pair[::-1])
+    if found.disproves(settings.tolerance) and not (same_pair and lead.pair == failure.pair):
+        if isinstance(failure.outcome, NoCoupling):
+            explained = _explained(replace(failure, trial=trial), lead.pair, runner)
+            if explained is None and not same_pair:
+                return None
+            failure = explained or failure
+        else:
+            failure = found.failure
+    elif not same_pair:
+        return None
+    if failure.pair != lead.pair:
+        seen = replace(seen, left_hits=seen.right_hits, right_hits=seen.left_hits)
+    return Finding(failure, seen)

@@ -1,0 +1,82 @@
+"""A finding as the result presents it: with its source lines, and a command that replays it."""
+
+import json
+import shlex
+from fractions import Fraction
+from typing import Any, Literal
+
+from dpcheck.interpret.shapes import describe
+from dpcheck.lang import Mechanism, tree
+from dpcheck.tester.coupling.outcomes import NoCoupling
+from dpcheck.tester.layouts import as_typed
+from dpcheck.tester.options import DEFAULT_TOLERANCE, Settings
+from dpcheck.tester.refute.investigation import Finding
+from dpcheck.tester.report.result import Counterexample, SourceLine
+from dpcheck.tester.runner import Stopped
+from dpcheck.tester.values import to_plain
+
+
+def counterexample(finding: Finding, mechanism: Mechanism, settings: Settings) -> Counterexample:
+    """The record of a finding."""
+    failure, seen = finding.failure, finding.witness
+    outcome = failure.outcome
+    refuted = outcome if isinstance(outcome, NoCoupling) else None
+    return Counterexample(
+        left=failure.pair[0],
+        right=failure.pair[1],
+        args=failure.trial.setup.arguments,
+        output=refuted.output if refuted else seen and seen.event,
+        output_shape=describe(refuted.shape) if refuted else "",
+        least_cost=None if not refuted or refuted.least_cost is None else float(refuted.least_cost),
+        reason=getattr(outcome, "reason", ""),
+        lines=_lines(mechanism.program, refuted) if refuted else (),
+        epsilon_lower_bound=seen.epsilon_lower_bound if seen else None,
+        rho_lower_bound=seen.rho_lower_bound if seen else None,
+        witness=seen,
+        replay=_replay(failure, mechanism, settings),
+    )
+
+
+def _lines(program: tree.Program, outcome: NoCoupling) -> tuple[SourceLine, ...]:
+    spans = {node.span.line: node.span for f in program.functions.values() for node in tree.walk(f)}
+    roles: dict[int, Literal["draw", "branch"]] = {
+        **dict.fromkeys(outcome.branch_lines, "branch"),
+        **dict.fromkeys(outcome.draw_lines, "draw"),
+    }
+    return tuple(
+        SourceLine(spans[line].file, line, role, spans[line].text.strip())
+        for line, role in sorted(roles.items())
+        if line in spans
+    )
+
+
+def _replay(failure: Stopped, mechanism: Mechanism, settings: Settings) -> str:
+    """A command, or for a mechanism that lies in no file a Python call, that fails the same way."""
+    setup = failure.trial.setup
+    options: dict[str, Any] = {}
+    if failure.claim is not None:
+        options[setup.unit] = _exact_text(failure.claim, settings.tolerance)
+    if settings.tolerance != DEFAULT_TOLERANCE:
+        options["tolerance"] = _exact_text(settings.tolerance, Fraction(0))
+    options |= {"traces": failure.traces, "seed": failure.seed}
+    if mechanism.target is None:
+        options |= {"args": dict(setup.chosen), "pair": failure.pair}
+        listed = ", ".join(f"{name}={value!r}" for name, value in options.items())
+        return f"dpcheck.check({mechanism.name}, {listed})"
+    words = ["dpcheck", "check", mechanism.target]
+    for name, value in setup.chosen.items():
+        words += ["--arg", f"{name}={_json(value)}"]
+    words += ["--pair", *map(_json, failure.pair)]
+    return shlex.join(
+        [*words, *(w for name, value in options.items() for w in (f"--{name}", str(value)))]
+    )
+
+
+def _json(value: Any) -> str:
+    return json.dumps(to_plain(value), separators=(",", ":"))
+
+
+def _exact_text(number: Fraction, tolerance: Fraction) -> str:
+    """A short decimal if it is as good as exact, or else the ratio."""
+    close = abs(as_typed(float(number)) - number) <= tolerance / 100
+    return repr(float(number)).removesuffix(".0") if close else str(number)

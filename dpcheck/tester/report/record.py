@@ -1,0 +1,269 @@
+"""What a check has learned so far, and the result that this amounts to."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import Any
+
+from dpcheck.interpret.shapes import Raised
+from dpcheck.lang import Mechanism
+from dpcheck.tester.coupling.outcomes import Excluded, NoCoupling
+from dpcheck.tester.options import Settings
+from dpcheck.tester.pairs.moves import Pair
+from dpcheck.tester.pairs.schedule import LARGEST_SIZE
+from dpcheck.tester.pairs.sources import PairSource, Trial
+from dpcheck.tester.refute.investigation import Finding
+from dpcheck.tester.report.counterexamples import counterexample
+from dpcheck.tester.report.guarantee import Guarantee, delta_for, state_guarantee
+from dpcheck.tester.report.result import Case, CheckResult, Crash, Estimate, Witness
+from dpcheck.tester.runner import Passed, Stopped
+from dpcheck.tester.setup.relations import describe_relation
+from dpcheck.tester.setup.setups import Setup
+from dpcheck.tester.values import brief
+
+# The guarantee covers sizes up to the largest at which its delta is still under this.
+USEFUL_DELTA = 0.1
+# An estimate is said to grow if the longer half of the sizes needs this much more.
+GROWTH = Fraction(5, 4)
+FEW = 8  # forms of output, or draws in a run
+
+
+@dataclass
+class Record:
+    """Only a record that is `complete`, with no doubt and some pair run, is a pass."""
+
+    mechanism: Mechanism
+    settings: Settings
+    setups: list[Setup] = field(default_factory=list)
+    passes: list[Passed] = field(default_factory=list)
+    refused: list[Stopped] = field(default_factory=list)
+    doubts: list[Stopped] = field(default_factory=list)
+    current: Trial | None = None
+    finding: Finding | None = None
+    estimated: Witness | None = None
+    crashes: dict[tuple[str, int], Crash] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    outgrown_at: int | None = None  # a size, too long to try, that the cost's rise points to
+    total_traces: int = 0
+    complete: bool = False
+
+    def add(self, passed: Passed) -> None:
+        """Count a coupled pair, unless the generator could find nothing to move in it."""
+        for side, effort in zip(passed.trial.pair, passed.efforts, strict=True):
+            for raised in effort.exceptions:
+                self.crashes.setdefault((raised.kind, raised.line), _crash(side, raised))
+        if passed.trial.pair[0] != passed.trial.pair[1] or self.settings.pair is not None:
+            self.passes.append(passed)
+
+    def has_few_forms(self) -> bool:
+        """Whether the outputs took few forms on every pair, which makes a pair cheap to test."""
+        return all(effort.buckets <= FEW for each in self.passes for effort in each.efforts)
+
+    def has_few_draws(self) -> bool:
+        return all(effort.draws <= FEW for each in self.passes for effort in each.efforts)
+
+    def note_scope(self, source: PairSource) -> None:
+        """Note what the pairs of `source` assume, or cannot reach."""
+        if source.generated and not self.setups[0].relation_stated:
+            assumed = describe_relation(self.setups[0].relation)
+            self.notes.append(f"No neighbours were stated, so they were taken as {assumed}.")
+        if source.lifted_relation:
+            stated = describe_relation(self.setups[0].relation)
+            self.notes.append(f"The pair is not neighbours under the mechanism's own: {stated}.")
+        if source.generated and self.settings.max_size is None:
+            for size in source.scope.landmarks.sizes:
+                if size >= LARGEST_SIZE:
+                    self.note_untried(size)
+
+    def note_untried(self, size: int) -> None:
+        """Note, once, that the code names a size beyond those that were tried."""
+        start = "The code may act differently on longer inputs than were tried"
+        if not any(note.startswith(start) for note in self.notes):
+            self.notes.append(f"{start}, of about {size:,}; see --min-size and --pair.")
+
+    def result(self) -> CheckResult:
+        """The result as things stand."""
+        base = self._summary()
+        finding = self.finding
+        if finding and (
+            isinstance(finding.failure.outcome, NoCoupling)
+            or finding.disproves(self.settings.tolerance)
+        ):
+            return self._rejected(base, finding)
+        if reason := self._doubt():
+            return replace(base, reason=reason)
+        if self.setups[0].amount is None:
+            base = self._with_estimate(base)
+        if base.cost == 0 and self.settings.pair is None:
+            idle = "No pair cost anything. If the input should matter, say where its values lie."
+            base = replace(base, notes=(*base.notes, idle))
+        return replace(base, verdict="passed", guarantee=self._guarantee())
+
+    def _summary(self) -> CheckResult:
+        settings = self.settings
+        counts = Counter(each.efforts[0].traces for each in self._certified() or self._full())
+        result = CheckResult(
+            "inconclusive",
+            self.mechanism.name,
+            settings.seed,
+            tolerance=float(settings.tolerance),
+            pairs=len(self.passes),
+            traces=settings.traces or max(counts, key=counts.__getitem__, default=0),
+            total_traces=self.total_traces,
+            largest_size=max((each.trial.size for each in self.passes), default=0),
+            rules=tuple(sorted({rule for each in self.passes for rule in each.rules})),
+            cases=tuple(case for setup in self.setups if (case := self._case(setup))),
+            refused_pairs=len(self.refused),
+            exceptions=self._crashes(),
+            notes=tuple(self.notes),
+        )
+        if not self.passes:
+            amount = self.setups[0].amount if self.setups else None
+            claim = amount if isinstance(amount, Fraction) else None
+            return self._priced(result, self.setups[0], claim, None) if self.setups else result
+        worst = max(self.passes, key=_closeness)
+        return self._priced(result, worst.trial.setup, worst.claim, worst.cost)
+
+    def _priced(
+        self, result: CheckResult, setup: Setup, claim: Fraction | None, cost: Fraction | None
+    ) -> CheckResult:
+        claimed: dict[str, Any] = {setup.unit: None if claim is None else float(claim)}
+        given = self.settings.pair is not None
+        return replace(
+            result,
+            **claimed,
+            cost=None if cost is None else float(cost),
+            excess=None if cost is None or claim is None else float(max(cost - claim, Fraction(0))),
+            neighbors="the given pair" if given else describe_relation(setup.relation),
+            args=setup.arguments,
+        )
+
+    def _case(self, setup: Setup) -> Case | None:
+        passes = [each for each in self.passes if each.trial.setup is setup]
+        if not passes:
+            return None
+        worst = max(passes, key=_closeness)
+        claim = None if worst.claim is None else float(worst.claim)
+        relation = describe_relation(setup.relation)
+        return Case(setup.arguments, relation, claim, float(worst.cost), len(passes))
+
+    def _crashes(self) -> tuple[Crash, ...]:
+        crashes = dict(self.crashes)
+        for stopped in self.refused:
+            side, raised = _refusal(stopped)
+            if not raised.deliberate:
+                crashes.setdefault((raised.kind, raised.line), _crash(side, raised))
+        return tuple(crashes.values())
+
+    def _rejected(self, base: CheckResult, finding: Finding) -> CheckResult:
+        failure, setup = finding.failure, finding.failure.trial.setup
+        cost = failure.outcome.least_cost if isinstance(failure.outcome, NoCoupling) else None
+        lower = finding.witness.bound(setup.unit) if finding.witness else 0.0
+        return replace(
+            self._priced(base, setup, failure.claim, cost),
+            verdict="violated" if finding.disproves(self.settings.tolerance) else "no-coupling",
+            pairs=base.pairs + 1,
+            largest_size=max(base.largest_size, failure.trial.size),
+            traces=failure.traces,
+            counterexample=counterexample(finding, self.mechanism, self.settings),
+            estimate=Estimate(lower, None, finding.witness) if setup.amount is None else None,
+        )
+
+    def _doubt(self) -> str | None:
+        """Why the pairs that ran do not make a pass, if they do not."""
+        if self.doubts:
+            first = self.doubts[0]
+            reason = getattr(first.outcome, "reason", "")
+            return f"{reason}, on {_in_words(first.pair)}"
+        if not self.complete:
+            where = f", on {_in_words(self.current.pair)}" if self.current else ""
+            return f"{out_of_time(self.settings)} after {len(self.passes)} pairs had passed{where}"
+        if not self.passes and not self.refused:
+            return "no two different inputs are neighbours, at these types, sizes and limits"
+        ran = {(id(each.trial.setup), each.trial.extent) for each in self.passes}
+        for stopped in reversed(self.refused):
+            side, raised = _refusal(stopped)
+            if not any(id(stopped.trial.setup) == setup for setup, _ in ran):
+                where = f" with {brief(dict(stopped.trial.setup.chosen))}" if self.passes else ""
+                return f"no pair ran{where}: on {brief(side)} the mechanism raised {raised}"
+            if not raised.deliberate and (id(stopped.trial.setup), stopped.trial.extent) in ran:
+                return (
+                    f"on {brief(side)} the mechanism raised {raised}, but not on other inputs of "
+                    "that size, so the crash itself may tell neighbours apart"
+                )
+        if self.settings.delta is not None and not self._certified():
+            return "the mechanism refused every pair that was to meet delta; set their size"
+        if self.outgrown_at is not None:
+            return (
+                "the cost was still rising at the longest input that could be tried, and may "
+                f"exceed the claim by a size of {self.outgrown_at:,}; assert a bound on the size, "
+                "or give --max-size"
+            )
+        return None
+
+    def _certified(self) -> list[Passed]:
+        return [each for each in self.passes if each.trial.recipe.depth == "certified"]
+
+    def _full(self) -> list[Passed]:
+        return [each for each in self.passes if each.trial.recipe.depth != "light"] or self.passes
+
+    def _with_estimate(self, base: CheckResult) -> CheckResult:
+        unit = self.setups[0].unit
+        cost = max(each.cost for each in self.passes)
+        upper = float(cost) if float(cost) >= cost else math.nextafter(float(cost), math.inf)
+        shorter = [
+            each.cost for each in self.passes if 0 < 4 * each.trial.size <= base.largest_size
+        ]
+        notes = base.notes
+        if shorter and cost > GROWTH * max(shorter):
+            notes += ("The cost grew with the size of the input: longer ones may need more.",)
+        lower = self.estimated.bound(unit) if self.estimated else 0.0
+        claimed: dict[str, Any] = {unit: upper}
+        return replace(
+            base, **claimed, estimate=Estimate(lower, upper, self.estimated), notes=notes
+        )
+
+    def _guarantee(self) -> Guarantee:
+        covered = self._certified() or self._useful_passes()
+        return state_guarantee(
+            float(max(max(each.claim or each.cost, each.cost) for each in covered)),
+            self.setups[0].unit,
+            [effort for each in covered for effort in each.efforts],
+            pairs=len(covered),
+            size=max(each.trial.size for each in covered),
+            chosen=self.settings.pair is not None,
+        )
+
+    def _useful_passes(self) -> list[Passed]:
+        """The pairs below the first size at which the theorem says little; or all, if none is."""
+        full = self._full()
+        weak = [
+            each.trial.size for each in full if max(map(delta_for, each.efforts)) > USEFUL_DELTA
+        ]
+        return [each for each in full if each.trial.size < min(weak, default=math.inf)] or full
+
+
+def out_of_time(settings: Settings) -> str:
+    """The reason for a verdict that the time limit cut short."""
+    return f"the time limit of {settings.timeout:g} s was reached"
+
+
+def _in_words(pair: Pair) -> str:
+    return f"{brief(pair[0])} against {brief(pair[1])}"
+
+
+def _closeness(passed: Passed) -> tuple[Fraction, Fraction]:
+    """Orders pairs by their excess over the claim, then by the share of it that they need."""
+    if not passed.claim:
+        return passed.cost, passed.cost
+    return max(passed.cost - passed.claim, Fraction(0)), passed.cost / passed.claim
+
+
+def _refusal(stopped: Stopped) -> tuple[Any, Raised]:
+    assert isinstance(stopped.outcome, Excluded)
+    return stopped.pair[stopped.outcome.side == "right"], stopped.outcome.raised
+
+
+def _crash(value: Any, raised: Raised) -> Crash:
+    return Crash(value, raised.kind, raised.message, raised.line)

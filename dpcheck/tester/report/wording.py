@@ -1,0 +1,163 @@
+"""A result in words."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from dpcheck.tester.values import brief
+
+if TYPE_CHECKING:
+    from dpcheck.tester.report.guarantee import Guarantee
+    from dpcheck.tester.report.result import CheckResult, Counterexample, Witness
+
+WIDTH = 100
+LABEL_WIDTH = 11
+# Rows that are copied or read as code, and so are never wrapped.
+UNWRAPPED = ("replay", "source")
+
+
+def describe_result(result: CheckResult) -> str:
+    """A headline, then a labelled row for each piece of evidence."""
+    lines = [f"{result.verdict}: {_headline(result)}"]
+    for label, text in _rows(result):
+        start = f"  {label:<{LABEL_WIDTH}}"
+        indent = " " * len(start)
+        if label in UNWRAPPED:
+            lines.append(start + text.replace("\n", f"\n{indent}"))
+        else:
+            lines += textwrap.wrap(
+                text,
+                WIDTH,
+                initial_indent=start,
+                subsequent_indent=indent,
+                break_long_words=False,
+                break_on_hyphens=False,
+            )
+    return "\n".join(lines)
+
+
+def _unit(result: CheckResult) -> str:
+    return "epsilon" if result.rho is None else "rho"
+
+
+def _headline(result: CheckResult) -> str:
+    claim = result.epsilon if result.rho is None else result.rho
+    name = result.mechanism
+    at = "any cost" if claim is None else f"{_unit(result)} {claim:.10g}"
+    claims = sorted({case.claim for case in result.cases if case.claim is not None})
+    if result.verdict == "passed" and len(claims) > 1:
+        return f"{name} at each {_unit(result)} tried, from {claims[0]:.4g} to {claims[-1]:.4g}"
+    if result.verdict == "passed":
+        estimated = " (estimated, since none was claimed)" if result.estimate else ""
+        return f"{name} at {at}{estimated}"
+    if result.verdict == "violated":
+        return f"{name} is not private at {at}"
+    if result.verdict == "no-coupling":
+        return f"{name} has no coupling at {at}; it is suspect, but not disproved"
+    return f"{name} was neither passed nor rejected"
+
+
+def _rows(result: CheckResult) -> Iterator[tuple[str, str]]:
+    if result.reason:
+        yield "reason", result.reason
+    if result.neighbors:
+        yield "neighbours", result.neighbors
+    if result.args:
+        others = len(result.cases) - 1 if result.passed else 0
+        listed = ", ".join(f"{name}={brief(value)}" for name, value in result.args.items())
+        yield "arguments", listed + (f", and {others} other settings" if others else "")
+    if result.counterexample:
+        yield from _counterexample_rows(result, result.counterexample)
+    elif result.pairs:
+        yield "tested", _tested(result)
+        yield "cost", _cost(result)
+    if result.estimate:
+        upper = result.estimate.upper
+        passes = "no claim passes" if upper is None else f"the least that passes is {upper:.6g}"
+        yield "estimate", f"the loss is at least {_down(result.estimate.lower)}; {passes}"
+    if result.guarantee:
+        yield "guarantee", _guarantee(result.guarantee)
+    for crash in result.exceptions:
+        detail = f" ({crash.message})" if crash.message else ""
+        yield "exception", f"{crash.kind} at line {crash.line}{detail} on {brief(crash.input)}"
+    for note in result.notes:
+        yield "note", note
+    yield "seed", str(result.seed)
+
+
+def _tested(result: CheckResult) -> str:
+    pairs = f"{result.pairs:,} pair{'' if result.pairs == 1 else 's'}"
+    refused = f"; the mechanism refused {result.refused_pairs} more" if result.refused_pairs else ""
+    traces = f"{result.total_traces:,} traces in all"
+    return f"{pairs} both ways, up to size {result.largest_size}, {traces}{refused}"
+
+
+def _cost(result: CheckResult) -> str:
+    text = f"{result.cost:.10g}" + (f", by {' and '.join(result.rules)}" if result.rules else "")
+    if result.excess and result.excess > result.tolerance:
+        text += f"; {result.excess:.3g} over the claim, from rounding floats in a large input"
+    elif result.excess:
+        text += (
+            f"; {result.excess:.3g} over the claim, within the tolerance of {result.tolerance:g}"
+        )
+    return text
+
+
+def _counterexample_rows(result: CheckResult, found: Counterexample) -> Iterator[tuple[str, str]]:
+    yield "left", brief(found.left)
+    yield "right", brief(found.right)
+    if found.output_shape:
+        example = brief(found.output)
+        form = (
+            ""
+            if found.output_shape in (example, "?")
+            else f", one of the form {found.output_shape:.200}"
+        )
+        yield "output", example + form
+        if found.least_cost is None:
+            yield "needs", "no coupling was found at any cost"
+        else:
+            over = f", {result.excess:.3g} over the claim" if result.excess else ""
+            yield "needs", f"a cost of {found.least_cost:.10g}{over}"
+    yield "because", found.reason
+    if found.lines:
+        yield (
+            "source",
+            "\n".join(f"line {each.line} ({each.role}): {each.text}" for each in found.lines),
+        )
+    if found.output_shape.startswith("raises"):
+        yield "hint", "If such inputs cannot occur, say so with --low, --high or --min-size."
+    if found.witness and (result.verdict == "violated" or found.witness.bound(_unit(result)) > 0):
+        yield "witness", _witness(found.witness, _unit(result))
+    yield "replay", found.replay
+
+
+def _witness(witness: Witness, unit: str) -> str:
+    return (
+        f"{witness.event:.400}: {witness.left_hits:,} times on the left and {witness.right_hits:,} "
+        f"on the right, in {witness.runs:,} fresh runs each. So {unit} >= "
+        f"{_down(witness.bound(unit))}, with a chance of error of {witness.error:g}."
+    )
+
+
+def _down(bound: float) -> str:
+    """A lower bound to four digits, rounded down so that it is still one."""
+    step = 10.0 ** (math.floor(math.log10(bound)) - 3) if bound > 0 else 1.0
+    return f"{math.floor(bound / step) * step:.4g}"
+
+
+def _guarantee(guarantee: Guarantee) -> str:
+    if guarantee.delta >= 1:
+        return "none: these are too few traces for the theorem; --delta chooses enough"
+    claim = guarantee.epsilon if guarantee.rho is None else guarantee.rho
+    thin = f" Thin buckets held {guarantee.thin_mass:.2g} of delta." if guarantee.thin_mass else ""
+    return (
+        f"({claim:.6g}, {guarantee.delta:.2g}, {guarantee.alpha:.2g})-random "
+        f"{'DP' if guarantee.rho is None else 'zCDP'} with {guarantee.confidence:.0%} confidence, "
+        f"from {guarantee.pairs} pair{'' if guarantee.pairs == 1 else 's'} up to size "
+        f"{guarantee.largest_size} with at least {guarantee.traces:,} traces each way.{thin} "
+        f"{guarantee.assumptions[0]} A pass is evidence, not a proof."
+    )
