@@ -20,7 +20,7 @@ from dpcheck.tester.coupling.outcomes import (
 )
 from dpcheck.tester.options import DEFAULT_TOLERANCE, MOST_TRACES, Settings
 from dpcheck.tester.pairs.moves import Pair
-from dpcheck.tester.pairs.sources import Trial
+from dpcheck.tester.pairs.sources import Candidate
 from dpcheck.tester.refute.events import Sample
 from dpcheck.tester.report.guarantee import delta_for, traces_for
 from dpcheck.tester.setup.setups import Setup
@@ -44,7 +44,7 @@ ROUNDING_FACTORS = ((10**5, 10**6), (10**2, 10**3))
 class Passed:
     """A pair that was coupled both ways."""
 
-    trial: Trial
+    candidate: Candidate
     claim: Fraction | None
     cost: Fraction
     efforts: tuple[Effort, ...]
@@ -55,7 +55,7 @@ class Passed:
 class Stopped:
     """A pair that was not. `pair` is in the order in which it met `outcome`."""
 
-    trial: Trial
+    candidate: Candidate
     pair: Pair
     claim: Fraction | None
     outcome: NoCoupling | Inconclusive | Excluded
@@ -64,7 +64,7 @@ class Stopped:
 
 
 class Runner:
-    """Runs trials. Each gets the next seed, so a check of one pair runs on the check's own."""
+    """Runs candidates. Each gets the next seed, so a check of one pair runs on the check's own."""
 
     def __init__(self, mechanism: Mechanism, settings: Settings, deadline: float) -> None:
         self.total_traces = 0
@@ -75,51 +75,55 @@ class Runner:
         self._couplers: dict[int, tuple[Budget, Coupler]] = {}
         self._samplers: dict[int, OutputSampler] = {}
 
-    def run(self, trial: Trial) -> Passed | Stopped:
-        """Test a trial, with more traces each time until it meets the target delta, if any."""
-        traces, delta = self._traces(trial), self._settings.delta
+    def run(self, candidate: Candidate) -> Passed | Stopped:
+        """Test a candidate, with more traces each time until it meets the target delta, if any."""
+        traces, delta = self._traces(candidate), self._settings.delta
         while True:
-            result = self.both_ways(trial, traces, next(self._seeds))
-            if isinstance(result, Stopped) or delta is None or trial.recipe.depth != "certified":
+            result = self.both_ways(candidate, traces, next(self._seeds))
+            if (
+                isinstance(result, Stopped)
+                or delta is None
+                or candidate.recipe.depth != "certified"
+            ):
                 return result
             if all(delta_for(effort) <= delta for effort in result.efforts):
                 return result
             needed = max(traces_for(delta, effort) for effort in result.efforts)
             if needed > MOST_TRACES:
                 limit = Inconclusive(f"a delta of {delta:g} would take {needed:.1e} traces a pair")
-                return Stopped(trial, trial.pair, result.claim, limit, traces, 0)
+                return Stopped(candidate, candidate.pair, result.claim, limit, traces, 0)
             traces = int(HEADROOM * max(needed, traces))
 
-    def _traces(self, trial: Trial) -> int:
-        usual = TRACES[trial.recipe.depth]
-        scaled = max(FEWEST_TRACES, usual * FULL_SIZE // max(trial.size, FULL_SIZE))
+    def _traces(self, candidate: Candidate) -> int:
+        usual = TRACES[candidate.recipe.depth]
+        scaled = max(FEWEST_TRACES, usual * FULL_SIZE // max(candidate.size, FULL_SIZE))
         return self._settings.traces or scaled
 
     def both_ways(
-        self, trial: Trial, traces: int, seed: int, *, explain: bool = False
+        self, candidate: Candidate, traces: int, seed: int, *, explain: bool = False
     ) -> Passed | Stopped:
         """Test a pair. To `explain` a failure, it starts afresh, just as a replay will."""
-        claim = trial.setup.claim_at(*trial.pair)
-        budget = Budget(claim, self._tolerance(trial), trial.setup.unit)
-        coupler = self._coupler(trial.setup, budget, fresh=explain)
-        fewest = None if explain else self._fewest(trial)
+        claim = candidate.setup.claim_at(*candidate.pair)
+        budget = Budget(claim, self._tolerance(candidate), candidate.setup.unit)
+        coupler = self._coupler(candidate.setup, budget, fresh=explain)
+        fewest = None if explain else self._fewest(candidate)
         coupled: list[Coupled] = []
         doubt = None
-        for pair in (trial.pair, trial.pair[::-1]):
+        for pair in (candidate.pair, candidate.pair[::-1]):
             outcome = self._counted(
                 coupler, pair, traces=traces, seed=seed, min_traces=fewest, explain=explain
             )
             if isinstance(outcome, Coupled):
                 coupled.append(outcome)
             elif isinstance(outcome, Inconclusive):  # the other way may still fail outright
-                doubt = doubt or Stopped(trial, pair, claim, outcome, traces, seed)
+                doubt = doubt or Stopped(candidate, pair, claim, outcome, traces, seed)
             else:
                 ran = (
                     outcome.effort.traces if isinstance(outcome, NoCoupling) and fewest else traces
                 )
-                return Stopped(trial, pair, claim, outcome, ran, seed)
+                return Stopped(candidate, pair, claim, outcome, ran, seed)
         return doubt or Passed(
-            trial,
+            candidate,
             claim,
             cost=max(each.cost for each in coupled),
             efforts=tuple(each.effort for each in coupled),
@@ -128,11 +132,11 @@ class Runner:
 
     def fails_again(self, failure: Stopped, pair: Pair, hasty: bool) -> Stopped | None:
         """The failure of a simpler pair, tested the same way round, if it has one."""
-        trial = replace(failure.trial, pair=pair)
-        claim = trial.setup.claim_at(*pair)
-        budget = Budget(claim, self._tolerance(trial), trial.setup.unit)
-        coupler = self._coupler(trial.setup, budget, fresh=False)
-        traces = max(failure.traces, min(self._traces(trial), TRACES["usual"]))
+        candidate = replace(failure.candidate, pair=pair)
+        claim = candidate.setup.claim_at(*pair)
+        budget = Budget(claim, self._tolerance(candidate), candidate.setup.unit)
+        coupler = self._coupler(candidate.setup, budget, fresh=False)
+        traces = max(failure.traces, min(self._traces(candidate), TRACES["usual"]))
         outcome = self._counted(
             coupler,
             pair,
@@ -140,12 +144,12 @@ class Runner:
             seed=failure.seed,
             explain=False,
             hasty=hasty,
-            min_traces=self._fewest(trial),
+            min_traces=self._fewest(candidate),
         )
         if not isinstance(outcome, NoCoupling):
             return None
-        ran = outcome.effort.traces if self._fewest(trial) else traces
-        return Stopped(trial, pair, claim, outcome, ran, failure.seed)
+        ran = outcome.effort.traces if self._fewest(candidate) else traces
+        return Stopped(candidate, pair, claim, outcome, ran, failure.seed)
 
     def _counted(self, coupler: Coupler, pair: Pair, **options: Any) -> Outcome:
         before = coupler.work
@@ -156,15 +160,15 @@ class Runner:
             self.solver_traces += outcome.effort.solver_traces
         return outcome
 
-    def _fewest(self, trial: Trial) -> int | None:
+    def _fewest(self, candidate: Candidate) -> int | None:
         """The traces at which a test may stop early, if it may."""
-        return None if self._settings.traces else FEWEST_DISTINCT_TRACES.get(trial.recipe.depth)
+        return None if self._settings.traces else FEWEST_DISTINCT_TRACES.get(candidate.recipe.depth)
 
-    def _tolerance(self, trial: Trial) -> Fraction:
+    def _tolerance(self, candidate: Candidate) -> Fraction:
         tolerance = self._settings.tolerance
         if tolerance is not DEFAULT_TOLERANCE or self._settings.pair is not None:
             return tolerance
-        total = sum(map(magnitude, numbers_in(trial.pair[0])))
+        total = sum(map(magnitude, numbers_in(candidate.pair[0])))
         return tolerance * next((f for least, f in ROUNDING_FACTORS if total >= least), 1)
 
     def _coupler(self, setup: Setup, budget: Budget, fresh: bool) -> Coupler:

@@ -16,7 +16,7 @@ from dpcheck.tester.options import Settings
 from dpcheck.tester.pairs.code_constants import draws_from
 from dpcheck.tester.pairs.costlier import LONGEST_DRAWN_SIZE, longer, reversed_steps
 from dpcheck.tester.pairs.schedule import Depth
-from dpcheck.tester.pairs.sources import PairSource, Trial
+from dpcheck.tester.pairs.sources import Candidate, PairSource
 from dpcheck.tester.refute import investigation
 from dpcheck.tester.report.record import Record
 from dpcheck.tester.runner import Passed, Runner
@@ -50,9 +50,9 @@ class Session:
         record.setups = make_setups(self._mechanism, self._settings, layout)
         source = PairSource(self._mechanism, self._settings, record.setups, layout)
         failure = None
-        for trial in self._trials(source):
-            record.current = trial
-            result = self._runner.run(trial)
+        for candidate in self._candidates(source):
+            record.current = candidate
+            result = self._runner.run(candidate)
             record.total_traces = self._runner.total_traces
             if isinstance(result, Passed):
                 record.add(result)
@@ -74,26 +74,26 @@ class Session:
             ):
                 record.total_traces = self._runner.total_traces
         elif record.passes and record.setups[0].amount is None:
-            worst = max(record.passes, key=lambda each: (each.cost, -each.trial.size)).trial
+            worst = max(record.passes, key=lambda each: (each.cost, -each.candidate.size)).candidate
             with suppress(LimitReached):
                 lead = investigation.scout(worst, self._runner)
                 record.estimated = investigation.measure(worst, lead, self._runner, None)
 
-    def _trials(self, source: PairSource) -> Iterator[Trial]:
-        """The planned trials that are new and worth running, then substitutes for refused ones."""
+    def _candidates(self, source: PairSource) -> Iterator[Candidate]:
+        """The planned pairs that are new and worth running, then substitutes for refused ones."""
         settings, record = self._settings, self.record
         total, planned = source.planned()
         record.note_scope(source)
         seen: dict[object, int] = {}
-        for done, trial in enumerate(planned):
+        for done, candidate in enumerate(planned):
             if settings.progress:
                 settings.progress(done, total)
-            if self._worth_running(trial) and _is_new(trial, seen):
-                yield trial
+            if self._worth_running(candidate) and _is_new(candidate, seen):
+                yield candidate
         if not source.generated:
             return
         if settings.pairs is None and record.passes:
-            further = source.at_boundaries([each.trial for each in record.passes])
+            further = source.at_boundaries([each.candidate for each in record.passes])
             yield from (
                 each for each in further if self._worth_running(each) and _is_new(each, seen)
             )
@@ -103,18 +103,26 @@ class Session:
             return
         wanted = settings.pairs or ENOUGH_PAIRS
         for _ in range(SUBSTITUTES * max(wanted - len(record.passes), 0)):
-            trial = source.substitute([each.trial.recipe for each in record.passes])
-            if len(record.passes) < wanted and self._worth_running(trial) and _is_new(trial, seen):
-                yield trial
+            candidate = source.substitute([each.candidate.recipe for each in record.passes])
+            if (
+                len(record.passes) < wanted
+                and self._worth_running(candidate)
+                and _is_new(candidate, seen)
+            ):
+                yield candidate
 
-    def _worth_running(self, trial: Trial) -> bool:
-        if trial.pair[0] == trial.pair[1] and trial.size and self._settings.pair is None:
+    def _worth_running(self, candidate: Candidate) -> bool:
+        if (
+            candidate.pair[0] == candidate.pair[1]
+            and candidate.size
+            and self._settings.pair is None
+        ):
             return False  # an empty input is still run, to see whether it crashes
-        if trial.recipe.only_if_cheap:
+        if candidate.recipe.only_if_cheap:
             return self.record.has_few_forms()
         wanted = max(self._settings.min_size, self._settings.max_size or 0, LONGEST_DRAWN_SIZE)
-        if trial.recipe.length > wanted and not self.record.has_few_draws():
-            self.record.note_untried(trial.recipe.length)
+        if candidate.recipe.length > wanted and not self.record.has_few_draws():
+            self.record.note_untried(candidate.recipe.length)
             return False
         return True
 
@@ -155,10 +163,10 @@ class Session:
         )
 
 
-def _is_new(trial: Trial, seen: dict[object, int]) -> bool:
+def _is_new(candidate: Candidate, seen: dict[object, int]) -> bool:
     """Whether this pair has yet to be tested at this depth or a greater one. Notes that it is."""
-    depth = get_args(Depth).index(trial.recipe.depth)
-    if seen.get(trial.identity, -1) >= depth:
+    depth = get_args(Depth).index(candidate.recipe.depth)
+    if seen.get(candidate.identity, -1) >= depth:
         return False
-    seen[trial.identity] = depth
+    seen[candidate.identity] = depth
     return True

@@ -6,14 +6,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from dpcheck.interpret.batch.sampling import Sampler
+from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.traces import Runs, groups, side_by_side
 from dpcheck.interpret.batch.walking import walk
 from dpcheck.interpret.limits import beyond_reach, deep_stack
 from dpcheck.interpret.shapes import Raised, Shape
 from dpcheck.interpret.symbolic.paths import Tree
 from dpcheck.interpret.symbolic.rewriting import Strategy, Vocabulary
-from dpcheck.interpret.symbolic.run import Lessons, Restart
+from dpcheck.interpret.symbolic.run import Exemptions, Restart
 from dpcheck.interpret.symbolic.statements import compile_program
 from dpcheck.interpret.terms import Floats
 from dpcheck.lang.tree import Program
@@ -21,7 +21,7 @@ from dpcheck.lang.tree import Program
 T = TypeVar("T")
 
 PILOT_RUNS = 16  # show how fast the tree grows
-_BATCH_NUMBERS = 1 << 22  # lanes times the terms and cells of a run: tables of some 30 MB each
+_BATCH_NUMBERS = 1 << 22  # traces times the terms and cells of a run: tables of some 30 MB each
 _BATCH_RANGE = 16, 1 << 16
 _KEPT_NODES, _NODES_PER_TREE = 100_000, 5_000  # a tree without forks may still have many terms
 
@@ -45,7 +45,7 @@ def frame_for(program: Program, private: Any, arguments: Mapping[str, Any]) -> d
 
 
 def until_settled(attempt: Callable[[], T], forget: Callable[[], None] = lambda: None) -> T:
-    """Repeat `attempt` for as long as it learns lessons, of which a program has only so many."""
+    """Repeat `attempt` for as long as it adds exemptions, of which a program has only so many."""
     with deep_stack():
         while True:
             try:
@@ -57,7 +57,7 @@ def until_settled(attempt: Callable[[], T], forget: Callable[[], None] = lambda:
 
 
 def batch_size(tree: Tree) -> int:
-    """How many lanes to hold at once."""
+    """How many traces to hold at once."""
     forks = len(tree.nodes) - len(tree.leaves)
     terms = min(len(tree.vocabulary.terms), len(tree.vocabulary.terms) // (forks + 1) * 8 + 8)
     cells = max((len(leaf.cells) for leaf in tree.leaves), default=0)
@@ -75,7 +75,7 @@ def affordable(
     samples, size, end = np.zeros((0, 0)), min(least, PILOT_RUNS), tree.work + work
     while True:
         before = tree.work
-        runs = walk(tree, size, Sampler(rng), random=size, priced=False)
+        runs = walk(tree, size, NoiseSource(rng), random=size, priced=False)
         samples = side_by_side(samples, runs.samples)
         done = samples.shape[1]
         if least >= most or len(tree.nodes) == 1:
@@ -101,7 +101,7 @@ class OutputSampler:
         self, program: Program, arguments: Mapping[str, Any], deadline: float | None = None
     ) -> None:
         self._program, self._arguments, self._deadline = program, arguments, deadline
-        self._code, self._lessons = compile_program(program), Lessons()
+        self._code, self._exemptions = compile_program(program), Exemptions()
         self._trees: dict[str, Tree] = {}
         self.work = 0  # the steps spent on new paths
 
@@ -120,7 +120,9 @@ class OutputSampler:
             found: dict[int, tuple[Shape, list[Floats]]] = {}
             while left:
                 size = given.shape[1]
-                _collect(walk(tree, size, Sampler(rng, given), random=size, priced=False), found)
+                _collect(
+                    walk(tree, size, NoiseSource(rng, given), random=size, priced=False), found
+                )
                 left -= size
                 given = np.zeros((0, min(left, batch_size(tree))))
             self.work += tree.work - before
@@ -132,7 +134,7 @@ class OutputSampler:
         tree = self._trees.pop(repr(private), None)
         if tree is None:
             frame = frame_for(self._program, private, self._arguments)
-            tree = Tree(self._code, frame, Vocabulary(Strategy(), self._lessons))
+            tree = Tree(self._code, frame, Vocabulary(Strategy(), self._exemptions))
             tree.deadline = self._deadline
         while sum(len(kept.nodes) + _NODES_PER_TREE for kept in self._trees.values()) > _KEPT_NODES:
             del self._trees[next(iter(self._trees))]
@@ -142,13 +144,13 @@ class OutputSampler:
 
 def _collect(runs: Runs, found: dict[int, tuple[Shape, list[Floats]]]) -> None:
     by_leaf = all(leaf.has_one_shape for leaf in runs.leaves)
-    for lanes in groups(runs.leaf_of if by_leaf else runs.keys):
-        first = int(lanes[0])
+    for columns in groups(runs.leaf_of if by_leaf else runs.keys):
+        first = int(columns[0])
         key = int(runs.keys[first])
         if key not in found:
             found[key] = runs.shape(first), []
         places = np.flatnonzero(runs.holes[:, first] & (not isinstance(found[key][0], Raised)))
-        found[key][1].append(runs.values[places[:, None], lanes].T)
+        found[key][1].append(runs.values[places[:, None], columns].T)
 
 
 def _by_shape(found: dict[int, tuple[Shape, list[Floats]]]) -> list[OutputGroup]:

@@ -1,4 +1,4 @@
-"""Noise for lanes. It is drawn in floats, for testing only: nothing here is ever released."""
+"""Noise for traces. It is drawn in floats, for testing only: nothing here is ever released."""
 
 from bisect import bisect
 from typing import Any
@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 
 from dpcheck.interpret.symbolic.draws import Family
-from dpcheck.interpret.symbolic.rewriting import Slot
+from dpcheck.interpret.symbolic.rewriting import DrawSlot
 from dpcheck.interpret.terms import Floats, Indices
 
-# A stressed lane widens some of its draws by one of these, to reach branches and tails that
+# A stressed trace widens some of its draws by one of these, to reach branches and tails that
 # random runs would miss. A coupling must hold for all noise, so any noise makes a fair trace.
 _STRESS_FACTORS = (3.0, 10.0, 10.0, 100.0, 1e4, 1e6)
-_STRESSED_SHARE = 0.6  # of a stressed lane's draws
+_STRESSED_SHARE = 0.6  # of a stressed trace's draws
 
 
-class Sampler:
+class NoiseSource:
     """Supplies the `given` samples where there are any, and fresh ones elsewhere.
 
-    Lanes from `stressed_from` on are stressed.
+    Traces from `stressed_from` on are stressed.
     """
 
     def __init__(
@@ -26,18 +26,18 @@ class Sampler:
     ) -> None:
         self._rng, self._given, self._stressed_from = rng, given, stressed_from
 
-    def many(self, slot: Slot, lanes: Indices, centre: Any, width: Any) -> Floats:
+    def many(self, slot: DrawSlot, columns: Indices, centre: Any, width: Any) -> Floats:
         if self._given is None or slot.row >= len(self._given):
-            return self.fresh(slot, lanes, centre, width)
-        return self.completed(self._given[slot.row][lanes], slot, lanes, centre, width)
+            return self.fresh(slot, columns, centre, width)
+        return self.completed(self._given[slot.row][columns], slot, columns, centre, width)
 
-    def one(self, slot: Slot, lane: int, centre: float, width: float) -> float:
+    def one(self, slot: DrawSlot, column: int, centre: float, width: float) -> float:
         if self._given is not None and slot.row < len(self._given):
-            sample: float = self._given[slot.row, lane]
+            sample: float = self._given[slot.row, column]
             if sample == sample:
                 return sample
         rng, law = self._rng, slot.law
-        stressed = lane >= self._stressed_from and rng.random() < _STRESSED_SHARE
+        stressed = column >= self._stressed_from and rng.random() < _STRESSED_SHARE
         if law is not None:
             chance = rng.random()
             place = int(chance * len(law.values)) if stressed else bisect(law.cuts, chance)
@@ -45,27 +45,27 @@ class Sampler:
         if slot.family is Family.UNIFORM:
             return rng.random()
         if stressed:
-            width *= _STRESS_FACTORS[lane % len(_STRESS_FACTORS)]
+            width *= _STRESS_FACTORS[column % len(_STRESS_FACTORS)]
         if slot.family is Family.LAPLACE:
             return centre + rng.laplace() * width
         return float(centre + _noise(rng, slot.family, width, 1)[0])
 
     def completed(
-        self, given: Floats, slot: Slot, lanes: Indices, centre: Any, width: Any
+        self, given: Floats, slot: DrawSlot, columns: Indices, centre: Any, width: Any
     ) -> Floats:
         """`given`, with a fresh sample for each NaN."""
         missing = np.isnan(given)
         count = np.count_nonzero(missing)
         if not count:
             return given
-        fresh = self.fresh(slot, lanes, centre, width)
+        fresh = self.fresh(slot, columns, centre, width)
         return fresh if count == len(given) else np.where(missing, fresh, given)
 
-    def fresh(self, slot: Slot, lanes: Indices, centre: Any, width: Any) -> Floats:
-        rng, count = self._rng, len(lanes)
+    def fresh(self, slot: DrawSlot, columns: Indices, centre: Any, width: Any) -> Floats:
+        rng, count = self._rng, len(columns)
         stressed = None
-        if lanes[-1] >= self._stressed_from:
-            stressed = (lanes >= self._stressed_from) & (rng.random(count) < _STRESSED_SHARE)
+        if columns[-1] >= self._stressed_from:
+            stressed = (columns >= self._stressed_from) & (rng.random(count) < _STRESSED_SHARE)
         if slot.law is not None:
             places = slot.law.cuts.searchsorted(rng.random(count), side="right")
             if stressed is not None:
@@ -74,7 +74,7 @@ class Sampler:
         if slot.family is Family.UNIFORM:
             return rng.random(count)
         if stressed is not None:
-            factors = np.take(_STRESS_FACTORS, lanes % len(_STRESS_FACTORS))
+            factors = np.take(_STRESS_FACTORS, columns % len(_STRESS_FACTORS))
             width = np.where(stressed, factors, 1.0) * width
         noise: Floats = centre + _noise(rng, slot.family, width, count)
         return noise

@@ -1,4 +1,4 @@
-"""Many runs at once: each is a lane, a column of the arrays."""
+"""Many runs at once: each is a column of the arrays."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,18 +13,18 @@ from dpcheck.interpret.symbolic.outputs import shape_of
 from dpcheck.interpret.symbolic.paths import Leaf
 from dpcheck.interpret.terms import Flags, Floats, Indices
 
-LOST = -1  # the leaf and the form of a lane that left the tree
+LOST = -1  # the leaf and the form of a trace that left the tree
 Keys = NDArray[np.uint64]
 
-_MANY_LANES = 256
+_MANY_COLUMNS = 256
 _ODD = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9)
 
 
 @dataclass(frozen=True)
 class Runs:
-    """Traces, with a column for each lane.
+    """Traces, with a column for each run.
 
-    `samples`, `centres` and `widths` have a row for each draw, and NaN where a lane did not read
+    `samples`, `centres` and `widths` have a row for each draw, and NaN where a trace did not read
     it. In a coin's row, `centres` holds the log of the probability of the sample. `values` and
     `holes` have a row for each cell of the output.
     """
@@ -41,19 +41,23 @@ class Runs:
     def __len__(self) -> int:
         return len(self.forms)
 
-    def take(self, lanes: Any) -> "Runs":
-        """Some of the lanes."""
-        lanes = np.asarray(lanes)
-        places = np.flatnonzero(lanes) if lanes.dtype == bool else lanes.astype(np.intp, copy=False)
+    def take(self, columns: Any) -> "Runs":
+        """Some of the traces."""
+        columns = np.asarray(columns)
+        places = (
+            np.flatnonzero(columns)
+            if columns.dtype == bool
+            else columns.astype(np.intp, copy=False)
+        )
         tables = self.samples, self.centres, self.widths, self.values, self.holes
         arrays: list[Any] = [self.leaf_of, self.forms, *tables]
         return Runs(self.leaves, *(each.take(places, axis=-1) for each in arrays))
 
     @cached_property
     def keys(self) -> Keys:
-        """A hash of each lane's shape. A collision would only make two buckets share shifts."""
-        if len(self) > _MANY_LANES and all(leaf.has_one_shape for leaf in self.leaves):
-            examples = np.zeros(len(self.leaves) + 1, dtype=np.intp)  # the last is for lost lanes
+        """A hash of each trace's shape. A collision would only make two buckets share shifts."""
+        if len(self) > _MANY_COLUMNS and all(leaf.has_one_shape for leaf in self.leaves):
+            examples = np.zeros(len(self.leaves) + 1, dtype=np.intp)  # the last is for lost traces
             examples[self.leaf_of] = np.arange(len(self))
             return self.take(examples)._hashed().take(self.leaf_of)
         return self._hashed()
@@ -66,17 +70,17 @@ class Runs:
         keys: Keys = (mixed ^ (mixed >> np.uint64(32))).sum(axis=0, dtype=np.uint64)
         return keys + self.forms.astype(np.uint64) * _ODD[0]
 
-    def leaf(self, lane: int) -> Leaf:
-        return self.leaves[int(self.leaf_of[lane])]
+    def leaf(self, column: int) -> Leaf:
+        return self.leaves[int(self.leaf_of[column])]
 
     def by_leaf(self) -> list[tuple[Leaf, Indices]]:
-        """The lanes at each leaf that has any."""
-        found = [lanes for lanes in groups(self.leaf_of) if self.leaf_of[lanes[0]] != LOST]
-        return [(self.leaf(lanes[0]), lanes) for lanes in found]
+        """The traces at each leaf that has any."""
+        found = [columns for columns in groups(self.leaf_of) if self.leaf_of[columns[0]] != LOST]
+        return [(self.leaf(columns[0]), columns) for columns in found]
 
-    def shape(self, lane: int) -> Shape:
-        leaf = self.leaf(lane)
-        return shape_of(leaf.form, leaf.kinds, self.values[:, lane], self.holes[:, lane])
+    def shape(self, column: int) -> Shape:
+        leaf = self.leaf(column)
+        return shape_of(leaf.form, leaf.kinds, self.values[:, column], self.holes[:, column])
 
 
 def padded(table: NDArray[Any], rows: int, fill: Any = np.nan) -> NDArray[Any]:
@@ -88,14 +92,14 @@ def padded(table: NDArray[Any], rows: int, fill: Any = np.nan) -> NDArray[Any]:
 
 
 def side_by_side(*tables: Floats) -> Floats:
-    """The lanes of several tables of samples, in one."""
+    """The traces of several tables of samples, in one."""
     rows = max(map(len, tables))
     return np.concatenate([padded(table, rows) for table in tables], axis=1)
 
 
 def groups(labels: NDArray[Any]) -> list[Indices]:
     """The places of each distinct label, in ascending order of both."""
-    if len(labels) > _MANY_LANES and labels.dtype == np.intp and np.abs(labels).max() < 2**15:
+    if len(labels) > _MANY_COLUMNS and labels.dtype == np.intp and np.abs(labels).max() < 2**15:
         labels = labels.astype(np.int16)  # which NumPy sorts in linear time
     order = np.argsort(labels, kind="stable")
     ranked = labels[order]

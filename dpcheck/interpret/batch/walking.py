@@ -1,6 +1,6 @@
-"""Lanes walk the tree of paths together, as arrays, and part at its forks.
+"""Runs walk the tree of paths together, as arrays, and part at its forks.
 
-A lane that is left on its own goes on in plain floats, which is several times faster than arrays
+A run that is left on its own goes on in plain floats, which is several times faster than arrays
 of one. Where runs branch a lot, as in PrivTree, most of the way is walked like that.
 """
 
@@ -14,7 +14,7 @@ from dpcheck.interpret.batch.traces import LOST, Runs, groups, padded
 from dpcheck.interpret.limits import check_deadline
 from dpcheck.interpret.symbolic.draws import Family
 from dpcheck.interpret.symbolic.paths import Leaf, Node, Tree
-from dpcheck.interpret.symbolic.rewriting import Slot
+from dpcheck.interpret.symbolic.rewriting import DrawSlot
 from dpcheck.interpret.terms import (
     FIRST_LABEL,
     ON_FLOATS,
@@ -26,19 +26,19 @@ from dpcheck.interpret.terms import (
     on_arrays,
 )
 
-_FEW_LANES = 3  # so few go faster one by one
+_FEW_COLUMNS = 3  # so few go faster one by one
 
 
 class Supply(Protocol):
     """Gives the samples of a draw, from its centre and its width."""
 
-    def many(self, slot: Slot, lanes: Indices, centre: Any, width: Any) -> Floats: ...
+    def many(self, slot: DrawSlot, columns: Indices, centre: Any, width: Any) -> Floats: ...
 
-    def one(self, slot: Slot, lane: int, centre: float, width: float) -> float: ...
+    def one(self, slot: DrawSlot, column: int, centre: float, width: float) -> float: ...
 
 
 def walk(tree: Tree, count: int, supply: Supply, *, random: int = 0, priced: bool = True) -> Runs:
-    """Run `count` lanes. The first `random` must finish; the rest are detours and may be lost.
+    """Make `count` runs. The first `random` must finish; the rest are detours and may be lost.
 
     Runs that are not to be `priced` keep no centres or widths.
     """
@@ -47,7 +47,7 @@ def walk(tree: Tree, count: int, supply: Supply, *, random: int = 0, priced: boo
 
 
 def walk_barred(tree: Tree, supply: Supply, barred: Flags) -> Runs:
-    """Run a lane for each column of `barred`, and lose it at the first draw that is set there.
+    """Make a run for each column of `barred`, and lose it at the first draw that is set there.
 
     The last row stands for all further draws.
     """
@@ -56,7 +56,7 @@ def walk_barred(tree: Tree, supply: Supply, barred: Flags) -> Runs:
 
 
 def walk_within(tree: Tree, leaves: Iterable[Leaf], count: int, supply: Supply) -> Runs:
-    """Run `count` lanes, unpriced, and lose each as soon as it leaves the paths to `leaves`."""
+    """Make `count` runs, unpriced, and lose each as soon as it leaves the paths to `leaves`."""
     nodes = {node for leaf in leaves for node in leaf.nodes}
     with np.errstate(all="ignore"):
         return _Walk(tree, count, supply, nodes, priced=False).finish(0)
@@ -88,27 +88,27 @@ class _Walk:
         self._centres, self._widths = np.full((2, rows * priced, count), np.nan)
         self._leaves: dict[Leaf, int] = {}
         self._leaf_of = np.full(count, LOST)
-        self._cells: list[tuple[int, Term, Any, Any]] = []  # place, term, lanes and values
+        self._cells: list[tuple[int, Term, Any, Any]] = []  # place, term, traces and values
         self._waiting: list[tuple[Node, float, Indices]] = []
         self._move_to(np.arange(count))
 
     def finish(self, random: int) -> Runs:
         tree, grow, waiting = self._tree, self._within is None, self._waiting
-        waiting.extend([(tree.top, 0.0, self._lanes)] if self._count else [])
+        waiting.extend([(tree.top, 0.0, self._columns)] if self._count else [])
         while waiting:
             check_deadline(tree.deadline)
-            node, decision, lanes = waiting.pop()
-            if 1 < len(lanes) <= _FEW_LANES:
-                waiting.append((node, decision, lanes[1:]))
-                lanes = lanes[:1]
-            self._move_to(lanes)
-            tree.descend(self._visit, (node, decision), grow=grow, detour=lanes[0] >= random)
+            node, decision, columns = waiting.pop()
+            if 1 < len(columns) <= _FEW_COLUMNS:
+                waiting.append((node, decision, columns[1:]))
+                columns = columns[:1]
+            self._move_to(columns)
+            tree.descend(self._visit, (node, decision), grow=grow, detour=columns[0] >= random)
         return self._runs()
 
     def _runs(self) -> Runs:
         leaves, rows = list(self._leaves), len(self._tree.vocabulary.families)
         cells = max((len(leaf.cells) for leaf in leaves), default=0)
-        constants = np.zeros((cells, len(leaves) + 1))  # the last column is for lost lanes
+        constants = np.zeros((cells, len(leaves) + 1))  # the last column is for lost runs
         for index, leaf in enumerate(leaves):
             constants[: len(leaf.cells), index] = leaf.constants
         forms = np.array([*(leaf.form_id for leaf in leaves), LOST])[self._leaf_of]
@@ -123,11 +123,11 @@ class _Walk:
         samples = padded(self._samples, rows)[:rows]
         return Runs(leaves, self._leaf_of, forms, samples, centres, widths, values, holes)
 
-    def _move_to(self, lanes: Indices) -> None:
-        self._lanes, self._alone = lanes, len(lanes) == 1
-        self._where: Any = slice(None) if len(lanes) == self._count else lanes
+    def _move_to(self, columns: Indices) -> None:
+        self._columns, self._alone = columns, len(columns) == 1
+        self._where: Any = slice(None) if len(columns) == self._count else columns
         if self._alone:
-            self._where = int(lanes[0])
+            self._where = int(columns[0])
         self._known: dict[Term, Any] = {}
 
     def _sample(self, row: int) -> Any:
@@ -148,36 +148,36 @@ class _Walk:
         if node.leaf is not None:
             self._arrive(node.leaf)
             return None
-        # The first lane leads, so a run that starts with a random lane keeps it to the end.
-        values, lanes = self._value(node.test), self._lanes
+        # The first trace leads, so a run that starts with a random trace keeps it to the end.
+        values, columns = self._value(node.test), self._columns
         if self._alone:
             return float(values) if math.isfinite(values) else None
         first = float(values[0])
         if values.dtype == bool:
             same = values if first else ~values
-            staying = lanes.compress(same)
-            if len(staying) < len(lanes):
-                self._waiting.append((node, 1 - first, lanes.compress(~same)))
+            staying = columns.compress(same)
+            if len(staying) < len(columns):
+                self._waiting.append((node, 1 - first, columns.compress(~same)))
                 self._move_to(staying)
         else:
             for places in groups(values):
                 if places[0] == 0:
-                    self._move_to(lanes[places])
+                    self._move_to(columns[places])
                 elif math.isfinite(values[places[0]]):
-                    self._waiting.append((node, float(values[places[0]]), lanes[places]))
+                    self._waiting.append((node, float(values[places[0]]), columns[places]))
         return first if math.isfinite(first) else None
 
     def _admit(self, barred: Flags, row: int) -> bool:
-        """Lose the lanes that may not read `row`. Says whether any are left."""
+        """Lose the traces that may not read `row`. Says whether any are left."""
         lost = barred[min(row, len(barred) - 1)][self._where]
         count = np.count_nonzero(lost)
-        if count == len(self._lanes):
+        if count == len(self._columns):
             return False
         if count:
-            self._move_to(self._lanes.compress(~lost))
+            self._move_to(self._columns.compress(~lost))
         return True
 
-    def _draw(self, slot: Slot) -> None:
+    def _draw(self, slot: DrawSlot) -> None:
         row, where, law = slot.row, self._where, slot.law
         centre, width = slot.centre, slot.parameter
         if row >= len(self._samples):
@@ -194,7 +194,7 @@ class _Walk:
             if self._priced:
                 self._centres[row, where], self._widths[row, where] = centre, width
             return
-        sample = self._supply.many(slot, self._lanes, centre, width)
+        sample = self._supply.many(slot, self._columns, centre, width)
         if law is not None:
             sample, centre = law.sides(sample)
         self._samples[row][where] = sample

@@ -35,12 +35,12 @@ class Unmergeable(Exception):
 class Noisy:
     """`op` applied to `args`, with the ops of `terms`, and `draw`."""
 
-    __slots__ = ("args", "discrete", "kind", "known", "op", "origin", "run", "sealed")
+    __slots__ = ("args", "discrete", "kind", "known", "op", "origin", "run", "term")
 
     def __init__(self, run: Forking, op: str, args: tuple[Any, ...], kind: Kind, discrete: bool):
         self.run, self.op, self.args, self.kind, self.discrete = run, op, args, kind, discrete
         self.known: Any = UNKNOWN  # its value on this path, once the run has forked on it
-        self.sealed: Any = None  # its term, once it has been used
+        self.term: Any = None  # its term, once it has been used
         self.origin: Noisy | None = None  # the noisy index that looked it up
 
     def __bool__(self) -> bool:

@@ -29,7 +29,7 @@ from dpcheck.interpret.shapes import Raised
 from dpcheck.interpret.symbolic.noisy import NUMBERS, Noisy, kind_of
 from dpcheck.interpret.symbolic.noisy_builtins import noisy_parts
 from dpcheck.interpret.symbolic.outputs import Form, take_apart
-from dpcheck.interpret.symbolic.rewriting import Sealer, Slot, Vocabulary
+from dpcheck.interpret.symbolic.rewriting import DrawSlot, Rewriter, Vocabulary
 from dpcheck.interpret.symbolic.run import ACCIDENTS, Arm, Deliberate, Run, Site
 from dpcheck.interpret.terms import Floats, Kind, Term, decode
 
@@ -44,7 +44,7 @@ class Node:
 
     parent: Node | None = None
     decision: float = 0.0  # the value of the parent's test that leads here
-    slots: list[Slot] = field(default_factory=list)
+    slots: list[DrawSlot] = field(default_factory=list)
     test: Term | None = None
     line: int = 0
     site: Site | None = None  # tells apart the branches of one line
@@ -78,7 +78,7 @@ class Leaf:
         return self.node.path()
 
     @cached_property
-    def slots(self) -> dict[int, Slot]:
+    def slots(self) -> dict[int, DrawSlot]:
         """Every draw on the path, by row."""
         return {slot.row: slot for node in self.nodes for slot in node.slots}
 
@@ -197,7 +197,7 @@ class _Growth:
         self._decided: dict[Term, Any] = {}
         self._slots_seen = 0
         vocabulary = tree.vocabulary
-        self._sealer = Sealer(vocabulary)
+        self._rewriter = Rewriter(vocabulary)
         self._max_forks, self._max_cells, max_steps = MAX_FORKS, MAX_CELLS, MAX_STEPS
         if detour:
             self._max_forks = _DETOUR_FACTOR * vocabulary.most_forks + _DETOUR_FORKS
@@ -205,7 +205,7 @@ class _Growth:
             max_steps = _DETOUR_FACTOR * vocabulary.most_steps + _DETOUR_STEPS
         self._run = Run(
             self._decide,
-            vocabulary.lessons,
+            vocabulary.exemptions,
             merges=vocabulary.strategy.merges,
             max_steps=max_steps,
             deadline=tree.deadline,
@@ -242,7 +242,7 @@ class _Growth:
 
     def _decide(self, value: Noisy, guard: bool) -> Any:
         try:
-            test = self._sealer.seal(value)
+            test = self._rewriter.term_of(value)
             if type(test) is Term and test not in self._decided:
                 self._decided[test] = decode(self._way(test, guard), test.kind)
         except (OverflowError, RecursionError) as error:
@@ -254,7 +254,7 @@ class _Growth:
     def _way(self, test: Term, guard: bool) -> float:
         place = len(self._decided)
         if place < len(self._known):
-            self._slots_seen = len(self._sealer.slots)
+            self._slots_seen = len(self._rewriter.slots)
             return self._known[place]
         if place >= self._max_forks:
             raise LimitReached(
@@ -272,7 +272,7 @@ class _Growth:
     def _add_node(self) -> Node:
         if len(self._tree.nodes) >= MAX_NODES:
             raise LimitReached(f"path explosion: the runs took over {MAX_NODES:,} branches")
-        slots = self._sealer.slots
+        slots = self._rewriter.slots
         node = Node(self._parent, self._decision, slots[self._slots_seen :], line=self._run.line)
         self._slots_seen = len(slots)
         self._parent.children[self._decision] = node
@@ -280,17 +280,17 @@ class _Growth:
         return node
 
     def _leaf(self, form: Form, values: list[Any]) -> Leaf:
-        vocabulary, sealer = self._tree.vocabulary, self._sealer
-        cells = [sealer.cell(value) for value in values]
-        vocabulary.has_choices |= bool(sealer.choices)
+        vocabulary, rewriter = self._tree.vocabulary, self._rewriter
+        cells = [rewriter.cell(value) for value in values]
+        vocabulary.has_choices |= bool(rewriter.choices)
         vocabulary.made_merges |= bool(self._run.merged_lines)
         revealed: tuple[Any, ...] = ()
         if vocabulary.strategy.reveals:
-            cells.extend([sealer.cell(choice) for choice in list(sealer.choices)])
+            cells.extend([rewriter.cell(choice) for choice in list(rewriter.choices)])
             revealed = len(cells), *self._decided.values()
         form_id = vocabulary.forms.setdefault((form, revealed), len(vocabulary.forms))
         node, kinds = self._add_node(), [kind_of(value) for value in values]
         node.leaf = Leaf(
-            node, form, form_id, tuple(cells), kinds, sealer.opaque, self._run.merged_lines
+            node, form, form_id, tuple(cells), kinds, rewriter.opaque, self._run.merged_lines
         )
         return node.leaf

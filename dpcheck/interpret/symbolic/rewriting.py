@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 from dpcheck.interpret.symbolic.coins import Law, Toss, law_of, toss_of
 from dpcheck.interpret.symbolic.draws import COIN, Family
 from dpcheck.interpret.symbolic.noisy import UNKNOWN, Noisy, settled
-from dpcheck.interpret.symbolic.run import Lessons, Restart
+from dpcheck.interpret.symbolic.run import Exemptions, Restart
 from dpcheck.interpret.terms import (
     BOOL,
     EXACTLY,
@@ -49,7 +49,7 @@ class Strategy:
 
 
 @dataclass(slots=True, eq=False)
-class Slot:
+class DrawSlot:
     """A draw that was read. Its centre and parameter are numbers or terms; a coin has a `law`."""
 
     row: int
@@ -65,7 +65,7 @@ class Vocabulary:
     """The rows, terms and forms of output that the runs of two inputs share."""
 
     strategy: Strategy
-    lessons: Lessons
+    exemptions: Exemptions
     rows: dict[RowName, int] = field(default_factory=dict)
     families: list[Family] = field(default_factory=list)  # by row
     terms: dict[Any, Term] = field(default_factory=dict)
@@ -92,43 +92,43 @@ class Vocabulary:
         return term
 
 
-class Sealer:
-    """Seals the values of one run."""
+class Rewriter:
+    """Rewrites the values of one run."""
 
     def __init__(self, vocabulary: Vocabulary) -> None:
         self._vocabulary, self._strategy = vocabulary, vocabulary.strategy
         self._counts: dict[tuple[Family, str] | None, int] = {}
-        self.slots: list[Slot] = []
+        self.slots: list[DrawSlot] = []
         self.opaque: list[Term] = []  # the non-linear terms, in order
         self.choices: list[Noisy] = []  # noisy indices that were put to further use
 
-    def seal(self, value: Any) -> Any:
+    def term_of(self, value: Any) -> Any:
         """The term of `value`, or the constant that it is."""
         if type(value) is not Noisy:
             return value
         if value.known is not UNKNOWN:
             return value.known
-        if value.sealed is None:
+        if value.term is None:
             coin = self._coin(value) if value.discrete else None
             term = coin or (self._recentred(value) if value.op in _AFFINE else None)
-            value.sealed = term or self._derived(value)
-        elif value.sealed is _SPENT:
+            value.term = term or self._derived(value)
+        elif value.term is _SPENT:
             self._used_twice(value)
-        return value.sealed
+        return value.term
 
     def cell(self, value: Any) -> Any:
         """`value` as a number, or as a term whose value is one; what is no number is a label."""
-        sealed = self.seal(value) if type(value) is Noisy else value
-        if type(sealed) is not Term:
-            return encode(sealed)
-        if sealed.kind is not BOOL:
-            return sealed
-        return self._vocabulary.term("ite", (sealed, encode(True), encode(False)), MIXED, True)
+        term = self.term_of(value) if type(value) is Noisy else value
+        if type(term) is not Term:
+            return encode(term)
+        if term.kind is not BOOL:
+            return term
+        return self._vocabulary.term("ite", (term, encode(True), encode(False)), MIXED, True)
 
     def _used_twice(self, draw: Noisy) -> NoReturn:
-        lessons, site = self._vocabulary.lessons, draw.args[3]
-        lumped_first = site not in lessons.not_lumped
-        (lessons.not_lumped if lumped_first else lessons.not_coins).add(site)
+        exemptions, site = self._vocabulary.exemptions, draw.args[3]
+        lumped_first = site not in exemptions.not_lumped
+        (exemptions.not_lumped if lumped_first else exemptions.not_coins).add(site)
         raise Restart
 
     def _derived(self, value: Noisy) -> Any:
@@ -143,7 +143,7 @@ class Sealer:
             if place and value.kind is MIXED:
                 args[place] = self.cell(arg)
             elif type(arg) is Noisy:
-                args[place] = self.seal(arg)
+                args[place] = self.term_of(arg)
             noisy = noisy or type(args[place]) is Term
         if not noisy or ((chooses or op == "at") and type(args[0]) is not Term):
             return self._folded(value, tuple(args))
@@ -155,7 +155,7 @@ class Sealer:
     def _folded(self, value: Noisy, args: tuple[Any, ...]) -> Any:
         """The value of an op whose arguments later forks have fixed."""
         if value.op in _CHOICES:
-            return self.seal(value.args[2 - args[0] if value.op == "ite" else 1 + args[0]])
+            return self.term_of(value.args[2 - args[0] if value.op == "ite" else 1 + args[0]])
         if value.op in ("order", "at"):
             return EXACTLY[value.op](*args)
         return decode(float(ON_ARRAYS[value.op](*map(float, args))), value.kind)
@@ -168,7 +168,7 @@ class Sealer:
         counter = None if strategy.in_sequence else (stream, record)
         place = self._counts[counter] = self._counts.get(counter, 0) + 1
         row = vocabulary.row((stream, record, place))
-        self.slots.append(Slot(row, family, centre, parameter, draw.args[3].line, law))
+        self.slots.append(DrawSlot(row, family, centre, parameter, draw.args[3].line, law))
         return vocabulary.term("var", (row,), kind, family is COIN)
 
     def _recentred(self, value: Noisy) -> Term | None:
@@ -179,7 +179,7 @@ class Sealer:
         draw, slope, offset = found
         family, centre, parameter = draw.args[:3]
         if type(centre) is Noisy or type(parameter) is Noisy:
-            centre, parameter = self.seal(centre), self.seal(parameter)
+            centre, parameter = self.term_of(centre), self.term_of(parameter)
         if draw is value:
             return self._slot(draw, value.kind, family, centre, parameter)
         if type(centre) is Term or type(parameter) is Term or not _rescalable(draw, slope):
@@ -187,7 +187,7 @@ class Sealer:
         about = slope * Fraction(centre) + offset, abs(slope) * Fraction(parameter)
         sample = self._slot(draw, value.kind, family, *about)
         moved = self._vocabulary.term("sub", (sample, offset), draw.kind, False)
-        draw.sealed = self._vocabulary.term("div", (moved, slope), draw.kind, False)
+        draw.term = self._vocabulary.term("div", (moved, slope), draw.kind, False)
         return sample
 
     def _noisy_centre(self, value: Noisy) -> Term | None:
@@ -197,10 +197,10 @@ class Sealer:
         for base, draw in (value.args, value.args[::-1]):
             if _is_unread(draw) and draw.args[3].pure_noise:
                 family, _, parameter = draw.args[:3]
-                centre, parameter = self.seal(base), self.seal(parameter)
-                if draw.sealed is None:
+                centre, parameter = self.term_of(base), self.term_of(parameter)
+                if draw.term is None:
                     sample = self._slot(draw, value.kind, family, centre, parameter)
-                    draw.sealed = self._vocabulary.term("sub", (sample, centre), draw.kind, False)
+                    draw.term = self._vocabulary.term("sub", (sample, centre), draw.kind, False)
                     return sample
         return None
 
@@ -215,11 +215,11 @@ class Sealer:
         if formula is None or not 0 < len(tosses) <= MAX_LUMPED:
             return None
         _, draws, kinds = zip(*tosses.values(), strict=True)
-        not_lumped = self._vocabulary.lessons.not_lumped
+        not_lumped = self._vocabulary.exemptions.not_lumped
         if any(draw.args[3] in not_lumped for draw in draws):
             return None
         for draw in draws:
-            draw.sealed = _SPENT
+            draw.term = _SPENT
         self._vocabulary.made_coins = True
         return self._slot(draws[0], value.kind, COIN, 0, 1, law_of(formula, kinds))
 
@@ -228,7 +228,7 @@ class Sealer:
         if found is None:
             return None
         draw, toss, heads_is_true = found
-        draw.sealed = _SPENT
+        draw.term = _SPENT
         self._vocabulary.made_coins |= value is not draw
         law = law_of(("toss", 0) if heads_is_true else ("not", ("toss", 0)), (toss,))
         return self._slot(draw, value.kind, COIN, 0, 1, law)
@@ -238,7 +238,7 @@ class Sealer:
         room[0] -= 1
         if type(value) is not Noisy:
             return value if type(value) is bool else encode(value)
-        if room[0] < 0 or value.sealed is not None or not value.discrete:
+        if room[0] < 0 or value.term is not None or not value.discrete:
             return None
         found = self._toss(value)
         if found is not None:
@@ -277,7 +277,7 @@ class Sealer:
         centre, parameter = settled(centre), settled(parameter)
         if type(centre) is Noisy or type(parameter) is Noisy or family not in _KNOWN_TAILS:
             return None
-        if site in self._vocabulary.lessons.not_coins:
+        if site in self._vocabulary.exemptions.not_coins:
             return None
         bound = low if draw_is_high else high
         above = draw_is_high == (slope > 0)  # whether `value` says that the noise is above the cut
@@ -299,7 +299,7 @@ def _as_label(value: Any, formula: Any) -> Any:
 
 
 def _is_unread(value: Any) -> bool:
-    return type(value) is Noisy and value.op == "draw" and value.sealed is None
+    return type(value) is Noisy and value.op == "draw" and value.term is None
 
 
 def _rescalable(draw: Noisy, slope: Fraction | int) -> bool:
@@ -309,7 +309,7 @@ def _rescalable(draw: Noisy, slope: Fraction | int) -> bool:
 
 def _affine(value: Any) -> tuple[Noisy, Any, Any] | None:
     """(draw, slope, offset), if `value` is slope * draw + offset for a draw not yet read."""
-    if type(value) is not Noisy or value.sealed is not None:
+    if type(value) is not Noisy or value.term is not None:
         return None
     if value.op == "draw":
         return value, 1, 0

@@ -29,7 +29,7 @@ class Site:
 
 
 class Restart(BaseException):
-    """`Lessons` has changed, so every tree that was built under it is stale."""
+    """`Exemptions` has changed, so every tree that was built under it is stale."""
 
 
 class Deliberate(Exception):
@@ -37,8 +37,8 @@ class Deliberate(Exception):
 
 
 @dataclass
-class Lessons:
-    """What earlier runs of a mechanism showed to be impossible. It only grows."""
+class Exemptions:
+    """The places where earlier runs showed that a merge or a rewrite cannot be. It only grows."""
 
     unmergeable: set[Site] = field(default_factory=set)
     not_coins: set[Site] = field(default_factory=set)  # draws that are used more than once
@@ -51,13 +51,13 @@ class Run:
     def __init__(
         self,
         decide: Callable[[Noisy, bool], Any],
-        lessons: Lessons,
+        exemptions: Exemptions,
         *,
         merges: bool,
         max_steps: int,
         deadline: float | None,
     ) -> None:
-        self.decide, self.lessons, self.merges = decide, lessons, merges
+        self.decide, self.exemptions, self.merges = decide, exemptions, merges
         self.max_steps, self.deadline = max_steps, deadline
         self.line = 0
         self.site: Site | None = None  # of the branch that is forking
@@ -91,7 +91,7 @@ class Run:
         return value.known
 
     def never_merge(self, site: Site) -> None:
-        self.lessons.unmergeable.add(site)
+        self.exemptions.unmergeable.add(site)
         raise Restart
 
     def touch(self, container: Any) -> None:
@@ -103,7 +103,7 @@ class Run:
 
     def branch(self, test: Noisy, site: Site, frame: Frame, if_true: Arm, if_false: Arm) -> Any:
         """Run both arms and merge what they did, or else fork and run one."""
-        if not self.merges or site in self.lessons.unmergeable:
+        if not self.merges or site in self.exemptions.unmergeable:
             self.line, self.site = site.line, site
             arm = if_true if test else if_false
             self.site = None

@@ -12,11 +12,11 @@ from dpcheck.tester.coupling.aimed.edges import with_edges
 from dpcheck.tester.coupling.guesses import Guess, guesses
 from dpcheck.tester.coupling.refinement import Diagnosis, Found, Unmatched, refining, unless_stuck
 from dpcheck.tester.coupling.smt import SolverGaveUp
-from dpcheck.tester.kernel.replay import Trial
-from dpcheck.tester.kernel.shifts import Coupling, Pair
+from dpcheck.tester.kernel.replay import Replay
+from dpcheck.tester.kernel.shifts import Coupling, TreePair
 
-# Guesses are first tried on a few lanes of a few buckets, so that a bad one wastes little.
-_SCOUTS, _SCOUT_LANES = 4, 192
+# Guesses are first tried on a few traces of a few buckets, so that a bad one wastes little.
+_SCOUTS, _SCOUT_COLUMNS = 4, 192
 _LARGE_BUCKET = 100  # traces; a thinner one would too readily take another's answer
 _MANY_BUCKETS = 200  # too many to redo a pivot in each, only to report a lower cost
 _THRIFTY_SOLVES = 24  # buckets that go to the solver before a thrifty test stops
@@ -44,7 +44,7 @@ class _Attempt:
     couplings: dict[int, Coupling]
     costs: Floats
     valid: Flags
-    trial: Trial | None
+    replay: Replay | None
 
     def rank(self) -> tuple[int, float]:
         """A guess that serves more buckets owes less to luck, so it comes first."""
@@ -55,9 +55,11 @@ class _Attempt:
 
 
 class Assignment:
-    """The couplings of `buckets`, which are lists of lanes of `runs`."""
+    """The couplings of `buckets`, which are lists of traces of `runs`."""
 
-    def __init__(self, pair: Pair, runs: Runs, buckets: list[Indices], ceiling: Fraction | None):
+    def __init__(
+        self, pair: TreePair, runs: Runs, buckets: list[Indices], ceiling: Fraction | None
+    ):
         self._pair, self._runs, self._buckets, self._ceiling = pair, runs, buckets, ceiling
         constant, self._pivoting = guesses(pair, runs, buckets)
         self._guesses: dict[str, Guess] = constant | self._pivoting
@@ -77,15 +79,15 @@ class Assignment:
         served = np.any([attempt.valid for attempt in self._attempts], axis=0)
         return [b for b in np.flatnonzero(~served).tolist() if b not in self._solved]
 
-    def whole_trial(self) -> Trial | None:
-        """The trial of the chosen couplings on all the lanes, if one was made."""
+    def whole_replay(self) -> Replay | None:
+        """The replay of the chosen couplings on all the traces, if one was made."""
         best = min(self._attempts, key=_Attempt.rank)
-        return best.trial if best.valid.all() and not self._solved else None
+        return best.replay if best.valid.all() and not self._solved else None
 
     def serve(self, experience: Experience, least: int | None, hasty: bool) -> None:
         """Find the couplings, or raise `Unmatched`.
 
-        Given `least`, it may leave buckets waiting if they have none of the first so many lanes.
+        Given `least`, it may leave buckets waiting if they have none of the first so many traces.
         If it is `hasty`, it takes the first coupling that is within the ceiling.
         """
         first, self._hasty = experience.best_guess, hasty
@@ -120,10 +122,10 @@ class Assignment:
         self._solved |= {buckets[place]: found for place, found in rest.chosen().items()}
 
     def _part(self, parts: list[Indices]) -> "Assignment":
-        """An assignment with a bucket for each of these lists of lanes."""
-        lanes = np.concatenate(parts)
-        members = np.split(np.arange(len(lanes)), np.cumsum([len(part) for part in parts])[:-1])
-        return Assignment(self._pair, self._runs.take(lanes), members, self._ceiling)
+        """An assignment with a bucket for each of these lists of traces."""
+        columns = np.concatenate(parts)
+        members = np.split(np.arange(len(columns)), np.cumsum([len(part) for part in parts])[:-1])
+        return Assignment(self._pair, self._runs.take(columns), members, self._ceiling)
 
     def _seek_cheaper_guess(self) -> None:
         costs = self._attempts[0].costs
@@ -153,9 +155,9 @@ class Assignment:
             self._apply(best.name)
 
     def _scout(self, buckets: list[int], pivots: bool) -> list[_Attempt]:
-        """Every guess on a few lanes of `buckets`. Pivots, unless asked for, only where needed."""
+        """Every guess on a few traces of `buckets`. Pivots, unless asked for, only where needed."""
         halves = [
-            (self._buckets[b][:_SCOUT_LANES], self._buckets[b][-_SCOUT_LANES // 4 :])
+            (self._buckets[b][:_SCOUT_COLUMNS], self._buckets[b][-_SCOUT_COLUMNS // 4 :])
             for b in buckets
         ]
         scout = self._part([np.union1d(*pair) for pair in halves])
@@ -195,8 +197,8 @@ class Assignment:
             return None
         runs = with_edges(self._pair, runs)
         which = np.zeros(len(runs), dtype=np.intp)
-        trial = Trial(self._pair, runs, [guess.coupling], which, self._ceiling)
-        return None if trial.breakers(1) else Found(guess.coupling, float(trial.costs.max()))
+        replay = Replay(self._pair, runs, [guess.coupling], which, self._ceiling)
+        return None if replay.breakers(1) else Found(guess.coupling, float(replay.costs.max()))
 
     def _cross_examine(self) -> None:
         """A patchwork of guesses smells of luck, so some thin buckets must stand up to their edges.
@@ -212,10 +214,10 @@ class Assignment:
             which = np.zeros(len(runs), dtype=np.intp)
             offers = [a for a in sorted(self._attempts, key=_Attempt.rank) if a.valid[bucket]]
             for offer in offers:
-                trial = Trial(self._pair, runs, [offer.couplings[bucket]], which, self._ceiling)
-                if not trial.breakers(1):
+                replay = Replay(self._pair, runs, [offer.couplings[bucket]], which, self._ceiling)
+                if not replay.breakers(1):
                     break
-                offer.valid[bucket], offer.costs[bucket] = False, trial.costs.max()
+                offer.valid[bucket], offer.costs[bucket] = False, replay.costs.max()
             else:
                 finite = [a for a in self._attempts if a.costs[bucket] < np.inf]
                 self._solve(bucket, [attempt.found(bucket) for attempt in finite])
@@ -243,8 +245,11 @@ class Assignment:
         which = np.full(len(self._runs), -1)
         for place, bucket in enumerate(couplings):
             which[self._buckets[bucket]] = place
-        lanes = np.flatnonzero(which >= 0)
-        runs = self._runs if len(lanes) == len(self._runs) else self._runs.take(lanes)
-        trial = Trial(self._pair, runs, list(couplings.values()), which[lanes], self._ceiling)
-        costs[list(couplings)], valid[list(couplings)] = trial.worst_by_coupling(), ~trial.failed()
-        return _Attempt(name, couplings, costs, valid, trial)
+        columns = np.flatnonzero(which >= 0)
+        runs = self._runs if len(columns) == len(self._runs) else self._runs.take(columns)
+        replay = Replay(self._pair, runs, list(couplings.values()), which[columns], self._ceiling)
+        costs[list(couplings)], valid[list(couplings)] = (
+            replay.worst_by_coupling(),
+            ~replay.failed(),
+        )
+        return _Attempt(name, couplings, costs, valid, replay)

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from dpcheck.interpret.batch.random_runs import frame_for, until_settled
-from dpcheck.interpret.batch.sampling import Sampler
+from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.walking import walk
 from dpcheck.interpret.limits import LimitReached, TimedOut
 from dpcheck.interpret.symbolic.draws import Family
 from dpcheck.interpret.symbolic.paths import Tree
 from dpcheck.interpret.symbolic.rewriting import Strategy, Vocabulary
-from dpcheck.interpret.symbolic.run import Lessons
+from dpcheck.interpret.symbolic.run import Exemptions
 from dpcheck.interpret.symbolic.statements import compile_program
 from dpcheck.lang import tree
 from dpcheck.lang.tree import Program
@@ -31,7 +31,7 @@ from dpcheck.tester.coupling.outcomes import (
 from dpcheck.tester.coupling.refinement import Unmatched, unless_stuck
 from dpcheck.tester.coupling.stream import Plan, Stream
 from dpcheck.tester.kernel.preconditions import exclusion
-from dpcheck.tester.kernel.shifts import Pair
+from dpcheck.tester.kernel.shifts import TreePair
 from dpcheck.tester.kernel.summation import summed_loss
 
 _LADDER = (
@@ -56,7 +56,7 @@ class Coupler:
     def __init__(self, program: Program, arguments: Mapping[str, Any], budget: Budget) -> None:
         self._program, self._arguments, self._budget = program, arguments, budget
         self._code = compile_program(program)
-        self._lessons = Lessons()
+        self._exemptions = Exemptions()
         self._experience = Experience()
         self._trees: dict[Strategy, dict[str, Tree]] = {}  # of the last pair
         self._overruled = False  # whether a later strategy has ever made a difference
@@ -144,10 +144,10 @@ class Coupler:
 
         return until_settled(attempt, self._trees.clear)
 
-    def _test(self, pair: Pair, plan: Plan) -> Outcome | Failure:
+    def _test(self, pair: TreePair, plan: Plan) -> Outcome | Failure:
         for side in (pair.left, pair.right):
             if not side.leaves:  # one run shows whether it accepts its input, and how long it takes
-                walk(side, 1, Sampler(pair.rng), random=1)
+                walk(side, 1, NoiseSource(pair.rng), random=1)
         excluded = exclusion(pair, self._program.main.parameters[0].name)
         if excluded is not None:
             return excluded
@@ -165,7 +165,7 @@ class Coupler:
             return from_sum(loss, plan.ceiling, result.effort)
         return result
 
-    def _pair(self, strategy: Strategy, inputs: tuple[Any, Any], seed: int) -> Pair:
+    def _pair(self, strategy: Strategy, inputs: tuple[Any, Any], seed: int) -> TreePair:
         names = [repr(private) for private in inputs]
         last = self._trees.get(strategy, {})
         # Successive pairs often have one input in common, whose paths are then known already.
@@ -173,14 +173,14 @@ class Coupler:
         if strategy not in (_LADDER[0], _ZCDP_LADDER[0]) and len(trees) < len(last):
             trees = {}  # a later strategy is judged by all the work on its trees
         known = [each.vocabulary for each in trees.values()]
-        vocabulary = known[0] if known else Vocabulary(strategy, self._lessons)
+        vocabulary = known[0] if known else Vocabulary(strategy, self._exemptions)
         for name, private in zip(names, inputs, strict=True):
             if name not in trees:
                 frame = frame_for(self._program, private, self._arguments)
                 trees[name] = Tree(self._code, frame, vocabulary)
         self._trees[strategy] = trees
         left, right = (trees[name] for name in names)
-        return Pair(left, right, self._budget.unit == "rho", np.random.default_rng(seed))
+        return TreePair(left, right, self._budget.unit == "rho", np.random.default_rng(seed))
 
     def _through_epsilon(
         self, inputs: tuple[Any, Any], plan: Plan, deadline: float | None
@@ -212,7 +212,7 @@ def _root_lower(value: Fraction) -> Fraction:
     return Fraction(math.isqrt(math.floor(value * unit**2)), unit)
 
 
-def _draw_counts_differ(pair: Pair) -> bool:
+def _draw_counts_differ(pair: TreePair) -> bool:
     left, right = (min(len(leaf.slots) for leaf in side.leaves) for side in (pair.left, pair.right))
     return left != right
 

@@ -13,7 +13,7 @@ from dpcheck.interpret.symbolic.run import Restart
 from dpcheck.interpret.terms import Floats, decode
 from dpcheck.tester.coupling.outcomes import Coupled, Effort, Inconclusive, NoCoupling, Outcome
 from dpcheck.tester.coupling.refinement import Unmatched, refining
-from dpcheck.tester.kernel.shifts import Pair
+from dpcheck.tester.kernel.shifts import TreePair
 from dpcheck.tester.kernel.summation import Loss
 
 _SUSPECTS = 16
@@ -33,8 +33,8 @@ class Failure:
 
     def suspects(self) -> dict[RowName, Floats]:
         """Some traces of the bucket at fault, by the names of their draws. Coins are left out."""
-        lanes = self.unmatched.bucket.samples[:, :_SUSPECTS]
-        table = side_by_side(lanes, *self.told[-_SUSPECTS:])
+        columns = self.unmatched.bucket.samples[:, :_SUSPECTS]
+        table = side_by_side(columns, *self.told[-_SUSPECTS:])
         rows = self.unmatched.pair.left.vocabulary.rows.items()
         return {n: table[row] for n, row in rows if row < len(table) and n[0] is not Family.COIN}
 
@@ -66,7 +66,7 @@ def report(failure: Failure, ceiling: Fraction | None, explain: bool) -> Outcome
     return NoCoupling(shape, output, cost, reason, *lines, failure.effort)
 
 
-def _scales_differ(pair: Pair, example: Runs) -> bool:
+def _scales_differ(pair: TreePair, example: Runs) -> bool:
     ours = example.leaf(0).slots
     return any(
         row in ours and slot.parameter != ours[row].parameter

@@ -10,9 +10,9 @@ from typing import Any
 
 from dpcheck.interpret.symbolic.draws import Family
 from dpcheck.interpret.symbolic.paths import Leaf
-from dpcheck.interpret.symbolic.rewriting import Slot
+from dpcheck.interpret.symbolic.rewriting import DrawSlot
 from dpcheck.interpret.terms import Kind, Term
-from dpcheck.tester.coupling.smt import Session, Writer, joined, numeral
+from dpcheck.tester.coupling.smt import Constraints, Writer, joined, numeral
 from dpcheck.tester.kernel.exact import Trace, coin_cost, rate
 from dpcheck.tester.kernel.shifts import FIXED, Coupling
 
@@ -39,36 +39,36 @@ def could_give(leaf: Leaf, trace: Trace) -> bool:
 class Formula:
     """The constraints on the shifts of one bucket. Each is guarded by the line it comes from."""
 
-    def __init__(self, session: Session, zcdp: bool) -> None:
-        self._session, self._zcdp = session, zcdp
+    def __init__(self, constraints: Constraints, zcdp: bool) -> None:
+        self._constraints, self._zcdp = constraints, zcdp
         self._guards: dict[str, None] = {}
         self._rows: dict[int, bool] = {}  # and whether the row may keep its noise instead
         self._costs: dict[tuple[str, Fraction, int], str] = {}
         self._merged_lines: set[int] = set()
-        session.declare("limit")
+        constraints.declare("limit")
 
     def add(self, trace: Trace, spare: Mapping[int, Fraction], leaves: Sequence[Leaf]) -> None:
         """Demand that `trace` is carried to one of `leaves`."""
         ways = [self._way(trace, spare, leaf, len(leaves) > 1) for leaf in leaves]
-        self._session.require(joined("or", ways, "false"))
+        self._constraints.require(joined("or", ways, "false"))
 
     def solve(self, ceiling: Fraction | None) -> Coupling | None:
         """Shifts that meet every demand so far at no more than `ceiling`."""
-        session, assumed = self._session, list(self._guards)
+        constraints, assumed = self._constraints, list(self._guards)
         if ceiling is not None:
-            assumed.append(session.fresh("Bool"))
-            session.require(f"(=> {assumed[-1]} (<= limit {numeral(ceiling)}))")
-        if not session.satisfiable(assumed):
+            assumed.append(constraints.fresh("Bool"))
+            constraints.require(f"(=> {assumed[-1]} (<= limit {numeral(ceiling)}))")
+        if not constraints.satisfiable(assumed):
             return None
         names = [f"move{row}" for row in self._rows]
-        model = session.values(names + [f"keep{row}" for row, may in self._rows.items() if may])
+        model = constraints.values(names + [f"keep{row}" for row, may in self._rows.items() if may])
         return Coupling(
             {row: None if model.get(f"keep{row}") else model[f"move{row}"] for row in self._rows}
         )
 
     def core_lines(self) -> tuple[set[int], set[int]]:
         """After `solve` found nothing: the lines of the draws and of the branches at fault."""
-        core = self._session.core()
+        core = self._constraints.core()
         draws, branches = (
             {int(name.removeprefix(kind)) for name in core if name.startswith(kind)}
             for kind in ("draw", "branch")
@@ -76,7 +76,7 @@ class Formula:
         return draws, branches | (self._merged_lines if _OUTPUT in core else set())
 
     def _guarded(self, guard: str, condition: str) -> str:
-        self._guards[self._session.declare(guard, "Bool")] = None
+        self._guards[self._constraints.declare(guard, "Bool")] = None
         return f"(=> {guard} {condition})"
 
     def _way(self, trace: Trace, spare: Mapping[int, Fraction], leaf: Leaf, several: bool) -> str:
@@ -96,7 +96,7 @@ class Formula:
                 demands.append(self._guarded(_OUTPUT, f"(= {arg} {numeral(value)})"))
             return numeral(values[0])
 
-        writer, path = Writer(self._session, opaque), leaf.nodes
+        writer, path = Writer(self._constraints, opaque), leaf.nodes
         for node, following in zip(path, [*path[1:], None], strict=True):
             for slot in node.slots:
                 writer.samples[slot.row] = self._sample(slot, trace, spare, writer, several)
@@ -113,7 +113,12 @@ class Formula:
         return joined("and", demands, f"(<= {joined('+', costs, '0.0')} limit)")
 
     def _sample(
-        self, slot: Slot, trace: Trace, spare: Mapping[int, Fraction], writer: Writer, several: bool
+        self,
+        slot: DrawSlot,
+        trace: Trace,
+        spare: Mapping[int, Fraction],
+        writer: Writer,
+        several: bool,
     ) -> str:
         assert trace.leaf is not None
         row, ours = slot.row, trace.leaf.slots.get(slot.row)
@@ -123,16 +128,16 @@ class Formula:
         sample = trace.samples[row]
         if slot.family in FIXED:
             return numeral(sample)
-        moved = f"(+ {numeral(sample)} {self._session.declare(f'move{row}')})"
+        moved = f"(+ {numeral(sample)} {self._constraints.declare(f'move{row}')})"
         self._rows.setdefault(row, several or Term in (type(slot.centre), type(ours.centre)))
         if not self._rows[row]:
             return moved
         kept = f"(+ {writer.write(slot.centre)} {numeral(sample - trace.value(ours.centre))})"
-        keep = self._session.declare(f"keep{row}", "Bool")
-        return self._session.define(f"(ite {keep} {kept} {moved})")
+        keep = self._constraints.declare(f"keep{row}", "Bool")
+        return self._constraints.define(f"(ite {keep} {kept} {moved})")
 
     def _charge(
-        self, slot: Slot, trace: Trace, writer: Writer, demands: list[str], costs: list[str]
+        self, slot: DrawSlot, trace: Trace, writer: Writer, demands: list[str], costs: list[str]
     ) -> None:
         assert trace.leaf is not None
         ours, guard = trace.leaf.slots[slot.row], f"draw{slot.line}"
@@ -141,7 +146,7 @@ class Formula:
             if slot.law and cost is None:
                 demands.append(self._guarded(guard, "false"))
             elif cost:
-                costs.append(self._session.fresh())
+                costs.append(self._constraints.fresh())
                 floor = f"(>= {costs[-1]} {numeral(min(cost, Fraction(0)))})"
                 demands.extend((floor, self._guarded(guard, f"(>= {costs[-1]} {numeral(cost)})")))
             return
@@ -159,7 +164,7 @@ class Formula:
             )
         costs.append(self._cost(shift, _per_unit(ours.family, parameter), slot.line))
 
-    def _shift(self, slot: Slot, centre: Any, sample: Fraction, writer: Writer) -> str:
+    def _shift(self, slot: DrawSlot, centre: Any, sample: Fraction, writer: Writer) -> str:
         """The shift of the noise. If it is the same for every trace, so is its text."""
         if self._rows[slot.row]:
             noise = f"(- {writer.samples[slot.row]} {writer.write(slot.centre)})"
@@ -169,15 +174,15 @@ class Formula:
     def _cost(self, shift: str, per_unit: Fraction, line: int) -> str:
         key = shift, per_unit, line
         if key not in self._costs:
-            cost = self._costs[key] = self._session.fresh()
+            cost = self._costs[key] = self._constraints.fresh()
             lines = [(t, t * t / 2) for t in _TANGENTS] if self._zcdp else [(Fraction(1), 0)]
             bounds = [
                 f"(>= {cost} (- (* {numeral(sign * slope * per_unit)} {shift}) {numeral(drop)}))"
                 for slope, drop in lines
                 for sign in (1, -1)
             ]
-            self._session.require(f"(>= {cost} 0.0)")
-            self._session.require(self._guarded(f"draw{line}", joined("and", bounds, "true")))
+            self._constraints.require(f"(>= {cost} 0.0)")
+            self._constraints.require(self._guarded(f"draw{line}", joined("and", bounds, "true")))
         return self._costs[key]
 
 

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from dpcheck.interpret.batch.random_runs import batch_size
-from dpcheck.interpret.batch.sampling import Sampler
+from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.traces import Runs, padded
 from dpcheck.interpret.batch.walking import walk, walk_within
 from dpcheck.interpret.terms import Flags, Floats, Indices
@@ -19,7 +19,7 @@ from dpcheck.tester.kernel.shifts import (
     KEEP_NOISE,
     KEEP_SAMPLE,
     Coupling,
-    Pair,
+    TreePair,
     carry_unmoved,
 )
 
@@ -31,7 +31,7 @@ Guess = Callable[[], Sequence[Coupling | None]]
 
 
 def guesses(
-    pair: Pair, runs: Runs, buckets: list[Indices]
+    pair: TreePair, runs: Runs, buckets: list[Indices]
 ) -> tuple[dict[str, Guess], dict[str, Guess]]:
     """The guesses for `buckets`, by name: those with constant shifts, and those with pivots."""
     constant: dict[str, Guess] = {"keep noise": lambda: [KEEP_NOISE] * len(buckets)}
@@ -40,7 +40,7 @@ def guesses(
     constant["keep sample"] = lambda: [KEEP_SAMPLE] * len(buckets)
     if pair.zcdp:
         return constant, {}
-    examples = runs.take([lanes[0] for lanes in buckets])
+    examples = runs.take([columns[0] for columns in buckets])
     one_path = len(np.unique(runs.leaf_of)) <= len(np.unique(examples.leaf_of))
     gaps = cache(lambda: _centre_gaps(pair, examples))
     leads = cache(lambda sign: _keep_the_lead(pair, examples, gaps(), sign, one_path))
@@ -60,7 +60,7 @@ def guesses(
     }
 
 
-def _centre_gaps(pair: Pair, examples: Runs) -> Floats:
+def _centre_gaps(pair: TreePair, examples: Runs) -> Floats:
     """How far the centre of each draw moves from left to right."""
     carried = carry_unmoved(pair, examples)
     rows = len(examples.centres)
@@ -70,7 +70,7 @@ def _centre_gaps(pair: Pair, examples: Runs) -> Floats:
 
 
 def _keep_the_lead(
-    pair: Pair, examples: Runs, gaps: Floats, sign: int, one_path: bool
+    pair: TreePair, examples: Runs, gaps: Floats, sign: int, one_path: bool
 ) -> list[Coupling | None]:
     """The textbook coupling of noisy max and sparse vector, found by experiment.
 
@@ -88,24 +88,24 @@ def _keep_the_lead(
     return couplings
 
 
-def _roles(pair: Pair, examples: Runs, sign: int, one_path: bool) -> tuple[Flags, Flags]:
+def _roles(pair: TreePair, examples: Runs, sign: int, one_path: bool) -> tuple[Flags, Flags]:
     """For each draw of each example: does pushing it back change the shape, or just a hole?"""
     movable = ~np.isnan(examples.samples) & ~pair.rows_of(*FIXED)[: len(examples.samples), None]
     leading, shown = np.zeros_like(movable), np.zeros_like(movable)
-    all_lanes, all_rows = np.nonzero(movable.T)
+    all_columns, all_rows = np.nonzero(movable.T)
     size = batch_size(pair.left)
     for start in range(0, len(all_rows), size):
-        rows, lanes = all_rows[start : start + size], all_lanes[start : start + size]
-        samples = examples.samples[:, lanes]
-        samples[rows, np.arange(len(rows))] -= sign * np.ceil(_FAR * examples.widths[rows, lanes])
-        sampler = Sampler(pair.rng, samples)
+        rows, columns = all_rows[start : start + size], all_columns[start : start + size]
+        samples = examples.samples[:, columns]
+        samples[rows, np.arange(len(rows))] -= sign * np.ceil(_FAR * examples.widths[rows, columns])
+        sampler = NoiseSource(pair.rng, samples)
         if one_path:
-            leaves = {examples.leaf(lane) for lane in np.unique(lanes)}
+            leaves = {examples.leaf(column) for column in np.unique(columns)}
             pushed = walk_within(pair.left, leaves, len(rows), sampler)
         else:
             pushed = walk(pair.left, len(rows), sampler, priced=False)
         cells = len(examples.values)
-        differs = padded(pushed.values, cells, 0.0)[:cells] != examples.values[:, lanes]
-        leading[rows, lanes] = pushed.keys != examples.keys[lanes]
-        shown[rows, lanes] = differs.any(axis=0)
+        differs = padded(pushed.values, cells, 0.0)[:cells] != examples.values[:, columns]
+        leading[rows, columns] = pushed.keys != examples.keys[columns]
+        shown[rows, columns] = differs.any(axis=0)
     return leading, shown

@@ -9,7 +9,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from dpcheck.interpret.batch.sampling import Sampler
+from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.traces import LOST
 from dpcheck.interpret.batch.walking import walk
 from dpcheck.interpret.limits import LimitReached
@@ -19,7 +19,7 @@ from dpcheck.interpret.terms import Floats
 from dpcheck.tester.coupling.aimed.extremes import Lopsided
 from dpcheck.tester.coupling.assignment import Experience
 from dpcheck.tester.coupling.stream import Plan, Stream
-from dpcheck.tester.kernel.shifts import Pair, carry_unmoved, price
+from dpcheck.tester.kernel.shifts import TreePair, carry_unmoved, price
 
 _KEEPS_RISING = "the cost keeps rising with the rounds of a loop, and may have no bound"
 _DRAWS = [2**power for power in range(3, 12)]  # that keep the run in its loop
@@ -29,7 +29,7 @@ _FORKS_PER_DRAW, _STEPS_PER_DRAW, _CELLS_PER_DRAW = 2, 100, 8
 _PATHS_MEASURED = 16
 
 
-def cost_with_long_runs(pair: Pair, plan: Plan, stream: Stream, cost: Fraction) -> Fraction:
+def cost_with_long_runs(pair: TreePair, plan: Plan, stream: Stream, cost: Fraction) -> Fraction:
     """`cost`, which is that of `stream`, or that of a dearer long run.
 
     Raises `Unmatched` if such a run has no coupling. Without a ceiling, it may not double the cost.
@@ -45,17 +45,19 @@ def cost_with_long_runs(pair: Pair, plan: Plan, stream: Stream, cost: Fraction) 
     return cost
 
 
-def _afresh(pair: Pair) -> Pair:
+def _afresh(pair: TreePair) -> TreePair:
     """The same inputs with no paths yet, so that long runs do not widen the tables of others."""
     known = pair.left.vocabulary
-    vocabulary = Vocabulary(known.strategy, known.lessons)
+    vocabulary = Vocabulary(known.strategy, known.exemptions)
     vocabulary.most_steps, vocabulary.most_cells = known.most_steps, known.most_cells
     left, right = (Tree(side.code, side.arguments, vocabulary) for side in (pair.left, pair.right))
     left.deadline = right.deadline = pair.left.deadline
-    return Pair(left, right, pair.zcdp, pair.rng)
+    return TreePair(left, right, pair.zcdp, pair.rng)
 
 
-def _dear_long_run(pair: Pair, way: int, start: int, ceiling: Fraction) -> dict[RowName, Floats]:
+def _dear_long_run(
+    pair: TreePair, way: int, start: int, ceiling: Fraction
+) -> dict[RowName, Floats]:
     """A lopsided run whose samples cost over `ceiling` to keep, if there is one.
 
     The loop is entered within `start` draws. Raises `LimitReached` if the cost never levels off.
@@ -66,7 +68,7 @@ def _dear_long_run(pair: Pair, way: int, start: int, ceiling: Fraction) -> dict[
         vocabulary.most_forks = max(vocabulary.most_forks, _FORKS_PER_DRAW * draws)
         vocabulary.most_steps = max(vocabulary.most_steps, _STEPS_PER_DRAW * draws)
         vocabulary.most_cells = max(vocabulary.most_cells, _CELLS_PER_DRAW * draws)
-        run = walk(pair.left, 1, Lopsided(Sampler(pair.rng), [way], draws))
+        run = walk(pair.left, 1, Lopsided(NoiseSource(pair.rng), [way], draws))
         if run.forms[0] == LOST:
             return {}
         cost = price(pair, run, carry_unmoved(pair, run), np.zeros(run.samples.shape))[0][0]

@@ -14,10 +14,10 @@ from dpcheck.interpret.terms import ROUNDING, Floats, Kind, Term, is_opaque, sub
 from dpcheck.tester.coupling.aimed.corners import has_one_corner
 from dpcheck.tester.coupling.aimed.edges import with_edges
 from dpcheck.tester.coupling.formula import TANGENT_ERROR, Formula, could_give
-from dpcheck.tester.coupling.smt import Session, SolverGaveUp, solving
+from dpcheck.tester.coupling.smt import Constraints, SolverGaveUp, solving
 from dpcheck.tester.kernel.exact import Trace, left_trace
-from dpcheck.tester.kernel.replay import Trial
-from dpcheck.tester.kernel.shifts import KEEP_SAMPLE, Coupling, Pair
+from dpcheck.tester.kernel.replay import Replay
+from dpcheck.tester.kernel.shifts import KEEP_SAMPLE, Coupling, TreePair
 
 MAX_ROUNDS = 80  # for one bucket; fewer than ten are usual
 MAX_PATHS = 48  # of the right input, that one trace is offered
@@ -49,17 +49,17 @@ class Diagnosis:
 class Unmatched(Exception):
     """A bucket has no coupling within the ceiling. `best` is the cheapest known above it."""
 
-    pair: Pair
+    pair: TreePair
     bucket: Runs
     best: Found | None
     diagnosis: Diagnosis
 
 
 @contextmanager
-def refining(pair: Pair, bucket: Runs, told: list[Floats]) -> Iterator["Refinement"]:
+def refining(pair: TreePair, bucket: Runs, told: list[Floats]) -> Iterator["Refinement"]:
     """A search, which adds to `told` the samples of each trace that it shows to Z3."""
-    with solving(pair.left.deadline) as session:
-        yield Refinement(pair, bucket, session, told)
+    with solving(pair.left.deadline) as constraints:
+        yield Refinement(pair, bucket, constraints, told)
 
 
 @contextmanager
@@ -76,9 +76,11 @@ def unless_stuck() -> Iterator[None]:
 class Refinement:
     """The search for the constant shifts of one bucket."""
 
-    def __init__(self, pair: Pair, bucket: Runs, session: Session, told: list[Floats]) -> None:
+    def __init__(
+        self, pair: TreePair, bucket: Runs, constraints: Constraints, told: list[Floats]
+    ) -> None:
         self._pair, self._bucket, self._told, self._has_edges = pair, bucket, told, False
-        self._formula = Formula(session, pair.zcdp)
+        self._formula = Formula(constraints, pair.zcdp)
         self._doubt: str | None = None
         self._reachable = True
         self._rounds_left = MAX_ROUNDS
@@ -97,17 +99,17 @@ class Refinement:
                 self._bucket, self._has_edges = with_edges(self._pair, self._bucket), True
             rounded = self._rounded(proposed)
             if rounded.moves != proposed.moves:
-                trial = self._try(rounded, ceiling)
-                if not trial.broken.any():
-                    return Found(rounded, float(trial.costs.max()))
-            trial = self._try(proposed, ceiling)
-            breakers = trial.breakers(_BREAKERS_PER_ROUND)  # the edges come first
+                replay = self._try(rounded, ceiling)
+                if not replay.broken.any():
+                    return Found(rounded, float(replay.costs.max()))
+            replay = self._try(proposed, ceiling)
+            breakers = replay.breakers(_BREAKERS_PER_ROUND)  # the edges come first
             if not breakers:
-                return Found(proposed, float(trial.costs.max()))
-            if self._pair.zcdp and trial.costs.max() <= ceiling * (1 + TANGENT_ERROR):
+                return Found(proposed, float(replay.costs.max()))
+            if self._pair.zcdp and replay.costs.max() <= ceiling * (1 + TANGENT_ERROR):
                 break  # within the slack of the formula's costs, so Z3 would propose it again
-            for lane in breakers:
-                self._tell(trial, lane)
+            for column in breakers:
+                self._tell(replay, column)
         return None
 
     def any_within(self, ceiling: Fraction | None, above: Fraction = Fraction(0)) -> Found | None:
@@ -143,17 +145,17 @@ class Refinement:
             best = best or self.any_within(None, floor)
         if best is None:
             return None
-        trial = self._try(self.cheapest(floor, best).coupling, None)
-        return trial.exact(int(np.argmax(trial.costs)))
+        replay = self._try(self.cheapest(floor, best).coupling, None)
+        return replay.exact(int(np.argmax(replay.costs)))
 
     def diagnosis(self, ceiling: Fraction | None) -> Diagnosis:
         unsat = self._formula.solve(ceiling) is None
         lines = self._formula.core_lines() if unsat else (set(), set())
         return Diagnosis(*lines, self._reachable, self._doubt)
 
-    def _try(self, coupling: Coupling, ceiling: Fraction | None) -> Trial:
+    def _try(self, coupling: Coupling, ceiling: Fraction | None) -> Replay:
         which = np.zeros(len(self._bucket), dtype=np.intp)
-        return Trial(self._pair, self._bucket, [coupling], which, ceiling)
+        return Replay(self._pair, self._bucket, [coupling], which, ceiling)
 
     def _rounded(self, coupling: Coupling) -> Coupling:
         """Z3 gives the least shifts that its few traces need; the true ones are rounder."""
@@ -166,8 +168,8 @@ class Refinement:
                 moves[row] = next((x for x in simple if abs(x - move) <= near), move)
         return Coupling(moves)
 
-    def _tell(self, trial: Trial, lane: int) -> None:
-        trace = left_trace(self._pair, trial.left, lane)
+    def _tell(self, replay: Replay, column: int) -> None:
+        trace = left_trace(self._pair, replay.left, column)
         if trace.leaf is None:
             raise SolverGaveUp("a noisy value overflows, which the solver cannot follow")
         self._pair.right.follow(trace.leaf)
@@ -175,8 +177,8 @@ class Refinement:
         self._reachable &= bool(leaves)
         if any(map(_branches_non_linearly, (trace.leaf, *leaves))):
             self._doubt = "a branch depends on a non-linear function of the noise"
-        self._formula.add(trace, trial.spare(lane), leaves)
-        self._told.append(trial.left.samples[:, [lane]])
+        self._formula.add(trace, replay.spare(column), leaves)
+        self._told.append(replay.left.samples[:, [column]])
 
     def _ways(self, trace: Trace) -> list[Leaf]:
         """The right paths that might give the output of `trace`, those most like its own first."""
@@ -194,7 +196,7 @@ def _decisions(leaf: Leaf) -> set[tuple[int, float]]:
     return set(enumerate(node.decision for node in leaf.nodes))
 
 
-def _grow_if_small(pair: Pair) -> None:
+def _grow_if_small(pair: TreePair) -> None:
     tree = pair.right
     tried: set[tuple[Node, float]] = set()
     while len(tree.leaves) < _SMALL_TREE and len(tried) < _SMALL_TREE:

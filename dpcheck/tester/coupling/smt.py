@@ -35,7 +35,7 @@ def joined(operator: str, parts: Iterable[str], empty: str) -> str:
     return f"({operator} {empty} {' '.join(parts)})"
 
 
-class Session:
+class Constraints:
     """A growing formula."""
 
     def __init__(self, deadline: float | None) -> None:
@@ -104,14 +104,14 @@ class Session:
 
 
 @contextmanager
-def solving(deadline: float | None) -> Iterator[Session]:
-    """A session that leaves nothing behind. Sessions do not nest."""
-    session = Session(deadline)
-    session.send("(push)")
+def solving(deadline: float | None) -> Iterator[Constraints]:
+    """A constraints that leaves nothing behind. Sessions do not nest."""
+    constraints = Constraints(deadline)
+    constraints.send("(push)")
     try:
-        yield session
+        yield constraints
     finally:
-        session.send("(pop)")
+        constraints.send("(pop)")
 
 
 def _nested(tokens: Iterator[str]) -> list[Any]:
@@ -134,8 +134,8 @@ class Writer:
     """Writes the terms of one run. `samples` has the text of each row; `opaque` that of a
     non-linear term, given the text of its arguments."""
 
-    def __init__(self, session: Session, opaque: Callable[[Term, list[str]], str]) -> None:
-        self._session, self._opaque = session, opaque
+    def __init__(self, constraints: Constraints, opaque: Callable[[Term, list[str]], str]) -> None:
+        self._constraints, self._opaque = constraints, opaque
         self.samples: dict[int, str] = {}
         self._texts: dict[Term, Any] = {}
 
@@ -166,7 +166,7 @@ class Writer:
             text = _cases([(f"(= {args[0]} {i}.0)", item) for i, item in enumerate(args[1:])])
         else:
             text = f"({_OPERATORS.get(term.op, term.op)} {' '.join(args)})"
-        return self._session.define(text, "Bool" if term.kind is Kind.BOOL else "Real")
+        return self._constraints.define(text, "Bool" if term.kind is Kind.BOOL else "Real")
 
     def _ranks(self, keys: list[str], width: int) -> list[str]:
         """The place of each key in the stable order."""
@@ -179,7 +179,7 @@ class Writer:
                     stays = f"(or (< {a} {b}) (and (<= {a} {b}) {stays}))"
                 ahead[j].append(f"(ite {stays} 1.0 0.0)")
                 ahead[i].append(f"(ite {stays} 0.0 1.0)")
-        return [self._session.define(joined("+", parts, "0.0")) for parts in ahead]
+        return [self._constraints.define(joined("+", parts, "0.0")) for parts in ahead]
 
 
 def _cases(cases: list[tuple[str, str]]) -> str:

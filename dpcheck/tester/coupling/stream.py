@@ -13,7 +13,7 @@ from fractions import Fraction
 import numpy as np
 
 from dpcheck.interpret.batch.random_runs import affordable
-from dpcheck.interpret.batch.sampling import Sampler
+from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.traces import LOST, Keys, Runs, groups, side_by_side
 from dpcheck.interpret.batch.walking import walk
 from dpcheck.interpret.limits import LimitReached
@@ -27,9 +27,9 @@ from dpcheck.tester.coupling.aimed.greedy import greedy_samples
 from dpcheck.tester.coupling.aimed.rare import Target, rare_samples
 from dpcheck.tester.coupling.assignment import Assignment, Experience
 from dpcheck.tester.coupling.outcomes import THIN_BUCKET, Effort
-from dpcheck.tester.kernel.replay import Trial
+from dpcheck.tester.kernel.replay import Replay
 from dpcheck.tester.kernel.resolution import require_resolution
-from dpcheck.tester.kernel.shifts import FIXED, Coupling, Pair
+from dpcheck.tester.kernel.shifts import FIXED, Coupling, TreePair
 
 MAX_BUCKETS = 5_000_000  # 24 bytes each
 MAX_COUPLINGS = 200_000  # distinct ones, of about a kilobyte each
@@ -86,7 +86,7 @@ class _Buckets:
 class Stream:
     """The test of one pair, one way, under one strategy."""
 
-    def __init__(self, pair: Pair, plan: Plan, experience: Experience) -> None:
+    def __init__(self, pair: TreePair, plan: Plan, experience: Experience) -> None:
         self._pair, self._plan, self._experience = pair, plan, experience
         self._work = _WORK_PER_ROOT_TRACE * math.isqrt(plan.traces)
         self._buckets = _Buckets()
@@ -140,14 +140,14 @@ class Stream:
         stressed = int(np.clip(size // _STRESSED_SHARE, *_STRESSED_RANGE))
         if self._plan.suspects:
             table = _by_row(self._plan.suspects, tree.vocabulary)
-            suspects = walk(tree, table.shape[1], Sampler(rng, table))
+            suspects = walk(tree, table.shape[1], NoiseSource(rng, table))
             given = side_by_side(given, suspects.samples)
         extremes, self.endless = extreme_samples(self._pair, given)
         if 1 < self._plan.traces == self._plan.least or self._plan.traces >= _THOROUGH_TRACES:
             extremes = side_by_side(extremes, greedy_samples(self._pair))
         given = side_by_side(given, np.zeros((0, stressed)), extremes)
         with tree.allowing(self._work // _STRESSED_SHARE):
-            runs = walk(tree, given.shape[1], Sampler(rng, given, size), random=size)
+            runs = walk(tree, given.shape[1], NoiseSource(rng, given, size), random=size)
         tried: set[Target] = set()
         for _ in range(_RARE_ROUNDS):
             runs = _finished(runs)
@@ -155,22 +155,22 @@ class Stream:
             if not rare.size:
                 break
             given = side_by_side(runs.samples, rare)
-            runs = walk(tree, given.shape[1], Sampler(rng, given), random=size)
+            runs = walk(tree, given.shape[1], NoiseSource(rng, given), random=size)
         runs = _finished(runs)
         corners = corner_samples(self._pair, runs)
         if corners.size:
             given = side_by_side(runs.samples, corners)
             with tree.allowing(self._work // _STRESSED_SHARE):
-                runs = walk(tree, given.shape[1], Sampler(rng, given), random=size)
+                runs = walk(tree, given.shape[1], NoiseSource(rng, given), random=size)
         return _finished(runs)
 
     def _batch(self, place: int, count: int, given: Floats) -> Runs:
         given = side_by_side(given, *self._kept) if self._kept else given
-        sampler = Sampler(np.random.default_rng((self._plan.seed, place)), given)
+        sampler = NoiseSource(np.random.default_rng((self._plan.seed, place)), given)
         return _finished(walk(self._pair.left, given.shape[1], sampler, random=count))
 
     def _settle(self, runs: Runs, random: int, first_visit: bool) -> bool:
-        """Give every lane a coupling that serves it. Says whether an old coupling was replaced."""
+        """Give every trace a coupling that serves it. Says whether an old coupling was replaced."""
         buckets = self._buckets
         bucket_of = buckets.find(np.zeros(len(runs), np.uint64) if self._pair.zcdp else runs.keys)
         if first_visit:
@@ -179,22 +179,22 @@ class Stream:
         old = np.flatnonzero(~needy[bucket_of])
         changed = False
         if len(old):
-            trial = self._trial(runs if len(old) == len(runs) else runs.take(old), bucket_of[old])
-            broken = old[trial.breakers()]
+            replay = self._replay(runs if len(old) == len(runs) else runs.take(old), bucket_of[old])
+            broken = old[replay.breakers()]
             changed = len(broken) > 0
             needy[bucket_of[broken]] = True
             examples = broken[np.unique(bucket_of[broken], return_index=True)[1]]
             self._kept.extend([runs.samples[:, examples]] if changed else [])
-            self._account(trial, ~needy[bucket_of[old]])
-        lanes = np.flatnonzero(needy[bucket_of])
-        if len(lanes):
-            self._assign(runs, bucket_of, lanes, random)
+            self._account(replay, ~needy[bucket_of[old]])
+        columns = np.flatnonzero(needy[bucket_of])
+        if len(columns):
+            self._assign(runs, bucket_of, columns, random)
         return changed
 
-    def _assign(self, runs: Runs, bucket_of: Indices, lanes: Indices, random: int) -> None:
+    def _assign(self, runs: Runs, bucket_of: Indices, columns: Indices, random: int) -> None:
         plan = self._plan
-        part = runs if len(lanes) == len(runs) else runs.take(lanes)
-        members = groups(bucket_of[lanes])
+        part = runs if len(columns) == len(runs) else runs.take(columns)
+        members = groups(bucket_of[columns])
         work = Assignment(self._pair, part, members, plan.ceiling)
         may_stop = not self._buckets.couplings and plan.least < random
         try:
@@ -203,23 +203,23 @@ class Stream:
             self.told.extend(work.told)
         self._kept.extend(work.told)
         for bucket, found in work.chosen().items():
-            self._buckets.choose(int(bucket_of[lanes[members[bucket][0]]]), found.coupling)
+            self._buckets.choose(int(bucket_of[columns[members[bucket][0]]]), found.coupling)
         if plan.hasty and (work.waiting() or self._traces >= plan.traces):
             self._abandoned = True
             return
         if waiting := work.waiting():  # the test then covers only the traces before the first
             self._buckets.counts[:], self._traces = 0, 0
             self._count(runs, bucket_of, min(random, *(int(members[b][0]) for b in waiting)))
-        served = np.flatnonzero(self._buckets.choices[bucket_of[lanes]] >= 0)
-        trial = work.whole_trial() or self._trial(part.take(served), bucket_of[lanes][served])
-        self._account(trial, np.isfinite(trial.costs))
-        require_resolution(trial)
+        served = np.flatnonzero(self._buckets.choices[bucket_of[columns]] >= 0)
+        replay = work.whole_replay() or self._replay(part.take(served), bucket_of[columns][served])
+        self._account(replay, np.isfinite(replay.costs))
+        require_resolution(replay)
 
-    def _trial(self, runs: Runs, bucket_of: Indices) -> Trial:
+    def _replay(self, runs: Runs, bucket_of: Indices) -> Replay:
         choices = self._buckets.choices[bucket_of]
         used = np.flatnonzero(np.bincount(choices))
         couplings = [self._buckets.couplings[choice] for choice in used]
-        return Trial(self._pair, runs, couplings, used.searchsorted(choices), self._plan.ceiling)
+        return Replay(self._pair, runs, couplings, used.searchsorted(choices), self._plan.ceiling)
 
     def _count(self, runs: Runs, bucket_of: Indices, random: int) -> None:
         self._traces += random
@@ -233,19 +233,19 @@ class Stream:
         scales = runs.widths[~self._pair.rows_of(*FIXED)[: len(runs.widths)], :random]
         self._scale = np.fmin.reduce(scales, axis=None, initial=self._scale)
 
-    def _account(self, trial: Trial, served: Flags) -> None:
-        """Note the cost of the dearest lane that was served, exactly."""
+    def _account(self, replay: Replay, served: Flags) -> None:
+        """Note the cost of the dearest trace that was served, exactly."""
         if not served.any():
             return
-        lane = int(np.argmax(np.where(served, trial.costs, -np.inf)))
-        if trial.costs[lane] >= self._cost * (1 - 1e-9):
-            cost = trial.exact(lane)
+        column = int(np.argmax(np.where(served, replay.costs, -np.inf)))
+        if replay.costs[column] >= self._cost * (1 - 1e-9):
+            cost = replay.exact(column)
             if cost is None or (self._plan.ceiling is not None and cost > self._plan.ceiling):
                 raise LimitReached("floats and rationals disagree on a trace")
             self._cost = max(self._cost, cost)
         self._experience.dearest = max(self._experience.dearest, float(self._cost))
-        self._shift = max(self._shift, trial.largest_shift)
-        self.rules |= {"pivot" for coupling in trial.couplings if coupling.pivots}
+        self._shift = max(self._shift, replay.largest_shift)
+        self.rules |= {"pivot" for coupling in replay.couplings if coupling.pivots}
         self.rules |= {"exact ratio" if f is Family.COIN else "shift" for f in self._pair.families}
 
 

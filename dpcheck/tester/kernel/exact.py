@@ -11,9 +11,9 @@ from dpcheck.interpret.batch.traces import Runs
 from dpcheck.interpret.symbolic.coins import log_ratio_upper, log_upper
 from dpcheck.interpret.symbolic.draws import Family
 from dpcheck.interpret.symbolic.paths import Leaf, Node, Tree
-from dpcheck.interpret.symbolic.rewriting import Slot
+from dpcheck.interpret.symbolic.rewriting import DrawSlot
 from dpcheck.interpret.terms import FIRST_LABEL, Kind, Term, exactly
-from dpcheck.tester.kernel.shifts import FIXED, Pair
+from dpcheck.tester.kernel.shifts import FIXED, TreePair
 
 Moves = Callable[[int], Fraction | float | None]
 
@@ -42,7 +42,7 @@ def _is_hole(cell: Any, value: Any) -> bool:
     return cell.kind is not Kind.MIXED or bool(value < FIRST_LABEL)
 
 
-def run_exactly(tree: Tree, supply: Callable[[Slot, Trace], Fraction]) -> Trace:
+def run_exactly(tree: Tree, supply: Callable[[DrawSlot, Trace], Fraction]) -> Trace:
     """Follow one run down `tree`, with the samples that `supply` gives."""
     trace = Trace()
 
@@ -64,29 +64,29 @@ def run_exactly(tree: Tree, supply: Callable[[Slot, Trace], Fraction]) -> Trace:
     return trace
 
 
-def left_trace(pair: Pair, runs: Runs, lane: int) -> Trace:
-    """A lane of the left runs."""
-    column = runs.samples[:, lane].tolist()
+def left_trace(pair: TreePair, runs: Runs, column: int) -> Trace:
+    """A trace of the left runs."""
+    samples = runs.samples[:, column].tolist()
 
-    def supply(slot: Slot, trace: Trace) -> Fraction:
-        if slot.row < len(column) and column[slot.row] == column[slot.row]:
-            return Fraction(column[slot.row])
+    def supply(slot: DrawSlot, trace: Trace) -> Fraction:
+        if slot.row < len(samples) and samples[slot.row] == samples[slot.row]:
+            return Fraction(samples[slot.row])
         return unshared_sample(slot, trace, {})
 
     return run_exactly(pair.left, supply)
 
 
-def spare_noise(left: Runs, right: Runs, lane: int, pair: Pair) -> dict[int, Fraction]:
+def spare_noise(left: Runs, right: Runs, column: int, pair: TreePair) -> dict[int, Fraction]:
     """The fresh noise (for a coin, the outcome) of the draws that only the right run read."""
     spare = {}
-    for row in np.flatnonzero(np.isfinite(right.samples[:, lane])).tolist():
-        if row >= len(left.samples) or np.isnan(left.samples[row, lane]):
-            centre = 0.0 if pair.families[row] in FIXED else right.centres[row, lane]
-            spare[row] = Fraction(right.samples[row, lane] - centre)
+    for row in np.flatnonzero(np.isfinite(right.samples[:, column])).tolist():
+        if row >= len(left.samples) or np.isnan(left.samples[row, column]):
+            centre = 0.0 if pair.families[row] in FIXED else right.centres[row, column]
+            spare[row] = Fraction(right.samples[row, column] - centre)
     return spare
 
 
-def unshared_sample(slot: Slot, trace: Trace, spare: Mapping[int, Fraction]) -> Fraction:
+def unshared_sample(slot: DrawSlot, trace: Trace, spare: Mapping[int, Fraction]) -> Fraction:
     """A sample for a draw that the other side did not read."""
     if slot.law is not None:
         outcome = spare.get(slot.row)
@@ -94,12 +94,14 @@ def unshared_sample(slot: Slot, trace: Trace, spare: Mapping[int, Fraction]) -> 
     return Fraction(trace.value(slot.centre) + spare.get(slot.row, 0))
 
 
-def carry_exactly(pair: Pair, left: Trace, moves: Moves, spare: Mapping[int, Fraction]) -> Trace:
+def carry_exactly(
+    pair: TreePair, left: Trace, moves: Moves, spare: Mapping[int, Fraction]
+) -> Trace:
     """The right run that `left` is carried to."""
     assert left.leaf is not None
     slots = left.leaf.slots
 
-    def supply(slot: Slot, trace: Trace) -> Fraction:
+    def supply(slot: DrawSlot, trace: Trace) -> Fraction:
         if slot.row not in slots:
             return unshared_sample(slot, trace, spare)
         sample, move = left.samples[slot.row], moves(slot.row)
@@ -130,7 +132,9 @@ def exact_cost(left: Trace, right: Trace, zcdp: bool) -> Fraction | None:
     return total
 
 
-def _draw_cost(ours: Slot, theirs: Slot, left: Trace, right: Trace, zcdp: bool) -> Fraction | None:
+def _draw_cost(
+    ours: DrawSlot, theirs: DrawSlot, left: Trace, right: Trace, zcdp: bool
+) -> Fraction | None:
     sample = left.samples[ours.row]
     if ours.law is not None:
         return coin_cost(ours, theirs, sample, zcdp)
@@ -149,7 +153,7 @@ def _draw_cost(ours: Slot, theirs: Slot, left: Trace, right: Trace, zcdp: bool) 
     return cost**2 / 2 if zcdp else cost
 
 
-def coin_cost(ours: Slot, theirs: Slot, outcome: Fraction, zcdp: bool) -> Fraction | None:
+def coin_cost(ours: DrawSlot, theirs: DrawSlot, outcome: Fraction, zcdp: bool) -> Fraction | None:
     """The log of the ratio of the two biases. zCDP has no price for a coin that differs."""
     if zcdp and ours.law is not theirs.law:
         return None

@@ -16,29 +16,29 @@ import numpy as np
 from dpcheck.interpret.batch.traces import Runs, groups, padded
 from dpcheck.interpret.symbolic.paths import Leaf, Tree
 from dpcheck.interpret.terms import Flags, Floats, Indices, Term, on_arrays
-from dpcheck.tester.kernel.shifts import Coupling, Pair, carry, same_output, same_shape
+from dpcheck.tester.kernel.shifts import Coupling, TreePair, carry, same_output, same_shape
 
-MAX_PIVOTS = 12  # the slopes of every hole in every draw are held for every lane
+MAX_PIVOTS = 12  # the slopes of every hole in every draw are held for every trace
 _RESTARTS = (1.0, -1.0)  # which way the holes are pushed before a second and a third search
 _NEWTON_STEPS = 2  # one is exact unless it crosses a kink
-_LANES_CONSULTED = 64  # of a bucket, to see which draws have a steady slope
+_COLUMNS_CONSULTED = 64  # of a bucket, to see which draws have a steady slope
 _MARGIN = 1e-9
 
 
 def slopes(runs: Runs, cells: Sequence[int]) -> Floats:
-    """The slope of each of `cells` in each row's sample, by lane. NaN where it is not linear."""
+    """The slope of each of `cells` in each row's sample, by trace. NaN where it is not linear."""
     table = np.zeros((len(cells), len(runs.samples), len(runs)))
-    for leaf, lanes in runs.by_leaf():
-        samples, known = runs.samples[:, lanes], {}  # type: ignore[var-annotated]
+    for leaf, columns in runs.by_leaf():
+        samples, known = runs.samples[:, columns], {}  # type: ignore[var-annotated]
         for place, cell in enumerate(cells):
             if cell < len(leaf.cells):
                 for row, slope in _gradient(leaf.cells[cell], known, samples).items():
-                    table[place, row, lanes] = slope
+                    table[place, row, columns] = slope
     return table
 
 
 def _gradient(cell: Any, known: dict[Term, Any], samples: Floats) -> dict[int, Any]:
-    """Reverse-mode differentiation, in all lanes at once."""
+    """Reverse-mode differentiation, in all traces at once."""
     weights: dict[Term, Any] = {cell: 1.0}
     gradient = {}
     for term in reversed(_in_order(cell, {})):
@@ -82,18 +82,18 @@ def with_pivots(
 ) -> list[Coupling | None]:
     """Each of `bases`, with a pivot for each hole that has one. Slope `sign` is preferred."""
     by_holes: dict[tuple[int, ...], list[int]] = {}
-    for bucket, lanes in enumerate(buckets):
-        cells = tuple(np.flatnonzero(runs.holes[:, lanes[0]]).tolist())
+    for bucket, columns in enumerate(buckets):
+        cells = tuple(np.flatnonzero(runs.holes[:, columns[0]]).tolist())
         if bases[bucket] is not None and 0 < len(cells) <= MAX_PIVOTS:
             by_holes.setdefault(cells, []).append(bucket)
     couplings: list[Coupling | None] = [None] * len(buckets)
     for cells, members in by_holes.items():
-        parts = [buckets[bucket][:_LANES_CONSULTED] for bucket in members]
+        parts = [buckets[bucket][:_COLUMNS_CONSULTED] for bucket in members]
         tables = slopes(runs.take(np.concatenate(parts)), cells)
         ends = np.cumsum([len(part) for part in parts])[:-1]
         for bucket, part, table in zip(members, parts, np.split(tables, ends, 2), strict=True):
             moves = dict(bases[bucket].moves)  # type: ignore[union-attr]
-            for leaf in {runs.leaf(lane) for lane in part}:
+            for leaf in {runs.leaf(column) for column in part}:
                 moves |= {row: 0.0 for row in _dependent_rows(leaf) if moves.get(row) is None}
             pivots = _steady_pivots(cells, table, sign)
             couplings[bucket] = Coupling(moves, None, pivots, reach) if pivots else None
@@ -117,7 +117,7 @@ def _dependent_rows(leaf: Leaf) -> list[int]:
 
 @dataclass(frozen=True)
 class Pivots:
-    """The pivots of each lane: `cells` and `rows` have a line for each, and -1 beyond the last."""
+    """The pivots of each trace: `cells` and `rows` have a line for each, and -1 beyond the last."""
 
     cells: Indices
     rows: Indices
@@ -131,18 +131,18 @@ class Pivots:
         reach = np.array([coupling.reach for coupling in couplings])
         return Pivots(table[0][:, which], table[1][:, which], reach[which])
 
-    def take(self, lanes: Indices) -> "Pivots":
-        return Pivots(self.cells[:, lanes], self.rows[:, lanes], self.reach[lanes])
+    def take(self, columns: Indices) -> "Pivots":
+        return Pivots(self.cells[:, columns], self.rows[:, columns], self.reach[columns])
 
     def inverse_slopes(self, runs: Runs) -> tuple[Floats, Flags]:
-        """For each lane, how the pivots move when the holes do; and whether volume is kept."""
+        """For each trace, how the pivots move when the holes do; and whether volume is kept."""
         size = len(self.rows)
         matrices = np.tile(np.eye(size), (len(runs), 1, 1))
-        for lanes in groups(np.dot(_DISTINCT[:size], self.cells)):
-            cells = [cell for cell in self.cells[:, lanes[0]].tolist() if cell >= 0]
-            table, count = slopes(runs.take(lanes), cells), len(cells)
-            chosen = table[:, self.rows[:count, lanes], np.arange(len(lanes))]
-            matrices[lanes, :count, :count] = chosen.transpose(2, 0, 1)
+        for columns in groups(np.dot(_DISTINCT[:size], self.cells)):
+            cells = [cell for cell in self.cells[:, columns[0]].tolist() if cell >= 0]
+            table, count = slopes(runs.take(columns), cells), len(cells)
+            chosen = table[:, self.rows[:count, columns], np.arange(len(columns))]
+            matrices[columns, :count, :count] = chosen.transpose(2, 0, 1)
         if (matrices == np.eye(size)).all():
             return matrices, np.ones(len(runs), dtype=bool)
         unit = np.abs(np.abs(np.linalg.det(np.nan_to_num(matrices))) - 1) < _MARGIN**1.5
@@ -150,14 +150,14 @@ class Pivots:
         matrices[~unit] = np.eye(size)
         return np.linalg.inv(matrices).astype(np.float64), unit
 
-    def push(self, moves: Floats, inverse: Floats, by: Floats, lanes: Flags) -> None:
-        """Move the pivots of `lanes` so that their holes change `by` so much."""
+    def push(self, moves: Floats, inverse: Floats, by: Floats, columns: Flags) -> None:
+        """Move the pivots of `columns` so that their holes change `by` so much."""
         steps = np.einsum("lph,hl->pl", inverse, np.where(self.cells >= 0, by, 0.0))
-        pivot, lane = np.nonzero((self.rows >= 0) & lanes)
-        moves[self.rows[pivot, lane], lane] += steps[pivot, lane]
+        pivot, column = np.nonzero((self.rows >= 0) & columns)
+        moves[self.rows[pivot, column], column] += steps[pivot, column]
 
     def slack(self, runs: Runs) -> Floats:
-        """A bound on the size of the numbers whose rounding goes into each lane's moves."""
+        """A bound on the size of the numbers whose rounding goes into each trace's moves."""
         size: Floats = np.nansum(np.abs(runs.samples), axis=0) + np.abs(self.holes(runs)).sum(0)
         return np.where(self.rows[0] >= 0, size + self.reach, 0.0)
 
@@ -171,9 +171,9 @@ _DISTINCT = np.random.default_rng(0).integers(1 << 40, size=MAX_PIVOTS)
 
 
 def carry_on_pivots(
-    pair: Pair, left: Runs, moves: Floats, pivots: Pivots
+    pair: TreePair, left: Runs, moves: Floats, pivots: Pivots
 ) -> tuple[Runs, Floats, Flags]:
-    """The right runs, the moves that the pivots took, and the lanes in which the rule applies."""
+    """The right runs, the moves that the pivots took, and the traces in which the rule applies."""
     right, taken, forwards = _solve(pair.right, left, moves, pivots, pair)
     rows = len(right.samples)
     back, _, backwards = _solve(pair.left, right, -padded(moves, rows), pivots, pair)
@@ -183,33 +183,33 @@ def carry_on_pivots(
     same_rows = np.isnan(padded(left.samples, rows)) == np.isnan(right.samples)
     valid = forwards & backwards & returned.all(axis=0) & same_rows.all(axis=0)
     for runs in (left, right):  # a draw that keeps its noise must not follow a pivot
-        for leaf, lanes in runs.by_leaf():
-            following = padded(moves, rows)[_dependent_rows(leaf)][:, lanes]
-            valid[lanes] &= ~np.isnan(following).any(axis=0)
+        for leaf, columns in runs.by_leaf():
+            following = padded(moves, rows)[_dependent_rows(leaf)][:, columns]
+            valid[columns] &= ~np.isnan(following).any(axis=0)
     return right, taken, valid | (pivots.rows[0] < 0)
 
 
 def _solve(
-    onto: Tree, runs: Runs, moves: Floats, pivots: Pivots, pair: Pair
+    onto: Tree, runs: Runs, moves: Floats, pivots: Pivots, pair: TreePair
 ) -> tuple[Runs, Floats, Flags]:
     """Find the pivots' moves by Newton's method, with the slopes of the side that is known.
 
-    Each further start gets only the lanes that are still unsolved.
+    Each further start gets only the traces that are still unsolved.
     """
     inverse, unit = pivots.inverse_slopes(runs)
     taken, pivoting = np.array(moves), pivots.rows[0] >= 0
-    pivot, lane = np.nonzero(pivots.rows >= 0)
-    taken[pivots.rows[pivot, lane], lane] = 0.0
+    pivot, column = np.nonzero(pivots.rows >= 0)
+    taken[pivots.rows[pivot, column], column] = 0.0
     base, unsolved = taken.copy(), unit & pivoting
     carried = _newton(onto, runs, taken, pivots, inverse, unsolved, pair)
     stale = False
     for start in _RESTARTS:
-        lanes = np.flatnonzero(unsolved)
-        if len(lanes):
-            tried, their_pivots, left = base[:, lanes], pivots.take(lanes), unsolved[lanes]
-            their_pivots.push(tried, inverse[lanes], start * their_pivots.reach, left)
-            _newton(onto, runs.take(lanes), tried, their_pivots, inverse[lanes], left, pair)
-            taken[:, lanes[~left]], unsolved[lanes] = tried[:, ~left], left
+        columns = np.flatnonzero(unsolved)
+        if len(columns):
+            tried, their_pivots, left = base[:, columns], pivots.take(columns), unsolved[columns]
+            their_pivots.push(tried, inverse[columns], start * their_pivots.reach, left)
+            _newton(onto, runs.take(columns), tried, their_pivots, inverse[columns], left, pair)
+            taken[:, columns[~left]], unsolved[columns] = tried[:, ~left], left
             stale |= not left.all()
     if stale:
         carried = carry(onto, runs, taken, pair.rng, pivoting)
@@ -223,7 +223,7 @@ def _newton(
     pivots: Pivots,
     inverse: Floats,
     unsolved: Flags,
-    pair: Pair,
+    pair: TreePair,
 ) -> Runs:
     """Improves `moves` in place, and clears `unsolved` where they then give the same output."""
     pivoting, wanted = pivots.rows[0] >= 0, pivots.holes(runs)

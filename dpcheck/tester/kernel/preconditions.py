@@ -8,17 +8,17 @@ from dpcheck.interpret.symbolic.draws import draw
 from dpcheck.interpret.symbolic.noisy import choose
 from dpcheck.interpret.symbolic.paths import Tree
 from dpcheck.interpret.symbolic.rewriting import Strategy, Vocabulary
-from dpcheck.interpret.symbolic.run import Frame, Lessons, Run, Site
+from dpcheck.interpret.symbolic.run import Exemptions, Frame, Run, Site
 from dpcheck.interpret.terms import Kind
 from dpcheck.tester.coupling.outcomes import Excluded
-from dpcheck.tester.kernel.shifts import Pair
+from dpcheck.tester.kernel.shifts import TreePair
 
 _MOST_PATHS = 64  # that are followed to see what a test depends on
 _NOWHERE = Site(line=0)
 _SOMETHING_ELSE = "\0"  # what a string might have been
 
 
-def exclusion(pair: Pair, private: str) -> Excluded | None:
+def exclusion(pair: TreePair, private: str) -> Excluded | None:
     """Why the pair says nothing, if so. `private` names the private parameter."""
     left, right = _always_raised(pair.left), _always_raised(pair.right)
     if left and right and len(pair.left.nodes) == len(pair.right.nodes) == 1:
@@ -52,13 +52,13 @@ def _tests_size_alone(raised: Raised, failing: Tree, other: Tree, private: str) 
 
 def _ends_for_any_values(tree: Tree, private: str) -> tuple[list[Raised | None], bool]:
     """How runs end when the values in the private input are unknown; and whether that is all."""
-    lessons = Lessons()
+    exemptions = Exemptions()
 
     def code(run: Run, frame: Frame) -> Any:
         return tree.code(run, {**frame, private: _unknown(run, frame[private])})
 
     def attempt() -> tuple[list[Raised | None], bool]:
-        blind = Tree(code, tree.arguments, Vocabulary(Strategy(), lessons))
+        blind = Tree(code, tree.arguments, Vocabulary(Strategy(), exemptions))
         blind.deadline = tree.deadline
         blind.vocabulary.most_steps = tree.vocabulary.most_steps
         blind.vocabulary.most_cells = tree.vocabulary.most_cells

@@ -16,15 +16,15 @@ from dpcheck.tester.kernel.exact import (
     spare_noise,
 )
 from dpcheck.tester.kernel.pivots import Pivots, carry_on_pivots
-from dpcheck.tester.kernel.shifts import Coupling, Pair, carry, move_table, price, same_output
+from dpcheck.tester.kernel.shifts import Coupling, TreePair, carry, move_table, price, same_output
 
 # Where both sides compute a hole by the very same term and floats agree to nine digits, only the
 # paths with the largest differences are redone in rationals.
 _ALIKE_PATHS_REDONE = 12
 
 
-class Trial:
-    """Lane i of `left` is carried over by `couplings[which[i]]`.
+class Replay:
+    """Trace i of `left` is carried over by `couplings[which[i]]`.
 
     `costs` is infinite where the outputs differ, and `broken` is set there and wherever the
     cost exceeds `ceiling`.
@@ -32,7 +32,7 @@ class Trial:
 
     def __init__(
         self,
-        pair: Pair,
+        pair: TreePair,
         left: Runs,
         couplings: Sequence[Coupling],
         which: Indices,
@@ -65,67 +65,70 @@ class Trial:
         return worst
 
     def failed(self) -> Flags:
-        """Which couplings break in some lane."""
+        """Which couplings break in some trace."""
         return np.bincount(self.which[self.broken], minlength=len(self.couplings)) > 0
 
     def breakers(self, most: int | None = None) -> list[int]:
-        """The first `most` lanes that break their coupling, or all of them.
+        """The first `most` traces that break their coupling, or all of them.
 
         Floats can split a tie that integer noise really makes, or round a cost up, so rationals
-        may acquit a lane. They cannot vouch for a pivot that was not shown to be one-to-one.
+        may acquit a trace. They cannot vouch for a pivot that was not shown to be one-to-one.
         """
         found: list[int] = []
         guilty: set[int] = set()
-        for lane in np.flatnonzero(self.broken).tolist():
+        for column in np.flatnonzero(self.broken).tolist():
             if len(found) == most:
                 break
-            which = int(self.which[lane])
-            unfit = self.couplings[which].pivots and self.costs[lane] == np.inf
+            which = int(self.which[column])
+            unfit = self.couplings[which].pivots and self.costs[column] == np.inf
             if unfit or (most is None and which in guilty):
-                found.append(lane)
+                found.append(column)
                 continue
-            cost = self.exact(lane)
+            cost = self.exact(column)
             if cost is None or (self._ceiling is not None and cost > self._ceiling):
-                found.append(lane)
+                found.append(column)
                 guilty.add(which)
             else:
-                self.costs[lane] = float(cost)
+                self.costs[column] = float(cost)
         return found
 
-    def spare(self, lane: int) -> dict[int, Fraction]:
-        return spare_noise(self.left, self.right, lane, self.pair)
+    def spare(self, column: int) -> dict[int, Fraction]:
+        return spare_noise(self.left, self.right, column, self.pair)
 
-    def exact(self, lane: int) -> Fraction | None:
-        """The exact cost of one lane, or None if its outputs differ."""
-        if lane not in self._exact:
-            self._exact[lane] = self._redone(lane)
-        return self._exact[lane]
+    def exact(self, column: int) -> Fraction | None:
+        """The exact cost of one trace, or None if its outputs differ."""
+        if column not in self._exact:
+            self._exact[column] = self._redone(column)
+        return self._exact[column]
 
-    def _redone(self, lane: int) -> Fraction | None:
+    def _redone(self, column: int) -> Fraction | None:
         check_deadline(self.pair.left.deadline)
-        left, coupling = left_trace(self.pair, self.left, lane), self.couplings[self.which[lane]]
+        left, coupling = (
+            left_trace(self.pair, self.left, column),
+            self.couplings[self.which[column]],
+        )
         if left.leaf is None:  # its floats overflowed, so they are all there is to go by
-            return Fraction(self.costs[lane]) if np.isfinite(self.costs[lane]) else None
+            return Fraction(self.costs[column]) if np.isfinite(self.costs[column]) else None
         moves = dict(coupling.moves) | {
-            row: Fraction(self._moves[row, lane]) for _, row in coupling.pivots
+            row: Fraction(self._moves[row, column]) for _, row in coupling.pivots
         }
 
         def carried() -> Trace:
             move = Coupling(moves, coupling.others).move
-            return carry_exactly(self.pair, left, move, self.spare(lane))
+            return carry_exactly(self.pair, left, move, self.spare(column))
 
         right = carried()
         if coupling.pivots and right.leaf and right.leaf.form_id == left.leaf.form_id:
-            for row, step in self._corrections(lane, left, right).items():
+            for row, step in self._corrections(column, left, right).items():
                 moves[row] += step
             right = carried()
         return exact_cost(left, right, self.pair.zcdp)
 
-    def _corrections(self, lane: int, left: Trace, right: Trace) -> dict[int, Fraction]:
+    def _corrections(self, column: int, left: Trace, right: Trace) -> dict[int, Fraction]:
         """One exact Newton step, which takes the rounding out of the pivots' moves."""
-        coupling = self.couplings[self.which[lane]]
+        coupling = self.couplings[self.which[column]]
         pivots = Pivots.of([coupling], np.zeros(1, dtype=np.intp))
-        inverse = pivots.inverse_slopes(self.left.take([lane]))[0][0]
+        inverse = pivots.inverse_slopes(self.left.take([column]))[0][0]
         ours, theirs = left.output()[1], right.output()[1]
         residuals = [ours[cell][0] - theirs[cell][0] for cell, _ in coupling.pivots]
         return {
@@ -134,50 +137,50 @@ class Trial:
         }
 
     def _confirm(self) -> None:
-        """Redo in rationals the lanes on which floats could have hidden a fault."""
+        """Redo in rationals the traces on which floats could have hidden a fault."""
         failed = self.failed()
-        for lane in self._doubtful(~failed[self.which]):
-            if not failed[self.which[lane]]:
-                cost = self.exact(lane)
+        for column in self._doubtful(~failed[self.which]):
+            if not failed[self.which[column]]:
+                cost = self.exact(column)
                 if cost is None or (self._ceiling is not None and cost > self._ceiling):
-                    self.costs[lane] = np.inf if cost is None else float(cost)
-                    self.broken[lane] = failed[self.which[lane]] = True
+                    self.costs[column] = np.inf if cost is None else float(cost)
+                    self.broken[column] = failed[self.which[column]] = True
 
     def _doubtful(self, alive: Flags) -> list[int]:
-        """The dearest lane; and for each pair of paths, a lane if its cost is close to the limit,
+        """The dearest trace; and for each pair of paths, one if its cost is close to the limit,
         if its scales are not the very same, and where its holes differ most.
         """
         left, right = self.left, self.right
         close = alive & (self.costs + self._errors > self._limit)
         with_holes = alive & left.holes.any(axis=0)
         paths = (self.which * len(left.leaves) + left.leaf_of) * len(right.leaves) + right.leaf_of
-        lanes = _best_of_each(paths, close, self.costs)
-        lanes += [int(np.argmax(np.where(alive, self.costs, -np.inf)))] if alive.any() else []
-        for lane in _best_of_each(paths, alive, self.costs):
-            if left.leaf(lane).spreads != right.leaf(lane).spreads:
-                lanes.append(lane)
+        columns = _best_of_each(paths, close, self.costs)
+        columns += [int(np.argmax(np.where(alive, self.costs, -np.inf)))] if alive.any() else []
+        for column in _best_of_each(paths, alive, self.costs):
+            if left.leaf(column).spreads != right.leaf(column).spreads:
+                columns.append(column)
         if not with_holes.any():
-            return lanes
+            return columns
         cells = min(len(left.values), len(right.values))
         ours, theirs = left.values[:cells], right.values[:cells]
         apart = np.fmax.reduce(np.abs(ours - theirs) / np.abs(ours), axis=0, initial=0.0)
         alike = []
-        for lane in _best_of_each(paths, with_holes, apart):
-            if left.leaf(lane).cells != right.leaf(lane).cells:
-                lanes.append(lane)
-            elif apart[lane] > 0:
-                alike.append(lane)
-        return lanes + sorted(alike, key=lambda lane: -apart[lane])[:_ALIKE_PATHS_REDONE]
+        for column in _best_of_each(paths, with_holes, apart):
+            if left.leaf(column).cells != right.leaf(column).cells:
+                columns.append(column)
+            elif apart[column] > 0:
+                alike.append(column)
+        return columns + sorted(alike, key=lambda column: -apart[column])[:_ALIKE_PATHS_REDONE]
 
 
 def _best_of_each(labels: Indices, among: Flags, scores: Floats) -> list[int]:
-    """For each label, the lane with the highest score."""
-    lanes = np.flatnonzero(among)
-    if not len(lanes):
+    """For each label, the trace with the highest score."""
+    columns = np.flatnonzero(among)
+    if not len(columns):
         return []
-    _, places = np.unique(labels[lanes], return_inverse=True)
+    _, places = np.unique(labels[columns], return_inverse=True)
     best = np.full(places.max() + 1, -np.inf)
-    np.maximum.at(best, places, scores[lanes])
-    chosen, is_best = np.zeros(len(best), dtype=np.intp), scores[lanes] == best[places]
-    chosen[places[is_best]] = lanes[is_best]
+    np.maximum.at(best, places, scores[columns])
+    chosen, is_best = np.zeros(len(best), dtype=np.intp), scores[columns] == best[places]
+    chosen[places[is_best]] = columns[is_best]
     return list(chosen.tolist())

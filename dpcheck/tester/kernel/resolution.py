@@ -10,30 +10,30 @@ from dpcheck.interpret.batch.traces import Runs
 from dpcheck.interpret.limits import LimitReached
 from dpcheck.interpret.symbolic.draws import Family
 from dpcheck.interpret.terms import is_opaque, subterms
-from dpcheck.tester.kernel.replay import Trial
-from dpcheck.tester.kernel.shifts import FIXED, Pair
+from dpcheck.tester.kernel.replay import Replay
+from dpcheck.tester.kernel.shifts import FIXED, TreePair
 
 _LINEAR = ("var", "add", "sub", "mul", "div")
 
 
-def require_resolution(trial: Trial) -> None:
-    """Raise `LimitReached` if the floats of this trial cannot vouch for its couplings."""
-    pair = trial.pair
-    if not any(_is_coarse(pair, runs) for runs in (trial.left, trial.right)):
+def require_resolution(replay: Replay) -> None:
+    """Raise `LimitReached` if the floats of this replay cannot vouch for its couplings."""
+    pair = replay.pair
+    if not any(_is_coarse(pair, runs) for runs in (replay.left, replay.right)):
         return
     if len(pair.left.nodes) == len(pair.right.nodes) == 1:
         ours, theirs = pair.left.leaves[0], pair.right.leaves[0]
         terms = subterms(*ours.cells, *theirs.cells)
         if all(term.op in _LINEAR and not is_opaque(term) for term in terms):
             return
-        moves = {coupling.move(row) for coupling in trial.couplings for row in ours.slots}
-        pivots = any(coupling.pivots for coupling in trial.couplings)
+        moves = {coupling.move(row) for coupling in replay.couplings for row in ours.slots}
+        pivots = any(coupling.pivots for coupling in replay.couplings)
         if ours.cells == theirs.cells and moves == {0} and not pivots:
             return
     raise LimitReached("a branch reads a noisy value so large that floats lose its noise")
 
 
-def _is_coarse(pair: Pair, runs: Runs) -> bool:
+def _is_coarse(pair: TreePair, runs: Runs) -> bool:
     rows = len(runs.centres)
     step = np.spacing(np.fmin.reduce(np.abs(runs.centres), axis=1, initial=np.inf))
     width = np.fmax.reduce(runs.widths, axis=1, initial=0.0)

@@ -22,12 +22,12 @@ from typing import Any
 
 import numpy as np
 
-from dpcheck.interpret.batch.sampling import Sampler
+from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.traces import LOST, Runs, padded
 from dpcheck.interpret.batch.walking import walk, walk_barred
 from dpcheck.interpret.symbolic.draws import Family
 from dpcheck.interpret.symbolic.paths import Tree
-from dpcheck.interpret.symbolic.rewriting import Slot
+from dpcheck.interpret.symbolic.rewriting import DrawSlot
 from dpcheck.interpret.terms import Flags, Floats, Indices
 
 FIXED = (Family.COIN, Family.UNIFORM)  # these always keep their samples
@@ -39,7 +39,7 @@ _BLOCK_NUMBERS = 1 << 14
 
 
 @dataclass(frozen=True)
-class Pair:
+class TreePair:
     """The trees of two inputs, which share a vocabulary. Traces go from left to right."""
 
     left: Tree
@@ -75,13 +75,13 @@ KEEP_NOISE, KEEP_SAMPLE = Coupling(), Coupling(others=0.0)
 
 
 def move_table(couplings: Sequence[Coupling], which: Indices, rows: int) -> Floats:
-    """The move of each row in each lane, with NaN where the noise is kept."""
+    """The move of each row in each trace, with NaN where the noise is kept."""
     table = np.empty((rows, len(couplings)))
-    for column, coupling in zip(table.T, couplings, strict=True):
-        column[:] = np.nan if coupling.others is None else coupling.others
+    for moves, coupling in zip(table.T, couplings, strict=True):
+        moves[:] = np.nan if coupling.others is None else coupling.others
         for row, move in coupling.moves.items():
             if row < rows:
-                column[row] = np.nan if move is None else move
+                moves[row] = np.nan if move is None else move
     if len(couplings) == 1:
         return np.broadcast_to(table, (rows, len(which)))
     return table[:, which]
@@ -92,16 +92,16 @@ def carry(
 ) -> Runs:
     """Replay `runs` on another tree, with their draws moved.
 
-    A lane that is `confined` is lost as soon as it reads a draw that it did not read before.
+    A trace that is `confined` is lost as soon as it reads a draw that it did not read before.
     """
-    supply = _Moved(runs, moves, Sampler(rng))
+    supply = _Moved(runs, moves, NoiseSource(rng))
     if confined is None:
         return walk(onto, len(runs), supply)
     unread = padded(np.isnan(runs.samples), len(runs.samples) + 1, True)
     return walk_barred(onto, supply, unread & confined)
 
 
-def carry_unmoved(pair: Pair, runs: Runs) -> Runs:
+def carry_unmoved(pair: TreePair, runs: Runs) -> Runs:
     """Replay left `runs` on the right input, with the very same samples."""
     return carry(pair.right, runs, np.zeros(runs.samples.shape), pair.rng)
 
@@ -112,30 +112,30 @@ class _Moved:
 
     runs: Runs
     moves: Floats
-    sampler: Sampler
+    sampler: NoiseSource
 
-    def many(self, slot: Slot, lanes: Indices, centre: Any, width: Any) -> Floats:
+    def many(self, slot: DrawSlot, columns: Indices, centre: Any, width: Any) -> Floats:
         runs, row = self.runs, slot.row
         if row >= len(runs.samples):
-            return self.sampler.fresh(slot, lanes, centre, width)
-        where = slice(None) if len(lanes) == len(runs.forms) else lanes
+            return self.sampler.fresh(slot, columns, centre, width)
+        where = slice(None) if len(columns) == len(runs.forms) else columns
         samples = runs.samples[row][where]
         if slot.family not in FIXED:
             move = self.moves[row][where]
             samples = samples + np.where(np.isnan(move), centre - runs.centres[row][where], move)
-        return self.sampler.completed(samples, slot, lanes, centre, width)
+        return self.sampler.completed(samples, slot, columns, centre, width)
 
-    def one(self, slot: Slot, lane: int, centre: float, width: float) -> float:
+    def one(self, slot: DrawSlot, column: int, centre: float, width: float) -> float:
         runs, row = self.runs, slot.row
-        sample: float = runs.samples[row, lane] if row < len(runs.samples) else np.nan
+        sample: float = runs.samples[row, column] if row < len(runs.samples) else np.nan
         if sample == sample and slot.family not in FIXED:
-            move = self.moves[row, lane]
-            sample += move if move == move else centre - runs.centres[row, lane]
-        return sample if sample == sample else self.sampler.one(slot, lane, centre, width)
+            move = self.moves[row, column]
+            sample += move if move == move else centre - runs.centres[row, column]
+        return sample if sample == sample else self.sampler.one(slot, column, centre, width)
 
 
 def same_shape(left: Runs, right: Runs) -> Flags:
-    """Whether each lane gives the same shape on both sides."""
+    """Whether each trace gives the same shape on both sides."""
     cells = min(len(left.values), len(right.values))  # equal forms have no cell beyond these
     holes = left.holes[:cells]
     same = (holes == right.holes[:cells]) & (holes | (left.values[:cells] == right.values[:cells]))
@@ -143,26 +143,26 @@ def same_shape(left: Runs, right: Runs) -> Flags:
 
 
 def same_output(left: Runs, right: Runs) -> Flags:
-    """Whether each lane gives the same output on both sides, as far as floats can tell."""
+    """Whether each trace gives the same output on both sides, as far as floats can tell."""
     same = same_shape(left, right)
     cells = min(len(left.values), len(right.values))
     ours, theirs = left.values[:cells], right.values[:cells]
-    lanes = np.flatnonzero(same & (ours != theirs).any(axis=0))
-    if len(lanes):
-        ours, theirs = ours[:, lanes], theirs[:, lanes]
-        samples = np.concatenate((left.samples[:, lanes], right.samples[:, lanes]))
+    columns = np.flatnonzero(same & (ours != theirs).any(axis=0))
+    if len(columns):
+        ours, theirs = ours[:, columns], theirs[:, columns]
+        samples = np.concatenate((left.samples[:, columns], right.samples[:, columns]))
         size = np.fmax.reduce(np.abs(samples), axis=0, initial=0.0)
         close = np.abs(ours - theirs) <= _HOLE_MARGIN * (np.abs(ours) + size)
-        same[lanes] = (close | (ours == theirs) | (np.isnan(ours) & np.isnan(theirs))).all(axis=0)
+        same[columns] = (close | (ours == theirs) | (np.isnan(ours) & np.isnan(theirs))).all(axis=0)
     return same
 
 
 def price(
-    pair: Pair, left: Runs, right: Runs, moves: Floats, slack: Any = 0.0
+    pair: TreePair, left: Runs, right: Runs, moves: Floats, slack: Any = 0.0
 ) -> tuple[Floats, Floats, float]:
-    """Each lane's cost and a bound on its rounding error; and the largest shift of any noise.
+    """Each trace's cost and a bound on its rounding error; and the largest shift of any noise.
 
-    `slack` is the size of the numbers from which each lane's moves were computed, if they were.
+    `slack` is the size of the numbers from which each trace's moves were computed, if they were.
     """
     costs, errors, largest = np.zeros(len(left)), np.zeros(len(left)), 0.0
     theirs, widths = (padded(table, len(left.centres)) for table in (right.centres, right.widths))
@@ -187,9 +187,9 @@ def price(
     return costs, errors, largest
 
 
-def _blocks(families: Sequence[Family], lanes: int) -> Iterator[tuple[Family, slice]]:
+def _blocks(families: Sequence[Family], columns: int) -> Iterator[tuple[Family, slice]]:
     """Stretches of rows of one family, each small enough for the processor's cache."""
-    start, most = 0, max(1, _BLOCK_NUMBERS // max(lanes, 1))
+    start, most = 0, max(1, _BLOCK_NUMBERS // max(columns, 1))
     for family, run in groupby(families):
         end = start + len(list(run))
         yield from ((family, slice(row, min(row + most, end))) for row in range(start, end, most))

@@ -14,9 +14,9 @@ from dpcheck.interpret.shapes import Shape
 from dpcheck.interpret.symbolic.coins import intervals, upper_end
 from dpcheck.interpret.symbolic.outputs import shape_of
 from dpcheck.interpret.symbolic.paths import Tree
-from dpcheck.interpret.symbolic.rewriting import Slot
+from dpcheck.interpret.symbolic.rewriting import DrawSlot
 from dpcheck.tester.kernel.exact import Trace, run_exactly
-from dpcheck.tester.kernel.shifts import Pair
+from dpcheck.tester.kernel.shifts import TreePair
 
 MAX_OUTCOMES = 1024  # of the coins of one input: about half a second
 _MAX_WORK = 60_000  # steps spent on new paths, after which the tree is taken to be endless
@@ -36,7 +36,7 @@ class Loss:
         return shape_of(self.trace.leaf.form, self.trace.leaf.kinds, values, holes)
 
 
-def summed_loss(pair: Pair) -> Loss | None:
+def summed_loss(pair: TreePair) -> Loss | None:
     """The true loss from left to right; None if there is other noise, or too many outcomes."""
     left = _distribution(pair.left)
     right = left and _distribution(pair.right)
@@ -56,7 +56,7 @@ def _distribution(tree: Tree) -> dict[Any, tuple[Any, Trace]] | None:
     waiting: list[dict[int, Fraction]] = [{}]
     work = tree.work + _MAX_WORK
 
-    def supply(slot: Slot, trace: Trace) -> Fraction:
+    def supply(slot: DrawSlot, trace: Trace) -> Fraction:
         if slot.law is None:
             raise ValueError  # ends the run
         if slot.row in fixed:

@@ -15,9 +15,9 @@ from dpcheck.privacy.neighbors import Number, is_number, magnitude, numbers_in
 
 # Beyond this, floats are too coarse for a step of 1 and its noise.
 LARGEST_VALUE = 2**40
-# Bounds on the work: values kept for one expression, landmarks kept, rounds of propagation.
+# Bounds on the work: values kept for one expression, constants kept, rounds of propagation.
 MOST_FOLDED = 16
-MOST_LANDMARKS = 40
+MOST_CONSTANTS = 40
 ROUNDS = 3
 LARGEST_EXPONENT = 64
 # A size or a whole argument up to this may be a limit on hits, as in a sparse vector.
@@ -25,7 +25,7 @@ LARGEST_LIMIT = 10
 
 
 @dataclass(frozen=True)
-class Landmarks:
+class CodeConstants:
     thresholds: tuple[Number, ...]  # what data or noise is compared with, or clipped to
     numbers: tuple[Number, ...]  # the thresholds, then every other constant and public number
     sizes: tuple[int, ...]  # what lengths, indices and counters are compared with
@@ -33,10 +33,10 @@ class Landmarks:
     scales: tuple[Number, ...] = ()  # of Laplace and geometric noise
 
 
-def find_landmarks(
+def find_constants(
     program: tree.Program, arguments: Mapping[str, Any], limits: Any = ()
-) -> Landmarks:
-    """The landmarks of `program`, given all its public arguments and the input's `limits`."""
+) -> CodeConstants:
+    """The constants of `program`, given all its public arguments and the input's `limits`."""
     nodes = [node for function in program.functions.values() for node in tree.walk(function)]
     facts = _Facts(program, arguments, nodes)
     thresholds: list[Any] = []
@@ -52,11 +52,11 @@ def find_landmarks(
     everything = thresholds + [value for node in nodes for value in facts.values(node)]
     everything += [*arguments.values(), limits]
     scales = [n.value for n in nodes if isinstance(n, tree.Argument) and n.name == "scale"]
-    return Landmarks(
+    return CodeConstants(
         thresholds=_usable(thresholds),
         numbers=_usable(everything),
         sizes=tuple(sorted(set(sizes))),
-        words=tuple(dict.fromkeys(_words(everything)))[:MOST_LANDMARKS],
+        words=tuple(dict.fromkeys(_words(everything)))[:MOST_CONSTANTS],
         scales=_usable(value for scale in scales for value in facts.values(scale)),
     )
 
@@ -192,7 +192,7 @@ def _is_table(value: Any) -> bool:
 def _usable(values: Iterable[Any]) -> tuple[Number, ...]:
     numbers = (n for value in values for n in numbers_in(value) if not isinstance(n, bool))
     return tuple(dict.fromkeys(n for n in numbers if magnitude(n) <= LARGEST_VALUE))[
-        :MOST_LANDMARKS
+        :MOST_CONSTANTS
     ]
 
 

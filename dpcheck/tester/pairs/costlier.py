@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 from dpcheck.privacy.neighbors import Linf, Number, PerElement, numbers_in
 from dpcheck.tester.pairs.schedule import LARGEST_SIZE
-from dpcheck.tester.pairs.sources import PairSource, Trial
+from dpcheck.tester.pairs.sources import Candidate, PairSource
 from dpcheck.tester.report.record import Record
 from dpcheck.tester.runner import Passed
 from dpcheck.tester.values import with_numbers
@@ -30,20 +30,20 @@ MOST_REVERSED = 32  # numbers in an input whose steps are reversed in turn
 
 @dataclass(frozen=True)
 class _Trend:
-    """The dearest trial so far, and a length at which its like should cost more than the claim."""
+    """The dearest pair so far, and a length at which its like should cost more than the claim."""
 
-    trial: Trial
+    candidate: Candidate
     length: int
 
 
-def longer(record: Record, source: PairSource, inner: bool) -> Iterator[Trial]:
+def longer(record: Record, source: PairSource, inner: bool) -> Iterator[Candidate]:
     """Pairs that grow, or whose `inner` lists do, for as long as the cost rises with them.
 
     If they cannot grow far enough, that is noted in the record as a doubt.
     """
 
     def passes() -> list[Passed]:
-        return [each for each in record.passes if bool(each.trial.recipe.inner) == inner]
+        return [each for each in record.passes if bool(each.candidate.recipe.inner) == inner]
 
     cheap, tried = record.has_few_forms(), max(map(_length, passes()), default=0)
     limit = LARGEST_SIZE if record.has_few_draws() else LONGEST_DRAWN_SIZE
@@ -55,14 +55,14 @@ def longer(record: Record, source: PairSource, inner: bool) -> Iterator[Trial]:
             if bound is None:
                 record.outgrown_at = trend.length
             return
-        yield from source.lengthened(trend.trial, length)
+        yield from source.lengthened(trend.candidate, length)
         if max(map(_length, passes())) < length:  # the mechanism refuses such inputs
             return
         tried = length
 
 
 def _length(passed: Passed) -> int:
-    return passed.trial.recipe.length
+    return passed.candidate.recipe.length
 
 
 def _share(passed: Passed) -> float:
@@ -81,29 +81,31 @@ def _trend(passes: Sequence[Passed], rise: float) -> _Trend | None:
     if length < SHORTEST_TREND or 2 * length <= longest or not 0 < rise * before <= share:
         return None
     at_claim = length + (1 - share) / (share - before) * (length - shorter)
-    return _Trend(top.trial, max(math.ceil(OVERSHOOT * at_claim), 2 * longest))
+    return _Trend(top.candidate, max(math.ceil(OVERSHOOT * at_claim), 2 * longest))
 
 
-def reversed_steps(record: Record) -> Iterator[Trial]:
+def reversed_steps(record: Record) -> Iterator[Candidate]:
     """The dearest short pair, with each number's step reversed in turn, and kept so if dearer.
 
     This finds the worst neighbour of a linear query, whatever the signs of its weights.
     """
     if not isinstance(record.setups[0].relation, Linf | PerElement) or not record.has_few_forms():
         return
-    short = [each for each in record.passes if len(_numbers(each.trial)[0]) <= MOST_REVERSED]
-    best = max(short, key=lambda each: (_share(each), each.trial.size), default=None)
+    short = [each for each in record.passes if len(_numbers(each.candidate)[0]) <= MOST_REVERSED]
+    best = max(short, key=lambda each: (_share(each), each.candidate.size), default=None)
     if best is None or not 0 < _share(best) < 1:
         return
-    for place in range(len(_numbers(best.trial)[0])):
-        trial, (ours, theirs) = best.trial, _numbers(best.trial)
+    for place in range(len(_numbers(best.candidate)[0])):
+        candidate, (ours, theirs) = best.candidate, _numbers(best.candidate)
         theirs[place] = type(theirs[place])(2 * ours[place] - theirs[place])
-        pair = trial.pair[0], with_numbers(trial.pair[1], iter(theirs))
-        if trial.setup.admits(*pair):
-            yield Trial(trial.setup, pair, replace(trial.recipe, depth="light"))
+        pair = candidate.pair[0], with_numbers(candidate.pair[1], iter(theirs))
+        if candidate.setup.admits(*pair):
+            yield Candidate(candidate.setup, pair, replace(candidate.recipe, depth="light"))
             latest = record.passes[-1]
-            best = latest if latest.trial.pair == pair and _share(latest) > _share(best) else best
+            best = (
+                latest if latest.candidate.pair == pair and _share(latest) > _share(best) else best
+            )
 
 
-def _numbers(trial: Trial) -> tuple[list[Number], list[Number]]:
-    return list(numbers_in(trial.pair[0])), list(numbers_in(trial.pair[1]))
+def _numbers(candidate: Candidate) -> tuple[list[Number], list[Number]]:
+    return list(numbers_in(candidate.pair[0])), list(numbers_in(candidate.pair[1]))

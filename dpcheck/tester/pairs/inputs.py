@@ -11,7 +11,7 @@ from typing import Any
 from dpcheck.errors import InputError
 from dpcheck.privacy.neighbors import Limit, Number, magnitude, numbers_in
 from dpcheck.tester.layouts import DictOf, Exactly, Layout, ListOf, OneOf, TupleOf
-from dpcheck.tester.pairs.code_constants import LARGEST_VALUE, Landmarks
+from dpcheck.tester.pairs.code_constants import LARGEST_VALUE, CodeConstants
 from dpcheck.tester.pairs.schedule import PER_HIT, Recipe
 
 # "Far beyond" a constant: by this factor. Sums of such values stay exact in floats.
@@ -26,7 +26,7 @@ AT_THE_END = 0.2
 
 
 @dataclass(frozen=True)
-class Slot:
+class NumberRange:
     """The place of one number in an input: its type and its range."""
 
     kind: type
@@ -60,7 +60,7 @@ class Space:
     low: Limit
     high: Limit
     unit: float
-    landmarks: Landmarks
+    constants: CodeConstants
 
     def part(self, layout: Layout, field: int | None = None) -> "Space":
         """The space of an item, or of one field of a record."""
@@ -77,17 +77,17 @@ def _of_field(limit: Limit, field: int | None, layout: Layout) -> Limit:
 
 
 class Drawer:
-    """Draws the parts of one pair. `slots` has the place of each number drawn so far."""
+    """Draws the parts of one pair. `ranges` has the place of each number drawn so far."""
 
     def __init__(self, space: Space, recipe: Recipe, rng: Random) -> None:
-        self.slots: list[Slot] = []
+        self.ranges: list[NumberRange] = []
         self._rng, self._far = rng, far_beyond(space)
         # Ranges are often open at the top, where a cluster would be wasted.
         matters = recipe.depth == "deep" or (recipe.depth != "light" and recipe.size > 3)
         self._is_cluster = recipe.style == "tie" and matters
-        self._words = (*space.landmarks.words, "a", "b", "c")
-        self._stand_ins: dict[tuple[Number, Slot], Number] = {}
-        lengths = [n for n in space.landmarks.sizes if 0 < n <= LONGEST_INNER]
+        self._words = (*space.constants.words, "a", "b", "c")
+        self._stand_ins: dict[tuple[Number, NumberRange], Number] = {}
+        lengths = [n for n in space.constants.sizes if 0 < n <= LONGEST_INNER]
         self._inner = recipe.inner or rng.choice([INNER_SIZE, INNER_SIZE, 2, *lengths])
         self.numbers = _styled(recipe, space, self._far, rng)
 
@@ -106,7 +106,7 @@ class Drawer:
                 return self.draw(space.part(self._rng.choice(options)), size)
             case Exactly(value):
                 if isinstance(value, int | float):
-                    self.slots.append(Slot(type(value), value, value))
+                    self.ranges.append(NumberRange(type(value), value, value))
                 return value
             case kind if kind is str:
                 return self._rng.choice(self._words)
@@ -129,16 +129,16 @@ class Drawer:
         if isinstance(space.low, tuple) or isinstance(space.high, tuple):
             raise InputError("limits for each field need an input made of tuples")
         assert isinstance(space.layout, type)
-        slot = Slot(space.layout, space.low, space.high)
-        self.slots.append(slot)
+        allowed = NumberRange(space.layout, space.low, space.high)
+        self.ranges.append(allowed)
         value = next(self.numbers)
-        if (value, slot) not in self._stand_ins:
-            self._stand_ins[value, slot] = self._within(value, slot)
-        return slot.clamp(self._stand_ins[value, slot])
+        if (value, allowed) not in self._stand_ins:
+            self._stand_ins[value, allowed] = self._within(value, allowed)
+        return allowed.clamp(self._stand_ins[value, allowed])
 
-    def _within(self, value: Number, slot: Slot) -> Number:
+    def _within(self, value: Number, allowed: NumberRange) -> Number:
         """Values out of range go inside it, or to its end, as far ones do. Ties stay ties."""
-        low, high = (0, 1) if slot.kind is bool else (slot.low, slot.high)
+        low, high = (0, 1) if allowed.kind is bool else (allowed.low, allowed.high)
         inside = (low is None or value >= low) and (high is None or value <= high)
         to_end = not self._is_cluster and self._rng.random() < AT_THE_END
         wasted = self._is_cluster and value == high
@@ -146,7 +146,7 @@ class Drawer:
             return value
         if low is not None and high is not None:
             return _on_grid(self._rng.uniform(float(low), float(high)), float(high - low))
-        end: Number = slot.clamp(value)
+        end: Number = allowed.clamp(value)
         return 2 * end - value
 
 
@@ -154,7 +154,7 @@ def _styled(recipe: Recipe, space: Space, far: int, rng: Random) -> Iterator[Num
     anchor, unit = recipe.anchor, space.unit
     focus = recipe.focus % max(recipe.size, 1)
     slope = rng.choice((1, -1)) * unit
-    gap = math.ceil(max(map(magnitude, (unit, *space.landmarks.scales))))
+    gap = math.ceil(max(map(magnitude, (unit, *space.constants.scales))))
     for place in count():
         match recipe.style:
             case "tie":
@@ -176,8 +176,8 @@ def _styled(recipe: Recipe, space: Space, far: int, rng: Random) -> Iterator[Num
                 yield (1 if place == focus else -1) * recipe.sign * far
             case "lone":
                 yield anchor if place == focus else 0
-            case "landmarks":
-                yield near_a_landmark(space, rng)
+            case "constants":
+                yield near_a_constant(space, rng)
             case "far":
                 yield recipe.sign * (far + rng.randrange(3))
 
@@ -200,17 +200,21 @@ def search_grid(space: Space) -> tuple[list[float], float]:
     return grid, 1.0 if whole else finest
 
 
-def near_a_landmark(space: Space, rng: Random) -> Number:
-    """A value on or beside a landmark, most often a threshold."""
-    marks = space.landmarks
-    choices = marks.thresholds if marks.thresholds and rng.random() < 0.8 else (0, *marks.numbers)
+def near_a_constant(space: Space, rng: Random) -> Number:
+    """A value on or beside a constant, most often a threshold."""
+    constants = space.constants
+    choices = (
+        constants.thresholds
+        if constants.thresholds and rng.random() < 0.8
+        else (0, *constants.numbers)
+    )
     return rng.choice(choices) + rng.choice((0, 0, space.unit, -space.unit))
 
 
 def far_beyond(space: Space) -> int:
-    """A whole number far above every landmark."""
+    """A whole number far above every constant."""
     limits = numbers_in((space.low, space.high))
-    largest = max(map(magnitude, (1, space.unit, *space.landmarks.numbers, *limits)))
+    largest = max(map(magnitude, (1, space.unit, *space.constants.numbers, *limits)))
     return min(math.ceil(largest) * FAR, 2 * LARGEST_VALUE)
 
 

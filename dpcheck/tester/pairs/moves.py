@@ -19,7 +19,7 @@ from dpcheck.privacy.neighbors import (
     numbers_in,
 )
 from dpcheck.tester.layouts import DictOf, ListOf, TupleOf
-from dpcheck.tester.pairs.inputs import Drawer, Slot, Space, far_beyond, near_a_landmark
+from dpcheck.tester.pairs.inputs import Drawer, NumberRange, Space, far_beyond, near_a_constant
 from dpcheck.tester.pairs.schedule import PER_HIT, Recipe
 from dpcheck.tester.values import with_numbers
 
@@ -38,13 +38,13 @@ def draw_pair(
     relation = relation_at(left)
     if isinstance(relation, AddRemove | Replace):
         return _change_records(left, relation, drawer, space, recipe, rng)
-    numbers, slots = list(numbers_in(left)), drawer.slots
+    numbers, ranges = list(numbers_in(left)), drawer.ranges
     if not numbers:
         return left, left
     directions = _directions(recipe, len(numbers), rng)
     order = [(recipe.focus + i) % len(numbers) for i in range(len(numbers))]
-    steps = _steps(relation, left, directions, [i for i in order if directions[i]], slots)
-    return left, with_numbers(left, map(_stepped, numbers, steps, slots))
+    steps = _steps(relation, left, directions, [i for i in order if directions[i]], ranges)
+    return left, with_numbers(left, map(_stepped, numbers, steps, ranges))
 
 
 def _directions(recipe: Recipe, count: int, rng: Random) -> list[Fraction]:
@@ -67,7 +67,11 @@ def _directions(recipe: Recipe, count: int, rng: Random) -> list[Fraction]:
 
 
 def _steps(
-    relation: Relation, left: Any, directions: list[Fraction], movers: list[int], slots: list[Slot]
+    relation: Relation,
+    left: Any,
+    directions: list[Fraction],
+    movers: list[int],
+    ranges: list[NumberRange],
 ) -> list[Fraction]:
     if isinstance(relation, PerElement):
         bounds = relation.flat_bounds(left)
@@ -75,14 +79,14 @@ def _steps(
             raise InputError("the per-element bounds must be laid out like the input, and be >= 0")
         return [direction * bound for direction, bound in zip(directions, bounds, strict=True)]
     if isinstance(relation, L1):
-        return _share_out(relation.radius, directions, movers, slots)
+        return _share_out(relation.radius, directions, movers, ranges)
     assert isinstance(relation, Linf) and not callable(relation.moved)
     chosen = set(movers if relation.moved is None else movers[: int(relation.moved)])
     return [d * relation.radius * (i in chosen) for i, d in enumerate(directions)]
 
 
 def _share_out(
-    distance: Fraction, directions: list[Fraction], movers: list[int], slots: list[Slot]
+    distance: Fraction, directions: list[Fraction], movers: list[int], ranges: list[NumberRange]
 ) -> list[Fraction]:
     """Steps that add up to `distance`. Whole numbers take whole steps, in the movers' order."""
     steps = [Fraction(0)] * len(directions)
@@ -90,7 +94,7 @@ def _share_out(
     distance *= min(weight, 1)
     for i in movers:
         share = distance * abs(directions[i]) / weight
-        if slots[i].kind in (int, bool):
+        if ranges[i].kind in (int, bool):
             share = Fraction(min(math.ceil(share), math.floor(distance)))
         steps[i] = share if directions[i] > 0 else -share
         distance -= share
@@ -98,14 +102,14 @@ def _share_out(
     return steps
 
 
-def _stepped(value: Number, step: Fraction, slot: Slot) -> Any:
+def _stepped(value: Number, step: Fraction, allowed: NumberRange) -> Any:
     """`value` moved by at most `step`, or the other way if the range leaves more room there."""
     if not step:
         return value
     start = Fraction(value)
     ends = []
     for signed in (step, -step):
-        end = slot.clamp(start + (math.trunc(signed) if slot.kind in (int, bool) else signed))
+        end = allowed.clamp(start + (math.trunc(signed) if allowed.kind in (int, bool) else signed))
         ends.append(math.nextafter(end, value) if abs(Fraction(end) - start) > abs(step) else end)
     forward, back = (abs(Fraction(end) - start) for end in ends)
     return ends[1] if back > 2 * forward else ends[0]
@@ -135,8 +139,8 @@ def _change_records(
             left[key], right[key] = _differing(full[key], record, drawer, recipe, rng)
             continue
         del right[key]
-        if recipe.stranger != "alike":
-            drawer.numbers = _strange_numbers(recipe, space, rng)
+        if recipe.changed != "alike":
+            drawer.numbers = _changed_numbers(recipe, space, rng)
             left[key] = drawer.draw(record)
     if isinstance(full, dict):
         return left, right
@@ -144,12 +148,12 @@ def _change_records(
 
 
 def _differing(record: Any, space: Space, drawer: Drawer, recipe: Recipe, rng: Random) -> Pair:
-    """Two records: the given one or an extreme, and a stranger."""
+    """Two records: the given one or an extreme, and another in its place."""
     size = len(record) if isinstance(record, list | dict) else None
-    if recipe.stranger == "opposite":
+    if recipe.changed == "opposite":
         drawer.numbers = repeat(-recipe.sign * far_beyond(space))
         record = drawer.draw(space, size)
-    drawer.numbers = _strange_numbers(recipe, space, rng)
+    drawer.numbers = _changed_numbers(recipe, space, rng)
     for attempt in range(ATTEMPTS):
         if (other := drawer.draw(space, size)) != record:
             break
@@ -157,15 +161,15 @@ def _differing(record: Any, space: Space, drawer: Drawer, recipe: Recipe, rng: R
     return record, other
 
 
-def _strange_numbers(recipe: Recipe, space: Space, rng: Random) -> Iterator[Number]:
+def _changed_numbers(recipe: Recipe, space: Space, rng: Random) -> Iterator[Number]:
     far = recipe.sign * far_beyond(space)
-    match recipe.stranger:
+    match recipe.changed:
         case "far":
             return repeat(far)
         case "opposite":
             return cycle((far, -far)) if recipe.pattern == "signs" else repeat(far)
-        case "landmark":
-            return iter(lambda: near_a_landmark(space, rng), None)
+        case "constant":
+            return iter(lambda: near_a_constant(space, rng), None)
         case "beyond" if recipe.sign < 0:
             return repeat(recipe.anchor)
     return repeat(recipe.anchor + recipe.sign * space.unit)

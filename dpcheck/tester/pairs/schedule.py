@@ -7,10 +7,10 @@ from random import Random
 from typing import Literal, TypeAlias, get_args
 
 from dpcheck.privacy.neighbors import Number, magnitude
-from dpcheck.tester.pairs.code_constants import LARGEST_LIMIT, Landmarks
+from dpcheck.tester.pairs.code_constants import LARGEST_LIMIT, CodeConstants
 
 # How the values of an input lie about the anchor.
-Style: TypeAlias = Literal["tie", "close", "wide", "ramp", "peak", "lone", "landmarks", "far"]
+Style: TypeAlias = Literal["tie", "close", "wide", "ramp", "peak", "lone", "constants", "far"]
 # Each is both a style and a pattern. The values from the focus on, or one in every few, lie above
 # the anchor and the others below it. All move towards it.
 Hits: TypeAlias = Literal["tail", "comb"]
@@ -21,7 +21,7 @@ Pattern: TypeAlias = Literal[
     "all", "against", "halves", "one", "alternate", "two", "signs", "any", "part"
 ]
 # What the record that is added or replaced is like.
-Stranger: TypeAlias = Literal["alike", "far", "beyond", "opposite", "landmark"]
+ChangedRecord: TypeAlias = Literal["alike", "far", "beyond", "opposite", "constant"]
 # How many traces a pair gets; see `runner`.
 Depth: TypeAlias = Literal["light", "usual", "deep", "certified"]
 
@@ -56,7 +56,7 @@ class Recipe:
     style: Style | Hits | Split = "tie"
     anchor: Number = 0
     pattern: Pattern | Hits = "all"
-    stranger: Stranger = "alike"
+    changed: ChangedRecord = "alike"
     focus: int = 0
     sign: int = 1
     depth: Depth = "usual"
@@ -73,7 +73,7 @@ class Recipe:
 class Scope:
     """What the schedule must know of a check."""
 
-    landmarks: Landmarks
+    constants: CodeConstants
     min_size: int
     max_size: int | None  # None: the ladder, and beyond it where the code's constants lead
     sparse: bool  # whether only a few positions differ between neighbours
@@ -82,7 +82,7 @@ class Scope:
 
     @property
     def anchors(self) -> tuple[Number, ...]:
-        return self.landmarks.thresholds[:MOST_ANCHORS] or (0,)
+        return self.constants.thresholds[:MOST_ANCHORS] or (0,)
 
     def fit(self, size: int) -> int:
         """The allowed size that is nearest to `size`."""
@@ -94,7 +94,7 @@ class Scope:
 def plan(scope: Scope, rng: Random, count: int | None = None) -> list[Recipe]:
     """The default recipes, or exactly `count` that span the same sizes."""
     ladder = list(_ladder(scope, rng))
-    probes = [*_at_landmarks(scope), *_about_thresholds(scope), *_sweep(scope), *_beyond(scope)]
+    probes = [*_at_constants(scope), *_about_thresholds(scope), *_sweep(scope), *_beyond(scope)]
     probes += [*_displacing(scope), *_long_inside(scope), *_mixtures(scope, rng)]
     if count is None:
         deep = replace(corner(scope, 0), size=scope.fit(3), depth="deep")
@@ -123,8 +123,8 @@ def corner(scope: Scope, turn: int, size: int = DEEP_SIZE) -> Recipe:
         ("two" if scope.sparse else "against", 0),
     )
     pattern, focus = corners[turn % len(corners)]
-    stranger = get_args(Stranger)[turn % len(corners)]
-    return Recipe(scope.fit(size), "tie", scope.anchors[0], pattern, stranger, focus)
+    changed = get_args(ChangedRecord)[turn % len(corners)]
+    return Recipe(scope.fit(size), "tie", scope.anchors[0], pattern, changed, focus)
 
 
 def at_random(scope: Scope, rng: Random) -> Recipe:
@@ -135,7 +135,7 @@ def at_random(scope: Scope, rng: Random) -> Recipe:
         style=rng.choice(get_args(Style)),
         anchor=rng.choice(scope.anchors),
         pattern=rng.choice(get_args(Pattern)),
-        stranger=rng.choice(get_args(Stranger)),
+        changed=rng.choice(get_args(ChangedRecord)),
         focus=rng.randrange(max(size, 1)),
         sign=rng.choice((1, -1)),
     )
@@ -155,7 +155,7 @@ def _sizes(scope: Scope) -> list[int]:
 def _ladder(scope: Scope, rng: Random) -> Iterator[Recipe]:
     """Each size gets corners about a threshold, then the other styles and patterns in turn."""
     styles, patterns = cycle(get_args(Style)[1:]), cycle(get_args(Pattern))
-    anchors, strangers = cycle(scope.anchors), cycle(get_args(Stranger))
+    anchors, changes = cycle(scope.anchors), cycle(get_args(ChangedRecord))
     sizes = _sizes(scope)
     for place, size in enumerate(sizes):
         turn = place - sizes.index(size)
@@ -164,7 +164,7 @@ def _ladder(scope: Scope, rng: Random) -> Iterator[Recipe]:
         else:
             focus, sign = rng.randrange(max(size, 1)), rng.choice((1, -1))
             yield Recipe(
-                size, next(styles), next(anchors), next(patterns), next(strangers), focus, sign
+                size, next(styles), next(anchors), next(patterns), next(changes), focus, sign
             )
 
 
@@ -174,23 +174,23 @@ def across(scope: Scope, anchor: Number, size: int = 2, style: Style = "lone") -
         yield Recipe(scope.fit(size), style, anchor, "one", "beyond", sign=sign, depth="light")
 
 
-def _at_landmarks(scope: Scope) -> Iterator[Recipe]:
+def _at_constants(scope: Scope) -> Iterator[Recipe]:
     """Steps across each constant, from on it in both directions, and far beyond it."""
-    marks = scope.landmarks
+    constants = scope.constants
     small = Recipe(scope.fit(2), depth="light")
-    for anchor in dict.fromkeys((0, *marks.numbers)):
+    for anchor in dict.fromkeys((0, *constants.numbers)):
         for step in across(scope, anchor):
             yield step
-            if anchor == 0 or anchor in marks.thresholds:
+            if anchor == 0 or anchor in constants.thresholds:
                 tie = replace(step, style="tie", pattern="all")
-                yield replace(tie, size=scope.fit(3), stranger="alike")
-                yield replace(tie, size=scope.fit(1), stranger="opposite")
-    largest = max(marks.numbers, key=magnitude, default=0)
+                yield replace(tie, size=scope.fit(3), changed="alike")
+                yield replace(tie, size=scope.fit(1), changed="opposite")
+    largest = max(constants.numbers, key=magnitude, default=0)
     for sign in (1, -1):
         yield replace(small, style="far", anchor=largest, pattern="one", sign=sign)
-        yield replace(small, anchor=largest, pattern="two", stranger="far", sign=sign)
-        yield replace(small, pattern="part", stranger="landmark", sign=sign)
-        yield replace(small, style="wide", pattern="signs", stranger="opposite", sign=sign)
+        yield replace(small, anchor=largest, pattern="two", changed="far", sign=sign)
+        yield replace(small, pattern="part", changed="constant", sign=sign)
+        yield replace(small, style="wide", pattern="signs", changed="opposite", sign=sign)
 
 
 def _about_thresholds(scope: Scope) -> Iterator[Recipe]:
@@ -198,7 +198,7 @@ def _about_thresholds(scope: Scope) -> Iterator[Recipe]:
     for anchor in scope.anchors[1:]:
         for turn in range(3):
             yield replace(corner(scope, turn), anchor=anchor)
-    limits = [size for size in scope.landmarks.sizes if 0 < size <= LARGEST_LIMIT]
+    limits = [size for size in scope.constants.sizes if 0 < size <= LARGEST_LIMIT]
     if limits and not scope.sparse:
         hits = limits[-1] + 1
         for anchor, sign in product(scope.anchors[:2], (1, -1)):
@@ -208,11 +208,11 @@ def _about_thresholds(scope: Scope) -> Iterator[Recipe]:
 
 
 def _mixtures(scope: Scope, rng: Random) -> Iterator[Recipe]:
-    """Short inputs of assorted landmarks, for code that tests several things at once."""
-    tests = len(scope.landmarks.thresholds) + len(scope.landmarks.words)
+    """Short inputs of assorted constants, for code that tests several things at once."""
+    tests = len(scope.constants.thresholds) + len(scope.constants.words)
     for turn in range(MIXTURES if tests > 1 else 0):
         size, recipe = scope.fit(1 + turn % 3), at_random(scope, rng)
-        yield replace(recipe, size=size, style="landmarks", stranger="landmark", depth="light")
+        yield replace(recipe, size=size, style="constants", changed="constant", depth="light")
 
 
 def _sweep(scope: Scope) -> Iterator[Recipe]:
@@ -225,7 +225,7 @@ def _sweep(scope: Scope) -> Iterator[Recipe]:
 def _displacing(scope: Scope) -> Iterator[Recipe]:
     """Records among their opposites, for code that keeps only some positions, or compares them."""
     if scope.sparse:
-        known = [size + 2 for size in scope.landmarks.sizes if size + 2 < LARGEST_SIZE]
+        known = [size + 2 for size in scope.constants.sizes if size + 2 < LARGEST_SIZE]
         size = scope.fit(max([SWEPT_SIZE, *known[-1:]]))
         yield Recipe(size, "zigzag", pattern="one", depth="light")
         for focus, sign in ((0, 1), (-1, 1), (size // 2, -1)):
@@ -234,7 +234,7 @@ def _displacing(scope: Scope) -> Iterator[Recipe]:
 
 def _long_inside(scope: Scope) -> Iterator[Recipe]:
     """A few long inner lists, as when one person has many rows."""
-    known = [size + 1 for size in scope.landmarks.sizes if 2 < size < LARGEST_SIZE]
+    known = [size + 1 for size in scope.constants.sizes if 2 < size < LARGEST_SIZE]
     for inner in dict.fromkeys((*INNER_SIZES, *known[-MOST_SIZES:])) if scope.nested else ():
         optional = inner == INNER_SIZES[-1]
         for turn in range(3):
@@ -244,9 +244,9 @@ def _long_inside(scope: Scope) -> Iterator[Recipe]:
 
 def _beyond(scope: Scope) -> Iterator[Recipe]:
     """Sizes at and just past each constant that may be one, and the long sizes."""
-    marks = scope.landmarks
-    guessed = [abs(int(n)) for n in marks.numbers if magnitude(n) <= LARGEST_GUESSED_SIZE]
-    known = [size for size in reversed(marks.sizes) if 2 < size < LARGEST_SIZE]
+    constants = scope.constants
+    guessed = [abs(int(n)) for n in constants.numbers if magnitude(n) <= LARGEST_GUESSED_SIZE]
+    known = [size for size in reversed(constants.sizes) if 2 < size < LARGEST_SIZE]
     for size in islice(known, MOST_SIZES):
         for turn, extra in ((0, 0), (0, 1), (1, 2), (2, 2)):
             yield replace(corner(scope, turn, size + extra), depth="light")

@@ -13,7 +13,7 @@ from dpcheck.tester.layouts import Layout, conform, is_sized, nesting, parse_lay
 from dpcheck.tester.options import MOST_PAIRS, Settings
 from dpcheck.tester.pairs import schedule
 from dpcheck.tester.pairs.boundaries import Explorer
-from dpcheck.tester.pairs.code_constants import Landmarks, find_landmarks
+from dpcheck.tester.pairs.code_constants import CodeConstants, find_constants
 from dpcheck.tester.pairs.inputs import Space, search_grid, tied_input
 from dpcheck.tester.pairs.moves import Pair, draw_pair
 from dpcheck.tester.pairs.schedule import Recipe, Scope
@@ -32,7 +32,7 @@ AMPLIFYING = ((4, 2), (4, 1), (8, 2), (8, 1), (8, 0), (16, 1))
 
 
 @dataclass(frozen=True)
-class Trial:
+class Candidate:
     """A pair to test. Where it was not drawn by a recipe, `recipe` gives only its depth."""
 
     setup: Setup
@@ -51,12 +51,12 @@ class Trial:
 
     @property
     def identity(self) -> tuple[int, frozenset[str]]:
-        """Equal for trials of the same pair, in either order, under the same setup."""
+        """Equal for candidates of the same pair, in either order, under the same setup."""
         return id(self.setup), frozenset(map(repr, self.pair))
 
 
 class PairSource:
-    """The trials of one check. Several setups take the recipes in turn."""
+    """The candidates of one check. Several setups take the recipes in turn."""
 
     def __init__(
         self, mechanism: Mechanism, settings: Settings, setups: Sequence[Setup], layout: Layout
@@ -65,7 +65,7 @@ class PairSource:
         self._program = mechanism.program
         self._declared = parse_layout(mechanism.program.main.parameters[0].annotation)
         self._rng = Random(settings.seed)
-        self._marks = {id(setup): self._landmarks(setup) for setup in setups}
+        self._constants_of = {id(setup): self._constants(setup) for setup in setups}
         self._turns = cycle(setups)
         self.generated = settings.pair is None and not isinstance(setups[0].relation, Pairs)
         if self.generated:
@@ -75,12 +75,12 @@ class PairSource:
             self.scope = replace(self.scope, reach=DAS_SIZE)
         self.lifted_relation = False  # whether the given pair is outside the mechanism's own
 
-    def _landmarks(self, setup: Setup) -> Landmarks:
+    def _constants(self, setup: Setup) -> CodeConstants:
         relation = setup.relation
-        marks = find_landmarks(self._program, setup.arguments, (relation.low, relation.high))
+        constants = find_constants(self._program, setup.arguments, (relation.low, relation.high))
         if isinstance(relation, PerElement) and isinstance(relation.bounds, dict):
-            return replace(marks, words=tuple(relation.bounds))
-        return marks
+            return replace(constants, words=tuple(relation.bounds))
+        return constants
 
     def _scope(self, setup: Setup) -> Scope:
         relation = setup.relation
@@ -97,18 +97,18 @@ class PairSource:
         if not is_sized(self._layout):
             least, most = 1, 1
         nested = nesting(self._layout) == 2 and not isinstance(relation, PerElement)
-        return Scope(self._marks[id(setup)], least, most, sparse=not dense, nested=nested)
+        return Scope(self._constants_of[id(setup)], least, most, sparse=not dense, nested=nested)
 
-    def planned(self) -> tuple[int, Iterator[Trial]]:
-        """How many trials are planned, and the trials, which are drawn when they are needed."""
+    def planned(self) -> tuple[int, Iterator[Candidate]]:
+        """How many candidates are planned; and those, which are drawn when they are needed."""
         settings = self._settings
         if settings.pair is not None:
             return 1, iter([self._given(settings.pair)])
         recipes = self._recipes()
         if self.generated:
             return len(recipes), (self.draw(recipe) for recipe in recipes)
-        trials = self._own(recipes)
-        return len(trials), iter(trials)
+        candidates = self._own(recipes)
+        return len(candidates), iter(candidates)
 
     def _recipes(self) -> list[Recipe]:
         settings, scope = self._settings, self.scope
@@ -121,20 +121,20 @@ class PairSource:
         ]
         return certified if settings.pairs else schedule.plan(scope, self._rng) + certified
 
-    def draw(self, recipe: Recipe, setup: Setup | None = None) -> Trial:
-        """The trial for `recipe`, under the next setup unless one is given."""
+    def draw(self, recipe: Recipe, setup: Setup | None = None) -> Candidate:
+        """The candidate for `recipe`, under the next setup unless one is given."""
         setup = setup or next(self._turns)
         pair = draw_pair(self._space(setup), recipe, setup.relation_at, self._rng)
-        return Trial(setup, pair, recipe)
+        return Candidate(setup, pair, recipe)
 
     def _space(self, setup: Setup) -> Space:
         relation = setup.relation
         unit = float(relation.radius) if isinstance(relation, Linf | L1) else 1.0
-        return Space(self._layout, relation.low, relation.high, unit, self._marks[id(setup)])
+        return Space(self._layout, relation.low, relation.high, unit, self._constants_of[id(setup)])
 
-    def at_boundaries(self, accepted: Sequence[Trial]) -> Iterator[Trial]:
+    def at_boundaries(self, accepted: Sequence[Candidate]) -> Iterator[Candidate]:
         """Steps across the values and the sizes at which runs without noise change their course."""
-        model = min(accepted, key=lambda trial: trial.size)
+        model = min(accepted, key=lambda candidate: candidate.size)
         setup, space = model.setup, self._space(model.setup)
         explorer = Explorer(self._program, setup.arguments, partial(tied_input, space))
         grid, resolution = search_grid(space)
@@ -150,10 +150,10 @@ class PairSource:
                     shared = self.scope.fit(max(size, SHARING_SIZE))
                     yield self.draw(replace(recipe, size=shared, pattern="all"), setup)
             if size > model.recipe.size:
-                yield self.draw(replace(recipe, stranger="opposite"), setup)
+                yield self.draw(replace(recipe, changed="opposite"), setup)
 
-    def lengthened(self, model: Trial, size: int) -> Iterator[Trial]:
-        """A trial like `model` at another size, or with inner lists of it; then its corners."""
+    def lengthened(self, model: Candidate, size: int) -> Iterator[Candidate]:
+        """A candidate like `model` at another size, or with inner lists of it; then its corners."""
         if model.recipe.inner:
             yield self.draw(replace(model.recipe, inner=size), model.setup)
             return
@@ -161,23 +161,23 @@ class PairSource:
         for recipe in (model.recipe, *corners):
             yield self.draw(replace(recipe, size=size, depth="light"), model.setup)
 
-    def substitute(self, accepted: Sequence[Recipe]) -> Trial:
-        """A trial in place of one that the mechanism refused: like one it accepted, if any."""
+    def substitute(self, accepted: Sequence[Recipe]) -> Candidate:
+        """A candidate in place of one that the mechanism refused: like one it accepted, if any."""
         recipe = schedule.at_random(self.scope, self._rng)
         if accepted:
             model = self._rng.choice(accepted)
             return self.draw(replace(recipe, size=model.size, anchor=model.anchor))
-        size = self._rng.choice((recipe.size, *self.scope.landmarks.sizes))
+        size = self._rng.choice((recipe.size, *self.scope.constants.sizes))
         return self.draw(replace(recipe, size=self.scope.fit(size)))
 
-    def amplified(self, failed: Trial) -> Iterator[Trial]:
-        """Corners like a failed trial, at which its leak may be large enough to measure."""
+    def amplified(self, failed: Candidate) -> Iterator[Candidate]:
+        """Corners like a failed candidate, at which its leak may be large enough to measure."""
         if self.generated:
             for size, turn in AMPLIFYING:
                 corner = schedule.corner(self.scope, turn, size)
                 yield self.draw(replace(corner, anchor=failed.recipe.anchor))
 
-    def _given(self, pair: Pair) -> Trial:
+    def _given(self, pair: Pair) -> Candidate:
         setup, settings = self._setups[0], self._settings
         left, right = (conform(side, self._declared, "--pair") for side in pair)
         # A claim given beside the pair replaces the decorator's, and with it its neighbours.
@@ -190,25 +190,29 @@ class PairSource:
                 raise InputError(f"--pair: the two inputs are not neighbours under {relation}")
             self.lifted_relation = True
         depth: schedule.Depth = "deep" if settings.delta is None else "certified"
-        return Trial(setup, (left, right), Recipe(0, depth=depth))
+        return Candidate(setup, (left, right), Recipe(0, depth=depth))
 
-    def _own(self, recipes: list[Recipe]) -> list[Trial]:
+    def _own(self, recipes: list[Recipe]) -> list[Candidate]:
         settings = self._settings
         sizes = [max(each.size, 1) for each in recipes if settings.pairs or each.depth != "light"]
-        trials = []
+        candidates = []
         for setup in self._setups:
             assert isinstance(setup.relation, Pairs)
             most = settings.pairs or MOST_PAIRS
             drawn = own_pairs(setup.relation.source, setup.arguments, sizes, settings.seed, most)
             for pair in drawn:
                 left, right = (conform(side, self._declared, "a generated pair") for side in pair)
-                trials.append(Trial(setup, (left, right), Recipe(0)))
-        trials.sort(key=lambda trial: trial.size)
+                candidates.append(Candidate(setup, (left, right), Recipe(0)))
+        candidates.sort(key=lambda candidate: candidate.size)
         if settings.delta is not None:
-            distinct = [trial for trial in trials if trial.pair[0] != trial.pair[1]]
+            distinct = [
+                candidate for candidate in candidates if candidate.pair[0] != candidate.pair[1]
+            ]
             chosen = self._rng.sample(
                 distinct, min(len(distinct), settings.pairs or CERTIFIED_PAIRS)
             )
-            certified = [replace(trial, recipe=Recipe(0, depth="certified")) for trial in chosen]
-            return certified if settings.pairs else trials + certified
-        return trials
+            certified = [
+                replace(candidate, recipe=Recipe(0, depth="certified")) for candidate in chosen
+            ]
+            return certified if settings.pairs else candidates + certified
+        return candidates

@@ -12,7 +12,7 @@ from dpcheck.interpret.limits import LimitReached
 from dpcheck.tester.coupling.outcomes import NoCoupling
 from dpcheck.tester.options import Settings
 from dpcheck.tester.pairs.moves import Pair
-from dpcheck.tester.pairs.sources import PairSource, Trial
+from dpcheck.tester.pairs.sources import Candidate, PairSource
 from dpcheck.tester.refute import witness
 from dpcheck.tester.refute.shrink import shrink
 from dpcheck.tester.report.result import Witness
@@ -38,7 +38,7 @@ SURE = 1.02
 # An event is measured if all the runs that can be afforded should show this share of the claim.
 WORTH_MEASURING = 0.85
 
-Scouted: TypeAlias = tuple[Trial, witness.Lead]
+Scouted: TypeAlias = tuple[Candidate, witness.Lead]
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Finding:
 
     def disproves(self, tolerance: Fraction) -> bool:
         """Whether the witness's lower bound exceeds the claim."""
-        claim, unit = self.failure.claim, self.failure.trial.setup.unit
+        claim, unit = self.failure.claim, self.failure.candidate.setup.unit
         return bool(
             self.witness and claim is not None and self.witness.bound(unit) > claim + tolerance
         )
@@ -66,10 +66,12 @@ def investigate(
         shrinks = source.generated and failure.traces <= MOST_SHRINKING_TRACES
         for better in _simplified(failure, runner, settings, shrinks):
             yield (finding := Finding(better))
-    trials = [replace(failure.trial, pair=finding.failure.pair), failure.trial]
+    candidates = [replace(failure.candidate, pair=finding.failure.pair), failure.candidate]
     try:
-        for trial, lead in _leads(chain(trials, source.amplified(failure.trial)), runner):
-            found = _measured(trial, lead, finding.failure, runner, settings)
+        for candidate, lead in _leads(
+            chain(candidates, source.amplified(failure.candidate)), runner
+        ):
+            found = _measured(candidate, lead, finding.failure, runner, settings)
             if found is not None:
                 yield found
                 if found.disproves(settings.tolerance):
@@ -104,7 +106,7 @@ def _shrunk(failure: Stopped, runner: Runner, settings: Settings, hasty: bool) -
         long_enough = min(map(size_of, pair)) >= min(settings.min_size, *map(size_of, failure.pair))
         if runner.solver_traces > solver_traces or runner.work > work:
             return False
-        return long_enough and pair[0] != pair[1] and failure.trial.setup.admits(*pair)
+        return long_enough and pair[0] != pair[1] and failure.candidate.setup.admits(*pair)
 
     def fails(pair: Pair) -> bool:
         results.append(runner.fails_again(failure, pair, hasty))
@@ -118,9 +120,9 @@ def _explained(failure: Stopped, pair: Pair, runner: Runner) -> Stopped | None:
 
     A few traces may miss the output at fault, so the replay gets as many as it takes to show it.
     """
-    trial, traces = replace(failure.trial, pair=pair), failure.traces
+    candidate, traces = replace(failure.candidate, pair=pair), failure.traces
     while True:
-        result = runner.both_ways(trial, traces, failure.seed, explain=True)
+        result = runner.both_ways(candidate, traces, failure.seed, explain=True)
         if isinstance(result, Stopped):
             return result if isinstance(result.outcome, NoCoupling) else None
         if traces >= MOST_REPLAY_TRACES:
@@ -128,16 +130,16 @@ def _explained(failure: Stopped, pair: Pair, runner: Runner) -> Stopped | None:
         traces *= 4
 
 
-def _leads(trials: Iterator[Trial], runner: Runner) -> Iterator[Scouted]:
-    """Two leads at most: the best, and that of the first trial, for its lower bound."""
-    distinct = _distinct(trials)
+def _leads(candidates: Iterator[Candidate], runner: Runner) -> Iterator[Scouted]:
+    """Two leads at most: the best, and that of the first candidate, for its lower bound."""
+    distinct = _distinct(candidates)
     first = next(distinct, None)
     if first is None:
         return
     scouted = [(first, scout(first, runner))]
     if _share(scouted[0]) <= SURE and not scouted[0][1].slow:
-        for trial in _most_promising(distinct, scouted[0], runner):
-            scouted.append((trial, scout(trial, runner)))
+        for candidate in _most_promising(distinct, scouted[0], runner):
+            scouted.append((candidate, scout(candidate, runner)))
             if _share(scouted[-1]) > SURE:
                 break
     best = max(scouted, key=lambda each: _share(each, hoped=True))
@@ -146,22 +148,24 @@ def _leads(trials: Iterator[Trial], runner: Runner) -> Iterator[Scouted]:
     yield scouted[0]
 
 
-def _distinct(trials: Iterator[Trial]) -> Iterator[Trial]:
+def _distinct(candidates: Iterator[Candidate]) -> Iterator[Candidate]:
     seen = set()
-    for trial in trials:
-        if trial.identity not in seen and trial.pair[0] != trial.pair[1]:
-            seen.add(trial.identity)
-            yield trial
+    for candidate in candidates:
+        if candidate.identity not in seen and candidate.pair[0] != candidate.pair[1]:
+            seen.add(candidate.identity)
+            yield candidate
 
 
-def _most_promising(trials: Iterator[Trial], first: Scouted, runner: Runner) -> list[Trial]:
-    """The few trials that look best at a glance."""
+def _most_promising(
+    candidates: Iterator[Candidate], first: Scouted, runner: Runner
+) -> list[Candidate]:
+    """The few candidates that look best at a glance."""
     glances: list[Scouted] = []
     work = runner.work + MOST_GLANCING_WORK
-    for trial in trials:
-        if trial.size > SHORT_SIZE and max(map(_share, [first, *glances])) < WORTH_SCOUTING:
+    for candidate in candidates:
+        if candidate.size > SHORT_SIZE and max(map(_share, [first, *glances])) < WORTH_SCOUTING:
             continue
-        glances.append((trial, scout(trial, runner, glance=True)))
+        glances.append((candidate, scout(candidate, runner, glance=True)))
         if _share(glances[-1]) > SURE or glances[-1][1].slow or runner.work > work:
             break
     best = sorted(glances, key=_share, reverse=True)[:MOST_SCOUTED]
@@ -170,35 +174,42 @@ def _most_promising(trials: Iterator[Trial], first: Scouted, runner: Runner) -> 
 
 def _share(scouted: Scouted, hoped: bool = False) -> float:
     """The share of the claim that a lead promises, or is `hoped` to show with more runs."""
-    trial, lead = scouted
-    claim = trial.setup.claim_at(*trial.pair)
+    candidate, lead = scouted
+    claim = candidate.setup.claim_at(*candidate.pair)
     return (lead.hope if hoped else lead.promise) / claim if claim else math.inf
 
 
-def scout(trial: Trial, runner: Runner, glance: bool = False) -> witness.Lead:
-    """The most promising event on a trial's pair."""
-    sample = partial(runner.sample, trial.setup)
-    return witness.scout(sample, trial.pair, trial.setup.unit, trial.size, glance)
+def scout(candidate: Candidate, runner: Runner, glance: bool = False) -> witness.Lead:
+    """The most promising event on a candidate's pair."""
+    sample = partial(runner.sample, candidate.setup)
+    return witness.scout(sample, candidate.pair, candidate.setup.unit, candidate.size, glance)
 
 
-def measure(trial: Trial, lead: witness.Lead, runner: Runner, goal: float | None) -> Witness:
+def measure(
+    candidate: Candidate, lead: witness.Lead, runner: Runner, goal: float | None
+) -> Witness:
     """The lower bound that fresh runs give for `lead`."""
-    return witness.measure(partial(runner.sample, trial.setup), lead, trial.setup.unit, goal)
+    return witness.measure(
+        partial(runner.sample, candidate.setup), lead, candidate.setup.unit, goal
+    )
 
 
 def _measured(
-    trial: Trial, lead: witness.Lead, failure: Stopped, runner: Runner, settings: Settings
+    candidate: Candidate, lead: witness.Lead, failure: Stopped, runner: Runner, settings: Settings
 ) -> Finding | None:
     """The finding on the lead's pair. A pair other than the failure's must disprove the claim."""
-    claim = trial.setup.claim_at(*trial.pair)
+    claim = candidate.setup.claim_at(*candidate.pair)
     seen = measure(
-        trial, lead, runner, None if claim is None else float(claim + settings.tolerance)
+        candidate, lead, runner, None if claim is None else float(claim + settings.tolerance)
     )
-    found = Finding(replace(failure, trial=trial, pair=lead.pair, claim=claim), seen)
-    same_pair = trial.setup is failure.trial.setup and failure.pair in (lead.pair, lead.pair[::-1])
+    found = Finding(replace(failure, candidate=candidate, pair=lead.pair, claim=claim), seen)
+    same_pair = candidate.setup is failure.candidate.setup and failure.pair in (
+        lead.pair,
+        lead.pair[::-1],
+    )
     if found.disproves(settings.tolerance) and not (same_pair and lead.pair == failure.pair):
         if isinstance(failure.outcome, NoCoupling):
-            explained = _explained(replace(failure, trial=trial), lead.pair, runner)
+            explained = _explained(replace(failure, candidate=candidate), lead.pair, runner)
             if explained is None and not same_pair:
                 return None
             failure = explained or failure

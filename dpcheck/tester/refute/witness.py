@@ -46,7 +46,7 @@ ORDERS = np.array([1.001, 1.1, 1.25, 1.5, 2, 3, 4, 6, 10])
 _CHANCES = 1e-300, 1 - 1e-15  # whose logs, and those of their complements, are finite
 
 # Runs an input so many times; or as often as the given steps on new paths pay for.
-Sampler: TypeAlias = Callable[[object, int, int | None], Sample]
+RunOn: TypeAlias = Callable[[object, int, int | None], Sample]
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Lead:
     slow: bool
 
 
-def scout(sample: Sampler, pair: Pair, unit: str, size: int, glance: bool = False) -> Lead:
+def scout(sample: RunOn, pair: Pair, unit: str, size: int, glance: bool = False) -> Lead:
     """The most promising event on this pair, in either direction.
 
     A `glance` takes fewer runs. It only tells which pairs are worth scouting.
@@ -124,7 +124,7 @@ def _sprawls(sample: Sample, size: int) -> bool:
     return len(sample.forms) > (MANY_LONG_FORMS if outgrows else MANY_FORMS)
 
 
-def measure(sample: Sampler, lead: Lead, unit: str, goal: float | None) -> Witness:
+def measure(sample: RunOn, lead: Lead, unit: str, goal: float | None) -> Witness:
     """Count the event in fresh runs, until the bound exceeds `goal` or plainly never will."""
     looks = [min(look, lead.most_runs) for look in (LOOKS if goal is not None else LOOKS[1:2])]
     hits, runs = [0, 0], 0

@@ -24,7 +24,7 @@ def counterexample(finding: Finding, mechanism: Mechanism, settings: Settings) -
     return Counterexample(
         left=failure.pair[0],
         right=failure.pair[1],
-        args=failure.trial.setup.arguments,
+        args=failure.candidate.setup.arguments,
         output=refuted.output if refuted else seen and seen.event,
         output_shape=describe(refuted.shape) if refuted else "",
         least_cost=None if not refuted or refuted.least_cost is None else float(refuted.least_cost),
@@ -52,7 +52,7 @@ def _lines(program: tree.Program, outcome: NoCoupling) -> tuple[SourceLine, ...]
 
 def _replay(failure: Stopped, mechanism: Mechanism, settings: Settings) -> str:
     """A command, or for a mechanism that lies in no file a Python call, that fails the same way."""
-    setup = failure.trial.setup
+    setup = failure.candidate.setup
     options: dict[str, Any] = {}
     if failure.claim is not None:
         options[setup.unit] = _exact_text(failure.claim, settings.tolerance)

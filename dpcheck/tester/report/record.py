@@ -12,7 +12,7 @@ from dpcheck.tester.coupling.outcomes import Excluded, NoCoupling
 from dpcheck.tester.options import Settings
 from dpcheck.tester.pairs.moves import Pair
 from dpcheck.tester.pairs.schedule import LARGEST_SIZE
-from dpcheck.tester.pairs.sources import PairSource, Trial
+from dpcheck.tester.pairs.sources import Candidate, PairSource
 from dpcheck.tester.refute.investigation import Finding
 from dpcheck.tester.report.counterexamples import counterexample
 from dpcheck.tester.report.guarantee import Guarantee, delta_for, state_guarantee
@@ -39,7 +39,7 @@ class Record:
     passes: list[Passed] = field(default_factory=list)
     refused: list[Stopped] = field(default_factory=list)
     doubts: list[Stopped] = field(default_factory=list)
-    current: Trial | None = None
+    current: Candidate | None = None
     finding: Finding | None = None
     estimated: Witness | None = None
     crashes: dict[tuple[str, int], Crash] = field(default_factory=dict)
@@ -50,10 +50,10 @@ class Record:
 
     def add(self, passed: Passed) -> None:
         """Count a coupled pair, unless the generator could find nothing to move in it."""
-        for side, effort in zip(passed.trial.pair, passed.efforts, strict=True):
+        for side, effort in zip(passed.candidate.pair, passed.efforts, strict=True):
             for raised in effort.exceptions:
                 self.crashes.setdefault((raised.kind, raised.line), _crash(side, raised))
-        if passed.trial.pair[0] != passed.trial.pair[1] or self.settings.pair is not None:
+        if passed.candidate.pair[0] != passed.candidate.pair[1] or self.settings.pair is not None:
             self.passes.append(passed)
 
     def has_few_forms(self) -> bool:
@@ -72,7 +72,7 @@ class Record:
             stated = describe_relation(self.setups[0].relation)
             self.notes.append(f"The pair is not neighbours under the mechanism's own: {stated}.")
         if source.generated and self.settings.max_size is None:
-            for size in source.scope.landmarks.sizes:
+            for size in source.scope.constants.sizes:
                 if size >= LARGEST_SIZE:
                     self.note_untried(size)
 
@@ -111,7 +111,7 @@ class Record:
             pairs=len(self.passes),
             traces=settings.traces or max(counts, key=counts.__getitem__, default=0),
             total_traces=self.total_traces,
-            largest_size=max((each.trial.size for each in self.passes), default=0),
+            largest_size=max((each.candidate.size for each in self.passes), default=0),
             rules=tuple(sorted({rule for each in self.passes for rule in each.rules})),
             cases=tuple(case for setup in self.setups if (case := self._case(setup))),
             refused_pairs=len(self.refused),
@@ -123,7 +123,7 @@ class Record:
             claim = amount if isinstance(amount, Fraction) else None
             return self._priced(result, self.setups[0], claim, None) if self.setups else result
         worst = max(self.passes, key=_closeness)
-        return self._priced(result, worst.trial.setup, worst.claim, worst.cost)
+        return self._priced(result, worst.candidate.setup, worst.claim, worst.cost)
 
     def _priced(
         self, result: CheckResult, setup: Setup, claim: Fraction | None, cost: Fraction | None
@@ -140,7 +140,7 @@ class Record:
         )
 
     def _case(self, setup: Setup) -> Case | None:
-        passes = [each for each in self.passes if each.trial.setup is setup]
+        passes = [each for each in self.passes if each.candidate.setup is setup]
         if not passes:
             return None
         worst = max(passes, key=_closeness)
@@ -157,14 +157,14 @@ class Record:
         return tuple(crashes.values())
 
     def _rejected(self, base: CheckResult, finding: Finding) -> CheckResult:
-        failure, setup = finding.failure, finding.failure.trial.setup
+        failure, setup = finding.failure, finding.failure.candidate.setup
         cost = failure.outcome.least_cost if isinstance(failure.outcome, NoCoupling) else None
         lower = finding.witness.bound(setup.unit) if finding.witness else 0.0
         return replace(
             self._priced(base, setup, failure.claim, cost),
             verdict="violated" if finding.disproves(self.settings.tolerance) else "no-coupling",
             pairs=base.pairs + 1,
-            largest_size=max(base.largest_size, failure.trial.size),
+            largest_size=max(base.largest_size, failure.candidate.size),
             traces=failure.traces,
             counterexample=counterexample(finding, self.mechanism, self.settings),
             estimate=Estimate(lower, None, finding.witness) if setup.amount is None else None,
@@ -181,13 +181,18 @@ class Record:
             return f"{out_of_time(self.settings)} after {len(self.passes)} pairs had passed{where}"
         if not self.passes and not self.refused:
             return "no two different inputs are neighbours, at these types, sizes and limits"
-        ran = {(id(each.trial.setup), each.trial.extent) for each in self.passes}
+        ran = {(id(each.candidate.setup), each.candidate.extent) for each in self.passes}
         for stopped in reversed(self.refused):
             side, raised = _refusal(stopped)
-            if not any(id(stopped.trial.setup) == setup for setup, _ in ran):
-                where = f" with {brief(dict(stopped.trial.setup.chosen))}" if self.passes else ""
+            if not any(id(stopped.candidate.setup) == setup for setup, _ in ran):
+                where = (
+                    f" with {brief(dict(stopped.candidate.setup.chosen))}" if self.passes else ""
+                )
                 return f"no pair ran{where}: on {brief(side)} the mechanism raised {raised}"
-            if not raised.deliberate and (id(stopped.trial.setup), stopped.trial.extent) in ran:
+            if (
+                not raised.deliberate
+                and (id(stopped.candidate.setup), stopped.candidate.extent) in ran
+            ):
                 return (
                     f"on {brief(side)} the mechanism raised {raised}, but not on other inputs of "
                     "that size, so the crash itself may tell neighbours apart"
@@ -203,17 +208,19 @@ class Record:
         return None
 
     def _certified(self) -> list[Passed]:
-        return [each for each in self.passes if each.trial.recipe.depth == "certified"]
+        return [each for each in self.passes if each.candidate.recipe.depth == "certified"]
 
     def _full(self) -> list[Passed]:
-        return [each for each in self.passes if each.trial.recipe.depth != "light"] or self.passes
+        return [
+            each for each in self.passes if each.candidate.recipe.depth != "light"
+        ] or self.passes
 
     def _with_estimate(self, base: CheckResult) -> CheckResult:
         unit = self.setups[0].unit
         cost = max(each.cost for each in self.passes)
         upper = float(cost) if float(cost) >= cost else math.nextafter(float(cost), math.inf)
         shorter = [
-            each.cost for each in self.passes if 0 < 4 * each.trial.size <= base.largest_size
+            each.cost for each in self.passes if 0 < 4 * each.candidate.size <= base.largest_size
         ]
         notes = base.notes
         if shorter and cost > GROWTH * max(shorter):
@@ -231,7 +238,7 @@ class Record:
             self.setups[0].unit,
             [effort for each in covered for effort in each.efforts],
             pairs=len(covered),
-            size=max(each.trial.size for each in covered),
+            size=max(each.candidate.size for each in covered),
             chosen=self.settings.pair is not None,
         )
 
@@ -239,9 +246,9 @@ class Record:
         """The pairs below the first size at which the theorem says little; or all, if none is."""
         full = self._full()
         weak = [
-            each.trial.size for each in full if max(map(delta_for, each.efforts)) > USEFUL_DELTA
+            each.candidate.size for each in full if max(map(delta_for, each.efforts)) > USEFUL_DELTA
         ]
-        return [each for each in full if each.trial.size < min(weak, default=math.inf)] or full
+        return [each for each in full if each.candidate.size < min(weak, default=math.inf)] or full
 
 
 def out_of_time(settings: Settings) -> str:

@@ -10,14 +10,14 @@ import numpy as np
 import pytest
 
 from dpcheck.interpret.batch.random_runs import OutputSampler, frame_for, until_settled
-from dpcheck.interpret.batch.sampling import Sampler
+from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.walking import walk
 from dpcheck.interpret.limits import LimitReached
 from dpcheck.interpret.shapes import Container, Hole, Raised, describe, fill
 from dpcheck.interpret.symbolic.draws import Family
 from dpcheck.interpret.symbolic.paths import Tree
 from dpcheck.interpret.symbolic.rewriting import Strategy, Vocabulary
-from dpcheck.interpret.symbolic.run import Lessons
+from dpcheck.interpret.symbolic.run import Exemptions
 from dpcheck.interpret.symbolic.statements import compile_program
 from dpcheck.lang.frozen import ConstantChanged
 from support.couplings import program_of
@@ -25,24 +25,24 @@ from support.generated_programs import program as generated
 from support.sources import IMPORTS, from_text
 
 
-def tree_of(program, private, arguments, strategy, lessons, code):
-    return Tree(code, frame_for(program, private, arguments), Vocabulary(strategy, lessons))
+def tree_of(program, private, arguments, strategy, exemptions, code):
+    return Tree(code, frame_for(program, private, arguments), Vocabulary(strategy, exemptions))
 
 
 def traced_without_noise(program, values, heads, merges):
     """The output when every draw falls on its centre, and every coin on one side."""
-    code, lessons = compile_program(program), Lessons()
+    code, exemptions = compile_program(program), Exemptions()
     second = {program.main.parameters[1].name: 2} if program.main.parameters[1:] else {}
 
     class Centres:
-        def one(self, slot, lane, centre, width):
+        def one(self, slot, column, centre, width):
             return heads if slot.family is Family.COIN else centre
 
-        def many(self, slot, lanes, centre, width):
-            return np.zeros(len(lanes)) + self.one(slot, lanes, centre, width)
+        def many(self, slot, columns, centre, width):
+            return np.zeros(len(columns)) + self.one(slot, columns, centre, width)
 
     def attempt():
-        tree = tree_of(program, values, second, Strategy(merges=merges), lessons, code)
+        tree = tree_of(program, values, second, Strategy(merges=merges), exemptions, code)
         runs, alone = (walk(tree, count, Centres(), random=count) for count in (8, 1))
         assert runs.leaf(0) is alone.leaf(0)
         np.testing.assert_allclose(runs.values[:, :1], alone.values, rtol=1e-12)
@@ -120,12 +120,12 @@ def test_merged_builtins_mean_what_python_means(body):
 
 
 def paths(body, private):
-    program, lessons = program_of(body), Lessons()
+    program, exemptions = program_of(body), Exemptions()
     code = compile_program(program)
 
     def attempt():
-        tree = tree_of(program, private, {}, Strategy(), lessons, code)
-        walk(tree, 300, Sampler(np.random.default_rng(0)), random=300)
+        tree = tree_of(program, private, {}, Strategy(), exemptions, code)
+        walk(tree, 300, NoiseSource(np.random.default_rng(0)), random=300)
         return len(tree.leaves)
 
     return until_settled(attempt)
@@ -195,10 +195,10 @@ def test_integer_noise_has_its_distribution(call, weight):
         ("bernoulli(0.2)", 0.2),
     ],
 )
-def test_a_lane_on_its_own_has_the_same_distribution(call, chance):
+def test_a_column_on_its_own_has_the_same_distribution(call, chance):
     program = program_of(f"return [] if {call} else None")
-    tree = tree_of(program, 7, {}, Strategy(merges=False), Lessons(), compile_program(program))
-    sampler = Sampler(np.random.default_rng(1))
+    tree = tree_of(program, 7, {}, Strategy(merges=False), Exemptions(), compile_program(program))
+    sampler = NoiseSource(np.random.default_rng(1))
     shapes = Counter(walk(tree, 1, sampler, random=1).shape(0) for _ in range(3000))
     assert 1 - shapes[None] / 3000 == pytest.approx(chance, abs=0.03)
 

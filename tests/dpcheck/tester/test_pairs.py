@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from dpcheck import L1, AddRemove, InputError, Linf, PerElement, Replace, laplace, load, mechanisms
 from dpcheck.tester.layouts import conform, parse_layout
 from dpcheck.tester.options import parse_options
-from dpcheck.tester.pairs.code_constants import Landmarks, find_landmarks
+from dpcheck.tester.pairs.code_constants import CodeConstants, find_constants
 from dpcheck.tester.pairs.inputs import Space
 from dpcheck.tester.pairs.moves import draw_pair
 from dpcheck.tester.pairs.schedule import Scope, at_random
@@ -44,7 +44,7 @@ def flat(value):
 
 
 def drawn(annotation, relation, seed):
-    rng, marks = Random(seed), Landmarks(AWKWARD, AWKWARD, (), ("x",))
+    rng, marks = Random(seed), CodeConstants(AWKWARD, AWKWARD, (), ("x",))
     recipe = at_random(Scope(marks, 0, 9, sparse=False), rng)
     space = Space(parse_layout(annotation), relation.low, relation.high, 1.0, marks)
     pair = draw_pair(space, recipe, lambda _: relation, rng)
@@ -116,7 +116,7 @@ def planned(function, **options):
     mechanism, options = load(function), parse_options({"seed": 0, **options})
     layout = parse_layout(mechanism.program.main.parameters[0].annotation)
     source = PairSource(mechanism, options, make_setups(mechanism, options, layout), layout)
-    return [trial.pair for trial in source.planned()[1]]
+    return [candidate.pair for candidate in source.planned()[1]]
 
 
 def test_the_corners_are_tried_on_long_inputs():
@@ -153,8 +153,8 @@ def with_constants(values: list[float], bound: float = 7.0) -> float:
     return laplace(sum(clipped(value, bound) for value in values), 1.0)
 
 
-def test_landmarks_follow_variables_arguments_and_arithmetic():
-    marks = find_landmarks(load(with_constants).program, {"bound": 7.0})
+def test_constants_follow_variables_arguments_and_arithmetic():
+    marks = find_constants(load(with_constants).program, {"bound": 7.0})
     assert marks.thresholds == (21,)
     assert marks.sizes == (50,)
 

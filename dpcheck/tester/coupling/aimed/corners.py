@@ -16,7 +16,7 @@ from dpcheck.interpret.batch.traces import Runs
 from dpcheck.interpret.symbolic.draws import Family
 from dpcheck.interpret.symbolic.paths import Leaf
 from dpcheck.interpret.terms import Flags, Floats, Term, on_arrays, subterms
-from dpcheck.tester.kernel.shifts import FIXED, Pair
+from dpcheck.tester.kernel.shifts import FIXED, TreePair
 
 # The slack that real noise keeps: this share of its width, and enough for its floats.
 _SLACK, _ROUNDING_SLACK = 2.0**-16, 2.0**-44
@@ -24,18 +24,18 @@ _COMPARISONS = ("lt", "le")
 _MOST_CORNERS = 2048
 
 
-def corner_samples(pair: Pair, runs: Runs) -> Floats:
+def corner_samples(pair: TreePair, runs: Runs) -> Floats:
     """The samples of a corner for each path of each bucket of `runs`."""
     if pair.rows_of(*FIXED).all():
         return np.zeros((0, 0))
     labels = runs.keys + runs.leaf_of.astype(np.uint64)
     firsts = np.sort(np.unique(labels, return_index=True)[1])
-    half = _MOST_CORNERS // 2  # the last lanes are the unusual ones
+    half = _MOST_CORNERS // 2  # the last columns are the unusual ones
     starts = runs.take(np.union1d(firsts[:half], firsts[-half:]))
     users: dict[Term, list[int]] = {}
-    for leaf, lanes in starts.by_leaf():
+    for leaf, columns in starts.by_leaf():
         for test in _comparisons(leaf):
-            users.setdefault(test, []).extend(lanes.tolist())
+            users.setdefault(test, []).extend(columns.tolist())
     samples, moved = starts.samples.copy(), np.zeros(len(starts), dtype=bool)
     before: dict[Term, Any] = {}
     settled: dict[Term, Any] = {}
@@ -44,9 +44,9 @@ def corner_samples(pair: Pair, runs: Runs) -> Floats:
         for test in tests if free.any() else ():
             wanted = on_arrays(test, before, starts.samples.__getitem__)
             place, found = _brink(test, wanted, samples, starts.widths[row], settled, pair)
-            lanes = np.array(users[test])
-            lanes = lanes[free[lanes] & found[lanes]]
-            samples[row, lanes], free[lanes], moved[lanes] = place[lanes], False, True
+            columns = np.array(users[test])
+            columns = columns[free[columns] & found[columns]]
+            samples[row, columns], free[columns], moved[columns] = place[columns], False, True
     return samples[:, moved]
 
 
@@ -92,7 +92,12 @@ def _comparisons(leaf: Leaf) -> Iterator[Term]:
 
 
 def _brink(
-    test: Term, wanted: Flags, samples: Floats, width: Floats, settled: dict[Term, Any], pair: Pair
+    test: Term,
+    wanted: Flags,
+    samples: Floats,
+    width: Floats,
+    settled: dict[Term, Any],
+    pair: TreePair,
 ) -> tuple[Floats, Flags]:
     """Where the test's last draw only just gives the `wanted` outcome; and if that was found."""
     row = test.last_row

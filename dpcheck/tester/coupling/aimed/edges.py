@@ -5,35 +5,35 @@ Without them the solver could fit its shifts to the slack of the few traces of a
 
 import numpy as np
 
-from dpcheck.interpret.batch.sampling import Sampler
+from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.traces import LOST, Runs, padded, side_by_side
 from dpcheck.interpret.batch.walking import walk, walk_within
 from dpcheck.interpret.symbolic.draws import Family
 from dpcheck.interpret.terms import Floats
 from dpcheck.tester.coupling.aimed.corners import corner_samples, has_one_corner
-from dpcheck.tester.kernel.shifts import FIXED, Pair
+from dpcheck.tester.kernel.shifts import FIXED, TreePair
 
-_LANES_PER_DRAW, _FEWEST_LANES, _MOST_LANES = 12, 96, 768
+_COLUMNS_PER_DRAW, _FEWEST_COLUMNS, _MOST_COLUMNS = 12, 96, 768
 _MOST_PATHS = 16
-_STRIDE = 32.0  # widths; a lane that stays in its bucket so far is a trace in the tail
-_HALVINGS = 15  # leave a lane within 0.002 widths of the edge
-_TURNS = 2  # each pushes another draw, so that lanes end up in corners
+_STRIDE = 32.0  # widths; a trace that stays in its bucket so far is a trace in the tail
+_HALVINGS = 15  # leave a trace within 0.002 widths of the edge
+_TURNS = 2  # each pushes another draw, so that traces end up in corners
 
 
-def with_edges(pair: Pair, bucket: Runs) -> Runs:
+def with_edges(pair: TreePair, bucket: Runs) -> Runs:
     """The traces of a bucket, after new ones in its corners and on its edges."""
     edges = np.zeros((0, 0)) if has_one_corner(bucket) else _edge_samples(pair, bucket)
     samples = side_by_side(corner_samples(pair, bucket), edges, bucket.samples)
-    runs = walk(pair.left, samples.shape[1], Sampler(pair.rng, samples))
+    runs = walk(pair.left, samples.shape[1], NoiseSource(pair.rng, samples))
     return runs.take(runs.forms != LOST if pair.zcdp else runs.keys == bucket.keys[0])
 
 
-def _edge_samples(pair: Pair, bucket: Runs) -> Floats:
+def _edge_samples(pair: TreePair, bucket: Runs) -> Floats:
     """New traces of the same bucket: one draw after another is pushed as far as it will go."""
     paths = bucket.by_leaf()[:_MOST_PATHS]
-    count = int(np.clip(_LANES_PER_DRAW * len(bucket.samples), _FEWEST_LANES, _MOST_LANES))
-    start = bucket.take(np.resize(np.concatenate([lanes[:count] for _, lanes in paths]), count))
-    rows, lanes = len(start.samples), np.arange(count)
+    count = int(np.clip(_COLUMNS_PER_DRAW * len(bucket.samples), _FEWEST_COLUMNS, _MOST_COLUMNS))
+    start = bucket.take(np.resize(np.concatenate([columns[:count] for _, columns in paths]), count))
+    rows, columns = len(start.samples), np.arange(count)
     movable = ~np.isnan(start.samples) & ~pair.rows_of(*FIXED)[:rows, None]
     if not movable.any():
         return np.zeros((0, 0))
@@ -41,14 +41,14 @@ def _edge_samples(pair: Pair, bucket: Runs) -> Floats:
     samples, found = start.samples, []
     for _ in range(_TURNS):
         row = np.argmax(pair.rng.random(movable.shape) * movable, axis=0)
-        stride = pair.rng.choice((-_STRIDE, _STRIDE), count) * start.widths[row, lanes]
-        stride = np.where(movable[row, lanes], stride, 0.0)
+        stride = pair.rng.choice((-_STRIDE, _STRIDE), count) * start.widths[row, columns]
+        stride = np.where(movable[row, columns], stride, 0.0)
         for halving in range(_HALVINGS):
             step = stride / 2**halving
             tried = samples.copy()
-            tried[row, lanes] += np.where(whole[row], np.sign(step) * np.ceil(np.abs(step)), step)
+            tried[row, columns] += np.where(whole[row], np.sign(step) * np.ceil(np.abs(step)), step)
             runs = walk_within(
-                pair.left, [leaf for leaf, _ in paths], count, Sampler(pair.rng, tried)
+                pair.left, [leaf for leaf, _ in paths], count, NoiseSource(pair.rng, tried)
             )
             samples = np.where(runs.keys == start.keys, padded(runs.samples, rows)[:rows], samples)
         found.append(samples)

@@ -6,26 +6,26 @@ path. So each one is chosen only once those before it are, which takes a run for
 
 import numpy as np
 
-from dpcheck.interpret.batch.sampling import Sampler
+from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.traces import LOST, Runs
 from dpcheck.interpret.batch.walking import walk
 from dpcheck.interpret.symbolic.draws import Family
 from dpcheck.interpret.terms import Floats
 from dpcheck.tester.coupling.aimed.extremes import FAR
-from dpcheck.tester.kernel.shifts import Pair, carry_unmoved
+from dpcheck.tester.kernel.shifts import TreePair, carry_unmoved
 
 _MOST_CHOICES = 64
 _MOST_WORK = 60_000  # steps spent on new paths
 
 
-def greedy_samples(pair: Pair) -> Floats:
+def greedy_samples(pair: TreePair) -> Floats:
     """The samples of the trace, as far as it could be chosen."""
     found = wanted = np.zeros((0, 0))
     if len(pair.left.nodes) <= 1:  # without forks, rows keep their meaning
         return found
     settled, end = 0, pair.left.work + pair.right.work + _MOST_WORK
     for _ in range(_MOST_CHOICES):
-        run = walk(pair.left, 1, Sampler(pair.rng, wanted))
+        run = walk(pair.left, 1, NoiseSource(pair.rng, wanted))
         carried = carry_unmoved(pair, run)
         if run.forms[0] == LOST:
             break

@@ -9,13 +9,13 @@ import numpy as np
 from dpcheck.interpret.batch.traces import Runs, side_by_side
 from dpcheck.interpret.symbolic.draws import Family
 from dpcheck.interpret.symbolic.paths import Node, Tree
-from dpcheck.interpret.symbolic.rewriting import Slot
+from dpcheck.interpret.symbolic.rewriting import DrawSlot
 from dpcheck.interpret.terms import Floats, Term, on_arrays, subterms
-from dpcheck.tester.coupling.smt import Session, SolverGaveUp, Writer, joined, numeral, solving
+from dpcheck.tester.coupling.smt import Constraints, SolverGaveUp, Writer, joined, numeral, solving
 
 _MOST_TARGETS = 6  # of each kind, at one go
-_PATHS_SEARCHED = 2  # for merged branches; those with the most lanes
-_LANES_SEARCHED = 1024
+_PATHS_SEARCHED = 2  # for merged branches; those with the most traces
+_COLUMNS_SEARCHED = 1024
 _WORK = 200_000  # a small share of what a coupling may take
 # Z3's answer may lie on a tie, which real noise never does. These shakes, in widths, take it off.
 _SHAKES = np.outer((1.0, -1.0), 10.0 ** -np.arange(2, 12, 2)).ravel()
@@ -29,9 +29,9 @@ def rare_samples(tree: Tree, runs: Runs, tried: set[Target], rng: np.random.Gene
     for targets in (_untaken_forks(tree), _untaken_merges(runs)):
         for target in [target for target in targets if target not in tried][:_MOST_TARGETS]:
             tried.add(target)
-            with solving(tree.deadline) as session:
+            with solving(tree.deadline) as constraints:
                 try:
-                    tables.append(_reach(session, tree, target, rng))
+                    tables.append(_reach(constraints, tree, target, rng))
                 except SolverGaveUp:
                     continue
     return side_by_side(*tables)
@@ -54,8 +54,8 @@ def _untaken_merges(runs: Runs) -> Iterator[Target]:
     if not any(leaf.merged_lines or leaf.terms for leaf in runs.leaves):
         return
     paths = sorted(runs.by_leaf(), key=lambda path: -len(path[1]))
-    for leaf, lanes in paths[:_PATHS_SEARCHED]:
-        samples = runs.samples[:, lanes[-_LANES_SEARCHED:]]
+    for leaf, columns in paths[:_PATHS_SEARCHED]:
+        samples = runs.samples[:, columns[-_COLUMNS_SEARCHED:]]
         known: dict[Term, Floats] = {}
         roots = [*leaf.cells, *(slot.centre for slot in leaf.slots.values())]
         for test in dict.fromkeys(term.args[0] for term in subterms(*roots) if term.op == "ite"):
@@ -64,19 +64,21 @@ def _untaken_merges(runs: Runs) -> Iterator[Target]:
                 yield leaf.node, test, float(not values[0])
 
 
-def _reach(session: Session, tree: Tree, target: Target, rng: np.random.Generator) -> Floats:
+def _reach(
+    constraints: Constraints, tree: Tree, target: Target, rng: np.random.Generator
+) -> Floats:
     end, test, value = target
-    writer, path = Writer(session, lambda term, args: session.fresh()), end.path()
+    writer, path = Writer(constraints, lambda term, args: constraints.fresh()), end.path()
     slots = [slot for node in path for slot in node.slots]
     for slot in slots:
-        writer.samples[slot.row] = session.fresh()
-        session.require(_possible(slot, writer))
+        writer.samples[slot.row] = constraints.fresh()
+        constraints.require(_possible(slot, writer))
     for node, following in pairwise(path):
-        session.require(writer.takes(node.test, following.decision))  # type: ignore[arg-type]
-    session.require(writer.takes(test, value))
-    if not session.satisfiable(work=_WORK):
+        constraints.require(writer.takes(node.test, following.decision))  # type: ignore[arg-type]
+    constraints.require(writer.takes(test, value))
+    if not constraints.satisfiable(work=_WORK):
         return np.zeros((0, 0))
-    model = session.values(list(writer.samples.values()))
+    model = constraints.values(list(writer.samples.values()))
     samples = np.full((len(tree.vocabulary.families), len(_SHAKES)), np.nan)
     for slot in slots:
         samples[slot.row] = float(model[writer.samples[slot.row]])
@@ -87,7 +89,7 @@ def _reach(session: Session, tree: Tree, target: Target, rng: np.random.Generato
     return samples
 
 
-def _possible(slot: Slot, writer: Writer) -> str:
+def _possible(slot: DrawSlot, writer: Writer) -> str:
     sample = writer.samples[slot.row]
     if slot.law is not None:
         return joined("or", [f"(= {sample} {numeral(x)})" for x in slot.law.chances], "false")

@@ -182,7 +182,7 @@ def test_a_non_linear_branch_without_a_coupling_is_inconclusive():
 
 
 def test_an_unknown_from_z3_is_inconclusive(monkeypatch):
-    monkeypatch.setattr(smt.Session.satisfiable, "__defaults__", ((), 1))
+    monkeypatch.setattr(smt.Constraints.satisfiable, "__defaults__", ((), 1))
     outcome = one_way(selection.noisy_max, [0.0] * 4, [1.0, -1.0] * 2, 1)
     assert isinstance(outcome, Inconclusive) and "unknown" in outcome.reason
 
