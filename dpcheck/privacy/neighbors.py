@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, ClassVar, TypeAlias, TypeGuard
 
+Pair: TypeAlias = tuple[Any, Any]  # two private inputs
 Number: TypeAlias = int | float | Fraction
 # A number, or a function that takes any of the mechanism's parameters by name and returns one.
 Amount: TypeAlias = Number | Callable[..., Number]

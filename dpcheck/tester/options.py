@@ -13,12 +13,12 @@ import numpy as np
 from dpcheck.errors import InputError
 from dpcheck.privacy.neighbors import Amount, Limit, Number, is_number, magnitude
 from dpcheck.tester.layouts import as_typed, parse_fraction
-from dpcheck.tester.pairs.schedule import LARGEST_SIZE
 
 DEFAULT_TOLERANCE = Fraction(1, 10**12)
 DEFAULT_TIMEOUT = 600.0
 # A small delta takes hundreds of millions of traces, at about a million a second.
 DELTA_TIMEOUT = 7200.0
+LARGEST_SIZE = 100_002  # of an input
 # Far more than could finish; they turn a slip of the hand into a message.
 MOST_PAIRS = 10**6
 MOST_TRACES = 10**12

@@ -7,22 +7,20 @@ from typing import Any
 
 from dpcheck.interpret.batch.random_runs import OutputSampler
 from dpcheck.lang import Mechanism
-from dpcheck.privacy.neighbors import magnitude, numbers_in
+from dpcheck.privacy.neighbors import Pair, magnitude, numbers_in
 from dpcheck.tester.coupling import Coupler
 from dpcheck.tester.coupling.outcomes import (
     Budget,
     Coupled,
-    Effort,
     Excluded,
     Inconclusive,
     NoCoupling,
     Outcome,
 )
+from dpcheck.tester.kernel.sample_size import delta_for, traces_for
 from dpcheck.tester.options import DEFAULT_TOLERANCE, MOST_TRACES, Settings
-from dpcheck.tester.pairs.moves import Pair
-from dpcheck.tester.pairs.sources import Candidate
+from dpcheck.tester.pairs.candidates import Candidate, Passed
 from dpcheck.tester.refute.events import Sample
-from dpcheck.tester.report.guarantee import delta_for, traces_for
 from dpcheck.tester.setup.setups import Setup
 
 # Traces for each way. Light pairs probe a constant or a position, where a few traces tell;
@@ -38,17 +36,6 @@ FEWEST_DISTINCT_TRACES = {"light": 8, "usual": 16, "deep": 16}
 # Rounding in a mechanism's own float arithmetic grows with its input. So for generated pairs, the
 # default tolerance is multiplied by a factor once the input's numbers add up to a magnitude.
 ROUNDING_FACTORS = ((10**5, 10**6), (10**2, 10**3))
-
-
-@dataclass(frozen=True)
-class Passed:
-    """A pair that was coupled both ways."""
-
-    candidate: Candidate
-    claim: Fraction | None
-    cost: Fraction
-    efforts: tuple[Effort, ...]
-    rules: frozenset[str]
 
 
 @dataclass(frozen=True)

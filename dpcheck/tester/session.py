@@ -10,16 +10,17 @@ from dpcheck.interpret.batch.random_runs import OutputSampler
 from dpcheck.interpret.limits import LimitReached
 from dpcheck.interpret.shapes import Raised
 from dpcheck.lang import Mechanism
+from dpcheck.lang.tree import draws_from
 from dpcheck.tester.coupling.outcomes import Excluded, Inconclusive
 from dpcheck.tester.layouts import Layout, ListOf, parse_layout
 from dpcheck.tester.options import Settings
-from dpcheck.tester.pairs.code_constants import draws_from
+from dpcheck.tester.pairs.candidates import Candidate, Passed
 from dpcheck.tester.pairs.costlier import LONGEST_DRAWN_SIZE, longer, reversed_steps
 from dpcheck.tester.pairs.schedule import Depth
-from dpcheck.tester.pairs.sources import Candidate, PairSource
+from dpcheck.tester.pairs.sources import PairSource
 from dpcheck.tester.refute import investigation
 from dpcheck.tester.report.record import Record
-from dpcheck.tester.runner import Passed, Runner
+from dpcheck.tester.runner import Runner
 from dpcheck.tester.setup.setups import make_setups
 
 # After this many pairs without an answer, further ones are unlikely to give one.

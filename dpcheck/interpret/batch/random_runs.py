@@ -1,24 +1,21 @@
 """The traced interpreter: random runs of a mechanism, as arrays."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.traces import Runs, groups, side_by_side
 from dpcheck.interpret.batch.walking import walk
-from dpcheck.interpret.limits import beyond_reach, deep_stack
 from dpcheck.interpret.shapes import Raised, Shape
 from dpcheck.interpret.symbolic.paths import Tree
-from dpcheck.interpret.symbolic.rewriting import Strategy, Vocabulary
-from dpcheck.interpret.symbolic.run import Exemptions, Restart
-from dpcheck.interpret.symbolic.statements import compile_program
+from dpcheck.interpret.symbolic.run import Exemptions, until_settled
+from dpcheck.interpret.symbolic.statements import compile_program, frame_for
+from dpcheck.interpret.symbolic.vocabulary import Strategy, Vocabulary
 from dpcheck.interpret.terms import Floats
 from dpcheck.lang.tree import Program
-
-T = TypeVar("T")
 
 PILOT_RUNS = 16  # show how fast the tree grows
 _BATCH_NUMBERS = 1 << 22  # traces times the terms and cells of a run: tables of some 30 MB each
@@ -36,24 +33,6 @@ class OutputGroup:
     @property
     def count(self) -> int:
         return len(self.holes)
-
-
-def frame_for(program: Program, private: Any, arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """The mechanism's parameters, by name."""
-    main = program.main
-    return {**program.defaults(main), **arguments, main.parameters[0].name: private}
-
-
-def until_settled(attempt: Callable[[], T], forget: Callable[[], None] = lambda: None) -> T:
-    """Repeat `attempt` for as long as it adds exemptions, of which a program has only so many."""
-    with deep_stack():
-        while True:
-            try:
-                return attempt()
-            except Restart:
-                forget()
-            except (OverflowError, RecursionError) as error:
-                raise beyond_reach(error) from None
 
 
 def batch_size(tree: Tree) -> int:

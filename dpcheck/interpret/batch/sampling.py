@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dpcheck.interpret.symbolic.draws import Family
-from dpcheck.interpret.symbolic.rewriting import DrawSlot
+from dpcheck.interpret.symbolic.vocabulary import DrawSlot
 from dpcheck.interpret.terms import Floats, Indices
 
 # A stressed trace widens some of its draws by one of these, to reach branches and tails that

@@ -14,7 +14,7 @@ from dpcheck.interpret.batch.traces import LOST, Runs, groups, padded
 from dpcheck.interpret.limits import check_deadline
 from dpcheck.interpret.symbolic.draws import Family
 from dpcheck.interpret.symbolic.paths import Leaf, Node, Tree
-from dpcheck.interpret.symbolic.rewriting import DrawSlot
+from dpcheck.interpret.symbolic.vocabulary import DrawSlot
 from dpcheck.interpret.terms import (
     FIRST_LABEL,
     ON_FLOATS,

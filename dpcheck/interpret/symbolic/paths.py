@@ -29,8 +29,9 @@ from dpcheck.interpret.shapes import Raised
 from dpcheck.interpret.symbolic.noisy import NUMBERS, Noisy, kind_of
 from dpcheck.interpret.symbolic.noisy_builtins import noisy_parts
 from dpcheck.interpret.symbolic.outputs import Form, take_apart
-from dpcheck.interpret.symbolic.rewriting import DrawSlot, Rewriter, Vocabulary
+from dpcheck.interpret.symbolic.rewriting import Rewriter
 from dpcheck.interpret.symbolic.run import ACCIDENTS, Arm, Deliberate, Run, Site
+from dpcheck.interpret.symbolic.vocabulary import DrawSlot, Vocabulary
 from dpcheck.interpret.terms import Floats, Kind, Term, decode
 
 # A detour, which no random run took, may be this much longer than the longest that one did.

@@ -2,11 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
-from dpcheck.interpret.limits import MAX_MERGE_STEPS, LimitReached, check_deadline
+from dpcheck.interpret.limits import (
+    MAX_MERGE_STEPS,
+    LimitReached,
+    beyond_reach,
+    check_deadline,
+    deep_stack,
+)
 from dpcheck.interpret.symbolic.noisy import Noisy, Unmergeable, choose
 
+T = TypeVar("T")
 Frame = dict[str, Any]
 Arm = Callable[["Run", Frame], Any]
 _Journal = dict[int, tuple[Any, Any]]  # each list or dict that was changed, with its contents
@@ -172,3 +179,15 @@ def _refill(container: Any, contents: Any) -> None:
     else:
         container.clear()
         container.update(contents)
+
+
+def until_settled(attempt: Callable[[], T], forget: Callable[[], None] = lambda: None) -> T:
+    """Repeat `attempt` for as long as it adds exemptions, of which a program has only so many."""
+    with deep_stack():
+        while True:
+            try:
+                return attempt()
+            except Restart:
+                forget()
+            except (OverflowError, RecursionError) as error:
+                raise beyond_reach(error) from None

@@ -4,7 +4,7 @@ A block's closure returns how it ended: None, or a pair of a signal and a value.
 any other value, so two arms that both return, or both go on, become one state.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import singledispatchmethod
 from typing import Any
 
@@ -24,6 +24,12 @@ def compile_program(program: tree.Program) -> Arm:
     for name, function in program.functions.items():
         bodies[name] = _returning(statements.block(function.body, _signalling(_RETURN)))
     return bodies[program.name]
+
+
+def frame_for(program: tree.Program, private: Any, arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """The mechanism's parameters, by name."""
+    main = program.main
+    return {**program.defaults(main), **arguments, main.parameters[0].name: private}
 
 
 def _returning(body: Arm) -> Arm:

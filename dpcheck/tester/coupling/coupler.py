@@ -8,15 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from dpcheck.interpret.batch.random_runs import frame_for, until_settled
 from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.walking import walk
 from dpcheck.interpret.limits import LimitReached, TimedOut
 from dpcheck.interpret.symbolic.draws import Family
 from dpcheck.interpret.symbolic.paths import Tree
-from dpcheck.interpret.symbolic.rewriting import Strategy, Vocabulary
-from dpcheck.interpret.symbolic.run import Exemptions
-from dpcheck.interpret.symbolic.statements import compile_program
+from dpcheck.interpret.symbolic.run import Exemptions, until_settled
+from dpcheck.interpret.symbolic.statements import compile_program, frame_for
+from dpcheck.interpret.symbolic.vocabulary import Strategy, Vocabulary
 from dpcheck.lang import tree
 from dpcheck.lang.tree import Program
 from dpcheck.tester.coupling.assignment import Experience

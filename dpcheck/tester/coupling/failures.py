@@ -8,8 +8,8 @@ from dpcheck.interpret.batch.traces import Runs, side_by_side
 from dpcheck.interpret.limits import LimitReached, deep_stack
 from dpcheck.interpret.shapes import fill
 from dpcheck.interpret.symbolic.draws import Family
-from dpcheck.interpret.symbolic.rewriting import RowName
 from dpcheck.interpret.symbolic.run import Restart
+from dpcheck.interpret.symbolic.vocabulary import RowName
 from dpcheck.interpret.terms import Floats, decode
 from dpcheck.tester.coupling.outcomes import Coupled, Effort, Inconclusive, NoCoupling, Outcome
 from dpcheck.tester.coupling.refinement import Unmatched, refining

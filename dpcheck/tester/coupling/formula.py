@@ -10,7 +10,7 @@ from typing import Any
 
 from dpcheck.interpret.symbolic.draws import Family
 from dpcheck.interpret.symbolic.paths import Leaf
-from dpcheck.interpret.symbolic.rewriting import DrawSlot
+from dpcheck.interpret.symbolic.vocabulary import DrawSlot
 from dpcheck.interpret.terms import Kind, Term
 from dpcheck.tester.coupling.smt import Constraints, Writer, joined, numeral
 from dpcheck.tester.kernel.exact import Trace, coin_cost, rate

@@ -13,7 +13,7 @@ from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.traces import Runs, padded
 from dpcheck.interpret.batch.walking import walk, walk_within
 from dpcheck.interpret.terms import Flags, Floats, Indices
-from dpcheck.tester.kernel.pivots import with_pivots
+from dpcheck.tester.coupling.pivot_guesses import with_pivots
 from dpcheck.tester.kernel.shifts import (
     FIXED,
     KEEP_NOISE,

@@ -14,7 +14,7 @@ from dpcheck.interpret.batch.traces import LOST
 from dpcheck.interpret.batch.walking import walk
 from dpcheck.interpret.limits import LimitReached
 from dpcheck.interpret.symbolic.paths import Tree
-from dpcheck.interpret.symbolic.rewriting import RowName, Vocabulary
+from dpcheck.interpret.symbolic.vocabulary import RowName, Vocabulary
 from dpcheck.interpret.terms import Floats
 from dpcheck.tester.coupling.aimed.extremes import Lopsided
 from dpcheck.tester.coupling.assignment import Experience

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, Literal, TypeAlias
 
-from dpcheck.interpret.shapes import Raised, Shape
+from dpcheck.interpret.shapes import Shape
+from dpcheck.tester.kernel.rulings import Coupled, Effort, Excluded
 
-# A bucket with fewer traces constrains its shifts too little to count as evidence.
-THIN_BUCKET = 10
+__all__ = ["Budget", "Coupled", "Effort", "Excluded", "Inconclusive", "NoCoupling", "Outcome"]
 
 
 @dataclass(frozen=True)
@@ -21,29 +21,6 @@ class Budget:
     @property
     def ceiling(self) -> Fraction | None:
         return None if self.limit is None else self.limit + self.tolerance
-
-
-@dataclass(frozen=True)
-class Effort:
-    """What was run for one pair, one way."""
-
-    traces: int
-    buckets: int
-    draws: int  # the most that any trace made
-    thin_mass: float  # the share of the traces that lay in buckets of fewer than THIN_BUCKET
-    solver_traces: int  # how many traces Z3 saw
-    shift_range: float = 0.0  # the largest shift of a draw, in absolute value
-    smallest_scale: float = 0.0  # of any draw; 0 when there was none
-    exceptions: tuple[Raised, ...] = ()  # those that were among the outputs
-
-
-@dataclass(frozen=True)
-class Coupled:
-    """Every bucket has a coupling. `cost` is the largest, exact or else rounded up."""
-
-    cost: Fraction
-    effort: Effort
-    rules: tuple[str, ...] = ()  # of "shift", "exact ratio", "pivot", "exact sum"
 
 
 @dataclass(frozen=True)
@@ -66,18 +43,6 @@ class Inconclusive:
     reason: str
     timed_out: bool = False
     suspect: bool = False  # no coupling was found, but not every way to one could be tried
-
-
-@dataclass(frozen=True)
-class Excluded:
-    """The pair says nothing about privacy, because the mechanism does not accept it.
-
-    Both sides raise alike whatever the noise, or one fails an `assert` or reaches a `raise` that
-    tests only sizes and public arguments. If `raised` is not deliberate, the mechanism crashed.
-    """
-
-    side: Literal["left", "right"]
-    raised: Raised
 
 
 Outcome: TypeAlias = Coupled | NoCoupling | Inconclusive | Excluded

@@ -19,16 +19,17 @@ from dpcheck.interpret.batch.walking import walk
 from dpcheck.interpret.limits import LimitReached
 from dpcheck.interpret.shapes import Raised
 from dpcheck.interpret.symbolic.draws import Family
-from dpcheck.interpret.symbolic.rewriting import RowName, Vocabulary
+from dpcheck.interpret.symbolic.vocabulary import RowName, Vocabulary
 from dpcheck.interpret.terms import Flags, Floats, Indices
 from dpcheck.tester.coupling.aimed.corners import corner_samples
 from dpcheck.tester.coupling.aimed.extremes import extreme_samples
 from dpcheck.tester.coupling.aimed.greedy import greedy_samples
 from dpcheck.tester.coupling.aimed.rare import Target, rare_samples
 from dpcheck.tester.coupling.assignment import Assignment, Experience
-from dpcheck.tester.coupling.outcomes import THIN_BUCKET, Effort
+from dpcheck.tester.coupling.outcomes import Effort
 from dpcheck.tester.kernel.replay import Replay
 from dpcheck.tester.kernel.resolution import require_resolution
+from dpcheck.tester.kernel.rulings import THIN_BUCKET
 from dpcheck.tester.kernel.shifts import FIXED, Coupling, TreePair
 
 MAX_BUCKETS = 5_000_000  # 24 bytes each

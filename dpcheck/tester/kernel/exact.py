@@ -11,7 +11,7 @@ from dpcheck.interpret.batch.traces import Runs
 from dpcheck.interpret.symbolic.coins import log_ratio_upper, log_upper
 from dpcheck.interpret.symbolic.draws import Family
 from dpcheck.interpret.symbolic.paths import Leaf, Node, Tree
-from dpcheck.interpret.symbolic.rewriting import DrawSlot
+from dpcheck.interpret.symbolic.vocabulary import DrawSlot
 from dpcheck.interpret.terms import FIRST_LABEL, Kind, Term, exactly
 from dpcheck.tester.kernel.shifts import FIXED, TreePair
 

@@ -9,109 +9,23 @@ which sees only the right trace. Where that returns the left trace, the map has 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from dpcheck.interpret.batch.slopes import slopes
 from dpcheck.interpret.batch.traces import Runs, groups, padded
 from dpcheck.interpret.symbolic.paths import Leaf, Tree
-from dpcheck.interpret.terms import Flags, Floats, Indices, Term, on_arrays
+from dpcheck.interpret.terms import Flags, Floats, Indices, Term
 from dpcheck.tester.kernel.shifts import Coupling, TreePair, carry, same_output, same_shape
 
 MAX_PIVOTS = 12  # the slopes of every hole in every draw are held for every trace
 _RESTARTS = (1.0, -1.0)  # which way the holes are pushed before a second and a third search
 _NEWTON_STEPS = 2  # one is exact unless it crosses a kink
-_COLUMNS_CONSULTED = 64  # of a bucket, to see which draws have a steady slope
 _MARGIN = 1e-9
 
 
-def slopes(runs: Runs, cells: Sequence[int]) -> Floats:
-    """The slope of each of `cells` in each row's sample, by trace. NaN where it is not linear."""
-    table = np.zeros((len(cells), len(runs.samples), len(runs)))
-    for leaf, columns in runs.by_leaf():
-        samples, known = runs.samples[:, columns], {}  # type: ignore[var-annotated]
-        for place, cell in enumerate(cells):
-            if cell < len(leaf.cells):
-                for row, slope in _gradient(leaf.cells[cell], known, samples).items():
-                    table[place, row, columns] = slope
-    return table
-
-
-def _gradient(cell: Any, known: dict[Term, Any], samples: Floats) -> dict[int, Any]:
-    """Reverse-mode differentiation, in all traces at once."""
-    weights: dict[Term, Any] = {cell: 1.0}
-    gradient = {}
-    for term in reversed(_in_order(cell, {})):
-        weight = weights[term]
-        if term.op == "var":
-            gradient[term.args[0]] = weight
-            continue
-        partials = _partials(term, lambda arg: on_arrays(arg, known, samples.__getitem__))
-        for arg, partial in zip(term.args, partials, strict=True):
-            if type(arg) is Term:
-                weights[arg] = weights.get(arg, 0.0) + np.where(weight == 0, 0.0, weight * partial)
-    return gradient
-
-
-def _in_order(term: Any, done: dict[Term, None]) -> dict[Term, None]:
-    """The terms that vary smoothly, each after its arguments."""
-    if type(term) is Term and not term.discrete and term not in done:
-        for arg in term.args:
-            _in_order(arg, done)
-        done[term] = None
-    return done
-
-
-def _partials(term: Term, value: Any) -> list[Any]:
-    op, args = term.op, term.args
-    if op in ("add", "sub"):
-        return [1.0, 1.0 if op == "add" else -1.0]
-    if op == "ite":
-        return [0.0, value(args[0]), ~value(args[0])]
-    if op == "pick":
-        return [0.0, *(value(args[0]) == place for place in range(len(args) - 1))]
-    if op == "mul" and not all(type(arg) is Term for arg in args):
-        return [np.nan if type(arg) is Term else float(arg) for arg in args[::-1]]
-    if op == "div" and type(args[1]) is not Term:
-        return [1 / float(args[1]), 0.0]
-    return [np.nan] * len(args)
-
-
-def with_pivots(
-    runs: Runs, buckets: list[Indices], bases: Sequence[Coupling | None], sign: int, reach: float
-) -> list[Coupling | None]:
-    """Each of `bases`, with a pivot for each hole that has one. Slope `sign` is preferred."""
-    by_holes: dict[tuple[int, ...], list[int]] = {}
-    for bucket, columns in enumerate(buckets):
-        cells = tuple(np.flatnonzero(runs.holes[:, columns[0]]).tolist())
-        if bases[bucket] is not None and 0 < len(cells) <= MAX_PIVOTS:
-            by_holes.setdefault(cells, []).append(bucket)
-    couplings: list[Coupling | None] = [None] * len(buckets)
-    for cells, members in by_holes.items():
-        parts = [buckets[bucket][:_COLUMNS_CONSULTED] for bucket in members]
-        tables = slopes(runs.take(np.concatenate(parts)), cells)
-        ends = np.cumsum([len(part) for part in parts])[:-1]
-        for bucket, part, table in zip(members, parts, np.split(tables, ends, 2), strict=True):
-            moves = dict(bases[bucket].moves)  # type: ignore[union-attr]
-            for leaf in {runs.leaf(column) for column in part}:
-                moves |= {row: 0.0 for row in _dependent_rows(leaf) if moves.get(row) is None}
-            pivots = _steady_pivots(cells, table, sign)
-            couplings[bucket] = Coupling(moves, None, pivots, reach) if pivots else None
-    return couplings
-
-
-def _steady_pivots(cells: Sequence[int], tables: Floats, sign: int) -> tuple[tuple[int, int], ...]:
-    pivots: dict[int, int] = {}
-    for cell, table in zip(cells, tables, strict=True):
-        steady = [(table == slope).all(axis=1) for slope in (sign, -sign)]
-        rows = [row for flags in steady for row in np.flatnonzero(flags).tolist()[::-1]]
-        free = [row for row in rows if row not in pivots]
-        if free:
-            pivots[free[0]] = cell
-    return tuple((cell, row) for row, cell in pivots.items())
-
-
-def _dependent_rows(leaf: Leaf) -> list[int]:
+def dependent_rows(leaf: Leaf) -> list[int]:
+    """The rows whose centre depends on earlier draws."""
     return [row for row, slot in leaf.slots.items() if type(slot.centre) is Term]
 
 
@@ -184,7 +98,7 @@ def carry_on_pivots(
     valid = forwards & backwards & returned.all(axis=0) & same_rows.all(axis=0)
     for runs in (left, right):  # a draw that keeps its noise must not follow a pivot
         for leaf, columns in runs.by_leaf():
-            following = padded(moves, rows)[_dependent_rows(leaf)][:, columns]
+            following = padded(moves, rows)[dependent_rows(leaf)][:, columns]
             valid[columns] &= ~np.isnan(following).any(axis=0)
     return right, taken, valid | (pivots.rows[0] < 0)
 

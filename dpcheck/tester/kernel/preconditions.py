@@ -2,13 +2,12 @@
 
 from typing import Any
 
-from dpcheck.interpret.batch.random_runs import until_settled
 from dpcheck.interpret.shapes import Raised
 from dpcheck.interpret.symbolic.draws import draw
 from dpcheck.interpret.symbolic.noisy import choose
 from dpcheck.interpret.symbolic.paths import Tree
-from dpcheck.interpret.symbolic.rewriting import Strategy, Vocabulary
-from dpcheck.interpret.symbolic.run import Exemptions, Frame, Run, Site
+from dpcheck.interpret.symbolic.run import Exemptions, Frame, Run, Site, until_settled
+from dpcheck.interpret.symbolic.vocabulary import Strategy, Vocabulary
 from dpcheck.interpret.terms import Kind
 from dpcheck.tester.coupling.outcomes import Excluded
 from dpcheck.tester.kernel.shifts import TreePair

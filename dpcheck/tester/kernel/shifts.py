@@ -27,7 +27,7 @@ from dpcheck.interpret.batch.traces import LOST, Runs, padded
 from dpcheck.interpret.batch.walking import walk, walk_barred
 from dpcheck.interpret.symbolic.draws import Family
 from dpcheck.interpret.symbolic.paths import Tree
-from dpcheck.interpret.symbolic.rewriting import DrawSlot
+from dpcheck.interpret.symbolic.vocabulary import DrawSlot
 from dpcheck.interpret.terms import Flags, Floats, Indices
 
 FIXED = (Family.COIN, Family.UNIFORM)  # these always keep their samples

@@ -14,7 +14,7 @@ from dpcheck.interpret.shapes import Shape
 from dpcheck.interpret.symbolic.coins import intervals, upper_end
 from dpcheck.interpret.symbolic.outputs import shape_of
 from dpcheck.interpret.symbolic.paths import Tree
-from dpcheck.interpret.symbolic.rewriting import DrawSlot
+from dpcheck.interpret.symbolic.vocabulary import DrawSlot
 from dpcheck.tester.kernel.exact import Trace, run_exactly
 from dpcheck.tester.kernel.shifts import TreePair
 

@@ -61,12 +61,6 @@ def find_constants(
     )
 
 
-def draws_from(program: tree.Program, distribution: tree.Distribution) -> bool:
-    """Whether `program` has a draw from this distribution."""
-    nodes = (node for function in program.functions.values() for node in tree.walk(function))
-    return any(isinstance(node, tree.Noise) and node.distribution == distribution for node in nodes)
-
-
 def _weighed(node: tree.Node) -> tuple[tree.Node, ...]:
     """The operands that `node` weighs against each other, or against a position."""
     match node:

@@ -1,6 +1,6 @@
 """Further pairs, chosen by what the planned ones cost: longer ones, and ones with steps reversed.
 
-Each generator reads the record as it goes, so a pair must be tested before the next is asked for.
+Each generator reads the history as it goes, so a pair must be tested before the next is asked for.
 """
 
 import math
@@ -8,10 +8,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from dpcheck.privacy.neighbors import Linf, Number, PerElement, numbers_in
-from dpcheck.tester.pairs.schedule import LARGEST_SIZE
-from dpcheck.tester.pairs.sources import Candidate, PairSource
-from dpcheck.tester.report.record import Record
-from dpcheck.tester.runner import Passed
+from dpcheck.tester.options import LARGEST_SIZE
+from dpcheck.tester.pairs.candidates import Candidate, History, Passed
+from dpcheck.tester.pairs.sources import PairSource
 from dpcheck.tester.values import with_numbers
 
 # Inputs longer than this are tried only if the mechanism makes few draws, whatever its input.
@@ -36,24 +35,24 @@ class _Trend:
     length: int
 
 
-def longer(record: Record, source: PairSource, inner: bool) -> Iterator[Candidate]:
+def longer(history: History, source: PairSource, inner: bool) -> Iterator[Candidate]:
     """Pairs that grow, or whose `inner` lists do, for as long as the cost rises with them.
 
-    If they cannot grow far enough, that is noted in the record as a doubt.
+    If they cannot grow far enough, that is noted in the history as a doubt.
     """
 
     def passes() -> list[Passed]:
-        return [each for each in record.passes if bool(each.candidate.recipe.inner) == inner]
+        return [each for each in history.passes if bool(each.candidate.recipe.inner) == inner]
 
-    cheap, tried = record.has_few_forms(), max(map(_length, passes()), default=0)
-    limit = LARGEST_SIZE if record.has_few_draws() else LONGEST_DRAWN_SIZE
+    cheap, tried = history.has_few_forms(), max(map(_length, passes()), default=0)
+    limit = LARGEST_SIZE if history.has_few_draws() else LONGEST_DRAWN_SIZE
     limit = min(max(limit if cheap else LONGEST_COSTLY_SIZE, 2 * tried), LARGEST_SIZE)
     bound = None if inner else source.scope.max_size
     while trend := _trend(passes(), CHEAP_RISE if cheap else COSTLY_RISE):
         length = min(trend.length, LONGEST_STRIDE * tried, limit if bound is None else bound)
         if length <= tried:
             if bound is None:
-                record.outgrown_at = trend.length
+                history.outgrown_at = trend.length
             return
         yield from source.lengthened(trend.candidate, length)
         if max(map(_length, passes())) < length:  # the mechanism refuses such inputs
@@ -84,14 +83,15 @@ def _trend(passes: Sequence[Passed], rise: float) -> _Trend | None:
     return _Trend(top.candidate, max(math.ceil(OVERSHOOT * at_claim), 2 * longest))
 
 
-def reversed_steps(record: Record) -> Iterator[Candidate]:
+def reversed_steps(history: History) -> Iterator[Candidate]:
     """The dearest short pair, with each number's step reversed in turn, and kept so if dearer.
 
     This finds the worst neighbour of a linear query, whatever the signs of its weights.
     """
-    if not isinstance(record.setups[0].relation, Linf | PerElement) or not record.has_few_forms():
+    relation = history.passes[0].candidate.setup.relation
+    if not isinstance(relation, Linf | PerElement) or not history.has_few_forms():
         return
-    short = [each for each in record.passes if len(_numbers(each.candidate)[0]) <= MOST_REVERSED]
+    short = [each for each in history.passes if len(_numbers(each.candidate)[0]) <= MOST_REVERSED]
     best = max(short, key=lambda each: (_share(each), each.candidate.size), default=None)
     if best is None or not 0 < _share(best) < 1:
         return
@@ -101,7 +101,7 @@ def reversed_steps(record: Record) -> Iterator[Candidate]:
         pair = candidate.pair[0], with_numbers(candidate.pair[1], iter(theirs))
         if candidate.setup.admits(*pair):
             yield Candidate(candidate.setup, pair, replace(candidate.recipe, depth="light"))
-            latest = record.passes[-1]
+            latest = history.passes[-1]
             best = (
                 latest if latest.candidate.pair == pair and _share(latest) > _share(best) else best
             )

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from fractions import Fraction
 from itertools import cycle, repeat
 from random import Random
-from typing import Any, TypeAlias
+from typing import Any
 
 from dpcheck.errors import InputError
 from dpcheck.privacy.neighbors import (
@@ -13,6 +13,7 @@ from dpcheck.privacy.neighbors import (
     AddRemove,
     Linf,
     Number,
+    Pair,
     PerElement,
     Relation,
     Replace,
@@ -22,8 +23,6 @@ from dpcheck.tester.layouts import DictOf, ListOf, TupleOf
 from dpcheck.tester.pairs.inputs import Drawer, NumberRange, Space, far_beyond, near_a_constant
 from dpcheck.tester.pairs.schedule import PER_HIT, Recipe
 from dpcheck.tester.values import with_numbers
-
-Pair: TypeAlias = tuple[Any, Any]
 
 # Draws of a record that differs from the one it replaces, before giving up.
 ATTEMPTS = 8

@@ -7,6 +7,7 @@ from random import Random
 from typing import Literal, TypeAlias, get_args
 
 from dpcheck.privacy.neighbors import Number, magnitude
+from dpcheck.tester.options import LARGEST_SIZE
 from dpcheck.tester.pairs.code_constants import LARGEST_LIMIT, CodeConstants
 
 # How the values of an input lie about the anchor.
@@ -35,7 +36,6 @@ INNER_SIZES = (12, 32, 100)
 SWEPT_SIZE = 24
 # Any whole constant up to this may be a size in disguise. Known sizes are followed further.
 LARGEST_GUESSED_SIZE = 128
-LARGEST_SIZE = 100_002
 MOST_ANCHORS = 6
 MOST_SIZES = 8
 MIXTURES = 48

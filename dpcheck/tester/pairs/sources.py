@@ -1,26 +1,26 @@
 """Where a check's pairs come from: one given pair, the user's generator, or the schedule."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import cycle, islice
 from random import Random
 
 from dpcheck.errors import InputError
 from dpcheck.lang import Mechanism
-from dpcheck.privacy.neighbors import L1, AddRemove, Linf, Pairs, PerElement, Replace
+from dpcheck.privacy.neighbors import L1, AddRemove, Linf, Pair, Pairs, PerElement
 from dpcheck.tester.layouts import Layout, conform, is_sized, nesting, parse_layout
-from dpcheck.tester.options import MOST_PAIRS, Settings
+from dpcheck.tester.options import LARGEST_SIZE, MOST_PAIRS, Settings
 from dpcheck.tester.pairs import schedule
 from dpcheck.tester.pairs.boundaries import Explorer
+from dpcheck.tester.pairs.candidates import Candidate
 from dpcheck.tester.pairs.code_constants import CodeConstants, find_constants
 from dpcheck.tester.pairs.inputs import Space, search_grid, tied_input
-from dpcheck.tester.pairs.moves import Pair, draw_pair
+from dpcheck.tester.pairs.moves import draw_pair
 from dpcheck.tester.pairs.schedule import Recipe, Scope
 from dpcheck.tester.setup.callbacks import own_pairs
 from dpcheck.tester.setup.relations import describe_relation, require_fit
 from dpcheck.tester.setup.setups import DAS_SIZE, Setup, das_roles
-from dpcheck.tester.values import size_of
 
 # With a target delta and no number of pairs, this many get the traces that it takes.
 CERTIFIED_PAIRS = 1
@@ -29,30 +29,6 @@ MOST_SIZE_BOUNDARIES = 6
 SHARING_SIZE = 16
 # The sizes and corners at which a witness is sought, if the failing pair itself shows none.
 AMPLIFYING = ((4, 2), (4, 1), (8, 2), (8, 1), (8, 0), (16, 1))
-
-
-@dataclass(frozen=True)
-class Candidate:
-    """A pair to test. Where it was not drawn by a recipe, `recipe` gives only its depth."""
-
-    setup: Setup
-    pair: Pair
-    recipe: Recipe
-
-    @property
-    def size(self) -> int:
-        return max(map(size_of, self.pair))
-
-    @property
-    def extent(self) -> tuple[int, int | None]:
-        """The size; and that of long inner lists, unless neighbours may differ in it."""
-        whole_records = isinstance(self.setup.relation, AddRemove | Replace)
-        return self.size, None if whole_records else self.recipe.inner
-
-    @property
-    def identity(self) -> tuple[int, frozenset[str]]:
-        """Equal for candidates of the same pair, in either order, under the same setup."""
-        return id(self.setup), frozenset(map(repr, self.pair))
 
 
 class PairSource:
@@ -89,9 +65,7 @@ class PairSource:
         )
         least, most = self._settings.min_size, self._settings.max_size
         if isinstance(relation, AddRemove):  # the recipe's size is that of the longer input
-            least = min(
-                least + int(relation.radius), schedule.LARGEST_SIZE if most is None else most
-            )
+            least = min(least + int(relation.radius), LARGEST_SIZE if most is None else most)
         if isinstance(relation, PerElement) and isinstance(relation.bounds, list | dict):
             least = most = len(relation.bounds)
         if not is_sized(self._layout):

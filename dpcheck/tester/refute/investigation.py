@@ -9,13 +9,14 @@ from itertools import chain
 from typing import TypeAlias
 
 from dpcheck.interpret.limits import LimitReached
+from dpcheck.privacy.neighbors import Pair
 from dpcheck.tester.coupling.outcomes import NoCoupling
 from dpcheck.tester.options import Settings
-from dpcheck.tester.pairs.moves import Pair
-from dpcheck.tester.pairs.sources import Candidate, PairSource
-from dpcheck.tester.refute import witness
+from dpcheck.tester.pairs.candidates import Candidate
+from dpcheck.tester.pairs.sources import PairSource
+from dpcheck.tester.refute import scouting, witness
 from dpcheck.tester.refute.shrink import shrink
-from dpcheck.tester.report.result import Witness
+from dpcheck.tester.refute.witness import Witness
 from dpcheck.tester.runner import Runner, Stopped
 from dpcheck.tester.values import size_of
 
@@ -182,7 +183,7 @@ def _share(scouted: Scouted, hoped: bool = False) -> float:
 def scout(candidate: Candidate, runner: Runner, glance: bool = False) -> witness.Lead:
     """The most promising event on a candidate's pair."""
     sample = partial(runner.sample, candidate.setup)
-    return witness.scout(sample, candidate.pair, candidate.setup.unit, candidate.size, glance)
+    return scouting.scout(sample, candidate.pair, candidate.setup.unit, candidate.size, glance)
 
 
 def measure(

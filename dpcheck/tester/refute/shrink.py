@@ -4,8 +4,7 @@ from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import Any
 
-from dpcheck.privacy.neighbors import numbers_in
-from dpcheck.tester.pairs.moves import Pair
+from dpcheck.privacy.neighbors import Pair, numbers_in
 from dpcheck.tester.values import size_of, with_numbers
 
 # Each attempt is a test of a pair, so their number is bounded, and so is their total size.

@@ -11,7 +11,7 @@ from dpcheck.tester.coupling.outcomes import NoCoupling
 from dpcheck.tester.layouts import as_typed
 from dpcheck.tester.options import DEFAULT_TOLERANCE, Settings
 from dpcheck.tester.refute.investigation import Finding
-from dpcheck.tester.report.result import Counterexample, SourceLine
+from dpcheck.tester.report.evidence import Counterexample, SourceLine
 from dpcheck.tester.runner import Stopped
 from dpcheck.tester.values import to_plain
 

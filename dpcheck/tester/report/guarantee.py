@@ -1,12 +1,6 @@
 """What a pass shows: the paper's random differential privacy, for what was really run.
 
-The paper's sample-complexity theorem takes n buckets of at most k draws, with shifts on a grid of
-step omega in an interval of width C. If m traces of a pair were coupled, and
-
-    m >= (theta + n k ln(2 C / omega)) / delta,
-
-then, except with probability exp(-theta), the traces that cannot be coupled have mass under delta.
-We add to delta the mass of the buckets that were too thin to constrain their shifts.
+`kernel.sample_size` gives delta for one pair, except with probability exp(-theta).
 
 The paper then bounds the chance of missing a bad pair d times by exp(-d (theta + alpha)), which
 takes a bad pair to be caught for certain. It is caught with probability 1 - exp(-theta), so we use
@@ -18,13 +12,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from dpcheck.tester.coupling.outcomes import THIN_BUCKET, Effort
+from dpcheck.tester.coupling.outcomes import Effort
+from dpcheck.tester.kernel.sample_size import OMEGA, THETA, delta_for
 
 CONFIDENCE = 0.95
-# exp(-THETA) is under 1e-3, a small part of 1 - CONFIDENCE.
-THETA = 7.0
-# The grid of shifts. The statement's epsilon rises by this, over the scale, for each draw.
-OMEGA = 1e-4
 
 
 @dataclass(frozen=True)
@@ -81,22 +72,6 @@ def state_guarantee(
         omega=OMEGA,
         assumptions=_assumptions(chosen),
     )
-
-
-def delta_for(effort: Effort) -> float:
-    """The delta that the theorem gives for one pair, one way. At 1 it says nothing."""
-    return min(1.0, _complexity(effort) / effort.traces + effort.thin_mass)
-
-
-def traces_for(delta: float, effort: Effort) -> int:
-    """How many traces bring `delta_for` down to `delta`, if they show no more buckets or draws."""
-    thin_traces = (THIN_BUCKET - 1) * effort.buckets
-    return math.ceil((_complexity(effort) + thin_traces) / delta)
-
-
-def _complexity(effort: Effort) -> float:
-    width = max(2 * effort.shift_range, OMEGA)
-    return THETA + effort.buckets * effort.draws * math.log(2 * width / OMEGA)
 
 
 def _assumptions(chosen: bool) -> tuple[str, ...]:

@@ -8,16 +8,19 @@ from typing import Any
 
 from dpcheck.interpret.shapes import Raised
 from dpcheck.lang import Mechanism
+from dpcheck.privacy.neighbors import Pair
 from dpcheck.tester.coupling.outcomes import Excluded, NoCoupling
-from dpcheck.tester.options import Settings
-from dpcheck.tester.pairs.moves import Pair
-from dpcheck.tester.pairs.schedule import LARGEST_SIZE
-from dpcheck.tester.pairs.sources import Candidate, PairSource
+from dpcheck.tester.kernel.sample_size import delta_for
+from dpcheck.tester.options import LARGEST_SIZE, Settings
+from dpcheck.tester.pairs.candidates import Candidate, History, Passed
+from dpcheck.tester.pairs.sources import PairSource
 from dpcheck.tester.refute.investigation import Finding
+from dpcheck.tester.refute.witness import Witness
 from dpcheck.tester.report.counterexamples import counterexample
-from dpcheck.tester.report.guarantee import Guarantee, delta_for, state_guarantee
-from dpcheck.tester.report.result import Case, CheckResult, Crash, Estimate, Witness
-from dpcheck.tester.runner import Passed, Stopped
+from dpcheck.tester.report.evidence import Case, Crash, Estimate
+from dpcheck.tester.report.guarantee import Guarantee, state_guarantee
+from dpcheck.tester.report.result import CheckResult
+from dpcheck.tester.runner import Stopped
 from dpcheck.tester.setup.relations import describe_relation
 from dpcheck.tester.setup.setups import Setup
 from dpcheck.tester.values import brief
@@ -26,17 +29,15 @@ from dpcheck.tester.values import brief
 USEFUL_DELTA = 0.1
 # An estimate is said to grow if the longer half of the sizes needs this much more.
 GROWTH = Fraction(5, 4)
-FEW = 8  # forms of output, or draws in a run
 
 
 @dataclass
-class Record:
+class Record(History):
     """Only a record that is `complete`, with no doubt and some pair run, is a pass."""
 
     mechanism: Mechanism
     settings: Settings
     setups: list[Setup] = field(default_factory=list)
-    passes: list[Passed] = field(default_factory=list)
     refused: list[Stopped] = field(default_factory=list)
     doubts: list[Stopped] = field(default_factory=list)
     current: Candidate | None = None
@@ -44,7 +45,6 @@ class Record:
     estimated: Witness | None = None
     crashes: dict[tuple[str, int], Crash] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    outgrown_at: int | None = None  # a size, too long to try, that the cost's rise points to
     total_traces: int = 0
     complete: bool = False
 
@@ -55,13 +55,6 @@ class Record:
                 self.crashes.setdefault((raised.kind, raised.line), _crash(side, raised))
         if passed.candidate.pair[0] != passed.candidate.pair[1] or self.settings.pair is not None:
             self.passes.append(passed)
-
-    def has_few_forms(self) -> bool:
-        """Whether the outputs took few forms on every pair, which makes a pair cheap to test."""
-        return all(effort.buckets <= FEW for each in self.passes for effort in each.efforts)
-
-    def has_few_draws(self) -> bool:
-        return all(effort.draws <= FEW for each in self.passes for effort in each.efforts)
 
     def note_scope(self, source: PairSource) -> None:
         """Note what the pairs of `source` assume, or cannot reach."""

@@ -1,17 +1,13 @@
 """A result in words."""
 
-from __future__ import annotations
-
 import math
 import textwrap
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
+from dpcheck.tester.refute.witness import Witness
+from dpcheck.tester.report.evidence import Counterexample, Evidence
+from dpcheck.tester.report.guarantee import Guarantee
 from dpcheck.tester.values import brief
-
-if TYPE_CHECKING:
-    from dpcheck.tester.report.guarantee import Guarantee
-    from dpcheck.tester.report.result import CheckResult, Counterexample, Witness
 
 WIDTH = 100
 LABEL_WIDTH = 11
@@ -19,7 +15,7 @@ LABEL_WIDTH = 11
 UNWRAPPED = ("replay", "source")
 
 
-def describe_result(result: CheckResult) -> str:
+def describe_result(result: Evidence) -> str:
     """A headline, then a labelled row for each piece of evidence."""
     lines = [f"{result.verdict}: {_headline(result)}"]
     for label, text in _rows(result):
@@ -39,11 +35,11 @@ def describe_result(result: CheckResult) -> str:
     return "\n".join(lines)
 
 
-def _unit(result: CheckResult) -> str:
+def _unit(result: Evidence) -> str:
     return "epsilon" if result.rho is None else "rho"
 
 
-def _headline(result: CheckResult) -> str:
+def _headline(result: Evidence) -> str:
     claim = result.epsilon if result.rho is None else result.rho
     name = result.mechanism
     at = "any cost" if claim is None else f"{_unit(result)} {claim:.10g}"
@@ -60,7 +56,7 @@ def _headline(result: CheckResult) -> str:
     return f"{name} was neither passed nor rejected"
 
 
-def _rows(result: CheckResult) -> Iterator[tuple[str, str]]:
+def _rows(result: Evidence) -> Iterator[tuple[str, str]]:
     if result.reason:
         yield "reason", result.reason
     if result.neighbors:
@@ -88,14 +84,14 @@ def _rows(result: CheckResult) -> Iterator[tuple[str, str]]:
     yield "seed", str(result.seed)
 
 
-def _tested(result: CheckResult) -> str:
+def _tested(result: Evidence) -> str:
     pairs = f"{result.pairs:,} pair{'' if result.pairs == 1 else 's'}"
     refused = f"; the mechanism refused {result.refused_pairs} more" if result.refused_pairs else ""
     traces = f"{result.total_traces:,} traces in all"
     return f"{pairs} both ways, up to size {result.largest_size}, {traces}{refused}"
 
 
-def _cost(result: CheckResult) -> str:
+def _cost(result: Evidence) -> str:
     text = f"{result.cost:.10g}" + (f", by {' and '.join(result.rules)}" if result.rules else "")
     if result.excess and result.excess > result.tolerance:
         text += f"; {result.excess:.3g} over the claim, from rounding floats in a large input"
@@ -106,7 +102,7 @@ def _cost(result: CheckResult) -> str:
     return text
 
 
-def _counterexample_rows(result: CheckResult, found: Counterexample) -> Iterator[tuple[str, str]]:
+def _counterexample_rows(result: Evidence, found: Counterexample) -> Iterator[tuple[str, str]]:
     yield "left", brief(found.left)
     yield "right", brief(found.right)
     if found.output_shape:

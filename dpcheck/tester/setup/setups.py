@@ -7,10 +7,10 @@ from typing import Any, Literal, TypeAlias
 
 from dpcheck.errors import InputError
 from dpcheck.lang import Mechanism
+from dpcheck.lang.tree import draws_from
 from dpcheck.privacy.neighbors import L1, Linf, Relation
 from dpcheck.tester.layouts import Layout, conform, parse_layout
 from dpcheck.tester.options import Options, Settings, exact_amount
-from dpcheck.tester.pairs.code_constants import draws_from
 from dpcheck.tester.setup import relations
 from dpcheck.tester.setup.callbacks import call_by_name
 

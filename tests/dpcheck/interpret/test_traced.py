@@ -9,16 +9,16 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from dpcheck.interpret.batch.random_runs import OutputSampler, frame_for, until_settled
+from dpcheck.interpret.batch.random_runs import OutputSampler
 from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.walking import walk
 from dpcheck.interpret.limits import LimitReached
 from dpcheck.interpret.shapes import Container, Hole, Raised, describe, fill
 from dpcheck.interpret.symbolic.draws import Family
 from dpcheck.interpret.symbolic.paths import Tree
-from dpcheck.interpret.symbolic.rewriting import Strategy, Vocabulary
-from dpcheck.interpret.symbolic.run import Exemptions
-from dpcheck.interpret.symbolic.statements import compile_program
+from dpcheck.interpret.symbolic.run import Exemptions, until_settled
+from dpcheck.interpret.symbolic.statements import compile_program, frame_for
+from dpcheck.interpret.symbolic.vocabulary import Strategy, Vocabulary
 from dpcheck.lang.frozen import ConstantChanged
 from support.couplings import program_of
 from support.generated_programs import program as generated

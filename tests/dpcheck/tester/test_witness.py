@@ -9,7 +9,8 @@ from scipy.stats import binomtest
 from dpcheck.interpret.batch.random_runs import OutputGroup
 from dpcheck.interpret.shapes import Container, Hole
 from dpcheck.tester.coupling.outcomes import Effort
-from dpcheck.tester.refute import witness
+from dpcheck.tester.kernel.sample_size import delta_for, traces_for
+from dpcheck.tester.refute import scouting, witness
 from dpcheck.tester.refute.events import Range, Sample
 from dpcheck.tester.report import guarantee
 
@@ -20,7 +21,7 @@ def lower_bound(groups_for, unit="epsilon"):
     def sample(private, runs, _work):
         return Sample(groups_for(private, runs, rng))
 
-    lead = witness.scout(sample, (0, 1), unit, 1)
+    lead = scouting.scout(sample, (0, 1), unit, 1)
     return witness.measure(sample, lead, unit, None).bound(unit)
 
 
@@ -89,5 +90,5 @@ def test_the_guarantee_is_the_papers_theorem_plus_the_thin_mass():
 
 
 def test_the_traces_for_a_delta_reach_it_even_if_every_bucket_is_thin():
-    traces = guarantee.traces_for(1e-5, effort(1000))
-    assert 0.99e-5 < guarantee.delta_for(effort(traces, thin_mass=45 / traces)) <= 1e-5
+    traces = traces_for(1e-5, effort(1000))
+    assert 0.99e-5 < delta_for(effort(traces, thin_mass=45 / traces)) <= 1e-5

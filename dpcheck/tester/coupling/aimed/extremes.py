@@ -13,7 +13,7 @@ from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.traces import LOST, Runs, side_by_side
 from dpcheck.interpret.batch.walking import walk
 from dpcheck.interpret.symbolic.draws import Family
-from dpcheck.interpret.symbolic.rewriting import DrawSlot
+from dpcheck.interpret.symbolic.vocabulary import DrawSlot
 from dpcheck.interpret.terms import Floats, Indices
 from dpcheck.tester.kernel.shifts import TreePair, carry_unmoved
 

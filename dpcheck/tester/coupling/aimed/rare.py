@@ -9,7 +9,7 @@ import numpy as np
 from dpcheck.interpret.batch.traces import Runs, side_by_side
 from dpcheck.interpret.symbolic.draws import Family
 from dpcheck.interpret.symbolic.paths import Node, Tree
-from dpcheck.interpret.symbolic.rewriting import DrawSlot
+from dpcheck.interpret.symbolic.vocabulary import DrawSlot
 from dpcheck.interpret.terms import Floats, Term, on_arrays, subterms
 from dpcheck.tester.coupling.smt import Constraints, SolverGaveUp, Writer, joined, numeral, solving
 

@@ -1,0 +1,66 @@
+"""What the runs of two inputs share, so that they can be compared: rows, terms and forms."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from dpcheck.interpret.symbolic.coins import Law
+from dpcheck.interpret.symbolic.draws import Family
+from dpcheck.interpret.symbolic.run import Exemptions
+from dpcheck.interpret.terms import Kind, Term
+
+RowName = tuple[Family, str, int]  # the nth draw of a family to be read, for one record or for all
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """How runs are turned into terms. Every strategy is sound; they differ in what they pass."""
+
+    merges: bool = True  # merge the arms of a branch where possible, or go path by path
+    coins: bool = False  # treat as a coin whatever can be one
+    reveals: bool = False  # count the run's inner choices as part of its output
+    by_record: bool = False  # number draws by the value that their loop was at
+    in_sequence: bool = False  # number all draws in one sequence, not one for each family
+
+
+@dataclass(slots=True, eq=False)
+class DrawSlot:
+    """A draw that was read. Its centre and parameter are numbers or terms; a coin has a `law`."""
+
+    row: int
+    family: Family
+    centre: Any
+    parameter: Any
+    line: int
+    law: Law | None = None
+
+
+@dataclass
+class Vocabulary:
+    """The rows, terms and forms of output that the runs of two inputs share."""
+
+    strategy: Strategy
+    exemptions: Exemptions
+    rows: dict[RowName, int] = field(default_factory=dict)
+    families: list[Family] = field(default_factory=list)  # by row
+    terms: dict[Any, Term] = field(default_factory=dict)
+    forms: dict[Any, int] = field(default_factory=dict)
+    made_coins: bool = False  # whether `Strategy.coins` made any difference
+    made_merges: bool = False  # whether `Strategy.merges` did
+    has_choices: bool = False  # whether `Strategy.reveals` would find a noisy index
+    most_forks: int = 0  # in any run that was drawn at random
+    most_steps: int = 0
+    most_cells: int = 0
+
+    def row(self, name: RowName) -> int:
+        row = self.rows.get(name)
+        if row is None:
+            row = self.rows[name] = len(self.families)
+            self.families.append(name[0])
+        return row
+
+    def term(self, op: str, args: tuple[Any, ...], kind: Kind, discrete: bool) -> Term:
+        key = op, args, kind, discrete
+        term = self.terms.get(key)
+        if term is None:
+            term = self.terms[key] = Term(op, args, kind, discrete)
+        return term

@@ -1,0 +1,62 @@
+"""Pairs to test, and those that have passed."""
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from dpcheck.privacy.neighbors import AddRemove, Pair, Replace
+from dpcheck.tester.kernel.rulings import Effort
+from dpcheck.tester.pairs.schedule import Recipe
+from dpcheck.tester.setup.setups import Setup
+from dpcheck.tester.values import size_of
+
+FEW = 8  # forms of output, or draws in a run
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A pair to test. Where it was not drawn by a recipe, `recipe` gives only its depth."""
+
+    setup: Setup
+    pair: Pair
+    recipe: Recipe
+
+    @property
+    def size(self) -> int:
+        return max(map(size_of, self.pair))
+
+    @property
+    def extent(self) -> tuple[int, int | None]:
+        """The size; and that of long inner lists, unless neighbours may differ in it."""
+        whole_records = isinstance(self.setup.relation, AddRemove | Replace)
+        return self.size, None if whole_records else self.recipe.inner
+
+    @property
+    def identity(self) -> tuple[int, frozenset[str]]:
+        """Equal for candidates of the same pair, in either order, under the same setup."""
+        return id(self.setup), frozenset(map(repr, self.pair))
+
+
+@dataclass(frozen=True)
+class Passed:
+    """A pair that was coupled both ways."""
+
+    candidate: Candidate
+    claim: Fraction | None
+    cost: Fraction
+    efforts: tuple[Effort, ...]
+    rules: frozenset[str]
+
+
+@dataclass(kw_only=True)
+class History:
+    """The pairs that have passed so far, from which further ones are chosen."""
+
+    passes: list[Passed] = field(default_factory=list)
+    outgrown_at: int | None = None  # a size, too long to try, that the cost's rise points to
+
+    def has_few_forms(self) -> bool:
+        """Whether the outputs took few forms on every pair, which makes a pair cheap to test."""
+        return all(effort.buckets <= FEW for each in self.passes for effort in each.efforts)
+
+    def has_few_draws(self) -> bool:
+        return all(effort.draws <= FEW for each in self.passes for effort in each.efforts)
