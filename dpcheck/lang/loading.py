@@ -10,7 +10,6 @@ from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
 
-import dpcheck
 from dpcheck.errors import InputError
 from dpcheck.lang import source
 from dpcheck.lang.decorator import Mechanism
@@ -100,7 +99,7 @@ def _reported(place: str) -> Iterator[None]:
 @contextmanager
 def _importing_from(folders: list[Path]) -> Iterator[None]:
     """Make `folders` importable, with no bytecode written, and forget their modules afterwards."""
-    installed = Path(dpcheck.__file__).resolve().parent.parent
+    installed = Path(__file__).resolve().parents[2]
     foreign = [folder for folder in folders if folder.resolve() != installed]
     shadowed = {name for name in _COMMON_NAMES if _has_module(foreign, name)}
     hidden = {name: sys.modules.pop(name) for name in list(sys.modules) if _top(name) in shadowed}

@@ -5,7 +5,7 @@ from fractions import Fraction
 from itertools import count
 from typing import Any
 
-from dpcheck.interpret.batch.random_runs import OutputSampler
+from dpcheck.interpret.batch.random_runs import OutputGroup, OutputSampler
 from dpcheck.lang import Mechanism
 from dpcheck.privacy.neighbors import Pair, magnitude, numbers_in
 from dpcheck.tester.coupling import Coupler
@@ -20,7 +20,6 @@ from dpcheck.tester.coupling.outcomes import (
 from dpcheck.tester.kernel.sample_size import delta_for, traces_for
 from dpcheck.tester.options import DEFAULT_TOLERANCE, MOST_TRACES, Settings
 from dpcheck.tester.pairs.candidates import Candidate, Passed
-from dpcheck.tester.refute.events import Sample
 from dpcheck.tester.setup.setups import Setup
 
 # Traces for each way. Light pairs probe a constant or a position, where a few traces tell;
@@ -165,7 +164,7 @@ class Runner:
             self._couplers[id(setup)] = known
         return known[1]
 
-    def sample(self, setup: Setup, private: Any, runs: int, work: int | None) -> Sample:
+    def sample(self, setup: Setup, private: Any, runs: int, work: int | None) -> list[OutputGroup]:
         """Outputs of fresh runs, or of fewer if their new paths take more than `work` steps.
 
         Raises LimitReached if they do not end in time.
@@ -177,4 +176,4 @@ class Runner:
         before = sampler.work
         groups = sampler.sample(private, runs=runs, seed=next(self._seeds), work=work)
         self.work += sampler.work - before
-        return Sample(groups)
+        return groups

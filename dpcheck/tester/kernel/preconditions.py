@@ -9,7 +9,7 @@ from dpcheck.interpret.symbolic.paths import Tree
 from dpcheck.interpret.symbolic.run import Exemptions, Frame, Run, Site, until_settled
 from dpcheck.interpret.symbolic.vocabulary import Strategy, Vocabulary
 from dpcheck.interpret.terms import Kind
-from dpcheck.tester.coupling.outcomes import Excluded
+from dpcheck.tester.kernel.rulings import Excluded
 from dpcheck.tester.kernel.shifts import TreePair
 
 _MOST_PATHS = 64  # that are followed to see what a test depends on

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import partial
 from itertools import chain
 from typing import TypeAlias
 
@@ -15,6 +14,7 @@ from dpcheck.tester.options import Settings
 from dpcheck.tester.pairs.candidates import Candidate
 from dpcheck.tester.pairs.sources import PairSource
 from dpcheck.tester.refute import scouting, witness
+from dpcheck.tester.refute.events import Sample
 from dpcheck.tester.refute.shrink import shrink
 from dpcheck.tester.refute.witness import Witness
 from dpcheck.tester.runner import Runner, Stopped
@@ -180,9 +180,13 @@ def _share(scouted: Scouted, hoped: bool = False) -> float:
     return (lead.hope if hoped else lead.promise) / claim if claim else math.inf
 
 
+def _rerunning(candidate: Candidate, runner: Runner) -> witness.RunOn:
+    return lambda *request: Sample(runner.sample(candidate.setup, *request))
+
+
 def scout(candidate: Candidate, runner: Runner, glance: bool = False) -> witness.Lead:
     """The most promising event on a candidate's pair."""
-    sample = partial(runner.sample, candidate.setup)
+    sample = _rerunning(candidate, runner)
     return scouting.scout(sample, candidate.pair, candidate.setup.unit, candidate.size, glance)
 
 
@@ -190,9 +194,7 @@ def measure(
     candidate: Candidate, lead: witness.Lead, runner: Runner, goal: float | None
 ) -> Witness:
     """The lower bound that fresh runs give for `lead`."""
-    return witness.measure(
-        partial(runner.sample, candidate.setup), lead, candidate.setup.unit, goal
-    )
+    return witness.measure(_rerunning(candidate, runner), lead, candidate.setup.unit, goal)
 
 
 def _measured(
