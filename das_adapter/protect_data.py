@@ -2,9 +2,9 @@
 
 import shutil
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain
@@ -114,9 +114,9 @@ def run(
         if spark and job.release:
             first = job.run_release_on_spark(spark, scratch, seed)
             write_counts(scratch / COUNTS_FILE, job.census, first.counts)
-            rest = _runs(job, range(1, runs or 1), seed, jobs, spark)
+            rest = stack.enter_context(closing(_runs(job, range(1, runs or 1), seed, jobs, spark)))
         else:
-            rest = _runs(job, range(runs or 1), seed, jobs, spark)
+            rest = stack.enter_context(closing(_runs(job, range(runs or 1), seed, jobs, spark)))
             first = next(rest)
             if out is not None:
                 write_outputs(scratch, job.census, first.counts)
@@ -171,7 +171,7 @@ def _runs_file(
 
 def _runs(
     job: Job, numbers: range, seed: int | None, jobs: int | None, spark: str | None
-) -> Iterator[Protected]:
+) -> Generator[Protected, None, None]:
     """The runs in order. Each one's noise depends on the seed and its number alone."""
     if not numbers:
         return

@@ -9,11 +9,14 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from das_adapter.spark import first_lines, spark_context
 from dpcheck import __version__
 from dpcheck.errors import InputError
+from dpcheck.files import remove_folder, scratch_folder
+from dpcheck.stopping import uninterrupted
 
 MAX_JOBS = 1024  # local processes, or tasks running on Spark at once
 EXECUTOR_WAIT_SECONDS = 300  # Spark itself would wait for ever on a cluster with no free worker
@@ -71,32 +74,41 @@ def _in_this_process(shared: Shared) -> Iterator[Workers[Shared]]:
 def _in_processes(shared: Shared, jobs: int) -> Iterator[Workers[Shared]]:
     from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(
-        jobs, initializer=_start_process, initargs=(shared, os.getpid()), env=_ONE_THREAD
-    )
-    try:
-        yield Workers(partial(pool.submit, _in_process), lambda: 3 * jobs)
-        pool.shutdown()
-    except BrokenProcessPool as error:
-        raise WorkersLost("a worker died, perhaps for lack of memory; try fewer --jobs") from error
-    finally:
-        pool.shutdown(kill_workers=True)
+    # Workers that are killed cannot remove their temporary files, so those go in a folder of ours.
+    with scratch_folder() as folder:
+        pool = ProcessPoolExecutor(
+            jobs,
+            initializer=_start_process,
+            initargs=(shared, os.getpid(), folder),
+            env={**_ONE_THREAD, "TMPDIR": str(folder)},
+        )
+        try:
+            yield Workers(partial(pool.submit, _in_process), lambda: 3 * jobs)
+            pool.shutdown()
+        except BrokenProcessPool as error:
+            raise WorkersLost(
+                "a worker died, perhaps for lack of memory; try fewer --jobs"
+            ) from error
+        finally:
+            with uninterrupted():
+                pool.shutdown(kill_workers=True)
 
 
 _process_shared: Any
 
 
-def _start_process(shared: object, parent: int) -> None:
+def _start_process(shared: object, parent: int, folder: Path) -> None:
     global _process_shared
     _process_shared = shared
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-    threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+    threading.Thread(target=_exit_with, args=(parent, folder), daemon=True).start()
 
 
-def _exit_with(parent: int) -> None:
+def _exit_with(parent: int, folder: Path) -> None:
     """A parent that is killed cannot stop its workers, so they watch for that themselves."""
     while os.getppid() == parent:
         time.sleep(0.5)
+    remove_folder(folder)
     os._exit(1)
 
 

@@ -7,23 +7,24 @@ lasts as long as its parent, so that a series of runs pays for the imports once.
 import atexit
 import os
 import pickle
-import shutil
 import signal
 import subprocess
 import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 from das_adapter.releases import inside
 from das_adapter.releases.release import Release, ReleaseError
+from dpcheck.files import remove_folder
+from dpcheck.stopping import stopping_cleanly, uninterrupted
 
 T = TypeVar("T")
 
-# An idle process ends at once; this allows for a loaded machine before it is killed.
+# A process ends at once, or when its Spark has; this allows for a loaded machine before a kill.
 SECONDS_TO_END = 10
 LOG_NAME = "errors.log"
 LOG_LINES_SHOWN = 5
@@ -46,6 +47,7 @@ class Child:
                 cwd=self.folder,
                 env={**os.environ, **inside.environment(release)},
                 start_new_session=True,
+                umask=0o077,
             )
 
     @property
@@ -56,7 +58,7 @@ class Child:
         self, function: Callable[..., T], *arguments: Any, answer: Callable[..., Any] | None = None
     ) -> T:
         """Return `function(*arguments)`. `answer` replies to its calls of `inside.ask_parent`."""
-        with self._lock:
+        with stopping_cleanly(), self._lock:
             try:
                 kind, value = self._exchange((inside.CALL, (function, arguments)))
                 while kind == inside.ASK and answer:
@@ -71,9 +73,10 @@ class Child:
 
     def close(self) -> None:
         """End the process, and wait for it so that its CPU time counts as this one's child's."""
-        with suppress(OSError, ValueError, subprocess.TimeoutExpired):
-            self._process.communicate(pickle.dumps((inside.END, None)), timeout=SECONDS_TO_END)
-        self._kill()
+        with uninterrupted():
+            with suppress(OSError, ValueError, subprocess.TimeoutExpired):
+                self._process.communicate(pickle.dumps((inside.END, None)), timeout=SECONDS_TO_END)
+            self._kill()
 
     def _exchange(self, message: inside.Message) -> inside.Message:
         assert self._process.stdin and self._process.stdout
@@ -93,14 +96,19 @@ class Child:
             return "".join(f"\n  {line}" for line in lines[-LOG_LINES_SHOWN:])
         return ""
 
+    @uninterrupted()
     def _kill(self) -> None:
+        """Ask first: a process that runs Spark then ends its JVM, which removes its own files."""
+        self._process.terminate()
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(SECONDS_TO_END)
         if self.alive:
             os.killpg(self._process.pid, signal.SIGKILL)
         self._process.wait()
         for pipe in filter(None, (self._process.stdin, self._process.stdout)):
             with suppress(OSError):
                 pipe.close()
-        shutil.rmtree(self.folder, ignore_errors=True)
+        remove_folder(self.folder)
 
 
 _children: dict[tuple[int, Release], Child] = {}
@@ -124,11 +132,8 @@ def call_guarded(release: Release, function: Callable[..., T], *arguments: Any) 
 @contextmanager
 def fresh_child(release: Release) -> Iterator[Child]:
     """A child for one job that leaves state behind, as a Spark run does."""
-    child = Child(release)
-    try:
+    with stopping_cleanly(), closing(Child(release)) as child:
         yield child
-    finally:
-        child.close()
 
 
 @atexit.register

@@ -16,7 +16,7 @@ from das_adapter.releases import inside, solver
 from das_adapter.releases.e2e import seam, settings
 from das_adapter.releases.e2e.stages import CONFIG_FILE, Ints, Outcome, protected_cells
 from das_adapter.releases.release import ReleaseError, SwapError
-from das_adapter.spark import first_lines, spark_environment, spark_settings
+from das_adapter.spark import first_lines, running_spark
 
 WORKER_MODULE = "das_adapter.releases.spark_worker"
 # Left alone, each of the release's joins adds up its inputs' partitions, into the thousands.
@@ -27,7 +27,14 @@ PYTHON_ERROR = re.compile(
 
 
 def drive(
-    ini: str, noise: Noise, seed: int | None, master: str, data: Path, persons: Path, units: Path
+    ini: str,
+    noise: Noise,
+    seed: int | None,
+    master: str,
+    local_dirs: list[Path],
+    data: Path,
+    persons: Path,
+    units: Path,
 ) -> tuple[Outcome, dict[str, Ints]]:
     """Run the whole release. Also returns the histograms that its reader made, by geocode."""
     from pyspark.accumulators import AddingAccumulatorParam
@@ -36,7 +43,7 @@ def drive(
     os.environ[settings.DATA_VARIABLE] = f"file://{data}"
     os.environ[settings.PERSONS_VARIABLE] = str(persons)
     os.environ[settings.UNITS_VARIABLE] = str(units)
-    with _spark(master, data.stat().st_size) as context:
+    with _spark(master, local_dirs, data.stat().st_size) as context:
         ledger = context.accumulator([], AddingAccumulatorParam([]))
         measurer = seam.Measurer(noise, seed, ledger)
         driver = importlib.import_module("das_framework.driver")
@@ -73,27 +80,20 @@ def _true_cells(node: Any) -> tuple[str, Ints]:
 
 
 @contextmanager
-def _spark(master: str, data_bytes: int) -> Iterator[Any]:
+def _spark(master: str, local_dirs: list[Path], data_bytes: int) -> Iterator[Any]:
     """The context that the release's setup will find, with its JVM ended afterwards."""
     from py4j.protocol import Py4JError
-    from pyspark import RDD, SparkConf, SparkContext, StorageLevel
+    from pyspark import RDD, StorageLevel
 
     # A partition that is dropped from memory would be measured again.
     RDD.persist.__defaults__ = (StorageLevel.MEMORY_AND_DISK,)
-    os.environ.update(spark_environment(master))
-    try:
-        context = SparkContext(conf=SparkConf().setAll(list(_settings(master, data_bytes).items())))
-    except Exception as error:
-        raise ReleaseError(f"Spark did not start on {master}: {first_lines(error)}") from None
-    try:
-        yield context
-    except Py4JError as error:
-        raise _from_worker(error) from None
-    finally:
-        context.stop()
-        launcher = SparkContext._gateway.proc
-        launcher.stdin.close()
-        launcher.wait()
+    with running_spark(
+        master, _settings(master, data_bytes), local_dirs, own_session=False
+    ) as context:
+        try:
+            yield context
+        except Py4JError as error:
+            raise _from_worker(error) from None
 
 
 def _settings(master: str, data_bytes: int) -> dict[str, str]:
@@ -101,16 +101,12 @@ def _settings(master: str, data_bytes: int) -> dict[str, str]:
     cores = int(threads[1]) if threads else os.cpu_count() or 1
     for_workers = (*inside.VARIABLES, solver.SOLVER_VARIABLE)
     return {
-        **spark_settings(master),
         **{f"spark.executorEnv.{name}": os.environ[name] for name in for_workers},
-        "spark.app.name": "dpcheck",
         "spark.python.daemon.module": WORKER_MODULE,
         "spark.python.use.daemon": "true",
         "spark.python.unix.domain.socket.enabled": "false",
         "spark.default.parallelism": str(max(cores, data_bytes // BYTES_PER_PARTITION)),
         "spark.hadoop.fs.defaultFS": "file:///",
-        # Its shuffle files hold confidential counts, and this folder goes even after a kill.
-        "spark.local.dir": os.getcwd(),
         "spark.speculation": "false",
     }
 

@@ -11,7 +11,7 @@ from das_adapter.releases.child import fresh_child
 from das_adapter.releases.e2e.engine import EndToEndEngine
 from das_adapter.releases.e2e.spark_driver import drive
 from das_adapter.releases.release import ReleaseError
-from das_adapter.spark import require_spark
+from das_adapter.spark import private_local_dirs, require_spark
 from dpcheck.errors import InputError
 from stats.tables.text import TextFile
 
@@ -29,10 +29,11 @@ def run_driver(
             "leave out --down-to or --spark"
         )
     require_spark(master)
-    with fresh_child(engine.release) as child:
+    with private_local_dirs() as local_dirs, fresh_child(engine.release) as child:
         readable = _readable_copy(data, child.folder)
         persons, units = child.folder / "persons", child.folder / "units"
-        outcome, read = child.call(drive, engine.ini, noise, seed, master, readable, persons, units)
+        places = local_dirs or [child.folder], readable, persons, units
+        outcome, read = child.call(drive, engine.ini, noise, seed, master, *places)
         protected = engine.checked(outcome, noise, seeded=seed is not None)
         codes = engine.census.leaves.codes
         for code, counts in zip(codes, engine.census.counts, strict=True):
