@@ -142,9 +142,10 @@ class Job:
     def warnings(self) -> tuple[str, ...]:
         """What a user may not expect of these inputs."""
         named = named_data_file(self.config) if self.inputs.get("data") is None else None
+        found = list(self.release.warnings) if self.release else []
         if named and named.exists():
-            return (f"The config names {named}, but without --data the synthetic sample is used.",)
-        return ()
+            found += [f"The config names {named}, but without --data the synthetic sample is used."]
+        return tuple(found)
 
     def require_whole_pipeline(self) -> None:
         """Raise InputError if the checkout is a release of which only the mechanism can run."""

@@ -111,12 +111,12 @@ class Child:
         remove_folder(self.folder)
 
 
-_children: dict[tuple[int, Release], Child] = {}
+_children: dict[tuple[int, Release, str], Child] = {}
 
 
 def guarded(release: Release) -> Child:
     """This process's lasting child for `release`, started if need be."""
-    key = (os.getpid(), release)
+    key = (os.getpid(), release, repr(release.variables))
     if key not in _children or not _children[key].alive:
         _children[key] = Child(release)
     return _children[key]

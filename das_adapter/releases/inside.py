@@ -54,7 +54,7 @@ def environment(release: Release) -> dict[str, str]:
         "root": str(release.root),
         "path": [os.path.abspath(entry) for entry in (str(PACKAGES), *sys.path)],
     }
-    return {RELEASE_VARIABLE: json.dumps(described), **FIXED_VARIABLES}
+    return {RELEASE_VARIABLE: json.dumps(described), **release.variables, **FIXED_VARIABLES}
 
 
 def enter() -> None:

@@ -93,6 +93,16 @@ class Release(ABC):
         )
 
     @property
+    def variables(self) -> dict[str, str]:
+        """Environment variables for its guarded processes."""
+        return {}
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What a user may not expect of how its engine runs on this machine."""
+        return ()
+
+    @property
     def sha256(self) -> str:
         """A hash of the checkout's own programs, which changes when one of them is edited."""
         files = sorted((self.root / "programs").rglob("*.py"))

@@ -98,7 +98,8 @@ class Subject:
     With `gaussian`, budgets are rhos and the noise should be discrete Gaussian; otherwise they
     are epsilons and it should be two-sided geometric. `identity` names each input that the
     results depend on, with a text that changes when it does. With `noise_alone`, the engine is a
-    later release's seam, and `census` holds the answers that it measures.
+    later release's seam, and `census` holds the answers that it measures. `warnings` are
+    about the inputs, and go into the result.
     """
 
     census: Census
@@ -108,3 +109,4 @@ class Subject:
     gaussian: bool
     identity: Mapping[str, str]
     noise_alone: bool = False
+    warnings: tuple[str, ...] = ()

@@ -97,7 +97,7 @@ class Evidence:
             for arm in (ORIGINAL, REPLACEMENT)
             if not all(self.store[raw_key(arm, at)]["repeatable"] for at in range(len(self.spends)))
         ]
-        return (*self.store[PLAN]["warnings"], *unseeded)
+        return (*self.subject.warnings, *self.store[PLAN]["warnings"], *unseeded)
 
     def _raw(self, arm: Literal["original", "replacement"], at: int) -> RawNoise:
         spend, record = self.spends[at], self.store[raw_key(Arm(arm), at)]

@@ -35,7 +35,9 @@ def subject_of(job: Job | Subject) -> Subject:
     }
     gaussian = job.config.framework == "zcdp"
     mechanisms = job.original, job.replacement
-    return Subject(job.measured, job.engine, *mechanisms, gaussian, identity, job.noise_alone)
+    return Subject(
+        job.measured, job.engine, *mechanisms, gaussian, identity, job.noise_alone, job.warnings
+    )
 
 
 def trials_of(

@@ -37,7 +37,7 @@ def test_a_stopped_run_leaves_nothing(tmp_path, number, options):
     mark, work = tmp_path / "solving", tmp_path / "work"
     stall = f"    open({str(mark)!r}, 'w').close(); __import__('time').sleep(600)\n"
     home = copy_of(MINIATURE, tmp_path / "das", ENGINE, FIT, FIT + stall)
-    places = temporary, first, second = [work / name for name in ("tmp", "first", "second")]
+    places = temporary, first, _ = [work / name for name in ("tmp", "first", "second")]
     for place in places:
         place.mkdir(parents=True)
     variables = {"TMPDIR": str(temporary), "SPARK_LOCAL_DIRS": f"{first},second"}

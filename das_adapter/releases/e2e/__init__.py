@@ -9,14 +9,14 @@ from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 from das_adapter.releases.e2e import seam
-from das_adapter.releases.e2e.engine import EndToEndEngine, EndToEndOriginal
+from das_adapter.releases.e2e.engine import EndToEndEngine, EndToEndOriginal, solver_choice
 from das_adapter.releases.e2e.routing import ROUTING
 from das_adapter.releases.e2e.spark_run import run_driver
 from das_adapter.releases.guard import LOOPBACK
 from das_adapter.releases.imports import after_import, do_nothing, replace_on_import, stand_in
 from das_adapter.releases.patching import routing_diff
 from das_adapter.releases.release import Release, ReleaseError
-from das_adapter.releases.solver import install_solver
+from das_adapter.releases.solver import install_solver, solver_variables
 
 if TYPE_CHECKING:
     from das_adapter.census.model import Census
@@ -51,6 +51,15 @@ class EndToEnd(Release):
         # The engine has `re` only because gurobipy 7 let it out through `import *`.
         replace_on_import(seam.ENGINE, re=re)
         after_import("programs.engine.geoimpgbopt", _report_failed_national_solve)
+
+    @property
+    def variables(self) -> dict[str, str]:
+        return solver_variables()
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        reason = solver_choice(self).reason
+        return (f"Gurobi was not used, so a stand-in solves: {reason}.",) if reason else ()
 
     def original(self, config: DasConfig) -> Noise:
         return EndToEndOriginal(self)

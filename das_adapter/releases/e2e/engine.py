@@ -43,24 +43,24 @@ class EndToEndEngine:
     census: Census
     ini: str
     expected: Expected
+    choice: solver.Choice
 
     @classmethod
     def of(cls, release: Release, census: Census, config: DasConfig) -> Self:
         """Raises InputError if the release cannot take this census or this config."""
         release.require_extra()
-        solver.requested_solver()
         ini = release_ini(census, config)
-        return cls(release, census, ini, expected_calls(census, config))
+        return cls(release, census, ini, expected_calls(census, config), solver_choice(release))
 
     @property
     def description(self) -> str:
-        known = solver.requested_solver()
-        name = solver.solver_name() if known else call_guarded(self.release, solver.solver_name)
-        return f"the Census Bureau's {self.release.name}, solved by {name}"
+        return f"the Census Bureau's {self.release.name}, solved by {self.choice.name}"
 
     def run(self, noise: Noise, rng: np.random.Generator | None) -> Protected:
         census = self.census
-        outcome = guarded(self.release).call(
+        child = guarded(self.release)
+        child.call(solver.require_solver, self.choice)
+        outcome = child.call(
             run_stages,
             self.ini,
             census.leaves.codes,
@@ -86,6 +86,11 @@ class EndToEndEngine:
             relaxed_steps=outcome.relaxed_steps,
             warnings=warnings_of(outcome.calls, self.expected) + (UNSEEDED,) * unrepeatable,
         )
+
+
+def solver_choice(release: Release) -> solver.Choice:
+    """The solver that the release gets. Gurobi is only ever tried in a guarded process."""
+    return solver.evident_choice() or call_guarded(release, solver.installed_choice)
 
 
 def _answer(

@@ -6,7 +6,7 @@ from configparser import RawConfigParser
 from das_adapter.census.model import Census, Format
 from das_adapter.config import TRUE_SENSITIVITY, DasConfig, to_ini
 from das_adapter.releases.e2e.calls import VALIDATOR_QUERY, Expected, Implied
-from das_adapter.releases.solver import licence_file
+from das_adapter.releases.solver.licensed import licence_file
 from das_adapter.topdown.plan import make_plan
 from dpcheck.errors import InputError
 

@@ -99,7 +99,7 @@ def _spark(master: str, local_dirs: list[Path], data_bytes: int) -> Iterator[Any
 def _settings(master: str, data_bytes: int) -> dict[str, str]:
     threads = re.match(r"local\[(\d+)", master)
     cores = int(threads[1]) if threads else os.cpu_count() or 1
-    for_workers = (*inside.VARIABLES, solver.SOLVER_VARIABLE)
+    for_workers = (*inside.VARIABLES, *solver.solver_variables())
     return {
         **{f"spark.executorEnv.{name}": os.environ[name] for name in for_workers},
         "spark.python.daemon.module": WORKER_MODULE,

@@ -11,6 +11,7 @@ from das_adapter.releases.child import fresh_child
 from das_adapter.releases.e2e.engine import EndToEndEngine
 from das_adapter.releases.e2e.spark_driver import drive
 from das_adapter.releases.release import ReleaseError
+from das_adapter.releases.solver import require_solver
 from das_adapter.spark import private_local_dirs, require_spark
 from dpcheck.errors import InputError
 from stats.tables.text import TextFile
@@ -30,6 +31,7 @@ def run_driver(
         )
     require_spark(master)
     with private_local_dirs() as local_dirs, fresh_child(engine.release) as child:
+        child.call(require_solver, engine.choice)
         readable = _readable_copy(data, child.folder)
         persons, units = child.folder / "persons", child.folder / "units"
         places = local_dirs or [child.folder], readable, persons, units

@@ -1,9 +1,7 @@
 """The stand-in for Gurobi, against closed forms and brute force, and at the nation's size."""
 
 import itertools
-import sys
 from dataclasses import replace
-from types import ModuleType
 
 import numpy as np
 import pytest
@@ -11,7 +9,6 @@ import pytest
 from das_adapter.census.synthetic import Size
 from das_adapter.core_mechanism import OriginalGeometric
 from das_adapter.releases import recognise, solver
-from das_adapter.releases.solver import gurobi_api
 from das_adapter.releases.solver.gurobi_api import GRB, GurobiError, LinExpr, Model, QuadExpr
 from dpcheck.errors import InputError
 from support.releases import NoNoise, inputs
@@ -124,24 +121,6 @@ def test_what_is_not_served_is_refused():
     model.setObjective(cells[0] * cells[1])
     with pytest.raises(GurobiError, match="single variables"):
         model.optimize()
-
-
-@pytest.mark.parametrize(("most", "expected"), [(2_000, "stand-in"), (10**9, "gurobi")])
-def test_an_installed_gurobi_is_used_only_if_its_licence_allows(monkeypatch, most, expected):
-    class Licensed(Model):
-        def addVars(self, count):
-            if count > most:
-                raise GurobiError("too large for the licence")
-            return super().addVars(count)
-
-    mock = ModuleType("gurobipy")
-    vars(mock).update(GRB=GRB, Env=gurobi_api.Env, Model=Licensed, __spec__=gurobi_api.__spec__)
-    monkeypatch.setitem(sys.modules, "gurobipy", mock)
-    monkeypatch.setenv(solver.SOLVER_VARIABLE, "")
-    monkeypatch.setenv(solver.LICENCE_VARIABLE, "")
-    solver.install_solver()
-    assert solver.requested_solver() == expected
-    assert sys.modules["gurobipy"] is (mock if expected == "gurobi" else gurobi_api)
 
 
 def test_an_unknown_solver_is_refused(monkeypatch):

@@ -12,6 +12,7 @@ from das_adapter.census.synthetic import write_synthetic
 from das_adapter.releases import recognise
 from das_adapter.releases.release import SwapError
 from dpcheck.errors import InputError
+from support import gurobi_12
 from support.releases import MINIATURE, TINY, KeyedNoise, NoNoise, copy_of, inputs, snapshot
 
 CENSUS, CONFIG = inputs()
@@ -41,13 +42,15 @@ def records(path):
     return [line for line in path.read_text().splitlines() if not line.startswith("#")]
 
 
-def test_the_swap_reaches_the_workers_and_the_validator(run, tmp_path):
+def test_the_swap_and_gurobi_reach_the_workers(run, tmp_path, monkeypatch):
+    licence = gurobi_12.install(tmp_path / "gurobi", monkeypatch)
     before, notes = snapshot(MINIATURE), tmp_path / "callers"
     notes.mkdir()
     protected = run(MINIATURE, NoNoise(notes))
     callers = set(os.listdir(notes))
     assert len(callers) >= 2  # a worker, and the driver for the validator
     assert str(os.getpid()) not in callers
+    assert len(gurobi_12.solvers(licence)) >= 3  # two processes' trials, and a worker
     assert np.array_equal(protected.counts, CENSUS.counts)
     without_spark = recognise(MINIATURE).engine(CENSUS, CONFIG).run(NoNoise(), None)
     assert protected.measurements == without_spark.measurements
