@@ -3,8 +3,8 @@
 import shutil
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import Future
-from contextlib import ExitStack, closing, contextmanager
+from concurrent.futures import Future, wait
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain
@@ -21,6 +21,16 @@ from das_adapter.core_mechanism import Noise
 from das_adapter.engine import Engine, Protected
 from das_adapter.inputs import Inputs
 from das_adapter.job import Job, prepare_whole
+from das_adapter.progress import (
+    READING,
+    SECONDS_BETWEEN_LOOKS,
+    WRITING,
+    Listener,
+    Relay,
+    is_heard,
+    listening,
+    report,
+)
 from das_adapter.seeding import stream
 from das_adapter.workers import start_workers
 from dpcheck.display import Displayed
@@ -94,18 +104,21 @@ def run(
     spark: str | None = None,
     overwrite: bool = False,
     progress: Callable[[float, float], None] | None = None,
+    step_progress: Listener | None = None,
     **inputs: Unpack[Inputs],
 ) -> RunResult:
     """Protect the data. With `out`, write counts.csv there, and for 1940 data the MDF files.
 
     With `runs`, runs.npy gets a row for each run, the first being the one in counts.csv. Without
-    a `seed`, the noise is the operating system's. `progress(done, total)` counts runs.
+    a `seed`, the noise is the operating system's. `progress(done, total)` counts runs, and
+    `step_progress(step, done, total)` the work within one; its total is None where none is known.
     """
     _check_options(out, runs, seed)
-    job = prepare_whole(**inputs)
-    require_valid(job.config, float_noise=job.candidate is None)
-    names = [*output_names(job.census), *([RUNS_FILE] if runs else [])]
-    with ExitStack() as stack:
+    with listening(step_progress), ExitStack() as stack:
+        report(READING)
+        job = prepare_whole(**inputs)
+        require_valid(job.config, float_noise=job.candidate is None)
+        names = [*output_names(job.census), *([RUNS_FILE] if runs else [])]
         if out is None:
             scratch = stack.enter_context(scratch_folder())
         else:
@@ -119,6 +132,7 @@ def run(
             rest = stack.enter_context(closing(_runs(job, range(runs or 1), seed, jobs, spark)))
             first = next(rest)
             if out is not None:
+                report(WRITING)
                 write_outputs(scratch, job.census, first.counts)
         for done, protected in enumerate(chain([first], rest), 1):
             keep(protected.counts)
@@ -172,20 +186,40 @@ def _runs_file(
 def _runs(
     job: Job, numbers: range, seed: int | None, jobs: int | None, spark: str | None
 ) -> Generator[Protected, None, None]:
-    """The runs in order. Each one's noise depends on the seed and its number alone."""
+    """The runs in order. Each one's noise depends on the seed and its number alone.
+
+    Where several are under way at once, the progress within run 0 stands for them all.
+    """
     if not numbers:
         return
     shared = job.engine, job.replacement
-    with start_workers(shared, jobs if len(numbers) > 1 else 1, spark) as workers:
+    report("Starting")
+    with (
+        scratch_folder() as folder,
+        start_workers(shared, jobs if len(numbers) > 1 else 1, spark) as workers,
+    ):
+        relay = Relay(folder / "progress")
         under_way: deque[Future[Protected]] = deque()
         for number in numbers:
-            under_way.append(workers.submit(partial(_one_run, seed, number)))
+            listener = relay if number == 0 and is_heard() else None
+            under_way.append(workers.submit(partial(_one_run, seed, number, listener)))
             if len(under_way) >= workers.capacity():
-                yield under_way.popleft().result()
+                yield _awaited(under_way.popleft(), relay)
         while under_way:
-            yield under_way.popleft().result()
+            yield _awaited(under_way.popleft(), relay)
 
 
-def _one_run(seed: int | None, number: int, shared: tuple[Engine, Noise]) -> Protected:
+def _awaited(future: Future[Protected], relay: Relay) -> Protected:
+    while True:
+        ended = wait([future], SECONDS_BETWEEN_LOOKS).done
+        relay.pass_on()
+        if ended:
+            return future.result()
+
+
+def _one_run(
+    seed: int | None, number: int, relay: Relay | None, shared: tuple[Engine, Noise]
+) -> Protected:
     engine, noise = shared
-    return engine.run(noise, None if seed is None else stream(seed, "run", number))
+    with nullcontext() if is_heard() else listening(relay):
+        return engine.run(noise, None if seed is None else stream(seed, "run", number))

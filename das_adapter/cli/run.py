@@ -57,6 +57,7 @@ def run_command(
             spark=spark,
             overwrite=overwrite,
             progress=partial(report, "Runs") if runs else None,
+            step_progress=report,
             **inputs,
         )
     finish(result, as_json=as_json)

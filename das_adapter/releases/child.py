@@ -7,6 +7,7 @@ lasts as long as its parent, so that a series of runs pays for the imports once.
 import atexit
 import os
 import pickle
+import selectors
 import signal
 import subprocess
 import sys
@@ -15,8 +16,9 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import IO, Any, TypeVar
 
+from das_adapter.progress import SECONDS_BETWEEN_LOOKS
 from das_adapter.releases import inside
 from das_adapter.releases.release import Release, ReleaseError
 from dpcheck.files import remove_folder
@@ -55,14 +57,21 @@ class Child:
         return self._process.poll() is None
 
     def call(
-        self, function: Callable[..., T], *arguments: Any, answer: Callable[..., Any] | None = None
+        self,
+        function: Callable[..., T],
+        *arguments: Any,
+        answer: Callable[..., Any] | None = None,
+        look: Callable[[], None] | None = None,
     ) -> T:
-        """Return `function(*arguments)`. `answer` replies to its calls of `inside.ask_parent`."""
+        """Return `function(*arguments)`. `answer` replies to its calls of `inside.ask_parent`.
+
+        `look` is called now and then while this process waits.
+        """
         with stopping_cleanly(), self._lock:
             try:
-                kind, value = self._exchange((inside.CALL, (function, arguments)))
+                kind, value = self._exchange((inside.CALL, (function, arguments)), look)
                 while kind == inside.ASK and answer:
-                    kind, value = self._exchange((inside.RETURN, answer(*value)))
+                    kind, value = self._exchange((inside.RETURN, answer(*value)), look)
             except BaseException:
                 self._kill()
                 raise
@@ -78,10 +87,12 @@ class Child:
                 self._process.communicate(pickle.dumps((inside.END, None)), timeout=SECONDS_TO_END)
             self._kill()
 
-    def _exchange(self, message: inside.Message) -> inside.Message:
+    def _exchange(self, message: inside.Message, look: Callable[[], None] | None) -> inside.Message:
         assert self._process.stdin and self._process.stdout
         try:
             inside.send(self._process.stdin, message)
+            if look:
+                _await_reply(self._process.stdout, look)
             reply: inside.Message = pickle.load(self._process.stdout)
         except (EOFError, BrokenPipeError, pickle.UnpicklingError):
             raise ReleaseError(
@@ -109,6 +120,14 @@ class Child:
             with suppress(OSError):
                 pipe.close()
         remove_folder(self.folder)
+
+
+def _await_reply(pipe: IO[bytes], look: Callable[[], None]) -> None:
+    with selectors.DefaultSelector() as selector:
+        selector.register(pipe, selectors.EVENT_READ)
+        look()
+        while not selector.select(SECONDS_BETWEEN_LOOKS):
+            look()
 
 
 _children: dict[tuple[int, Release, str], Child] = {}

@@ -17,6 +17,7 @@ from typing import IO, Any
 
 from das_adapter.releases.guard import install_guard
 from das_adapter.releases.release import Release, ReleaseError
+from das_adapter.releases.tally import FOLDER_VARIABLE
 
 Message = tuple[str, Any]
 CALL, ASK, RETURN, RAISE, END = "call", "ask", "return", "raise", "end"
@@ -32,7 +33,7 @@ FIXED_VARIABLES = {
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
 }
-VARIABLES = (RELEASE_VARIABLE, *FIXED_VARIABLES)
+VARIABLES = (RELEASE_VARIABLE, FOLDER_VARIABLE, *FIXED_VARIABLES)
 SECONDS_BETWEEN_LOOKS_AT_PARENT = 1
 
 
@@ -99,7 +100,7 @@ def main() -> None:
     nowhere = os.open(os.devnull, os.O_RDWR)
     os.dup2(nowhere, 0)
     os.dup2(nowhere, 1)  # the releases print as they work
-    folder = tempfile.tempdir = os.getcwd()
+    folder = tempfile.tempdir = os.environ[FOLDER_VARIABLE] = os.getcwd()
     threading.Thread(target=_end_with_parent, args=(os.getppid(), folder), daemon=True).start()
     enter()
     with suppress(EOFError, BrokenPipeError):

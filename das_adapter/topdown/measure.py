@@ -7,6 +7,7 @@ import numpy as np
 from das_adapter.census.model import Census
 from das_adapter.core_mechanism import Noise
 from das_adapter.engine import Measurement
+from das_adapter.progress import MEASURING, report
 from das_adapter.topdown.plan import Plan, PlannedLevel, PlannedQuery, margin
 from das_adapter.topdown.step import Floats, Ints
 from dpcheck.errors import InputError
@@ -41,13 +42,17 @@ def measure(
     plan: Plan, truth: TrueAnswers, noise: Noise, rng: np.random.Generator | None
 ) -> tuple[tuple[Noisy, ...], ...]:
     """Call `noise` once for each level and query, with all of the level's units stacked."""
-    return tuple(
-        tuple(
-            _ask(level, query, counts, noise, rng)
-            for query, counts in zip(level.queries, answers, strict=True)
-        )
-        for level, answers in zip(plan.levels, truth, strict=True)
-    )
+    done, total = 0, sum(counts.size for answers in truth for counts in answers)
+    levels = []
+    for level, answers in zip(plan.levels, truth, strict=True):
+        asked = []
+        for query, counts in zip(level.queries, answers, strict=True):
+            report(MEASURING, done, total)
+            asked.append(_ask(level, query, counts, noise, rng))
+            done += counts.size
+        levels.append(tuple(asked))
+    report(MEASURING, done, total)
+    return tuple(levels)
 
 
 def _ask(

@@ -39,7 +39,18 @@ def test_only_a_seed_repeats_a_run_and_it_says_so():
 
 
 def test_runs_do_not_depend_on_the_number_of_workers(tmp_path):
-    results = [das_adapter.run(out=tmp_path / str(n), runs=4, seed=1, jobs=n) for n in (1, 2)]
+    seen = {1: set(), 2: set()}
+    results = [
+        das_adapter.run(
+            out=tmp_path / str(n),
+            runs=4,
+            seed=1,
+            jobs=n,
+            step_progress=lambda step, done, total, n=n: seen[n].add((step, done == total)),
+        )
+        for n in seen
+    ]
+    assert ("Solving", True) in seen[1] == seen[2]
     alone, shared = (np.load(tmp_path / name / "runs.npy") for name in "12")
     assert np.array_equal(alone, shared)
     assert np.array_equal(alone[0], results[0].counts.ravel())

@@ -8,6 +8,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
+from das_adapter.progress import SOLVING
 from das_adapter.releases.e2e import seam
 from das_adapter.releases.e2e.engine import EndToEndEngine, EndToEndOriginal, solver_choice
 from das_adapter.releases.e2e.routing import ROUTING
@@ -17,6 +18,7 @@ from das_adapter.releases.imports import after_import, do_nothing, replace_on_im
 from das_adapter.releases.patching import routing_diff
 from das_adapter.releases.release import Release, ReleaseError
 from das_adapter.releases.solver import install_solver, solver_variables
+from das_adapter.releases.tally import tick
 
 if TYPE_CHECKING:
     from das_adapter.census.model import Census
@@ -50,7 +52,7 @@ class EndToEnd(Release):
         _replace_certificate()
         # The engine has `re` only because gurobipy 7 let it out through `import *`.
         replace_on_import(seam.ENGINE, re=re)
-        after_import("programs.engine.geoimpgbopt", _report_failed_national_solve)
+        after_import("programs.engine.geoimpgbopt", _watch_solves)
 
     @property
     def variables(self) -> dict[str, str]:
@@ -106,8 +108,8 @@ def _replace_certificate() -> None:
     )
 
 
-def _report_failed_national_solve(optimiser: Any) -> None:
-    """The release's fallback needs a parent, and crashes obscurely without one."""
+def _watch_solves(optimiser: Any) -> None:
+    """Count the steps. The release's fallback needs a parent, and crashes obscurely without one."""
     solve = optimiser.l2geoimp
 
     def checked(**arguments: Any) -> Any:
@@ -116,6 +118,9 @@ def _report_failed_national_solve(optimiser: Any) -> None:
                 "the DAS's national solve failed: no histogram meets the invariants and the "
                 "bounds on persons per household or group quarters"
             )
-        return solve(**arguments)
+        solved = solve(**arguments)
+        if not arguments["backup_feas"]:
+            tick(SOLVING)
+        return solved
 
     optimiser.l2geoimp = checked

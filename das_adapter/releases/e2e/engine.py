@@ -1,7 +1,7 @@
 """The 2018 release as an Engine, and its own mechanism as a Noise. Both run in a guarded child."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -10,6 +10,7 @@ from das_adapter.census.model import Census
 from das_adapter.config import DasConfig
 from das_adapter.core_mechanism import Budget, Counts, Noise, Rng
 from das_adapter.engine import Protected
+from das_adapter.progress import MEASURING, SOLVING
 from das_adapter.releases import solver
 from das_adapter.releases.child import call_guarded, guarded
 from das_adapter.releases.e2e import seam
@@ -17,6 +18,7 @@ from das_adapter.releases.e2e.calls import Expected, measurements_of, warnings_o
 from das_adapter.releases.e2e.settings import expected_calls, release_ini
 from das_adapter.releases.e2e.stages import Outcome, run_stages
 from das_adapter.releases.release import Release, ReleaseError
+from das_adapter.releases.tally import tallied
 
 UNSEEDED = "The release's own mechanism reseeds before each draw, so no seed repeats its noise."
 
@@ -56,19 +58,28 @@ class EndToEndEngine:
     def description(self) -> str:
         return f"the Census Bureau's {self.release.name}, solved by {self.choice.name}"
 
+    @cached_property
+    def work(self) -> dict[str, int]:
+        """The units to measure, and the solves: the nation's, and no only child's."""
+        levels = self.census.levels
+        families = sum(int((np.bincount(level.parents) > 1).sum()) for level in levels[1:])
+        return {MEASURING: sum(level.size for level in levels), SOLVING: 1 + families}
+
     def run(self, noise: Noise, rng: np.random.Generator | None) -> Protected:
         census = self.census
         child = guarded(self.release)
         child.call(solver.require_solver, self.choice)
-        outcome = child.call(
-            run_stages,
-            self.ini,
-            census.leaves.codes,
-            census.counts.reshape(-1, *census.shape),
-            census.units,
-            noise.name,
-            answer=partial(_answer, noise, rng),
-        )
+        with tallied(child.folder, self.work) as look:
+            outcome = child.call(
+                run_stages,
+                self.ini,
+                census.leaves.codes,
+                census.counts.reshape(-1, *census.shape),
+                census.units,
+                noise.name,
+                answer=partial(_answer, noise, rng),
+                look=look,
+            )
         return self.checked(outcome, noise, seeded=rng is not None)
 
     def checked(self, outcome: Outcome, noise: Noise, *, seeded: bool) -> Protected:

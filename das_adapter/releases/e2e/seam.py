@@ -14,9 +14,11 @@ import numpy as np
 
 from das_adapter.config import DETAILED
 from das_adapter.core_mechanism import Counts, Noise, Rng
+from das_adapter.progress import MEASURING
 from das_adapter.releases.e2e.calls import UNNAMED, VALIDATOR_QUERY, Call
 from das_adapter.releases.imports import after_import
 from das_adapter.releases.release import PRIMITIVES, ReleaseError, SwapError
+from das_adapter.releases.tally import tick
 
 ENGINE = "programs.engine.topdown_engine"
 SAMPLERS = ("geometric_lrng", "laplace_lrng")
@@ -98,6 +100,7 @@ class Measurer:
             call._replace(level=node.geolevel, unit=node.geocode, query=name)
             for call, name in zip(tap.calls, names, strict=True)
         ]
+        tick(MEASURING)
         return node
 
     @contextmanager

@@ -7,11 +7,13 @@ from pathlib import Path
 from das_adapter.census.records import read_records
 from das_adapter.core_mechanism import Noise
 from das_adapter.engine import Protected
+from das_adapter.progress import WRITING, report
 from das_adapter.releases.child import fresh_child
 from das_adapter.releases.e2e.engine import EndToEndEngine
 from das_adapter.releases.e2e.spark_driver import drive
 from das_adapter.releases.release import ReleaseError
 from das_adapter.releases.solver import require_solver
+from das_adapter.releases.tally import tallied
 from das_adapter.spark import private_local_dirs, require_spark
 from dpcheck.errors import InputError
 from stats.tables.text import TextFile
@@ -35,7 +37,10 @@ def run_driver(
         readable = _readable_copy(data, child.folder)
         persons, units = child.folder / "persons", child.folder / "units"
         places = local_dirs or [child.folder], readable, persons, units
-        outcome, read = child.call(drive, engine.ini, noise, seed, master, *places)
+        report("Reading on Spark")
+        with tallied(child.folder, engine.work) as look:
+            outcome, read = child.call(drive, engine.ini, noise, seed, master, *places, look=look)
+        report(WRITING)
         protected = engine.checked(outcome, noise, seeded=seed is not None)
         codes = engine.census.leaves.codes
         for code, counts in zip(codes, engine.census.counts, strict=True):

@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from das_adapter.progress import SOLVING, report
 from das_adapter.topdown.measure import Noisy
 from das_adapter.topdown.plan import Plan, margin, margin_index
 from das_adapter.topdown.solvers.least_squares import least_squares
@@ -35,13 +36,16 @@ def postprocess(plan: Plan, noisy: Sequence[Sequence[Noisy]]) -> tuple[Ints, int
     Nothing confidential is read but the plan's invariants, and the result is checked against them.
     """
     counts = np.zeros((1, 0), dtype=np.int64)
-    relaxed = 0
+    relaxed, done, total = 0, 0, sum(level.units for level in plan.levels)
+    report(SOLVING, done, total)
     for depth, level in enumerate(plan.levels):
         parents, counts = counts, np.empty((level.units, math.prod(plan.shape)), dtype=np.int64)
         for parent, children, step in steps(plan, depth, noisy[depth], parents):
             solved = solve_step(step, plan, depth, parent)
             counts[children] = solved.counts
             relaxed += solved.route == "relaxed"
+            done += children.stop - children.start
+            report(SOLVING, done, total)
     _verify(plan, counts)
     return counts, relaxed
 

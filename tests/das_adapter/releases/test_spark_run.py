@@ -9,6 +9,7 @@ import pytest
 
 from das_adapter.census.mdf_read import read_mdf_counts
 from das_adapter.census.synthetic import write_synthetic
+from das_adapter.progress import listening
 from das_adapter.releases import recognise
 from das_adapter.releases.release import SwapError
 from dpcheck.errors import InputError
@@ -46,7 +47,10 @@ def test_the_swap_and_gurobi_reach_the_workers(run, tmp_path, monkeypatch):
     licence = gurobi_12.install(tmp_path / "gurobi", monkeypatch)
     before, notes = snapshot(MINIATURE), tmp_path / "callers"
     notes.mkdir()
-    protected = run(MINIATURE, NoNoise(notes))
+    reports = []
+    with listening(lambda *one: reports.append(one)):
+        protected = run(MINIATURE, NoNoise(notes))
+    assert any(step == "Measuring" and done < total for step, done, total in reports)
     callers = set(os.listdir(notes))
     assert len(callers) >= 2  # a worker, and the driver for the validator
     assert str(os.getpid()) not in callers
