@@ -5,7 +5,7 @@ LOWEST := .venv-lowest/bin
 PYTEST_FLAGS ?= -q -n 2 --dist worksteal
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: demo test test-lowest lint wheel-check
+.PHONY: demo test test-lowest lint wheel-check record-samplers
 
 demo: .venv-demo/installed
 	$(DEMO)/dpcheck das validate --seed 1 --out out/demo --force
@@ -24,6 +24,9 @@ lint: .venv/installed
 
 wheel-check:
 	bash .ci/check-wheel $(PYTHON)
+
+record-samplers: .venv/installed
+	$(DEV)/python -c 'from extract.library import record_this_version as record; record()'
 
 PINS = cat constraints.txt
 .venv/installed .venv-lowest/installed: EXTRAS := [dev]

@@ -5,7 +5,7 @@ import re
 from dpcheck import __version__
 from dpcheck.lang import Mechanism
 
-_TITLE = re.compile(r'^"""(\S+), extracted by DPCheck \S+$', re.MULTILINE)
+_TITLE = re.compile(r'^"""(\S+), extracted by DPCheck (\S+)$', re.MULTILINE)
 
 
 def header(mechanism: Mechanism) -> str:
@@ -22,5 +22,15 @@ SHA-256 of the mechanism:   {mechanism.sha256}
 
 def function_name(text: str) -> str | None:
     """The name of the mechanism in an extracted module, or None if `text` has no such header."""
-    found = _TITLE.search(text.lstrip("\ufeff").replace("\r\n", "\n"))
+    found = _title(text)
     return found[1] if found and found[1].isidentifier() else None
+
+
+def version(text: str) -> str | None:
+    """The version of DPCheck that the header of an extracted module names."""
+    found = _title(text)
+    return found[2] if found else None
+
+
+def _title(text: str) -> re.Match[str] | None:
+    return _TITLE.search(text.lstrip("\ufeff").replace("\r\n", "\n"))

@@ -1,21 +1,15 @@
 """The code that an extracted module may carry: the samplers, and the helpers in `support`."""
 
 import ast
-import builtins
 import io
 import tokenize
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from importlib.resources import files
 
-
-@dataclass(frozen=True)
-class Origin:
-    """Where an imported name comes from: a module itself, or one of its attributes."""
-
-    module: str
-    attribute: str | None = None
+from dpcheck import __version__
+from extract.editions import RELEASED, Edition, Origin, fingerprint, record
 
 
 @dataclass(frozen=True)
@@ -23,46 +17,21 @@ class Definition:
     """A top-level function, class or constant, with its comments."""
 
     text: str
-    uses: frozenset[str]
+    code: ast.stmt
     section: str  # the docstring of its module
 
 
 @dataclass(frozen=True)
 class Library:
-    """Definitions, each after those that it needs on import, and the imports that they use."""
+    """Definitions, each after those that it needs on import, and the edition that they make."""
 
     definitions: Mapping[str, Definition]
-    imports: Mapping[str, Origin]
-
-    def origin(self, name: str) -> Origin | None:
-        """Where `name` is imported from, if it is imported or built in."""
-        return self.imports.get(name, Origin("builtins", name) if name in vars(builtins) else None)
-
-    def closure(self, names: Iterable[str]) -> set[str]:
-        """`names`, and every definition, import and built-in that they need."""
-        needed: set[str] = set()
-        pending = list(names)
-        while pending:
-            name = pending.pop()
-            if name not in needed and (name in self.definitions or self.origin(name)):
-                needed.add(name)
-                pending += self.definitions[name].uses if name in self.definitions else []
-        return needed
-
-    @cached_property
-    def top_level(self) -> set[str]:
-        """Every definition, import and built-in that the library's code relies on."""
-        return self.closure(self.definitions)
-
-    def words(self) -> set[str]:
-        """Every name that the library's code has, local ones included."""
-        used = (name for definition in self.definitions.values() for name in definition.uses)
-        return {*self.definitions, *self.imports, *used}
+    edition: Edition
 
     def text(self, name: str, renamed: Mapping[str, str]) -> str:
         """The source of a definition, with some names replaced."""
         original = self.definitions[name].text
-        if renamed.keys().isdisjoint({name, *self.definitions[name].uses}):
+        if renamed.keys().isdisjoint({name, *self.edition.uses[name]}):
             return original
         lines = original.split("\n")
         tokens = list(tokenize.generate_tokens(io.StringIO(original).readline))
@@ -96,7 +65,18 @@ def library() -> Library:
 
     add("dpcheck.noise.__init__")
     add("extract.support")
-    return Library(definitions, imports)
+    codes = {name: definition.code for name, definition in definitions.items()}
+    fingerprints = {name: fingerprint(code) for name, code in codes.items()}
+    uses = {
+        name: frozenset(part.id for part in ast.walk(code) if isinstance(part, ast.Name))
+        for name, code in codes.items()
+    }
+    return Library(definitions, Edition(fingerprints, uses, imports))
+
+
+def record_this_version() -> None:
+    """Keep today's edition among the released ones."""
+    record(library().edition, RELEASED / f"{__version__}.json")
 
 
 def imported(node: ast.stmt) -> Iterator[tuple[str, Origin]]:
@@ -127,6 +107,5 @@ def _definitions(module: ast.Module, lines: list[str]) -> Iterator[tuple[str, De
         first = min(part.lineno for part in (node, *getattr(node, "decorator_list", ()))) - 1
         while lines[first - 1].startswith("#"):
             first -= 1
-        uses = {part.id for part in ast.walk(node) if isinstance(part, ast.Name)}
         text = "\n".join(lines[first : node.end_lineno])
-        yield name, Definition(text, frozenset(uses), section)
+        yield name, Definition(text, node, section)

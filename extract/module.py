@@ -1,8 +1,9 @@
 """Assembles a standalone module: the author's code first, then what it needs of ours."""
 
 from collections import defaultdict
+from inspect import getfullargspec
 from itertools import groupby
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import get_args
 
 from dpcheck.lang import LanguageError, Target, load, tree
@@ -43,7 +44,18 @@ def sampler_names(module: ModuleType) -> dict[str, str]:
     """
     renamed = getattr(module, RENAMED, {})
     spelled = {name: renamed.get(name, name) for name in get_args(tree.Distribution)}
-    return {name: spelling for name, spelling in spelled.items() if hasattr(module, spelling)}
+    return {name: spelling for name, spelling in spelled.items() if _is_sampler(module, spelling)}
+
+
+def _is_sampler(module: ModuleType, spelling: str) -> bool:
+    """In a module older than a sampler, its name may be the author's.
+
+    A function of the author's takes `rng` by keyword alone, if at all.
+    """
+    found = getattr(module, spelling, None)
+    if isinstance(found, FunctionType) and found.__globals__ is vars(module):
+        return RNG in getfullargspec(found).args
+    return callable(found)
 
 
 def _authors_code(program: tree.Program, names: Names) -> tuple[str, list[str]]:
@@ -86,7 +98,7 @@ def _imports(names: Names) -> str:
     third_party: list[str] = []
     attributes: dict[str, list[str]] = defaultdict(list)
     for name in sorted(names.needed()):
-        origin, spelling = library().origin(name), names.renamed.get(name, name)
+        origin, spelling = library().edition.origin(name), names.renamed.get(name, name)
         if origin is None or (origin.module == "builtins" and spelling == name):
             continue
         original = origin.attribute or origin.module

@@ -19,7 +19,7 @@ class Names:
     def __init__(self, program: tree.Program) -> None:
         self.top_level = {*program.functions, *program.constants}
         self._locals = {name: _local_names(body) for name, body in program.functions.items()}
-        self._taken = {*self.top_level, *library().words()}.union(*self._locals.values())
+        self._taken = {*self.top_level, *library().edition.words()}.union(*self._locals.values())
         self._uses: dict[str | None, set[str]] = defaultdict(set)
         self._authors_rng = self.fresh(RNG + "_")
         self.renamed: dict[str, str] = {}
@@ -42,11 +42,11 @@ class Names:
 
     def needed(self) -> set[str]:
         """Our names that the module must define or import, and the built-ins that it uses."""
-        return library().closure(set().union(*self._uses.values()))
+        return library().edition.closure(set().union(*self._uses.values()))
 
     def settle(self) -> None:
         """Rename those of our names that the author's would hide."""
-        hidden = self.top_level & (library().top_level | self.needed())
+        hidden = self.top_level & (library().edition.top_level | self.needed())
         for function, names in self._locals.items():
             hidden |= names & self._uses[function]
         for name in sorted(hidden):

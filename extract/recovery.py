@@ -1,22 +1,25 @@
 """Reads an extracted module back to a mechanism, so that the code that really runs is tested.
 
 The author's part may have been edited, and is translated as it stands. Everything else must be
-exactly what we write: one line that we cannot account for could change what the function does.
+exactly what we write, or what a release wrote: one line that we cannot account for could change
+what the function does.
 """
 
 import ast
 import builtins
 import importlib
 import os
-from functools import lru_cache
+from collections.abc import Callable, Mapping
 from typing import Any, NoReturn, get_args
 
 from dpcheck import noise
 from dpcheck.errors import InputError
-from dpcheck.lang import Mechanism, load, source, tree
+from dpcheck.interpret import plain
+from dpcheck.lang import Mechanism, source, tree
 from dpcheck.lang.diagnostics import LanguageError
 from extract import arrays
-from extract.header import function_name
+from extract.editions import Edition, fingerprint, released
+from extract.header import function_name, version
 from extract.library import defined_name, imported, library
 from extract.names import RENAMED
 from extract.undoing import Undoing
@@ -43,26 +46,55 @@ def recover(text: str, path: str | os.PathLike[str]) -> Mechanism:
     Raises Unrecognised if a sampler was altered or anything else cannot be accounted for, and a
     plain InputError if `text` is not Python.
     """
-    file = source.parse(text.lstrip("\ufeff"), os.fspath(path))
-    name = function_name(text)
-    if name is None:
-        raise Unrecognised(f"{file.name} lacks the header that `dpcheck extract` writes")
-    try:
-        return _Recovery(file, name).mechanism()
-    except RecursionError:
-        raise Unrecognised(f"{file.name} is nested too deeply") from None
-    except InputError as error:
-        raise Unrecognised(str(error)) from None
+    refusals = []
+    for edition in _editions(version(text)):
+        file = source.parse(text.lstrip("\ufeff"), os.fspath(path))  # anew: recovery edits it
+        name = function_name(text)
+        if name is None:
+            raise Unrecognised(f"{file.name} lacks the header that `dpcheck extract` writes")
+        try:
+            return _Recovery(file, name, edition).mechanism()
+        except RecursionError:
+            refusals.append(f"{file.name} is nested too deeply")
+        except InputError as error:
+            refusals.append(str(error))
+    raise Unrecognised(refusals[0])
+
+
+def _editions(stated: str | None) -> list[Edition]:
+    """Every edition once. The one that the header states is first, as its refusal says most."""
+    today = library().edition
+    known = [released().get(stated or "", today), today, *released().values()]
+    return [edition for at, edition in enumerate(known) if edition not in known[:at]]
+
+
+class _Recovered(Mechanism):
+    """It draws with the module's own samplers, which may turn the same bits into other noise."""
+
+    def __init__(self, function: Callable[..., Any], samplers: Mapping[str, Any]) -> None:
+        super().__init__(function)
+
+        class Frame(plain.Frame):
+            def apply(self, node: Any) -> Any:
+                if not isinstance(node, tree.Noise):
+                    return super().apply(node)
+                return samplers[node.distribution](**self.named(node.arguments), rng=self.rng)
+
+        self._frame = Frame
+
+    def __call__(self, /, *positional: Any, rng: Any = None, **keywords: Any) -> Any:
+        return plain.run(self.program, positional, keywords, rng, self._frame)
 
 
 class _Recovery:
-    def __init__(self, file: source.SourceFile, name: str) -> None:
-        self._file, self._name = file, name
+    def __init__(self, file: source.SourceFile, name: str, edition: Edition) -> None:
+        self._file, self._name, self._edition = file, name, edition
         self._renamed = self._read_renamed()
         self._original = {new: old for old, new in self._renamed.items()}
         self._namespace: dict[str, Any] = {"__name__": "extracted", source.SOURCE_KEY: file}
         self._ours: set[str] = set()  # by original name
         self._defined: set[str] = set()  # by spelling
+        self._our_code: list[ast.stmt] = []
 
     def mechanism(self) -> Mechanism:
         body = [node for node in self._file.module.body if not source.is_bare_string(node)]
@@ -75,14 +107,20 @@ class _Recovery:
             self._require_inert(node)
         if not any(isinstance(x, ast.FunctionDef) and x.name == self._name for x in authors):
             raise InputError(f"{self._file.name} does not define {self._name}")
-        try:
-            code = compile(ast.Module(authors, []), self._file.name, "exec", dont_inherit=True)
-            exec(code, self._namespace)
-        except Exception as error:
-            raise InputError(f"{self._file.name} fails on import: {error!r}") from None
-        found = load(self._namespace[self._name])
+        ours: dict[str, Any] = {"__name__": "extracted"}
+        self._run(self._our_code, ours)
+        self._run(authors, self._namespace)
+        samplers = {name: ours.get(self._renamed.get(name, name)) for name in _STAND_INS}
+        found = _Recovered(self._namespace[self._name], samplers)
         _require_arrays_mean_the_same(found.program.main, undoing.converted)
         return found
+
+    def _run(self, code: list[ast.stmt], namespace: dict[str, Any]) -> None:
+        try:
+            module = ast.Module(code, [])
+            exec(compile(module, self._file.name, "exec", dont_inherit=True), namespace)
+        except Exception as error:
+            raise InputError(f"{self._file.name} fails on import: {error!r}") from None
 
     def _refuse(self, node: source.Located, problem: str) -> NoReturn:
         raise LanguageError(self._file.span(node), problem, _AGAIN)
@@ -94,7 +132,7 @@ class _Recovery:
         try:
             renamed: dict[str, str] = ast.literal_eval(getattr(node, "value", ""))
             valid = all(
-                new.rstrip("_") == old != new and new not in library().words()
+                new.rstrip("_") == old != new and new not in self._edition.words()
                 for old, new in renamed.items()
             )
         except (ValueError, TypeError, SyntaxError, AttributeError):
@@ -115,6 +153,7 @@ class _Recovery:
     def _accept_as_ours(self, node: ast.stmt) -> bool:
         if isinstance(node, ast.Import | ast.ImportFrom):
             self._accept_import(node)
+            self._our_code.append(node)
             return True
         if self._is_protection(node):
             return True  # the front end freezes constants itself
@@ -123,11 +162,11 @@ class _Recovery:
             self._refuse(node, "an extracted module has no such statement at its top level")
         self._define(node, spelling)
         name = self._original_of(spelling)
-        if name is None or name not in library().top_level:
+        if name is None or name not in self._edition.top_level:
             return spelling == RENAMED
-        known = name in library().definitions
-        if not known or _code(node) != _code_of(library().text(name, self._renamed)):
-            self._refuse(node, f"`{spelling}` is not the one that this version of DPCheck writes")
+        if fingerprint(node, self._original_of) != self._edition.fingerprints.get(name):
+            self._refuse(node, f"`{spelling}` is not as any known version of DPCheck writes it")
+        self._our_code.append(node)
         self._ours.add(name)
         if name in _STAND_INS:
             self._namespace[spelling] = _STAND_INS[name]
@@ -144,7 +183,7 @@ class _Recovery:
         for spelling, origin in imported(node):
             self._define(node, spelling)
             name = self._original_of(spelling)
-            if name is None or library().origin(name) != origin:
+            if name is None or self._edition.origin(name) != origin:
                 self._refuse(node, f"an extracted module has no such import of `{spelling}`")
             module = importlib.import_module(origin.module)
             value = getattr(module, origin.attribute) if origin.attribute else module
@@ -152,7 +191,7 @@ class _Recovery:
             self._namespace[spelling] = value
 
     def _require_complete(self) -> None:
-        for name in sorted(library().closure(self._ours) - self._ours):
+        for name in sorted(self._edition.closure(self._ours) - self._ours):
             if name in self._renamed or name not in vars(builtins):
                 raise InputError(f"{self._file.name} lacks `{name}`, which its samplers need")
 
@@ -179,18 +218,6 @@ class _Recovery:
             case ast.Call():
                 return isinstance(node.func, ast.Attribute)
         return isinstance(node, (*_CONSTANT_SYNTAX, ast.Subscript))
-
-
-def _code(node: ast.stmt) -> str:
-    """What a definition does, whatever its layout, comments and docstring."""
-    if isinstance(node, ast.FunctionDef):
-        node.body = [part for part in node.body if not source.is_bare_string(part)]
-    return ast.dump(node)
-
-
-@lru_cache(maxsize=256)
-def _code_of(text: str) -> str:
-    return _code(ast.parse(text).body[0])
 
 
 def _require_arrays_mean_the_same(main: tree.Function, converted: set[str]) -> None:

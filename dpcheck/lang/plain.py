@@ -19,7 +19,11 @@ DEEP_RECURSION_LIMIT = 20_000
 
 
 def run(
-    program: tree.Program, positional: Sequence[Any], keywords: Mapping[str, Any], rng: Any = None
+    program: tree.Program,
+    positional: Sequence[Any],
+    keywords: Mapping[str, Any],
+    rng: Any = None,
+    frame: "type[Frame] | None" = None,
 ) -> Any:
     """Call the program's main function. Without `rng`, noise comes from the system."""
     parameters = [
@@ -31,7 +35,7 @@ def run(
         arguments = Signature(parameters).bind(*positional, **keywords).arguments
     except TypeError as error:
         raise TypeError(f"{program.name}(): {error}") from None
-    return Frame(program, rng, {}, 0).call(program.main, arguments)
+    return (frame or Frame)(program, rng, {}, 0).call(program.main, arguments)
 
 
 _ORDINARY = Parameter.POSITIONAL_OR_KEYWORD
