@@ -14,8 +14,7 @@ from typing import Any, NoReturn, get_args
 
 from dpcheck import noise
 from dpcheck.errors import InputError
-from dpcheck.interpret import plain
-from dpcheck.lang import Mechanism, source, tree
+from dpcheck.lang import Mechanism, plain, source, tree
 from dpcheck.lang.diagnostics import LanguageError
 from extract import arrays
 from extract.editions import Edition, fingerprint, released
