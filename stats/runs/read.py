@@ -12,6 +12,7 @@ from stats.equivalence.permutation import MAX_RUNS, MIN_RUNS
 from stats.errors import InputError
 from stats.runs.matrix import Runs, check_size, labels_rows
 from stats.runs.text import read_delimited
+from stats.tables import stored
 from stats.tables.delimited import column_key
 
 Source = ArrayLike | os.PathLike[str]
@@ -37,7 +38,7 @@ def _read_by_plugin(first: Source, second: Source) -> tuple[Runs, Runs] | None:
     if not (isinstance(first, str | os.PathLike) and isinstance(second, str | os.PathLike)):
         return None
     paths = Path(first), Path(second)
-    if all(path.is_file() and _magic(path).startswith(_NPY_MAGIC) for path in paths):
+    if all(path.is_file() and stored.head(path).startswith(_NPY_MAGIC) for path in paths):
         return None
     for entry in entry_points(group=READER_GROUP):
         reader = entry.load()
@@ -54,23 +55,16 @@ def _read(source: Source, name: str) -> Runs:
         except ValueError:
             raise InputError(f"{name}: its runs are not all of one length") from None
     path = Path(source)
-    magic = _magic(path)
+    magic = stored.head(path)
     if magic.startswith(_NPY_MAGIC):
         return _read_npy(path)
     return _read_parquet(path) if magic.startswith(_PARQUET_MAGIC) else read_delimited(path)
 
 
-def _magic(path: Path) -> bytes:
-    try:
-        with path.open("rb") as stream:
-            return stream.read(len(_NPY_MAGIC))
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-
-
 def _read_npy(path: Path) -> Runs:
+    file = stored.seekable(path)
     try:
-        return Runs(str(path), np.load(path, mmap_mode="r", allow_pickle=False))
+        return Runs(str(path), np.load(file, "r" if file == path else None, allow_pickle=False))
     except Exception as error:  # NumPy parses the header as Python, and fails in many ways
         raise InputError(
             f"{path}: not a whole .npy file of plain numbers; pickles are never loaded ({error})"
@@ -82,7 +76,7 @@ def _read_parquet(path: Path) -> Runs:
     import pyarrow.parquet as pq
 
     try:
-        with pq.ParquetFile(path) as file:
+        with pq.ParquetFile(stored.seekable(path)) as file:
             check_size(str(path), file.metadata.num_rows, file.metadata.num_columns)
             table = file.read()
     except (pa.ArrowException, OSError) as error:

@@ -9,7 +9,7 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from stats.errors import InputError
-from stats.tables.text import MAX_LINE_BYTES, TextFile
+from stats.tables.text import MAX_LINE_BYTES, SAVE_AS_UTF8, TextFile
 
 # In order of preference: a comma may also be a decimal mark, and a space may be padding.
 DELIMITERS = ("\t", "|", ";", ",", " ")
@@ -63,6 +63,7 @@ def find_table(
     starts: Callable[[Sequence[str]], bool] | None = None,
     encoding: str | None = None,
     max_line_bytes: int = MAX_LINE_BYTES,
+    advice: str = SAVE_AS_UTF8,
 ) -> Table:
     """Work out a file's delimiter and where its table starts.
 
@@ -70,7 +71,7 @@ def find_table(
     first row that is as full as most, which lets the caller say what is wrong with that row.
     Empty fields at the end of that row are not columns. Raises InputError if there is no row.
     """
-    file = TextFile(path, encoding=encoding, max_line_bytes=max_line_bytes)
+    file = TextFile(path, encoding=encoding, max_line_bytes=max_line_bytes, advice=advice)
     sample = _sample(file)
     readings = {delimiter: _parse_sample(file, sample, delimiter) for delimiter in DELIMITERS}
     is_blank = not any(line.strip().strip("".join(DELIMITERS)) for line in sample)

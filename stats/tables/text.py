@@ -1,16 +1,15 @@
-"""Turns a user's file into text: gzip, byte-order marks, UTF-16, code pages and line ends."""
+"""Turns a user's file into text: byte-order marks, UTF-16, code pages and line ends."""
 
 import codecs
-import gzip
 import io
 import os
-import zlib
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from contextlib import closing
 from itertools import chain
 from pathlib import Path
 
 from stats.errors import InputError
+from stats.tables import stored
 
 # A row of a run matrix at ten times the paper's size has three million numbers.
 MAX_LINE_BYTES = 2**26
@@ -23,7 +22,6 @@ FALLBACK_ENCODING = "cp1252"
 # The remedy for text that cannot be decoded. A caller that takes an encoding can offer more.
 SAVE_AS_UTF8 = "save the file as UTF-8"
 
-_GZIP_MAGIC = b"\x1f\x8b"
 _BYTE_ORDER_MARKS = (  # UTF-32's begin with UTF-16's, so they come first
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
@@ -31,14 +29,6 @@ _BYTE_ORDER_MARKS = (  # UTF-32's begin with UTF-16's, so they come first
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
-_NOT_TEXT = {
-    b"PK\x03\x04": "a zip archive or an Excel workbook; unpack it, or save it as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
-    b"\xfd7zXZ": "compressed with xz; unpack it, or use gzip",
-    b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it, or use gzip",
-    b"BZh91AY": "compressed with bzip2; unpack it, or use gzip",
-    _GZIP_MAGIC: "compressed twice; unpack it once",
-}
 
 
 def read_text(
@@ -54,7 +44,7 @@ def read_text(
 
 
 class TextFile:
-    """A file's text, streamed in bounded memory, as often as is wanted.
+    """A file's text, unpacked and streamed in bounded memory, as often as is wanted.
 
     A byte-order mark decides the encoding; then `encoding`; then the content. `guessed` turns
     true once a read has had to fall back on FALLBACK_ENCODING. Every fault is an InputError.
@@ -96,14 +86,13 @@ class TextFile:
                 line += block.count(b"\n")
         except _Unreadable as fault:
             raise self.error(line, str(fault)) from None
+        except stored.Damaged as fault:
+            raise fault if line == 1 else self.error(line, fault.cause) from None
 
     def _chunks(self) -> Iterator[bytes]:
         """The file's bytes; in UTF-8 if its encoding is marked, given or plain to see."""
-        with closing(_unpacked(self.path)) as chunks:
+        with closing(stored.chunks(self.path, BLOCK_BYTES)) as chunks:
             first = next(chunks, b"")
-            for magic, what in _NOT_TEXT.items():
-                if first.startswith(magic):
-                    raise InputError(f"{self.path}: this is {what}")
             first, encoding = _split_mark(first)
             encoding = encoding or self._encoding or _unmarked_utf16(first)
             whole = chain([first], chunks)
@@ -154,21 +143,6 @@ def _undecodable(error: UnicodeError, encoding: str, advice: str) -> str:
     if isinstance(error, UnicodeDecodeError):
         what = f"byte 0x{error.object[error.start]:02x}"
     return f"{what} is not valid {encoding}; {advice}"
-
-
-def _unpacked(path: Path) -> Generator[bytes, None, None]:
-    try:
-        with path.open("rb") as raw:
-            packed = raw.peek(2).startswith(_GZIP_MAGIC)
-            stream = gzip.GzipFile(fileobj=raw) if packed else raw
-            while chunk := stream.read(BLOCK_BYTES):
-                yield chunk
-    except EOFError:
-        raise _Unreadable("the gzip file is cut short after this point; copy it again") from None
-    except (gzip.BadGzipFile, zlib.error) as error:
-        raise _Unreadable(f"the gzip file is damaged after this point ({error})") from None
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
 
 
 def _split_mark(first: bytes) -> tuple[bytes, str | None]:

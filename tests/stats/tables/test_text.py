@@ -62,7 +62,7 @@ def test_marks_of_joined_files_are_removed(file):
         (b"first\nsecond\0\n", None, "line 2: a NUL"),
         (gzip.compress(b"a\n" * 50, mtime=0)[:-6], None, "gzip file is cut short"),
         (gzip.compress(b"a\n" * 50, mtime=0)[:-8] + b"12345678", None, "gzip file is damaged"),
-        (b"PK\x03\x04", None, "zip archive or an Excel workbook"),
+        (b"PK\x03\x04", None, "zip file is damaged or cut short"),
         (b"a", "rot13", "unknown encoding 'rot13'"),
         (b"\\ud800\n", "unicode_escape", "not valid unicode-escape"),
     ],
