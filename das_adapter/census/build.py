@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from das_adapter.census.cells import code_order
+from das_adapter.census.cells import code_key, code_order
 from das_adapter.census.layouts import Tier
-from das_adapter.census.model import Attribute, Census, Format, Ints, Level
+from das_adapter.census.model import Attribute, Census, Format, Ints, Level, Reading
 
 # A unit's own code at each level below the root.
 Place = tuple[str, ...]
@@ -25,9 +25,9 @@ class Tallies:
     vacant: Ints | None = None
 
 
-def place_order(place: Place) -> tuple[tuple[bool, int, str], ...]:
+def place_order(place: Place) -> tuple[tuple[bool, int, str, str], ...]:
     """The sort key of places."""
-    return tuple(map(code_order, place))
+    return tuple(map(code_key, place))
 
 
 def assemble(
@@ -36,6 +36,7 @@ def assemble(
     attributes: Sequence[Attribute],
     tallies: Tallies,
     caveats: Iterable[str],
+    reading: Reading | None = None,
 ) -> Census:
     """The census of `tallies`, summed into the last of `tiers` if their places go deeper."""
     places = [place[: len(tiers)] for place in tallies.places]
@@ -47,7 +48,9 @@ def assemble(
     vacant = None if tallies.vacant is None else _summed(tallies.vacant, rows)
     levels = _levels(format, tiers, leaves)
     sha256 = _digest(levels, attributes, (counts, units, vacant))
-    return Census(format, levels, tuple(attributes), counts, units, tuple(caveats), sha256, vacant)
+    reading = reading or Reading()
+    said = (*caveats, *reading.notes)
+    return Census(format, levels, tuple(attributes), counts, units, said, sha256, vacant, reading)
 
 
 def _summed(values: Ints, rows: Ints) -> Ints:

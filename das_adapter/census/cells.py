@@ -12,6 +12,9 @@ from das_adapter.census.limits import MAX_PERSONS
 _WHOLE = re.compile(r"""(?:'|=")?\+?0*([0-9]{1,18})(?:[.,](?!000"?$)0+)?"?""")
 # R writes 100000 as 1e+05, and NumPy writes every number this way.
 _SCIENTIFIC = re.compile(r"[0-9](?:\.[0-9]{1,20})?[eE]\+?[0-9]{1,2}")
+# The spellings that programs give a code. Any other, like 1E2 or +1, may be a code of its own.
+_RESPELLED = re.compile(r"""'?[0-9]+(?:[.,]0+)?|="[0-9]+"|[0-9](?:\.[0-9]+)?[eE]\+[0-9]{2}""")
+_SHORTENED = re.compile(r"[0-9]\.([0-9]+)e\+([0-9]{2})")
 _ROUNDED_CODE = re.compile(r"[0-9](?:[.,][0-9]+)?E\+[0-9]{2}")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:[, '\u00a0\u202f\u2019][0-9]{3}){1,5}")
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
@@ -31,8 +34,21 @@ def whole_number(text: str) -> int | None:
     return None
 
 
+def code_key(code: str) -> tuple[bool, int, str, str]:
+    """A key that is equal for two spellings of one code, and no others. It refines `code_order`."""
+    order = code_order(code)
+    is_odd_number = not (order[0] or _RESPELLED.fullmatch(code))
+    return (*order, code if is_odd_number else "")
+
+
+def may_be_rounded(code: str) -> bool:
+    """Whether a long code has lost its last digits, as 1.10569e+14 has, unless they were zeros."""
+    match = _SHORTENED.fullmatch(code)
+    return match is not None and len(match[1]) < int(match[2])
+
+
 def code_order(code: str) -> tuple[bool, int, str]:
-    """A key that is equal for two spellings of one code, and sorts numbers by size, before text."""
+    """A key that sorts what reads as a number by its size, before text."""
     if not (code.isascii() and code.isdigit()):
         code = " ".join(unicodedata.normalize("NFKC", code).split())
         if (number := whole_number(code)) is None:
@@ -48,10 +64,13 @@ def geocode_part(tier: Tier, text: str) -> str:
         raise BadField(f"{tier.column} is empty; every row needs its place")
     if tier.digits is None:
         if _ROUNDED_CODE.fullmatch(text):
-            cause = "a spreadsheet has rounded the code; export the column as text"
+            cause = (
+                "a spreadsheet has rounded the code, or a floating-point column has; "
+                "take the codes from their source again, as text"
+            )
             raise BadField(f"{tier.column} is {text[:40]!r}: {cause}")
         return own_code(text)
-    number = whole_number(text)
+    number = whole_number(text) if _RESPELLED.fullmatch(text) else None
     if number is None or number >= 10**tier.digits:
         raise BadField(f"{tier.column} is {text[:40]!r}, not a {tier.digits}-digit code")
     return str(number).zfill(tier.digits)

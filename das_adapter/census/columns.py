@@ -3,7 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from das_adapter.census.layouts import COUNT, GQTYPE_PL, IPUMS_1940, PPMF, Layout, Tier, Variable
+from das_adapter.census.layouts import (
+    ADULT,
+    ADULT_BY_AGE,
+    COUNT,
+    GQTYPE_PL,
+    IPUMS_1940,
+    PPMF,
+    Layout,
+    Tier,
+    Variable,
+)
 from das_adapter.census.limits import MAX_ATTRIBUTES, MAX_LEVELS
 from das_adapter.census.model import Format
 from das_adapter.census.sheets import Sheet, find_column, listed, require_column
@@ -23,6 +33,8 @@ _TELLTALES = (
     (PPMF, ("TABBLKST", "TABBLKCOU", "TABTRACTCE", "TABTRACT", "TABBLK")),
     (IPUMS_1940, ("STATEFIP", "ENUMDIST")),
 )
+_NAME_THEM = "name its columns with --geography COL,COL and --attributes COL,COL"
+_OTHERWISE = f". If the table is in no census format, {_NAME_THEM}"
 
 
 @dataclass(frozen=True)
@@ -43,7 +55,7 @@ class Columns:
     places: tuple[int, ...]
     depth: int
     axes: tuple[Axis, ...]
-    count: int | None
+    count: int | None = None
 
     @property
     def used(self) -> frozenset[int]:
@@ -58,14 +70,13 @@ def column_names(names: str | Sequence[str] | None) -> tuple[str, ...]:
     return tuple(name.strip() for name in listing if name.strip())
 
 
-def known_columns(sheet: Sheet, down_to: str | None) -> Columns:
+def known_columns(sheet: Sheet, down_to: str | None, count: str | None) -> Columns:
     """The columns of a table in a census format."""
     layout = _layout_of(sheet)
     if layout is None:
         raise InputError(
             f"{sheet.where(sheet.header_line)}: not a 1940, PPMF or P.L. 94-171 file. For a table "
-            "of your own, name its columns with --geography COL,COL and --attributes COL,COL; "
-            f"this one starts with {listed(sheet.header)}"
+            f"of your own, {_NAME_THEM}; this one starts with {listed(sheet.header)}"
         )
     # A table may stop short of the format's lowest level, but may not skip a level.
     present = [find_column(sheet, *tier.spellings) is not None for tier in layout.tiers]
@@ -75,33 +86,52 @@ def known_columns(sheet: Sheet, down_to: str | None) -> Columns:
         depth = min(depth, deepest)
     tiers, places = [], []
     for tier in layout.tiers[: max(depth, deepest)]:
-        places.append(require_column(sheet, *tier.spellings))
+        places.append(require_column(sheet, *tier.spellings, advice=_OTHERWISE))
         spelling = next(name for name in tier.spellings if find_column(sheet, name) is not None)
         tiers.append(replace(tier, column=spelling))
     axes = tuple(
-        Axis(variable.attribute.name, require_column(sheet, variable.attribute.column), variable)
+        _known_axis(sheet, variable.attribute.name, variable)
         for variable in layout.variables
         if variable is not GQTYPE_PL or find_column(sheet, variable.attribute.column) is not None
     )
-    count = find_column(sheet, COUNT)
-    return Columns(layout.format, tuple(tiers), tuple(places), depth, axes, count)
+    return _with_count(sheet, Columns(layout.format, (*tiers,), (*places,), depth, axes), count)
 
 
 def own_columns(
-    sheet: Sheet, geography: Sequence[str], attributes: Sequence[str], down_to: str | None
+    sheet: Sheet,
+    geography: Sequence[str],
+    attributes: Sequence[str],
+    down_to: str | None,
+    count: str | None,
 ) -> Columns:
     """The columns that a user named. In a PPMF, they keep the format's digits and codes."""
-    _check_names(geography, attributes)
     is_ppmf = _layout_of(sheet) is PPMF
     tiers = tuple(_own_tier(name, PPMF.tiers if is_ppmf else ()) for name in geography)
     variables = {column_key(v.attribute.column): v for v in PPMF.variables if is_ppmf}
     places = tuple(require_column(sheet, name) for name in geography)
     axes = tuple(
-        Axis(name, require_column(sheet, name), variables.get(column_key(name)))
+        _known_axis(sheet, name, variable)
+        if (variable := variables.get(column_key(name)))
+        else Axis(name, require_column(sheet, name), None)
         for name in attributes
     )
     depth = len(Layout(Format.TABLE, tiers, (), len(tiers)).tiers_down_to(down_to, sheet.path))
-    return Columns(Format.TABLE, tiers, places, depth, axes, find_column(sheet, COUNT))
+    return _with_count(sheet, Columns(Format.TABLE, tiers, places, depth, axes), count)
+
+
+def _known_axis(sheet: Sheet, name: str, variable: Variable) -> Axis:
+    column = variable.attribute.column
+    if variable is not ADULT or find_column(sheet, column) is not None:
+        return Axis(name, require_column(sheet, column, advice=_OTHERWISE), variable)
+    index = require_column(sheet, column, str(ADULT_BY_AGE.source), advice=_OTHERWISE)
+    return Axis(name, index, ADULT_BY_AGE)
+
+
+def _with_count(sheet: Sheet, columns: Columns, name: str | None) -> Columns:
+    index = find_column(sheet, COUNT) if name is None else require_column(sheet, name)
+    if index in columns.used:
+        raise InputError(f"--count names {name}, which is already a level or an attribute")
+    return replace(columns, count=index)
 
 
 def _layout_of(sheet: Sheet) -> Layout | None:
@@ -118,7 +148,8 @@ def _own_tier(name: str, known: Sequence[Tier]) -> Tier:
     return Tier(name, name, None)
 
 
-def _check_names(geography: Sequence[str], attributes: Sequence[str]) -> None:
+def check_names(geography: Sequence[str], attributes: Sequence[str]) -> None:
+    """Raise InputError if no table could be read by these columns."""
     if not geography or not attributes:
         raise InputError("--geography and --attributes go together: give both, or neither")
     if len(geography) > MAX_LEVELS or len(attributes) > MAX_ATTRIBUTES:

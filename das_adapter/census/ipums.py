@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from das_adapter.census.build import Place, Tallies, assemble
 from das_adapter.census.layouts import IPUMS_1940
 from das_adapter.census.limits import check_size
-from das_adapter.census.model import Census, Ints
+from das_adapter.census.model import Census, Ints, Reading
 from das_adapter.census.records import KINDS, VACANT, Records, read_records
 from das_adapter.census.serials import SERIALS, SerialSet
 from stats.tables.text import TextFile
@@ -28,8 +28,8 @@ def read_1940(file: TextFile, down_to: str | None) -> Census:
     """The census in a 1940 file, whatever the order of its records."""
     tiers = IPUMS_1940.tiers_down_to(down_to, file.path)
     found = survey(file)
-    caveats = [DISTRICTS_FROM_DATA, *_oddities(found)]
-    return assemble(IPUMS_1940.format, tiers, IPUMS_1940.attributes, found.tallies, caveats)
+    said = [DISTRICTS_FROM_DATA], Reading(notes=tuple(_oddities(found)))
+    return assemble(IPUMS_1940.format, tiers, IPUMS_1940.attributes, found.tallies, *said)
 
 
 def place_of(geocode: int) -> Place:

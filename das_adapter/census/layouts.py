@@ -29,15 +29,20 @@ class Tier:
 
 @dataclass(frozen=True)
 class Variable:
-    """An attribute, with the value that each of its column's codes stands for."""
+    """An attribute, with the value that each of its column's codes stands for.
+
+    `source` is the column that is read, if that is not the attribute's own.
+    """
 
     attribute: Attribute
     values: Mapping[int, int]
     valid: str
+    source: str | None = None
 
     def unknown(self, code: str) -> str:
         """What to say of a code that stands for no value."""
-        return f"unknown {self.attribute.column} code {code[:40]!r}; expected {self.valid}"
+        column = self.source or self.attribute.column
+        return f"unknown {column} code {code[:40]!r}; expected {self.valid}"
 
 
 @dataclass(frozen=True)
@@ -126,6 +131,10 @@ _RACES = ["+".join(races) for n in range(1, 7) for races in combinations(SINGLE_
 
 GQTYPE_PL = _variable(HHGQ, "GQTYPE_PL", _GQ_LABELS, "0 to 7")
 ADULT = _variable(VOTING_AGE, "VOTING_AGE", {"1": "under 18", "2": "18 and over"}, "1 or 2")
+# The 2020 demographic files give the age in years. The Bureau's edits allow no more than 115.
+ADULT_BY_AGE = Variable(
+    ADULT.attribute, {age: int(age >= ADULT_AGE) for age in range(116)}, "0 to 115", "QAGE"
+)
 CENHISP = _variable(HISPANIC, "CENHISP", {"1": "not Hispanic", "2": "Hispanic"}, "1 or 2")
 CENRACE = _variable(
     RACE, "CENRACE", {f"{code:02}": race for code, race in enumerate(_RACES, 1)}, "01 to 63"

@@ -1,5 +1,13 @@
 """How large a census may be. Each limit is checked before the memory is taken."""
 
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from das_adapter.census.model import Census, Format
 from dpcheck.errors import InputError
 
 # The Bureau's deepest hierarchy has 8 levels, and its widest histogram 7 attributes.
@@ -17,16 +25,61 @@ MAX_LINE_BYTES = 2**20
 MAX_PERSONS = 10**12
 
 
-def check_size(source: object, leaves: int, cells: int) -> None:
-    """Raise InputError, naming `source`, if a census with this many leaves and cells is too big."""
+@dataclass(frozen=True)
+class Outline:
+    """The size of a census: the units of each level, top down, and the values of each attribute.
+
+    `widest` is the most children that any unit has. `mistake` says which of a user's columns seem
+    to be no attributes, if any do.
+    """
+
+    source: str
+    levels: Mapping[str, int]
+    attributes: Mapping[str, int]
+    widest: int
+    has_own_attributes: bool
+    mistake: str | None = None
+
+    @classmethod
+    def of(cls, census: Census, source: object) -> Self:
+        """The outline of a census that has been read."""
+        levels = {level.name: level.size for level in census.levels}
+        sizes = {attribute.name: attribute.size for attribute in census.attributes}
+        widest = max(int(np.bincount(level.parents).max()) for level in census.levels[1:])
+        return cls(str(source), levels, sizes, widest, census.format is Format.TABLE)
+
+    @property
+    def cells(self) -> int:
+        """The number of cells in one unit's histogram."""
+        return math.prod(self.attributes.values())
+
+    @property
+    def shape(self) -> str:
+        """The attributes and their sizes, for a message."""
+        return " x ".join(f"{name} {size:,}" for name, size in self.attributes.items())
+
+    @property
+    def remedy(self) -> str:
+        """The ways in which this census can be made smaller."""
+        *above, lowest = list(self.levels.items())[1:]
+        higher = [name for name, units in above if units < lowest[1]]
+        ways = [f"stop at a higher level, as with --down-to {name}" for name in higher[-1:]]
+        ways += ["take part of the data with `dpcheck das subsample`"] * (lowest[1] > 1)
+        ways += ["name fewer --attributes, or group their values"] * self.has_own_attributes
+        return f"To make it smaller: {'; or '.join(ways)}." if ways else ""
+
+
+def size_fault(leaves: int, cells: int) -> str | None:
+    """Why a census with this many leaves and cells is too big, if it is."""
+    size = f"at least {leaves:,} unit{'s' * (leaves > 1)} of {cells:,} cells"
     if cells > MAX_CELLS:
-        raise InputError(
-            f"{source}: the attributes make at least {cells:,} cells, and the limit is "
-            f"{MAX_CELLS:,}; name fewer attributes, or group their values"
-        )
+        return f"{size}, and the limit is {MAX_CELLS:,} cells"
     if leaves > MAX_LEAVES or leaves * cells > MAX_COUNTS:
-        raise InputError(
-            f"{source}: at least {leaves:,} units of {cells:,} cells, and the limits are "
-            f"{MAX_LEAVES:,} units and {MAX_COUNTS:,} counts in all; stop at a higher level "
-            "with --down-to, or take part of the data with `dpcheck das subsample`"
-        )
+        return f"{size}, and the limits are {MAX_LEAVES:,} units and {MAX_COUNTS:,} counts in all"
+    return None
+
+
+def check_size(source: object, leaves: int, cells: int, advice: str = "") -> None:
+    """Raise InputError, naming `source`, if a census with this many leaves and cells is too big."""
+    if fault := size_fault(leaves, cells):
+        raise InputError(f"{source}: {fault}{advice}")

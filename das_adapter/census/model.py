@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Any
 
@@ -74,6 +74,25 @@ class Level:
         return len(self.codes)
 
 
+@dataclass(frozen=True)
+class Reading:
+    """How a file was understood. Every command shows the `notes` and the `warnings`.
+
+    `count_column` says how many persons a row stands for. In a table without one, each row was
+    taken as one person, and `unread_columns` might have said otherwise.
+    """
+
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    count_column: str | None = None
+    unread_columns: tuple[str, ...] = ()
+
+    def after(self, first: "Reading") -> "Reading":
+        """This reading, with the notes and warnings of an earlier step in front."""
+        notes, warnings = (*first.notes, *self.notes), (*first.warnings, *self.warnings)
+        return replace(self, notes=notes, warnings=warnings)
+
+
 @dataclass(frozen=True, eq=False)
 class Census(Displayed):
     """Confidential counts, with what is taken as public about them.
@@ -81,8 +100,8 @@ class Census(Displayed):
     `levels` run from the root to the leaves. `counts` is leaves x cells, the cells in C order over
     `attributes`. `units` is leaves x hhgq values, the number of occupied housing units and group
     quarters, and `vacant` is each leaf's number of empty housing units; both are None where the
-    input does not have them. `caveats` are sentences for the report. `sha256` is of the content,
-    so it is the same however the file was saved or ordered.
+    input does not have them. `caveats` are sentences for the report, the notes of `reading`
+    among them. `sha256` is of the content, so it is the same however the file was saved or ordered.
     """
 
     format: Format
@@ -93,6 +112,7 @@ class Census(Displayed):
     caveats: tuple[str, ...]
     sha256: str
     vacant: Ints | None = None
+    reading: Reading = Reading()
 
     @property
     def leaves(self) -> Level:
@@ -144,6 +164,10 @@ class Census(Displayed):
             "attributes": {attribute.name: attribute.size for attribute in self.attributes},
             "cells": self.cells,
             "caveats": list(self.caveats),
+            "notes": list(self.reading.notes),
+            "warnings": list(self.reading.warnings),
+            "count_column": self.reading.count_column,
+            "unread_columns": list(self.reading.unread_columns),
             "sha256": self.sha256,
         }
 

@@ -1,25 +1,42 @@
 """Writes an output file, compressed if its name says so."""
 
+import bz2
 import csv
 import gzip
 import io
+import lzma
+import zipfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 # Census records are so repetitive that higher levels gain little, at several times the cost.
-_GZIP_LEVEL = 3
+_LEVEL = 3
+PACKED_SUFFIXES = (".gz", ".xz", ".bz2", ".zip")
 
 
 @contextmanager
 def open_packed(path: Path) -> Iterator[BinaryIO]:
-    """Open `path` to write, through gzip if it ends in `.gz`. Equal content gives equal bytes."""
-    with path.open("wb") as raw:
-        if path.suffix.lower() != ".gz":
+    """Open `path` to write, packed as its suffix says. Equal content gives equal bytes."""
+    suffix = path.suffix.lower()
+    with path.open("wb") as raw, ExitStack() as stack:
+        packed: Any
+        if suffix == ".gz":
+            packed = gzip.GzipFile("", "wb", _LEVEL, raw, mtime=0)
+        elif suffix == ".xz":
+            packed = stack.enter_context(lzma.LZMAFile(raw, "wb", preset=_LEVEL))
+        elif suffix == ".bz2":
+            packed = bz2.BZ2File(raw, "wb")
+        elif suffix == ".zip":
+            member = zipfile.ZipInfo(path.stem)
+            member.compress_type = zipfile.ZIP_DEFLATED
+            packed = stack.enter_context(zipfile.ZipFile(raw, "w")).open(
+                member, "w", force_zip64=True
+            )
+        else:
             yield raw
             return
-        packed = gzip.GzipFile("", "wb", _GZIP_LEVEL, raw, mtime=0)
         with io.BufferedWriter(packed) as stream:
             yield stream
 

@@ -39,6 +39,7 @@ VACANT = 8
 KINDS = 9
 
 _RECORD = re.compile(r"[HP][0-9 ]{6}[0-9 ]{7}[0-9]")
+_OTHER_EXTRACT = "; if this is another IPUMS extract, put its DDI codebook (.xml) beside it"
 _VARIABLES = {variable.attribute.column: variable for variable in IPUMS_1940.variables}
 
 
@@ -101,7 +102,7 @@ class _Block:
     """Decodes one block, and keeps the faults that it meets so as to report the first."""
 
     def __init__(self, file: TextFile, text: bytes, line: int, first_record: int) -> None:
-        self._file, self._text = file, text
+        self._file, self._text, self._first_record = file, text, first_record
         self._bytes = np.frombuffer(text, dtype=np.uint8)
         ends = np.flatnonzero(self._bytes == ord("\n"))
         starts = np.concatenate(([0], ends[:-1] + 1))
@@ -133,7 +134,8 @@ class _Block:
             line = self._text[self._starts[row] : self._ends[row]]
             if line.strip():
                 if cause := _shape_fault(line):
-                    self._faults.append((row, cause))
+                    is_first = self._lines[row] == self._first_record
+                    self._faults.append((row, cause + _OTHER_EXTRACT * bool(is_first)))
                     break
                 is_whole[row] = True
         return np.flatnonzero(is_whole)

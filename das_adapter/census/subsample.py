@@ -1,5 +1,7 @@
 """Takes a seeded random part of a data file, by whole districts or whole households."""
 
+import os
+import re
 import secrets
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -12,20 +14,29 @@ from numpy.random import Generator
 
 from das_adapter.census import pl94
 from das_adapter.census.build import Place, place_order
-from das_adapter.census.columns import Columns
+from das_adapter.census.columns import Columns, column_names
 from das_adapter.census.errors import as_input_error
 from das_adapter.census.ipums import joined, survey
 from das_adapter.census.layouts import IPUMS_1940, PL94
-from das_adapter.census.packing import open_packed, write_rows
-from das_adapter.census.read import Names, recognise
+from das_adapter.census.model import Reading
+from das_adapter.census.packing import PACKED_SUFFIXES, open_packed
+from das_adapter.census.pl94_files import HEADER, find_deliveries
+from das_adapter.census.read import Names
+from das_adapter.census.recognise import Request, recognise
 from das_adapter.census.records import KINDS, read_records
 from das_adapter.census.sheets import Sheet
+from das_adapter.census.sheets.parquet import ParquetSheet
+from das_adapter.census.sheets.text import TextSheet
 from das_adapter.census.synthetic import write_synthetic
 from das_adapter.census.tabular import Crosstab
 from dpcheck.display import Displayed
 from dpcheck.errors import InputError
 from dpcheck.files import StrPath, scratch_folder, staged_file, staged_folder
+from stats.tables import stored
 from stats.tables.text import TextFile
+
+# Formats that are read and not written. Other programs would trust the name.
+_NOT_WRITTEN = re.compile(r"\.(xls[xmb]?|ods|dta|z?sav|por|sas7bdat|xpt)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -39,16 +50,20 @@ class Subsample(Displayed):
     persons: int
     fraction: float
     seed: int
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def to_json(self) -> dict[str, Any]:
         """The fields, as plain data."""
-        return asdict(self)
+        return {**asdict(self), "notes": list(self.notes), "warnings": list(self.warnings)}
 
     def __str__(self) -> str:
-        return (
+        wrote = (
             f"Wrote {self.out}: {self.kept:,} of {self.total:,} {self.unit} units, "
             f"with {self.persons:,} persons (seed {self.seed})."
         )
+        notes = [f"Note: {note}" for note in self.notes]
+        return "\n".join([wrote, *notes, *(f"Warning: {warning}" for warning in self.warnings)])
 
 
 class _Taken(NamedTuple):
@@ -56,6 +71,7 @@ class _Taken(NamedTuple):
     kept: int
     total: int
     persons: int
+    reading: Reading = Reading()
 
 
 @dataclass(frozen=True)
@@ -85,6 +101,7 @@ def subsample(
     down_to: str | None = None,
     geography: Names = None,
     attributes: Names = None,
+    count: str | None = None,
     encoding: str | None = None,
     overwrite: bool = False,
 ) -> Subsample:
@@ -92,7 +109,8 @@ def subsample(
 
     A district is a unit of the level `down_to`. The choice depends on the seed and the content,
     not on the order of rows. Without `data`, the input is the synthetic sample. If `out` is a
-    folder, the output takes the input's name in it. Raises InputError, and then writes nothing.
+    folder, the output takes the input's name in it. Parquet parts become one file, and a table in
+    a format that is only read becomes CSV. Raises InputError, and then writes nothing.
     """
     if not 0 < fraction <= 1:
         raise InputError(f"the fraction must be above 0 and at most 1, not {fraction}")
@@ -102,15 +120,16 @@ def subsample(
     lottery, target = _Lottery(fraction, np.random.default_rng(seed)), Path(out)
     with as_input_error(), scratch_folder() as spare:
         path = write_synthetic(Path(spare, "synthetic.dat")) if data is None else Path(data)
-        source = recognise(path, down_to, geography, attributes, encoding)
+        names = column_names(geography), column_names(attributes)
+        source, choice = recognise(path, Request(down_to, *names, count, encoding))
         if by == "households" and not isinstance(source, TextFile):
             raise InputError(f"{path}: only the 1940 file has households; use --by districts")
         if isinstance(source, Path):
             taken = _summary_files(source, encoding, down_to, lottery, target, overwrite)
         else:
             if target.is_dir() or str(out).endswith("/"):
-                target /= path.name
-            _refuse_input(path, target)
+                target /= _output_name(source)
+            _refuse_target(source, target)
             with staged_file(target, overwrite=overwrite) as scratch:
                 if not isinstance(source, TextFile):
                     taken = _table(*source, lottery, scratch)
@@ -118,10 +137,44 @@ def subsample(
                     taken = _households(source, lottery, scratch)
                 else:
                     taken = _districts(source, down_to, lottery, scratch)
-    return Subsample(str(target), *taken, fraction=float(fraction), seed=seed)
+    said = taken.reading.after(choice)
+    return Subsample(str(target), *taken[:-1], float(fraction), seed, said.notes, said.warnings)
+
+
+def _file_of(source: TextFile | tuple[Sheet, Columns]) -> Path:
+    return source.path if isinstance(source, TextFile) else source[0].path
+
+
+def _output_name(source: TextFile | tuple[Sheet, Columns]) -> str:
+    """The name of the file that was read, with another suffix if the format changes."""
+    file, sheet = _file_of(source), None if isinstance(source, TextFile) else source[0]
+    if isinstance(sheet, ParquetSheet):
+        is_plain = file.is_file() and file.suffix not in PACKED_SUFFIXES
+        return file.name if is_plain else f"{_stem(file)}.parquet"
+    if sheet is None or isinstance(sheet, TextSheet):
+        is_sheet = _NOT_WRITTEN.fullmatch(file.parent.suffix)
+        return f"{file.name}.csv" if is_sheet else file.name
+    return f"{_stem(file)}.csv"
+
+
+def _stem(path: Path) -> str:
+    path = Path(os.path.abspath(path))
+    return Path(path.stem).stem if path.suffix in PACKED_SUFFIXES else path.stem
+
+
+def _refuse_target(source: TextFile | tuple[Sheet, Columns], target: Path) -> None:
+    file = _file_of(source)
+    _refuse_input(file, target)
+    if file.resolve() in target.resolve().parents and file.is_dir():
+        raise InputError(f"{target} would become a part of the input; write it elsewhere")
+    is_parquet = not isinstance(source, TextFile) and isinstance(source[0], ParquetSheet)
+    if _NOT_WRITTEN.fullmatch(target.suffix):
+        kind, better = ("Parquet", ".parquet") if is_parquet else ("text", ".csv")
+        raise InputError(f"{target}: the subsample is {kind}; name it {_stem(target)}{better}")
 
 
 def _refuse_input(path: Path, target: Path) -> None:
+    path = stored.on_disk(path)
     if target.exists() and target.samefile(path):
         raise InputError(f"{target} is the input; write the subsample elsewhere")
 
@@ -160,9 +213,15 @@ def _table(sheet: Sheet, columns: Columns, lottery: _Lottery, out: Path) -> _Tak
     places = crosstab.places()
     chosen, total = lottery.draw(places)
     is_chosen = [place in chosen for place in places]
-    sheet.copy(out, columns.used, lambda row: is_chosen[crosstab.leaf(row.fields)])
+    sheet.copy(
+        out,
+        columns.used,
+        lambda row: crosstab.is_data(row) and is_chosen[crosstab.leaf(row.fields)],
+    )
     persons = sum(compress(crosstab.populations(), is_chosen))
-    return _Taken(columns.tiers[columns.depth - 1].name, len(chosen), total, persons)
+    return _Taken(
+        columns.tiers[columns.depth - 1].name, len(chosen), total, persons, crosstab.reading()
+    )
 
 
 def _summary_files(
@@ -175,10 +234,14 @@ def _summary_files(
 ) -> _Taken:
     """Write only block rows: the others are sums over blocks that may be gone."""
     tiers = PL94.tiers_down_to(down_to, path)
-    deliveries = pl94.find_deliveries(path, encoding)
-    _refuse_input(path if path.is_dir() else path.parent, folder)
-    names = [table.file.path.name for delivery in deliveries for table in delivery.values()]
-    states = [pl94.read_blocks(delivery[pl94.HEADER]) for delivery in deliveries]
+    deliveries = find_deliveries(path, encoding)
+    paths = [part.file.path for delivery in deliveries for part in delivery.values()]
+    names = [file.name for file in paths]
+    for file in paths:
+        _refuse_input(file.parent, folder)
+    if len(set(names)) < len(names):
+        raise InputError(f"{path}: two of the files have one name; take one state at a time")
+    states = [pl94.read_blocks(delivery[HEADER]) for delivery in deliveries]
     chosen, total = lottery.draw([p[: len(tiers)] for s in states for p in s.places.values()])
     persons = 0
     with staged_folder(folder, names, overwrite=overwrite) as scratch:
@@ -186,7 +249,6 @@ def _summary_files(
             kept = {key for key, place in blocks.places.items() if place[: len(tiers)] in chosen}
             histograms = pl94.histograms(delivery, blocks)
             persons += sum(int(cells.sum()) for record, cells in histograms if record in kept)
-            for table in delivery.values() if kept else ():
-                rows = (row.fields for record, row in pl94.numbered_rows(table) if record in kept)
-                write_rows(scratch / table.file.path.name, table.delimiter, rows)
+            for part in delivery.values() if kept else ():
+                part.copy(scratch / part.file.path.name, kept)
     return _Taken(tiers[-1].name, len(chosen), total, persons)

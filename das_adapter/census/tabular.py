@@ -1,8 +1,8 @@
-"""Counts the persons in a table: a row a person, or a row a group with its COUNT."""
+"""Counts the persons in a table: a row a person, or a row a group with its count."""
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from operator import itemgetter
 
@@ -11,52 +11,29 @@ import numpy as np
 from das_adapter.census.build import Place, Tallies, assemble
 from das_adapter.census.cells import (
     BadField,
-    code_order,
+    code_key,
     geocode_part,
     own_code,
     person_count,
     value_of,
 )
+from das_adapter.census.codes import Codes, rounding_warnings, spelling_notes
 from das_adapter.census.columns import Axis, Columns
 from das_adapter.census.layouts import COUNT, GQTYPE_PL
-from das_adapter.census.limits import MAX_PERSONS, check_size
-from das_adapter.census.model import Attribute, Census, Format
+from das_adapter.census.limits import MAX_PERSONS, Outline, size_fault
+from das_adapter.census.model import Attribute, Census, Format, Reading
+from das_adapter.census.preview import preview
 from das_adapter.census.sheets import Sheet, listed
+from das_adapter.census.unread import count_warnings, role_by_name, unread_columns
 from dpcheck.errors import InputError
-from stats.tables.delimited import column_key
+from stats.tables.delimited import Row
 
-# Every PPMF has these, and neither adds to what the other columns say.
-_SPARE_COLUMNS = ("vintage", "rtype", "")
 # Rows repeat their places, so readings are remembered; forgetting keeps the memory bounded.
 _REMEMBERED_PLACES = 2**18
-
-
-class Codebook:
-    """Numbers the distinct codes of one column. 7, 07 and 7.0 are one, spelled the longest way."""
-
-    def __init__(self, codes: Iterable[str] = ()) -> None:
-        self._numbers: dict[object, int] = {}
-        self.codes: list[str] = []
-        self.merged = False
-        for code in codes:
-            self.number(code)
-
-    def number(self, code: str) -> int:
-        """The number of `code`, which is added if it is new."""
-        number = self._numbers.setdefault(code_order(code), len(self.codes))
-        if number == len(self.codes):
-            self.codes.append(code)
-        elif code != self.codes[number]:
-            self.codes[number] = max(code, self.codes[number], key=lambda c: (len(c), c))
-            self.merged = True
-        return number
-
-    def lookalikes(self) -> list[str]:
-        """The codes that may be another one, typed carelessly."""
-        groups = defaultdict(list)
-        for code in self.codes:
-            groups[code.casefold().rstrip(".")].append(code)
-        return sorted(code for group in groups.values() if len(group) > 1 for code in group)
+# More values than single years of age have, or the Bureau's races and origins together.
+_MANY_VALUES = 130
+# Counts for each row of the table. Blocks by the redistricting cells make about 100 a person.
+_SPARSE, _ALL_BUT_EMPTY = 100, 2_000
 
 
 class Crosstab:
@@ -64,43 +41,51 @@ class Crosstab:
 
     def __init__(self, sheet: Sheet, columns: Columns) -> None:
         self._sheet, self._columns = sheet, columns
-        self._parts = [Codebook() for _ in range(columns.depth)]
+        self._parts = [Codes() for _ in range(columns.depth)]
         self._values = [
-            Codebook(axis.variable.attribute.codes if axis.variable else ())
-            for axis in columns.axes
+            Codes(axis.variable.attribute.codes if axis.variable else ()) for axis in columns.axes
         ]
         self._leaves: dict[tuple[int, ...], int] = {}
         self._kinds: dict[tuple[int, ...], int] = {}
         self._persons: list[defaultdict[int, int]] = []
         self._place_fields = _getter(columns.places)
         self._leaf_of: dict[Place, int] = {}
+        self._rows = 0
+        self._seen = preview(sheet, columns)
+        self._used_fields = _getter(sorted(columns.used))
+        self._labels = {self._used_fields(row.fields) for row in self._seen.labels}
 
     def count(self, *, limited: bool = True) -> None:
         """Read every row. Unless `limited` is false, stop as soon as the census is too large."""
         sheet, column = self._sheet, self._columns.count
         kind_fields = _getter([axis.index for axis in self._columns.axes])
         kind_of: dict[tuple[str, ...], int] = {}
-        sizes = None
-        for line, fields in sheet.rows(self._columns.used):
+        sizes, rows = None, sheet.rows(self._columns.used)
+        for line, fields in filter(self.is_data, rows) if self._labels else rows:
+            self._rows += 1
             try:
                 leaf = self.leaf(fields)
                 kind = kind_of.get(codes := kind_fields(fields))
                 if kind is None:
                     kind = kind_of[codes] = self._kind(codes)
-                self._persons[leaf][kind] += 1 if column is None else self._size(fields[column])
+                self._persons[leaf][kind] += 1 if column is None else self._size(fields, column)
             except BadField as fault:
                 raise InputError(f"{sheet.where(line)}: {fault}") from None
             if limited and sizes != (sizes := (len(self._leaves), len(self._kinds))):
-                check_size(sheet.where(line), len(self._leaves), math.prod(self._shape()))
+                self._check_size(line)
         if not self._leaves:
             raise InputError(f"{sheet.where(sheet.header_line)}: a header, but no rows below it")
+
+    def is_data(self, row: Row) -> bool:
+        """Whether a row is other than the labels under the header, which joined files repeat."""
+        return self._used_fields(row.fields) not in self._labels
 
     def leaf(self, fields: Sequence[str]) -> int:
         """The number of the leaf that a row is in."""
         leaf = self._leaf_of.get(texts := self._place_fields(fields))
         if leaf is None:
             parts = list(map(geocode_part, self._columns.tiers, texts))
-            numbers = tuple(map(Codebook.number, self._parts, parts))
+            numbers = tuple(map(Codes.number, self._parts, parts))
             leaf = self._leaves.setdefault(numbers, len(self._leaves))
             if leaf == len(self._persons):
                 self._persons.append(defaultdict(int))
@@ -120,6 +105,44 @@ class Crosstab:
         """The persons in each leaf, by its number."""
         return [sum(kinds.values()) for kinds in self._persons]
 
+    def outline(self) -> Outline:
+        """The size of the census of the rows that were counted."""
+        columns = self._columns
+        levels, widest = {"": 1}, 1
+        for depth, tier in enumerate(columns.tiers[: columns.depth], start=1):
+            children = Counter(unit[:-1] for unit in {leaf[:depth] for leaf in self._leaves})
+            levels[tier.name], widest = children.total(), max(widest, *children.values())
+        sizes = {axis.name: size for axis, size in zip(columns.axes, self._shape(), strict=True)}
+        is_own = columns.format is Format.TABLE
+        return Outline(str(self._sheet.path), levels, sizes, widest, is_own, self._mistake())
+
+    def reading(self) -> Reading:
+        """What had to be assumed of the rows that were counted."""
+        sheet, columns, seen = self._sheet, self._columns, self._seen
+        places = dict(zip((tier.column for tier in columns.tiers), self._parts, strict=False))
+        values = dict(zip((axis.name for axis in columns.axes), self._values, strict=True))
+        notes = sheet.notes() + [
+            f"{sheet.where(row.line)} labels the columns, and was not counted."
+            for row in seen.labels
+        ]
+        unread = [*unread_columns(sheet, columns).values()] if columns.count is None else []
+        if columns.count is None:
+            not_read = f" Not read: {listed(unread)}." * bool(unread)
+            notes.append(f"With no {COUNT} column or --count, each row is one person.{not_read}")
+        if blank := [name for name, codes in values.items() if "" in codes.codes]:
+            notes.append(
+                f"Some rows leave {listed(blank)} blank; blank counts as a value of its own."
+            )
+        notes += spelling_notes(places | values)
+        warnings = [*count_warnings(sheet, columns, seen), *rounding_warnings(places)]
+        if seen.doubtful:
+            warnings.append(
+                f"{sheet.where(seen.doubtful.line)} was counted, but may be labels of the columns "
+                f"({listed(self._used_fields(seen.doubtful.fields))}). If it is, remove it."
+            )
+        count = None if columns.count is None else sheet.header[columns.count]
+        return Reading(tuple(notes), tuple(warnings), count, tuple(unread))
+
     def census(self) -> Census:
         """The census of the rows that were counted."""
         if (total := sum(self.populations())) > MAX_PERSONS:
@@ -134,13 +157,41 @@ class Crosstab:
         for row, kinds in zip(counts, self._persons, strict=True):
             row[cells[list(kinds)]] = list(kinds.values())
         tiers, tallies = columns.tiers[: columns.depth], Tallies(self.places(), counts)
-        return assemble(columns.format, tiers, attributes, tallies, self._caveats(attributes))
+        caveats = self._caveats(attributes)
+        return assemble(columns.format, tiers, attributes, tallies, caveats, self.reading())
 
     def _shape(self) -> list[int]:
         return [len(book.codes) for book in self._values]
 
-    def _size(self, text: str) -> int:
-        return person_count(COUNT, text, comma_groups=self._sheet.comma_groups)
+    def _check_size(self, line: int) -> None:
+        if fault := size_fault(len(self._leaves), math.prod(self._shape())):
+            outline = self.outline()
+            advice = outline.mistake or outline.remedy
+            raise InputError(f"{self._sheet.where(line)}: {fault} ({outline.shape}). {advice}")
+
+    def _mistake(self) -> str | None:
+        """Counts, amounts and identifiers, taken as attributes, make a histogram of empty cells."""
+        axes = zip(self._columns.axes, self._shape(), strict=True)
+        own = {axis.name: size for axis, size in axes if axis.variable is None}
+        counts_per_row = len(self._leaves) * math.prod(self._shape()) / self._rows
+        odd = [
+            name
+            for name, size in own.items()
+            if role_by_name(name) or (size > _MANY_VALUES and counts_per_row > _SPARSE)
+        ]
+        if not odd and len(own) > 1 and counts_per_row > _ALL_BUT_EMPTY:
+            odd = sorted(own, key=own.__getitem__)[:-3:-1]
+        if not odd:
+            return None
+        return (
+            f"Each value of an attribute makes cells of its own, and {listed(odd)} may hold "
+            "counts, amounts or identifiers. Name a column of counts with --count, and leave it "
+            "out of --attributes; put amounts into groups."
+        )
+
+    def _size(self, fields: Sequence[str], column: int) -> int:
+        sheet = self._sheet
+        return person_count(sheet.header[column], fields[column], comma_groups=sheet.comma_groups)
 
     def _kind(self, codes: Sequence[str]) -> int:
         values = tuple(
@@ -149,9 +200,9 @@ class Crosstab:
         )
         return self._kinds.setdefault(values, len(self._kinds))
 
-    def _attribute(self, axis: Axis, book: Codebook) -> Attribute:
+    def _attribute(self, axis: Axis, book: Codes) -> Attribute:
         if axis.variable is None:
-            codes = tuple(sorted(book.codes, key=code_order))
+            codes = tuple(sorted(book.codes, key=code_key))
             return Attribute(axis.name, tuple(c or "(blank)" for c in codes), axis.name, codes)
         if self._columns.format is Format.TABLE:
             return replace(axis.variable.attribute, name=axis.name, column=axis.name)
@@ -164,28 +215,8 @@ class Crosstab:
             yield f"The values of {listed(own)} come from the data, and are treated as public."
         if columns.format is not Format.TABLE:
             yield "The data has no numbers of housing units, so nothing bounds persons by them."
-            yield from self._unread_columns()
         if columns.format is Format.PPMF and GQTYPE_PL.attribute not in attributes:
             yield "The data has no GQTYPE_PL column, so the histogram has no hhgq attribute."
-        if blank := [attribute.name for attribute in attributes if "" in attribute.codes]:
-            yield f"Some rows leave {listed(blank)} blank; blank counts as a value of its own."
-        books = (*self._parts, *self._values)
-        if any(book.merged for book in books):
-            yield "Codes that differ only in spelling, like 7 and 07, were taken to be the same."
-        if alike := [code for book in books for code in book.lookalikes()]:
-            yield f"These differ only in case or a full stop, and were kept apart: {listed(alike)}."
-        if columns.format is Format.TABLE:  # only a user's own labels can be misread
-            yield from self._sheet.caveats()
-
-    def _unread_columns(self) -> Iterator[str]:
-        """One of them may be a COUNT under another name."""
-        unread = [
-            name
-            for index, name in enumerate(self._sheet.header)
-            if index not in self._columns.used and column_key(name) not in _SPARE_COLUMNS
-        ]
-        if unread and self._columns.count is None:
-            yield f"With no {COUNT} column, each row is one person. Not read: {listed(unread)}."
 
 
 def _getter(indices: Sequence[int]) -> Callable[[Sequence[str]], tuple[str, ...]]:
@@ -194,7 +225,7 @@ def _getter(indices: Sequence[int]) -> Callable[[Sequence[str]], tuple[str, ...]
     return itemgetter(*indices)
 
 
-def _ranks(book: Codebook, attribute: Attribute) -> list[int]:
+def _ranks(book: Codes, attribute: Attribute) -> list[int]:
     """Where each of the book's codes stands among the attribute's."""
     position = {code: index for index, code in enumerate(attribute.codes)}
     return [position[code] for code in book.codes]

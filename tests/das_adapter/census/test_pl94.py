@@ -1,9 +1,13 @@
 """The P.L. 94-171 summary files."""
 
+import shutil
+import zipfile
+
 import numpy as np
 import pytest
 
 from das_adapter.census.read import read_census
+from das_adapter.census.subsample import subsample
 from dpcheck.errors import InputError
 from support.census_files import SAVED_AS, assert_same_census, save
 from support.summary_files import COUNTS, write_summary_files
@@ -65,6 +69,51 @@ def test_a_trip_through_a_spreadsheet_changes_nothing(folder, form):
 def test_a_damaged_delivery_is_refused(folder, name, change, message):
     _edit(folder / name, change)
     with pytest.raises(InputError, match=message):
+        read_census(folder)
+
+
+def test_a_zip_as_the_bureau_ships_it(folder, tmp_path):
+    expected = read_census(folder)
+    save(folder / "al2020.pl.prd.packinglist.txt", ["File: Packing list for zip file."])
+    archive = shutil.make_archive(tmp_path / "zips" / "al2020.pl", "zip", folder)
+    subsample(data=archive, fraction=1, out=tmp_path / "part")
+    shutil.copy(archive, folder)
+    for path in (archive, f"{archive}/one.pl", tmp_path / "zips", tmp_path / "part", folder):
+        assert_same_census(read_census(path), expected)
+
+
+def _as_of(year, folder):
+    """Rewrite the files in an earlier layout, each in a zip of its own."""
+    for path in list(folder.iterdir()):
+        rows = [line.split("|") for line in path.read_text().splitlines()]
+        if path.name != "geo.pl":
+            lines = [",".join(["uPL", *row[1:149]] if year == 2000 else row) for row in rows]
+        else:
+            lines = [_fixed_header(year, row) for row in rows]
+        with zipfile.ZipFile(f"{path}.zip", "w") as archive:
+            archive.writestr(path.name, "\r\n".join(lines).encode("latin-1"))
+        path.unlink()
+
+
+def _fixed_header(year, row):
+    start = f"AL{row[2]}00000  {int(row[7]):07}"
+    block = f"{row[32]:6}{row[33]:1}{row[34]:4}"
+    if year == 2000:
+        return f"uPL   {start}3663{row[12]}{row[14]:24}{block:145}{'Doña Ana':92}{row[90]:9}"
+    return f"PLST  {start}36{row[12]}{row[14]:25}{block:172}{'Doña Ana':92}{row[90]:>9}"
+
+
+@pytest.mark.parametrize("year", [2000, 2010])
+def test_the_earlier_layouts(folder, tmp_path, year):
+    expected = read_census(folder, down_to="block")
+    _as_of(year, folder)
+    subsample(data=folder, fraction=1, out=tmp_path / "part")
+    for path in (folder, folder / "geo.pl.zip", folder / "two.pl.zip", tmp_path / "part"):
+        census = read_census(path, down_to="block")
+        assert_same_census(census, expected)
+        assert census.reading.notes == (f"Read as the {year} P.L. 94-171 layout, for AL.",)
+    (folder / "geo.pl.zip").unlink()
+    with pytest.raises(InputError, match=f"of the {year} P.L. 94-171 files, no .* geographic"):
         read_census(folder)
 
 
