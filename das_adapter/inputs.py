@@ -25,6 +25,8 @@ class Inputs(TypedDict, total=False):
     """For a table of one's own: its geography columns, top down."""
     attributes: Sequence[str] | None
     """For a table of one's own: the columns to count by."""
+    count: str | None
+    """The column that says how many persons a row stands for. Default: COUNT, if it is there."""
     encoding: str | None
     """The data's text encoding, where it cannot be told from the file."""
     mechanism: "StrPath | Mechanism | None"

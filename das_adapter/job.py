@@ -5,8 +5,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Unpack
 
+from das_adapter.census.limits import Outline
 from das_adapter.census.model import Census
-from das_adapter.census.read import read_census
+from das_adapter.census.read import fixed_width_file, read_census
 from das_adapter.census.synthetic import synthetic_census, write_synthetic
 from das_adapter.config import (
     DasConfig,
@@ -21,10 +22,12 @@ from das_adapter.config import (
 from das_adapter.core_mechanism import Noise, OriginalGaussian, OriginalGeometric
 from das_adapter.engine import Engine, Protected
 from das_adapter.inputs import Inputs
+from das_adapter.memory import processes_that_fit, require_room
 from das_adapter.releases import recognise
 from das_adapter.releases.later import LaterRelease, NoiseAlone
 from das_adapter.releases.release import Release
 from das_adapter.replacement import Replacement, find_replacement
+from das_adapter.workers import MAX_JOBS
 from dpcheck.errors import InputError
 from dpcheck.files import StrPath, scratch_folder
 
@@ -48,17 +51,43 @@ class Job:
         """The user's data, or else the synthetic sample."""
         data, down_to = self.inputs.get("data"), self.inputs.get("down_to")
         geography, attributes = self.inputs.get("geography"), self.inputs.get("attributes")
+        count = self.inputs.get("count")
         if data is None:
-            if geography or attributes:
-                raise InputError("--geography and --attributes name columns of --data; give it too")
+            if geography or attributes or count is not None:
+                flags = (
+                    "--count names a column"
+                    if count
+                    else "--geography and --attributes name columns"
+                )
+                raise InputError(f"{flags} of --data; give it too")
             return synthetic_census(down_to=down_to)
         return read_census(
             Path(data),
             down_to=down_to,
             geography=geography,
             attributes=attributes,
+            count=count,
             encoding=self.inputs.get("encoding"),
+            check=self._require_room,
         )
+
+    def _require_room(self, outline: Outline) -> None:
+        if outline.mistake or not self.noise_alone:
+            require_room(outline)
+
+    def processes(self, jobs: int | None, spark: str | None, trial_runs: int = 0) -> int | None:
+        """`jobs`; or by default one for each core, as far as memory allows. Raises InputError.
+
+        `trial_runs` is the number of runs in each arm of a trial, if there are trials.
+        """
+        from joblib import cpu_count
+
+        if jobs is not None and not 1 <= jobs <= MAX_JOBS:
+            return jobs  # refused with the other arguments of the workers
+        outline = Outline.of(self.measured, self.inputs.get("data") or "the synthetic sample")
+        local = 1 if spark else jobs or processes_that_fit(outline, cpu_count(), trial_runs) or 1
+        require_room(outline, processes=local, trial_runs=trial_runs)
+        return jobs if spark else local
 
     @property
     def noise_alone(self) -> bool:
@@ -142,7 +171,7 @@ class Job:
     def warnings(self) -> tuple[str, ...]:
         """What a user may not expect of these inputs."""
         named = named_data_file(self.config) if self.inputs.get("data") is None else None
-        found = list(self.release.warnings) if self.release else []
+        found = [*self.census.reading.warnings, *(self.release.warnings if self.release else ())]
         if named and named.exists():
             found += [f"The config names {named}, but without --data the synthetic sample is used."]
         return tuple(found)
@@ -168,7 +197,7 @@ class Job:
                 self.census,
                 self.config,
                 self.replacement,
-                data=Path(data),
+                data=fixed_width_file(data, self.inputs.get("encoding")),
                 master=master,
                 folder=folder,
                 seed=seed,

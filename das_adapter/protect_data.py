@@ -118,6 +118,7 @@ def run(
         report(READING)
         job = prepare_whole(**inputs)
         require_valid(job.config, float_noise=job.candidate is None)
+        jobs = job.processes(jobs, spark) if (runs or 1) > 1 else jobs
         names = [*output_names(job.census), *([RUNS_FILE] if runs else [])]
         if out is None:
             scratch = stack.enter_context(scratch_folder())

@@ -23,7 +23,7 @@ from dpcheck.files import scratch_folder
 from stats.accounting.zcdp import checked_delta
 
 # Any of these is about the data, so the audit reads it and makes a run.
-_DATA_INPUTS = ("data", "down_to", "geography", "attributes")
+_DATA_INPUTS = ("data", "down_to", "geography", "attributes", "count")
 
 
 def audit_budget(
@@ -49,6 +49,9 @@ def audit_budget(
     about_data = any(inputs.get(name) for name in _DATA_INPUTS)
     run = bool(about_data or spark or inputs.get("config") is None)
     result = replace(audit_job(job, run=run, seed=seed, spark=spark), strict=strict)
+    if run:
+        read = job.census.reading
+        result = replace(result, notes=(*result.notes, *read.notes), warnings=read.warnings)
     if slack and result.delta:
         result = replace(result, delta=slack)
     return _with_suggestion(result, job) if suggest else result

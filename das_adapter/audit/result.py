@@ -52,6 +52,7 @@ class AuditResult(Displayed):
     notes: tuple[str, ...] = ()
     suggested: str | None = None
     strict: bool = False
+    warnings: tuple[str, ...] = ()
 
     @property
     def exit_code(self) -> int:
@@ -107,6 +108,7 @@ class AuditResult(Displayed):
             "findings": [finding.to_json() for finding in self.findings],
             "reasons": list(self.reasons),
             "notes": list(self.notes),
+            "warnings": list(self.warnings),
             "suggested": self.suggested,
         }
 
@@ -128,6 +130,7 @@ def _describe(result: AuditResult) -> str:
         _query_table(result),
         *(finding.lines() for finding in result.findings),
         [wrapped(f"Note: {note}") for note in result.notes],
+        [wrapped(f"Warning: {warning}") for warning in result.warnings],
     ]
     return "\n\n".join("\n".join(block) for block in blocks if block)
 

@@ -1,6 +1,7 @@
 """Works out, by content, which file a path stands for and what kind of data it holds."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -120,7 +121,7 @@ def _file(path: Path, request: Request) -> Source:
         return path
     names = (*request.geography, *request.attributes) or KNOWN_COLUMNS
     sheet = TextSheet(path, names, request.encoding)
-    if len(sheet.header) == 1 and _is_digits(sheet.header[0]):
+    if _is_record(sheet.header):
         raise InputError(
             f"{path} has fixed-width records and no header; if it is an IPUMS extract, "
             f"put its DDI codebook, {ddi.codebook_name(path)}, beside it"
@@ -145,8 +146,11 @@ def _is_1940(book: ddi.Codebook) -> bool:
     )
 
 
-def _is_digits(text: str) -> bool:
-    return len(text) >= _SHORTEST_RECORD and 2 * sum(map(str.isdigit, text)) > len(text)
+def _is_record(header: Sequence[str]) -> bool:
+    """Whether a first row is long runs of digits, which spaces at most divide."""
+    text = "".join(header)
+    is_long = len(text) >= _SHORTEST_RECORD * len(header)
+    return is_long and 2 * sum(map(str.isdigit, text)) > len(text)
 
 
 def _table(sheet: Sheet, request: Request) -> tuple[Sheet, Columns]:

@@ -47,6 +47,11 @@ attributes_option = click.option(
     metavar="COL,...",
     help="For any other table: the columns to count by.",
 )
+count_option = click.option(
+    "--count",
+    metavar="COL",
+    help="The column that says how many persons a row stands for. Default: COUNT, or else one.",
+)
 encoding_option = click.option(
     "--encoding", metavar="NAME", help="The data's encoding, where the file does not show it."
 )
@@ -74,6 +79,7 @@ _INPUT_OPTIONS = (
     down_to_option,
     geography_option,
     attributes_option,
+    count_option,
     encoding_option,
     mechanism_option,
     das_home_option,

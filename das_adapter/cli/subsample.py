@@ -24,11 +24,12 @@ from dpcheck.commands import finish, force_option, json_option
     type=click.Path(),
     required=True,
     metavar="PATH",
-    help="The file to write (gzip if it ends in .gz); a folder for P.L. 94-171 files.",
+    help="The file to write (packed if .gz, .xz, .bz2 or .zip); a folder for P.L. 94-171 files.",
 )
 @options.down_to_option
 @options.geography_option
 @options.attributes_option
+@options.count_option
 @options.encoding_option
 @force_option
 @json_option

@@ -64,6 +64,7 @@ def report_trials(
     progress: Callable[[float, float], None] | None,
 ) -> TrialsResult:
     """Run or resume the trials in `folder`, and write their report there."""
+    jobs = job.processes(jobs, spark, design.runs)
     require_free(job, "trials", folder, overwrite=overwrite)
     with open_experiment(job, design, folder / WORK_FOLDER, seed, overwrite=overwrite) as store:
         result = conduct(job, design, store, jobs=jobs, spark=spark, progress=progress)

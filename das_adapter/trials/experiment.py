@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
@@ -90,6 +91,7 @@ def conduct(
 ) -> TrialsResult:
     """Do the work that `store` lacks, and judge the whole."""
     start, subject = time.perf_counter(), subject_of(job)
+    jobs = job.processes(jobs, spark, design.runs) if isinstance(job, Job) else jobs
     progress = progress or (lambda done, total: None)
     pace = Pace(width(subject.census))
     procedures = Experiment(subject, design, store, pace).procedures()
@@ -100,4 +102,5 @@ def conduct(
             # Here, before any worker needs it, so that an engine that compiles does so once.
             store.put(PLAN, probe(subject, store.seed))
         drive(procedures, workers, store, pace, progress)
-    return judge(Evidence(subject, design, store), time.perf_counter() - start)
+    result = judge(Evidence(subject, design, store), time.perf_counter() - start)
+    return replace(result, notes=job.census.reading.notes)

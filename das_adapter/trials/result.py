@@ -165,6 +165,7 @@ class TrialsResult(Displayed):
     units: int
     cells: int
     seconds: float
+    notes: tuple[str, ...] = ()
 
     @property
     def exit_code(self) -> int:
@@ -200,4 +201,5 @@ class TrialsResult(Displayed):
             f"{place.replacement:.4g} against the original's {place.original:.4g}"
             for place in self.differences
         ]
+        lines += [f"Note: {note}" for note in self.notes]
         return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])

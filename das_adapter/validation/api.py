@@ -72,6 +72,7 @@ def validate_job(
     progress: Progress,
 ) -> ValidationResult:
     """Run every stage that can run, also after one has found a fault."""
+    jobs = job.processes(jobs, spark, design.runs)
     module = _module_file(job)
     if folder:
         require_free(job, "validate", folder, overwrite=overwrite, also=module)

@@ -82,6 +82,7 @@ class ValidationResult(Displayed):
             lines += textwrap.wrap(
                 stage.summary, _LINE_WIDTH, initial_indent=lead, subsequent_indent=" " * len(lead)
             )
+        lines += [f"Note: {note}" for note in self.provenance["inputs"]["data"]["census"]["notes"]]
         lines += [f"Warning: {warning}" for warning in self.warnings]
         if self.folder:
             lines.append(f"Report: {self.folder / REPORT_FILE}")
