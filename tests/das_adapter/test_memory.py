@@ -6,7 +6,6 @@ import pytest
 
 from das_adapter import memory
 from das_adapter.census.limits import Outline
-from das_adapter.core_mechanism import OriginalGeometric
 from das_adapter.job import Job
 from dpcheck.errors import InputError
 from support.census_files import save
@@ -51,13 +50,14 @@ def test_a_census_too_large_for_the_machine(monkeypatch):
 
 
 def test_the_estimate_covers_what_a_run_allocates(tmp_path):
-    data = table(tmp_path / "data", 100, 30)
+    data = table(tmp_path / "data", 200, 30)
     options = {"geography": ["region", "town"], "attributes": ["male", "female"]}
-    Job(data=data, down_to="region", **options).engine.run(OriginalGeometric(), None)  # compiles
+    first = Job(data=data, down_to="region", **options)
+    first.engine.run(first.replacement, None)  # loads the code, which every process has
     tracemalloc.start()
     try:
         job = Job(data=data, **options)
-        job.engine.run(job.replacement, None)
+        job.engine.run(first.replacement, None)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
