@@ -9,7 +9,7 @@ import numpy as np
 from das_adapter.trials.columns import as_row, describe, tables
 from das_adapter.trials.controls import CONTROLS, ORIGINAL, REPLACEMENT, Arm, too_small_by
 from das_adapter.trials.design import CONTROL_ALPHA, THRESHOLD, Design, Subject
-from das_adapter.trials.procedures import control_key, raw_key, trial_key
+from das_adapter.trials.procedures import control_key, opinion_stages, raw_key, trial_key
 from das_adapter.trials.raw import Spend, close_variance
 from das_adapter.trials.result import (
     Control,
@@ -46,8 +46,14 @@ class Evidence:
 
     @cached_property
     def p_values(self) -> tuple[float, ...]:
-        limits = self.design.permutations, self.design.needed_p_value
-        return tuple(settled(t["stages"], *limits) or t["stages"][-1] for t in self.trials)
+        return tuple(self._settled(trial["stages"]) for trial in self.trials)
+
+    @property
+    def opinions(self) -> tuple[float, ...]:
+        return tuple(self._settled(opinion_stages(trial)) for trial in self.trials)
+
+    def _settled(self, stages: list[float]) -> float:
+        return settled(stages, self.design.permutations, self.design.needed_p_value) or stages[-1]
 
     def raw_noise(self) -> tuple[RawNoise, ...]:
         budgets = range(len(self.spends))

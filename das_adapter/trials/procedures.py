@@ -39,6 +39,11 @@ def raw_key(arm: Arm, spend: int) -> str:
     return f"raw-{arm.name}-{spend}"
 
 
+def opinion_stages(record: dict[str, Any]) -> list[float]:
+    """The second opinion's p-values in a trial's record, from ever more permutations."""
+    return [record["opinion"], *record.get("deeper_opinions", ())]
+
+
 @dataclass(frozen=True)
 class Experiment:
     """Makes the procedures that fill `store` with all that a verdict needs."""
@@ -128,13 +133,27 @@ class Experiment:
                 rng = rng_at("second opinion")
                 record["opinion"] = hyppo_p_value(design.test, pooled, design.permutations, rng)
         needed = design.needed_p_value
-        record["stages"] = deepen(pooled, record["stages"], design.permutations, needed, rng_at)
+
+        def ours(permutations: int, depth: int) -> float:
+            return permutation_test(pooled, permutations, rng_at(depth)).joint
+
+        record["stages"] = deepen(ours, record["stages"], design.permutations, needed)
+        if test := design.test:
+
+            def theirs(permutations: int, depth: int) -> float:
+                return hyppo_p_value(test, pooled, permutations, rng_at("second opinion", depth))
+
+            stages = deepen(theirs, opinion_stages(record), design.permutations, needed)
+            record["deeper_opinions"] = stages[1:]
         return record
 
     def _is_settled(self, trial: int) -> bool:
         record = self.store.get(trial_key(trial))
-        stages = record["stages"] if record else []
-        return settled(stages, self.design.permutations, self.design.needed_p_value) is not None
+        if record is None:
+            return False
+        tests = [record["stages"], *([opinion_stages(record)] if self.design.test else [])]
+        limits = self.design.permutations, self.design.needed_p_value
+        return all(settled(stages, *limits) is not None for stages in tests)
 
     def _runs_left(self, trial: int) -> int:
         """A guess, for the time left: controls stop early, at a point that is not known yet."""

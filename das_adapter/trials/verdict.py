@@ -84,7 +84,7 @@ def _arm(result: TrialsResult, arm: str) -> list[RawNoise]:
 def _second_opinion(evidence: Evidence, we_differ: bool) -> SecondOpinion | None:
     if evidence.design.test is None:
         return None
-    p_values = tuple(trial["opinion"] for trial in evidence.trials)
+    p_values = evidence.opinions
     ks_p_value, minimum = uniformity(p_values)[1], corrected_minimum(p_values)
     agrees = (min(ks_p_value, minimum) <= THRESHOLD) == we_differ
     return SecondOpinion(evidence.design.test, p_values, ks_p_value, minimum, agrees)

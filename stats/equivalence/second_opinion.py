@@ -1,6 +1,13 @@
 """hyppo's two-sample tests, on the same standardised runs as ours."""
 
+import atexit
+import shutil
+import tempfile
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from typing import Any
 
 import numpy as np
 
@@ -33,16 +40,40 @@ def check_samples(test: str, first: int, second: int) -> None:
 
 def hyppo_p_value(test: str, pooled: Pooled, permutations: int, rng: np.random.Generator) -> float:
     """The p-value of `test`, as `parse_test` spells it, from real permutations."""
-    from hyppo import ksample
-
     if not pooled.cells:
         return 1.0
-    name = test.removeprefix(_PREFIX)
+    name, ksample = test.removeprefix(_PREFIX), _import_ksample()
     tester = getattr(ksample, name)() if hasattr(ksample, name) else ksample.KSample(name)
     first, second = np.split(pooled.coordinates(), [pooled.first])
     seed = int(rng.integers(2**31))
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _global_seed(seed):
         warnings.simplefilter("ignore", RuntimeWarning)  # of few permutations, or of equal runs
         # With auto=True, hyppo would ignore `reps` and use a chi-square approximation.
         answer = tester.test(first, second, reps=permutations, auto=False, random_state=seed)
     return float(answer[1])
+
+
+@contextmanager
+def _global_seed(seed: int) -> Iterator[None]:
+    """HHG, Hsic and MMD drop their `random_state`, and permute with NumPy's global generator."""
+    before = np.random.get_state()
+    np.random.seed(seed)
+    try:
+        yield
+    finally:
+        np.random.set_state(before)
+
+
+def _import_ksample() -> Any:
+    """hyppo cannot be imported unless numba has a folder for its compiled code."""
+    try:
+        return import_module("hyppo.ksample")
+    except RuntimeError:  # Neither hyppo's folder nor the user's cache can be written.
+        from numba import config
+
+        before, config.CACHE_DIR = config.CACHE_DIR, tempfile.mkdtemp(prefix="dpcheck-numba-")
+        atexit.register(shutil.rmtree, config.CACHE_DIR, ignore_errors=True)
+        try:
+            return import_module("hyppo.ksample")
+        finally:
+            config.CACHE_DIR = before

@@ -4,8 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from stats.equivalence.permutation import MAX_PERMUTATIONS, permutation_test
-from stats.equivalence.pooled import Pooled
+from stats.equivalence.permutation import MAX_PERMUTATIONS
 
 _DEEPER_AT = 10  # a p-value among the least ten that its permutations allow is taken again
 
@@ -27,23 +26,20 @@ def corrected_minimum(p_values: Sequence[float]) -> float:
 
 
 def deepen(
-    pooled: Pooled,
-    stages: Sequence[float],
-    permutations: int,
-    needed: float,
-    rng_at: Callable[[int], np.random.Generator],
+    test: Callable[[int, int], float], stages: Sequence[float], permutations: int, needed: float
 ) -> list[float]:
     """Repeat a test whose p-value is very small with ten times the permutations, and so on.
 
-    `stages` are the p-values so far, the first from `permutations`. They are extended until one
-    is resolved or `needed` is within reach. Each is capped at the gate that its forerunner passed,
-    and is still valid: P(p <= t) is the forerunner's above the gate, and below it at most t.
+    `test(permutations, depth)` gives a p-value. `stages` are those so far, the first from
+    `permutations`. They are extended until one is resolved or `needed` is within reach. Each is
+    capped at the gate that its forerunner passed, and is still valid: P(p <= t) is the
+    forerunner's above the gate, and below it at most t.
     """
     stages = list(stages)
     while settled(stages, permutations, needed) is None:
         splits = (permutations + 1) * 10 ** len(stages)
         gate = _DEEPER_AT / (splits // 10)
-        stages.append(min(gate, permutation_test(pooled, splits - 1, rng_at(len(stages))).joint))
+        stages.append(min(gate, test(splits - 1, len(stages))))
     return stages
 
 

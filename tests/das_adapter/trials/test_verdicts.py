@@ -123,9 +123,13 @@ def test_an_original_that_is_not_exact_is_no_reference():
     assert "the original's raw noise" in result.reason
 
 
-def test_a_second_opinion_that_differs_blocks_equivalence(monkeypatch):
-    monkeypatch.setattr(procedures, "hyppo_p_value", lambda *_: 0.001)
-    result = judged(subject(), replace(SMALL, test="hyppo:mmd"))
+def test_a_second_opinion_that_differs_in_one_trial_blocks_equivalence(monkeypatch):
+    def least_possible(test, pooled, permutations, rng):
+        return 1 / (1 + permutations)
+
+    monkeypatch.setattr(procedures, "hyppo_p_value", least_possible)
+    result = judged(subject(), replace(QUICK, test="hyppo:mmd"))
+    assert result.second_opinion.p_values == (0.0001,)
     assert result.verdict == "inconclusive"
     assert "hyppo:MMD finds one" in result.reason
 

@@ -75,19 +75,49 @@ runs[20:] += 0.15
 direct = Energy().test(*np.split(zscore(runs), 2), reps=999, auto=False, random_state=0).pvalue
 tests = stats.compare(runs[:20], runs[20:], test="hyppo:energy", permutations=999, seed=0).tests
 far = stats.compare(runs[:20], runs[20:] + 1, test="HYPPO:MMD", permutations=99, seed=0).tests
-print(json.dumps([direct, tests, far]))
+seeded = {}
+for name in ("HHG", "Hsic", "MMD"):
+    for callers_seed in range(3):
+        np.random.seed(callers_seed)
+        found = stats.compare(runs[:5], runs[5:10], test=f"hyppo:{name}", permutations=49, seed=1)
+        seeded.setdefault(name, []).append(found.tests[f"hyppo:{name}"])
+        assert np.random.random() == np.random.RandomState(callers_seed).random()
+print(json.dumps([direct, tests, far, seeded]))
 """
 
 
-def test_p_values_agree_with_hyppo():
+def test_p_values_agree_with_hyppo_and_follow_the_seed():
     # Compiling hyppo's loops takes most of a minute, and at this size they need no compiling.
     environment = {**os.environ, "NUMBA_DISABLE_JIT": "1"}
     output = subprocess.check_output([sys.executable, "-c", HYPPO_SCRIPT], env=environment)
-    direct, tests, far = json.loads(output)
+    direct, tests, far, seeded = json.loads(output)
     assert 0.01 < direct < 0.9
     assert tests["energy"] == pytest.approx(direct, abs=0.06)
     assert tests["hyppo:Energy"] == pytest.approx(direct, abs=0.06)
     assert far["hyppo:MMD"] == 0.01
+    assert [name for name, p_values in seeded.items() if len(set(p_values)) > 1] == []
+
+
+# Like hyppo's own modules, it asks numba for a cache as it is imported.
+CACHING_MODULE = "import numba\n@numba.njit(cache=True)\ndef double(x): return 2 * x\n"
+READ_ONLY_SCRIPT = """
+from das_adapter.topdown.solvers.compiled import compiled
+from stats.equivalence.second_opinion import _import_ksample
+assert compiled(_import_ksample().double.py_func)(2) == 4
+"""
+
+
+def test_an_install_that_cannot_be_written(tmp_path):
+    """A file in the place of each cache's folder stops root too, as permissions would not."""
+    install, scratch = tmp_path / "hyppo", tmp_path / "scratch"
+    install.mkdir()
+    for name, text in {"__init__.py": "", "ksample.py": CACHING_MODULE, "__pycache__": ""}.items():
+        (install / name).write_text(text)
+    scratch.mkdir()
+    nowhere = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), install / "__pycache__")
+    environment = {**os.environ, **nowhere, "PYTHONPATH": tmp_path, "TMPDIR": scratch}
+    subprocess.run([sys.executable, "-c", READ_ONLY_SCRIPT], env=environment, check=True)
+    assert list(scratch.iterdir()) == []
 
 
 @pytest.mark.parametrize(
@@ -148,10 +178,16 @@ def test_a_large_offset_hides_nothing(offset):
 
 def test_a_tiny_p_value_is_taken_again_until_the_threshold_is_in_reach():
     first, second = np.random.default_rng(7).normal(size=(2, 15, 3))
-    pooled = pool(first, second + 5)
-    assert deepen(pooled, [0.01], 99, 2e-4, np.random.default_rng) == [0.01, 0.001, 0.0001]
-    assert deepen(pooled, [0.4], 99, 2e-4, np.random.default_rng) == [0.4]
-    assert deepen(pool(first, first), [0.01], 99, 2e-4, np.random.default_rng) == [0.01, 0.1]
+
+    def deepened(pooled, p_value):
+        def test(permutations, depth):
+            return permutation_test(pooled, permutations, np.random.default_rng(depth)).joint
+
+        return deepen(test, [p_value], 99, 2e-4)
+
+    assert deepened(pool(first, second + 5), 0.01) == [0.01, 0.001, 0.0001]
+    assert deepened(pool(first, second + 5), 0.4) == [0.4]
+    assert deepened(pool(first, first), 0.01) == [0.01, 0.1]
     assert settled([0.01, 0.001, 0.0001], 99, 0.005) == 0.001
     assert corrected_minimum([0.5, 0.01, 0.9]) == pytest.approx(0.03)
 
