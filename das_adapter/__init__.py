@@ -3,6 +3,9 @@
 from typing import TYPE_CHECKING
 
 from dpcheck.lazy import lazy_exports
+from dpcheck.shadowing import import_own_packages
+
+import_own_packages(__file__)
 
 __all__ = [
     "AuditResult",

@@ -16,12 +16,14 @@ from das_adapter.spark import first_lines, spark_context
 from dpcheck import __version__
 from dpcheck.errors import InputError
 from dpcheck.files import remove_folder, scratch_folder
+from dpcheck.shadowing import OWN_PROCESS
 from dpcheck.stopping import uninterrupted
 
 MAX_JOBS = 1024  # local processes, or tasks running on Spark at once
 EXECUTOR_WAIT_SECONDS = 300  # Spark itself would wait for ever on a cluster with no free worker
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ENVIRONMENT = _ONE_THREAD | OWN_PROCESS
 
 Shared = TypeVar("Shared")
 
@@ -80,7 +82,7 @@ def _in_processes(shared: Shared, jobs: int) -> Iterator[Workers[Shared]]:
             jobs,
             initializer=_start_process,
             initargs=(shared, os.getpid(), folder),
-            env={**_ONE_THREAD, "TMPDIR": str(folder)},
+            env={**_ENVIRONMENT, "TMPDIR": str(folder)},
         )
         try:
             yield Workers(partial(pool.submit, _in_process), lambda: 3 * jobs)
@@ -119,7 +121,7 @@ def _in_process(work: Callable[[Any], Any]) -> Any:
 @contextmanager
 def _on_spark(shared: Shared, master: str) -> Iterator[Workers[Shared]]:
     """Each call is a Spark job of its own, so it comes back as it ends, and is retried if lost."""
-    settings = {f"spark.executorEnv.{name}": value for name, value in _ONE_THREAD.items()}
+    settings = {f"spark.executorEnv.{name}": value for name, value in _ENVIRONMENT.items()}
     # The context stops first, which ends the jobs that the threads are waiting for.
     with ThreadPoolExecutor(MAX_JOBS) as threads, spark_context(master, settings) as context:
         _require_same_version(threads.submit(_spark_job, context, _installed_version), master)

@@ -9,6 +9,7 @@ import click
 
 from dpcheck import __version__
 from dpcheck.commands import Exit
+from dpcheck.shadowing import import_own_packages
 from dpcheck.stopping import Terminated, raising_on_signals
 
 COMMAND_GROUP = "dpcheck.commands"
@@ -21,6 +22,8 @@ class _Root(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         for entry in entry_points(group=COMMAND_GROUP, name=cmd_name):
+            if not entry.module.startswith("dpcheck."):
+                import_own_packages(__file__, insist=True)
             command: click.Command = entry.load()
             return command
         return None

@@ -18,6 +18,7 @@ from typing import IO, Any
 from das_adapter.releases.guard import install_guard
 from das_adapter.releases.release import Release, ReleaseError
 from das_adapter.releases.tally import FOLDER_VARIABLE
+from dpcheck.shadowing import OWN_PROCESS
 
 Message = tuple[str, Any]
 CALL, ASK, RETURN, RAISE, END = "call", "ask", "return", "raise", "end"
@@ -32,6 +33,7 @@ FIXED_VARIABLES = {
     "PYTHONIOENCODING": "utf-8",
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
+    **OWN_PROCESS,
 }
 VARIABLES = (RELEASE_VARIABLE, FOLDER_VARIABLE, *FIXED_VARIABLES)
 SECONDS_BETWEEN_LOOKS_AT_PARENT = 1

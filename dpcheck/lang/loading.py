@@ -13,10 +13,10 @@ from typing import Any
 from dpcheck.errors import InputError
 from dpcheck.lang import source
 from dpcheck.lang.decorator import Mechanism
+from dpcheck.shadowing import COMMON_NAMES
 
 Target = str | Mechanism | Callable[..., Any]
 
-_COMMON_NAMES = ("stats", "extract")  # packages of ours that a user's own file may be named after
 _MODULE_NAME = "_dpcheck_target"
 
 
@@ -101,7 +101,7 @@ def _importing_from(folders: list[Path]) -> Iterator[None]:
     """Make `folders` importable, with no bytecode written, and forget their modules afterwards."""
     installed = Path(__file__).resolve().parents[2]
     foreign = [folder for folder in folders if folder.resolve() != installed]
-    shadowed = {name for name in _COMMON_NAMES if _has_module(foreign, name)}
+    shadowed = {name for name in COMMON_NAMES if _has_module(foreign, name)}
     hidden = {name: sys.modules.pop(name) for name in list(sys.modules) if _top(name) in shadowed}
     before, path, bytecode = set(sys.modules), sys.path[:], sys.dont_write_bytecode
     sys.path[:0] = map(str, folders)
