@@ -90,7 +90,7 @@ def known_columns(sheet: Sheet, down_to: str | None, count: str | None) -> Colum
         spelling = next(name for name in tier.spellings if find_column(sheet, name) is not None)
         tiers.append(replace(tier, column=spelling))
     axes = tuple(
-        _known_axis(sheet, variable.attribute.name, variable)
+        _known_axis(sheet, variable.attribute.name, variable, _OTHERWISE)
         for variable in layout.variables
         if variable is not GQTYPE_PL or find_column(sheet, variable.attribute.column) is not None
     )
@@ -119,11 +119,11 @@ def own_columns(
     return _with_count(sheet, Columns(Format.TABLE, tiers, places, depth, axes), count)
 
 
-def _known_axis(sheet: Sheet, name: str, variable: Variable) -> Axis:
+def _known_axis(sheet: Sheet, name: str, variable: Variable, advice: str = "") -> Axis:
     column = variable.attribute.column
     if variable is not ADULT or find_column(sheet, column) is not None:
-        return Axis(name, require_column(sheet, column, advice=_OTHERWISE), variable)
-    index = require_column(sheet, column, str(ADULT_BY_AGE.source), advice=_OTHERWISE)
+        return Axis(name, require_column(sheet, column, advice=advice), variable)
+    index = require_column(sheet, column, str(ADULT_BY_AGE.source), advice=advice)
     return Axis(name, index, ADULT_BY_AGE)
 
 

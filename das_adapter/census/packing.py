@@ -1,10 +1,8 @@
 """Writes an output file, compressed if its name says so."""
 
-import bz2
 import csv
 import gzip
 import io
-import lzma
 import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -25,8 +23,12 @@ def open_packed(path: Path) -> Iterator[BinaryIO]:
         if suffix == ".gz":
             packed = gzip.GzipFile("", "wb", _LEVEL, raw, mtime=0)
         elif suffix == ".xz":
+            import lzma  # here, as some builds of Python lack it and the next
+
             packed = stack.enter_context(lzma.LZMAFile(raw, "wb", preset=_LEVEL))
         elif suffix == ".bz2":
+            import bz2
+
             packed = bz2.BZ2File(raw, "wb")
         elif suffix == ".zip":
             member = zipfile.ZipInfo(path.stem)

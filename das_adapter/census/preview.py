@@ -57,7 +57,7 @@ def preview(sheet: Sheet, columns: Columns) -> Preview:
         below = [row for row in rows if row.fields not in texts]  # joined files repeat them
         if below and all(_is_labels(sheet, columns, row, below) for row in labels):
             return Preview(tuple(below), tuple(labels), None)
-    is_doubtful = len(rows) > 1 and _is_labels(sheet, columns, rows[0], rows[1:]) is None
+    is_doubtful = bool(rows) and _is_labels(sheet, columns, rows[0], rows[1:]) is not False
     return Preview(tuple(rows), (), rows[0] if is_doubtful else None)
 
 
@@ -86,14 +86,17 @@ def _is_labels(sheet: Sheet, columns: Columns, row: Row, below: Sequence[Row]) -
     if _PUBLISHED_LABELS.intersection(map(column_key, row.fields)):
         return True
     read = [row.fields[index] for index in columns.used]
-    if not all(read) or len(set(read)) < len(read) or any(map(is_number, row.fields)):
+    if not all(read) or len(set(read)) < len(read):
+        return False
+    under = [{other.fields[index] for other in below} - {""} for index in range(len(sheet.header))]
+    like_data = {i for i, label in enumerate(row.fields) if is_number(label) or label in under[i]}
+    if like_data & columns.used:
         return False
     misfits = mentions = 0
     attributes = {axis.index for axis in columns.axes}
-    for index, (name, label) in enumerate(zip(sheet.header, row.fields, strict=True)):
-        values = {other.fields[index] for other in below} - {""}
-        if label in values:
-            return False
+    # An index or a constant may have been added to every row. Then only what is read has a say.
+    for index in columns.used if like_data else range(len(under)):
+        name, label, values = sheet.header[index], row.fields[index], under[index]
         if _WORD.search(label) and not _NO_NUMBER.fullmatch(label[:_LONGEST]):
             mentions += _mentions(label, name) and not any(_mentions(v, name) for v in values)
             if _are_numbers(values):

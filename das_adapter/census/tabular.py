@@ -184,9 +184,9 @@ class Crosstab:
         if not odd:
             return None
         return (
-            f"Each value of an attribute makes cells of its own, and {listed(odd)} may hold "
-            "counts, amounts or identifiers. Name a column of counts with --count, and leave it "
-            "out of --attributes; put amounts into groups."
+            f"The likely mistake is that {listed(odd)} in --attributes may be counts, amounts or "
+            "identifiers, each value of which makes cells of its own. Give each group a row, name "
+            "its one column of counts with --count, and put amounts into bands."
         )
 
     def _size(self, fields: Sequence[str], column: int) -> int:

@@ -4,17 +4,14 @@ A zip is like a folder, and so is a workbook, whose files are its sheets: `count
 and `book.xlsx/Sheet2` are paths. Content decides what a file is. Nothing is unpacked onto the disk.
 """
 
-import bz2
-import gzip
 import io
-import lzma
 import os
 import re
 import zipfile
-import zlib
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -26,10 +23,11 @@ HEAD_BYTES = 512  # enough to tell any format by
 MAX_UNPACKED_BYTES = 2**30
 MAX_NESTING = 3  # a sheet of a workbook in a zip in a zip
 
-_CODECS: dict[str, tuple[re.Pattern[bytes], Callable[[Any], Any]]] = {
-    "gzip": (re.compile(b"\x1f\x8b"), gzip.open),
-    "xz": (re.compile(b"\xfd7zXZ"), lzma.open),
-    "bzip2": (re.compile(b"BZh[1-9](1AY&SY|\x17rE8P)"), bz2.open),
+# How each starts, and its module, which some builds of Python lack.
+_CODECS = {
+    "gzip": (re.compile(b"\x1f\x8b"), "gzip"),
+    "xz": (re.compile(b"\xfd7zXZ"), "lzma"),
+    "bzip2": (re.compile(b"BZh[1-9](1AY&SY|\x17rE8P)"), "bz2"),
 }
 _ZIP_MAGICS = (b"PK\x03\x04", b"PK\x05\x06")
 _NOT_UNPACKED = {
@@ -176,21 +174,22 @@ class _Reader:
         try:
             with ExitStack() as stack:
                 yield self._enter(stack)
-        except InputError:
+        except (InputError, MemoryError):
             raise
         except BadWorkbook as fault:
             raise InputError(f"{self._path}: {fault}") from None
         except EOFError:
             cause = f"the {self.packing} file is cut short after this point; copy it again"
             raise Damaged(self._path, cause) from None
-        except (OSError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
-            if isinstance(error, OSError) and error.errno and self.packing is None:
-                raise InputError(f"cannot read {self._path}: {error.strerror}") from None
+        except (NotImplementedError, ImportError):
+            what = "this zip's method, such as Deflate64" if self.packing == "zip" else self.packing
+            raise InputError(f"{self._path}: Python lacks {what}; unpack it first") from None
+        except Exception as error:  # each codec has errors of its own for damage
+            if self.packing is None:
+                cause = getattr(error, "strerror", None) or str(error)
+                raise InputError(f"cannot read {self._path}: {cause}") from None
             cause = f"the {self.packing} file is damaged or cut short ({_printable(str(error))})"
             raise Damaged(self._path, f"{cause}; copy it again") from None
-        except NotImplementedError:
-            cause = "the zip is compressed by a method that Python lacks, such as Deflate64"
-            raise InputError(f"{self._path}: {cause}; unpack it first") from None
 
     def _enter(self, stack: ExitStack) -> Any:
         file = on_disk(self._path)
@@ -217,9 +216,10 @@ class _Reader:
         raise InputError(f"cannot read {self._path}: {cause}")
 
     def _decompressed(self, stream: Any, stack: ExitStack) -> Any:
-        for name, (magic, unpack) in _CODECS.items():
+        for name, (magic, module) in _CODECS.items():
             if magic.match(stream.peek(HEAD_BYTES)):
-                self.packing, stream = name, stack.enter_context(unpack(stream))
+                self.packing = name
+                stream = stack.enter_context(import_module(module).open(stream))
                 break
         for what, magic in _NOT_UNPACKED.items():
             if magic.match(stream.peek(HEAD_BYTES)):

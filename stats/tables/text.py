@@ -94,9 +94,10 @@ class TextFile:
         with closing(stored.chunks(self.path, BLOCK_BYTES)) as chunks:
             first = next(chunks, b"")
             first, encoding = _split_mark(first)
+            advice = SAVE_AS_UTF8 if encoding else self.advice  # no option overrules a mark
             encoding = encoding or self._encoding or _unmarked_utf16(first)
             whole = chain([first], chunks)
-            yield from whole if encoding is None else _transcoded(whole, encoding, self.advice)
+            yield from whole if encoding is None else _transcoded(whole, encoding, advice)
 
 
 class _Unreadable(Exception):

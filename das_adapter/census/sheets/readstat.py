@@ -15,6 +15,7 @@ from stats.tables.values import EXACT_IN_DOUBLE, EXACT_IN_SINGLE, as_text
 
 # Each stretch is found by reading from the start of the file, so stretches are long.
 VALUES_AT_ONCE = 2**23
+FIRST_ROWS = 2**13  # but for the first, so that a look at the top of the table is quick
 
 
 class Kind(NamedTuple):
@@ -24,6 +25,7 @@ class Kind(NamedTuple):
     magic: bytes
     function: str
     has_missing_codes: bool
+    record_bytes: int = 1
 
 
 _KINDS = (
@@ -31,7 +33,7 @@ _KINDS = (
     Kind("SPSS", rb"\$FL[23]", "read_sav", True),
     Kind("SPSS portable", rb".{0,200}SPSS PORT FILE", "read_por", False),
     Kind("SAS", rb"\0{12}\xc2\xea\x81\x60", "read_sas7bdat", True),
-    Kind("SAS transport", rb"HEADER RECORD\*{7}LIB", "read_xport", False),
+    Kind("SAS transport", rb"HEADER RECORD\*{7}LIB", "read_xport", False, 80),
 )
 
 
@@ -47,7 +49,10 @@ class ReadstatSheet:
         self.path, self._kind, self._encoding = path, kind, encoding
         self.header_line = 0
         self.comma_groups = False
-        self._source = stored.seekable(path)
+        self._source = source = stored.seekable(path)
+        size = len(source.getbuffer()) if isinstance(source, io.BytesIO) else source.stat().st_size
+        if size % kind.record_bytes:  # a transport file does not say how many rows it has
+            raise InputError(f"{path}: the {kind.name} file is cut short; copy it again")
         _, self._about = self._read(metadataonly=True)
         self.header: Sequence[str] = self._about.column_names
 
@@ -56,7 +61,7 @@ class ReadstatSheet:
 
     def rows(self, columns: Collection[int]) -> Iterator[Row]:
         names, width = [self.header[index] for index in columns], max(columns) + 1
-        numbers, done, size = count(1), 0, 2**13  # a first look at the table is quick
+        numbers, done, size = count(1), 0, FIRST_ROWS
         while True:
             values, _ = self._read(usecols=names, row_offset=done, row_limit=size)
             found = len(values.get(names[0], ()))

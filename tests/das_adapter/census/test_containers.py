@@ -165,6 +165,7 @@ def _with_method(content, number):
         (zipped({"readme.pdf": "x"}), "no table in it"),
         (zipped({"xl/workbook.xml": "<"}), "cannot be read as a workbook"),
         (_tar(), "a tar archive; unpack it first"),
+        (b"HEADER RECORD*******LIBRARY", "SAS transport file is cut short"),
         (b"<stata_dta><header>", "cannot be read as Stata data"),
         (text().encode("cp1252") + b"\x81\n", "name its encoding with --encoding"),
     ],
@@ -251,12 +252,13 @@ def test_statistical_packages(read, tmp_path, kind):
     assert_is_the_table(read_census(tmp_path / "t", **COLUMNS))
 
 
-def test_a_long_stata_file_is_read_in_stretches(tmp_path, monkeypatch):
-    monkeypatch.setattr(readstat, "VALUES_AT_ONCE", 1000)
-    table = pandas.DataFrame({"a": np.arange(9192) % 3, "b": np.arange(9192) % 2})
-    table.to_stata(tmp_path / "t", version=114, write_index=False)
-    census = read_census(tmp_path / "t", geography="a", attributes="b")
-    assert census.counts.tolist() == [[1532, 1532]] * 3
+@pytest.mark.parametrize("kind", WRITERS)
+@pytest.mark.parametrize("size", [1, 2, 3])
+def test_a_long_file_is_read_in_stretches(tmp_path, monkeypatch, kind, size):
+    monkeypatch.setattr(readstat, "FIRST_ROWS", size)
+    monkeypatch.setattr(readstat, "VALUES_AT_ONCE", size * len(HEADER))
+    WRITERS[kind](frame(), tmp_path / "t")
+    assert_is_the_table(read_census(tmp_path / "t", **COLUMNS))
 
 
 def test_spss_codes_for_no_answer_stay_apart(tmp_path):

@@ -2,6 +2,8 @@
 
 import gzip
 import io
+import lzma
+import zipfile
 
 import pyarrow.csv
 import pyarrow.parquet
@@ -53,6 +55,13 @@ def _parquet():
     return stream.getvalue()
 
 
+def _zip():
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w") as archive:
+        archive.writestr(zipfile.ZipInfo("persons.csv"), PPMF, zipfile.ZIP_DEFLATED)
+    return stream.getvalue()
+
+
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("fuzzed")
@@ -73,10 +82,12 @@ def test_1940(folder, edits):
         (PPMF.encode(), {}),
         (PPMF.encode("utf-16"), {}),
         (gzip.compress(PPMF.encode(), mtime=0), {}),
+        (lzma.compress(PPMF.encode(), preset=0), {}),
+        (_zip(), {}),
         (_parquet(), {}),
         (OWN.encode(), {"geography": "zone", "attributes": "kind"}),
     ],
-    ids=["ppmf", "utf-16", "gzip", "parquet", "own"],
+    ids=["ppmf", "utf-16", "gzip", "xz", "zip", "parquet", "own"],
 )
 @given(edits=EDITS)
 def test_tables(folder, content, options, edits):

@@ -130,6 +130,7 @@ def test_alaska_with_its_count_under_another_name(real_data, read):
         ("AREA,SUB,SEX", ["Area code,Subarea code,Sex of person"], ["1,1,1", "1,2,2", "2,1,1"]),
         ("a,b,c", ["Gebiet,Ort,Geschlecht", "code,number,category"], ["1,1,1", "1,2,NA"]),
         ("a,b,c,COUNT", ["Area,Place,Gender,Total:"], ["West,Alba,f,3", "East,Cove,m,4"]),
+        ("a,b,c,index,from", ["Gebiet,Ort,Alter,0,ACS"], ["1,1,1,1,ACS", "1,2,2,2,ACS"]),
         ("GISJOIN,b,c", ["GIS Join Match Code,Place,Gender"], ["G01,Alba,f"]),
         ("GEO_ID,NAME,c,", ["Geography,Geographic Area Name,2020,"], ["0400000US01,Alabama,f,"]),
         ("region,town,sex", ["Region name,Town name,Sex"], ["West,Alba,f", "East,Cove,m"]),

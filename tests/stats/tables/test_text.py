@@ -77,6 +77,8 @@ def test_only_a_caller_that_takes_an_encoding_offers_one(file):
         read_text(file(b"\x81\n"))
     with pytest.raises(InputError, match=r"not valid cp1252; pass --encoding$"):
         read_text(file(b"\x81\n"), advice="pass --encoding")
+    with pytest.raises(InputError, match=r"save the file as UTF-8$"):  # the mark would overrule it
+        read_text(file(b"\xef\xbb\xbf\x81\n"), advice="pass --encoding")
 
 
 def test_a_missing_file_is_bad_input(tmp_path):
