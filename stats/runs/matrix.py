@@ -1,5 +1,6 @@
 """A set of runs as it was read, and the limits on its size."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,29 +8,25 @@ from numpy.typing import NDArray
 
 from stats.equivalence.permutation import MAX_RUNS
 from stats.errors import InputError
-from stats.tables.delimited import column_key
 
 # For a file that has to be read into memory: 4 GB of doubles, over three times the paper's 500
 # runs of 287,509 counts. A .npy file is mapped, not read, and may be larger.
 MAX_VALUES = 2**29
 
-# What spreadsheets, pandas and R call a first column that only numbers the rows.
-_ROW_LABELS = frozenset({"unnamed:0", "index", "run", "runid", "row", "id"})
-
 
 @dataclass(frozen=True, eq=False)
 class Runs:
-    """Runs x cells, with the cells' names if the source has any, and what reading it set aside."""
+    """Runs x cells, with the cells' names if the source has any.
+
+    `labels` names the columns that were set aside as row labels. Only a table can have any.
+    """
 
     source: str
     values: NDArray[Any]
-    names: tuple[str, ...] = ()
+    names: Sequence[str] = ()
     notes: tuple[str, ...] = ()
-
-
-def labels_rows(name: str) -> bool:
-    """Whether a first column of this name holds the rows' labels, not counts."""
-    return not name or column_key(name) in _ROW_LABELS
+    labels: tuple[str, ...] = ()
+    is_table: bool = False
 
 
 def check_size(source: str, runs: int, cells: int) -> None:

@@ -4,13 +4,15 @@ import os
 from dataclasses import replace
 from importlib.metadata import entry_points
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from stats.equivalence.permutation import MAX_RUNS, MIN_RUNS
 from stats.errors import InputError
-from stats.runs.matrix import Runs, check_size, labels_rows
+from stats.runs.labels import named_labels, without_labels
+from stats.runs.matrix import Runs, check_size
 from stats.runs.text import read_delimited
 from stats.tables import stored
 from stats.tables.delimited import column_key
@@ -18,20 +20,20 @@ from stats.tables.delimited import column_key
 Source = ArrayLike | os.PathLike[str]
 
 # Other packages' formats. An entry has `recognises(path)`, and `read(first, second)`, which gives
-# two matrices and their columns' names.
+# two matrices and their columns' names. It may have `notes(first, second)`, on what it left out.
 READER_GROUP = "dpcheck.run_readers"
 
 _NPY_MAGIC = b"\x93NUMPY"
 _PARQUET_MAGIC = b"PAR1"
+_LEVEL = "__index_level_"  # how pandas names a level of an index that has no name
 
 
 def read_pair(first: Source, second: Source) -> tuple[Runs, Runs]:
     """Two matrices of finite numbers whose columns match. Raises InputError."""
-    one, other = _read_by_plugin(first, second) or (
-        _read(first, "the first sample"),
-        _read(second, "the second sample"),
-    )
-    return _aligned(_checked(one), _checked(other))
+    if found := _read_by_plugin(first, second):
+        return _checked(found[0]), _checked(found[1])
+    one, other = _read(first, "the first sample"), _read(second, "the second sample")
+    return _aligned(*without_labels(_checked(one), _checked(other)))
 
 
 def _read_by_plugin(first: Source, second: Source) -> tuple[Runs, Runs] | None:
@@ -44,7 +46,8 @@ def _read_by_plugin(first: Source, second: Source) -> tuple[Runs, Runs] | None:
         reader = entry.load()
         if any(map(reader.recognises, paths)):
             one, other, names = reader.read(*paths)
-            return Runs(str(first), one, tuple(names)), Runs(str(second), other, tuple(names))
+            notes = tuple(reader.notes(*paths)) if hasattr(reader, "notes") else ()
+            return Runs(str(first), one, names, notes), Runs(str(second), other, names)
     return None
 
 
@@ -79,20 +82,34 @@ def _read_parquet(path: Path) -> Runs:
         with pq.ParquetFile(stored.seekable(path)) as file:
             check_size(str(path), file.metadata.num_rows, file.metadata.num_columns)
             table = file.read()
+        index = _pandas_index(table.schema)
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{path}: not a whole Parquet file ({error})") from None
-    names, columns, notes = [], [], []
-    for at, (name, column) in enumerate(zip(table.column_names, table.columns, strict=True)):
-        if name.startswith("__index_level_") or (at == 0 and labels_rows(name)):
-            notes.append(f"{path}: the column {name!r} was taken as row labels")
-        elif pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
+    labels = [name for name in table.column_names if name in index or name.startswith(_LEVEL)]
+    rest = [at for at, name in enumerate(table.column_names) if name not in labels]
+    table = table.select(rest)
+    leading = named_labels(table.column_names)
+    labels += table.column_names[:leading]
+    names, columns = [], []
+    for name, column in zip(table.column_names[leading:], table.columns[leading:], strict=True):
+        if pa.types.is_decimal(column.type):
+            column = column.cast(pa.float64())
+        if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
             names.append(name)
             columns.append(column.to_numpy())  # a null becomes NaN, which is refused later
         else:
             raise InputError(f"{path}: the column {name!r} holds {column.type}, not numbers")
     if not columns:
         raise InputError(f"{path}: no columns of numbers")
-    return Runs(str(path), np.column_stack(columns), tuple(names), tuple(notes))
+    return Runs(str(path), np.column_stack(columns), names, labels=tuple(labels), is_table=True)
+
+
+def _pandas_index(schema: Any) -> list[Any]:
+    """The columns that pandas says it made of its index. A plain range is described, not stored."""
+    try:
+        return list(schema.pandas_metadata["index_columns"])
+    except (ValueError, KeyError, TypeError):
+        return []
 
 
 def _checked(runs: Runs) -> Runs:

@@ -2,20 +2,22 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import chain
+from itertools import chain, takewhile
 from pathlib import Path
 
 import numpy as np
 
 from stats.equivalence.pooled import Floats
 from stats.errors import InputError
-from stats.runs.matrix import Runs, check_size, labels_rows
+from stats.runs.labels import named_labels
+from stats.runs.matrix import Runs, check_size
 from stats.tables.delimited import Row, Table, find_table
 from stats.tables.text import TextFile
 
 _NUMBER = re.compile(r"[-+\u2212]?((\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?|nan|inf|infinity)", re.I)
 _THOUSANDS = re.compile(r"[-+\u2212]?[1-9]\d{0,2},\d{3}")
 _MISSING = frozenset({"na", "n/a", "#n/a", "null", "none"})
+_WORD_OR_DATE = re.compile(r"(?!true$|false$)[^\W\d].*|\d{4}-\d\d-\d\d.*", re.I)
 _LEAST_NUMBERED_HEADER = 4  # a shorter row could well read 0, 1, 2 by chance
 
 
@@ -24,7 +26,7 @@ def read_delimited(path: Path) -> Runs:
     table = find_table(path, starts=lambda fields: all(map(_NUMBER.fullmatch, fields)))
     header, rows = _split_header(table)
     names = header.fields if header else []
-    skip = 1 if len(names) > 1 and labels_rows(names[0]) else 0
+    rows, skip = _with_labels(table.file, names, rows)
     numbers = _Numbers(table.file)
     values: list[Floats] = []
     for row in rows:
@@ -33,17 +35,44 @@ def read_delimited(path: Path) -> Runs:
     numbers.refuse_ambiguity()
     if not values:
         raise InputError(f"{path}: no rows of numbers")
-    notes = [f"{path}: the first column was taken as row labels"] * skip
+    notes = []
     if header and _numbers_columns(names):
         notes.append(f"{path}: line {header.line} numbers the columns, and was taken as a header")
-    return Runs(str(path), np.stack(values), tuple(names[skip:]), tuple(notes))
+    return Runs(str(path), np.stack(values), names[skip:], tuple(notes), tuple(names[:skip]), True)
+
+
+def _with_labels(
+    file: TextFile, names: list[str], rows: Iterator[Row]
+) -> tuple[Iterator[Row], int]:
+    """The rows, and how many first columns are labels: by their names, or as they hold words."""
+    first = next(rows, None)
+    if first is None:
+        return rows, 0
+    worded = [at for at, field in enumerate(first.fields[: len(names)]) if _is_label(field)]
+    skip = named_labels(["" if at in worded else name for at, name in enumerate(names)])
+    by_words_alone = [at for at in worded if at < skip and not named_labels([names[at], ""])]
+
+    def checked() -> Iterator[Row]:
+        for row in chain([first], rows):
+            for at in by_words_alone:
+                if _NUMBER.fullmatch(row.fields[at]):
+                    cause = f"holds {first.fields[at][:40]!r}, not a finite number"
+                    raise file.error(first.line, f"column {at + 1} {cause}")
+            yield row
+
+    return checked(), skip
+
+
+def _is_label(field: str) -> bool:
+    is_number = _NUMBER.fullmatch(field) or field.lower() in _MISSING
+    return bool(_WORD_OR_DATE.fullmatch(field)) and not is_number
 
 
 def _split_header(table: Table) -> tuple[Row | None, Iterator[Row]]:
     """The header, if any, and the rows of data. No row that may be data is passed over."""
     above, rows = list(table.preamble), table.rows()
     width = len(table.first.fields)
-    headers = [row for row in above if len(row.fields) >= width and all(row.fields[1:width])]
+    headers = [row for row in above if _names_columns(row.fields, width)]
     if headers or (_is_data(table.first) and not _numbers_columns(table.first.fields)):
         rows = chain([table.first], rows)
     else:
@@ -61,6 +90,12 @@ def _split_header(table: Table) -> tuple[Row | None, Iterator[Row]]:
     return Row(header.line, header.fields[:width]), rows
 
 
+def _names_columns(fields: Sequence[str], width: int) -> bool:
+    """Whether each column has a name, but for the first ones, which may be an unnamed index."""
+    unnamed = len(list(takewhile(lambda field: not field, fields[: width - 1])))
+    return len(fields) >= width and all(fields[max(unnamed, 1) : width])
+
+
 def _is_data(row: Row) -> bool:
     filled = [field for field in row.fields if field]
     numeric = sum(bool(_NUMBER.fullmatch(field)) or field.lower() in _MISSING for field in filled)
@@ -69,10 +104,12 @@ def _is_data(row: Row) -> bool:
 
 def _numbers_columns(fields: Sequence[str]) -> bool:
     """Whether `fields` count up from 0 or 1, as the header that pandas gives an array does."""
-    labelled = len(fields) > 1 and labels_rows(fields[0])
-    numbers = list(fields[labelled:])
-    return (labelled or len(numbers) >= _LEAST_NUMBERED_HEADER) and any(
-        numbers == [str(start + at) for at in range(len(numbers))] for start in (0, 1)
+    named = named_labels(fields)
+    labels = len(list(takewhile(lambda field: not _NUMBER.fullmatch(field), fields[:-1])))
+    numbers = list(fields[labels:])
+    return (labels > 0 or len(numbers) >= _LEAST_NUMBERED_HEADER) and any(
+        numbers == [str(start + at) for at in range(len(numbers))]
+        for start in ((0, 1) if named == labels else (0,))
     )
 
 
