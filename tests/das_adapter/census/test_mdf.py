@@ -87,7 +87,8 @@ def test_both_sides_are_aligned_on_the_same_cells(tmp_path):
         _run(tmp_path / name, counts)
     one, other, names = reader.read(tmp_path / "a", tmp_path / "b")
     flat = runs.reshape(4, -1)
-    np.testing.assert_array_equal(np.vstack((one, other)), flat[:, flat.any(axis=0)])
+    persons = [not name.startswith("units, ") for name in names]
+    np.testing.assert_array_equal(np.vstack((one, other))[:, persons], flat[:, flat.any(axis=0)])
     assert names[0] == f"0100010001: {CENSUS.describe_cell(np.flatnonzero(flat.any(axis=0))[0])}"
 
 
