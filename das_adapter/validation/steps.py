@@ -14,9 +14,10 @@ from das_adapter.releases.release import SwapError
 from das_adapter.replacement import Replacement
 from das_adapter.stages import SKIPPED, Stage, sentence
 from dpcheck.files import scratch_folder
+from dpcheck.privacy.claims import claim_named
 from dpcheck.tester.api import check
 from dpcheck.tester.report.result import CheckResult
-from dpcheck.tester.setup.setups import DAS_SIZE, das_claim
+from dpcheck.tester.setup.das_core import DAS_SIZE, DasCore
 
 # One budget gets a whole check. A config may have dozens more, and each gets this many pairs.
 PAIRS_FOR_FURTHER_BUDGETS = 24
@@ -34,7 +35,10 @@ def check_stage(
         return Stage("check", SKIPPED, _why_no_program(candidate)), None
     unit = unit_of(job.config)
     _, budget_name, sensitivity_name = candidate.parameters
-    claim, budgets = das_claim(unit, budget_name, sensitivity_name), _budgets(job)
+    claim, budgets = (
+        DasCore(claim_named(unit), budget_name, sensitivity_name).claim(),
+        _budgets(job),
+    )
     results: list[CheckResult] = []
     for budget in budgets:
         options = claim.copy()

@@ -17,12 +17,15 @@ from dpcheck.lang.source import source_of
 
 
 @dataclass(frozen=True)
-class Claim:
+class Declaration:
     """What the decorator was given, as it was given: values, or functions of the arguments."""
 
     epsilon: Any = None
     rho: Any = None
     neighbors: Any = None
+
+
+Claim = Declaration  # the name under which `dpcheck.lang` offers it
 
 
 class Mechanism:
@@ -31,7 +34,7 @@ class Mechanism:
     It is translated on first use, so that its helpers may be defined after it.
     """
 
-    def __init__(self, function: Callable[..., Any], claim: Claim | None = None) -> None:
+    def __init__(self, function: Callable[..., Any], claim: Declaration | None = None) -> None:
         function = _unwrap(function)
         if not isinstance(function, FunctionType):
             raise InputError(
@@ -40,7 +43,7 @@ class Mechanism:
             )
         update_wrapper(self, function)
         self.name = function.__name__
-        self.claim = claim or Claim()
+        self.claim = claim or Declaration()
         self.target = _target_of(function)  # what `load` takes to find it again, if anything
         self._function = function
         self._file = source_of(function)  # now, before the file can be edited
@@ -114,5 +117,5 @@ def mechanism(
     The claim is `epsilon` or `rho`, with `neighbors`. Each is a value, or a function whose
     parameters are named after the mechanism's: `epsilon=lambda e1, e2: e1 + e2`.
     """
-    claim = Claim(epsilon, rho, neighbors)
+    claim = Declaration(epsilon, rho, neighbors)
     return partial(Mechanism, claim=claim) if function is None else Mechanism(function, claim)

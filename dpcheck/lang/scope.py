@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from types import FunctionType, ModuleType
-from typing import Any, NoReturn
+from typing import Any, NoReturn, get_args
 
 from dpcheck.lang import tree
 from dpcheck.lang.diagnostics import LanguageError
@@ -131,7 +131,7 @@ class Scope:
 
 
 def _where_to_find(name: str) -> str:
-    if name in ("laplace", "geometric", "bernoulli", "discrete_gaussian"):
+    if name in get_args(tree.Distribution):
         return f"add `from dpcheck import {name}`"
     if name == "Fraction":
         return "add `from fractions import Fraction`"

@@ -388,9 +388,3 @@ def assigned(node: Node) -> Iterator[Local | Index]:
             pending += target.items
         elif isinstance(target, Starred):
             pending.append(target.value)
-
-
-def draws_from(program: Program, distribution: Distribution) -> bool:
-    """Whether `program` has a draw from this distribution."""
-    nodes = (node for function in program.functions.values() for node in walk(function))
-    return any(isinstance(node, Noise) and node.distribution == distribution for node in nodes)

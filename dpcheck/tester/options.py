@@ -5,12 +5,14 @@ import secrets
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from fractions import Fraction
+from itertools import combinations
 from numbers import Integral
 from typing import Any, TypedDict
 
 import numpy as np
 
 from dpcheck.errors import InputError
+from dpcheck.privacy.claims import CLAIMS
 from dpcheck.privacy.neighbors import Amount, Limit, Number, is_number, magnitude
 from dpcheck.tester.layouts import as_typed, parse_fraction
 
@@ -109,7 +111,7 @@ def parse_options(options: Options) -> Settings:
 
 def _refuse_contradictions(given: Mapping[str, Any]) -> None:
     for first, second, why in (
-        ("epsilon", "rho", "a claim is one or the other"),
+        *((a.symbol, b.symbol, "a claim is one or the other") for a, b in combinations(CLAIMS, 2)),
         ("traces", "delta", "delta chooses the number of traces"),
     ):
         if first in given and second in given:

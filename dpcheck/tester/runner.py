@@ -7,10 +7,10 @@ from typing import Any
 
 from dpcheck.interpret.batch.random_runs import OutputGroup, OutputSampler
 from dpcheck.lang import Mechanism
+from dpcheck.privacy.claims import Claim
 from dpcheck.privacy.neighbors import Pair, magnitude, numbers_in
 from dpcheck.tester.coupling import Coupler
 from dpcheck.tester.coupling.outcomes import (
-    Budget,
     Coupled,
     Excluded,
     Inconclusive,
@@ -58,7 +58,7 @@ class Runner:
         self.work = 0  # steps spent on new paths: a measure of time that a seed repeats
         self._program, self._settings, self._deadline = mechanism.program, settings, deadline
         self._seeds = count(settings.seed)
-        self._couplers: dict[int, tuple[Budget, Coupler]] = {}
+        self._couplers: dict[int, tuple[Claim, Coupler]] = {}
         self._samplers: dict[int, OutputSampler] = {}
 
     def run(self, candidate: Candidate) -> Passed | Stopped:
@@ -90,7 +90,7 @@ class Runner:
     ) -> Passed | Stopped:
         """Test a pair. To `explain` a failure, it starts afresh, just as a replay will."""
         claim = candidate.setup.claim_at(*candidate.pair)
-        budget = Budget(claim, self._tolerance(candidate), candidate.setup.unit)
+        budget = candidate.setup.kind(claim, self._tolerance(candidate))
         coupler = self._coupler(candidate.setup, budget, fresh=explain)
         fewest = None if explain else self._fewest(candidate)
         coupled: list[Coupled] = []
@@ -120,7 +120,7 @@ class Runner:
         """The failure of a simpler pair, tested the same way round, if it has one."""
         candidate = replace(failure.candidate, pair=pair)
         claim = candidate.setup.claim_at(*pair)
-        budget = Budget(claim, self._tolerance(candidate), candidate.setup.unit)
+        budget = candidate.setup.kind(claim, self._tolerance(candidate))
         coupler = self._coupler(candidate.setup, budget, fresh=False)
         traces = max(failure.traces, min(self._traces(candidate), TRACES["usual"]))
         outcome = self._counted(
@@ -157,7 +157,7 @@ class Runner:
         total = sum(map(magnitude, numbers_in(candidate.pair[0])))
         return tolerance * next((f for least, f in ROUNDING_FACTORS if total >= least), 1)
 
-    def _coupler(self, setup: Setup, budget: Budget, fresh: bool) -> Coupler:
+    def _coupler(self, setup: Setup, budget: Claim, fresh: bool) -> Coupler:
         known = self._couplers.get(id(setup))
         if fresh or known is None or known[0] != budget:
             known = budget, Coupler(self._program, setup.arguments, budget)

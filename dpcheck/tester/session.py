@@ -9,8 +9,8 @@ from dpcheck.errors import InputError
 from dpcheck.interpret.batch.random_runs import OutputSampler
 from dpcheck.interpret.limits import LimitReached
 from dpcheck.interpret.shapes import Raised
+from dpcheck.interpret.symbolic.draws import families_in
 from dpcheck.lang import Mechanism
-from dpcheck.lang.tree import draws_from
 from dpcheck.tester.coupling.outcomes import Excluded, Inconclusive
 from dpcheck.tester.layouts import Layout, ListOf, parse_layout
 from dpcheck.tester.options import Settings
@@ -133,7 +133,7 @@ class Session:
         private = program.main.parameters[0]
         if (declared := parse_layout(private.annotation)) is not None:
             return declared
-        whole = draws_from(program, "geometric") or draws_from(program, "discrete_gaussian")
+        whole = any(f.support.whole and f.support.movable for f in families_in(program))
         number = int if whole else float
         guesses: dict[str, tuple[Layout, object]] = {
             f"list[{number.__name__}]": (ListOf(number), [number(1)] * 8),

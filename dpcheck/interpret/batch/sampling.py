@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from dpcheck.interpret.symbolic.draws import Family
 from dpcheck.interpret.symbolic.vocabulary import DrawSlot
 from dpcheck.interpret.terms import Floats, Indices
 
@@ -42,13 +41,9 @@ class NoiseSource:
             chance = rng.random()
             place = int(chance * len(law.values)) if stressed else bisect(law.cuts, chance)
             return float(law.values[place])
-        if slot.family is Family.UNIFORM:
-            return rng.random()
         if stressed:
             width *= _STRESS_FACTORS[column % len(_STRESS_FACTORS)]
-        if slot.family is Family.LAPLACE:
-            return centre + rng.laplace() * width
-        return float(centre + _noise(rng, slot.family, width, 1)[0])
+        return centre + slot.family.sample_one(rng, width)
 
     def completed(
         self, given: Floats, slot: DrawSlot, columns: Indices, centre: Any, width: Any
@@ -71,34 +66,8 @@ class NoiseSource:
             if stressed is not None:
                 places = np.where(stressed, rng.integers(len(slot.law.values), size=count), places)
             return slot.law.values[places]
-        if slot.family is Family.UNIFORM:
-            return rng.random(count)
         if stressed is not None:
             factors = np.take(_STRESS_FACTORS, columns % len(_STRESS_FACTORS))
             width = np.where(stressed, factors, 1.0) * width
-        noise: Floats = centre + _noise(rng, slot.family, width, count)
+        noise: Floats = centre + slot.family.sample(rng, width, count)
         return noise
-
-
-def _noise(rng: np.random.Generator, family: Family, width: Any, count: int) -> Any:
-    if family is Family.GAUSSIAN:
-        return _discrete_gaussian(rng, np.broadcast_to(width, count))
-    sides = rng.standard_exponential((2, count))
-    if family is Family.LAPLACE:
-        return (sides[0] - sides[1]) * width
-    sides = np.floor(sides * width)
-    return sides[0] - sides[1]
-
-
-def _discrete_gaussian(rng: np.random.Generator, sigma: Floats) -> Floats:
-    """By rejection from two-sided geometric noise (Canonne, Kamath and Steinke, 2020)."""
-    noise, wanted = np.full(len(sigma), np.nan), np.flatnonzero(np.isfinite(sigma))
-    while len(wanted):
-        spread = sigma[wanted]
-        scale = np.floor(spread) + 1
-        tried = _noise(rng, Family.GEOMETRIC, scale, len(wanted))
-        excess = (np.abs(tried) / spread - spread / scale) ** 2 / 2
-        accepted = rng.standard_exponential(len(wanted)) >= excess
-        noise[wanted[accepted]] = tried[accepted]
-        wanted = wanted[~accepted]
-    return noise

@@ -12,7 +12,6 @@ import numpy as np
 
 from dpcheck.interpret.batch.traces import LOST, Runs, groups, padded
 from dpcheck.interpret.limits import check_deadline
-from dpcheck.interpret.symbolic.draws import Family
 from dpcheck.interpret.symbolic.paths import Leaf, Node, Tree
 from dpcheck.interpret.symbolic.vocabulary import DrawSlot
 from dpcheck.interpret.terms import (
@@ -60,15 +59,6 @@ def walk_within(tree: Tree, leaves: Iterable[Leaf], count: int, supply: Supply) 
     nodes = {node for leaf in leaves for node in leaf.nodes}
     with np.errstate(all="ignore"):
         return _Walk(tree, count, supply, nodes, priced=False).finish(0)
-
-
-def width_of(family: Family, parameter: Any) -> Any:
-    """The scale of a draw, or its standard deviation if it is Gaussian."""
-    if not family.on_integers:
-        return parameter
-    if family is Family.ALPHA:
-        return -1 / np.log(parameter)
-    return np.sqrt(parameter) if family is Family.GAUSSIAN else parameter
 
 
 class _Walk:
@@ -144,7 +134,8 @@ class _Walk:
         for slot in node.slots:
             if self._barred is not None and not self._admit(self._barred, slot.row):
                 return None
-            self._draw(slot)
+            if not self._draw(slot):
+                return None
         if node.leaf is not None:
             self._arrive(node.leaf)
             return None
@@ -169,7 +160,10 @@ class _Walk:
 
     def _admit(self, barred: Flags, row: int) -> bool:
         """Lose the traces that may not read `row`. Says whether any are left."""
-        lost = barred[min(row, len(barred) - 1)][self._where]
+        return self._lose(barred[min(row, len(barred) - 1)][self._where])
+
+    def _lose(self, lost: Any) -> bool:
+        """Lose some of the traces at hand. Says whether any are left."""
         count = np.count_nonzero(lost)
         if count == len(self._columns):
             return False
@@ -177,7 +171,8 @@ class _Walk:
             self._move_to(self._columns.compress(~lost))
         return True
 
-    def _draw(self, slot: DrawSlot) -> None:
+    def _draw(self, slot: DrawSlot) -> bool:
+        """A trace whose sample cannot occur is lost. Says whether any are left."""
         row, where, law = slot.row, self._where, slot.law
         centre, width = slot.centre, slot.parameter
         if row >= len(self._samples):
@@ -185,7 +180,7 @@ class _Walk:
             self._centres = padded(self._centres, (2 * row + 1) * self._priced)
             self._widths = padded(self._widths, (2 * row + 1) * self._priced)
         centre = self._value(centre) if type(centre) is Term else float(centre)
-        width = width_of(slot.family, self._value(width) if type(width) is Term else float(width))
+        width = slot.family.width(self._value(width) if type(width) is Term else float(width))
         if self._alone:
             sample: Any = self._supply.one(slot, where, centre, width)
             if law is not None:
@@ -193,13 +188,16 @@ class _Walk:
             self._samples[row, where] = sample
             if self._priced:
                 self._centres[row, where], self._widths[row, where] = centre, width
-            return
-        sample = self._supply.many(slot, self._columns, centre, width)
-        if law is not None:
-            sample, centre = law.sides(sample)
-        self._samples[row][where] = sample
-        if self._priced:
-            self._centres[row][where], self._widths[row][where] = centre, width
+        else:
+            sample = self._supply.many(slot, self._columns, centre, width)
+            if law is not None:
+                sample, centre = law.sides(sample)
+            self._samples[row][where] = sample
+            if self._priced:
+                self._centres[row][where], self._widths[row][where] = centre, width
+        if law is not None or not slot.family.support.has_an_end:
+            return True
+        return self._lose(np.logical_not(slot.family.support.spans(sample - centre)))
 
     def _arrive(self, leaf: Leaf) -> None:
         self._leaf_of[self._where] = self._leaves.setdefault(leaf, len(self._leaves))

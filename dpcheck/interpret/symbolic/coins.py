@@ -9,64 +9,26 @@ import math
 from collections.abc import Hashable
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from dpcheck.interpret.symbolic.draws import Family
 from dpcheck.interpret.terms import EXACTLY, Floats
+from dpcheck.privacy.families.family import Family
+from dpcheck.privacy.intervals import intervals, upper_end
 
-_PRECISION = 192  # bits; rounding then adds less than 1e-50 to a cost
 _CACHED_LAWS = 20_000
 
 # A constant, ("toss", place), or (op, *formulas).
 Formula = Hashable
 
 
-@cache
-def intervals() -> Any:
-    """An mpmath interval context of our own, loaded on first use."""
-    from mpmath.ctx_iv import MPIntervalContext
-
-    context = MPIntervalContext()
-    context.prec = _PRECISION
-    return context
-
-
-def enclose(value: Fraction) -> Any:
-    """An interval that holds `value`."""
-    return intervals().mpf(value.numerator) / value.denominator
-
-
-def upper_end(interval: Any) -> Fraction:
-    """The upper end of a finite interval, rounded up to a multiple of 2**-_PRECISION."""
-    return Fraction(int((interval * 2**_PRECISION).b) + 1, 2**_PRECISION)
-
-
-@lru_cache(maxsize=_CACHED_LAWS)
-def log_upper(value: Fraction) -> Fraction:
-    """An upper bound on ln(value)."""
-    return upper_end(intervals().log(enclose(value)))
-
-
-def _chances(family: Family, parameter: Fraction, threshold: Fraction) -> tuple[Any, Any]:
-    """Intervals for the probabilities of noise up to `threshold`, and above it."""
-    exp = intervals().exp
-    if family is Family.LAPLACE:
-        tail = exp(-enclose(abs(threshold) / parameter)) / 2
-    else:
-        is_alpha = family is Family.ALPHA
-        rate = -intervals().log(enclose(parameter)) if is_alpha else enclose(1 / parameter)
-        steps = threshold + 1 if threshold >= 0 else -threshold
-        tail = exp(-rate * enclose(steps)) / (1 + exp(-rate))
-    return (1 - tail, tail) if threshold >= 0 else (tail, 1 - tail)
-
-
 @dataclass(frozen=True, eq=False)
 class Toss:
-    """Intervals for the probabilities of two sides."""
+    """Intervals for the probabilities of two sides. Tosses with one `key` are alike."""
 
+    key: Hashable
     tails: Any
     heads: Any
 
@@ -74,20 +36,20 @@ class Toss:
 @lru_cache(maxsize=_CACHED_LAWS)
 def toss_of(
     family: Family, parameter: Any, centre: Any = 0, cut: Any = 0, tie: bool = False
-) -> Toss:
-    """A `bernoulli`; or whether a draw is above `cut`, or on it if a `tie` counts."""
-    if family is Family.COIN:
-        return Toss(enclose(1 - Fraction(parameter)), enclose(Fraction(parameter)))
+) -> Toss | None:
+    """Whether a draw is above `cut`, or on it if a `tie` counts; None if its tails are unknown."""
     threshold = Fraction(cut) - Fraction(centre)
-    if family is not Family.LAPLACE:
+    if family.support.whole:
         threshold = Fraction(math.ceil(threshold) - 1 if tie else math.floor(threshold))
-    return Toss(*_chances(family, Fraction(parameter), threshold))
+    tails = family.tails(Fraction(parameter), threshold)
+    return tails and Toss((family, parameter, threshold), *tails)
 
 
 class Law:
-    """The distribution of a coin. Equal laws are the same object, so their ratio is exactly 1."""
+    """The distribution of a coin. Laws with one `key` are equal, so their ratio is exactly 1."""
 
-    def __init__(self, chances: dict[float, Any]) -> None:
+    def __init__(self, key: Hashable, chances: dict[float, Any]) -> None:
+        self.key = key
         self.chances = dict(sorted(chances.items()))
         self.logs = {value: intervals().log(chance) for value, chance in self.chances.items()}
         self.values = np.array(list(self.chances))
@@ -120,7 +82,7 @@ def law_of(formula: Formula, tosses: tuple[Toss, ...]) -> Law:
         chance = intervals().fprod(side[head] for side, head in zip(sides, heads, strict=True))
         value = float(_outcome(formula, heads))
         chances[value] = chances.get(value, 0) + chance
-    return Law(chances)
+    return Law((formula, *(toss.key for toss in tosses)), chances)
 
 
 def _outcome(formula: Any, heads: tuple[bool, ...]) -> Any:
@@ -133,6 +95,6 @@ def _outcome(formula: Any, heads: tuple[bool, ...]) -> Any:
 @lru_cache(maxsize=_CACHED_LAWS)
 def log_ratio_upper(left: Law, right: Law, value: float) -> Fraction | None:
     """An upper bound on ln(left(value) / right(value)); None if `right` never gives `value`."""
-    if left is right:
+    if left.key == right.key:
         return Fraction(0)
     return upper_end(left.logs[value] - right.logs[value]) if value in right.logs else None

@@ -16,7 +16,7 @@ from dpcheck.interpret.symbolic.closures import (
     sized,
     unpacking,
 )
-from dpcheck.interpret.symbolic.draws import draw
+from dpcheck.interpret.symbolic.draws import draw, drawn_from
 from dpcheck.interpret.symbolic.memo import free_variables, remembered
 from dpcheck.interpret.symbolic.noisy import Noisy, negate
 from dpcheck.interpret.symbolic.noisy_builtins import look_up
@@ -213,7 +213,14 @@ class Expressions:
         centres = [argument.value for argument in node.arguments if argument.name == "center"]
         is_pure = centres == [tree.Constant(node.span, 0, "0")]
         arguments, site = self._arguments(node.arguments), Site(node.span.line, is_pure)
-        return lambda run, frame: draw(run, site, node.distribution, arguments(run, frame))
+        family = drawn_from(node)
+        keyword = family.keyword
+
+        def code(run: Run, frame: Frame) -> Any:
+            given = arguments(run, frame)
+            return draw(run, site, family, given.get("center"), given[keyword])
+
+        return code
 
     @compile.register
     def _builtin(self, node: tree.Builtin) -> Arm:

@@ -9,7 +9,6 @@ from fractions import Fraction
 from typing import Any, NoReturn
 
 from dpcheck.interpret.symbolic.coins import Toss, law_of, toss_of
-from dpcheck.interpret.symbolic.draws import COIN, Family
 from dpcheck.interpret.symbolic.noisy import UNKNOWN, Noisy, settled
 from dpcheck.interpret.symbolic.run import Restart
 from dpcheck.interpret.symbolic.vocabulary import DrawSlot, Vocabulary
@@ -24,6 +23,8 @@ from dpcheck.interpret.terms import (
     encode,
     is_opaque,
 )
+from dpcheck.privacy.families import COIN
+from dpcheck.privacy.families.family import Family
 
 MAX_LUMPED = 8  # tosses in one coin, whose outcomes are all summed
 _MAX_FORMULA = 64  # parts of the formula of one coin
@@ -31,8 +32,6 @@ _SPENT: Any = object()  # in place of the term of a draw that became part of a c
 _LUMPED_ARITHMETIC = ("add", "sub", "mul", "mod")  # with a constant
 _CHOICES = ("ite", "pick")
 _AFFINE = frozenset(("draw", "add", "sub", "mul", "div"))
-_KNOWN_TAILS = (Family.LAPLACE, Family.GEOMETRIC, Family.ALPHA)
-_STREAMS = {family: family for family in Family} | {Family.ALPHA: Family.GEOMETRIC}
 
 
 class Rewriter:
@@ -40,7 +39,7 @@ class Rewriter:
 
     def __init__(self, vocabulary: Vocabulary) -> None:
         self._vocabulary, self._strategy = vocabulary, vocabulary.strategy
-        self._counts: dict[tuple[Family, str] | None, int] = {}
+        self._counts: dict[tuple[str, str] | None, int] = {}
         self.slots: list[DrawSlot] = []
         self.opaque: list[Term] = []  # the non-linear terms, in order
         self.choices: list[Noisy] = []  # noisy indices that were put to further use
@@ -106,7 +105,7 @@ class Rewriter:
     def _slot(
         self, draw: Noisy, kind: Kind, family: Family, centre: Any, parameter: Any, law: Any = None
     ) -> Term:
-        vocabulary, strategy, stream = self._vocabulary, self._strategy, _STREAMS[family]
+        vocabulary, strategy, stream = self._vocabulary, self._strategy, family.call
         record = repr(draw.args[4]) if strategy.by_record else ""
         counter = None if strategy.in_sequence else (stream, record)
         place = self._counts[counter] = self._counts.get(counter, 0) + 1
@@ -125,10 +124,12 @@ class Rewriter:
             centre, parameter = self.term_of(centre), self.term_of(parameter)
         if draw is value:
             return self._slot(draw, value.kind, family, centre, parameter)
-        if type(centre) is Term or type(parameter) is Term or not _rescalable(draw, slope):
+        if type(centre) is Term or type(parameter) is Term:
             return None
-        about = slope * Fraction(centre) + offset, abs(slope) * Fraction(parameter)
-        sample = self._slot(draw, value.kind, family, *about)
+        parameter = family.rescaled(Fraction(parameter), slope)
+        if parameter is None:
+            return None
+        sample = self._slot(draw, value.kind, family, slope * Fraction(centre) + offset, parameter)
         moved = self._vocabulary.term("sub", (sample, offset), draw.kind, False)
         draw.term = self._vocabulary.term("div", (moved, slope), draw.kind, False)
         return sample
@@ -205,7 +206,8 @@ class Rewriter:
     def _toss(self, value: Noisy) -> tuple[Noisy, Toss, bool] | None:
         """The draw behind a `bernoulli`, or behind a comparison of a draw with a constant."""
         if value.op == "draw":
-            return value, toss_of(Family.COIN, value.args[2]), True
+            toss = toss_of(COIN, value.args[2])
+            return (value, toss, True) if toss else None
         if value.op not in ("lt", "le"):
             return None
         low, high = settled(value.args[0]), settled(value.args[1])
@@ -218,14 +220,15 @@ class Rewriter:
         draw, slope, offset = found
         family, centre, parameter, site, _ = draw.args
         centre, parameter = settled(centre), settled(parameter)
-        if type(centre) is Noisy or type(parameter) is Noisy or family not in _KNOWN_TAILS:
+        if type(centre) is Noisy or type(parameter) is Noisy:
             return None
         if site in self._vocabulary.exemptions.not_coins:
             return None
         bound = low if draw_is_high else high
         above = draw_is_high == (slope > 0)  # whether `value` says that the noise is above the cut
         cut = bound if draw is high or draw is low else (Fraction(bound) - offset) / slope
-        return draw, toss_of(family, parameter, centre, cut, above == (value.op == "le")), above
+        toss = toss_of(family, parameter, centre, cut, above == (value.op == "le"))
+        return (draw, toss, above) if toss else None
 
 
 def _is_choice(value: Any) -> bool:
@@ -243,11 +246,6 @@ def _as_label(value: Any, formula: Any) -> Any:
 
 def _is_unread(value: Any) -> bool:
     return type(value) is Noisy and value.op == "draw" and value.term is None
-
-
-def _rescalable(draw: Noisy, slope: Fraction | int) -> bool:
-    family = draw.args[0]
-    return family is Family.LAPLACE or (family.on_integers and abs(slope) == 1)
 
 
 def _affine(value: Any) -> tuple[Noisy, Any, Any] | None:

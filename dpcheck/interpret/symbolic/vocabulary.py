@@ -4,11 +4,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from dpcheck.interpret.symbolic.coins import Law
-from dpcheck.interpret.symbolic.draws import Family
 from dpcheck.interpret.symbolic.run import Exemptions
 from dpcheck.interpret.terms import Kind, Term
+from dpcheck.privacy.families import FAMILIES
+from dpcheck.privacy.families.family import Family
 
-RowName = tuple[Family, str, int]  # the nth draw of a family to be read, for one record or for all
+RowName = tuple[str, str, int]  # the nth draw of a noise call to be read, for one record or for all
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Vocabulary:
     strategy: Strategy
     exemptions: Exemptions
     rows: dict[RowName, int] = field(default_factory=dict)
-    families: list[Family] = field(default_factory=list)  # by row
+    families: list[Family] = field(default_factory=list)  # of each row's call
     terms: dict[Any, Term] = field(default_factory=dict)
     forms: dict[Any, int] = field(default_factory=dict)
     made_coins: bool = False  # whether `Strategy.coins` made any difference
@@ -55,7 +56,7 @@ class Vocabulary:
         row = self.rows.get(name)
         if row is None:
             row = self.rows[name] = len(self.families)
-            self.families.append(name[0])
+            self.families.append(next(each for each in FAMILIES if each.call == name[0]))
         return row
 
     def term(self, op: str, args: tuple[Any, ...], kind: Kind, discrete: bool) -> Term:

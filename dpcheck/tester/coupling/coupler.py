@@ -1,9 +1,7 @@
 """The test of one pair, one way: tries each strategy that could make a difference, in turn."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -11,18 +9,18 @@ import numpy as np
 from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.walking import walk
 from dpcheck.interpret.limits import LimitReached, TimedOut
-from dpcheck.interpret.symbolic.draws import Family
+from dpcheck.interpret.symbolic.draws import families_in
 from dpcheck.interpret.symbolic.paths import Tree
 from dpcheck.interpret.symbolic.run import Exemptions, until_settled
 from dpcheck.interpret.symbolic.statements import compile_program, frame_for
 from dpcheck.interpret.symbolic.vocabulary import Strategy, Vocabulary
-from dpcheck.lang import tree
 from dpcheck.lang.tree import Program
+from dpcheck.privacy.claims import Claim, Pure, strongest_claim
+from dpcheck.privacy.families import COIN
 from dpcheck.tester.coupling.assignment import Experience
 from dpcheck.tester.coupling.failures import Failure, from_sum, report
 from dpcheck.tester.coupling.long_runs import cost_with_long_runs
 from dpcheck.tester.coupling.outcomes import (
-    Budget,
     Coupled,
     Inconclusive,
     Outcome,
@@ -42,7 +40,7 @@ _LADDER = (
     Strategy(merges=False),
     Strategy(merges=False, reveals=True),
 )
-_ZCDP_LADDER = (Strategy(in_sequence=True), Strategy(merges=False, in_sequence=True))
+_ONE_COUPLING_LADDER = (Strategy(in_sequence=True), Strategy(merges=False, in_sequence=True))
 # A later strategy must run as many traces as the one that it overrules, or else it could pass on
 # thinner evidence. It is dropped if that takes more steps of growth than this: about a second.
 _OVERRULING_WORK = 300_000
@@ -52,8 +50,8 @@ _GLANCE = 48  # traces, on which a later strategy is tried before it gets them a
 class Coupler:
     """Tests pairs of inputs of one mechanism, with the same public `arguments` and `budget`."""
 
-    def __init__(self, program: Program, arguments: Mapping[str, Any], budget: Budget) -> None:
-        self._program, self._arguments, self._budget = program, arguments, budget
+    def __init__(self, program: Program, arguments: Mapping[str, Any], budget: Claim) -> None:
+        self._program, self._arguments, self._claim = program, arguments, budget
         self._code = compile_program(program)
         self._exemptions = Exemptions()
         self._experience = Experience()
@@ -80,7 +78,7 @@ class Coupler:
         test only looks for a failure: its cost is not the least, and its finding may be overruled
         by a strategy that no pair has needed so far.
         """
-        plan = Plan(traces, min(min_traces or traces, traces), seed, self._budget.ceiling, hasty)
+        plan = Plan(traces, min(min_traces or traces, traces), seed, self._claim.ceiling, hasty)
         try:
             with np.errstate(all="ignore"):
                 pure = self._through_epsilon((left, right), plan, deadline)
@@ -96,7 +94,7 @@ class Coupler:
         self, inputs: tuple[Any, Any], plan: Plan, deadline: float | None
     ) -> Outcome | Failure:
         """The first outcome on the ladder, or else the first failure that is beyond doubt."""
-        first, *rest = _ZCDP_LADDER if self._budget.unit == "rho" else _LADDER
+        first, *rest = _LADDER if self._claim.by_output else _ONE_COUPLING_LADDER
         best = self._under(first, inputs, plan, deadline, None)
         if not isinstance(best, Failure) or (plan.hasty and not self._overruled):
             return best
@@ -158,7 +156,7 @@ class Coupler:
                 result = replace(result, cost=cost_with_long_runs(pair, plan, stream, result.cost))
         except Unmatched as unmatched:
             result = Failure(unmatched, stream.effort(), stream.told)
-        only_coins = set(pair.families) == {Family.COIN} and not pair.zcdp
+        only_coins = set(pair.families) == {COIN} and isinstance(pair.claim, Pure)
         wants_sum = plan.ceiling is None or isinstance(result, Failure)
         if only_coins and wants_sum and (loss := summed_loss(pair)):
             return from_sum(loss, plan.ceiling, result.effort)
@@ -169,7 +167,7 @@ class Coupler:
         last = self._trees.get(strategy, {})
         # Successive pairs often have one input in common, whose paths are then known already.
         trees = {name: last[name] for name in names if name in last}
-        if strategy not in (_LADDER[0], _ZCDP_LADDER[0]) and len(trees) < len(last):
+        if strategy not in (_LADDER[0], _ONE_COUPLING_LADDER[0]) and len(trees) < len(last):
             trees = {}  # a later strategy is judged by all the work on its trees
         known = [each.vocabulary for each in trees.values()]
         vocabulary = known[0] if known else Vocabulary(strategy, self._exemptions)
@@ -179,36 +177,23 @@ class Coupler:
                 trees[name] = Tree(self._code, frame, vocabulary)
         self._trees[strategy] = trees
         left, right = (trees[name] for name in names)
-        return TreePair(left, right, self._budget.unit == "rho", np.random.default_rng(seed))
+        return TreePair(left, right, self._claim, np.random.default_rng(seed))
 
     def _through_epsilon(
         self, inputs: tuple[Any, Any], plan: Plan, deadline: float | None
     ) -> Coupled | None:
-        """A loss of at most epsilon both ways is epsilon**2 / 2 zCDP (Bun and Steinke, 2016).
-
-        This is the one road by which shifts that differ by bucket count under zCDP.
-        """
-        if self._budget.unit != "rho" or plan.ceiling is None or _has_gaussian(self._program):
+        """The pass that a pure claim, held both ways, gives to a weaker kind of claim."""
+        claim = self._claim.sufficient_pure()
+        if claim is None or strongest_claim(families_in(self._program)) is not Pure:
             return None
-        limit = _root_lower(2 * plan.ceiling)
-        pure = Coupler(self._program, self._arguments, Budget(limit))
-        plan, ways = replace(plan, ceiling=limit), []
+        pure = Coupler(self._program, self._arguments, claim)
+        plan, ways = replace(plan, ceiling=claim.ceiling), []
         for way in (inputs, inputs[::-1]):
             outcome = pure._climb(way, plan, deadline)
             if not isinstance(outcome, Coupled):
                 return None
             ways.append(outcome)
-        return replace(ways[0], cost=max(way.cost for way in ways) ** 2 / 2)
-
-
-def _has_gaussian(program: Program) -> bool:
-    nodes = (node for function in program.functions.values() for node in tree.walk(function))
-    return any(isinstance(n, tree.Noise) and n.distribution == "discrete_gaussian" for n in nodes)
-
-
-def _root_lower(value: Fraction) -> Fraction:
-    unit = 2**128
-    return Fraction(math.isqrt(math.floor(value * unit**2)), unit)
+        return replace(ways[0], cost=self._claim.from_pure(max(way.cost for way in ways)))
 
 
 def _draw_counts_differ(pair: TreePair) -> bool:

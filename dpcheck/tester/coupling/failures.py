@@ -7,10 +7,10 @@ from fractions import Fraction
 from dpcheck.interpret.batch.traces import Runs, side_by_side
 from dpcheck.interpret.limits import LimitReached, deep_stack
 from dpcheck.interpret.shapes import fill
-from dpcheck.interpret.symbolic.draws import Family
 from dpcheck.interpret.symbolic.run import Restart
 from dpcheck.interpret.symbolic.vocabulary import RowName
 from dpcheck.interpret.terms import Floats, decode
+from dpcheck.privacy.families import COIN
 from dpcheck.tester.coupling.outcomes import Coupled, Effort, Inconclusive, NoCoupling, Outcome
 from dpcheck.tester.coupling.refinement import Unmatched, refining
 from dpcheck.tester.kernel.shifts import TreePair
@@ -36,7 +36,7 @@ class Failure:
         columns = self.unmatched.bucket.samples[:, :_SUSPECTS]
         table = side_by_side(columns, *self.told[-_SUSPECTS:])
         rows = self.unmatched.pair.left.vocabulary.rows.items()
-        return {n: table[row] for n, row in rows if row < len(table) and n[0] is not Family.COIN}
+        return {n: table[row] for n, row in rows if row < len(table) and n[0] != COIN.call}
 
 
 def report(failure: Failure, ceiling: Fraction | None, explain: bool) -> Outcome:

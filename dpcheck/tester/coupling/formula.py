@@ -8,17 +8,17 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
-from dpcheck.interpret.symbolic.draws import Family
+from dpcheck.interpret.symbolic.coins import log_ratio_upper
 from dpcheck.interpret.symbolic.paths import Leaf
 from dpcheck.interpret.symbolic.vocabulary import DrawSlot
 from dpcheck.interpret.terms import Kind, Term
-from dpcheck.tester.coupling.smt import Constraints, Writer, joined, numeral
-from dpcheck.tester.kernel.exact import Trace, coin_cost, rate
-from dpcheck.tester.kernel.shifts import FIXED, Coupling
+from dpcheck.privacy.claims import Claim
+from dpcheck.privacy.prices import Price, Unbounded
+from dpcheck.privacy.smtlib import joined, numeral
+from dpcheck.tester.coupling.smt import Constraints, Writer
+from dpcheck.tester.kernel.exact import Trace
+from dpcheck.tester.kernel.shifts import Coupling
 
-# Under zCDP, u**2 / 2 is replaced by its tangents at these points, which lie within 12% of it.
-_TANGENTS = [Fraction(2) ** step for step in range(-7, 8)]
-TANGENT_ERROR = 0.125
 _OUTPUT = "output"
 
 
@@ -39,11 +39,11 @@ def could_give(leaf: Leaf, trace: Trace) -> bool:
 class Formula:
     """The constraints on the shifts of one bucket. Each is guarded by the line it comes from."""
 
-    def __init__(self, constraints: Constraints, zcdp: bool) -> None:
-        self._constraints, self._zcdp = constraints, zcdp
+    def __init__(self, constraints: Constraints, claim: Claim) -> None:
+        self._constraints, self._claim = constraints, claim
         self._guards: dict[str, None] = {}
         self._rows: dict[int, bool] = {}  # and whether the row may keep its noise instead
-        self._costs: dict[tuple[str, Fraction, int], str] = {}
+        self._costs: dict[tuple[str, Price, Fraction, int], str] = {}
         self._merged_lines: set[int] = set()
         constraints.declare("limit")
 
@@ -126,7 +126,7 @@ class Formula:
             noise = numeral(spare.get(row, slot.law.values[0] if slot.law else 0))
             return f"(+ {writer.write(slot.centre)} {noise})"
         sample = trace.samples[row]
-        if slot.family in FIXED:
+        if not slot.family.support.movable:
             return numeral(sample)
         moved = f"(+ {numeral(sample)} {self._constraints.declare(f'move{row}')})"
         self._rows.setdefault(row, several or Term in (type(slot.centre), type(ours.centre)))
@@ -141,14 +141,16 @@ class Formula:
     ) -> None:
         assert trace.leaf is not None
         ours, guard = trace.leaf.slots[slot.row], f"draw{slot.line}"
-        if slot.family in FIXED:
-            cost = slot.law and coin_cost(ours, slot, trace.samples[slot.row], self._zcdp)
-            if slot.law and cost is None:
+        if slot.law is not None:
+            ratio = log_ratio_upper(ours.law, slot.law, float(trace.samples[slot.row]))
+            if ratio is None:
                 demands.append(self._guarded(guard, "false"))
-            elif cost:
+            elif ratio:
                 costs.append(self._constraints.fresh())
-                floor = f"(>= {costs[-1]} {numeral(min(cost, Fraction(0)))})"
-                demands.extend((floor, self._guarded(guard, f"(>= {costs[-1]} {numeral(cost)})")))
+                paid = self._claim.price(slot.family).for_z3(costs[-1], numeral(ratio), Fraction(1))
+                floor = f"(>= {costs[-1]} {numeral(min(ratio, Fraction(0)))})"
+                demands.extend((floor, self._guarded(guard, paid)))
+        if not slot.family.support.movable:
             return
         parameter = Fraction(trace.value(ours.parameter))
         if slot.family is not ours.family:
@@ -157,12 +159,13 @@ class Formula:
             equal = f"(= {writer.write(slot.parameter)} {numeral(parameter)})"
             demands.append(self._guarded(guard, equal))
         shift = self._shift(slot, trace.value(ours.centre), trace.samples[slot.row], writer)
-        if slot.family.on_integers:
-            whole = self._zcdp or slot.family is not Family.GAUSSIAN
-            demands.append(
-                self._guarded(guard, f"(is_int {shift})" if whole else f"(= {shift} 0.0)")
-            )
-        costs.append(self._cost(shift, _per_unit(ours.family, parameter), slot.line))
+        if slot.family.support.whole:
+            demands.append(self._guarded(guard, f"(is_int {shift})"))
+        price = self._claim.price(ours.family)
+        if isinstance(price, Unbounded):  # which only the path that is taken must meet
+            demands.append(self._guarded(guard, price.for_z3("0.0", shift, parameter)))
+        else:
+            costs.append(self._cost(shift, price, parameter, slot.line))
 
     def _shift(self, slot: DrawSlot, centre: Any, sample: Fraction, writer: Writer) -> str:
         """The shift of the noise. If it is the same for every trace, so is its text."""
@@ -171,23 +174,10 @@ class Formula:
             return f"(- {noise} {numeral(sample - centre)})"
         return f"(- move{slot.row} (- {writer.write(slot.centre)} {numeral(centre)}))"
 
-    def _cost(self, shift: str, per_unit: Fraction, line: int) -> str:
-        key = shift, per_unit, line
+    def _cost(self, shift: str, price: Price, parameter: Fraction, line: int) -> str:
+        key, constraints = (shift, price, parameter, line), self._constraints
         if key not in self._costs:
-            cost = self._costs[key] = self._constraints.fresh()
-            lines = [(t, t * t / 2) for t in _TANGENTS] if self._zcdp else [(Fraction(1), 0)]
-            bounds = [
-                f"(>= {cost} (- (* {numeral(sign * slope * per_unit)} {shift}) {numeral(drop)}))"
-                for slope, drop in lines
-                for sign in (1, -1)
-            ]
-            self._constraints.require(f"(>= {cost} 0.0)")
-            self._constraints.require(self._guarded(f"draw{line}", joined("and", bounds, "true")))
+            cost = self._costs[key] = constraints.fresh()
+            constraints.require(f"(>= {cost} 0.0)")
+            constraints.require(self._guarded(f"draw{line}", price.for_z3(cost, shift, parameter)))
         return self._costs[key]
-
-
-def _per_unit(family: Family, parameter: Fraction) -> Fraction:
-    """One over the width."""
-    return (
-        Fraction(1 / math.sqrt(parameter)) if family is Family.GAUSSIAN else rate(family, parameter)
-    )

@@ -14,14 +14,7 @@ from dpcheck.interpret.batch.traces import Runs, padded
 from dpcheck.interpret.batch.walking import walk, walk_within
 from dpcheck.interpret.terms import Flags, Floats, Indices
 from dpcheck.tester.coupling.pivot_guesses import with_pivots
-from dpcheck.tester.kernel.shifts import (
-    FIXED,
-    KEEP_NOISE,
-    KEEP_SAMPLE,
-    Coupling,
-    TreePair,
-    carry_unmoved,
-)
+from dpcheck.tester.kernel.shifts import KEEP_NOISE, KEEP_SAMPLE, Coupling, TreePair, carry_unmoved
 
 _FAR = 2.0**24  # widths; beyond the reach of stressed noise
 _PIVOT_REACH = 4.0  # times the largest move of a centre
@@ -35,10 +28,10 @@ def guesses(
 ) -> tuple[dict[str, Guess], dict[str, Guess]]:
     """The guesses for `buckets`, by name: those with constant shifts, and those with pivots."""
     constant: dict[str, Guess] = {"keep noise": lambda: [KEEP_NOISE] * len(buckets)}
-    if pair.rows_of(*FIXED).all():
+    if not pair.movable.any():
         return constant, {}
     constant["keep sample"] = lambda: [KEEP_SAMPLE] * len(buckets)
-    if pair.zcdp:
+    if not pair.claim.by_output:
         return constant, {}
     examples = runs.take([columns[0] for columns in buckets])
     one_path = len(np.unique(runs.leaf_of)) <= len(np.unique(examples.leaf_of))
@@ -65,7 +58,7 @@ def _centre_gaps(pair: TreePair, examples: Runs) -> Floats:
     carried = carry_unmoved(pair, examples)
     rows = len(examples.centres)
     gaps = carried.centres[:rows] - examples.centres
-    gaps[pair.rows_of(*FIXED)[:rows]] = np.nan
+    gaps[~pair.movable[:rows]] = np.nan
     return gaps
 
 
@@ -90,7 +83,7 @@ def _keep_the_lead(
 
 def _roles(pair: TreePair, examples: Runs, sign: int, one_path: bool) -> tuple[Flags, Flags]:
     """For each draw of each example: does pushing it back change the shape, or just a hole?"""
-    movable = ~np.isnan(examples.samples) & ~pair.rows_of(*FIXED)[: len(examples.samples), None]
+    movable = ~np.isnan(examples.samples) & pair.movable[: len(examples.samples), None]
     leading, shown = np.zeros_like(movable), np.zeros_like(movable)
     all_columns, all_rows = np.nonzero(movable.T)
     size = batch_size(pair.left)

@@ -52,7 +52,7 @@ def _afresh(pair: TreePair) -> TreePair:
     vocabulary.most_steps, vocabulary.most_cells = known.most_steps, known.most_cells
     left, right = (Tree(side.code, side.arguments, vocabulary) for side in (pair.left, pair.right))
     left.deadline = right.deadline = pair.left.deadline
-    return TreePair(left, right, pair.zcdp, pair.rng)
+    return TreePair(left, right, pair.claim, pair.rng)
 
 
 def _dear_long_run(

@@ -2,25 +2,20 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 from dpcheck.interpret.shapes import Shape
+from dpcheck.privacy.claims import Claim, Pure, claim_named
 from dpcheck.tester.kernel.rulings import Coupled, Effort, Excluded
 
 __all__ = ["Budget", "Coupled", "Effort", "Excluded", "Inconclusive", "NoCoupling", "Outcome"]
 
 
-@dataclass(frozen=True)
-class Budget:
-    """A coupling may cost `limit + tolerance`, exactly. With no limit, the least cost is sought."""
-
-    limit: Fraction | None
-    tolerance: Fraction = Fraction(0)
-    unit: Literal["epsilon", "rho"] = "epsilon"
-
-    @property
-    def ceiling(self) -> Fraction | None:
-        return None if self.limit is None else self.limit + self.tolerance
+def Budget(
+    limit: Fraction | None, tolerance: Fraction = Fraction(0), unit: str = Pure.symbol
+) -> Claim:
+    """The claim with this limit. `Pure(limit)` and `ZCDP(limit)` say the same."""
+    return claim_named(unit)(limit, tolerance)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from dpcheck.interpret.symbolic.paths import Leaf, Node
 from dpcheck.interpret.terms import ROUNDING, Floats, Kind, Term, is_opaque, subterms
 from dpcheck.tester.coupling.aimed.corners import has_one_corner
 from dpcheck.tester.coupling.aimed.edges import with_edges
-from dpcheck.tester.coupling.formula import TANGENT_ERROR, Formula, could_give
+from dpcheck.tester.coupling.formula import Formula, could_give
 from dpcheck.tester.coupling.smt import Constraints, SolverGaveUp, solving
 from dpcheck.tester.kernel.exact import Trace, left_trace
 from dpcheck.tester.kernel.replay import Replay
@@ -80,7 +80,7 @@ class Refinement:
         self, pair: TreePair, bucket: Runs, constraints: Constraints, told: list[Floats]
     ) -> None:
         self._pair, self._bucket, self._told, self._has_edges = pair, bucket, told, False
-        self._formula = Formula(constraints, pair.zcdp)
+        self._formula = Formula(constraints, pair.claim)
         self._doubt: str | None = None
         self._reachable = True
         self._rounds_left = MAX_ROUNDS
@@ -106,7 +106,9 @@ class Refinement:
             breakers = replay.breakers(_BREAKERS_PER_ROUND)  # the edges come first
             if not breakers:
                 return Found(proposed, float(replay.costs.max()))
-            if self._pair.zcdp and replay.costs.max() <= ceiling * (1 + TANGENT_ERROR):
+            prices = map(self._pair.claim.price, self._pair.families)
+            shortfall = max((price.z3_shortfall for price in prices), default=0.0)
+            if shortfall and replay.costs.max() <= ceiling * (1 + shortfall):
                 break  # within the slack of the formula's costs, so Z3 would propose it again
             for column in breakers:
                 self._tell(replay, column)

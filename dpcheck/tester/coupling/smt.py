@@ -10,6 +10,7 @@ from typing import Any
 
 from dpcheck.interpret.limits import LimitReached, check_deadline
 from dpcheck.interpret.terms import Kind, Term, is_opaque
+from dpcheck.privacy.smtlib import joined, numeral
 
 # Z3's own measure of work, so that giving up does not depend on the load: a few seconds.
 MAX_QUERY_WORK = 6_000_000
@@ -20,19 +21,6 @@ _contexts = local()  # making one takes longer than most queries
 
 class SolverGaveUp(LimitReached):
     """Z3 answered `unknown`."""
-
-
-def numeral(value: Any) -> str:
-    """A constant, exactly."""
-    if type(value) is bool:
-        return "true" if value else "false"
-    top, bottom = value.as_integer_ratio()
-    text = f"{abs(top)}.0" if bottom == 1 else f"(/ {abs(top)}.0 {bottom}.0)"
-    return f"(- {text})" if top < 0 else text
-
-
-def joined(operator: str, parts: Iterable[str], empty: str) -> str:
-    return f"({operator} {empty} {' '.join(parts)})"
 
 
 class Constraints:

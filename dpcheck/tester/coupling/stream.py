@@ -18,9 +18,9 @@ from dpcheck.interpret.batch.traces import LOST, Keys, Runs, groups, side_by_sid
 from dpcheck.interpret.batch.walking import walk
 from dpcheck.interpret.limits import LimitReached
 from dpcheck.interpret.shapes import Raised
-from dpcheck.interpret.symbolic.draws import Family
 from dpcheck.interpret.symbolic.vocabulary import RowName, Vocabulary
 from dpcheck.interpret.terms import Flags, Floats, Indices
+from dpcheck.privacy.families import COIN
 from dpcheck.tester.coupling.aimed.corners import corner_samples
 from dpcheck.tester.coupling.aimed.extremes import extreme_samples
 from dpcheck.tester.coupling.aimed.greedy import greedy_samples
@@ -30,7 +30,7 @@ from dpcheck.tester.coupling.outcomes import Effort
 from dpcheck.tester.kernel.replay import Replay
 from dpcheck.tester.kernel.resolution import require_resolution
 from dpcheck.tester.kernel.rulings import THIN_BUCKET
-from dpcheck.tester.kernel.shifts import FIXED, Coupling, TreePair
+from dpcheck.tester.kernel.shifts import Coupling, TreePair
 
 MAX_BUCKETS = 5_000_000  # 24 bytes each
 MAX_COUPLINGS = 200_000  # distinct ones, of about a kilobyte each
@@ -173,7 +173,9 @@ class Stream:
     def _settle(self, runs: Runs, random: int, first_visit: bool) -> bool:
         """Give every trace a coupling that serves it. Says whether an old coupling was replaced."""
         buckets = self._buckets
-        bucket_of = buckets.find(np.zeros(len(runs), np.uint64) if self._pair.zcdp else runs.keys)
+        bucket_of = buckets.find(
+            runs.keys if self._pair.claim.by_output else np.zeros(len(runs), np.uint64)
+        )
         if first_visit:
             self._count(runs, bucket_of, random)
         needy = buckets.choices < 0
@@ -231,7 +233,7 @@ class Stream:
                 self._exceptions[leaf.raised] = None
         read = ~np.isnan(runs.samples[:, :random])
         self._draws = max(self._draws, int(read.sum(axis=0).max(initial=0)))
-        scales = runs.widths[~self._pair.rows_of(*FIXED)[: len(runs.widths)], :random]
+        scales = runs.widths[self._pair.movable[: len(runs.widths)], :random]
         self._scale = np.fmin.reduce(scales, axis=None, initial=self._scale)
 
     def _account(self, replay: Replay, served: Flags) -> None:
@@ -247,7 +249,7 @@ class Stream:
         self._experience.dearest = max(self._experience.dearest, float(self._cost))
         self._shift = max(self._shift, replay.largest_shift)
         self.rules |= {"pivot" for coupling in replay.couplings if coupling.pivots}
-        self.rules |= {"exact ratio" if f is Family.COIN else "shift" for f in self._pair.families}
+        self.rules |= {"exact ratio" if f is COIN else "shift" for f in self._pair.families}
 
 
 def _by_row(samples: Mapping[RowName, Floats], vocabulary: Vocabulary) -> Floats:

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from dpcheck.interpret.batch.traces import Runs
-from dpcheck.interpret.symbolic.coins import log_ratio_upper, log_upper
-from dpcheck.interpret.symbolic.draws import Family
+from dpcheck.interpret.symbolic.coins import log_ratio_upper
 from dpcheck.interpret.symbolic.paths import Leaf, Node, Tree
 from dpcheck.interpret.symbolic.vocabulary import DrawSlot
 from dpcheck.interpret.terms import FIRST_LABEL, Kind, Term, exactly
-from dpcheck.tester.kernel.shifts import FIXED, TreePair
+from dpcheck.privacy.claims import Claim
+from dpcheck.tester.kernel.shifts import TreePair
 
 Moves = Callable[[int], Fraction | float | None]
 
@@ -81,7 +81,7 @@ def spare_noise(left: Runs, right: Runs, column: int, pair: TreePair) -> dict[in
     spare = {}
     for row in np.flatnonzero(np.isfinite(right.samples[:, column])).tolist():
         if row >= len(left.samples) or np.isnan(left.samples[row, column]):
-            centre = 0.0 if pair.families[row] in FIXED else right.centres[row, column]
+            centre = 0.0 if not pair.families[row].support.movable else right.centres[row, column]
             spare[row] = Fraction(right.samples[row, column] - centre)
     return spare
 
@@ -107,7 +107,7 @@ def carry_exactly(
         sample, move = left.samples[slot.row], moves(slot.row)
         if slot.law is not None and sample not in slot.law.chances:
             raise ValueError
-        if slot.family in FIXED or move == 0:
+        if not slot.family.support.movable or move == 0:
             return sample
         if move is None:
             move = trace.value(slot.centre) - left.value(slots[slot.row].centre)
@@ -116,50 +116,33 @@ def carry_exactly(
     return run_exactly(pair.right, supply)
 
 
-def exact_cost(left: Trace, right: Trace, zcdp: bool) -> Fraction | None:
+def exact_cost(left: Trace, right: Trace, claim: Claim) -> Fraction | None:
     """The cost of pairing two runs, rounded up if it is irrational; None if they do not pair."""
     if left.leaf is None or right.leaf is None or left.output() != right.output():
         return None
     total = Fraction(0)
     for row, ours in left.leaf.slots.items():
         theirs = right.leaf.slots.get(row)
-        if theirs is None or ours.family is Family.UNIFORM:
+        if theirs is None:
             continue
-        cost = _draw_cost(ours, theirs, left, right, zcdp)
+        shift, parameter = _shift(ours, theirs, left, right), Fraction(left.value(ours.parameter))
+        cost = None if shift is None else claim.price(ours.family).in_rationals(shift, parameter)
         if cost is None:
             return None
-        total += cost
+        total = claim.compose(total, cost)
     return total
 
 
-def _draw_cost(
-    ours: DrawSlot, theirs: DrawSlot, left: Trace, right: Trace, zcdp: bool
-) -> Fraction | None:
+def _shift(ours: DrawSlot, theirs: DrawSlot, left: Trace, right: Trace) -> Fraction | None:
+    """The shift that the family prices; None if the two draws cannot be coupled."""
     sample = left.samples[ours.row]
     if ours.law is not None:
-        return coin_cost(ours, theirs, sample, zcdp)
-    parameter = Fraction(left.value(ours.parameter))
-    if ours.family is not theirs.family or parameter != right.value(theirs.parameter):
+        return log_ratio_upper(ours.law, theirs.law, float(sample))
+    if ours.family is not theirs.family:
         return None
-    gap = right.value(theirs.centre) - left.value(ours.centre)
-    shift: Fraction = abs(right.samples[ours.row] - sample - gap)
-    if shift == 0:
-        return shift
-    if ours.family.on_integers and shift.denominator != 1:
+    if left.value(ours.parameter) != right.value(theirs.parameter):
         return None
-    if ours.family is Family.GAUSSIAN:
-        return shift**2 / (2 * parameter) if zcdp else None
-    cost = shift * rate(ours.family, parameter)
-    return cost**2 / 2 if zcdp else cost
-
-
-def coin_cost(ours: DrawSlot, theirs: DrawSlot, outcome: Fraction, zcdp: bool) -> Fraction | None:
-    """The log of the ratio of the two biases. zCDP has no price for a coin that differs."""
-    if zcdp and ours.law is not theirs.law:
-        return None
-    return log_ratio_upper(ours.law, theirs.law, float(outcome))
-
-
-def rate(family: Family, parameter: Fraction) -> Fraction:
-    """The cost of moving Laplace or geometric noise by 1. A float alpha is taken as it is."""
-    return log_upper(1 / parameter) if family is Family.ALPHA else 1 / parameter
+    noise = right.samples[ours.row] - right.value(theirs.centre)
+    shift: Fraction = noise - sample + left.value(ours.centre)
+    support = ours.family.support
+    return shift if support.spans(noise) and (shift.denominator == 1 or not support.whole) else None

@@ -9,6 +9,7 @@ from dpcheck.interpret.symbolic.paths import Tree
 from dpcheck.interpret.symbolic.run import Exemptions, Frame, Run, Site, until_settled
 from dpcheck.interpret.symbolic.vocabulary import Strategy, Vocabulary
 from dpcheck.interpret.terms import Kind
+from dpcheck.privacy.families import COIN, family_of
 from dpcheck.tester.kernel.rulings import Excluded
 from dpcheck.tester.kernel.shifts import TreePair
 
@@ -82,6 +83,6 @@ def _unknown(run: Run, value: Any) -> Any:
         return type(value)(_unknown(run, item) for item in value)
     if type(value) in (int, float):
         noise = "geometric" if type(value) is int else "laplace"
-        return draw(run, _NOWHERE, noise, {"center": 0, "scale": 1})
-    coin = draw(run, _NOWHERE, "bernoulli", {"p": 0.5})
+        return draw(run, _NOWHERE, family_of(noise, "scale"), 0, 1)
+    coin = draw(run, _NOWHERE, COIN, None, 0.5)
     return coin if type(value) is bool else choose(coin, value, _SOMETHING_ELSE)

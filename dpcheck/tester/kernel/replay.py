@@ -122,7 +122,7 @@ class Replay:
             for row, step in self._corrections(column, left, right).items():
                 moves[row] += step
             right = carried()
-        return exact_cost(left, right, self.pair.zcdp)
+        return exact_cost(left, right, self.pair.claim)
 
     def _corrections(self, column: int, left: Trace, right: Trace) -> dict[int, Fraction]:
         """One exact Newton step, which takes the rounding out of the pivots' moves."""

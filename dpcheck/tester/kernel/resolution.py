@@ -8,10 +8,9 @@ import numpy as np
 
 from dpcheck.interpret.batch.traces import Runs
 from dpcheck.interpret.limits import LimitReached
-from dpcheck.interpret.symbolic.draws import Family
 from dpcheck.interpret.terms import is_opaque, subterms
 from dpcheck.tester.kernel.replay import Replay
-from dpcheck.tester.kernel.shifts import FIXED, TreePair
+from dpcheck.tester.kernel.shifts import TreePair
 
 _LINEAR = ("var", "add", "sub", "mul", "div")
 
@@ -37,5 +36,5 @@ def _is_coarse(pair: TreePair, runs: Runs) -> bool:
     rows = len(runs.centres)
     step = np.spacing(np.fmin.reduce(np.abs(runs.centres), axis=1, initial=np.inf))
     width = np.fmax.reduce(runs.widths, axis=1, initial=0.0)
-    finest = np.where(pair.rows_of(Family.LAPLACE)[:rows], width, 1.0)
-    return bool((step > finest)[~pair.rows_of(*FIXED)[:rows]].any())
+    finest = np.where(pair.whole[:rows], 1.0, width)
+    return bool((step > finest)[pair.movable[:rows]].any())

@@ -5,18 +5,18 @@ moved by a constant, or is a coin that keeps its outcome. A draw that only the r
 drawn afresh. Now fix a right trace: it pins every shared draw of the left run, so the left traces
 that lead to it differ only in draws that the right run never reads, whose probabilities sum to at
 most 1. Hence the left mass carried onto a right trace is at most its own mass times the ratio of
-the densities of the shared draws. For Laplace and geometric noise of equal scales, the log of that
-ratio is at most |shift of the noise| / scale; for a coin it is the log of the ratio of the two
-biases, which may be negative. Different buckets never land on the same right trace, because the
-right run must give the same shape, holes and all.
+the densities of the shared draws. Where their parameters are equal, each family's price bounds
+the log of that ratio; for a coin it is the log of the ratio of the two biases, which may be
+negative. Different buckets never land on the same right trace, because the right run must give the
+same shape, holes and all.
 
-Under zCDP one coupling serves all outputs, and the draws are numbered in one sequence. The pair of
-runs is then an adaptive composition in which each step costs shift**2 / (2 width**2).
+A claim that is not `by_output` has its own argument, in `privacy.claims`.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import reduce
 from itertools import groupby
 from typing import Any
 
@@ -25,12 +25,13 @@ import numpy as np
 from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.traces import LOST, Runs, padded
 from dpcheck.interpret.batch.walking import walk, walk_barred
-from dpcheck.interpret.symbolic.draws import Family
 from dpcheck.interpret.symbolic.paths import Tree
 from dpcheck.interpret.symbolic.vocabulary import DrawSlot
 from dpcheck.interpret.terms import Flags, Floats, Indices
+from dpcheck.privacy.claims import Claim
+from dpcheck.privacy.families import COIN
+from dpcheck.privacy.families.family import Family
 
-FIXED = (Family.COIN, Family.UNIFORM)  # these always keep their samples
 # Floats only screen. Within these margins, rationals decide.
 _HOLE_MARGIN = 1e-9
 _WHOLE_MARGIN = 1e-6
@@ -44,15 +45,22 @@ class TreePair:
 
     left: Tree
     right: Tree
-    zcdp: bool
+    claim: Claim
     rng: np.random.Generator
 
     @property
     def families(self) -> list[Family]:
         return self.left.vocabulary.families
 
-    def rows_of(self, *families: Family) -> Flags:
-        return np.array([family in families for family in self.families], dtype=bool)
+    @property
+    def movable(self) -> Flags:
+        """Which rows can be shifted. The others always keep their samples."""
+        return np.array([family.support.movable for family in self.families], dtype=bool)
+
+    @property
+    def whole(self) -> Flags:
+        """Which rows have whole noise."""
+        return np.array([family.support.whole for family in self.families], dtype=bool)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +128,7 @@ class _Moved:
             return self.sampler.fresh(slot, columns, centre, width)
         where = slice(None) if len(columns) == len(runs.forms) else columns
         samples = runs.samples[row][where]
-        if slot.family not in FIXED:
+        if slot.family.support.movable:
             move = self.moves[row][where]
             samples = samples + np.where(np.isnan(move), centre - runs.centres[row][where], move)
         return self.sampler.completed(samples, slot, columns, centre, width)
@@ -128,7 +136,7 @@ class _Moved:
     def one(self, slot: DrawSlot, column: int, centre: float, width: float) -> float:
         runs, row = self.runs, slot.row
         sample: float = runs.samples[row, column] if row < len(runs.samples) else np.nan
-        if sample == sample and slot.family not in FIXED:
+        if sample == sample and slot.family.support.movable:
             move = self.moves[row, column]
             sample += move if move == move else centre - runs.centres[row, column]
         return sample if sample == sample else self.sampler.one(slot, column, centre, width)
@@ -164,27 +172,30 @@ def price(
 
     `slack` is the size of the numbers from which each trace's moves were computed, if they were.
     """
-    costs, errors, largest = np.zeros(len(left)), np.zeros(len(left)), 0.0
+    claim, costs, errors, largest = pair.claim, np.zeros(len(left)), np.zeros(len(left)), 0.0
     theirs, widths = (padded(table, len(left.centres)) for table in (right.centres, right.widths))
     for family, rows in _blocks(pair.families[: len(left.centres)], len(left)):
         ours, width = left.centres[rows], left.widths[rows]
         gap = theirs[rows] - ours
-        if family is Family.COIN:
-            shift, size = np.where(np.isnan(gap), 0.0, -gap), np.abs(ours) + np.abs(theirs[rows])
-            costs += (np.where(shift == 0, 0.0, np.inf) if pair.zcdp else shift).sum(axis=0)
-            errors += np.where(size < np.inf, size, 0.0).sum(axis=0)
+        if family is COIN:
+            shift, size = -gap, np.abs(ours) + np.abs(theirs[rows])
+        else:
+            costs[(np.abs(widths[rows] - width) > _HOLE_MARGIN * width).any(axis=0)] = np.inf
+            shift = moves[rows] - gap if family.support.movable else -gap
+            size = (2 * np.abs(ours) + np.abs(gap) + np.abs(shift) + slack) / width
+        kept = np.isnan(shift)  # the noise is kept, or only one side reads the draw
+        if kept.all():
             continue
-        costs[(np.abs(widths[rows] - width) > _HOLE_MARGIN * width).any(axis=0)] = np.inf
-        shift = np.abs(moves[rows] - gap)
-        moved = ~np.isnan(shift)
-        if family is not Family.UNIFORM and moved.any():
-            size = 2 * np.abs(ours) + np.abs(gap) + shift + slack
-            costs += np.where(moved, _shift_cost(family, shift, width, pair.zcdp), 0.0).sum(axis=0)
-            errors += np.where(moved, size / width, 0.0).sum(axis=0)
-            largest = max(largest, float(np.fmax.reduce(shift, axis=None)))
+        shift[kept], size[~(size < np.inf)] = 0.0, 0.0
+        if family is not COIN:
+            largest = max(largest, float(np.abs(shift).max()))
+        if family is not COIN and family.support.whole:
+            exact, shift = shift, np.rint(shift)
+            costs[(np.abs(exact - shift) > _WHOLE_MARGIN).any(axis=0)] = np.inf
+        each = np.where(kept, 0.0, claim.price(family).in_floats(shift, width))
+        costs, errors = reduce(claim.compose, each, costs), errors + size.sum(axis=0)
     finite = np.where(np.isfinite(costs), np.abs(costs), 0.0)
-    errors = (errors * (1 + finite if pair.zcdp else 1) + finite * len(left.centres)) * _ROUNDING
-    return costs, errors, largest
+    return costs, (errors * (1 + finite) + finite * len(left.centres)) * _ROUNDING, largest
 
 
 def _blocks(families: Sequence[Family], columns: int) -> Iterator[tuple[Family, slice]]:
@@ -194,13 +205,3 @@ def _blocks(families: Sequence[Family], columns: int) -> Iterator[tuple[Family, 
         end = start + len(list(run))
         yield from ((family, slice(row, min(row + most, end))) for row in range(start, end, most))
         start = end
-
-
-def _shift_cost(family: Family, shift: Floats, width: Floats, zcdp: bool) -> Floats:
-    """Integer noise moves by integers; Gaussian noise has no bounded ratio, so only under zCDP."""
-    cost = (shift / width) ** 2 / 2 if zcdp else shift / width
-    if family is Family.GAUSSIAN and not zcdp:
-        return np.where(shift > _WHOLE_MARGIN, np.inf, 0.0)
-    if family.on_integers:
-        return np.where(np.abs(shift - np.rint(shift)) > _WHOLE_MARGIN, np.inf, cost)
-    return cost

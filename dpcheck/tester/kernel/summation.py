@@ -11,10 +11,10 @@ from typing import Any
 
 from dpcheck.interpret.limits import check_deadline
 from dpcheck.interpret.shapes import Shape
-from dpcheck.interpret.symbolic.coins import intervals, upper_end
 from dpcheck.interpret.symbolic.outputs import shape_of
 from dpcheck.interpret.symbolic.paths import Tree
 from dpcheck.interpret.symbolic.vocabulary import DrawSlot
+from dpcheck.privacy.intervals import intervals, upper_end
 from dpcheck.tester.kernel.exact import Trace, run_exactly
 from dpcheck.tester.kernel.shifts import TreePair
 

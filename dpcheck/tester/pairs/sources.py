@@ -8,6 +8,7 @@ from random import Random
 
 from dpcheck.errors import InputError
 from dpcheck.lang import Mechanism
+from dpcheck.privacy.claims import CLAIMS
 from dpcheck.privacy.neighbors import L1, AddRemove, Linf, Pair, Pairs, PerElement
 from dpcheck.tester.layouts import Layout, conform, is_sized, nesting, parse_layout
 from dpcheck.tester.options import LARGEST_SIZE, MOST_PAIRS, Settings
@@ -19,8 +20,9 @@ from dpcheck.tester.pairs.inputs import Space, search_grid, tied_input
 from dpcheck.tester.pairs.moves import draw_pair
 from dpcheck.tester.pairs.schedule import Recipe, Scope
 from dpcheck.tester.setup.callbacks import own_pairs
+from dpcheck.tester.setup.das_core import DAS_SIZE, as_das_core
 from dpcheck.tester.setup.relations import describe_relation, require_fit
-from dpcheck.tester.setup.setups import DAS_SIZE, Setup, das_roles
+from dpcheck.tester.setup.setups import Setup
 
 # With a target delta and no number of pairs, this many get the traces that it takes.
 CERTIFIED_PAIRS = 1
@@ -47,7 +49,7 @@ class PairSource:
         if self.generated:
             require_fit(setups[0].relation, layout)
         self.scope = self._scope(setups[0])
-        if das_roles(mechanism):
+        if as_das_core(mechanism):
             self.scope = replace(self.scope, reach=DAS_SIZE)
         self.lifted_relation = False  # whether the given pair is outside the mechanism's own
 
@@ -155,7 +157,7 @@ class PairSource:
         setup, settings = self._setups[0], self._settings
         left, right = (conform(side, self._declared, "--pair") for side in pair)
         # A claim given beside the pair replaces the decorator's, and with it its neighbours.
-        own_claim = settings.epsilon is not None or settings.rho is not None
+        own_claim = any(getattr(settings, kind.symbol) is not None for kind in CLAIMS)
         flags = (settings.neighbors, settings.distance, settings.low, settings.high)
         flagged = any(flag is not None for flag in flags)
         if (flagged or setup.relation_stated) and not setup.admits(left, right):

@@ -51,7 +51,7 @@ class Finding:
 
     def disproves(self, tolerance: Fraction) -> bool:
         """Whether the witness's lower bound exceeds the claim."""
-        claim, unit = self.failure.claim, self.failure.candidate.setup.unit
+        claim, unit = self.failure.claim, self.failure.candidate.setup.kind.symbol
         return bool(
             self.witness and claim is not None and self.witness.bound(unit) > claim + tolerance
         )
@@ -187,14 +187,14 @@ def _rerunning(candidate: Candidate, runner: Runner) -> witness.RunOn:
 def scout(candidate: Candidate, runner: Runner, glance: bool = False) -> witness.Lead:
     """The most promising event on a candidate's pair."""
     sample = _rerunning(candidate, runner)
-    return scouting.scout(sample, candidate.pair, candidate.setup.unit, candidate.size, glance)
+    return scouting.scout(sample, candidate.pair, candidate.setup.kind, candidate.size, glance)
 
 
 def measure(
     candidate: Candidate, lead: witness.Lead, runner: Runner, goal: float | None
 ) -> Witness:
     """The lower bound that fresh runs give for `lead`."""
-    return witness.measure(_rerunning(candidate, runner), lead, candidate.setup.unit, goal)
+    return witness.measure(_rerunning(candidate, runner), lead, candidate.setup.kind, goal)
 
 
 def _measured(

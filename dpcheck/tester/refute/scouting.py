@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from dpcheck.privacy.claims import Claim
 from dpcheck.privacy.neighbors import Pair
 from dpcheck.tester.refute.event_search import Merit, best_event
 from dpcheck.tester.refute.events import Event, Sample
-from dpcheck.tester.refute.witness import CHANCES, LOOKS, Lead, RunOn, loss, wilson
+from dpcheck.tester.refute.witness import LOOKS, Lead, RunOn, log_chance, wilson
 
 # For scouting and for a glance: runs, conditions in an event, and steps spent on new paths.
 SCOUTING = 30_000, 5, 200_000
@@ -24,7 +25,7 @@ CAUTION = 3.5
 ERROR_DEVIATIONS = 5.2
 
 
-def scout(sample: RunOn, pair: Pair, unit: str, size: int, glance: bool = False) -> Lead:
+def scout(sample: RunOn, pair: Pair, kind: type[Claim], size: int, glance: bool = False) -> Lead:
     """The most promising event on this pair, in either direction.
 
     A `glance` takes fewer runs. It only tells which pairs are worth scouting.
@@ -44,7 +45,7 @@ def scout(sample: RunOn, pair: Pair, unit: str, size: int, glance: bool = False)
     found = []
     for first in (0, 1):
         often, seldom = samples[first], samples[1 - first]
-        merit = _merit(often.runs, seldom.runs, unit)
+        merit = _merit(often.runs, seldom.runs, kind)
         found.append((*best_event(often, seldom, merit, conditions), first))
     _, event, first = max(found, key=lambda each: each[0])
     pair, samples = (pair[first], pair[1 - first]), [samples[first], samples[1 - first]]
@@ -53,13 +54,13 @@ def scout(sample: RunOn, pair: Pair, unit: str, size: int, glance: bool = False)
         # A greedy search fits chance with its later conditions. Other runs show how many to keep.
         samples = [sample(side, samples[0].runs, None) for side in pair]
         events = [Event(event.form, event.ranges[: kept + 1]) for kept in range(len(event.ranges))]
-    prospects = {each: _prospects(each, samples, most_runs, unit) for each in events}
+    prospects = {each: _prospects(each, samples, most_runs, kind) for each in events}
     event = max(events, key=prospects.__getitem__)
     return Lead(pair, event, *prospects[event], most_runs, slow)
 
 
 def _prospects(
-    event: Event, samples: list[Sample], most_runs: int, unit: str
+    event: Event, samples: list[Sample], most_runs: int, kind: type[Claim]
 ) -> tuple[float, float]:
     """The loss that `event` promises, and the bound that it is hoped to give with `most_runs`."""
     runs = min(most_runs, LOOKS[-1])
@@ -68,17 +69,15 @@ def _prospects(
         hits = np.array(float(side.within(event).sum()))
         promised.append(wilson(hits, side.runs, sign * CAUTION))
         hoped.append(wilson(wilson(hits, side.runs, sign) * runs, runs, sign * ERROR_DEVIATIONS))
-    return float(loss(promised[0], promised[1], unit)), float(loss(hoped[0], hoped[1], unit))
+    promise, hope = (float(kind.least_allowing(*log_chance(each))) for each in (promised, hoped))
+    return promise, hope
 
 
-def _merit(often_runs: int, seldom_runs: int, unit: str) -> Merit:
+def _merit(often_runs: int, seldom_runs: int, kind: type[Claim]) -> Merit:
     """The loss that an event's hits show, if both are discounted."""
-    p = wilson(np.arange(often_runs + 1.0), often_runs, -CAUTION)
-    q = wilson(np.arange(seldom_runs + 1.0), seldom_runs, CAUTION)
-    if unit != "epsilon":
-        return lambda often, seldom: loss(p[often], q[seldom], unit)
-    p, q = (np.log(np.clip(each, *CHANCES)) for each in (p, q))
-    return lambda often, seldom: p[often] - q[seldom]
+    p = log_chance(wilson(np.arange(often_runs + 1.0), often_runs, -CAUTION))
+    q = log_chance(wilson(np.arange(seldom_runs + 1.0), seldom_runs, CAUTION))
+    return lambda often, seldom: kind.least_allowing(p[often], q[seldom])
 
 
 def _sprawls(sample: Sample, size: int) -> bool:

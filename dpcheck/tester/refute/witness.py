@@ -1,20 +1,19 @@
 """Disproofs: an event is chosen on one batch of runs and measured on fresh ones.
 
-If an event has probability p on one input and q on its neighbour, epsilon is at least ln(p / q).
-Under rho-zCDP the Renyi divergence of every order a is at most a rho, and processing the output
-down to "in the event or not" cannot raise it. So rho is at least the divergence between coins of
-bias p and q, over a. Both bounds rise with p and fall with q while p > q, so they hold with
-Clopper-Pearson bounds in place of p and q.
+If an event has probability p on one input and q on its neighbour, the claim says how large its
+limit must be. That bound rises with p and falls with q, so it holds with Clopper-Pearson bounds in
+their place.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from dpcheck.interpret.terms import Floats
+from dpcheck.privacy.claims import CLAIMS, Claim
 from dpcheck.privacy.neighbors import Pair
 from dpcheck.tester.refute.events import Event, Sample
 
@@ -25,8 +24,7 @@ MOST_EVENTS = 2
 LOOKS = (20_000, 200_000, 2_000_000)
 BATCH = 200_000
 PRECISION = 1e-8  # of a bound on a probability, relative; it errs on the safe side
-ORDERS = np.array([1.001, 1.1, 1.25, 1.5, 2, 3, 4, 6, 10])
-CHANCES = 1e-300, 1 - 1e-15  # whose logs, and those of their complements, are finite
+_CHANCES = 1e-300, 1 - 1e-15  # whose logs, and those of their complements, are finite
 
 # Runs an input so many times; or as often as the given steps on new paths pay for.
 RunOn: TypeAlias = Callable[[object, int, int | None], Sample]
@@ -48,8 +46,8 @@ class Witness:
     error: float
 
     def bound(self, unit: str) -> float:
-        """The lower bound on "epsilon" or on "rho"."""
-        return self.rho_lower_bound if unit == "rho" else self.epsilon_lower_bound
+        """The lower bound on the limit that has this symbol."""
+        return float(getattr(self, f"{unit}_lower_bound"))
 
 
 @dataclass(frozen=True)
@@ -64,7 +62,7 @@ class Lead:
     slow: bool
 
 
-def measure(sample: RunOn, lead: Lead, unit: str, goal: float | None) -> Witness:
+def measure(sample: RunOn, lead: Lead, kind: type[Claim], goal: float | None) -> Witness:
     """Count the event in fresh runs, until the bound exceeds `goal` or plainly never will."""
     looks = [min(look, lead.most_runs) for look in (LOOKS if goal is not None else LOOKS[1:2])]
     hits, runs = [0, 0], 0
@@ -74,16 +72,16 @@ def measure(sample: RunOn, lead: Lead, unit: str, goal: float | None) -> Witness
             for side in (0, 1):
                 hits[side] += int(sample(lead.pair[side], batch, None).within(lead.event).sum())
             runs += batch
-        if goal is None or _bound(hits[0], hits[1], runs, unit) > goal:
+        if goal is None or _bound(hits[0], hits[1], runs, kind) > goal:
             break
         hoped = [
             wilson(np.array(float(h)), runs, z) * looks[-1]
             for h, z in zip(hits, (1, -1), strict=True)
         ]
-        if _bound(int(hoped[0]), int(hoped[1]), looks[-1], unit) <= goal:
+        if _bound(int(hoped[0]), int(hoped[1]), looks[-1], kind) <= goal:
             break
-    epsilon, rho = (_bound(hits[0], hits[1], runs, each) for each in ("epsilon", "rho"))
-    return Witness(str(lead.event), runs, hits[0], hits[1], epsilon, rho, ERROR)
+    bounds = {f"{each.symbol}_lower_bound": _bound(hits[0], hits[1], runs, each) for each in CLAIMS}
+    return Witness(str(lead.event), runs, hits[0], hits[1], **bounds, error=ERROR)
 
 
 def clopper_pearson(hits: int, runs: int, error: float) -> tuple[float, float]:
@@ -110,13 +108,13 @@ def _least_probability(hits: int, runs: int, error: float) -> float:
     return low
 
 
-def _bound(often: int, seldom: int, runs: int, unit: str) -> float:
+def _bound(often: int, seldom: int, runs: int, kind: type[Claim]) -> float:
     error = ERROR / (MOST_EVENTS * len(LOOKS) * 2)
     at_least, at_most = (
         clopper_pearson(often, runs, error)[0],
         clopper_pearson(seldom, runs, error)[1],
     )
-    return max(0.0, float(loss(np.array(at_least), np.array(at_most), unit)))
+    return max(0.0, float(kind.least_allowing(log_chance(at_least), log_chance(at_most))))
 
 
 def wilson(hits: Floats, runs: int, z: float) -> Floats:
@@ -125,13 +123,6 @@ def wilson(hits: Floats, runs: int, z: float) -> Floats:
     return np.asarray(limit)
 
 
-def loss(p: Floats, q: Floats, unit: str) -> Floats:
-    """The least epsilon or rho that allows probabilities p and q; at most 0 unless p > q."""
-    p, q = np.clip(p, *CHANCES), np.clip(q, *CHANCES)
-    ratio = np.asarray(np.log(p) - np.log(q))
-    if unit == "epsilon":
-        return ratio
-    a = ORDERS.reshape(-1, *[1] * ratio.ndim)
-    inside = a * np.log(p) + (1 - a) * np.log(q)
-    outside = a * np.log1p(-p) + (1 - a) * np.log1p(-q)
-    return np.where(p > q, (np.logaddexp(inside, outside) / (a * (a - 1))).max(axis=0), ratio)
+def log_chance(chance: Any) -> Any:
+    """The log of a probability, or of each of an array, kept finite."""
+    return np.log(np.clip(chance, *_CHANCES))

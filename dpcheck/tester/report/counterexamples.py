@@ -55,7 +55,7 @@ def _replay(failure: Stopped, mechanism: Mechanism, settings: Settings) -> str:
     setup = failure.candidate.setup
     options: dict[str, Any] = {}
     if failure.claim is not None:
-        options[setup.unit] = _exact_text(failure.claim, settings.tolerance)
+        options[setup.kind.symbol] = _exact_text(failure.claim, settings.tolerance)
     if settings.tolerance != DEFAULT_TOLERANCE:
         options["tolerance"] = _exact_text(settings.tolerance, Fraction(0))
     options |= {"traces": failure.traces, "seed": failure.seed}

@@ -12,6 +12,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from dpcheck.privacy.claims import CLAIMS, Claim
 from dpcheck.tester.coupling.outcomes import Effort
 from dpcheck.tester.kernel.sample_size import OMEGA, THETA, delta_for
 
@@ -43,22 +44,23 @@ class Guarantee:
 
 
 def state_guarantee(
-    claim: float, unit: str, efforts: Sequence[Effort], *, pairs: int, size: int, chosen: bool
+    claim: float,
+    kind: type[Claim],
+    efforts: Sequence[Effort],
+    *,
+    pairs: int,
+    size: int,
+    chosen: bool,
 ) -> Guarantee:
     """The statement for `pairs` coupled pairs, which were `chosen` by the user or generated."""
     worst = max(efforts, key=delta_for)
     steps = [(e.draws, OMEGA / e.smallest_scale) for e in efforts if e.smallest_scale > 0]
-    if unit == "rho":
-        slack = max((math.sqrt(draws / 2) * step for draws, step in steps), default=0.0)
-        stated = (math.sqrt(claim) + slack) ** 2
-    else:
-        stated = claim + max((draws * step for draws, step in steps), default=0.0)
+    stated = max((kind.widened(claim, draws, step) for draws, step in steps), default=claim)
     # The two ways of a pair are two chances to be wrong about it, but one bad way is enough to
     # be caught, so a single exp(-theta) covers the pair.
     caught = 1 - math.exp(-THETA)
     return Guarantee(
-        epsilon=stated if unit == "epsilon" else None,
-        rho=stated if unit == "rho" else None,
+        **{each.symbol: stated if each is kind else None for each in CLAIMS},
         delta=delta_for(worst),
         alpha=0.0 if chosen else min(1.0, (1 - (1 - CONFIDENCE) ** (1 / pairs)) / caught),
         confidence=CONFIDENCE,

@@ -121,7 +121,7 @@ class Record(History):
     def _priced(
         self, result: CheckResult, setup: Setup, claim: Fraction | None, cost: Fraction | None
     ) -> CheckResult:
-        claimed: dict[str, Any] = {setup.unit: None if claim is None else float(claim)}
+        claimed: dict[str, Any] = {setup.kind.symbol: None if claim is None else float(claim)}
         given = self.settings.pair is not None
         return replace(
             result,
@@ -152,7 +152,7 @@ class Record(History):
     def _rejected(self, base: CheckResult, finding: Finding) -> CheckResult:
         failure, setup = finding.failure, finding.failure.candidate.setup
         cost = failure.outcome.least_cost if isinstance(failure.outcome, NoCoupling) else None
-        lower = finding.witness.bound(setup.unit) if finding.witness else 0.0
+        lower = finding.witness.bound(setup.kind.symbol) if finding.witness else 0.0
         return replace(
             self._priced(base, setup, failure.claim, cost),
             verdict="violated" if finding.disproves(self.settings.tolerance) else "no-coupling",
@@ -209,7 +209,7 @@ class Record(History):
         ] or self.passes
 
     def _with_estimate(self, base: CheckResult) -> CheckResult:
-        unit = self.setups[0].unit
+        unit = self.setups[0].kind.symbol
         cost = max(each.cost for each in self.passes)
         upper = float(cost) if float(cost) >= cost else math.nextafter(float(cost), math.inf)
         shorter = [
@@ -228,7 +228,7 @@ class Record(History):
         covered = self._certified() or self._useful_passes()
         return state_guarantee(
             float(max(max(each.claim or each.cost, each.cost) for each in covered)),
-            self.setups[0].unit,
+            self.setups[0].kind,
             [effort for each in covered for effort in each.efforts],
             pairs=len(covered),
             size=max(each.candidate.size for each in covered),

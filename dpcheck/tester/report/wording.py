@@ -4,6 +4,7 @@ import math
 import textwrap
 from collections.abc import Iterator
 
+from dpcheck.privacy.claims import CLAIMS, Claim
 from dpcheck.tester.refute.witness import Witness
 from dpcheck.tester.report.evidence import Counterexample, Evidence
 from dpcheck.tester.report.guarantee import Guarantee
@@ -35,12 +36,18 @@ def describe_result(result: Evidence) -> str:
     return "\n".join(lines)
 
 
+def _claimed(stated: Evidence | Guarantee) -> tuple[type[Claim], float | None]:
+    """The kind of claim, and its limit."""
+    limits = [(kind, getattr(stated, kind.symbol)) for kind in CLAIMS]
+    return next((each for each in limits if each[1] is not None), limits[0])
+
+
 def _unit(result: Evidence) -> str:
-    return "epsilon" if result.rho is None else "rho"
+    return _claimed(result)[0].symbol
 
 
 def _headline(result: Evidence) -> str:
-    claim = result.epsilon if result.rho is None else result.rho
+    claim = _claimed(result)[1]
     name = result.mechanism
     at = "any cost" if claim is None else f"{_unit(result)} {claim:.10g}"
     claims = sorted({case.claim for case in result.cases if case.claim is not None})
@@ -148,11 +155,11 @@ def _down(bound: float) -> str:
 def _guarantee(guarantee: Guarantee) -> str:
     if guarantee.delta >= 1:
         return "none: these are too few traces for the theorem; --delta chooses enough"
-    claim = guarantee.epsilon if guarantee.rho is None else guarantee.rho
+    kind, claim = _claimed(guarantee)
     thin = f" Thin buckets held {guarantee.thin_mass:.2g} of delta." if guarantee.thin_mass else ""
     return (
         f"({claim:.6g}, {guarantee.delta:.2g}, {guarantee.alpha:.2g})-random "
-        f"{'DP' if guarantee.rho is None else 'zCDP'} with {guarantee.confidence:.0%} confidence, "
+        f"{kind.definition} with {guarantee.confidence:.0%} confidence, "
         f"from {guarantee.pairs} pair{'' if guarantee.pairs == 1 else 's'} up to size "
         f"{guarantee.largest_size} with at least {guarantee.traces:,} traces each way.{thin} "
         f"{guarantee.assumptions[0]} A pass is evidence, not a proof."

@@ -14,12 +14,12 @@ from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.walking import walk
 from dpcheck.interpret.limits import LimitReached
 from dpcheck.interpret.shapes import Container, Hole, Raised, describe, fill
-from dpcheck.interpret.symbolic.draws import Family
 from dpcheck.interpret.symbolic.paths import Tree
 from dpcheck.interpret.symbolic.run import Exemptions, until_settled
 from dpcheck.interpret.symbolic.statements import compile_program, frame_for
 from dpcheck.interpret.symbolic.vocabulary import Strategy, Vocabulary
 from dpcheck.lang.frozen import ConstantChanged
+from dpcheck.privacy.families import COIN
 from support.couplings import program_of
 from support.generated_programs import program as generated
 from support.sources import IMPORTS, from_text
@@ -36,7 +36,7 @@ def traced_without_noise(program, values, heads, merges):
 
     class Centres:
         def one(self, slot, column, centre, width):
-            return heads if slot.family is Family.COIN else centre
+            return heads if slot.family is COIN else centre
 
         def many(self, slot, columns, centre, width):
             return np.zeros(len(columns)) + self.one(slot, columns, centre, width)

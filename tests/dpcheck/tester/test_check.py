@@ -23,7 +23,7 @@ from dpcheck import (
     mechanisms,
 )
 from dpcheck.tester.deadline import TimeIsUp, interrupt_after
-from dpcheck.tester.setup.setups import das_claim, das_roles
+from dpcheck.tester.setup.das_core import as_das_core
 
 LIMIT = 50
 
@@ -362,7 +362,7 @@ def modest(counts: list[int], epsilon: float, sensitivity: float) -> tuple[list[
 
 def test_the_das_claim_can_override_a_decorator():
     assert check(modest, pairs=6, seed=1).passed
-    assert not check(modest, **das_claim(*das_roles(modest)), seed=1).passed
+    assert not check(modest, **as_das_core(modest).claim(), seed=1).passed
 
 
 @pytest.mark.parametrize(

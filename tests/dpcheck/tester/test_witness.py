@@ -8,6 +8,7 @@ from scipy.stats import binomtest
 
 from dpcheck.interpret.batch.random_runs import OutputGroup
 from dpcheck.interpret.shapes import Container, Hole
+from dpcheck.privacy.claims import ZCDP, Pure
 from dpcheck.tester.coupling.outcomes import Effort
 from dpcheck.tester.kernel.sample_size import delta_for, traces_for
 from dpcheck.tester.refute import scouting, witness
@@ -15,14 +16,14 @@ from dpcheck.tester.refute.events import Range, Sample
 from dpcheck.tester.report import guarantee
 
 
-def lower_bound(groups_for, unit="epsilon"):
+def lower_bound(groups_for, kind=Pure):
     rng = np.random.default_rng(0)
 
     def sample(private, runs, _work):
         return Sample(groups_for(private, runs, rng))
 
-    lead = scouting.scout(sample, (0, 1), unit, 1)
-    return witness.measure(sample, lead, unit, None).bound(unit)
+    lead = scouting.scout(sample, (0, 1), kind, 1)
+    return witness.measure(sample, lead, kind, None).bound(kind.symbol)
 
 
 def numbers(columns):
@@ -49,7 +50,7 @@ def test_equal_distributions_give_no_bound():
 
 
 def test_the_bound_on_rho_is_under_that_of_gaussian_noise_and_over_half_of_it():
-    bound = lower_bound(lambda x, runs, rng: numbers(rng.normal(x, 1, (runs, 1))), "rho")
+    bound = lower_bound(lambda x, runs, rng: numbers(rng.normal(x, 1, (runs, 1))), ZCDP)
     assert 0.25 < bound <= 0.5
 
 
@@ -81,7 +82,7 @@ def effort(traces, thin_mass=0.0):
 
 def test_the_guarantee_is_the_papers_theorem_plus_the_thin_mass():
     efforts = [effort(10**6, thin_mass=1e-3), effort(10**7)]
-    stated = guarantee.state_guarantee(2.0, "epsilon", efforts, pairs=30, size=4, chosen=False)
+    stated = guarantee.state_guarantee(2.0, Pure, efforts, pairs=30, size=4, chosen=False)
     needed = stated.theta + 20 * math.log(2) + 20 * math.log(4 / stated.omega)
     assert stated.delta == pytest.approx(needed / 10**6 + 1e-3)
     assert stated.epsilon == pytest.approx(2 + 4 * stated.omega / 0.5)

@@ -13,10 +13,9 @@ from typing import Any
 import numpy as np
 
 from dpcheck.interpret.batch.traces import Runs
-from dpcheck.interpret.symbolic.draws import Family
 from dpcheck.interpret.symbolic.paths import Leaf
 from dpcheck.interpret.terms import Flags, Floats, Term, on_arrays, subterms
-from dpcheck.tester.kernel.shifts import FIXED, TreePair
+from dpcheck.tester.kernel.shifts import TreePair
 
 # The slack that real noise keeps: this share of its width, and enough for its floats.
 _SLACK, _ROUNDING_SLACK = 2.0**-16, 2.0**-44
@@ -26,7 +25,7 @@ _MOST_CORNERS = 2048
 
 def corner_samples(pair: TreePair, runs: Runs) -> Floats:
     """The samples of a corner for each path of each bucket of `runs`."""
-    if pair.rows_of(*FIXED).all():
+    if not pair.movable.any():
         return np.zeros((0, 0))
     labels = runs.keys + runs.leaf_of.astype(np.uint64)
     firsts = np.sort(np.unique(labels, return_index=True)[1])
@@ -40,7 +39,7 @@ def corner_samples(pair: TreePair, runs: Runs) -> Floats:
     before: dict[Term, Any] = {}
     settled: dict[Term, Any] = {}
     for row, tests in groupby(sorted(users, key=_last_row), key=_last_row):
-        free = np.full(len(starts), pair.families[row] not in FIXED)
+        free = np.full(len(starts), pair.families[row].support.movable)
         for test in tests if free.any() else ():
             wanted = on_arrays(test, before, starts.samples.__getitem__)
             place, found = _brink(test, wanted, samples, starts.widths[row], settled, pair)
@@ -120,7 +119,7 @@ def _brink(
     lead, further = (np.subtract(*sides(sample)[::-1]) for sample in (start, start + step))
     slope = (further - lead) / step
     distance, inwards = -lead / slope, np.where(wanted, 1.0, -1.0) * np.sign(slope)
-    if pair.families[row] is Family.LAPLACE:
+    if not pair.families[row].support.whole:
         slack = _SLACK * width + _ROUNDING_SLACK * np.abs(start + distance)
         place = start + distance + inwards * slack * pair.rng.uniform(0.5, 1, len(start))
     else:

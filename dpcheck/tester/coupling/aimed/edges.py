@@ -8,10 +8,9 @@ import numpy as np
 from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.traces import LOST, Runs, padded, side_by_side
 from dpcheck.interpret.batch.walking import walk, walk_within
-from dpcheck.interpret.symbolic.draws import Family
 from dpcheck.interpret.terms import Floats
 from dpcheck.tester.coupling.aimed.corners import corner_samples, has_one_corner
-from dpcheck.tester.kernel.shifts import FIXED, TreePair
+from dpcheck.tester.kernel.shifts import TreePair
 
 _COLUMNS_PER_DRAW, _FEWEST_COLUMNS, _MOST_COLUMNS = 12, 96, 768
 _MOST_PATHS = 16
@@ -25,7 +24,7 @@ def with_edges(pair: TreePair, bucket: Runs) -> Runs:
     edges = np.zeros((0, 0)) if has_one_corner(bucket) else _edge_samples(pair, bucket)
     samples = side_by_side(corner_samples(pair, bucket), edges, bucket.samples)
     runs = walk(pair.left, samples.shape[1], NoiseSource(pair.rng, samples))
-    return runs.take(runs.forms != LOST if pair.zcdp else runs.keys == bucket.keys[0])
+    return runs.take(runs.keys == bucket.keys[0] if pair.claim.by_output else runs.forms != LOST)
 
 
 def _edge_samples(pair: TreePair, bucket: Runs) -> Floats:
@@ -34,10 +33,10 @@ def _edge_samples(pair: TreePair, bucket: Runs) -> Floats:
     count = int(np.clip(_COLUMNS_PER_DRAW * len(bucket.samples), _FEWEST_COLUMNS, _MOST_COLUMNS))
     start = bucket.take(np.resize(np.concatenate([columns[:count] for _, columns in paths]), count))
     rows, columns = len(start.samples), np.arange(count)
-    movable = ~np.isnan(start.samples) & ~pair.rows_of(*FIXED)[:rows, None]
+    movable = ~np.isnan(start.samples) & pair.movable[:rows, None]
     if not movable.any():
         return np.zeros((0, 0))
-    whole = pair.rows_of(Family.GEOMETRIC, Family.GAUSSIAN)
+    whole = pair.whole
     samples, found = start.samples, []
     for _ in range(_TURNS):
         row = np.argmax(pair.rng.random(movable.shape) * movable, axis=0)

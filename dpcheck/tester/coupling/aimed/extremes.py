@@ -12,9 +12,9 @@ import numpy as np
 from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.traces import LOST, Runs, side_by_side
 from dpcheck.interpret.batch.walking import walk
-from dpcheck.interpret.symbolic.draws import Family
 from dpcheck.interpret.symbolic.vocabulary import DrawSlot
 from dpcheck.interpret.terms import Floats, Indices
+from dpcheck.privacy.families import COIN, UNIFORM
 from dpcheck.tester.kernel.shifts import TreePair, carry_unmoved
 
 _MANY_DRAWS = 5  # with fewer, random traces go every way
@@ -37,9 +37,7 @@ def extreme_samples(pair: TreePair, random: Floats) -> tuple[Floats, list[int]]:
     endless = np.flatnonzero(lopsided.forms == LOST).tolist()
     if len(pair.families) < _MANY_DRAWS:
         return samples, endless
-    seen = side_by_side(
-        random[:, : _RANDOM_COLUMNS if Family.COIN in pair.families else 1], samples
-    )
+    seen = side_by_side(random[:, : _RANDOM_COLUMNS if COIN in pair.families else 1], samples)
     runs = walk(pair.left, seen.shape[1], NoiseSource(pair.rng, seen))
     return side_by_side(samples, _telltale(pair, runs)), endless
 
@@ -61,7 +59,7 @@ class Lopsided:
         if slot.law is not None:
             return float(slot.law.values[-1 if high else 0])
         sample = self._sampler.one(slot, column, centre, width)
-        if slot.family is Family.UNIFORM:
+        if slot.family is UNIFORM:
             return (sample + high * (FAR**2 - 1)) / FAR**2
         return sample + float(np.ceil(FAR * width)) * (1 if high else -1)
 
@@ -71,7 +69,7 @@ def _telltale(pair: TreePair, runs: Runs) -> Floats:
     rows = len(runs.samples)
     carried = carry_unmoved(pair, runs)
     lead = runs.centres - carried.centres[:rows]  # of a coin, the log ratio itself
-    coins = pair.rows_of(Family.COIN)[:rows, None]
+    coins = np.array([family is COIN for family in pair.families[:rows]], dtype=bool)[:, None]
     evidence = np.nan_to_num(np.where(coins, lead, lead * (runs.samples - runs.centres)))
     telling = evidence.max(axis=1) > 0
     if np.count_nonzero(telling) < _MANY_DRAWS:

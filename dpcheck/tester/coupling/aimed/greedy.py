@@ -9,8 +9,8 @@ import numpy as np
 from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.traces import LOST, Runs
 from dpcheck.interpret.batch.walking import walk
-from dpcheck.interpret.symbolic.draws import Family
 from dpcheck.interpret.terms import Floats
+from dpcheck.privacy.families import UNIFORM
 from dpcheck.tester.coupling.aimed.extremes import FAR
 from dpcheck.tester.kernel.shifts import TreePair, carry_unmoved
 
@@ -44,7 +44,7 @@ def greedy_samples(pair: TreePair) -> Floats:
 def _dearer(run: Runs, carried: Runs, row: int) -> float | None:
     """A sample for `row` that speaks more for the left input than that of `run`, if any does."""
     ours, theirs = run.leaf(0).slots[row], carried.leaf(0).slots.get(row)
-    if theirs is None or ours.family is Family.UNIFORM:
+    if theirs is None or ours.family is UNIFORM:
         return None
     sample = run.samples[row, 0]
     if ours.law is not None and theirs.law is not None:

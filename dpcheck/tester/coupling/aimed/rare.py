@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from dpcheck.interpret.batch.traces import Runs, side_by_side
-from dpcheck.interpret.symbolic.draws import Family
 from dpcheck.interpret.symbolic.paths import Node, Tree
 from dpcheck.interpret.symbolic.vocabulary import DrawSlot
 from dpcheck.interpret.terms import Floats, Term, on_arrays, subterms
-from dpcheck.tester.coupling.smt import Constraints, SolverGaveUp, Writer, joined, numeral, solving
+from dpcheck.privacy.smtlib import joined, numeral
+from dpcheck.tester.coupling.smt import Constraints, SolverGaveUp, Writer, solving
 
 _MOST_TARGETS = 6  # of each kind, at one go
 _PATHS_SEARCHED = 2  # for merged branches; those with the most traces
@@ -82,8 +82,10 @@ def _reach(
     samples = np.full((len(tree.vocabulary.families), len(_SHAKES)), np.nan)
     for slot in slots:
         samples[slot.row] = float(model[writer.samples[slot.row]])
-        if slot.family is Family.LAPLACE:
-            width = 1.0 if type(slot.parameter) is Term else float(slot.parameter)
+        if slot.family.support.movable and not slot.family.support.whole:
+            width = (
+                1.0 if type(slot.parameter) is Term else slot.family.width(float(slot.parameter))
+            )
             shaken = samples[slot.row] + _SHAKES * width * rng.uniform(-1, 1, len(_SHAKES))
             samples[slot.row] = np.where(shaken == samples[slot.row], np.nan, shaken)
     return samples
@@ -93,8 +95,4 @@ def _possible(slot: DrawSlot, writer: Writer) -> str:
     sample = writer.samples[slot.row]
     if slot.law is not None:
         return joined("or", [f"(= {sample} {numeral(x)})" for x in slot.law.chances], "false")
-    if slot.family is Family.UNIFORM:
-        return f"(< 0.0 {sample} 1.0)"
-    return (
-        f"(is_int (- {sample} {writer.write(slot.centre)}))" if slot.family.on_integers else "true"
-    )
+    return slot.family.support.for_z3(f"(- {sample} {writer.write(slot.centre)})")

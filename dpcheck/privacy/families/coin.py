@@ -1,0 +1,45 @@
+"""Coins: draws with a few outcomes, whose probabilities are known. `bernoulli` is the simplest.
+
+A coin keeps its outcome. What shifts is the log of that outcome's probability, so its price is the
+loss itself, which may be negative. Under zCDP one outcome's ratio bounds nothing, so the two coins
+must be alike.
+"""
+
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from dpcheck.privacy.families.family import Family, Support
+from dpcheck.privacy.intervals import enclose
+from dpcheck.privacy.prices import Price, Unbounded
+
+
+class _LogRatio(Price):
+    def in_floats(self, shift: Any, width: Any) -> Any:
+        return shift
+
+    def in_rationals(self, shift: Fraction, parameter: Fraction) -> Fraction:
+        return shift
+
+    def for_z3(self, cost: str, shift: str, parameter: Fraction) -> str:
+        return f"(>= {cost} {shift})"
+
+
+class Coin(Family):
+    call, keyword, below = "bernoulli", "p", 1.0
+    support = Support(whole=True, low=0, high=1)
+    pure_price = _LogRatio()
+    zcdp_price = Unbounded()
+
+    def width(self, parameter: Any) -> Any:
+        return parameter
+
+    def tails(self, parameter: Fraction, cut: Fraction) -> tuple[Any, Any] | None:
+        return (enclose(1 - parameter), enclose(parameter)) if cut == 0 else None
+
+    def rescaled(self, parameter: Fraction, factor: Fraction) -> None:
+        """Only its own outcomes are a coin's."""
+
+    def sample(self, rng: np.random.Generator, width: Any, count: int) -> Any:
+        return (rng.random(count) < width).astype(float)

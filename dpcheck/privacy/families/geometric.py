@@ -1,0 +1,52 @@
+"""Two-sided geometric noise: P(k) is proportional to exp(-|k| / scale), or to alpha**|k|.
+
+Its prices are those of Laplace noise, for the same reasons. A float alpha is taken as it is, so
+the rate -ln(alpha) is rounded up.
+"""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from dpcheck.privacy.families.family import Family, Support
+from dpcheck.privacy.intervals import enclose, intervals, log_upper
+from dpcheck.privacy.prices import HalfSquare, Proportional
+
+
+class Geometric(Family):
+    call, keyword, below = "geometric", "scale", math.inf
+    support = Support(whole=True)
+    pure_price = Proportional(lambda scale: 1 / scale)
+    zcdp_price = HalfSquare(lambda scale: 1 / scale**2)
+
+    def width(self, parameter: Any) -> Any:
+        return parameter
+
+    def tails(self, parameter: Fraction, cut: Fraction) -> tuple[Any, Any]:
+        rate, exp = self._rate(parameter), intervals().exp
+        tail = exp(-rate * enclose(cut + 1 if cut >= 0 else -cut)) / (1 + exp(-rate))
+        return (1 - tail, tail) if cut >= 0 else (tail, 1 - tail)
+
+    def rescaled(self, parameter: Fraction, factor: Fraction) -> Fraction | None:
+        return parameter if abs(factor) == 1 else None
+
+    def sample(self, rng: np.random.Generator, width: Any, count: int) -> Any:
+        sides = np.floor(rng.standard_exponential((2, count)) * width)
+        return sides[0] - sides[1]
+
+    def _rate(self, parameter: Fraction) -> Any:
+        return enclose(1 / parameter)
+
+
+class GeometricByAlpha(Geometric):
+    keyword, below = "alpha", 1.0
+    pure_price = Proportional(lambda alpha: log_upper(1 / alpha))
+    zcdp_price = HalfSquare(lambda alpha: log_upper(1 / alpha) ** 2)
+
+    def width(self, parameter: Any) -> Any:
+        return -1 / np.log(parameter)
+
+    def _rate(self, parameter: Fraction) -> Any:
+        return -intervals().log(enclose(parameter))

@@ -1,0 +1,39 @@
+"""Laplace noise: the density is proportional to exp(-|x| / scale).
+
+By the triangle inequality, a shift changes the log of the density by at most |shift| / scale. A
+step whose loss is within epsilon is epsilon**2 / 2 zCDP (Bun and Steinke, 2016).
+"""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from dpcheck.privacy.families.family import Family, Support
+from dpcheck.privacy.intervals import enclose, intervals
+from dpcheck.privacy.prices import HalfSquare, Proportional
+
+
+class Laplace(Family):
+    call, keyword, below = "laplace", "scale", math.inf
+    support = Support(whole=False)
+    pure_price = Proportional(lambda scale: 1 / scale)
+    zcdp_price = HalfSquare(lambda scale: 1 / scale**2)
+
+    def width(self, parameter: Any) -> Any:
+        return parameter
+
+    def tails(self, parameter: Fraction, cut: Fraction) -> tuple[Any, Any]:
+        tail = intervals().exp(-enclose(abs(cut) / parameter)) / 2
+        return (1 - tail, tail) if cut >= 0 else (tail, 1 - tail)
+
+    def rescaled(self, parameter: Fraction, factor: Fraction) -> Fraction:
+        return abs(factor) * parameter
+
+    def sample(self, rng: np.random.Generator, width: Any, count: int) -> Any:
+        sides = rng.standard_exponential((2, count))
+        return (sides[0] - sides[1]) * width
+
+    def sample_one(self, rng: np.random.Generator, width: float) -> float:
+        return rng.laplace() * width

@@ -1,0 +1,31 @@
+"""Uniform noise on [0, 1). `bernoulli(p)` with a noisy p is whether such a draw is under p.
+
+It is the same on both inputs and keeps its sample, which costs nothing.
+"""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from dpcheck.privacy.families.family import Family, Support
+from dpcheck.privacy.prices import Unbounded
+
+
+class Uniform(Family):
+    call, keyword, below = "bernoulli with a noisy p", "", math.inf
+    support = Support(whole=False, low=0, high=1)
+    pure_price = zcdp_price = Unbounded()
+
+    def width(self, parameter: Any) -> Any:
+        return parameter
+
+    def tails(self, parameter: Fraction, cut: Fraction) -> None:
+        """It is only ever compared with noise."""
+
+    def rescaled(self, parameter: Fraction, factor: Fraction) -> None:
+        """Its range is fixed."""
+
+    def sample(self, rng: np.random.Generator, width: Any, count: int) -> Any:
+        return rng.random(count)
