@@ -7,7 +7,7 @@ stands for it.
 
 import math
 import operator
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from enum import Enum
 from fractions import Fraction
 from typing import Any
@@ -21,8 +21,6 @@ Flags = NDArray[np.bool_]
 
 FIRST_LABEL = 2.0**200
 _LABEL_STEP = 2.0**160  # leaves room for 2**40 labels, each of them exactly a float
-_codes: dict[Hashable, float] = {}
-_labelled: dict[float, Any] = {}
 
 
 class Kind(Enum):
@@ -60,25 +58,39 @@ def is_plain(value: Any) -> bool:
     return type(value) in (int, Fraction) and abs(value) < FIRST_LABEL and float(value) == value
 
 
-def encode(value: Any) -> float:
-    """A constant as a float: itself if it is plain, else its label."""
-    if is_plain(value):
-        return float(value)
-    key = (type(value), value) if value == value else "nan"
-    if key not in _codes:
-        _codes[key] = FIRST_LABEL + len(_codes) * _LABEL_STEP
-        _labelled[_codes[key]] = value
-    return _codes[key]
+class Labels:
+    """The numbers that stand for constants. `values` has those, in the order of their labels."""
+
+    def __init__(self, values: Iterable[Any] = (True, False, None)) -> None:
+        self.values: list[Any] = []
+        self._codes: dict[Hashable, float] = {}
+        for value in values:
+            self.encode(value)
+
+    def encode(self, value: Any) -> float:
+        """A constant as a float: itself if it is plain, else its label."""
+        if is_plain(value):
+            return float(value)
+        key = (type(value), value) if value == value else "nan"
+        if key not in self._codes:
+            self._codes[key] = FIRST_LABEL + len(self.values) * _LABEL_STEP
+            self.values.append(value)
+        return self._codes[key]
+
+    def decode(self, code: float, kind: Kind) -> Any:
+        """The Python value of a cell of this kind that evaluated to `code`."""
+        place = (code - FIRST_LABEL) / _LABEL_STEP
+        if 0 <= place < len(self.values) and place.is_integer():
+            return self.values[int(place)]
+        return as_kind(code, kind)
 
 
-def decode(code: float, kind: Kind) -> Any:
-    """The Python value of a term of this kind that evaluated to `code`."""
+def as_kind(number: float, kind: Kind) -> Any:
+    """The Python value of a term of this kind that evaluated to `number`, which is no label."""
     if kind is BOOL:
-        return bool(code)
-    if code in _labelled:
-        return _labelled[code]
-    whole = kind is not REAL and float(code).is_integer()
-    return int(code) if whole else float(code)
+        return bool(number)
+    whole = kind is not REAL and float(number).is_integer()
+    return int(number) if whole else float(number)
 
 
 def _pick(index: Any, *items: Any) -> Any:

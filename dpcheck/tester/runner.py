@@ -17,6 +17,7 @@ from dpcheck.tester.coupling.outcomes import (
     NoCoupling,
     Outcome,
 )
+from dpcheck.tester.coupling.smt import Solver
 from dpcheck.tester.kernel.sample_size import delta_for, traces_for
 from dpcheck.tester.options import DEFAULT_TOLERANCE, MOST_TRACES, Settings
 from dpcheck.tester.pairs.candidates import Candidate, Passed
@@ -57,6 +58,7 @@ class Runner:
         self.solver_traces = 0
         self.work = 0  # steps spent on new paths: a measure of time that a seed repeats
         self._program, self._settings, self._deadline = mechanism.program, settings, deadline
+        self._solver = Solver()
         self._seeds = count(settings.seed)
         self._couplers: dict[int, tuple[Claim, Coupler]] = {}
         self._samplers: dict[int, OutputSampler] = {}
@@ -160,7 +162,8 @@ class Runner:
     def _coupler(self, setup: Setup, budget: Claim, fresh: bool) -> Coupler:
         known = self._couplers.get(id(setup))
         if fresh or known is None or known[0] != budget:
-            known = budget, Coupler(self._program, setup.arguments, budget)
+            solver = Solver() if fresh else self._solver
+            known = budget, Coupler(self._program, setup.arguments, budget, solver)
             self._couplers[id(setup)] = known
         return known[1]
 

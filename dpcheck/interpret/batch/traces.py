@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dpcheck.interpret.shapes import Shape
-from dpcheck.interpret.symbolic.outputs import shape_of
 from dpcheck.interpret.symbolic.paths import Leaf
 from dpcheck.interpret.terms import Flags, Floats, Indices
 
@@ -79,8 +78,7 @@ class Runs:
         return [(self.leaf(columns[0]), columns) for columns in found]
 
     def shape(self, column: int) -> Shape:
-        leaf = self.leaf(column)
-        return shape_of(leaf.form, leaf.kinds, self.values[:, column], self.holes[:, column])
+        return self.leaf(column).shape(self.values[:, column], self.holes[:, column])
 
 
 def padded(table: NDArray[Any], rows: int, fill: Any = np.nan) -> NDArray[Any]:

@@ -1,9 +1,11 @@
 """The noise primitives, as a symbolic run sees them."""
 
 import math
+import operator
 from typing import Any
 
 from dpcheck.interpret.limits import LimitReached
+from dpcheck.interpret.symbolic.accidents import fail, natively
 from dpcheck.interpret.symbolic.noisy import (
     NUMBERS,
     Noisy,
@@ -55,11 +57,11 @@ def _checked(family: Family, value: Any) -> Any:
     name, value = family.keyword, number(value)
     if type(value) is Noisy and value.discrete:
         value = concrete(value)
-    if fails(value <= 0) or fails(value >= family.below):
-        raise ValueError(f"{name} is out of range: {value!r}")
+    if fails(natively(operator.le, value, 0)) or fails(value >= family.below):
+        fail(ValueError(f"{name} is out of range: {value!r}"))
     if type(value) is not Noisy:
         if value != value:
-            raise ValueError(f"{name} is not a number")
+            fail(ValueError(f"{name} is not a number"))
         if family.below == math.inf and not _NARROWEST < value < WIDEST:
             raise LimitReached(f"a {name} is too extreme for the tester's floats")
     return value
@@ -71,7 +73,7 @@ def _around(run: Run, site: Site, family: Family, centre: Any, parameter: Any) -
     centre = number(centre)
     if type(centre) is not Noisy:
         if type(centre) not in NUMBERS:
-            raise TypeError(f"the centre is a {type(centre).__name__}, not a number")
+            fail(TypeError(f"the centre is a {type(centre).__name__}, not a number"))
         if not abs(centre) < math.inf:
             return centre
     kind = Kind.INT if family.support.whole and is_whole(centre) else Kind.REAL
@@ -84,8 +86,12 @@ def _toss(run: Run, site: Site, bias: Any) -> Any:
             return map_choice(bias, lambda p: _toss(run, site, p), {})
         except (Unmergeable, ValueError):
             bias = concrete(bias)
-    if fails(bias < 0) or fails(bias > 1) or (type(bias) is float and math.isnan(bias)):
-        raise ValueError(f"p must be between 0 and 1, not {bias!r}")
+    if (
+        fails(natively(operator.lt, bias, 0))
+        or fails(bias > 1)
+        or (type(bias) is float and math.isnan(bias))
+    ):
+        fail(ValueError(f"p must be between 0 and 1, not {bias!r}"))
     if type(bias) is Noisy:
         return Noisy(run, "draw", (UNIFORM, 0, 1, site, run.item), Kind.REAL, False) < bias
     if bias in (0, 1):

@@ -3,10 +3,12 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import singledispatchmethod
+from itertools import count
 from typing import Any
 
 from dpcheck.interpret.limits import MAX_CALL_DEPTH, MAX_ITEMS, LimitReached
 from dpcheck.interpret.symbolic import noisy_builtins
+from dpcheck.interpret.symbolic.accidents import natively
 from dpcheck.interpret.symbolic.closures import (
     Store,
     branching,
@@ -30,7 +32,10 @@ class Expressions:
     """Compiles the expressions of a program. `bodies` gets each function's code, by name."""
 
     def __init__(self, program: tree.Program, bodies: Mapping[str, Arm]) -> None:
-        self._program, self._bodies = program, bodies
+        self._program, self._bodies, self._numbers = program, bodies, count()
+
+    def site(self, node: tree.Node, pure_noise: bool = False) -> Site:
+        return Site(next(self._numbers), node.span.line, pure_noise)
 
     @singledispatchmethod
     def compile(self, node: tree.Node) -> Arm:
@@ -100,7 +105,7 @@ class Expressions:
     def _compare(self, node: tree.Compare) -> Arm:
         tests = [noisy_builtins.COMPARISONS[op] for op in node.ops]
         first, *rest = map(self.compile, node.operands)
-        sites = [Site(node.span.line) for _ in tests]
+        sites = [self.site(node) for _ in tests]
         if len(tests) == 1:
             test, second = tests[0], rest[0]
             return lambda run, frame: test(first(run, frame), second(run, frame))
@@ -121,14 +126,14 @@ class Expressions:
     def _logical(self, node: tree.Logical) -> Arm:
         code = self.compile(node.operands[-1])
         for operand in node.operands[-2::-1]:
-            site = Site(operand.span.line)
+            site = self.site(operand)
             code = short_circuit(self.compile(operand), code, node.op == "or", site)
         return code
 
     @compile.register
     def _conditional(self, node: tree.Conditional) -> Arm:
         test, then, otherwise = map(self.compile, (node.test, node.then, node.otherwise))
-        return branching(test, Site(node.span.line), then, otherwise)
+        return branching(test, self.site(node), then, otherwise)
 
     @compile.register
     def _index(self, node: tree.Index) -> Arm:
@@ -212,7 +217,7 @@ class Expressions:
     def _noise(self, node: tree.Noise) -> Arm:
         centres = [argument.value for argument in node.arguments if argument.name == "center"]
         is_pure = centres == [tree.Constant(node.span, 0, "0")]
-        arguments, site = self._arguments(node.arguments), Site(node.span.line, is_pure)
+        arguments, site = self._arguments(node.arguments), self.site(node, is_pure)
         family = drawn_from(node)
         keyword = family.keyword
 
@@ -248,7 +253,7 @@ class Expressions:
 
         def code(run: Run, frame: Frame) -> Any:
             target = receiver(run, frame)
-            method = getattr(target, name)
+            method = natively(getattr, target, name)
             values, options = positional(run, frame), keywords(run, frame) if keywords else {}
             if mutates and run.merging:
                 run.touch(target)

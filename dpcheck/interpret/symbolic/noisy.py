@@ -13,6 +13,7 @@ from fractions import Fraction
 from typing import Any, Protocol
 
 from dpcheck.interpret.limits import LimitReached
+from dpcheck.interpret.symbolic.accidents import fail, natively
 from dpcheck.interpret.terms import BOOL, INT, MIXED, REAL, Kind, is_plain
 
 UNKNOWN: Any = object()
@@ -51,8 +52,8 @@ class Noisy:
     def __index__(self) -> int:
         value = usable(self)
         if type(value) is Noisy and value.kind is REAL:
-            raise TypeError("'float' object cannot be interpreted as an integer")
-        return range(concrete(value)).stop
+            fail(TypeError("'float' object cannot be interpreted as an integer"))
+        return _whole(value)
 
     def __hash__(self) -> int:
         return hash(concrete(self))
@@ -99,9 +100,9 @@ class Noisy:
     def __round__(self, digits: Any = None) -> Any:
         value = number(self)
         if type(value) is not Noisy:
-            return round(value, concrete(digits))
+            return natively(round, value, concrete(digits))
         kind = INT if digits is None else value.kind
-        return derive("round", (value, range(concrete(digits or 0)).stop), kind)
+        return derive("round", (value, _whole(digits or 0)), kind)
 
 
 _CONCRETE = {
@@ -166,6 +167,10 @@ def concrete(value: Any) -> Any:
     return value.run.fork(value)
 
 
+def _whole(value: Any) -> int:
+    return int(natively(operator.index, concrete(value)))
+
+
 def number(value: Any) -> Any:
     """`value` as arithmetic sees it."""
     value = usable(value)
@@ -213,7 +218,7 @@ def compare(op: str, left: Any, right: Any) -> Any:
         return op != "lt" if left is right else derive(op, (left, right), BOOL)
     # Against infinity, None or a string, every finite number compares alike.
     left, right = (0.0 if type(side) is Noisy else side for side in (left, right))
-    return left == right if op == "eq" else left < right if op == "lt" else left <= right
+    return natively(getattr(operator, op), left, right)
 
 
 def arithmetic(op: str, left: Any, right: Any) -> Any:
@@ -235,7 +240,7 @@ def arithmetic(op: str, left: Any, right: Any) -> Any:
         if bit.op == "ite" and all(type(side) is int for side in bit.args[1:]):
             pairs = [(left, side) if type(left) is int else (side, right) for side in bit.args[1:]]
             return choose(bit.args[0], *[arithmetic(op, *pair) for pair in pairs])
-    return getattr(operator, _CONCRETE[op])(concrete(left), concrete(right))
+    return natively(getattr(operator, _CONCRETE[op]), concrete(left), concrete(right))
 
 
 _RECORDED = frozenset(("add", "sub", "mul", "div", "floordiv", "mod", "power"))
@@ -248,7 +253,7 @@ def is_whole(value: Any) -> bool:
 def _record(op: str, left: Any, right: Any) -> Any:
     whole = is_whole(left) and is_whole(right) and op != "div"
     if op in ("div", "floordiv", "mod") and fails(compare("eq", right, 0)):
-        raise ZeroDivisionError("division by zero")
+        fail(ZeroDivisionError("division by zero"))
     if op == "power":
         _check_power(left, right)
         whole = whole and not fails(compare("lt", right, 0))
@@ -257,7 +262,7 @@ def _record(op: str, left: Any, right: Any) -> Any:
 
 def _check_power(base: Any, exponent: Any) -> None:
     if fails(choose(compare("lt", exponent, 0), compare("eq", base, 0), False)):
-        raise ZeroDivisionError("0.0 cannot be raised to a negative power")
+        fail(ZeroDivisionError("0.0 cannot be raised to a negative power"))
     integral = is_whole(exponent) or (type(exponent) is not Noisy and exponent % 1 == 0)
     if not integral and fails(compare("lt", base, 0)):
         raise LimitReached("a negative noisy number is raised to a fractional power")
@@ -269,9 +274,9 @@ def apply_math(name: str, value: Noisy) -> Any:
         return value if value.kind is INT else derive(name, (value,), INT)
     if name in ("exp", "expm1"):
         if fails(value > _LOG_OF_LARGEST_FLOAT):
-            raise OverflowError("math range error")
+            fail(OverflowError("math range error"))
     elif fails(value < 0 if name == "sqrt" else value <= (-1 if name == "log1p" else 0)):
-        raise ValueError("math domain error")
+        fail(ValueError("math domain error"))
     return derive(name, (value,), REAL)
 
 

@@ -1,10 +1,13 @@
 """The builtins and methods that would fork at every comparison, rewritten to merge instead."""
 
 import math
+import operator
 from collections.abc import Callable, Iterable, Mapping
+from operator import getitem, lt
 from typing import Any
 
 from dpcheck.interpret.limits import MAX_ITEMS, LimitReached
+from dpcheck.interpret.symbolic.accidents import natively
 from dpcheck.interpret.symbolic.noisy import (
     Noisy,
     Unmergeable,
@@ -50,24 +53,24 @@ def noisy_parts(value: Any) -> list[Noisy]:
 def less(left: Any, right: Any) -> Any:
     """`left < right`, without forking on tuples of numbers."""
     if type(left) is not tuple or type(right) is not tuple or not (left and right):
-        return left < right
+        return natively(lt, left, right)
     same = left[0] == right[0]
     if type(same) is not Noisy:
         return less(left[1:], right[1:]) if same else less(left[0], right[0])
     try:
-        return choose(same, less(left[1:], right[1:]), left[0] < right[0])
+        return choose(same, less(left[1:], right[1:]), natively(lt, left[0], right[0]))
     except TypeError:  # only a tie would raise it
-        return left < right
+        return natively(lt, left, right)
 
 
 def _extreme(largest: bool) -> Callable[..., Any]:
     native = max if largest else min
 
     def extreme(*args: Any, key: Any = None, **options: Any) -> Any:
-        items = list(args[0]) if len(args) == 1 else args
+        items = natively(list, args[0]) if len(args) == 1 else args
         plain = key is None and _PLAIN.issuperset(map(type, items))
         if plain or not items or (options and len(args) > 1):
-            return native(*args, **options) if len(args) != 1 else native(items, **options)
+            return natively(native, *(args if len(args) != 1 else [items]), **options)
         keys = items if key is None else [key(item) for item in items]
         best = items[0], keys[0]
         for rival in zip(items[1:], keys[1:], strict=True):
@@ -89,11 +92,12 @@ def _prefer(wins: Any, rival: tuple[Any, Any], best: tuple[Any, Any], own_key: b
 
 
 def _sorted(values: Iterable[Any], /, *, key: Any = None, reverse: Any = False) -> list[Any]:
-    items = list(values)
+    items: list[Any] = natively(list, values)
     keys = items if key is None else [key(item) for item in items]
     order = _order(keys, bool(reverse))
     if order is None:
-        return [items[i] for i in sorted(range(len(items)), key=keys.__getitem__, reverse=reverse)]
+        ranked = natively(sorted, range(len(items)), key=keys.__getitem__, reverse=reverse)
+        return [items[i] for i in ranked]
     places = [derive("at", (order, place), Kind.INT) for place in range(len(items))]
     try:
         return [select("pick", place, items) for place in places]
@@ -128,17 +132,17 @@ def look_up(container: Any, key: Any) -> Any:
     """`container[key]`. A key that noise chose among constants gives a like choice of items."""
     key = settled(key)
     if type(key) is not Noisy or not key.discrete or key.op not in ("ite", "pick"):
-        return container[key if type(key) is not Noisy else _as_key(container, key)]
+        return natively(getitem, container, _as_key(container, key))
     try:
         item = map_choice(key, container.__getitem__, {})
     except (Unmergeable, LookupError, TypeError, AttributeError):
-        return container[concrete(key)]
+        return natively(getitem, container, concrete(key))
     if type(item) is Noisy and item.discrete:
         item.origin = key
     return item
 
 
-def _as_key(container: Any, key: Noisy) -> Any:
+def _as_key(container: Any, key: Any) -> Any:
     return concrete(key) if isinstance(container, dict) else key
 
 
@@ -161,7 +165,7 @@ def contains(item: Any, container: Any) -> Any:
         for value in (item, *container):
             if type(value) is Noisy and value.discrete:
                 concrete(value)
-    return item in container
+    return natively(operator.contains, container, item)
 
 
 def identical(left: Any, right: Any) -> Any:
@@ -176,13 +180,13 @@ def identical(left: Any, right: Any) -> Any:
 
 def _index(items: Any, wanted: Any, *bounds: Any) -> Any:
     if bounds or type(settled(wanted)) is not Noisy or not wanted.run.merges:
-        return items.index(wanted, *bounds)
+        return natively(items.index, wanted, *bounds)
     found: Any = False
     place: Any = len(items) - 1
     for i in reversed(range(len(items))):
         same = truth(items[i] == wanted)
         found, place = choose(same, True, found), choose(same, i, place)
-    return place if found else [].index(wanted)
+    return place if found else natively([].index, wanted)
 
 
 def _sort(items: Any, **options: Any) -> None:
@@ -197,14 +201,14 @@ def _convert(name: str, convert: Callable[[Noisy], Any]) -> Callable[..., Any]:
     def function(*args: Any) -> Any:
         values = [number(arg) if type(arg) is Noisy else arg for arg in args]
         if not any(type(value) is Noisy for value in values):
-            return native(*values)
+            return natively(native, *values)
         if len(values) == 1:
             return convert(values[0])
         if name == "math.log" and len(values) == 2:
             return function(values[0]) / function(values[1])
         if name == "Fraction" and len(values) == 2 and all(map(is_whole, values)):
             return arithmetic("div", *values)
-        return native(*map(concrete, values))
+        return natively(native, *map(concrete, values))
 
     return function
 
@@ -215,8 +219,8 @@ def _as_real(value: Noisy) -> Any:
 
 def _power(base: Any, exponent: Any) -> Any:
     if type(base) is Noisy or type(exponent) is Noisy:
-        return (base + 0.0) ** exponent
-    return math.pow(base, exponent)
+        return natively(pow, natively(operator.add, base, 0.0), exponent)
+    return natively(math.pow, base, exponent)
 
 
 def _math(name: str) -> Callable[[Noisy], Any]:

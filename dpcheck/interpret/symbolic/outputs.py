@@ -6,8 +6,9 @@ from typing import Any
 
 from dpcheck.interpret.limits import LimitReached
 from dpcheck.interpret.shapes import Container, Hole, Raised, Shape
+from dpcheck.interpret.symbolic.accidents import natively
 from dpcheck.interpret.symbolic.noisy import NUMBERS, Noisy
-from dpcheck.interpret.terms import Kind, decode
+from dpcheck.interpret.terms import Kind, Labels
 
 # In prefix order: None for a cell, or the type and length of a container. An exception is a
 # `Raised`, and its cells are the noisy values in its message.
@@ -31,7 +32,7 @@ def take_apart(output: Any, most_cells: int) -> tuple[Form, list[Any]]:
                 kind, items = dict, [part for pair in value.items() for part in pair]
             elif kind is not tuple and kind is not list:
                 kind = tuple if isinstance(value, tuple) else list
-                items = list(islice(value, most_cells + 1))
+                items = natively(list, islice(value, most_cells + 1))
             if len(cells) + len(items) > most_cells:
                 raise LimitReached(f"an output has over {most_cells:,} parts")
             form.append((kind, len(items)))
@@ -41,13 +42,13 @@ def take_apart(output: Any, most_cells: int) -> tuple[Form, list[Any]]:
     return tuple(form), cells
 
 
-def shape_of(form: Form, kinds: Sequence[Kind], values: Any, holes: Any) -> Shape:
+def shape_of(form: Form, kinds: Sequence[Kind], values: Any, holes: Any, labels: Labels) -> Shape:
     """The shape of one run's output, from the value of each cell and whether it is a hole."""
     if isinstance(form[0], Raised):
         return form[0]
     parts, count = [], 0
     for kind, value, is_hole in zip(kinds, values, holes, strict=False):
-        constant = decode(float(value), Kind.MIXED if kind is Kind.BOOL else kind)
+        constant = labels.decode(float(value), Kind.MIXED if kind is Kind.BOOL else kind)
         parts.append(Hole(count, kind is Kind.INT) if is_hole else constant)
         count += bool(is_hole)
     return _assemble(iter(form), iter(parts))

@@ -23,16 +23,16 @@ from dpcheck.interpret.limits import (
     MAX_STEPS,
     LimitReached,
     TimedOut,
-    beyond_reach,
 )
-from dpcheck.interpret.shapes import Raised
+from dpcheck.interpret.shapes import Raised, Shape
+from dpcheck.interpret.symbolic.accidents import ACCIDENTS, raise_as_ours, require_accident
 from dpcheck.interpret.symbolic.noisy import NUMBERS, Noisy, kind_of
 from dpcheck.interpret.symbolic.noisy_builtins import noisy_parts
-from dpcheck.interpret.symbolic.outputs import Form, take_apart
+from dpcheck.interpret.symbolic.outputs import Form, shape_of, take_apart
 from dpcheck.interpret.symbolic.rewriting import Rewriter
-from dpcheck.interpret.symbolic.run import ACCIDENTS, Arm, Deliberate, Run, Site
+from dpcheck.interpret.symbolic.run import Arm, Deliberate, Run, Site
 from dpcheck.interpret.symbolic.vocabulary import DrawSlot, Vocabulary
-from dpcheck.interpret.terms import Floats, Kind, Term, decode
+from dpcheck.interpret.terms import Floats, Kind, Labels, Term, as_kind
 
 # A detour, which no random run took, may be this much longer than the longest that one did.
 _DETOUR_FACTOR, _DETOUR_FORKS, _DETOUR_STEPS, _DETOUR_CELLS = 2, 40, 5_000, 400
@@ -73,6 +73,7 @@ class Leaf:
     kinds: list[Kind]
     opaque: list[Term]
     merged_lines: set[int]
+    labels: Labels
 
     @cached_property
     def nodes(self) -> list[Node]:
@@ -102,6 +103,10 @@ class Leaf:
     def has_one_shape(self) -> bool:
         """Whether every cell that depends on noise is a hole in every run."""
         return not any(term.discrete or term.kind is Kind.MIXED for _, term in self.terms)
+
+    def shape(self, values: Any, holes: Any) -> Shape:
+        """The shape of one run's output, from the value of each cell and whether it is a hole."""
+        return shape_of(self.form, self.kinds, values, holes, self.labels)
 
     @property
     def raised(self) -> Raised | None:
@@ -239,17 +244,16 @@ class _Growth:
             kind, message, line = error.args
             return (Raised(kind, str(message), line, deliberate=True),), noisy_parts(message)
         except ACCIDENTS as error:
+            require_accident(error)
             return (Raised(type(error).__name__, str(error), run.line, deliberate=False),), []
 
     def _decide(self, value: Noisy, guard: bool) -> Any:
         try:
             test = self._rewriter.term_of(value)
             if type(test) is Term and test not in self._decided:
-                self._decided[test] = decode(self._way(test, guard), test.kind)
-        except (OverflowError, RecursionError) as error:
-            raise beyond_reach(error) from None
+                self._decided[test] = as_kind(self._way(test, guard), test.kind)
         except ACCIDENTS as error:  # which must not pass for the mechanism's
-            raise AssertionError("a fault in the tester") from error
+            raise_as_ours(error)
         return self._decided[test] if type(test) is Term else test
 
     def _way(self, test: Term, guard: bool) -> float:
@@ -292,6 +296,13 @@ class _Growth:
         form_id = vocabulary.forms.setdefault((form, revealed), len(vocabulary.forms))
         node, kinds = self._add_node(), [kind_of(value) for value in values]
         node.leaf = Leaf(
-            node, form, form_id, tuple(cells), kinds, rewriter.opaque, self._run.merged_lines
+            node,
+            form,
+            form_id,
+            tuple(cells),
+            kinds,
+            rewriter.opaque,
+            self._run.merged_lines,
+            vocabulary.labels,
         )
         return node.leaf

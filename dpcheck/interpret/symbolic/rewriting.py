@@ -12,17 +12,7 @@ from dpcheck.interpret.symbolic.coins import Toss, law_of, toss_of
 from dpcheck.interpret.symbolic.noisy import UNKNOWN, Noisy, settled
 from dpcheck.interpret.symbolic.run import Restart
 from dpcheck.interpret.symbolic.vocabulary import DrawSlot, Vocabulary
-from dpcheck.interpret.terms import (
-    BOOL,
-    EXACTLY,
-    MIXED,
-    ON_ARRAYS,
-    Kind,
-    Term,
-    decode,
-    encode,
-    is_opaque,
-)
+from dpcheck.interpret.terms import BOOL, EXACTLY, MIXED, ON_ARRAYS, Kind, Term, as_kind, is_opaque
 from dpcheck.privacy.families import COIN
 from dpcheck.privacy.families.family import Family
 
@@ -40,6 +30,7 @@ class Rewriter:
     def __init__(self, vocabulary: Vocabulary) -> None:
         self._vocabulary, self._strategy = vocabulary, vocabulary.strategy
         self._counts: dict[tuple[str, str] | None, int] = {}
+        self._encode = vocabulary.labels.encode
         self.slots: list[DrawSlot] = []
         self.opaque: list[Term] = []  # the non-linear terms, in order
         self.choices: list[Noisy] = []  # noisy indices that were put to further use
@@ -62,10 +53,12 @@ class Rewriter:
         """`value` as a number, or as a term whose value is one; what is no number is a label."""
         term = self.term_of(value) if type(value) is Noisy else value
         if type(term) is not Term:
-            return encode(term)
+            return self._encode(term)
         if term.kind is not BOOL:
             return term
-        return self._vocabulary.term("ite", (term, encode(True), encode(False)), MIXED, True)
+        return self._vocabulary.term(
+            "ite", (term, self._encode(True), self._encode(False)), MIXED, True
+        )
 
     def _used_twice(self, draw: Noisy) -> NoReturn:
         exemptions, site = self._vocabulary.exemptions, draw.args[3]
@@ -100,7 +93,7 @@ class Rewriter:
             return self.term_of(value.args[2 - args[0] if value.op == "ite" else 1 + args[0]])
         if value.op in ("order", "at"):
             return EXACTLY[value.op](*args)
-        return decode(float(ON_ARRAYS[value.op](*map(float, args))), value.kind)
+        return as_kind(float(ON_ARRAYS[value.op](*map(float, args))), value.kind)
 
     def _slot(
         self, draw: Noisy, kind: Kind, family: Family, centre: Any, parameter: Any, law: Any = None
@@ -181,7 +174,7 @@ class Rewriter:
         value = settled(value)
         room[0] -= 1
         if type(value) is not Noisy:
-            return value if type(value) is bool else encode(value)
+            return value if type(value) is bool else self._encode(value)
         if room[0] < 0 or value.term is not None or not value.discrete:
             return None
         found = self._toss(value)
@@ -200,8 +193,14 @@ class Rewriter:
             if parts[-1] is None:
                 return None
         if value.kind is MIXED:
-            parts[1:] = map(_as_label, value.args[1:], parts[1:])
+            parts[1:] = map(self._as_label, value.args[1:], parts[1:])
         return (value.op, *parts)
+
+    def _as_label(self, value: Any, formula: Any) -> Any:
+        value = settled(value)
+        if type(value) is bool or (type(value) is Noisy and value.kind is BOOL):
+            return "ite", formula, self._encode(True), self._encode(False)
+        return formula
 
     def _toss(self, value: Noisy) -> tuple[Noisy, Toss, bool] | None:
         """The draw behind a `bernoulli`, or behind a comparison of a draw with a constant."""
@@ -235,13 +234,6 @@ def _is_choice(value: Any) -> bool:
     if type(value) is not Noisy or value.kind is BOOL or value.origin is not None:
         return False
     return value.discrete and value.op in _CHOICES
-
-
-def _as_label(value: Any, formula: Any) -> Any:
-    value = settled(value)
-    if type(value) is bool or (type(value) is Noisy and value.kind is BOOL):
-        return "ite", formula, encode(True), encode(False)
-    return formula
 
 
 def _is_unread(value: Any) -> bool:

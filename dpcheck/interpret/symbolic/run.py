@@ -2,15 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
+from dpcheck.errors import InputError
 from dpcheck.interpret.limits import (
     MAX_MERGE_STEPS,
     LimitReached,
-    beyond_reach,
     check_deadline,
     deep_stack,
 )
+from dpcheck.interpret.symbolic.accidents import ACCIDENTS, own_faults, require_accident
 from dpcheck.interpret.symbolic.noisy import Noisy, Unmergeable, choose
 
 T = TypeVar("T")
@@ -20,17 +21,11 @@ _Journal = dict[int, tuple[Any, Any]]  # each list or dict that was changed, wit
 
 _STEPS_BETWEEN_CHECKS = 512
 
-# What a mechanism may raise by accident.
-ACCIDENTS = (
-    *(ArithmeticError, AttributeError, LookupError, NameError),
-    *(RuntimeError, TypeError, ValueError),
-)
 
+class Site(NamedTuple):
+    """A branch or a draw in the source. They are numbered as the program is compiled."""
 
-@dataclass(frozen=True, eq=False)
-class Site:
-    """A branch or a draw in the source. Each is made once, when the program is compiled."""
-
+    number: int
     line: int
     pure_noise: bool = False  # a draw whose centre is written as 0
 
@@ -138,7 +133,9 @@ class Run:
         self.merging.append((site, self.steps, journal))
         try:
             result = arm(self, frame)
-        except (*ACCIDENTS, Deliberate, LimitReached):
+        except (*ACCIDENTS, Deliberate, LimitReached) as error:
+            if not isinstance(error, Deliberate | LimitReached | RecursionError | InputError):
+                require_accident(error)
             check_deadline(self.deadline)
             self.never_merge(site)
         self.merging.pop()
@@ -183,11 +180,9 @@ def _refill(container: Any, contents: Any) -> None:
 
 def until_settled(attempt: Callable[[], T], forget: Callable[[], None] = lambda: None) -> T:
     """Repeat `attempt` for as long as it adds exemptions, of which a program has only so many."""
-    with deep_stack():
+    with deep_stack(), own_faults():
         while True:
             try:
                 return attempt()
             except Restart:
                 forget()
-            except (OverflowError, RecursionError) as error:
-                raise beyond_reach(error) from None

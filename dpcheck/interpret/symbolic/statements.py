@@ -10,7 +10,7 @@ from typing import Any
 
 from dpcheck.interpret.symbolic.closures import branching, sized
 from dpcheck.interpret.symbolic.expressions import Expressions
-from dpcheck.interpret.symbolic.run import Arm, Deliberate, Frame, Run, Site
+from dpcheck.interpret.symbolic.run import Arm, Deliberate, Frame, Run
 from dpcheck.lang import operations, tree
 
 # Objects, so that different signals never merge.
@@ -47,6 +47,7 @@ def _jumps(node: tree.Node) -> bool:
 class _Statements:
     def __init__(self, expressions: Expressions) -> None:
         self._value, self._target = expressions.compile, expressions.target
+        self._site = expressions.site
 
     def block(self, statements: Sequence[tree.Statement], then: Arm | None = None) -> Arm:
         """The code of `statements` followed by `then`.
@@ -79,7 +80,7 @@ class _Statements:
     @_statement.register
     def _if(self, node: tree.If, then: Arm | None = None) -> Arm:
         arms = self.block(node.body, then), self.block(node.otherwise, then)
-        return branching(self._value(node.test), Site(node.span.line), *arms)
+        return branching(self._value(node.test), self._site(node), *arms)
 
     @_statement.register
     def _assign(self, node: tree.Assign) -> Arm:

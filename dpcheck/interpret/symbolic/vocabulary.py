@@ -5,7 +5,7 @@ from typing import Any
 
 from dpcheck.interpret.symbolic.coins import Law
 from dpcheck.interpret.symbolic.run import Exemptions
-from dpcheck.interpret.terms import Kind, Term
+from dpcheck.interpret.terms import Kind, Labels, Term
 from dpcheck.privacy.families import FAMILIES
 from dpcheck.privacy.families.family import Family
 
@@ -45,6 +45,7 @@ class Vocabulary:
     families: list[Family] = field(default_factory=list)  # of each row's call
     terms: dict[Any, Term] = field(default_factory=dict)
     forms: dict[Any, int] = field(default_factory=dict)
+    labels: Labels = field(default_factory=Labels)
     made_coins: bool = False  # whether `Strategy.coins` made any difference
     made_merges: bool = False  # whether `Strategy.merges` did
     has_choices: bool = False  # whether `Strategy.reveals` would find a noisy index

@@ -11,7 +11,7 @@ from dpcheck.interpret.terms import Flags, Floats, Indices
 from dpcheck.tester.coupling.aimed.edges import with_edges
 from dpcheck.tester.coupling.guesses import Guess, guesses
 from dpcheck.tester.coupling.refinement import Diagnosis, Found, Unmatched, refining, unless_stuck
-from dpcheck.tester.coupling.smt import SolverGaveUp
+from dpcheck.tester.coupling.smt import Solver, SolverGaveUp
 from dpcheck.tester.kernel.replay import Replay
 from dpcheck.tester.kernel.shifts import Coupling, TreePair
 
@@ -57,10 +57,9 @@ class _Attempt:
 class Assignment:
     """The couplings of `buckets`, which are lists of traces of `runs`."""
 
-    def __init__(
-        self, pair: TreePair, runs: Runs, buckets: list[Indices], ceiling: Fraction | None
-    ):
-        self._pair, self._runs, self._buckets, self._ceiling = pair, runs, buckets, ceiling
+    def __init__(self, pair: TreePair, runs: Runs, buckets: list[Indices], solver: Solver):
+        self._pair, self._runs, self._buckets, self._solver = pair, runs, buckets, solver
+        self._ceiling = pair.claim.ceiling
         constant, self._pivoting = guesses(pair, runs, buckets)
         self._guesses: dict[str, Guess] = constant | self._pivoting
         self._attempts: list[_Attempt] = []
@@ -125,7 +124,7 @@ class Assignment:
         """An assignment with a bucket for each of these lists of traces."""
         columns = np.concatenate(parts)
         members = np.split(np.arange(len(columns)), np.cumsum([len(part) for part in parts])[:-1])
-        return Assignment(self._pair, self._runs.take(columns), members, self._ceiling)
+        return Assignment(self._pair, self._runs.take(columns), members, self._solver)
 
     def _seek_cheaper_guess(self) -> None:
         costs = self._attempts[0].costs
@@ -178,7 +177,7 @@ class Assignment:
             self._solved[bucket] = heard
             return
         try:
-            with refining(self._pair, runs, self.told) as search:
+            with refining(self._pair, runs, self._solver, self.told) as search:
                 found = search.any_within(self._ceiling)
                 if found is None:
                     raise Unmatched(self._pair, runs, best, search.diagnosis(self._ceiling))
@@ -229,7 +228,7 @@ class Assignment:
             cost = chosen[bucket].cost
             if cost * _WORTH_IMPROVING > floor and bucket not in self._solved:
                 runs = self._runs.take(self._buckets[bucket])
-                with unless_stuck(), refining(self._pair, runs, self.told) as search:
+                with unless_stuck(), refining(self._pair, runs, self._solver, self.told) as search:
                     if better := search.within(Fraction(cost * _WORTH_IMPROVING)):
                         self._solved[bucket] = search.cheapest(Fraction(floor), better)
             floor = max(floor, self._solved.get(bucket, chosen[bucket]).cost)

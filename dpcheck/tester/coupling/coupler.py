@@ -9,6 +9,7 @@ import numpy as np
 from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.walking import walk
 from dpcheck.interpret.limits import LimitReached, TimedOut
+from dpcheck.interpret.symbolic.accidents import own_faults
 from dpcheck.interpret.symbolic.draws import families_in
 from dpcheck.interpret.symbolic.paths import Tree
 from dpcheck.interpret.symbolic.run import Exemptions, until_settled
@@ -26,6 +27,7 @@ from dpcheck.tester.coupling.outcomes import (
     Outcome,
 )
 from dpcheck.tester.coupling.refinement import Unmatched, unless_stuck
+from dpcheck.tester.coupling.smt import Solver
 from dpcheck.tester.coupling.stream import Plan, Stream
 from dpcheck.tester.kernel.preconditions import exclusion
 from dpcheck.tester.kernel.shifts import TreePair
@@ -50,7 +52,14 @@ _GLANCE = 48  # traces, on which a later strategy is tried before it gets them a
 class Coupler:
     """Tests pairs of inputs of one mechanism, with the same public `arguments` and `budget`."""
 
-    def __init__(self, program: Program, arguments: Mapping[str, Any], budget: Claim) -> None:
+    def __init__(
+        self,
+        program: Program,
+        arguments: Mapping[str, Any],
+        budget: Claim,
+        solver: Solver | None = None,
+    ) -> None:
+        self._solver = solver or Solver()
         self._program, self._arguments, self._claim = program, arguments, budget
         self._code = compile_program(program)
         self._exemptions = Exemptions()
@@ -80,12 +89,12 @@ class Coupler:
         """
         plan = Plan(traces, min(min_traces or traces, traces), seed, self._claim.ceiling, hasty)
         try:
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), own_faults():
                 pure = self._through_epsilon((left, right), plan, deadline)
                 result = pure or self._climb((left, right), plan, deadline)
                 if not isinstance(result, Failure):
                     return result
-                return report(result, plan.ceiling, explain)
+                return report(result, self._solver, explain)
         except LimitReached as limit:
             self._trees.clear()
             return Inconclusive(limit.reason, timed_out=isinstance(limit, TimedOut))
@@ -148,7 +157,7 @@ class Coupler:
         excluded = exclusion(pair, self._program.main.parameters[0].name)
         if excluded is not None:
             return excluded
-        stream = Stream(pair, plan, self._experience)
+        stream = Stream(pair, plan, self._experience, self._solver)
         result: Coupled | Failure
         try:
             result = Coupled(stream.run(), stream.effort(), tuple(sorted(stream.rules)))
@@ -186,7 +195,7 @@ class Coupler:
         claim = self._claim.sufficient_pure()
         if claim is None or strongest_claim(families_in(self._program)) is not Pure:
             return None
-        pure = Coupler(self._program, self._arguments, claim)
+        pure = Coupler(self._program, self._arguments, claim, self._solver)
         plan, ways = replace(plan, ceiling=claim.ceiling), []
         for way in (inputs, inputs[::-1]):
             outcome = pure._climb(way, plan, deadline)

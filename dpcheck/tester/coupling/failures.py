@@ -9,10 +9,11 @@ from dpcheck.interpret.limits import LimitReached, deep_stack
 from dpcheck.interpret.shapes import fill
 from dpcheck.interpret.symbolic.run import Restart
 from dpcheck.interpret.symbolic.vocabulary import RowName
-from dpcheck.interpret.terms import Floats, decode
+from dpcheck.interpret.terms import Floats, as_kind
 from dpcheck.privacy.families import COIN
 from dpcheck.tester.coupling.outcomes import Coupled, Effort, Inconclusive, NoCoupling, Outcome
 from dpcheck.tester.coupling.refinement import Unmatched, refining
+from dpcheck.tester.coupling.smt import Solver
 from dpcheck.tester.kernel.shifts import TreePair
 from dpcheck.tester.kernel.summation import Loss
 
@@ -39,20 +40,20 @@ class Failure:
         return {n: table[row] for n, row in rows if row < len(table) and n[0] != COIN.call}
 
 
-def report(failure: Failure, ceiling: Fraction | None, explain: bool) -> Outcome:
+def report(failure: Failure, solver: Solver, explain: bool) -> Outcome:
     """The finding for a bucket without a coupling, unless the tester may be to blame."""
     unmatched, diagnosis = failure.unmatched, failure.unmatched.diagnosis
     if diagnosis.doubt is not None:
         return Inconclusive(f"no coupling was found, but {diagnosis.doubt}", suspect=True)
-    example = unmatched.bucket.take([0])
+    example, ceiling = unmatched.bucket.take([0]), unmatched.pair.claim.ceiling
     leaf, shape = example.leaf(0), example.shape(0)
     cells = zip(leaf.kinds, example.values[:, 0].tolist(), example.holes[:, 0], strict=False)
-    output = fill(shape, [decode(value, kind) for kind, value, is_hole in cells if is_hole])
+    output = fill(shape, [as_kind(value, kind) for kind, value, is_hole in cells if is_hole])
     cost = Fraction(unmatched.best.cost) if unmatched.best else None
     if explain and ceiling is not None and diagnosis.reachable:
         # The finding stands even if time runs out now.
         with suppress(LimitReached, OverflowError, Restart), deep_stack():
-            with refining(unmatched.pair, unmatched.bucket, []) as search:
+            with refining(unmatched.pair, unmatched.bucket, solver, []) as search:
                 cost = search.least_cost(ceiling, unmatched.best)
             cost = cost if cost is None or cost > ceiling else None
     if not diagnosis.reachable:

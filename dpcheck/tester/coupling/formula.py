@@ -15,7 +15,8 @@ from dpcheck.interpret.terms import Kind, Term
 from dpcheck.privacy.claims import Claim
 from dpcheck.privacy.prices import Price, Unbounded
 from dpcheck.privacy.smtlib import joined, numeral
-from dpcheck.tester.coupling.smt import Constraints, Writer
+from dpcheck.tester.coupling.smt import Constraints
+from dpcheck.tester.coupling.smt_terms import Writer
 from dpcheck.tester.kernel.exact import Trace
 from dpcheck.tester.kernel.shifts import Coupling
 

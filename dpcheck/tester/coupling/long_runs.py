@@ -39,7 +39,7 @@ def cost_with_long_runs(pair: TreePair, plan: Plan, stream: Stream, cost: Fracti
     for way in stream.endless:
         if suspects := _dear_long_run(pair, way, start, limit):
             alone = replace(plan, traces=1, least=1, suspects=suspects)
-            cost = max(cost, Stream(pair, alone, Experience()).run())
+            cost = max(cost, Stream(pair, alone, Experience(), stream._solver).run())
     if cost > limit:
         raise LimitReached(_KEEPS_RISING)
     return cost

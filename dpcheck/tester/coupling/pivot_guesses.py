@@ -29,7 +29,7 @@ def with_pivots(
         ends = np.cumsum([len(part) for part in parts])[:-1]
         for bucket, part, table in zip(members, parts, np.split(tables, ends, 2), strict=True):
             moves = dict(bases[bucket].moves)  # type: ignore[union-attr]
-            for leaf in {runs.leaf(column) for column in part}:
+            for leaf in dict.fromkeys(map(runs.leaf, part)):
                 moves |= {row: 0.0 for row in dependent_rows(leaf) if moves.get(row) is None}
             pivots = _steady_pivots(cells, table, sign)
             couplings[bucket] = Coupling(moves, None, pivots, reach) if pivots else None

@@ -14,7 +14,7 @@ from dpcheck.interpret.terms import ROUNDING, Floats, Kind, Term, is_opaque, sub
 from dpcheck.tester.coupling.aimed.corners import has_one_corner
 from dpcheck.tester.coupling.aimed.edges import with_edges
 from dpcheck.tester.coupling.formula import Formula, could_give
-from dpcheck.tester.coupling.smt import Constraints, SolverGaveUp, solving
+from dpcheck.tester.coupling.smt import Constraints, Solver, SolverGaveUp
 from dpcheck.tester.kernel.exact import Trace, left_trace
 from dpcheck.tester.kernel.replay import Replay
 from dpcheck.tester.kernel.shifts import KEEP_SAMPLE, Coupling, TreePair
@@ -56,9 +56,11 @@ class Unmatched(Exception):
 
 
 @contextmanager
-def refining(pair: TreePair, bucket: Runs, told: list[Floats]) -> Iterator["Refinement"]:
+def refining(
+    pair: TreePair, bucket: Runs, solver: Solver, told: list[Floats]
+) -> Iterator["Refinement"]:
     """A search, which adds to `told` the samples of each trace that it shows to Z3."""
-    with solving(pair.left.deadline) as constraints:
+    with solver.constraints(pair.left.deadline) as constraints:
         yield Refinement(pair, bucket, constraints, told)
 
 

@@ -27,6 +27,7 @@ from dpcheck.tester.coupling.aimed.greedy import greedy_samples
 from dpcheck.tester.coupling.aimed.rare import Target, rare_samples
 from dpcheck.tester.coupling.assignment import Assignment, Experience
 from dpcheck.tester.coupling.outcomes import Effort
+from dpcheck.tester.coupling.smt import Solver
 from dpcheck.tester.kernel.replay import Replay
 from dpcheck.tester.kernel.resolution import require_resolution
 from dpcheck.tester.kernel.rulings import THIN_BUCKET
@@ -87,7 +88,8 @@ class _Buckets:
 class Stream:
     """The test of one pair, one way, under one strategy."""
 
-    def __init__(self, pair: TreePair, plan: Plan, experience: Experience) -> None:
+    def __init__(self, pair: TreePair, plan: Plan, experience: Experience, solver: Solver) -> None:
+        self._solver = solver
         self._pair, self._plan, self._experience = pair, plan, experience
         self._work = _WORK_PER_ROOT_TRACE * math.isqrt(plan.traces)
         self._buckets = _Buckets()
@@ -152,7 +154,7 @@ class Stream:
         tried: set[Target] = set()
         for _ in range(_RARE_ROUNDS):
             runs = _finished(runs)
-            rare = rare_samples(tree, runs, tried, rng)
+            rare = rare_samples(self._pair, runs, tried, self._solver)
             if not rare.size:
                 break
             given = side_by_side(runs.samples, rare)
@@ -198,7 +200,7 @@ class Stream:
         plan = self._plan
         part = runs if len(columns) == len(runs) else runs.take(columns)
         members = groups(bucket_of[columns])
-        work = Assignment(self._pair, part, members, plan.ceiling)
+        work = Assignment(self._pair, part, members, self._solver)
         may_stop = not self._buckets.couplings and plan.least < random
         try:
             work.serve(self._experience, plan.least if may_stop else None, plan.hasty)

@@ -14,7 +14,7 @@ from dpcheck.tester.kernel.rulings import Excluded
 from dpcheck.tester.kernel.shifts import TreePair
 
 _MOST_PATHS = 64  # that are followed to see what a test depends on
-_NOWHERE = Site(line=0)
+_NOWHERE = Site(number=-1, line=0)
 _SOMETHING_ELSE = "\0"  # what a string might have been
 
 

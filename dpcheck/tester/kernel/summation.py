@@ -11,7 +11,6 @@ from typing import Any
 
 from dpcheck.interpret.limits import check_deadline
 from dpcheck.interpret.shapes import Shape
-from dpcheck.interpret.symbolic.outputs import shape_of
 from dpcheck.interpret.symbolic.paths import Tree
 from dpcheck.interpret.symbolic.vocabulary import DrawSlot
 from dpcheck.privacy.intervals import intervals, upper_end
@@ -33,7 +32,7 @@ class Loss:
     def shape(self) -> Shape:
         assert self.trace.leaf is not None
         values, holes = zip(*self.trace.output()[1], (0, False), strict=True)
-        return shape_of(self.trace.leaf.form, self.trace.leaf.kinds, values, holes)
+        return self.trace.leaf.shape(values, holes)
 
 
 def summed_loss(pair: TreePair) -> Loss | None:

@@ -11,7 +11,9 @@ from dpcheck.interpret.symbolic.paths import Node, Tree
 from dpcheck.interpret.symbolic.vocabulary import DrawSlot
 from dpcheck.interpret.terms import Floats, Term, on_arrays, subterms
 from dpcheck.privacy.smtlib import joined, numeral
-from dpcheck.tester.coupling.smt import Constraints, SolverGaveUp, Writer, solving
+from dpcheck.tester.coupling.smt import Constraints, Solver, SolverGaveUp
+from dpcheck.tester.coupling.smt_terms import Writer
+from dpcheck.tester.kernel.shifts import TreePair
 
 _MOST_TARGETS = 6  # of each kind, at one go
 _PATHS_SEARCHED = 2  # for merged branches; those with the most traces
@@ -23,15 +25,15 @@ _SHAKES = np.outer((1.0, -1.0), 10.0 ** -np.arange(2, 12, 2)).ravel()
 Target = tuple[Node, Term, float]  # on the path to the node, the test is to have the value
 
 
-def rare_samples(tree: Tree, runs: Runs, tried: set[Target], rng: np.random.Generator) -> Floats:
+def rare_samples(pair: TreePair, runs: Runs, tried: set[Target], solver: Solver) -> Floats:
     """Samples that take branches which `runs` did not. Adds what it aimed at to `tried`."""
-    tables = [np.zeros((0, 0))]
+    tree, tables = pair.left, [np.zeros((0, 0))]
     for targets in (_untaken_forks(tree), _untaken_merges(runs)):
         for target in [target for target in targets if target not in tried][:_MOST_TARGETS]:
             tried.add(target)
-            with solving(tree.deadline) as constraints:
+            with solver.constraints(tree.deadline) as constraints:
                 try:
-                    tables.append(_reach(constraints, tree, target, rng))
+                    tables.append(_reach(constraints, tree, target, pair.rng))
                 except SolverGaveUp:
                     continue
     return side_by_side(*tables)
