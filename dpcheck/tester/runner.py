@@ -6,6 +6,7 @@ from itertools import count
 from typing import Any
 
 from dpcheck.interpret.batch.random_runs import OutputGroup, OutputSampler
+from dpcheck.interpret.symbolic.statements import frame_for
 from dpcheck.lang import Mechanism
 from dpcheck.privacy.claims import Claim
 from dpcheck.privacy.neighbors import Pair, magnitude, numbers_in
@@ -18,6 +19,7 @@ from dpcheck.tester.coupling.outcomes import (
     Outcome,
 )
 from dpcheck.tester.coupling.smt import Solver
+from dpcheck.tester.kernel.passes import cost_both_ways
 from dpcheck.tester.kernel.sample_size import delta_for, traces_for
 from dpcheck.tester.options import DEFAULT_TOLERANCE, MOST_TRACES, Settings
 from dpcheck.tester.pairs.candidates import Candidate, Passed
@@ -110,12 +112,19 @@ class Runner:
                     outcome.effort.traces if isinstance(outcome, NoCoupling) and fewest else traces
                 )
                 return Stopped(candidate, pair, claim, outcome, ran, seed)
-        return doubt or Passed(
+        if doubt:
+            return doubt
+        sides = (
+            frame_for(self._program, side, candidate.setup.arguments) for side in candidate.pair
+        )
+        left, right = sides
+        return Passed(
             candidate,
             claim,
-            cost=max(each.cost for each in coupled),
+            cost=cost_both_ways(budget, left, right, *coupled),
             efforts=tuple(each.effort for each in coupled),
             rules=frozenset(rule for each in coupled for rule in each.rules),
+            certificates=tuple(accepted for each in coupled for accepted in each.certificates),
         )
 
     def fails_again(self, failure: Stopped, pair: Pair, hasty: bool) -> Stopped | None:

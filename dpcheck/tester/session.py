@@ -5,6 +5,7 @@ from contextlib import suppress
 from itertools import chain
 from typing import get_args
 
+from dpcheck.constants import Cutoff
 from dpcheck.errors import InputError
 from dpcheck.interpret.batch.random_runs import OutputSampler
 from dpcheck.interpret.limits import LimitReached
@@ -14,7 +15,7 @@ from dpcheck.lang import Mechanism
 from dpcheck.tester.coupling.outcomes import Excluded, Inconclusive
 from dpcheck.tester.layouts import Layout, ListOf, parse_layout
 from dpcheck.tester.options import Settings
-from dpcheck.tester.pairs.candidates import Candidate, Passed
+from dpcheck.tester.pairs.candidates import FEW_FORMS, Candidate, Passed
 from dpcheck.tester.pairs.costlier import LONGEST_DRAWN_SIZE, longer, reversed_steps
 from dpcheck.tester.pairs.schedule import Depth
 from dpcheck.tester.pairs.sources import PairSource
@@ -24,7 +25,7 @@ from dpcheck.tester.runner import Runner
 from dpcheck.tester.setup.setups import make_setups
 
 # After this many pairs without an answer, further ones are unlikely to give one.
-MOST_DOUBTS = 4
+MOST_DOUBTS = Cutoff(4, "checks ended early, after several pairs had no answer")
 # Pairs drawn in place of refused ones, for each that is missing.
 SUBSTITUTES = 4
 # If the mechanism refuses most pairs, others are drawn until this many have run.
@@ -59,11 +60,13 @@ class Session:
                 record.add(result)
             elif isinstance(result.outcome, Excluded):
                 record.refused.append(result)
+                record.skips.update(result.outcome.skips)
             elif isinstance(result.outcome, Inconclusive):
                 if result.outcome.timed_out:
                     return
                 record.doubts.append(result)
-                if len(record.doubts) == MOST_DOUBTS:
+                if len(record.doubts) == MOST_DOUBTS.at:
+                    record.skips.add(MOST_DOUBTS)
                     break
             else:
                 failure = result
@@ -94,7 +97,7 @@ class Session:
         if not source.generated:
             return
         if settings.pairs is None and record.passes:
-            further = source.at_boundaries([each.candidate for each in record.passes])
+            further = source.at_boundaries([each.candidate for each in record.passes], record.skips)
             yield from (
                 each for each in further if self._worth_running(each) and _is_new(each, seen)
             )
@@ -120,9 +123,11 @@ class Session:
         ):
             return False  # an empty input is still run, to see whether it crashes
         if candidate.recipe.only_if_cheap:
+            self.record.skips.add(FEW_FORMS, not self.record.has_few_forms())
             return self.record.has_few_forms()
-        wanted = max(self._settings.min_size, self._settings.max_size or 0, LONGEST_DRAWN_SIZE)
+        wanted = max(self._settings.min_size, self._settings.max_size or 0, LONGEST_DRAWN_SIZE.at)
         if candidate.recipe.length > wanted and not self.record.has_few_draws():
+            self.record.skips.add(LONGEST_DRAWN_SIZE)
             self.record.note_untried(candidate.recipe.length)
             return False
         return True

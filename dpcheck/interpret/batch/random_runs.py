@@ -45,32 +45,31 @@ def batch_size(tree: Tree) -> int:
 
 
 def affordable(
-    tree: Tree, rng: np.random.Generator, least: int, most: int, work: int
-) -> tuple[int, Floats]:
+    tree: Tree, rng: np.random.Generator, least: int, most: int, work: int, *, priced: bool
+) -> tuple[int, list[Runs], int]:
     """How many runs, from `least` to `most`, about `work` steps of growth will pay for.
 
-    Also gives a column for each run of the first batch, with the samples of those already made.
+    Also gives the walks that it made to find out, and how many more runs fill the first batch.
     """
-    samples, size, end = np.zeros((0, 0)), min(least, PILOT_RUNS), tree.work + work
+    walks: list[Runs] = []
+    done, size, end = 0, min(least, PILOT_RUNS), tree.work + work
     while True:
         before = tree.work
-        runs = walk(tree, size, NoiseSource(rng), random=size, priced=False)
-        samples = side_by_side(samples, runs.samples)
-        done = samples.shape[1]
+        walks.append(walk(tree, size, NoiseSource(rng), random=size, priced=priced))
+        done += size
         if least >= most or len(tree.nodes) == 1:
             total = most
             break
         # A path that one run took alone counts as new, even if the other way had grown it; and
         # one more than that, as the next run may be the first to take a new one.
-        lonely = int(np.count_nonzero(np.bincount(runs.leaf_of) == 1))
+        lonely = int(np.count_nonzero(np.bincount(walks[-1].leaf_of) == 1))
         per_path = tree.work // len(tree.leaves)
         spent = max(tree.work - before, lonely * per_path) + per_path
         total = max(least, min(most, done + max(end - tree.work, 0) * size // spent))
         size = min(total - done, 8 * done, batch_size(tree) - done)
         if total == most or size <= done // 2:
             break
-    first = max(done, min(total, batch_size(tree)))
-    return total, side_by_side(samples, np.zeros((0, first - done)))
+    return max(total, done), walks, max(min(total, batch_size(tree)) - done, 0)
 
 
 class OutputSampler:
@@ -95,7 +94,8 @@ class OutputSampler:
         def attempt() -> list[OutputGroup]:
             tree, rng = self._tree(private), np.random.default_rng(seed)
             before, least = tree.work, runs if work is None else min(PILOT_RUNS, runs)
-            left, given = affordable(tree, rng, least, runs, work or 0)
+            left, walks, more = affordable(tree, rng, least, runs, work or 0, priced=False)
+            given = side_by_side(*(each.samples for each in walks), np.zeros((0, more)))
             found: dict[int, tuple[Shape, list[Floats]]] = {}
             while left:
                 size = given.shape[1]

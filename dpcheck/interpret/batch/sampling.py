@@ -15,15 +15,12 @@ _STRESSED_SHARE = 0.6  # of a stressed trace's draws
 
 
 class NoiseSource:
-    """Supplies the `given` samples where there are any, and fresh ones elsewhere.
-
-    Traces from `stressed_from` on are stressed.
-    """
+    """Supplies the `given` samples where there are any, and fresh ones elsewhere."""
 
     def __init__(
-        self, rng: np.random.Generator, given: Floats | None = None, stressed_from: float = np.inf
+        self, rng: np.random.Generator, given: Floats | None = None, stressed: bool = False
     ) -> None:
-        self._rng, self._given, self._stressed_from = rng, given, stressed_from
+        self._rng, self._given, self._stressed = rng, given, stressed
 
     def many(self, slot: DrawSlot, columns: Indices, centre: Any, width: Any) -> Floats:
         if self._given is None or slot.row >= len(self._given):
@@ -36,12 +33,12 @@ class NoiseSource:
             if sample == sample:
                 return sample
         rng, law = self._rng, slot.law
-        stressed = column >= self._stressed_from and rng.random() < _STRESSED_SHARE
+        stressed = self._stressed and rng.random() < _STRESSED_SHARE
         if law is not None:
             chance = rng.random()
             place = int(chance * len(law.values)) if stressed else bisect(law.cuts, chance)
             return float(law.values[place])
-        if stressed:
+        if stressed and slot.family.support.movable:
             width *= _STRESS_FACTORS[column % len(_STRESS_FACTORS)]
         return centre + slot.family.sample_one(rng, width)
 
@@ -58,15 +55,13 @@ class NoiseSource:
 
     def fresh(self, slot: DrawSlot, columns: Indices, centre: Any, width: Any) -> Floats:
         rng, count = self._rng, len(columns)
-        stressed = None
-        if columns[-1] >= self._stressed_from:
-            stressed = (columns >= self._stressed_from) & (rng.random(count) < _STRESSED_SHARE)
+        stressed = rng.random(count) < _STRESSED_SHARE if self._stressed else None
         if slot.law is not None:
             places = slot.law.cuts.searchsorted(rng.random(count), side="right")
             if stressed is not None:
                 places = np.where(stressed, rng.integers(len(slot.law.values), size=count), places)
             return slot.law.values[places]
-        if stressed is not None:
+        if stressed is not None and slot.family.support.movable:
             factors = np.take(_STRESS_FACTORS, columns % len(_STRESS_FACTORS))
             width = np.where(stressed, factors, 1.0) * width
         noise: Floats = centre + slot.family.sample(rng, width, count)

@@ -81,6 +81,27 @@ class Runs:
         return self.leaf(column).shape(self.values[:, column], self.holes[:, column])
 
 
+def joined_runs(*parts: Runs) -> Runs:
+    """The traces of several walks of one tree, one after another."""
+    parts = tuple(part for part in parts if len(part)) or parts[:1]
+    if len(parts) == 1:
+        return parts[0]
+    places: dict[Leaf, int] = {}
+    leaf_of = [
+        np.array([*(places.setdefault(leaf, len(places)) for leaf in part.leaves), LOST])[
+            part.leaf_of
+        ]
+        for part in parts
+    ]
+    fills = {"samples": np.nan, "centres": np.nan, "widths": np.nan, "values": 0.0, "holes": False}
+    tables: dict[str, Any] = {
+        name: side_by_side(*(getattr(part, name) for part in parts), fill=fill)
+        for name, fill in fills.items()
+    }
+    forms = np.concatenate([part.forms for part in parts])
+    return Runs(list(places), np.concatenate(leaf_of), forms, **tables)
+
+
 def padded(table: NDArray[Any], rows: int, fill: Any = np.nan) -> NDArray[Any]:
     """`table`, with at least `rows` rows."""
     if len(table) >= rows:
@@ -89,10 +110,10 @@ def padded(table: NDArray[Any], rows: int, fill: Any = np.nan) -> NDArray[Any]:
     return np.concatenate((table, more))
 
 
-def side_by_side(*tables: Floats) -> Floats:
+def side_by_side(*tables: Floats, fill: Any = np.nan) -> Floats:
     """The traces of several tables of samples, in one."""
     rows = max(map(len, tables))
-    return np.concatenate([padded(table, rows) for table in tables], axis=1)
+    return np.concatenate([padded(table, rows, fill) for table in tables], axis=1)
 
 
 def groups(labels: NDArray[Any]) -> list[Indices]:

@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from dpcheck.constants import Coverage, Cutoff
 from dpcheck.errors import InputError
 from dpcheck.interpret.limits import (
     MAX_CELLS,
@@ -34,8 +35,9 @@ from dpcheck.interpret.symbolic.run import Arm, Deliberate, Run, Site
 from dpcheck.interpret.symbolic.vocabulary import DrawSlot, Vocabulary
 from dpcheck.interpret.terms import Floats, Kind, Labels, Term, as_kind
 
-# A detour, which no random run took, may be this much longer than the longest that one did.
-_DETOUR_FACTOR, _DETOUR_FORKS, _DETOUR_STEPS, _DETOUR_CELLS = 2, 40, 5_000, 400
+# A detour, which no random run took, may be so many times as long as the longest that one did.
+DETOUR = Cutoff(2, "aimed traces dropped, as they ran far longer than random ones or overflowed")
+_DETOUR_SLACK: Coverage[tuple[int, int, int]] = 40, 5_000, 400  # forks, steps and cells on top
 _STEPS_PER_FORK = 20  # a fork takes about as long as this many steps
 
 
@@ -206,9 +208,10 @@ class _Growth:
         self._rewriter = Rewriter(vocabulary)
         self._max_forks, self._max_cells, max_steps = MAX_FORKS, MAX_CELLS, MAX_STEPS
         if detour:
-            self._max_forks = _DETOUR_FACTOR * vocabulary.most_forks + _DETOUR_FORKS
-            self._max_cells = _DETOUR_FACTOR * vocabulary.most_cells + _DETOUR_CELLS
-            max_steps = _DETOUR_FACTOR * vocabulary.most_steps + _DETOUR_STEPS
+            forks, steps, cells = _DETOUR_SLACK
+            self._max_forks = DETOUR.at * vocabulary.most_forks + forks
+            self._max_cells = DETOUR.at * vocabulary.most_cells + cells
+            max_steps = DETOUR.at * vocabulary.most_steps + steps
         self._run = Run(
             self._decide,
             vocabulary.exemptions,

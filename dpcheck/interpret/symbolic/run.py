@@ -46,6 +46,9 @@ class Exemptions:
     not_coins: set[Site] = field(default_factory=set)  # draws that are used more than once
     not_lumped: set[Site] = field(default_factory=set)  # coins that are used more than once
 
+    def copy(self) -> "Exemptions":
+        return Exemptions(set(self.unmergeable), set(self.not_coins), set(self.not_lumped))
+
 
 class Run:
     """The state of a run, beside its frames. `decide` says which way each fork goes."""

@@ -35,6 +35,25 @@ class DrawSlot:
     law: Law | None = None
 
 
+@dataclass(frozen=True)
+class Numbering:
+    """The part of a vocabulary that gives rows and the keys of buckets their meaning."""
+
+    strategy: Strategy
+    exemptions: Exemptions
+    rows: tuple[RowName, ...]
+    forms: tuple[Any, ...]
+    labels: tuple[Any, ...]
+
+    def vocabulary(self, exemptions: Exemptions) -> "Vocabulary":
+        """A new vocabulary that numbers everything in the same way."""
+        vocabulary = Vocabulary(self.strategy, exemptions, labels=Labels(self.labels))
+        vocabulary.forms.update({form: place for place, form in enumerate(self.forms)})
+        for name in self.rows:
+            vocabulary.row(name)
+        return vocabulary
+
+
 @dataclass
 class Vocabulary:
     """The rows, terms and forms of output that the runs of two inputs share."""
@@ -52,6 +71,10 @@ class Vocabulary:
     most_forks: int = 0  # in any run that was drawn at random
     most_steps: int = 0
     most_cells: int = 0
+
+    def numbering(self) -> Numbering:
+        names = tuple(self.rows), tuple(self.forms), tuple(self.labels.values)
+        return Numbering(self.strategy, self.exemptions.copy(), *names)
 
     def row(self, name: RowName) -> int:
         row = self.rows.get(name)

@@ -6,22 +6,24 @@ from fractions import Fraction
 
 import numpy as np
 
+from dpcheck.constants import Cutoff
 from dpcheck.interpret.batch.traces import Runs
 from dpcheck.interpret.terms import Flags, Floats, Indices
 from dpcheck.tester.coupling.aimed.edges import with_edges
 from dpcheck.tester.coupling.guesses import Guess, guesses
 from dpcheck.tester.coupling.refinement import Diagnosis, Found, Unmatched, refining, unless_stuck
 from dpcheck.tester.coupling.smt import Solver, SolverGaveUp
+from dpcheck.tester.kernel.certificate import Coupling
+from dpcheck.tester.kernel.examination import UNCOUPLED
 from dpcheck.tester.kernel.replay import Replay
-from dpcheck.tester.kernel.shifts import Coupling, TreePair
+from dpcheck.tester.kernel.shifts import TreePair
 
 # Guesses are first tried on a few traces of a few buckets, so that a bad one wastes little.
 _SCOUTS, _SCOUT_COLUMNS = 4, 192
 _LARGE_BUCKET = 100  # traces; a thinner one would too readily take another's answer
 _MANY_BUCKETS = 200  # too many to redo a pivot in each, only to report a lower cost
-_THRIFTY_SOLVES = 24  # buckets that go to the solver before a thrifty test stops
 _HASTY_SOLVES = 8  # after which a hasty test has failed to fail
-_BUCKETS_EXAMINED = 2  # on their edges, at some 30 ms each
+_BUCKETS_EXAMINED = Cutoff(2, "thin buckets not tried on their edges")  # some 30 ms each
 _BUCKETS_IMPROVED = 8  # when the least cost is sought, the dearest ones go to the solver
 _WORTH_IMPROVING = 0.98  # a smaller gain may only come from the slack of finitely many traces
 _SAME_COST = 1e-9
@@ -100,7 +102,7 @@ class Assignment:
         while waiting := self.waiting():
             if hasty and len(self._solved) >= _HASTY_SOLVES:
                 return
-            if least is not None and len(self._solved) >= _THRIFTY_SOLVES:
+            if least is not None and len(self._solved) >= UNCOUPLED.at:
                 waiting = [bucket for bucket in waiting if self._buckets[bucket][0] < least]
                 if not waiting:
                     break
@@ -208,7 +210,8 @@ class Assignment:
         dearest = np.where(np.isfinite(costs), costs, 0.0).max(axis=0)
         thin = [b for b in self.chosen() if len(self._buckets[b]) < _LARGE_BUCKET]
         ranked = sorted(set(thin) - self._solved.keys(), key=lambda b: (-dearest[b], b))
-        for bucket in ranked[:_BUCKETS_EXAMINED]:
+        self._pair.skips.add(_BUCKETS_EXAMINED, len(ranked) - _BUCKETS_EXAMINED.at)
+        for bucket in ranked[: _BUCKETS_EXAMINED.at]:
             runs = with_edges(self._pair, self._runs.take(self._buckets[bucket]))
             which = np.zeros(len(runs), dtype=np.intp)
             offers = [a for a in sorted(self._attempts, key=_Attempt.rank) if a.valid[bucket]]

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from dpcheck.constants import Cutoff
 from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.walking import walk
 from dpcheck.interpret.limits import LimitReached, TimedOut
@@ -17,21 +18,21 @@ from dpcheck.interpret.symbolic.statements import compile_program, frame_for
 from dpcheck.interpret.symbolic.vocabulary import Strategy, Vocabulary
 from dpcheck.lang.tree import Program
 from dpcheck.privacy.claims import Claim, Pure, strongest_claim
-from dpcheck.privacy.families import COIN
 from dpcheck.tester.coupling.assignment import Experience
 from dpcheck.tester.coupling.failures import Failure, from_sum, report
-from dpcheck.tester.coupling.long_runs import cost_with_long_runs
+from dpcheck.tester.coupling.long_runs import with_long_runs
 from dpcheck.tester.coupling.outcomes import (
     Coupled,
     Inconclusive,
     Outcome,
 )
-from dpcheck.tester.coupling.refinement import Unmatched, unless_stuck
+from dpcheck.tester.coupling.refinement import Unmatched
 from dpcheck.tester.coupling.smt import Solver
 from dpcheck.tester.coupling.stream import Plan, Stream
-from dpcheck.tester.kernel.preconditions import exclusion
+from dpcheck.tester.kernel.passes import through_pure
+from dpcheck.tester.kernel.preconditions import confirm_crash, exclusion
 from dpcheck.tester.kernel.shifts import TreePair
-from dpcheck.tester.kernel.summation import summed_loss
+from dpcheck.tester.kernel.summation import accepted_sum, summed_loss
 
 _LADDER = (
     Strategy(coins=True),
@@ -45,8 +46,11 @@ _LADDER = (
 _ONE_COUPLING_LADDER = (Strategy(in_sequence=True), Strategy(merges=False, in_sequence=True))
 # A later strategy must run as many traces as the one that it overrules, or else it could pass on
 # thinner evidence. It is dropped if that takes more steps of growth than this: about a second.
-_OVERRULING_WORK = 300_000
+_OVERRULING_WORK = Cutoff(300_000, "other ways of matching the draws that were given up")
 _GLANCE = 48  # traces, on which a later strategy is tried before it gets them all
+
+
+_UNREFUTED = Inconclusive("a hasty test found no failure, and seeks no pass")
 
 
 class Coupler:
@@ -84,17 +88,21 @@ class Coupler:
 
         With `min_traces`, it may stop there if nearly every run takes a path of its own. Without
         `explain`, the least cost of a finding is only the best that a guess achieved. A `hasty`
-        test only looks for a failure: its cost is not the least, and its finding may be overruled
+        test only looks for a failure: it need not end in a pass, and its finding may be overruled
         by a strategy that no pair has needed so far.
         """
-        plan = Plan(traces, min(min_traces or traces, traces), seed, self._claim.ceiling, hasty)
+        plan = Plan(traces, min(min_traces or traces, traces), seed, hasty)
         try:
             with np.errstate(all="ignore"), own_faults():
                 pure = self._through_epsilon((left, right), plan, deadline)
                 result = pure or self._climb((left, right), plan, deadline)
                 if not isinstance(result, Failure):
                     return result
-                return report(result, self._solver, explain)
+                exemptions = self._exemptions.copy()
+                finding = report(result, self._solver, explain)
+                if exemptions != self._exemptions:  # the trees are stale
+                    self._trees.clear()
+                return finding
         except LimitReached as limit:
             self._trees.clear()
             return Inconclusive(limit.reason, timed_out=isinstance(limit, TimedOut))
@@ -110,22 +118,27 @@ class Coupler:
         plan = replace(plan, suspects=best.suspects())
         glance = replace(plan, traces=min(plan.traces, _GLANCE), least=min(plan.least, _GLANCE))
         plan = replace(plan, least=max(plan.least, best.effort.traces))
-        tried = [best.unmatched]
+        tried, given_up = [best.unmatched], 0
         for strategy in rest:
             if any(_makes_no_difference(strategy, failed) for failed in tried):
                 continue
             if strategy.by_record and not _draw_counts_differ(best.unmatched.pair):
                 continue
-            with unless_stuck():
-                result = self._under(strategy, inputs, glance, deadline, _OVERRULING_WORK)
+            try:
+                result = self._under(strategy, inputs, glance, deadline, _OVERRULING_WORK.at)
                 if not isinstance(result, Failure):
-                    result = self._under(strategy, inputs, plan, deadline, _OVERRULING_WORK)
+                    result = self._under(strategy, inputs, plan, deadline, _OVERRULING_WORK.at)
                     if not isinstance(result, Failure):
                         self._overruled = True
                         return result
                 tried.append(result.unmatched)
                 if best.unmatched.diagnosis.doubt and not result.unmatched.diagnosis.doubt:
                     best, self._overruled = result, True
+            except TimedOut:
+                raise
+            except LimitReached:
+                given_up += 1
+        best.effort.skips.add(_OVERRULING_WORK, given_up)
         return best
 
     def _under(
@@ -154,22 +167,26 @@ class Coupler:
         for side in (pair.left, pair.right):
             if not side.leaves:  # one run shows whether it accepts its input, and how long it takes
                 walk(side, 1, NoiseSource(pair.rng), random=1)
+                confirm_crash(self._program, side)
         excluded = exclusion(pair, self._program.main.parameters[0].name)
         if excluded is not None:
             return excluded
         stream = Stream(pair, plan, self._experience, self._solver)
-        result: Coupled | Failure
         try:
-            result = Coupled(stream.run(), stream.effort(), tuple(sorted(stream.rules)))
-            if stream.endless:
-                result = replace(result, cost=cost_with_long_runs(pair, plan, stream, result.cost))
+            coupled = stream.run()
+            if coupled and stream.endless:
+                coupled = with_long_runs(coupled, pair, plan, stream.endless, self._solver)
         except Unmatched as unmatched:
-            result = Failure(unmatched, stream.effort(), stream.told)
-        only_coins = set(pair.families) == {COIN} and isinstance(pair.claim, Pure)
-        wants_sum = plan.ceiling is None or isinstance(result, Failure)
-        if only_coins and wants_sum and (loss := summed_loss(pair)):
-            return from_sum(loss, plan.ceiling, result.effort)
-        return result
+            loss, effort = summed_loss(pair), stream.examination.effort()
+            if loss is None:
+                return Failure(unmatched, effort, stream.examination.told)
+        else:
+            if coupled is None:
+                return _UNREFUTED
+            if pair.claim.ceiling is not None or (loss := summed_loss(pair)) is None:
+                return coupled
+            effort = coupled.effort
+        return accepted_sum(pair, loss, effort) or from_sum(loss, effort)
 
     def _pair(self, strategy: Strategy, inputs: tuple[Any, Any], seed: int) -> TreePair:
         names = [repr(private) for private in inputs]
@@ -190,19 +207,20 @@ class Coupler:
 
     def _through_epsilon(
         self, inputs: tuple[Any, Any], plan: Plan, deadline: float | None
-    ) -> Coupled | None:
+    ) -> Coupled | Inconclusive | None:
         """The pass that a pure claim, held both ways, gives to a weaker kind of claim."""
         claim = self._claim.sufficient_pure()
         if claim is None or strongest_claim(families_in(self._program)) is not Pure:
             return None
         pure = Coupler(self._program, self._arguments, claim, self._solver)
-        plan, ways = replace(plan, ceiling=claim.ceiling), []
+        ways = []
         for way in (inputs, inputs[::-1]):
             outcome = pure._climb(way, plan, deadline)
-            if not isinstance(outcome, Coupled):
+            if not isinstance(outcome, Coupled) and outcome is not _UNREFUTED:
                 return None
             ways.append(outcome)
-        return replace(ways[0], cost=self._claim.from_pure(max(way.cost for way in ways)))
+        coupled = [way for way in ways if isinstance(way, Coupled)]
+        return through_pure(self._claim, *coupled) if len(coupled) == 2 else _UNREFUTED
 
 
 def _draw_counts_differ(pair: TreePair) -> bool:

@@ -11,7 +11,7 @@ from dpcheck.interpret.symbolic.run import Restart
 from dpcheck.interpret.symbolic.vocabulary import RowName
 from dpcheck.interpret.terms import Floats, as_kind
 from dpcheck.privacy.families import COIN
-from dpcheck.tester.coupling.outcomes import Coupled, Effort, Inconclusive, NoCoupling, Outcome
+from dpcheck.tester.coupling.outcomes import Effort, Inconclusive, NoCoupling, Outcome
 from dpcheck.tester.coupling.refinement import Unmatched, refining
 from dpcheck.tester.coupling.smt import Solver
 from dpcheck.tester.kernel.shifts import TreePair
@@ -77,10 +77,8 @@ def _scales_differ(pair: TreePair, example: Runs) -> bool:
     )
 
 
-def from_sum(loss: Loss, ceiling: Fraction | None, effort: Effort) -> Outcome:
-    """The outcome that an exactly summed loss settles."""
-    if loss.cost is not None and (ceiling is None or loss.cost <= ceiling):
-        return Coupled(loss.cost, effort, ("exact sum",))
+def from_sum(loss: Loss, effort: Effort) -> NoCoupling:
+    """The finding for an exactly summed loss that is over the claim."""
     leaf = loss.trace.leaf
     assert leaf is not None
     draws = {slot.line for slot in leaf.slots.values()}

@@ -17,8 +17,8 @@ from dpcheck.privacy.prices import Price, Unbounded
 from dpcheck.privacy.smtlib import joined, numeral
 from dpcheck.tester.coupling.smt import Constraints
 from dpcheck.tester.coupling.smt_terms import Writer
+from dpcheck.tester.kernel.certificate import Coupling
 from dpcheck.tester.kernel.exact import Trace
-from dpcheck.tester.kernel.shifts import Coupling
 
 _OUTPUT = "output"
 

@@ -14,7 +14,8 @@ from dpcheck.interpret.batch.traces import Runs, padded
 from dpcheck.interpret.batch.walking import walk, walk_within
 from dpcheck.interpret.terms import Flags, Floats, Indices
 from dpcheck.tester.coupling.pivot_guesses import with_pivots
-from dpcheck.tester.kernel.shifts import KEEP_NOISE, KEEP_SAMPLE, Coupling, TreePair, carry_unmoved
+from dpcheck.tester.kernel.certificate import KEEP_NOISE, KEEP_SAMPLE, Coupling
+from dpcheck.tester.kernel.shifts import TreePair, carry_unmoved
 
 _FAR = 2.0**24  # widths; beyond the reach of stressed noise
 _PIVOT_REACH = 4.0  # times the largest move of a centre

@@ -9,40 +9,49 @@ from fractions import Fraction
 
 import numpy as np
 
+from dpcheck.constants import Cutoff
 from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.traces import LOST
 from dpcheck.interpret.batch.walking import walk
 from dpcheck.interpret.limits import LimitReached
-from dpcheck.interpret.symbolic.paths import Tree
+from dpcheck.interpret.symbolic.paths import DETOUR, Tree
 from dpcheck.interpret.symbolic.vocabulary import RowName, Vocabulary
 from dpcheck.interpret.terms import Floats
 from dpcheck.tester.coupling.aimed.extremes import Lopsided
 from dpcheck.tester.coupling.assignment import Experience
+from dpcheck.tester.coupling.smt import Solver
 from dpcheck.tester.coupling.stream import Plan, Stream
+from dpcheck.tester.kernel.passes import with_further
+from dpcheck.tester.kernel.rulings import Coupled
 from dpcheck.tester.kernel.shifts import TreePair, carry_unmoved, price
 
 _KEEPS_RISING = "the cost keeps rising with the rounds of a loop, and may have no bound"
 _DRAWS = [2**power for power in range(3, 12)]  # that keep the run in its loop
-_STEADY = 0.8  # a doubling that adds less than this share of the last one's cost is levelling off
+# A doubling that adds less than this share of what the last one did is levelling off.
+_STEADY = Cutoff(0.8, "long runs not followed further, as their cost rose ever more slowly")
 _ROUNDING = 1e-9
 _FORKS_PER_DRAW, _STEPS_PER_DRAW, _CELLS_PER_DRAW = 2, 100, 8
 _PATHS_MEASURED = 16
 
 
-def cost_with_long_runs(pair: TreePair, plan: Plan, stream: Stream, cost: Fraction) -> Fraction:
-    """`cost`, which is that of `stream`, or that of a dearer long run.
+def with_long_runs(
+    coupled: Coupled, pair: TreePair, plan: Plan, ways: list[int], solver: Solver
+) -> Coupled:
+    """`coupled`, with any dearer long run in one of the lopsided `ways`.
 
     Raises `Unmatched` if such a run has no coupling. Without a ceiling, it may not double the cost.
     """
     start = min(len(leaf.slots) for leaf in pair.left.leaves[:_PATHS_MEASURED])
-    pair, limit = _afresh(pair), 2 * cost if plan.ceiling is None else plan.ceiling
-    for way in stream.endless:
+    pair, ceiling, further = _afresh(pair), pair.claim.ceiling, []
+    limit = 2 * coupled.cost if ceiling is None else ceiling
+    for way in ways:
         if suspects := _dear_long_run(pair, way, start, limit):
-            alone = replace(plan, traces=1, least=1, suspects=suspects)
-            cost = max(cost, Stream(pair, alone, Experience(), stream._solver).run())
-    if cost > limit:
+            alone = replace(plan, traces=1, least=1, hasty=False, suspects=suspects)
+            further.append(Stream(pair, alone, Experience(), solver).run())
+    coupled = with_further(coupled, [each for each in further if each], pair.skips)
+    if coupled.cost > limit:
         raise LimitReached(_KEEPS_RISING)
-    return cost
+    return coupled
 
 
 def _afresh(pair: TreePair) -> TreePair:
@@ -70,12 +79,14 @@ def _dear_long_run(
         vocabulary.most_cells = max(vocabulary.most_cells, _CELLS_PER_DRAW * draws)
         run = walk(pair.left, 1, Lopsided(NoiseSource(pair.rng), [way], draws))
         if run.forms[0] == LOST:
+            pair.skips.add(DETOUR)
             return {}
         cost = price(pair, run, carry_unmoved(pair, run), np.zeros(run.samples.shape))[0][0]
         if cost > ceiling:
             rows = vocabulary.rows.items()
             return {name: run.samples[row] for name, row in rows if row < len(run.samples)}
-        if not cost - before > max(_STEADY * rise, _ROUNDING * cost):
+        if not cost - before > max(_STEADY.at * rise, _ROUNDING * cost):
+            pair.skips.add(_STEADY, cost - before > _ROUNDING * cost)
             return {}
         before, rise = cost, cost - before if before else 0.0
     raise LimitReached(_KEEPS_RISING)

@@ -7,8 +7,8 @@ import numpy as np
 from dpcheck.interpret.batch.slopes import slopes
 from dpcheck.interpret.batch.traces import Runs
 from dpcheck.interpret.terms import Floats, Indices
+from dpcheck.tester.kernel.certificate import Coupling
 from dpcheck.tester.kernel.pivots import MAX_PIVOTS, dependent_rows
-from dpcheck.tester.kernel.shifts import Coupling
 
 _COLUMNS_CONSULTED = 64  # of a bucket, to see which draws have a steady slope
 

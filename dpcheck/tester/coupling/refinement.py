@@ -15,9 +15,10 @@ from dpcheck.tester.coupling.aimed.corners import has_one_corner
 from dpcheck.tester.coupling.aimed.edges import with_edges
 from dpcheck.tester.coupling.formula import Formula, could_give
 from dpcheck.tester.coupling.smt import Constraints, Solver, SolverGaveUp
+from dpcheck.tester.kernel.certificate import KEEP_SAMPLE, Coupling
 from dpcheck.tester.kernel.exact import Trace, left_trace
 from dpcheck.tester.kernel.replay import Replay
-from dpcheck.tester.kernel.shifts import KEEP_SAMPLE, Coupling, TreePair
+from dpcheck.tester.kernel.shifts import TreePair
 
 MAX_ROUNDS = 80  # for one bucket; fewer than ten are usual
 MAX_PATHS = 48  # of the right input, that one trace is offered

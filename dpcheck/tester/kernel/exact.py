@@ -18,6 +18,10 @@ from dpcheck.tester.kernel.shifts import TreePair
 Moves = Callable[[int], Fraction | float | None]
 
 
+class Unfollowable(Exception):
+    """A run cannot go on in rationals: a float overflowed, or a coin has no such side."""
+
+
 @dataclass
 class Trace:
     """One run. `leaf` is None if it could not be followed to its end."""
@@ -54,7 +58,7 @@ def run_exactly(tree: Tree, supply: Callable[[DrawSlot, Trace], Fraction]) -> Tr
                 return float(trace.value(node.test))
             for cell in node.leaf.cells:
                 trace.value(cell)
-        except (ArithmeticError, ValueError):  # a float overflowed, or a coin has no such side
+        except (Unfollowable, ArithmeticError, ValueError):  # the last for a NaN
             return None
         trace.leaf = node.leaf
         return None
@@ -106,7 +110,7 @@ def carry_exactly(
             return unshared_sample(slot, trace, spare)
         sample, move = left.samples[slot.row], moves(slot.row)
         if slot.law is not None and sample not in slot.law.chances:
-            raise ValueError
+            raise Unfollowable
         if not slot.family.support.movable or move == 0:
             return sample
         if move is None:

@@ -12,16 +12,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dpcheck.constants import Margin
 from dpcheck.interpret.batch.slopes import slopes
 from dpcheck.interpret.batch.traces import Runs, groups, padded
 from dpcheck.interpret.symbolic.paths import Leaf, Tree
 from dpcheck.interpret.terms import Flags, Floats, Indices, Term
-from dpcheck.tester.kernel.shifts import Coupling, TreePair, carry, same_output, same_shape
+from dpcheck.tester.kernel.certificate import Coupling
+from dpcheck.tester.kernel.shifts import TreePair, carry, same_output, same_shape
 
 MAX_PIVOTS = 12  # the slopes of every hole in every draw are held for every trace
 _RESTARTS = (1.0, -1.0)  # which way the holes are pushed before a second and a third search
 _NEWTON_STEPS = 2  # one is exact unless it crosses a kink
 _MARGIN = 1e-9
+_MOST_REACH: Margin[float] = 8.0  # times the largest centre; a certificate cannot widen the margin
 
 
 def dependent_rows(leaf: Leaf) -> list[int]:
@@ -92,7 +95,9 @@ def carry_on_pivots(
     rows = len(right.samples)
     back, _, backwards = _solve(pair.left, right, -padded(moves, rows), pivots, pair)
     before, after = padded(left.samples, len(back.samples)), back.samples
-    size = np.fmax.reduce(np.abs(before), axis=0, initial=0.0) + pivots.reach
+    largest = np.fmax.reduce(np.abs(np.concatenate((left.centres, right.centres))), 0, initial=1.0)
+    reach = np.minimum(np.abs(pivots.reach), _MOST_REACH * largest)
+    size = np.fmax.reduce(np.abs(before), axis=0, initial=0.0) + reach
     returned = (np.abs(after - before) <= _MARGIN * size) | (np.isnan(before) & np.isnan(after))
     same_rows = np.isnan(padded(left.samples, rows)) == np.isnan(right.samples)
     valid = forwards & backwards & returned.all(axis=0) & same_rows.all(axis=0)

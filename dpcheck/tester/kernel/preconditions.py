@@ -1,19 +1,28 @@
 """Tells a pair that the mechanism does not accept from one on which failing is an output."""
 
+import copy
 from typing import Any
 
+import numpy as np
+
+from dpcheck.constants import Cutoff, Skips
+from dpcheck.errors import InternalError
 from dpcheck.interpret.shapes import Raised
+from dpcheck.interpret.symbolic.accidents import ACCIDENTS
 from dpcheck.interpret.symbolic.draws import draw
 from dpcheck.interpret.symbolic.noisy import choose
 from dpcheck.interpret.symbolic.paths import Tree
 from dpcheck.interpret.symbolic.run import Exemptions, Frame, Run, Site, until_settled
 from dpcheck.interpret.symbolic.vocabulary import Strategy, Vocabulary
 from dpcheck.interpret.terms import Kind
+from dpcheck.lang import plain
+from dpcheck.lang.tree import Program
 from dpcheck.privacy.families import COIN, family_of
 from dpcheck.tester.kernel.rulings import Excluded
 from dpcheck.tester.kernel.shifts import TreePair
 
-_MOST_PATHS = 64  # that are followed to see what a test depends on
+# So many paths are followed to see what a test depends on.
+_MOST_PATHS = Cutoff(64, "pairs refused for their size, though not every path was followed")
 _NOWHERE = Site(number=-1, line=0)
 _SOMETHING_ELSE = "\0"  # what a string might have been
 
@@ -27,11 +36,22 @@ def exclusion(pair: TreePair, private: str) -> Excluded | None:
             if left.deliberate > right.deliberate
             else Excluded("left", left)
         )
-    if left and _tests_size_alone(left, pair.left, pair.right, private):
-        return Excluded("left", left)
-    if right and _tests_size_alone(right, pair.right, pair.left, private):
-        return Excluded("right", right)
+    if left and _tests_size_alone(left, pair.left, pair.right, private, pair.skips):
+        return Excluded("left", left, pair.skips)
+    if right and _tests_size_alone(right, pair.right, pair.left, private, pair.skips):
+        return Excluded("right", right, pair.skips)
     return None
+
+
+def confirm_crash(program: Program, tree: Tree) -> None:
+    """A crash that no noise decides must also happen in a plain run. If not, the fault is ours."""
+    raised = _always_raised(tree) if len(tree.nodes) == 1 else None
+    if raised is not None and not raised.deliberate:
+        try:
+            plain.run(program, (), copy.deepcopy(tree.arguments), np.random.default_rng(0))
+        except ACCIDENTS:
+            return
+        raise InternalError(f"the tester met {raised}, which a plain run does not")
 
 
 def _always_raised(tree: Tree) -> Raised | None:
@@ -39,15 +59,20 @@ def _always_raised(tree: Tree) -> Raised | None:
     return raised.pop() if len(raised) == 1 else None
 
 
-def _tests_size_alone(raised: Raised, failing: Tree, other: Tree, private: str) -> bool:
+def _tests_size_alone(
+    raised: Raised, failing: Tree, other: Tree, private: str, skips: Skips
+) -> bool:
     """Whether every input of the one size is refused, and none of the other size at that line."""
     if not raised.deliberate:
         return False
     ends, complete = _ends_for_any_values(failing, private)
     if not complete or not all(end and end.deliberate for end in ends):
         return False
-    ends, _ = _ends_for_any_values(other, private)
-    return not any(end and end.line == raised.line for end in ends)
+    ends, complete = _ends_for_any_values(other, private)
+    if any(end and end.line == raised.line for end in ends):
+        return False
+    skips.add(_MOST_PATHS, not complete)
+    return True
 
 
 def _ends_for_any_values(tree: Tree, private: str) -> tuple[list[Raised | None], bool]:
@@ -64,7 +89,7 @@ def _ends_for_any_values(tree: Tree, private: str) -> tuple[list[Raised | None],
         blind.vocabulary.most_cells = tree.vocabulary.most_cells
         tried: set[Any] = set()
         end: Any = blind.top, 0.0
-        while end and len(tried) < _MOST_PATHS:
+        while end and len(tried) < _MOST_PATHS.at:
             tried.add(end)
             blind.descend(lambda node: None if node.leaf else 1.0, end, grow=True, detour=True)
             end = next((end for end in blind.frontier() if end not in tried), None)

@@ -1,13 +1,16 @@
 """Tries a coupling on each bucket of a batch: floats screen, and rationals decide what is close."""
 
+import sys
 from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
 
+from dpcheck.constants import Cutoff, Skips
 from dpcheck.interpret.batch.traces import Runs
 from dpcheck.interpret.limits import check_deadline
 from dpcheck.interpret.terms import Flags, Floats, Indices
+from dpcheck.tester.kernel.certificate import Coupling
 from dpcheck.tester.kernel.exact import (
     Trace,
     carry_exactly,
@@ -16,11 +19,12 @@ from dpcheck.tester.kernel.exact import (
     spare_noise,
 )
 from dpcheck.tester.kernel.pivots import Pivots, carry_on_pivots
-from dpcheck.tester.kernel.shifts import Coupling, TreePair, carry, move_table, price, same_output
+from dpcheck.tester.kernel.shifts import TreePair, carry, move_table, price, same_output
 
 # Where both sides compute a hole by the very same term and floats agree to nine digits, only the
 # paths with the largest differences are redone in rationals.
-_ALIKE_PATHS_REDONE = 12
+_ALIKE_PATHS_REDONE = Cutoff(12, "paths whose outputs were compared in floats alone")
+_OVERFLOW = Cutoff(sys.float_info.max, "traces judged in floats alone, as a number overflowed")
 
 
 class Replay:
@@ -39,7 +43,7 @@ class Replay:
         ceiling: Fraction | None,
     ) -> None:
         self.pair, self.left, self.couplings, self.which = pair, left, couplings, which
-        self._ceiling = ceiling
+        self._ceiling, self.skips = ceiling, Skips()
         self._exact: dict[int, Fraction | None] = {}
         self._pivots = Pivots.of(couplings, which) if any(c.pivots for c in couplings) else None
         moves = move_table(couplings, which, len(left.samples))
@@ -57,6 +61,15 @@ class Replay:
         self._limit = np.finfo(float).max if ceiling is None else float(ceiling)
         self.broken: Flags = ~(self.costs - self._errors <= self._limit)
         self._confirm()
+
+    def is_of(
+        self, pair: TreePair, runs: Runs, couplings: Sequence[Coupling], which: Indices
+    ) -> bool:
+        """Whether it carried these very traces, by these very couplings, under the pair's claim."""
+        if self.pair is not pair or self.left is not runs or self._ceiling != pair.claim.ceiling:
+            return False
+        ours, theirs = (np.array([id(c) for c in each]) for each in (self.couplings, couplings))
+        return bool((ours[self.which] == theirs[which]).all())
 
     def worst_by_coupling(self) -> Floats:
         """The largest cost under each coupling."""
@@ -108,6 +121,7 @@ class Replay:
             self.couplings[self.which[column]],
         )
         if left.leaf is None:  # its floats overflowed, so they are all there is to go by
+            self.skips.add(_OVERFLOW)
             return Fraction(self.costs[column]) if np.isfinite(self.costs[column]) else None
         moves = dict(coupling.moves) | {
             row: Fraction(self._moves[row, column]) for _, row in coupling.pivots
@@ -170,7 +184,8 @@ class Replay:
                 columns.append(column)
             elif apart[column] > 0:
                 alike.append(column)
-        return columns + sorted(alike, key=lambda column: -apart[column])[:_ALIKE_PATHS_REDONE]
+        self.skips.add(_ALIKE_PATHS_REDONE, len(alike) - _ALIKE_PATHS_REDONE.at)
+        return columns + sorted(alike, key=lambda column: -apart[column])[: _ALIKE_PATHS_REDONE.at]
 
 
 def _best_of_each(labels: Indices, among: Flags, scores: Floats) -> list[int]:

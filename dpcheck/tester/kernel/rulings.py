@@ -1,10 +1,14 @@
 """What the kernel says of one pair, one way."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Literal
 
+from dpcheck.constants import Skips
+from dpcheck.interpret.batch.traces import Keys, Runs
 from dpcheck.interpret.shapes import Raised
+from dpcheck.interpret.terms import Indices
+from dpcheck.tester.kernel.certificate import Acceptance
 
 # A bucket with fewer traces constrains its shifts too little to count as evidence.
 THIN_BUCKET = 10
@@ -22,15 +26,33 @@ class Effort:
     shift_range: float = 0.0  # the largest shift of a draw, in absolute value
     smallest_scale: float = 0.0  # of any draw; 0 when there was none
     exceptions: tuple[Raised, ...] = ()  # those that were among the outputs
+    skips: Skips = field(default_factory=Skips)
 
 
 @dataclass(frozen=True)
 class Coupled:
-    """Every bucket has a coupling. `cost` is the largest, exact or else rounded up."""
+    """Every bucket has a coupling. `cost` is the largest, exact or else rounded up.
+
+    Only the kernel makes one. The first of its `certificates` is for this pair, this way.
+    """
 
     cost: Fraction
     effort: Effort
     rules: tuple[str, ...] = ()  # of "shift", "exact ratio", "pivot", "exact sum"
+    certificates: tuple[Acceptance, ...] = field(default=(), compare=False, repr=False)
+
+
+@dataclass(frozen=True)
+class Objection:
+    """The `columns` of `runs` lie in buckets whose coupling is missing, or breaks on some trace.
+
+    It is `final` if the certificate offers again a coupling that was seen to break.
+    """
+
+    runs: Runs
+    keys: Keys  # the bucket of each trace of `runs`
+    columns: Indices
+    final: bool = False
 
 
 @dataclass(frozen=True)
@@ -43,3 +65,4 @@ class Excluded:
 
     side: Literal["left", "right"]
     raised: Raised
+    skips: Skips = field(default_factory=Skips)

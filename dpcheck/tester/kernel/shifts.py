@@ -13,15 +13,15 @@ same shape, holes and all.
 A claim that is not `by_output` has its own argument, in `privacy.claims`.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from fractions import Fraction
 from functools import reduce
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 
+from dpcheck.constants import Skips
 from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.traces import LOST, Runs, padded
 from dpcheck.interpret.batch.walking import walk, walk_barred
@@ -31,6 +31,7 @@ from dpcheck.interpret.terms import Flags, Floats, Indices
 from dpcheck.privacy.claims import Claim
 from dpcheck.privacy.families import COIN
 from dpcheck.privacy.families.family import Family
+from dpcheck.tester.kernel.certificate import Coupling
 
 # Floats only screen. Within these margins, rationals decide.
 _HOLE_MARGIN = 1e-9
@@ -47,6 +48,7 @@ class TreePair:
     right: Tree
     claim: Claim
     rng: np.random.Generator
+    skips: Skips = field(default_factory=Skips)
 
     @property
     def families(self) -> list[Family]:
@@ -61,25 +63,6 @@ class TreePair:
     def whole(self) -> Flags:
         """Which rows have whole noise."""
         return np.array([family.support.whole for family in self.families], dtype=bool)
-
-
-@dataclass(frozen=True, eq=False)
-class Coupling:
-    """How far the sample in each row moves; None keeps the noise instead.
-
-    Each pivot is a cell and a row, whose sample moves as far as the cell's hole demands.
-    """
-
-    moves: Mapping[int, Fraction | float | None] = field(default_factory=dict)
-    others: float | None = None  # for the rows that `moves` leaves out
-    pivots: tuple[tuple[int, int], ...] = ()
-    reach: float = 0.0  # how far from its place the search for a pivot starts
-
-    def move(self, row: int) -> Fraction | float | None:
-        return self.moves.get(row, self.others)
-
-
-KEEP_NOISE, KEEP_SAMPLE = Coupling(), Coupling(others=0.0)
 
 
 def move_table(couplings: Sequence[Coupling], which: Indices, rows: int) -> Floats:

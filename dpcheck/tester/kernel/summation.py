@@ -9,15 +9,21 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
+from dpcheck.constants import Cutoff
 from dpcheck.interpret.limits import check_deadline
 from dpcheck.interpret.shapes import Shape
 from dpcheck.interpret.symbolic.paths import Tree
 from dpcheck.interpret.symbolic.vocabulary import DrawSlot
+from dpcheck.privacy.claims import Pure
+from dpcheck.privacy.families import COIN
 from dpcheck.privacy.intervals import intervals, upper_end
-from dpcheck.tester.kernel.exact import Trace, run_exactly
+from dpcheck.tester.kernel.exact import Trace, Unfollowable, run_exactly
+from dpcheck.tester.kernel.examination import acceptance
+from dpcheck.tester.kernel.rulings import Coupled, Effort
 from dpcheck.tester.kernel.shifts import TreePair
 
-MAX_OUTCOMES = 1024  # of the coins of one input: about half a second
+# Of the coins of one input: about half a second.
+MAX_OUTCOMES = Cutoff(1024, "exact sums left undone, as the coins have too many outcomes")
 _MAX_WORK = 60_000  # steps spent on new paths, after which the tree is taken to be endless
 
 
@@ -37,9 +43,12 @@ class Loss:
 
 def summed_loss(pair: TreePair) -> Loss | None:
     """The true loss from left to right; None if there is other noise, or too many outcomes."""
+    if not isinstance(pair.claim, Pure) or set(pair.families) != {COIN}:
+        return None
     left = _distribution(pair.left)
     right = left and _distribution(pair.right)
     if not left or not right:
+        pair.skips.add(MAX_OUTCOMES)
         return None
     losses = []
     for output, (chance, trace) in left.items():
@@ -47,6 +56,13 @@ def summed_loss(pair: TreePair) -> Loss | None:
             return Loss(None, trace)
         losses.append((upper_end(intervals().log(chance / right[output][0])), trace))
     return Loss(*max(losses, key=lambda loss: loss[0]))
+
+
+def accepted_sum(pair: TreePair, loss: Loss, effort: Effort) -> Coupled | None:
+    """The pass that a summed loss gives, if it is within the claim."""
+    if loss.cost is None or not pair.claim.allows(loss.cost):
+        return None
+    return Coupled(loss.cost, effort, ("exact sum",), (acceptance(pair, loss.cost),))
 
 
 def _distribution(tree: Tree) -> dict[Any, tuple[Any, Trace]] | None:
@@ -57,20 +73,20 @@ def _distribution(tree: Tree) -> dict[Any, tuple[Any, Trace]] | None:
 
     def supply(slot: DrawSlot, trace: Trace) -> Fraction:
         if slot.law is None:
-            raise ValueError  # ends the run
+            raise Unfollowable
         if slot.row in fixed:
             return fixed[slot.row]
         first, *others = map(Fraction, slot.law.chances)
         waiting.extend({**trace.samples, slot.row: other} for other in others)
         return first
 
-    for _ in range(MAX_OUTCOMES):
+    for _ in range(MAX_OUTCOMES.at):
         check_deadline(tree.deadline)
         fixed = waiting.pop()
         trace = run_exactly(tree, supply)
         if trace.leaf is None or tree.work > work:
             return None
-        if any(2 ** len(node.slots) > MAX_OUTCOMES for node in trace.leaf.nodes):
+        if any(2 ** len(node.slots) > MAX_OUTCOMES.at for node in trace.leaf.nodes):
             return None
         coins = trace.leaf.slots.values()
         chance = intervals().fprod(

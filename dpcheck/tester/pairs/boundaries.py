@@ -12,15 +12,16 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
+from dpcheck.constants import Cutoff, Skips
 from dpcheck.lang import operations, tree
 from dpcheck.lang.plain import Frame
 from dpcheck.privacy.neighbors import is_number
 
 # Expressions evaluated in one run, and in one search: a few tenths of a second.
-MOST_STEPS = 40_000
-MOST_SEARCH_STEPS = 150_000
+MOST_STEPS = Cutoff(40_000, "runs without noise cut short, in the search for boundaries")
+MOST_SEARCH_STEPS = Cutoff(150_000, "searches for boundaries cut short")
 # Each boundary costs two pairs.
-MOST_BOUNDARIES = 40
+MOST_BOUNDARIES = Cutoff(40, "searches for boundaries ended, as they had found many")
 # Sizes between which boundaries are sought. Shorter inputs are tried anyway.
 SIZES = (6, 64, 1024)
 ROUNDINGS = ("int", "round", "math.ceil", "math.floor")
@@ -44,7 +45,7 @@ class _Logging(Frame):
 
     def value(self, node: tree.Expr) -> Any:
         self.rng.steps += 1
-        if self.rng.steps > MOST_STEPS:
+        if self.rng.steps > MOST_STEPS.at:
             raise _TooLong
         if isinstance(node, tree.Binary) and node.op in ("//", "%"):
             left, right = self.value(node.left), self.value(node.right)
@@ -85,10 +86,14 @@ class Explorer:
     """Finds boundaries among the inputs that `make(size, value)` gives."""
 
     def __init__(
-        self, program: tree.Program, arguments: Mapping[str, Any], make: Callable[[int, float], Any]
+        self,
+        program: tree.Program,
+        arguments: Mapping[str, Any],
+        make: Callable[[int, float], Any],
+        skips: Skips,
     ) -> None:
         self._program, self._arguments, self._make = program, arguments, make
-        self._steps = 0
+        self._steps, self._skips = 0, skips
 
     def values(self, size: int, grid: Sequence[float], resolution: float) -> list[float]:
         """Values on a boundary, or within `resolution` below one; those nearest to 0 first."""
@@ -96,7 +101,11 @@ class Explorer:
         found: dict[float, None] = {}
         spans = sorted(pairwise(sorted(set(grid))), key=lambda span: min(map(abs, span)))
         for low, high in spans:  # which grows, as spans are split
-            if len(found) >= MOST_BOUNDARIES or self._steps > MOST_SEARCH_STEPS:
+            if len(found) >= MOST_BOUNDARIES.at:
+                self._skips.add(MOST_BOUNDARIES)
+                break
+            if self._steps > MOST_SEARCH_STEPS.at:
+                self._skips.add(MOST_SEARCH_STEPS)
                 break
             operands = _first_difference(self._log(size, low), self._log(size, high))
             if operands is None:
@@ -122,7 +131,8 @@ class Explorer:
             ends = [(size, self._ways(size, value)) for size in SIZES]
             spans = list(pairwise(ends))
             for (low, below), (high, above) in spans:  # which grows, as spans are split
-                if self._steps > len(values) * MOST_SEARCH_STEPS // 2:
+                if self._steps > len(values) * MOST_SEARCH_STEPS.at // 2:
+                    self._skips.add(MOST_SEARCH_STEPS)
                     return
                 if below is None or above is None or above <= below:
                     continue
@@ -134,7 +144,7 @@ class Explorer:
 
     def _ways(self, size: int, value: float) -> set[tuple[int, Any]] | None:
         log = self._log(size, value)
-        return set(log.outcomes) if log.steps <= MOST_STEPS else None
+        return set(log.outcomes) if log.steps <= MOST_STEPS.at else None
 
     def _log(self, size: int, value: float) -> Log:
         log, main = Log(), self._program.main
@@ -142,7 +152,7 @@ class Explorer:
         try:
             _Logging(self._program, log, {}, 0).call(main, copy.deepcopy(given))
         except _TooLong:
-            pass
+            self._skips.add(MOST_STEPS)
         except Exception as error:  # the mechanism's own, which is an outcome like any other
             log.outcomes.append((0, type(error)))
             log.operands.append((math.nan, math.nan))

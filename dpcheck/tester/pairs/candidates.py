@@ -3,13 +3,16 @@
 from dataclasses import dataclass, field
 from fractions import Fraction
 
+from dpcheck.constants import Coverage, Cutoff, Skips
 from dpcheck.privacy.neighbors import AddRemove, Pair, Replace
+from dpcheck.tester.kernel.certificate import Acceptance
 from dpcheck.tester.kernel.rulings import Effort
 from dpcheck.tester.pairs.schedule import Recipe
 from dpcheck.tester.setup.setups import Setup
 from dpcheck.tester.values import size_of
 
-FEW = 8  # forms of output, or draws in a run
+FEW_FORMS = Cutoff(8, "long pairs left out, as the outputs take many forms")
+FEW_DRAWS: Coverage[int] = 8  # in a run; with so few, an input of any length is cheap
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ class Passed:
     cost: Fraction
     efforts: tuple[Effort, ...]
     rules: frozenset[str]
+    certificates: tuple[Acceptance, ...]
 
 
 @dataclass(kw_only=True)
@@ -52,11 +56,14 @@ class History:
     """The pairs that have passed so far, from which further ones are chosen."""
 
     passes: list[Passed] = field(default_factory=list)
+    skips: Skips = field(default_factory=Skips)
     outgrown_at: int | None = None  # a size, too long to try, that the cost's rise points to
 
     def has_few_forms(self) -> bool:
         """Whether the outputs took few forms on every pair, which makes a pair cheap to test."""
-        return all(effort.buckets <= FEW for each in self.passes for effort in each.efforts)
+        return all(
+            effort.buckets <= FEW_FORMS.at for each in self.passes for effort in each.efforts
+        )
 
     def has_few_draws(self) -> bool:
-        return all(effort.draws <= FEW for each in self.passes for effort in each.efforts)
+        return all(effort.draws <= FEW_DRAWS for each in self.passes for effort in each.efforts)

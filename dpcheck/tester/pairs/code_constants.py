@@ -4,20 +4,22 @@ This only steers the input generator, so it is a rough analysis: variables are t
 alone, whatever function they are in and whenever they are assigned.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
 
+from dpcheck.constants import Cutoff, Skips
 from dpcheck.lang import operations, tree
 from dpcheck.privacy.neighbors import Number, is_number, magnitude, numbers_in
 
 # Beyond this, floats are too coarse for a step of 1 and its noise.
-LARGEST_VALUE = 2**40
+LARGEST_VALUE = Cutoff(2**40, "constants of the code too large to try")
 # Bounds on the work: values kept for one expression, constants kept, rounds of propagation.
 MOST_FOLDED = 16
-MOST_CONSTANTS = 40
+MOST_CONSTANTS = Cutoff(40, "constants of the code not tried, as it has many")
 ROUNDS = 3
 LARGEST_EXPONENT = 64
 # A size or a whole argument up to this may be a limit on hits, as in a sparse vector.
@@ -30,7 +32,8 @@ class CodeConstants:
     numbers: tuple[Number, ...]  # the thresholds, then every other constant and public number
     sizes: tuple[int, ...]  # what lengths, indices and counters are compared with
     words: tuple[str, ...]  # string constants, those used as keys or compared with first
-    scales: tuple[Number, ...] = ()  # of Laplace and geometric noise
+    scales: tuple[Number, ...] = ()  # of the noise
+    skips: Skips = field(default_factory=Skips, compare=False)
 
 
 def find_constants(
@@ -52,12 +55,18 @@ def find_constants(
     everything = thresholds + [value for node in nodes for value in facts.values(node)]
     everything += [*arguments.values(), limits]
     scales = [n.value for n in nodes if isinstance(n, tree.Argument) and n.name == "scale"]
+    numbers, skips = _distinct(everything), Skips()
+    skips.add(LARGEST_VALUE, sum(LARGEST_VALUE.at < magnitude(n) < math.inf for n in numbers))
+    small = [n for n in numbers if magnitude(n) <= LARGEST_VALUE.at]
+    for found in (small, set(_words(everything))):
+        skips.add(MOST_CONSTANTS, len(found) - MOST_CONSTANTS.at)
     return CodeConstants(
         thresholds=_usable(thresholds),
         numbers=_usable(everything),
         sizes=tuple(sorted(set(sizes))),
-        words=tuple(dict.fromkeys(_words(everything)))[:MOST_CONSTANTS],
+        words=tuple(dict.fromkeys(_words(everything)))[: MOST_CONSTANTS.at],
         scales=_usable(value for scale in scales for value in facts.values(scale)),
+        skips=skips,
     )
 
 
@@ -183,11 +192,14 @@ def _is_table(value: Any) -> bool:
     return isinstance(value, list | tuple | dict)
 
 
-def _usable(values: Iterable[Any]) -> tuple[Number, ...]:
+def _distinct(values: Iterable[Any]) -> list[Number]:
     numbers = (n for value in values for n in numbers_in(value) if not isinstance(n, bool))
-    return tuple(dict.fromkeys(n for n in numbers if magnitude(n) <= LARGEST_VALUE))[
-        :MOST_CONSTANTS
-    ]
+    return list(dict.fromkeys(numbers))
+
+
+def _usable(values: Iterable[Any]) -> tuple[Number, ...]:
+    small = [n for n in _distinct(values) if magnitude(n) <= LARGEST_VALUE.at]
+    return tuple(small[: MOST_CONSTANTS.at])
 
 
 def _words(values: Iterable[Any]) -> list[str]:

@@ -7,24 +7,28 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from dpcheck.constants import Coverage, Cutoff
 from dpcheck.privacy.neighbors import Linf, Number, PerElement, numbers_in
 from dpcheck.tester.options import LARGEST_SIZE
-from dpcheck.tester.pairs.candidates import Candidate, History, Passed
+from dpcheck.tester.pairs.candidates import FEW_FORMS, Candidate, History, Passed
 from dpcheck.tester.pairs.sources import PairSource
 from dpcheck.tester.values import with_numbers
 
 # Inputs longer than this are tried only if the mechanism makes few draws, whatever its input.
-LONGEST_DRAWN_SIZE = 2_500
+LONGEST_DRAWN_SIZE = Cutoff(2_500, "very long pairs left out, as the mechanism makes many draws")
 # A rising cost is followed only up to this size if the outputs take many forms.
 LONGEST_COSTLY_SIZE = 256
 # Below this size, a cost may rise only because a short input leaves part of the code idle.
 SHORTEST_TREND = 16
 # The least rise over a doubling of the size that is followed: where long inputs are cheap, and
 # where they are not.
-CHEAP_RISE, COSTLY_RISE = 1.02, 1.4
+CHEAP_RISE: Coverage[float] = 1.02
+COSTLY_RISE = Cutoff(1.4, "slow rises of the cost not followed to longer inputs")
+_REFUSED = Cutoff(None, "rises of the cost not followed, as the mechanism refused a longer input")
 OVERSHOOT = 1.1
 LONGEST_STRIDE = 8  # times the length
-MOST_REVERSED = 32  # numbers in an input whose steps are reversed in turn
+MOST_REVERSED: Coverage[int] = 32  # numbers in an input whose steps are reversed in turn
+_UNREVERSED = Cutoff(FEW_FORMS.at, "searches over signs left out, as the outputs take many forms")
 
 
 @dataclass(frozen=True)
@@ -45,10 +49,10 @@ def longer(history: History, source: PairSource, inner: bool) -> Iterator[Candid
         return [each for each in history.passes if bool(each.candidate.recipe.inner) == inner]
 
     cheap, tried = history.has_few_forms(), max(map(_length, passes()), default=0)
-    limit = LARGEST_SIZE if history.has_few_draws() else LONGEST_DRAWN_SIZE
+    limit = LARGEST_SIZE if history.has_few_draws() else LONGEST_DRAWN_SIZE.at
     limit = min(max(limit if cheap else LONGEST_COSTLY_SIZE, 2 * tried), LARGEST_SIZE)
     bound = None if inner else source.scope.max_size
-    while trend := _trend(passes(), CHEAP_RISE if cheap else COSTLY_RISE):
+    while trend := _trend(passes(), CHEAP_RISE if cheap else COSTLY_RISE.at):
         length = min(trend.length, LONGEST_STRIDE * tried, limit if bound is None else bound)
         if length <= tried:
             if bound is None:
@@ -56,8 +60,10 @@ def longer(history: History, source: PairSource, inner: bool) -> Iterator[Candid
             return
         yield from source.lengthened(trend.candidate, length)
         if max(map(_length, passes())) < length:  # the mechanism refuses such inputs
+            history.skips.add(_REFUSED)
             return
         tried = length
+    history.skips.add(COSTLY_RISE, _trend(passes(), CHEAP_RISE) is not None)
 
 
 def _length(passed: Passed) -> int:
@@ -89,11 +95,14 @@ def reversed_steps(history: History) -> Iterator[Candidate]:
     This finds the worst neighbour of a linear query, whatever the signs of its weights.
     """
     relation = history.passes[0].candidate.setup.relation
-    if not isinstance(relation, Linf | PerElement) or not history.has_few_forms():
+    if not isinstance(relation, Linf | PerElement):
         return
     short = [each for each in history.passes if len(_numbers(each.candidate)[0]) <= MOST_REVERSED]
     best = max(short, key=lambda each: (_share(each), each.candidate.size), default=None)
     if best is None or not 0 < _share(best) < 1:
+        return
+    if not history.has_few_forms():
+        history.skips.add(_UNREVERSED)
         return
     for place in range(len(_numbers(best.candidate)[0])):
         candidate, (ours, theirs) = best.candidate, _numbers(best.candidate)

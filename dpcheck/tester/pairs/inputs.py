@@ -189,8 +189,8 @@ def tied_input(space: Space, size: int, value: float) -> Any:
 
 def search_grid(space: Space) -> tuple[list[float], float]:
     """Rising values that span the range, and the finest difference that matters between them."""
-    low = -LARGEST_VALUE if space.low is None or isinstance(space.low, tuple) else space.low
-    high = LARGEST_VALUE if space.high is None or isinstance(space.high, tuple) else space.high
+    low = -LARGEST_VALUE.at if space.low is None or isinstance(space.low, tuple) else space.low
+    high = LARGEST_VALUE.at if space.high is None or isinstance(space.high, tuple) else space.high
     powers = (sign * 16.0**power for sign in (1, -1) for power in range(10))
     grid = sorted(
         {float(low), float(high), *(each for each in (0.0, *powers) if low < each < high)}
@@ -215,7 +215,7 @@ def far_beyond(space: Space) -> int:
     """A whole number far above every constant."""
     limits = numbers_in((space.low, space.high))
     largest = max(map(magnitude, (1, space.unit, *space.constants.numbers, *limits)))
-    return min(math.ceil(largest) * FAR, 2 * LARGEST_VALUE)
+    return min(math.ceil(largest) * FAR, 2 * LARGEST_VALUE.at)
 
 
 def _on_grid(value: float, spread: float) -> float:

@@ -6,6 +6,7 @@ from itertools import cycle, islice, product
 from random import Random
 from typing import Literal, TypeAlias, get_args
 
+from dpcheck.constants import Cutoff, Skips
 from dpcheck.privacy.neighbors import Number, magnitude
 from dpcheck.tester.options import LARGEST_SIZE
 from dpcheck.tester.pairs.code_constants import LARGEST_LIMIT, CodeConstants
@@ -36,8 +37,9 @@ INNER_SIZES = (12, 32, 100)
 SWEPT_SIZE = 24
 # Any whole constant up to this may be a size in disguise. Known sizes are followed further.
 LARGEST_GUESSED_SIZE = 128
-MOST_ANCHORS = 6
-MOST_SIZES = 8
+MOST_ANCHORS = Cutoff(6, "thresholds of the code tried by single steps alone")
+MOST_SIZES = Cutoff(8, "sizes named in the code not tried, as it names many")
+_TOO_LONG = Cutoff(LARGEST_SIZE, "sizes named in the code too long to try")
 MIXTURES = 48
 # The size of the pairs that get the most traces: the paper's, at which buckets are still few.
 DEEP_SIZE = 5
@@ -82,7 +84,16 @@ class Scope:
 
     @property
     def anchors(self) -> tuple[Number, ...]:
-        return self.constants.thresholds[:MOST_ANCHORS] or (0,)
+        return self.constants.thresholds[: MOST_ANCHORS.at] or (0,)
+
+    def skips(self) -> Skips:
+        """What the plan leaves out of the code's constants."""
+        skips, sizes = self.constants.skips.copy(), self.constants.sizes
+        skips.add(MOST_ANCHORS, len(self.constants.thresholds) - MOST_ANCHORS.at)
+        skips.add(MOST_SIZES, sum(2 < size < LARGEST_SIZE for size in sizes) - MOST_SIZES.at)
+        if self.max_size is None:
+            skips.add(_TOO_LONG, sum(size >= _TOO_LONG.at for size in sizes))
+        return skips
 
     def fit(self, size: int) -> int:
         """The allowed size that is nearest to `size`."""
@@ -235,7 +246,7 @@ def _displacing(scope: Scope) -> Iterator[Recipe]:
 def _long_inside(scope: Scope) -> Iterator[Recipe]:
     """A few long inner lists, as when one person has many rows."""
     known = [size + 1 for size in scope.constants.sizes if 2 < size < LARGEST_SIZE]
-    for inner in dict.fromkeys((*INNER_SIZES, *known[-MOST_SIZES:])) if scope.nested else ():
+    for inner in dict.fromkeys((*INNER_SIZES, *known[-MOST_SIZES.at :])) if scope.nested else ():
         optional = inner == INNER_SIZES[-1]
         for turn in range(3):
             recipe = replace(corner(scope, turn, 2), depth="light", only_if_cheap=optional)
@@ -247,7 +258,7 @@ def _beyond(scope: Scope) -> Iterator[Recipe]:
     constants = scope.constants
     guessed = [abs(int(n)) for n in constants.numbers if magnitude(n) <= LARGEST_GUESSED_SIZE]
     known = [size for size in reversed(constants.sizes) if 2 < size < LARGEST_SIZE]
-    for size in islice(known, MOST_SIZES):
+    for size in islice(known, MOST_SIZES.at):
         for turn, extra in ((0, 0), (0, 1), (1, 2), (2, 2)):
             yield replace(corner(scope, turn, size + extra), depth="light")
     if max(guessed, default=0) >= max(LADDER) and max(guessed) not in known:

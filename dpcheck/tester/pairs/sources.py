@@ -6,6 +6,7 @@ from functools import partial
 from itertools import cycle, islice
 from random import Random
 
+from dpcheck.constants import Cutoff, Skips
 from dpcheck.errors import InputError
 from dpcheck.lang import Mechanism
 from dpcheck.privacy.claims import CLAIMS
@@ -26,7 +27,7 @@ from dpcheck.tester.setup.setups import Setup
 
 # With a target delta and no number of pairs, this many get the traces that it takes.
 CERTIFIED_PAIRS = 1
-MOST_SIZE_BOUNDARIES = 6
+MOST_SIZE_BOUNDARIES = Cutoff(6, "searches for sizes at which the code changes course, cut short")
 # So many numbers share an L1 distance to cross a boundary together.
 SHARING_SIZE = 16
 # The sizes and corners at which a witness is sought, if the failing pair itself shows none.
@@ -108,17 +109,19 @@ class PairSource:
         unit = float(relation.radius) if isinstance(relation, Linf | L1) else 1.0
         return Space(self._layout, relation.low, relation.high, unit, self._constants_of[id(setup)])
 
-    def at_boundaries(self, accepted: Sequence[Candidate]) -> Iterator[Candidate]:
+    def at_boundaries(self, accepted: Sequence[Candidate], skips: Skips) -> Iterator[Candidate]:
         """Steps across the values and the sizes at which runs without noise change their course."""
         model = min(accepted, key=lambda candidate: candidate.size)
         setup, space = model.setup, self._space(model.setup)
-        explorer = Explorer(self._program, setup.arguments, partial(tied_input, space))
+        explorer = Explorer(self._program, setup.arguments, partial(tied_input, space), skips)
         grid, resolution = search_grid(space)
         values = explorer.values(model.recipe.size, grid, resolution)
         crossings = [(model.recipe.size, value) for value in values]
         if is_sized(self._layout):
             inner = [value + resolution for value in values[:2]]
-            crossings += islice(explorer.sizes([grid[-1], grid[0], *inner]), MOST_SIZE_BOUNDARIES)
+            sizes = explorer.sizes([grid[-1], grid[0], *inner])
+            crossings += islice(sizes, MOST_SIZE_BOUNDARIES.at)
+            skips.add(MOST_SIZE_BOUNDARIES, next(sizes, None) is not None)
         for size, value in crossings:
             for recipe in schedule.across(self.scope, value, size, "tie"):
                 yield self.draw(recipe, setup)

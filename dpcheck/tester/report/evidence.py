@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
+from dpcheck.tester.kernel.certificate import Acceptance
 from dpcheck.tester.refute.witness import Witness
 from dpcheck.tester.report.guarantee import Guarantee
 
@@ -69,6 +70,15 @@ class Crash:
 
 
 @dataclass(frozen=True)
+class Skipped:
+    """Something that the check left out, how many times, and the value of the constant that did."""
+
+    what: str
+    count: int
+    cutoff: Any
+
+
+@dataclass(frozen=True)
 class Evidence:
     """The verdict of a check, and its evidence.
 
@@ -99,6 +109,9 @@ class Evidence:
     reason: str | None = None  # why the verdict is `inconclusive`
     exceptions: tuple[Crash, ...] = ()
     notes: tuple[str, ...] = ()
+    skipped: tuple[Skipped, ...] = ()
+    # What the kernel accepted, if the check passed: at least one for each pair, each way.
+    certificates: tuple[Acceptance, ...] = field(default=(), compare=False, repr=False)
 
     @property
     def passed(self) -> bool:

@@ -17,7 +17,7 @@ from dpcheck.tester.pairs.sources import PairSource
 from dpcheck.tester.refute.investigation import Finding
 from dpcheck.tester.refute.witness import Witness
 from dpcheck.tester.report.counterexamples import counterexample
-from dpcheck.tester.report.evidence import Case, Crash, Estimate
+from dpcheck.tester.report.evidence import Case, Crash, Estimate, Skipped
 from dpcheck.tester.report.guarantee import Guarantee, state_guarantee
 from dpcheck.tester.report.result import CheckResult
 from dpcheck.tester.runner import Stopped
@@ -51,6 +51,7 @@ class Record(History):
     def add(self, passed: Passed) -> None:
         """Count a coupled pair, unless the generator could find nothing to move in it."""
         for side, effort in zip(passed.candidate.pair, passed.efforts, strict=True):
+            self.skips.update(effort.skips)
             for raised in effort.exceptions:
                 self.crashes.setdefault((raised.kind, raised.line), _crash(side, raised))
         if passed.candidate.pair[0] != passed.candidate.pair[1] or self.settings.pair is not None:
@@ -58,6 +59,8 @@ class Record(History):
 
     def note_scope(self, source: PairSource) -> None:
         """Note what the pairs of `source` assume, or cannot reach."""
+        if source.generated:
+            self.skips.update(source.scope.skips())
         if source.generated and not self.setups[0].relation_stated:
             assumed = describe_relation(self.setups[0].relation)
             self.notes.append(f"No neighbours were stated, so they were taken as {assumed}.")
@@ -91,7 +94,14 @@ class Record(History):
         if base.cost == 0 and self.settings.pair is None:
             idle = "No pair cost anything. If the input should matter, say where its values lie."
             base = replace(base, notes=(*base.notes, idle))
-        return replace(base, verdict="passed", guarantee=self._guarantee())
+        kept = tuple(accepted for each in self.passes for accepted in each.certificates)
+        return replace(base, verdict="passed", guarantee=self._guarantee(), certificates=kept)
+
+    def _skipped(self) -> tuple[Skipped, ...]:
+        skips = self.skips
+        if self.finding and isinstance(self.finding.failure.outcome, NoCoupling):
+            skips = self.finding.failure.outcome.effort.skips  # the other pairs no longer matter
+        return tuple(Skipped(cutoff.what, count, cutoff.at) for cutoff, count in skips.items())
 
     def _summary(self) -> CheckResult:
         settings = self.settings
@@ -110,6 +120,7 @@ class Record(History):
             refused_pairs=len(self.refused),
             exceptions=self._crashes(),
             notes=tuple(self.notes),
+            skipped=self._skipped(),
         )
         if not self.passes:
             amount = self.setups[0].amount if self.setups else None

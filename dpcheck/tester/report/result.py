@@ -1,6 +1,6 @@
 """The result of a check: its evidence, with an exit code, JSON and words."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from dpcheck.commands import Exit
@@ -24,8 +24,9 @@ class CheckResult(Evidence, Displayed):
         return Exit.OK if self.passed else Exit.FINDING
 
     def to_json(self) -> dict[str, Any]:
-        """The result as plain JSON data."""
-        return {"format_version": FORMAT_VERSION, **to_plain(self)}
+        """The result as plain JSON data. The certificates are only counted."""
+        plain = to_plain(replace(self, certificates=()))
+        return {"format_version": FORMAT_VERSION, **plain, "certificates": len(self.certificates)}
 
     def __str__(self) -> str:
         return wording.describe_result(self)

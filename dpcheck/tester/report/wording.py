@@ -12,8 +12,8 @@ from dpcheck.tester.values import brief
 
 WIDTH = 100
 LABEL_WIDTH = 11
-# Rows that are copied or read as code, and so are never wrapped.
-UNWRAPPED = ("replay", "source")
+# Rows that are copied, read as code or listed, and so are never wrapped.
+UNWRAPPED = ("replay", "source", "skipped")
 
 
 def describe_result(result: Evidence) -> str:
@@ -86,6 +86,8 @@ def _rows(result: Evidence) -> Iterator[tuple[str, str]]:
     for crash in result.exceptions:
         detail = f" ({crash.message})" if crash.message else ""
         yield "exception", f"{crash.kind} at line {crash.line}{detail} on {brief(crash.input)}"
+    if result.skipped:
+        yield "skipped", "\n".join(f"{each.what}: {each.count:,}" for each in result.skipped)
     for note in result.notes:
         yield "note", note
     yield "seed", str(result.seed)

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from dpcheck.constants import Cutoff
 from dpcheck.interpret.batch.traces import Runs
 from dpcheck.interpret.symbolic.paths import Leaf
 from dpcheck.interpret.terms import Flags, Floats, Term, on_arrays, subterms
@@ -20,7 +21,7 @@ from dpcheck.tester.kernel.shifts import TreePair
 # The slack that real noise keeps: this share of its width, and enough for its floats.
 _SLACK, _ROUNDING_SLACK = 2.0**-16, 2.0**-44
 _COMPARISONS = ("lt", "le")
-_MOST_CORNERS = 2048
+_MOST_CORNERS = Cutoff(2048, "paths without a corner trace")
 
 
 def corner_samples(pair: TreePair, runs: Runs) -> Floats:
@@ -29,7 +30,8 @@ def corner_samples(pair: TreePair, runs: Runs) -> Floats:
         return np.zeros((0, 0))
     labels = runs.keys + runs.leaf_of.astype(np.uint64)
     firsts = np.sort(np.unique(labels, return_index=True)[1])
-    half = _MOST_CORNERS // 2  # the last columns are the unusual ones
+    pair.skips.add(_MOST_CORNERS, len(firsts) - _MOST_CORNERS.at)
+    half = _MOST_CORNERS.at // 2  # the last columns are the unusual ones
     starts = runs.take(np.union1d(firsts[:half], firsts[-half:]))
     users: dict[Term, list[int]] = {}
     for leaf, columns in starts.by_leaf():

@@ -5,6 +5,7 @@ Without them the solver could fit its shifts to the slack of the few traces of a
 
 import numpy as np
 
+from dpcheck.constants import Cutoff
 from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.traces import LOST, Runs, padded, side_by_side
 from dpcheck.interpret.batch.walking import walk, walk_within
@@ -13,7 +14,7 @@ from dpcheck.tester.coupling.aimed.corners import corner_samples, has_one_corner
 from dpcheck.tester.kernel.shifts import TreePair
 
 _COLUMNS_PER_DRAW, _FEWEST_COLUMNS, _MOST_COLUMNS = 12, 96, 768
-_MOST_PATHS = 16
+_MOST_PATHS = Cutoff(16, "paths whose edges were not sought")
 _STRIDE = 32.0  # widths; a trace that stays in its bucket so far is a trace in the tail
 _HALVINGS = 15  # leave a trace within 0.002 widths of the edge
 _TURNS = 2  # each pushes another draw, so that traces end up in corners
@@ -29,7 +30,9 @@ def with_edges(pair: TreePair, bucket: Runs) -> Runs:
 
 def _edge_samples(pair: TreePair, bucket: Runs) -> Floats:
     """New traces of the same bucket: one draw after another is pushed as far as it will go."""
-    paths = bucket.by_leaf()[:_MOST_PATHS]
+    paths = bucket.by_leaf()
+    pair.skips.add(_MOST_PATHS, len(paths) - _MOST_PATHS.at)
+    del paths[_MOST_PATHS.at :]
     count = int(np.clip(_COLUMNS_PER_DRAW * len(bucket.samples), _FEWEST_COLUMNS, _MOST_COLUMNS))
     start = bucket.take(np.resize(np.concatenate([columns[:count] for _, columns in paths]), count))
     rows, columns = len(start.samples), np.arange(count)

@@ -6,6 +6,7 @@ path. So each one is chosen only once those before it are, which takes a run for
 
 import numpy as np
 
+from dpcheck.constants import Cutoff
 from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.traces import LOST, Runs
 from dpcheck.interpret.batch.walking import walk
@@ -14,8 +15,7 @@ from dpcheck.privacy.families import UNIFORM
 from dpcheck.tester.coupling.aimed.extremes import FAR
 from dpcheck.tester.kernel.shifts import TreePair, carry_unmoved
 
-_MOST_CHOICES = 64
-_MOST_WORK = 60_000  # steps spent on new paths
+_CHOICES_AND_WORK = Cutoff((64, 60_000), "greedy traces cut short")  # work is steps on new paths
 
 
 def greedy_samples(pair: TreePair) -> Floats:
@@ -23,8 +23,9 @@ def greedy_samples(pair: TreePair) -> Floats:
     found = wanted = np.zeros((0, 0))
     if len(pair.left.nodes) <= 1:  # without forks, rows keep their meaning
         return found
-    settled, end = 0, pair.left.work + pair.right.work + _MOST_WORK
-    for _ in range(_MOST_CHOICES):
+    most, work = _CHOICES_AND_WORK.at
+    settled, end = 0, pair.left.work + pair.right.work + work
+    for _ in range(most):
         run = walk(pair.left, 1, NoiseSource(pair.rng, wanted))
         carried = carry_unmoved(pair, run)
         if run.forms[0] == LOST:
@@ -35,9 +36,10 @@ def greedy_samples(pair: TreePair) -> Floats:
         choices = ((at, _dearer(run, carried, rows[at])) for at in range(settled, len(rows)))
         place, sample = next((each for each in choices if each[1] is not None), (None, None))
         if place is None:
-            break
+            return found
         wanted, settled = found.copy(), place + 1
         wanted[rows[place]], wanted[rows[settled:]] = sample, np.nan
+    pair.skips.add(_CHOICES_AND_WORK)
     return found
 
 

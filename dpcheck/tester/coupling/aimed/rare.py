@@ -1,11 +1,12 @@
 """Traces for the branches that no random or stressed run took, found by Z3."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from dpcheck.constants import Coverage, Cutoff, Skips
 from dpcheck.interpret.batch.traces import Runs, side_by_side
 from dpcheck.interpret.symbolic.paths import Node, Tree
 from dpcheck.interpret.symbolic.vocabulary import DrawSlot
@@ -15,28 +16,42 @@ from dpcheck.tester.coupling.smt import Constraints, Solver, SolverGaveUp
 from dpcheck.tester.coupling.smt_terms import Writer
 from dpcheck.tester.kernel.shifts import TreePair
 
-_MOST_TARGETS = 6  # of each kind, at one go
-_PATHS_SEARCHED = 2  # for merged branches; those with the most traces
+_ROUNDS: Coverage[int] = 3  # a rare branch may hide another
+_MOST_TARGETS = Cutoff(6, "untaken branches not aimed at")  # of each kind, in a round
+# Those with the most traces are searched.
+_PATHS_SEARCHED = Cutoff(2, "paths not searched for untaken branches that were merged")
 _COLUMNS_SEARCHED = 1024
-_WORK = 200_000  # a small share of what a coupling may take
+# A small share of what a coupling may take.
+_WORK = Cutoff(200_000, "untaken branches that Z3 could not aim at in time")
 # Z3's answer may lie on a tie, which real noise never does. These shakes, in widths, take it off.
 _SHAKES = np.outer((1.0, -1.0), 10.0 ** -np.arange(2, 12, 2)).ravel()
 
 Target = tuple[Node, Term, float]  # on the path to the node, the test is to have the value
 
 
-def rare_samples(pair: TreePair, runs: Runs, tried: set[Target], solver: Solver) -> Floats:
-    """Samples that take branches which `runs` did not. Adds what it aimed at to `tried`."""
-    tree, tables = pair.left, [np.zeros((0, 0))]
-    for targets in (_untaken_forks(tree), _untaken_merges(runs)):
-        for target in [target for target in targets if target not in tried][:_MOST_TARGETS]:
-            tried.add(target)
-            with solver.constraints(tree.deadline) as constraints:
-                try:
-                    tables.append(_reach(constraints, tree, target, pair.rng))
-                except SolverGaveUp:
-                    continue
-    return side_by_side(*tables)
+def rare_samples(pair: TreePair, so_far: Callable[[], Runs], solver: Solver) -> Iterator[Floats]:
+    """Samples that take branches which the runs `so_far` did not, in rounds."""
+    tree, tried = pair.left, set[Target]()
+    for _ in range(_ROUNDS):
+        tables, waiting, skips = [np.zeros((0, 0))], 0, Skips()
+        for targets in (_untaken_forks(tree), _untaken_merges(so_far(), skips)):
+            new = [target for target in targets if target not in tried]
+            waiting += len(new[_MOST_TARGETS.at :])
+            for target in new[: _MOST_TARGETS.at]:
+                tried.add(target)
+                with solver.constraints(tree.deadline) as constraints:
+                    try:
+                        tables.append(_reach(constraints, tree, target, pair.rng))
+                    except SolverGaveUp:
+                        pair.skips.add(_WORK)
+        samples = side_by_side(*tables)
+        if not samples.size:
+            break
+        yield samples
+    else:
+        waiting = len({*_untaken_forks(tree), *_untaken_merges(so_far(), Skips())} - tried)
+    pair.skips.update(skips)
+    pair.skips.add(_MOST_TARGETS, waiting)
 
 
 def _untaken_forks(tree: Tree) -> Iterator[Target]:
@@ -52,11 +67,12 @@ def _untaken_forks(tree: Tree) -> Iterator[Target]:
         yield from ((n, n.test, way[-1]) for n in dict.fromkeys((nodes[0], nodes[-1])) if n.test)
 
 
-def _untaken_merges(runs: Runs) -> Iterator[Target]:
+def _untaken_merges(runs: Runs, skips: Skips) -> Iterator[Target]:
     if not any(leaf.merged_lines or leaf.terms for leaf in runs.leaves):
         return
     paths = sorted(runs.by_leaf(), key=lambda path: -len(path[1]))
-    for leaf, columns in paths[:_PATHS_SEARCHED]:
+    skips.add(_PATHS_SEARCHED, sum(bool(p[0].merged_lines) for p in paths[_PATHS_SEARCHED.at :]))
+    for leaf, columns in paths[: _PATHS_SEARCHED.at]:
         samples = runs.samples[:, columns[-_COLUMNS_SEARCHED:]]
         known: dict[Term, Floats] = {}
         roots = [*leaf.cells, *(slot.centre for slot in leaf.slots.values())]
@@ -78,7 +94,7 @@ def _reach(
     for node, following in pairwise(path):
         constraints.require(writer.takes(node.test, following.decision))  # type: ignore[arg-type]
     constraints.require(writer.takes(test, value))
-    if not constraints.satisfiable(work=_WORK):
+    if not constraints.satisfiable(work=_WORK.at):
         return np.zeros((0, 0))
     model = constraints.values(list(writer.samples.values()))
     samples = np.full((len(tree.vocabulary.families), len(_SHAKES)), np.nan)

@@ -202,7 +202,7 @@ def test_a_long_stream_takes_bounded_memory_and_little_of_z3(mechanism):
 def test_a_late_trace_replaces_a_coupling_for_the_whole_stream(monkeypatch):
     """Unstressed, a first batch of 16 misleads, and the stream must go round again."""
     monkeypatch.setattr("dpcheck.interpret.batch.random_runs._BATCH_RANGE", (16, 16))
-    monkeypatch.setattr("dpcheck.tester.coupling.stream._STRESSED_RANGE", (0, 0))
+    monkeypatch.setattr("dpcheck.tester.coupling.aimed.aiming._STRESSED_RANGE", (0, 0))
     pair = [0.0] * 4, [0.125, -0.125] * 2
     outcome = one_way(selection.noisy_max, *pair, 0.25, traces=800, min_traces=None)
     assert (outcome.cost, outcome.effort.traces) == (0.25, 800)
