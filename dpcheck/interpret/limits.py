@@ -6,15 +6,21 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-MAX_STEPS = 2_000_000  # loop rounds and calls in one run: a few seconds
-MAX_FORKS = 5_000  # branches on noise in one run; a PrivTree of 100 points takes about 300
-MAX_NODES = 400_000  # in the tree of paths of one input: about 500 MB
-MAX_CALL_DEPTH = 950  # where Python itself would soon raise RecursionError
-MAX_ITEMS = 2_000_000  # in one list, or bits in one integer, made by a single operation
-MAX_CELLS = 500_000  # scalars in one output, each of which is a row of floats
-MAX_MERGE_STEPS = 5_000  # spent on both arms of a branch; recursion in both doubles at each level
-STACK_FRAMES = 60_000  # one call in the mechanism, or one link of a term, takes several of ours
-_OBJECTS_PER_COLLECTION = 50_000
+from dpcheck.constants import Neutral, Patience
+
+MAX_STEPS: Patience[int] = 2_000_000  # loop rounds and calls in one run: a few seconds
+# Branches on noise in one run; a PrivTree of 100 points takes about 300.
+MAX_FORKS: Patience[int] = 5_000
+MAX_NODES: Patience[int] = 400_000  # in the tree of paths of one input: about 500 MB
+MAX_CALL_DEPTH: Patience[int] = 950  # where Python itself would soon raise RecursionError
+# In one list, or bits in one integer, made by a single operation.
+MAX_ITEMS: Patience[int] = 2_000_000
+MAX_CELLS: Patience[int] = 500_000  # scalars in one output, each of which is a row of floats
+# Spent on both arms of a branch; recursion in both doubles at each level.
+MAX_MERGE_STEPS: Patience[int] = 5_000
+# One call in the mechanism, or one link of a term, takes several of ours.
+STACK_FRAMES: Patience[int] = 60_000
+_OBJECTS_PER_COLLECTION: Neutral[int] = 50_000
 
 
 class LimitReached(Exception):

@@ -15,12 +15,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dpcheck.constants import Margin
+
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]
 
-FIRST_LABEL = 2.0**200
-_LABEL_STEP = 2.0**160  # leaves room for 2**40 labels, each of them exactly a float
+FIRST_LABEL: Margin[float] = 2.0**200
+_LABEL_STEP: Margin[float] = 2.0**160  # leaves room for 2**40 labels, each of them exactly a float
 
 
 class Kind(Enum):

@@ -9,12 +9,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from dpcheck.constants import Patience
 from dpcheck.privacy.families.family import Family
 from dpcheck.privacy.prices import Price, Unbounded
 
 # The orders of Renyi divergence at which a witness is read. Any order gives a valid bound.
-_ORDERS = np.array([1.001, 1.1, 1.25, 1.5, 2, 3, 4, 6, 10])
-_ROOT_UNIT = 2**128
+_ORDERS: Patience[Any] = np.array([1.001, 1.1, 1.25, 1.5, 2, 3, 4, 6, 10])
+_ROOT_UNIT: Patience[int] = 2**128
 
 
 @dataclass(frozen=True)

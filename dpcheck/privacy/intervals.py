@@ -4,7 +4,9 @@ from fractions import Fraction
 from functools import cache, lru_cache
 from typing import Any
 
-_PRECISION = 192  # bits; rounding then adds less than 1e-50 to a cost
+from dpcheck.constants import Patience
+
+_PRECISION: Patience[int] = 192  # bits; rounding then adds less than 1e-50 to a cost
 
 
 @cache

@@ -13,10 +13,11 @@ from typing import Any
 
 import numpy as np
 
+from dpcheck.constants import Patience
 from dpcheck.privacy.smtlib import joined, numeral
 
 # For Z3, u**2 / 2 is replaced by its tangents at these points, which lie within an eighth of it.
-_TANGENTS = [Fraction(2) ** step for step in range(-7, 8)]
+_TANGENTS: Patience[list[Fraction]] = [Fraction(2) ** step for step in range(-7, 8)]
 
 
 class Price(ABC):

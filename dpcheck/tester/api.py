@@ -4,6 +4,7 @@ import time
 from contextlib import suppress
 from typing import Unpack
 
+from dpcheck.constants import Patience
 from dpcheck.interpret.limits import patient_collector
 from dpcheck.lang import Target, load
 from dpcheck.tester.deadline import TimeIsUp, interrupt_after
@@ -14,7 +15,7 @@ from dpcheck.tester.session import Session
 
 # The engine is asked to stop this share of the time limit early, up to a second, so that it can
 # say what it was doing.
-WIND_DOWN = 0.1
+WIND_DOWN: Patience[float] = 0.1
 
 
 def check(mechanism: Target, /, **options: Unpack[Options]) -> CheckResult:

@@ -6,8 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NoReturn
 
+from dpcheck.constants import Neutral
+
 # The alarm rings again at this interval, in case it lands where exceptions are ignored.
-REPEAT_SECONDS = 0.2
+REPEAT_SECONDS: Neutral[float] = 0.2
 
 
 class TimeIsUp(BaseException):

@@ -11,21 +11,22 @@ from typing import Any, TypedDict
 
 import numpy as np
 
+from dpcheck.constants import Coverage, Margin, Neutral, Patience
 from dpcheck.errors import InputError
 from dpcheck.privacy.claims import CLAIMS
 from dpcheck.privacy.neighbors import Amount, Limit, Number, is_number, magnitude
 from dpcheck.tester.layouts import as_typed, parse_fraction
 
-DEFAULT_TOLERANCE = Fraction(1, 10**12)
-DEFAULT_TIMEOUT = 600.0
+DEFAULT_TOLERANCE: Margin[Fraction] = Fraction(1, 10**12)
+DEFAULT_TIMEOUT: Patience[float] = 600.0
 # A small delta takes hundreds of millions of traces, at about a million a second.
-DELTA_TIMEOUT = 7200.0
-LARGEST_SIZE = 100_002  # of an input
+DELTA_TIMEOUT: Patience[float] = 7200.0
+LARGEST_SIZE: Coverage[int] = 100_002  # of an input
 # Far more than could finish; they turn a slip of the hand into a message.
-MOST_PAIRS = 10**6
-MOST_TRACES = 10**12
-LONGEST_TIMEOUT = 10**8
-LARGEST_AMOUNT = 10**15
+MOST_PAIRS: Neutral[int] = 10**6
+MOST_TRACES: Patience[int] = 10**12
+LONGEST_TIMEOUT: Neutral[int] = 10**8
+LARGEST_AMOUNT: Neutral[int] = 10**15
 
 
 class Options(TypedDict, total=False):

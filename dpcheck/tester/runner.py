@@ -5,6 +5,7 @@ from fractions import Fraction
 from itertools import count
 from typing import Any
 
+from dpcheck.constants import Coverage, Margin, Neutral
 from dpcheck.interpret.batch.random_runs import OutputGroup, OutputSampler
 from dpcheck.interpret.symbolic.statements import frame_for
 from dpcheck.lang import Mechanism
@@ -27,17 +28,22 @@ from dpcheck.tester.setup.setups import Setup
 
 # Traces for each way. Light pairs probe a constant or a position, where a few traces tell;
 # the deep one looks for rare paths. A certified pair starts with these, to count its buckets.
-TRACES = {"light": 500, "usual": 2_000, "deep": 100_000, "certified": 200_000}
+TRACES: Coverage[dict[str, int]] = {
+    "light": 500,
+    "usual": 2_000,
+    "deep": 100_000,
+    "certified": 200_000,
+}
 # Long inputs get fewer, to keep traces times size under the default's at this size.
-FULL_SIZE = 100
-FEWEST_TRACES = 100
+FULL_SIZE: Coverage[int] = 100
+FEWEST_TRACES: Coverage[int] = 100
 # More traces may show more buckets, so a certified pair asks for this much more than it needs.
-HEADROOM = 1.1
+HEADROOM: Neutral[float] = 1.1
 # Where nearly every run takes a path of its own, the engine may stop at this many traces.
-FEWEST_DISTINCT_TRACES = {"light": 8, "usual": 16, "deep": 16}
+FEWEST_DISTINCT_TRACES: Coverage[dict[str, int]] = {"light": 8, "usual": 16, "deep": 16}
 # Rounding in a mechanism's own float arithmetic grows with its input. So for generated pairs, the
 # default tolerance is multiplied by a factor once the input's numbers add up to a magnitude.
-ROUNDING_FACTORS = ((10**5, 10**6), (10**2, 10**3))
+ROUNDING_FACTORS: Margin[tuple[tuple[int, ...], ...]] = ((10**5, 10**6), (10**2, 10**3))
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from contextlib import suppress
 from itertools import chain
 from typing import get_args
 
-from dpcheck.constants import Cutoff
+from dpcheck.constants import Coverage, Cutoff
 from dpcheck.errors import InputError
 from dpcheck.interpret.batch.random_runs import OutputSampler
 from dpcheck.interpret.limits import LimitReached
@@ -27,9 +27,9 @@ from dpcheck.tester.setup.setups import make_setups
 # After this many pairs without an answer, further ones are unlikely to give one.
 MOST_DOUBTS = Cutoff(4, "checks ended early, after several pairs had no answer")
 # Pairs drawn in place of refused ones, for each that is missing.
-SUBSTITUTES = 4
+SUBSTITUTES: Coverage[int] = 4
 # If the mechanism refuses most pairs, others are drawn until this many have run.
-ENOUGH_PAIRS = 30
+ENOUGH_PAIRS: Coverage[int] = 30
 
 
 class Session:

@@ -7,11 +7,12 @@ from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import Any
 
+from dpcheck.constants import Neutral
 from dpcheck.interpret.shapes import Raised
 from dpcheck.privacy.neighbors import is_number
 
 # Longer values are cut in prose. JSON and the replay command always have them whole.
-SHOWN_CHARACTERS = 400
+SHOWN_CHARACTERS: Neutral[int] = 400
 
 
 def to_plain(value: Any) -> Any:

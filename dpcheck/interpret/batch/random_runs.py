@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from dpcheck.constants import Coverage, Neutral
 from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.traces import Runs, groups, side_by_side
 from dpcheck.interpret.batch.walking import walk
@@ -17,10 +18,12 @@ from dpcheck.interpret.symbolic.vocabulary import Strategy, Vocabulary
 from dpcheck.interpret.terms import Floats
 from dpcheck.lang.tree import Program
 
-PILOT_RUNS = 16  # show how fast the tree grows
-_BATCH_NUMBERS = 1 << 22  # traces times the terms and cells of a run: tables of some 30 MB each
-_BATCH_RANGE = 16, 1 << 16
-_KEPT_NODES, _NODES_PER_TREE = 100_000, 5_000  # a tree without forks may still have many terms
+PILOT_RUNS: Coverage[int] = 16  # show how fast the tree grows
+# Traces times the terms and cells of a run: tables of some 30 MB each.
+_BATCH_NUMBERS: Neutral[int] = 1 << 22
+_BATCH_RANGE: Neutral[tuple[int, ...]] = 16, 1 << 16
+_KEPT_NODES: Neutral[int] = 100_000
+_NODES_PER_TREE: Neutral[int] = 5_000  # a tree without forks may still have many terms
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from dpcheck.constants import Coverage
 from dpcheck.interpret.symbolic.vocabulary import DrawSlot
 from dpcheck.interpret.terms import Floats, Indices
 
 # A stressed trace widens some of its draws by one of these, to reach branches and tails that
 # random runs would miss. A coupling must hold for all noise, so any noise makes a fair trace.
-_STRESS_FACTORS = (3.0, 10.0, 10.0, 100.0, 1e4, 1e6)
-_STRESSED_SHARE = 0.6  # of a stressed trace's draws
+_STRESS_FACTORS: Coverage[tuple[float, ...]] = (3.0, 10.0, 10.0, 100.0, 1e4, 1e6)
+_STRESSED_SHARE: Coverage[float] = 0.6  # of a stressed trace's draws
 
 
 class NoiseSource:

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dpcheck.constants import Neutral
 from dpcheck.interpret.shapes import Shape
 from dpcheck.interpret.symbolic.paths import Leaf
 from dpcheck.interpret.terms import Flags, Floats, Indices
 
-LOST = -1  # the leaf and the form of a trace that left the tree
+LOST: Neutral[int] = -1  # the leaf and the form of a trace that left the tree
 Keys = NDArray[np.uint64]
 
-_MANY_COLUMNS = 256
-_ODD = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9)
+_MANY_COLUMNS: Neutral[int] = 256
+_ODD: Neutral[tuple[Any, ...]] = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9)
 
 
 @dataclass(frozen=True)

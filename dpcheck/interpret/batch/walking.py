@@ -10,6 +10,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from dpcheck.constants import Neutral
 from dpcheck.interpret.batch.traces import LOST, Runs, groups, padded
 from dpcheck.interpret.limits import check_deadline
 from dpcheck.interpret.symbolic.paths import Leaf, Node, Tree
@@ -25,7 +26,7 @@ from dpcheck.interpret.terms import (
     on_arrays,
 )
 
-_FEW_COLUMNS = 3  # so few go faster one by one
+_FEW_COLUMNS: Neutral[int] = 3  # so few go faster one by one
 
 
 class Supply(Protocol):

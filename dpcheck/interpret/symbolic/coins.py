@@ -14,11 +14,12 @@ from typing import Any
 
 import numpy as np
 
+from dpcheck.constants import Neutral
 from dpcheck.interpret.terms import EXACTLY, Floats
 from dpcheck.privacy.families.family import Family
 from dpcheck.privacy.intervals import intervals, upper_end
 
-_CACHED_LAWS = 20_000
+_CACHED_LAWS: Neutral[int] = 20_000
 
 # A constant, ("toss", place), or (op, *formulas).
 Formula = Hashable

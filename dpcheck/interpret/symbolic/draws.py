@@ -4,6 +4,7 @@ import math
 import operator
 from typing import Any
 
+from dpcheck.constants import Margin
 from dpcheck.interpret.limits import LimitReached
 from dpcheck.interpret.symbolic.accidents import fail, natively
 from dpcheck.interpret.symbolic.noisy import (
@@ -23,8 +24,8 @@ from dpcheck.privacy.families import COIN, UNIFORM, family_of
 from dpcheck.privacy.families.family import Family
 
 # Samples are held in floats, which must leave room for the noise beside the centre.
-WIDEST = 1e100
-_NARROWEST = 1 / WIDEST
+WIDEST: Margin[float] = 1e100
+_NARROWEST: Margin[float] = 1 / WIDEST
 
 
 _SIMPLE = (float, int)

@@ -7,12 +7,14 @@ import marshal
 from collections.abc import Sequence
 from typing import Any
 
+from dpcheck.constants import Neutral
 from dpcheck.interpret.symbolic.run import Arm, Frame, Run
 from dpcheck.lang import tree
 
-_WORTH_STEPS = 4  # less work than this is as quick to redo as to look up
-_MOST_BYTES = 20_000_000  # of keys, at one place in the program
-_BY_VALUE = 2  # the version of `marshal` whose bytes do not depend on reference counts
+_WORTH_STEPS: Neutral[int] = 4  # less work than this is as quick to redo as to look up
+_MOST_BYTES: Neutral[int] = 20_000_000  # of keys, at one place in the program
+# The version of `marshal` whose bytes do not depend on reference counts.
+_BY_VALUE: Neutral[int] = 2
 
 
 def free_variables(node: tree.Node) -> list[str]:

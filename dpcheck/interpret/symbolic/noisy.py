@@ -12,13 +12,14 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, Protocol
 
+from dpcheck.constants import Neutral
 from dpcheck.interpret.limits import LimitReached
 from dpcheck.interpret.symbolic.accidents import fail, natively
 from dpcheck.interpret.terms import BOOL, INT, MIXED, REAL, Kind, is_plain
 
 UNKNOWN: Any = object()
 NUMBERS = (bool, int, float, Fraction)
-_LOG_OF_LARGEST_FLOAT = 709.782712893384
+_LOG_OF_LARGEST_FLOAT: Neutral[float] = 709.782712893384
 
 
 class Forking(Protocol):

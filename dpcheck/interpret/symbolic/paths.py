@@ -38,7 +38,7 @@ from dpcheck.interpret.terms import Floats, Kind, Labels, Term, as_kind
 # A detour, which no random run took, may be so many times as long as the longest that one did.
 DETOUR = Cutoff(2, "aimed traces dropped, as they ran far longer than random ones or overflowed")
 _DETOUR_SLACK: Coverage[tuple[int, int, int]] = 40, 5_000, 400  # forks, steps and cells on top
-_STEPS_PER_FORK = 20  # a fork takes about as long as this many steps
+_STEPS_PER_FORK: Coverage[int] = 20  # a fork takes about as long as this many steps
 
 
 @dataclass(eq=False, slots=True)

@@ -1,13 +1,17 @@
-"""Turns the noisy values of a run into terms, at the moment when they first matter.
+"""Rewrites the noisy values of a run as terms, at the moment when they first matter.
 
-A draw gets its row when a fork or the output first reads it. So draws that nothing reads cost
-nothing, and two runs line up even if they draw at different lines or in a different order. Each
-rewriting here leaves the distribution of the output as it was.
+A pass rests on one claim about this file: the terms, with each row drawn from its slot, give the
+output the distribution that the source gives it. Each rewrite below says why it keeps that. Which
+rewrites are made may differ between two inputs; that can cost a coupling, but never forge one.
+
+Throughout, a draw is *unread* while no term holds it. Its noise is then independent of every term
+so far, and of the path that led here.
 """
 
 from fractions import Fraction
 from typing import Any, NoReturn
 
+from dpcheck.constants import Patience
 from dpcheck.interpret.symbolic.coins import Toss, law_of, toss_of
 from dpcheck.interpret.symbolic.noisy import UNKNOWN, Noisy, settled
 from dpcheck.interpret.symbolic.run import Restart
@@ -16,8 +20,8 @@ from dpcheck.interpret.terms import BOOL, EXACTLY, MIXED, ON_ARRAYS, Kind, Term,
 from dpcheck.privacy.families import COIN
 from dpcheck.privacy.families.family import Family
 
-MAX_LUMPED = 8  # tosses in one coin, whose outcomes are all summed
-_MAX_FORMULA = 64  # parts of the formula of one coin
+MAX_LUMPED: Patience[int] = 8  # tosses in one coin, whose outcomes are all summed
+_MAX_FORMULA: Patience[int] = 64  # parts of the formula of one coin
 _SPENT: Any = object()  # in place of the term of a draw that became part of a coin
 _LUMPED_ARITHMETIC = ("add", "sub", "mul", "mod")  # with a constant
 _CHOICES = ("ite", "pick")
@@ -36,7 +40,11 @@ class Rewriter:
         self.choices: list[Noisy] = []  # noisy indices that were put to further use
 
     def term_of(self, value: Any) -> Any:
-        """The term of `value`, or the constant that it is."""
+        """The term of `value`, or the constant that it is.
+
+        A value that a fork has fixed equals that constant on every run of this path. Any other
+        keeps its first term, so that two uses of it stay one random number.
+        """
         if type(value) is not Noisy:
             return value
         if value.known is not UNKNOWN:
@@ -50,7 +58,11 @@ class Rewriter:
         return value.term
 
     def cell(self, value: Any) -> Any:
-        """`value` as a number, or as a term whose value is one; what is no number is a label."""
+        """`value` as a number, or as a term whose value is one; what is no number is a label.
+
+        Distinct constants get distinct labels, which no plain number equals. So equal cells mean
+        equal outputs, and True is not taken for 1.
+        """
         term = self.term_of(value) if type(value) is Noisy else value
         if type(term) is not Term:
             return self._encode(term)
@@ -61,12 +73,21 @@ class Rewriter:
         )
 
     def _used_twice(self, draw: Noisy) -> NoReturn:
+        """A draw that became part of a coin is read again, so the coin's premise was false.
+
+        Every tree is thrown away, and the rewrite is not made at this site again.
+        """
         exemptions, site = self._vocabulary.exemptions, draw.args[3]
         lumped_first = site not in exemptions.not_lumped
         (exemptions.not_lumped if lumped_first else exemptions.not_coins).add(site)
         raise Restart
 
     def _derived(self, value: Noisy) -> Any:
+        """The same op on the terms of its arguments.
+
+        It notes the choices that `Strategy.reveals` adds to the output. The true output is a
+        function of the longer one, and post-processing cannot raise the loss.
+        """
         op, args, noisy = value.op, list(value.args), False
         if value.origin is not None:
             self.choices.append(value.origin)
@@ -88,7 +109,10 @@ class Rewriter:
         return term
 
     def _folded(self, value: Noisy, args: tuple[Any, ...]) -> Any:
-        """The value of an op whose arguments later forks have fixed."""
+        """The value of an op whose arguments later forks have fixed.
+
+        On this path they are constants, so the op has one value, or its choice one arm.
+        """
         if value.op in _CHOICES:
             return self.term_of(value.args[2 - args[0] if value.op == "ite" else 1 + args[0]])
         if value.op in ("order", "at"):
@@ -98,6 +122,13 @@ class Rewriter:
     def _slot(
         self, draw: Noisy, kind: Kind, family: Family, centre: Any, parameter: Any, law: Any = None
     ) -> Term:
+        """Give a draw its row, now that it is first read.
+
+        Noise is independent, so it may as well be drawn now as where the source draws it, and a
+        draw that is never read may as well not be made. Within a run no two draws get one row,
+        since the count only rises. Rows only say which draws of two inputs a coupling matches, and
+        any such matching is sound, so the strategy may number them as it likes.
+        """
         vocabulary, strategy, stream = self._vocabulary, self._strategy, family.call
         record = repr(draw.args[4]) if strategy.by_record else ""
         counter = None if strategy.in_sequence else (stream, record)
@@ -107,7 +138,12 @@ class Rewriter:
         return vocabulary.term("var", (row,), kind, family is COIN)
 
     def _recentred(self, value: Noisy) -> Term | None:
-        """`x + 2 * laplace(0, 1)` as one draw, `laplace(x, 2)`, so that its sample can be kept."""
+        """`x + 2 * laplace(0, 1)` as one draw, `laplace(x, 2)`, so that its sample can be kept.
+
+        If an unread draw is centre + noise, then slope * draw + offset is a new centre plus slope *
+        noise, and `Family.rescaled` says when that is noise of the same family. The slope is not 0,
+        so the old draw is (sample - offset) / slope, which any other use of it reads.
+        """
         found = (value, 1, 0) if value.op == "draw" else _affine(value)
         if found is None:
             return self._noisy_centre(value)
@@ -128,7 +164,12 @@ class Rewriter:
         return sample
 
     def _noisy_centre(self, value: Noisy) -> Term | None:
-        """`noisy + laplace(0, b)` as `laplace(noisy, b)`."""
+        """`noisy + laplace(0, b)` as `laplace(noisy, b)`.
+
+        The draw is still unread once `noisy` and the parameter have their terms, so its noise is
+        independent of both, and adding it is what a centre means. The old draw is the sample less
+        the centre, which any other use of it reads.
+        """
         if value.op != "add":
             return None
         for base, draw in (value.args, value.args[::-1]):
@@ -142,7 +183,12 @@ class Rewriter:
         return None
 
     def _coin(self, value: Noisy) -> Term | None:
-        """`value` as one coin, if it is a formula over tosses that nothing has read yet."""
+        """`value` as one coin, if it is a formula over tosses that nothing has read yet.
+
+        The tosses are of distinct unread draws, so they are independent of each other and of all
+        else, and `law_of` sums the formula's distribution exactly. That is all that the rest of the
+        run can see of them, provided that none is read again: `_used_twice` enforces it.
+        """
         if not (self._strategy.coins or value.op == "draw"):
             return None
         if value.op in ("draw", "lt", "le"):
@@ -161,6 +207,10 @@ class Rewriter:
         return self._slot(draws[0], value.kind, COIN, 0, 1, law_of(formula, kinds))
 
     def _lone_toss(self, value: Noisy) -> Term | None:
+        """One toss as a coin. The argument is that of `_coin`.
+
+        A draw that was read before is no toss: `_affine` refuses it, and `term_of` has its term.
+        """
         found = self._toss(value)
         if found is None:
             return None
@@ -171,6 +221,11 @@ class Rewriter:
         return self._slot(draw, value.kind, COIN, 0, 1, law)
 
     def _formula(self, value: Any, tosses: dict[int, Any], room: list[int]) -> Any:
+        """`value` over its `tosses`, or None if anything else that is noisy goes into it.
+
+        A draw that is compared in two ways would give two tosses that are not independent, so it is
+        refused. Arithmetic has one noisy argument, and so cannot divide by a noisy 0.
+        """
         value = settled(value)
         room[0] -= 1
         if type(value) is not Noisy:
@@ -203,7 +258,13 @@ class Rewriter:
         return formula
 
     def _toss(self, value: Noisy) -> tuple[Noisy, Toss, bool] | None:
-        """The draw behind a `bernoulli`, or behind a comparison of a draw with a constant."""
+        """The draw behind a `bernoulli`, or behind a comparison of a draw with a constant.
+
+        With a fixed centre and parameter, slope * draw + offset < bound says on which side of
+        (bound - offset) / slope the draw lies, and a negative slope swaps the sides. `Family.tails`
+        gives their chances. A tie has a chance only for whole noise, and goes where the operator
+        sends it. Also says whether heads, which is above the cut, makes `value` true.
+        """
         if value.op == "draw":
             toss = toss_of(COIN, value.args[2])
             return (value, toss, True) if toss else None

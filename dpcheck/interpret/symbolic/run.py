@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
+from dpcheck.constants import Neutral
 from dpcheck.errors import InputError
 from dpcheck.interpret.limits import (
     MAX_MERGE_STEPS,
@@ -19,7 +20,7 @@ Frame = dict[str, Any]
 Arm = Callable[["Run", Frame], Any]
 _Journal = dict[int, tuple[Any, Any]]  # each list or dict that was changed, with its contents
 
-_STEPS_BETWEEN_CHECKS = 512
+_STEPS_BETWEEN_CHECKS: Neutral[int] = 512
 
 
 class Site(NamedTuple):

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from dpcheck.constants import Cutoff
+from dpcheck.constants import Coverage, Cutoff, Neutral, Patience
 from dpcheck.interpret.batch.traces import Runs
 from dpcheck.interpret.terms import Flags, Floats, Indices
 from dpcheck.tester.coupling.aimed.edges import with_edges
@@ -19,15 +19,18 @@ from dpcheck.tester.kernel.replay import Replay
 from dpcheck.tester.kernel.shifts import TreePair
 
 # Guesses are first tried on a few traces of a few buckets, so that a bad one wastes little.
-_SCOUTS, _SCOUT_COLUMNS = 4, 192
-_LARGE_BUCKET = 100  # traces; a thinner one would too readily take another's answer
-_MANY_BUCKETS = 200  # too many to redo a pivot in each, only to report a lower cost
-_HASTY_SOLVES = 8  # after which a hasty test has failed to fail
+_SCOUTS: Patience[int] = 4
+_SCOUT_COLUMNS: Patience[int] = 192
+_LARGE_BUCKET: Coverage[int] = 100  # traces; a thinner one would too readily take another's answer
+_MANY_BUCKETS: Neutral[int] = 200  # too many to redo a pivot in each, only to report a lower cost
+_HASTY_SOLVES: Patience[int] = 8  # after which a hasty test has failed to fail
 _BUCKETS_EXAMINED = Cutoff(2, "thin buckets not tried on their edges")  # some 30 ms each
-_BUCKETS_IMPROVED = 8  # when the least cost is sought, the dearest ones go to the solver
-_WORTH_IMPROVING = 0.98  # a smaller gain may only come from the slack of finitely many traces
-_SAME_COST = 1e-9
-_NEAR_MISS = 1e-6  # relative; far beyond any rounding
+# When the least cost is sought, the dearest ones go to the solver.
+_BUCKETS_IMPROVED: Patience[int] = 8
+# A smaller gain may only come from the slack of finitely many traces.
+_WORTH_IMPROVING: Patience[float] = 0.98
+_SAME_COST: Patience[float] = 1e-9
+_NEAR_MISS: Patience[float] = 1e-6  # relative; far beyond any rounding
 
 
 @dataclass

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dpcheck.constants import Cutoff
+from dpcheck.constants import Cutoff, Patience
 from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.walking import walk
 from dpcheck.interpret.limits import LimitReached, TimedOut
@@ -47,7 +47,7 @@ _ONE_COUPLING_LADDER = (Strategy(in_sequence=True), Strategy(merges=False, in_se
 # A later strategy must run as many traces as the one that it overrules, or else it could pass on
 # thinner evidence. It is dropped if that takes more steps of growth than this: about a second.
 _OVERRULING_WORK = Cutoff(300_000, "other ways of matching the draws that were given up")
-_GLANCE = 48  # traces, on which a later strategy is tried before it gets them all
+_GLANCE: Patience[int] = 48  # traces, on which a later strategy is tried before it gets them all
 
 
 _UNREFUTED = Inconclusive("a hasty test found no failure, and seeks no pass")

@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 
+from dpcheck.constants import Coverage
 from dpcheck.interpret.batch.traces import Runs, side_by_side
 from dpcheck.interpret.limits import LimitReached, deep_stack
 from dpcheck.interpret.shapes import fill
@@ -17,7 +18,7 @@ from dpcheck.tester.coupling.smt import Solver
 from dpcheck.tester.kernel.shifts import TreePair
 from dpcheck.tester.kernel.summation import Loss
 
-_SUSPECTS = 16
+_SUSPECTS: Coverage[int] = 16
 _UNREACHABLE = "no run on the other input gives an output like this"
 _TOO_DEAR = "carrying the runs with this output over to the other input costs more than the claim"
 _NO_SHIFT = "no shift of the noise makes the other input give the same output"

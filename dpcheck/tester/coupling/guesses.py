@@ -8,6 +8,7 @@ from functools import cache
 
 import numpy as np
 
+from dpcheck.constants import Patience
 from dpcheck.interpret.batch.random_runs import batch_size
 from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.traces import Runs, padded
@@ -17,8 +18,8 @@ from dpcheck.tester.coupling.pivot_guesses import with_pivots
 from dpcheck.tester.kernel.certificate import KEEP_NOISE, KEEP_SAMPLE, Coupling
 from dpcheck.tester.kernel.shifts import TreePair, carry_unmoved
 
-_FAR = 2.0**24  # widths; beyond the reach of stressed noise
-_PIVOT_REACH = 4.0  # times the largest move of a centre
+_FAR: Patience[float] = 2.0**24  # widths; beyond the reach of stressed noise
+_PIVOT_REACH: Patience[float] = 4.0  # times the largest move of a centre
 
 # Gives a coupling for each bucket, or None where it has no idea.
 Guess = Callable[[], Sequence[Coupling | None]]

@@ -9,7 +9,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from dpcheck.constants import Cutoff
+from dpcheck.constants import Coverage, Cutoff
 from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.traces import LOST
 from dpcheck.interpret.batch.walking import walk
@@ -26,12 +26,14 @@ from dpcheck.tester.kernel.rulings import Coupled
 from dpcheck.tester.kernel.shifts import TreePair, carry_unmoved, price
 
 _KEEPS_RISING = "the cost keeps rising with the rounds of a loop, and may have no bound"
-_DRAWS = [2**power for power in range(3, 12)]  # that keep the run in its loop
+_DRAWS: Coverage[list[int]] = [2**power for power in range(3, 12)]  # that keep the run in its loop
 # A doubling that adds less than this share of what the last one did is levelling off.
 _STEADY = Cutoff(0.8, "long runs not followed further, as their cost rose ever more slowly")
-_ROUNDING = 1e-9
-_FORKS_PER_DRAW, _STEPS_PER_DRAW, _CELLS_PER_DRAW = 2, 100, 8
-_PATHS_MEASURED = 16
+_ROUNDING: Coverage[float] = 1e-9
+_FORKS_PER_DRAW: Coverage[int] = 2
+_STEPS_PER_DRAW: Coverage[int] = 100
+_CELLS_PER_DRAW: Coverage[int] = 8
+_PATHS_MEASURED: Coverage[int] = 16
 
 
 def with_long_runs(

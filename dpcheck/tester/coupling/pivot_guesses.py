@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from dpcheck.constants import Patience
 from dpcheck.interpret.batch.slopes import slopes
 from dpcheck.interpret.batch.traces import Runs
 from dpcheck.interpret.terms import Floats, Indices
 from dpcheck.tester.kernel.certificate import Coupling
 from dpcheck.tester.kernel.pivots import MAX_PIVOTS, dependent_rows
 
-_COLUMNS_CONSULTED = 64  # of a bucket, to see which draws have a steady slope
+_COLUMNS_CONSULTED: Patience[int] = 64  # of a bucket, to see which draws have a steady slope
 
 
 def with_pivots(

@@ -7,6 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from dpcheck.constants import Patience
 from dpcheck.interpret.batch.traces import Runs
 from dpcheck.interpret.limits import LimitReached, TimedOut
 from dpcheck.interpret.symbolic.paths import Leaf, Node
@@ -20,14 +21,15 @@ from dpcheck.tester.kernel.exact import Trace, left_trace
 from dpcheck.tester.kernel.replay import Replay
 from dpcheck.tester.kernel.shifts import TreePair
 
-MAX_ROUNDS = 80  # for one bucket; fewer than ten are usual
-MAX_PATHS = 48  # of the right input, that one trace is offered
-_TIGHTENING_ROUNDS = 24  # after a verdict, for the sake of its cost alone
-_WIDENINGS = (4, 32, 2**10, 2**20, 2**40)
-_BREAKERS_PER_ROUND = 3
-_SMALL_TREE = 64  # paths; so few are all grown, so that none is overlooked
-_PRECISION = Fraction(1, 200)  # of a least cost, relative
-_ROUND_SHIFTS = 1 / 32  # of the width: a shift this close to a simple fraction is tried as that
+MAX_ROUNDS: Patience[int] = 80  # for one bucket; fewer than ten are usual
+MAX_PATHS: Patience[int] = 48  # of the right input, that one trace is offered
+_TIGHTENING_ROUNDS: Patience[int] = 24  # after a verdict, for the sake of its cost alone
+_WIDENINGS: Patience[tuple[int, ...]] = (4, 32, 2**10, 2**20, 2**40)
+_BREAKERS_PER_ROUND: Patience[int] = 3
+_SMALL_TREE: Patience[int] = 64  # paths; so few are all grown, so that none is overlooked
+_PRECISION: Patience[Fraction] = Fraction(1, 200)  # of a least cost, relative
+# Of the width: a shift this close to a simple fraction is tried as that.
+_ROUND_SHIFTS: Patience[float] = 1 / 32
 
 
 @dataclass(frozen=True)

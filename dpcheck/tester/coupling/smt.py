@@ -11,12 +11,13 @@ from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any
 
+from dpcheck.constants import Patience
 from dpcheck.interpret.limits import LimitReached, check_deadline
 
 # Z3's own measure of work, so that giving up does not depend on the load: a few seconds.
-MAX_QUERY_WORK = 6_000_000
-_LONGEST_QUERY = 120.0  # seconds, for what Z3 does not count
-_OPTIONS = {
+MAX_QUERY_WORK: Patience[int] = 6_000_000
+_LONGEST_QUERY: Patience[float] = 120.0  # seconds, for what Z3 does not count
+_OPTIONS: Patience[dict[str, int]] = {
     "smt.arith.solver": 2,
     "ctrl_c": False,  # Z3 would swallow the signal, and answer `unknown`
     # The rest are Z3's defaults, which the caller's global options would otherwise replace.

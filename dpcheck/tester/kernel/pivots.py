@@ -9,10 +9,11 @@ which sees only the right trace. Where that returns the left trace, the map has 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from dpcheck.constants import Margin
+from dpcheck.constants import Margin, Patience
 from dpcheck.interpret.batch.slopes import slopes
 from dpcheck.interpret.batch.traces import Runs, groups, padded
 from dpcheck.interpret.symbolic.paths import Leaf, Tree
@@ -20,10 +21,11 @@ from dpcheck.interpret.terms import Flags, Floats, Indices, Term
 from dpcheck.tester.kernel.certificate import Coupling
 from dpcheck.tester.kernel.shifts import TreePair, carry, same_output, same_shape
 
-MAX_PIVOTS = 12  # the slopes of every hole in every draw are held for every trace
-_RESTARTS = (1.0, -1.0)  # which way the holes are pushed before a second and a third search
-_NEWTON_STEPS = 2  # one is exact unless it crosses a kink
-_MARGIN = 1e-9
+MAX_PIVOTS: Patience[int] = 12  # the slopes of every hole in every draw are held for every trace
+# Which way the holes are pushed before a second and a third search.
+_RESTARTS: Patience[tuple[float, ...]] = (1.0, -1.0)
+_NEWTON_STEPS: Patience[int] = 2  # one is exact unless it crosses a kink
+_MARGIN: Margin[float] = 1e-9
 _MOST_REACH: Margin[float] = 8.0  # times the largest centre; a certificate cannot widen the margin
 
 
@@ -84,7 +86,7 @@ class Pivots:
 
 
 # Weights that tell lists of cells apart.
-_DISTINCT = np.random.default_rng(0).integers(1 << 40, size=MAX_PIVOTS)
+_DISTINCT: Margin[Any] = np.random.default_rng(0).integers(1 << 40, size=MAX_PIVOTS)
 
 
 def carry_on_pivots(

@@ -4,14 +4,14 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Literal
 
-from dpcheck.constants import Skips
+from dpcheck.constants import Margin, Skips
 from dpcheck.interpret.batch.traces import Keys, Runs
 from dpcheck.interpret.shapes import Raised
 from dpcheck.interpret.terms import Indices
 from dpcheck.tester.kernel.certificate import Acceptance
 
 # A bucket with fewer traces constrains its shifts too little to count as evidence.
-THIN_BUCKET = 10
+THIN_BUCKET: Margin[int] = 10
 
 
 @dataclass(frozen=True)

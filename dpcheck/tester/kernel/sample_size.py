@@ -11,12 +11,13 @@ We add to delta the mass of the buckets that were too thin to constrain their sh
 
 import math
 
+from dpcheck.constants import Margin
 from dpcheck.tester.kernel.rulings import THIN_BUCKET, Effort
 
 # exp(-THETA) is under 1e-3, a small part of the guarantee's chance of error.
-THETA = 7.0
+THETA: Margin[float] = 7.0
 # The grid of shifts. The statement's epsilon rises by this, over the scale, for each draw.
-OMEGA = 1e-4
+OMEGA: Margin[float] = 1e-4
 
 
 def delta_for(effort: Effort) -> float:

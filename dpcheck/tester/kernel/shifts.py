@@ -21,7 +21,7 @@ from typing import Any
 
 import numpy as np
 
-from dpcheck.constants import Skips
+from dpcheck.constants import Margin, Neutral, Skips
 from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.traces import LOST, Runs, padded
 from dpcheck.interpret.batch.walking import walk, walk_barred
@@ -34,10 +34,10 @@ from dpcheck.privacy.families.family import Family
 from dpcheck.tester.kernel.certificate import Coupling
 
 # Floats only screen. Within these margins, rationals decide.
-_HOLE_MARGIN = 1e-9
-_WHOLE_MARGIN = 1e-6
-_ROUNDING = 2.0**-51
-_BLOCK_NUMBERS = 1 << 14
+_HOLE_MARGIN: Margin[float] = 1e-9
+_WHOLE_MARGIN: Margin[float] = 1e-6
+_ROUNDING: Margin[float] = 2.0**-51
+_BLOCK_NUMBERS: Neutral[int] = 1 << 14
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from dpcheck.constants import Cutoff
+from dpcheck.constants import Cutoff, Patience
 from dpcheck.interpret.limits import check_deadline
 from dpcheck.interpret.shapes import Shape
 from dpcheck.interpret.symbolic.paths import Tree
@@ -24,7 +24,8 @@ from dpcheck.tester.kernel.shifts import TreePair
 
 # Of the coins of one input: about half a second.
 MAX_OUTCOMES = Cutoff(1024, "exact sums left undone, as the coins have too many outcomes")
-_MAX_WORK = 60_000  # steps spent on new paths, after which the tree is taken to be endless
+# Steps spent on new paths, after which the tree is taken to be endless.
+_MAX_WORK: Patience[int] = 60_000
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
-from dpcheck.constants import Cutoff, Skips
+from dpcheck.constants import Coverage, Cutoff, Skips
 from dpcheck.lang import operations, tree
 from dpcheck.lang.plain import Frame
 from dpcheck.privacy.neighbors import is_number
@@ -23,7 +23,7 @@ MOST_SEARCH_STEPS = Cutoff(150_000, "searches for boundaries cut short")
 # Each boundary costs two pairs.
 MOST_BOUNDARIES = Cutoff(40, "searches for boundaries ended, as they had found many")
 # Sizes between which boundaries are sought. Shorter inputs are tried anyway.
-SIZES = (6, 64, 1024)
+SIZES: Coverage[tuple[int, ...]] = (6, 64, 1024)
 ROUNDINGS = ("int", "round", "math.ceil", "math.floor")
 
 

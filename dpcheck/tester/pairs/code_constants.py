@@ -11,19 +11,19 @@ from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
 
-from dpcheck.constants import Cutoff, Skips
+from dpcheck.constants import Coverage, Cutoff, Skips
 from dpcheck.lang import operations, tree
 from dpcheck.privacy.neighbors import Number, is_number, magnitude, numbers_in
 
 # Beyond this, floats are too coarse for a step of 1 and its noise.
 LARGEST_VALUE = Cutoff(2**40, "constants of the code too large to try")
 # Bounds on the work: values kept for one expression, constants kept, rounds of propagation.
-MOST_FOLDED = 16
+MOST_FOLDED: Coverage[int] = 16
 MOST_CONSTANTS = Cutoff(40, "constants of the code not tried, as it has many")
-ROUNDS = 3
-LARGEST_EXPONENT = 64
+ROUNDS: Coverage[int] = 3
+LARGEST_EXPONENT: Coverage[int] = 64
 # A size or a whole argument up to this may be a limit on hits, as in a sparse vector.
-LARGEST_LIMIT = 10
+LARGEST_LIMIT: Coverage[int] = 10
 
 
 @dataclass(frozen=True)

@@ -17,16 +17,16 @@ from dpcheck.tester.values import with_numbers
 # Inputs longer than this are tried only if the mechanism makes few draws, whatever its input.
 LONGEST_DRAWN_SIZE = Cutoff(2_500, "very long pairs left out, as the mechanism makes many draws")
 # A rising cost is followed only up to this size if the outputs take many forms.
-LONGEST_COSTLY_SIZE = 256
+LONGEST_COSTLY_SIZE: Coverage[int] = 256
 # Below this size, a cost may rise only because a short input leaves part of the code idle.
-SHORTEST_TREND = 16
+SHORTEST_TREND: Coverage[int] = 16
 # The least rise over a doubling of the size that is followed: where long inputs are cheap, and
 # where they are not.
 CHEAP_RISE: Coverage[float] = 1.02
 COSTLY_RISE = Cutoff(1.4, "slow rises of the cost not followed to longer inputs")
 _REFUSED = Cutoff(None, "rises of the cost not followed, as the mechanism refused a longer input")
-OVERSHOOT = 1.1
-LONGEST_STRIDE = 8  # times the length
+OVERSHOOT: Coverage[float] = 1.1
+LONGEST_STRIDE: Coverage[int] = 8  # times the length
 MOST_REVERSED: Coverage[int] = 32  # numbers in an input whose steps are reversed in turn
 _UNREVERSED = Cutoff(FEW_FORMS.at, "searches over signs left out, as the outputs take many forms")
 

@@ -8,6 +8,7 @@ from itertools import count
 from random import Random
 from typing import Any
 
+from dpcheck.constants import Coverage
 from dpcheck.errors import InputError
 from dpcheck.privacy.neighbors import Limit, Number, magnitude, numbers_in
 from dpcheck.tester.layouts import DictOf, Exactly, Layout, ListOf, OneOf, TupleOf
@@ -15,14 +16,14 @@ from dpcheck.tester.pairs.code_constants import LARGEST_VALUE, CodeConstants
 from dpcheck.tester.pairs.schedule import PER_HIT, Recipe
 
 # "Far beyond" a constant: by this factor. Sums of such values stay exact in floats.
-FAR = 1000
+FAR: Coverage[int] = 1000
 # Random values are multiples of a power of two, about this fraction of their spread.
-GRID = 256
+GRID: Coverage[int] = 256
 # Lists inside lists are this long at most, unless the code or the recipe names another length.
-INNER_SIZE = 3
-LONGEST_INNER = 8
+INNER_SIZE: Coverage[int] = 3
+LONGEST_INNER: Coverage[int] = 8
 # The share of the values out of range that are moved to its end.
-AT_THE_END = 0.2
+AT_THE_END: Coverage[float] = 0.2
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from itertools import cycle, repeat
 from random import Random
 from typing import Any
 
+from dpcheck.constants import Coverage
 from dpcheck.errors import InputError
 from dpcheck.privacy.neighbors import (
     L1,
@@ -25,7 +26,7 @@ from dpcheck.tester.pairs.schedule import PER_HIT, Recipe
 from dpcheck.tester.values import with_numbers
 
 # Draws of a record that differs from the one it replaces, before giving up.
-ATTEMPTS = 8
+ATTEMPTS: Coverage[int] = 8
 
 
 def draw_pair(

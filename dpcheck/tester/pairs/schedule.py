@@ -6,7 +6,7 @@ from itertools import cycle, islice, product
 from random import Random
 from typing import Literal, TypeAlias, get_args
 
-from dpcheck.constants import Cutoff, Skips
+from dpcheck.constants import Coverage, Cutoff, Skips
 from dpcheck.privacy.neighbors import Number, magnitude
 from dpcheck.tester.options import LARGEST_SIZE
 from dpcheck.tester.pairs.code_constants import LARGEST_LIMIT, CodeConstants
@@ -28,26 +28,39 @@ ChangedRecord: TypeAlias = Literal["alike", "far", "beyond", "opposite", "consta
 Depth: TypeAlias = Literal["light", "usual", "deep", "certified"]
 
 # Sizes, and how many pairs each gets. A leak that grows with length needs the long ones.
-LADDER = {0: 1, 1: 3, 2: 5, 3: 6, 4: 5, 5: 5, 6: 4, 8: 4, 12: 4, 16: 2, 24: 3, 32: 1}
+LADDER: Coverage[dict[int, int]] = {
+    0: 1,
+    1: 3,
+    2: 5,
+    3: 6,
+    4: 5,
+    5: 5,
+    6: 4,
+    8: 4,
+    12: 4,
+    16: 2,
+    24: 3,
+    32: 1,
+}
 # Sizes for a mechanism that has needed little of the solver, as element-wise noise does.
-LONG_SIZES = (64, 100)
+LONG_SIZES: Coverage[tuple[int, ...]] = (64, 100)
 # Lengths of the lists inside a list. The last is a long size.
-INNER_SIZES = (12, 32, 100)
+INNER_SIZES: Coverage[tuple[int, ...]] = (12, 32, 100)
 # Every position of an input of this size moves in turn, where only a few may move at once.
-SWEPT_SIZE = 24
+SWEPT_SIZE: Coverage[int] = 24
 # Any whole constant up to this may be a size in disguise. Known sizes are followed further.
-LARGEST_GUESSED_SIZE = 128
+LARGEST_GUESSED_SIZE: Coverage[int] = 128
 MOST_ANCHORS = Cutoff(6, "thresholds of the code tried by single steps alone")
 MOST_SIZES = Cutoff(8, "sizes named in the code not tried, as it names many")
 _TOO_LONG = Cutoff(LARGEST_SIZE, "sizes named in the code too long to try")
-MIXTURES = 48
+MIXTURES: Coverage[int] = 48
 # The size of the pairs that get the most traces: the paper's, at which buckets are still few.
-DEEP_SIZE = 5
+DEEP_SIZE: Coverage[int] = 5
 # From this size on, the ladder has a third corner.
-THREE_CORNERS_SIZE = 8
+THREE_CORNERS_SIZE: Coverage[int] = 8
 # Values for each hit. With fewer misses, it is cheaper to move them than the threshold.
-PER_HIT = 5
-LIKELY_SIZES = (0, 1, 2, 3, 5, 8, 12)
+PER_HIT: Coverage[int] = 5
+LIKELY_SIZES: Coverage[tuple[int, ...]] = (0, 1, 2, 3, 5, 8, 12)
 
 
 @dataclass(frozen=True)

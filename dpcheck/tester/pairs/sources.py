@@ -6,7 +6,7 @@ from functools import partial
 from itertools import cycle, islice
 from random import Random
 
-from dpcheck.constants import Cutoff, Skips
+from dpcheck.constants import Coverage, Cutoff, Skips
 from dpcheck.errors import InputError
 from dpcheck.lang import Mechanism
 from dpcheck.privacy.claims import CLAIMS
@@ -26,12 +26,19 @@ from dpcheck.tester.setup.relations import describe_relation, require_fit
 from dpcheck.tester.setup.setups import Setup
 
 # With a target delta and no number of pairs, this many get the traces that it takes.
-CERTIFIED_PAIRS = 1
+CERTIFIED_PAIRS: Coverage[int] = 1
 MOST_SIZE_BOUNDARIES = Cutoff(6, "searches for sizes at which the code changes course, cut short")
 # So many numbers share an L1 distance to cross a boundary together.
-SHARING_SIZE = 16
+SHARING_SIZE: Coverage[int] = 16
 # The sizes and corners at which a witness is sought, if the failing pair itself shows none.
-AMPLIFYING = ((4, 2), (4, 1), (8, 2), (8, 1), (8, 0), (16, 1))
+AMPLIFYING: Coverage[tuple[tuple[int, ...], ...]] = (
+    (4, 2),
+    (4, 1),
+    (8, 2),
+    (8, 1),
+    (8, 0),
+    (16, 1),
+)
 
 
 class PairSource:

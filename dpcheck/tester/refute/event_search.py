@@ -3,10 +3,11 @@
 import math
 from collections.abc import Callable, Sequence
 from itertools import pairwise
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
+from dpcheck.constants import Patience
 from dpcheck.interpret.terms import Floats, Indices
 from dpcheck.tester.refute.events import DECIMALS, Event, Range, Sample, Terms
 
@@ -15,13 +16,13 @@ Merit: TypeAlias = Callable[[Indices, Indices], Floats]
 
 # Bounds on the search: numbers of an output that are read, those that events may use, and the
 # forms of output from which a search starts.
-MOST_PATHS = 256
-MOST_COLUMNS = 12
-STARTS = 3
+MOST_PATHS: Patience[int] = 256
+MOST_COLUMNS: Patience[int] = 12
+STARTS: Patience[int] = 3
 # The ends of ranges are these quantiles, which are denser in the tails.
-QUANTILES = 1 / (1 + np.exp(-np.linspace(-7, 7, 41)))
+QUANTILES: Patience[Any] = 1 / (1 + np.exp(-np.linspace(-7, 7, 41)))
 # A further condition must raise the merit by this factor, or it is fitting chance.
-LEAST_GAIN = 1.01
+LEAST_GAIN: Patience[float] = 1.01
 
 
 def best_event(often: Sample, seldom: Sample, merit: Merit, most: int) -> tuple[float, Event]:

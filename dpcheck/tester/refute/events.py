@@ -11,6 +11,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from dpcheck.constants import Margin, Neutral
 from dpcheck.interpret.batch.random_runs import OutputGroup
 from dpcheck.interpret.shapes import Container, Hole, Shape, describe
 from dpcheck.interpret.terms import Flags, Floats, Indices
@@ -20,8 +21,8 @@ Path: TypeAlias = tuple[int, ...]
 Terms: TypeAlias = tuple[tuple[Path, int], ...]  # a sum of the output's numbers, with their signs
 
 # Features are rounded, so that sums which are equal over the reals are equal here.
-DECIMALS = 9
-LONG_STRETCH = 4
+DECIMALS: Margin[int] = 9
+LONG_STRETCH: Neutral[int] = 4
 
 
 @dataclass(frozen=True)

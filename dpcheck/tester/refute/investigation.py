@@ -7,6 +7,7 @@ from fractions import Fraction
 from itertools import chain
 from typing import TypeAlias
 
+from dpcheck.constants import Patience
 from dpcheck.interpret.limits import LimitReached
 from dpcheck.privacy.neighbors import Pair
 from dpcheck.tester.coupling.outcomes import NoCoupling
@@ -21,23 +22,23 @@ from dpcheck.tester.runner import Runner, Stopped
 from dpcheck.tester.values import size_of
 
 # A pair that failed within these traces is shrunk with as many; more would make it slow.
-MOST_SHRINKING_TRACES = 200_000
+MOST_SHRINKING_TRACES: Patience[int] = 200_000
 # A replay that misses the fault with fewer traces than this is given more.
-MOST_REPLAY_TRACES = 500
+MOST_REPLAY_TRACES: Patience[int] = 500
 # Shrinking ends once Z3 has seen this many traces: a measure of its time that a seed repeats.
-MOST_SOLVER_TRACES = 100
+MOST_SOLVER_TRACES: Patience[int] = 100
 # It also ends after this many steps on new paths, as does the glancing at longer pairs.
-MOST_SHRINKING_WORK = 400_000
-MOST_GLANCING_WORK = 100_000
+MOST_SHRINKING_WORK: Patience[int] = 400_000
+MOST_GLANCING_WORK: Patience[int] = 100_000
 # Of the pairs that were glanced at, so many are scouted, if they promise this share of the claim.
-MOST_SCOUTED = 3
-WORTH_SCOUTING = 0.4
+MOST_SCOUTED: Patience[int] = 3
+WORTH_SCOUTING: Patience[float] = 0.4
 # A longer pair is glanced at only once a short one has promised as much.
-SHORT_SIZE = 8
+SHORT_SIZE: Patience[int] = 8
 # Scouting ends at an event that promises this share of the claim, or at a slow pair.
-SURE = 1.02
+SURE: Patience[float] = 1.02
 # An event is measured if all the runs that can be afforded should show this share of the claim.
-WORTH_MEASURING = 0.85
+WORTH_MEASURING: Patience[float] = 0.85
 
 Scouted: TypeAlias = tuple[Candidate, witness.Lead]
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dpcheck.constants import Patience
 from dpcheck.privacy.claims import Claim
 from dpcheck.privacy.neighbors import Pair
 from dpcheck.tester.refute.event_search import Merit, best_event
@@ -9,20 +10,20 @@ from dpcheck.tester.refute.events import Event, Sample
 from dpcheck.tester.refute.witness import LOOKS, Lead, RunOn, log_chance, wilson
 
 # For scouting and for a glance: runs, conditions in an event, and steps spent on new paths.
-SCOUTING = 30_000, 5, 200_000
-GLANCING = 6_000, 2, 50_000
+SCOUTING: Patience[tuple[int, ...]] = 30_000, 5, 200_000
+GLANCING: Patience[tuple[int, ...]] = 6_000, 2, 50_000
 # Runs times the size of the input, at most, for one side: about a second.
-MOST_WORK = 3_000_000
-MOST_VARIED_WORK = 150_000  # where nearly every run has a shape of its own
+MOST_WORK: Patience[int] = 3_000_000
+MOST_VARIED_WORK: Patience[int] = 150_000  # where nearly every run has a shape of its own
 # A first few runs show whether they are slow, as they are if their outputs have many forms.
-PILOT_RUNS = 400
-MANY_FORMS = 200
-MANY_LONG_FORMS = 8
-VARIED_SHARE = 0.95
+PILOT_RUNS: Patience[int] = 400
+MANY_FORMS: Patience[int] = 200
+MANY_LONG_FORMS: Patience[int] = 8
+VARIED_SHARE: Patience[float] = 0.95
 # Standard errors by which an event's rates are discounted while choosing among thousands.
-CAUTION = 3.5
+CAUTION: Patience[float] = 3.5
 # About as many lie between a rate and its Clopper-Pearson bound.
-ERROR_DEVIATIONS = 5.2
+ERROR_DEVIATIONS: Patience[float] = 5.2
 
 
 def scout(sample: RunOn, pair: Pair, kind: type[Claim], size: int, glance: bool = False) -> Lead:

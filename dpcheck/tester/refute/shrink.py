@@ -4,12 +4,13 @@ from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import Any
 
+from dpcheck.constants import Patience
 from dpcheck.privacy.neighbors import Pair, numbers_in
 from dpcheck.tester.values import size_of, with_numbers
 
 # Each attempt is a test of a pair, so their number is bounded, and so is their total size.
-MOST_ATTEMPTS = 24
-MOST_ELEMENTS = 5_000
+MOST_ATTEMPTS: Patience[int] = 24
+MOST_ELEMENTS: Patience[int] = 5_000
 
 
 def shrink(

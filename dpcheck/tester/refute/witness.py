@@ -12,19 +12,21 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from dpcheck.constants import Margin, Neutral, Patience
 from dpcheck.interpret.terms import Floats
 from dpcheck.privacy.claims import CLAIMS, Claim
 from dpcheck.privacy.neighbors import Pair
 from dpcheck.tester.refute.events import Event, Sample
 
 # The chance that a check reports any lower bound that is wrong.
-ERROR = 1e-6
+ERROR: Margin[float] = 1e-6
 # It is shared by the events that may be measured, the looks at each, and the two sides.
-MOST_EVENTS = 2
-LOOKS = (20_000, 200_000, 2_000_000)
-BATCH = 200_000
-PRECISION = 1e-8  # of a bound on a probability, relative; it errs on the safe side
-_CHANCES = 1e-300, 1 - 1e-15  # whose logs, and those of their complements, are finite
+MOST_EVENTS: Margin[int] = 2
+LOOKS: Patience[tuple[int, ...]] = (20_000, 200_000, 2_000_000)
+BATCH: Neutral[int] = 200_000
+PRECISION: Margin[float] = 1e-8  # of a bound on a probability, relative; it errs on the safe side
+# Whose logs, and those of their complements, are finite.
+_CHANCES: Margin[tuple[float, ...]] = 1e-300, 1 - 1e-15
 
 # Runs an input so many times; or as often as the given steps on new paths pay for.
 RunOn: TypeAlias = Callable[[object, int, int | None], Sample]

@@ -12,11 +12,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from dpcheck.constants import Margin
 from dpcheck.privacy.claims import CLAIMS, Claim
 from dpcheck.tester.coupling.outcomes import Effort
 from dpcheck.tester.kernel.sample_size import OMEGA, THETA, delta_for
 
-CONFIDENCE = 0.95
+CONFIDENCE: Margin[float] = 0.95
 
 
 @dataclass(frozen=True)

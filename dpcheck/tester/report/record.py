@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
+from dpcheck.constants import Neutral
 from dpcheck.interpret.shapes import Raised
 from dpcheck.lang import Mechanism
 from dpcheck.privacy.neighbors import Pair
@@ -26,9 +27,9 @@ from dpcheck.tester.setup.setups import Setup
 from dpcheck.tester.values import brief
 
 # The guarantee covers sizes up to the largest at which its delta is still under this.
-USEFUL_DELTA = 0.1
+USEFUL_DELTA: Neutral[float] = 0.1
 # An estimate is said to grow if the longer half of the sizes needs this much more.
-GROWTH = Fraction(5, 4)
+GROWTH: Neutral[Fraction] = Fraction(5, 4)
 
 
 @dataclass

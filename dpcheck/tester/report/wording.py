@@ -4,14 +4,15 @@ import math
 import textwrap
 from collections.abc import Iterator
 
+from dpcheck.constants import Neutral
 from dpcheck.privacy.claims import CLAIMS, Claim
 from dpcheck.tester.refute.witness import Witness
 from dpcheck.tester.report.evidence import Counterexample, Evidence
 from dpcheck.tester.report.guarantee import Guarantee
 from dpcheck.tester.values import brief
 
-WIDTH = 100
-LABEL_WIDTH = 11
+WIDTH: Neutral[int] = 100
+LABEL_WIDTH: Neutral[int] = 11
 # Rows that are copied, read as code or listed, and so are never wrapped.
 UNWRAPPED = ("replay", "source", "skipped")
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, cast
 
+from dpcheck.constants import Coverage
 from dpcheck.interpret.symbolic.draws import families_in
 from dpcheck.lang import Mechanism
 from dpcheck.privacy.claims import CLAIMS, ZCDP, Claim, Pure, claim_named, strongest_claim
@@ -13,8 +14,15 @@ from dpcheck.tester.setup.arguments import typed_for
 
 # Budgets and sensitivities at which a replacement for the DAS's core is tried: round ones, the
 # small and inexact ones that a config's shares give, and extremes that a cap or floor would bite.
-SETTINGS = ((1.0, 1.0), (0.25, 2.0), (0.1 * 0.675, 2.0), (0.001, 2.0), (12.0, 3.0), (0.7, 5.0))
-DAS_SIZE = 100
+SETTINGS: Coverage[tuple[tuple[float, ...], ...]] = (
+    (1.0, 1.0),
+    (0.25, 2.0),
+    (0.1 * 0.675, 2.0),
+    (0.001, 2.0),
+    (12.0, 3.0),
+    (0.7, 5.0),
+)
+DAS_SIZE: Coverage[int] = 100
 _TYPES = ("list[int]", "float", "float", "tuple[list[int], float]")
 # What the sensitivity bounds: the sum of the counts' steps, or how many counts move by one.
 _NEIGHBORS: dict[type[Claim], Callable[[Any], Relation]] = {

@@ -12,14 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from dpcheck.constants import Cutoff
+from dpcheck.constants import Coverage, Cutoff
 from dpcheck.interpret.batch.traces import Runs
 from dpcheck.interpret.symbolic.paths import Leaf
 from dpcheck.interpret.terms import Flags, Floats, Term, on_arrays, subterms
 from dpcheck.tester.kernel.shifts import TreePair
 
 # The slack that real noise keeps: this share of its width, and enough for its floats.
-_SLACK, _ROUNDING_SLACK = 2.0**-16, 2.0**-44
+_SLACK: Coverage[float] = 2.0**-16
+_ROUNDING_SLACK: Coverage[float] = 2.0**-44
 _COMPARISONS = ("lt", "le")
 _MOST_CORNERS = Cutoff(2048, "paths without a corner trace")
 

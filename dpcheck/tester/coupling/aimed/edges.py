@@ -5,7 +5,7 @@ Without them the solver could fit its shifts to the slack of the few traces of a
 
 import numpy as np
 
-from dpcheck.constants import Cutoff
+from dpcheck.constants import Coverage, Cutoff
 from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.traces import LOST, Runs, padded, side_by_side
 from dpcheck.interpret.batch.walking import walk, walk_within
@@ -13,11 +13,14 @@ from dpcheck.interpret.terms import Floats
 from dpcheck.tester.coupling.aimed.corners import corner_samples, has_one_corner
 from dpcheck.tester.kernel.shifts import TreePair
 
-_COLUMNS_PER_DRAW, _FEWEST_COLUMNS, _MOST_COLUMNS = 12, 96, 768
+_COLUMNS_PER_DRAW: Coverage[int] = 12
+_FEWEST_COLUMNS: Coverage[int] = 96
+_MOST_COLUMNS: Coverage[int] = 768
 _MOST_PATHS = Cutoff(16, "paths whose edges were not sought")
-_STRIDE = 32.0  # widths; a trace that stays in its bucket so far is a trace in the tail
-_HALVINGS = 15  # leave a trace within 0.002 widths of the edge
-_TURNS = 2  # each pushes another draw, so that traces end up in corners
+# Widths; a trace that stays in its bucket so far is a trace in the tail.
+_STRIDE: Coverage[float] = 32.0
+_HALVINGS: Coverage[int] = 15  # leave a trace within 0.002 widths of the edge
+_TURNS: Coverage[int] = 2  # each pushes another draw, so that traces end up in corners
 
 
 def with_edges(pair: TreePair, bucket: Runs) -> Runs:

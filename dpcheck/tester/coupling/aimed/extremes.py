@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from dpcheck.constants import Coverage
 from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.traces import LOST, Runs, side_by_side
 from dpcheck.interpret.batch.walking import walk
@@ -17,11 +18,11 @@ from dpcheck.interpret.terms import Floats, Indices
 from dpcheck.privacy.families import COIN, UNIFORM
 from dpcheck.tester.kernel.shifts import TreePair, carry_unmoved
 
-_MANY_DRAWS = 5  # with fewer, random traces go every way
-FAR = 8  # widths
+_MANY_DRAWS: Coverage[int] = 5  # with fewer, random traces go every way
+FAR: Coverage[int] = 8  # widths
 # For each lopsided trace: whether its first draw, often a threshold, is high; and the rest.
 _WAYS = ((False, False), (True, False), (False, True), (True, True))
-_RANDOM_COLUMNS = 8  # show the outcomes of a coin that lie between its ends
+_RANDOM_COLUMNS: Coverage[int] = 8  # show the outcomes of a coin that lie between its ends
 
 
 def extreme_samples(pair: TreePair, random: Floats) -> tuple[Floats, list[int]]:

@@ -20,11 +20,11 @@ _ROUNDS: Coverage[int] = 3  # a rare branch may hide another
 _MOST_TARGETS = Cutoff(6, "untaken branches not aimed at")  # of each kind, in a round
 # Those with the most traces are searched.
 _PATHS_SEARCHED = Cutoff(2, "paths not searched for untaken branches that were merged")
-_COLUMNS_SEARCHED = 1024
+_COLUMNS_SEARCHED: Coverage[int] = 1024
 # A small share of what a coupling may take.
 _WORK = Cutoff(200_000, "untaken branches that Z3 could not aim at in time")
 # Z3's answer may lie on a tie, which real noise never does. These shakes, in widths, take it off.
-_SHAKES = np.outer((1.0, -1.0), 10.0 ** -np.arange(2, 12, 2)).ravel()
+_SHAKES: Coverage[Any] = np.outer((1.0, -1.0), 10.0 ** -np.arange(2, 12, 2)).ravel()
 
 Target = tuple[Node, Term, float]  # on the path to the node, the test is to have the value
 
