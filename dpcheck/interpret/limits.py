@@ -13,10 +13,10 @@ MAX_STEPS: Patience[int] = 2_000_000  # loop rounds and calls in one run: a few 
 MAX_FORKS: Patience[int] = 5_000
 MAX_NODES: Patience[int] = 400_000  # in the tree of paths of one input: about 500 MB
 MAX_CALL_DEPTH: Patience[int] = 950  # where Python itself would soon raise RecursionError
-# In one list, or bits in one integer, made by a single operation.
+# Items in one list, or bits in one integer, made by a single operation.
 MAX_ITEMS: Patience[int] = 2_000_000
 MAX_CELLS: Patience[int] = 500_000  # scalars in one output, each of which is a row of floats
-# Spent on both arms of a branch; recursion in both doubles at each level.
+# Steps spent on both arms of a branch; recursion in both doubles at each level.
 MAX_MERGE_STEPS: Patience[int] = 5_000
 # One call in the mechanism, or one link of a term, takes several of ours.
 STACK_FRAMES: Patience[int] = 60_000

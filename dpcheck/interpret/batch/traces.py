@@ -17,7 +17,7 @@ LOST: Neutral[int] = -1  # the leaf and the form of a trace that left the tree
 Keys = NDArray[np.uint64]
 
 _MANY_COLUMNS: Neutral[int] = 256
-_ODD: Neutral[tuple[Any, ...]] = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9)
+_ODD: Neutral[tuple[np.uint64, ...]] = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9)
 
 
 @dataclass(frozen=True)

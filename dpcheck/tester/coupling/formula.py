@@ -162,6 +162,9 @@ class Formula:
         shift = self._shift(slot, trace.value(ours.centre), trace.samples[slot.row], writer)
         if slot.family.support.whole:
             demands.append(self._guarded(guard, f"(is_int {shift})"))
+        if slot.family.support.has_an_end:
+            noise = f"(- {writer.samples[slot.row]} {writer.write(slot.centre)})"
+            demands.append(self._guarded(guard, slot.family.support.for_z3(noise)))
         price = self._claim.price(ours.family)
         if isinstance(price, Unbounded):  # which only the path that is taken must meet
             demands.append(self._guarded(guard, price.for_z3("0.0", shift, parameter)))

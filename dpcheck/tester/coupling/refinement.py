@@ -28,7 +28,7 @@ _WIDENINGS: Patience[tuple[int, ...]] = (4, 32, 2**10, 2**20, 2**40)
 _BREAKERS_PER_ROUND: Patience[int] = 3
 _SMALL_TREE: Patience[int] = 64  # paths; so few are all grown, so that none is overlooked
 _PRECISION: Patience[Fraction] = Fraction(1, 200)  # of a least cost, relative
-# Of the width: a shift this close to a simple fraction is tried as that.
+# A shift within this share of its width from a simple fraction is tried as that.
 _ROUND_SHIFTS: Patience[float] = 1 / 32
 
 

@@ -25,8 +25,8 @@ MOST_EVENTS: Margin[int] = 2
 LOOKS: Patience[tuple[int, ...]] = (20_000, 200_000, 2_000_000)
 BATCH: Neutral[int] = 200_000
 PRECISION: Margin[float] = 1e-8  # of a bound on a probability, relative; it errs on the safe side
-# Whose logs, and those of their complements, are finite.
-_CHANCES: Margin[tuple[float, ...]] = 1e-300, 1 - 1e-15
+# The range of chances whose logs, and those of their complements, are finite.
+_CHANCES: Margin[tuple[float, float]] = 1e-300, 1 - 1e-15
 
 # Runs an input so many times; or as often as the given steps on new paths pay for.
 RunOn: TypeAlias = Callable[[object, int, int | None], Sample]

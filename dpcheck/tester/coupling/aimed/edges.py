@@ -17,7 +17,7 @@ _COLUMNS_PER_DRAW: Coverage[int] = 12
 _FEWEST_COLUMNS: Coverage[int] = 96
 _MOST_COLUMNS: Coverage[int] = 768
 _MOST_PATHS = Cutoff(16, "paths whose edges were not sought")
-# Widths; a trace that stays in its bucket so far is a trace in the tail.
+# In widths. A trace that stays in its bucket so far is a trace in the tail.
 _STRIDE: Coverage[float] = 32.0
 _HALVINGS: Coverage[int] = 15  # leave a trace within 0.002 widths of the edge
 _TURNS: Coverage[int] = 2  # each pushes another draw, so that traces end up in corners
