@@ -6,6 +6,7 @@ confidential counts, so they are private, and go when it ends.
 
 import importlib.util
 import ipaddress
+import logging
 import os
 import re
 import shutil
@@ -118,6 +119,8 @@ def running_spark(
     settings = {"spark.app.name": "dpcheck", **spark_settings(master), **extra}
     variables = {**spark_environment(master), LOCAL_DIRS: ",".join(map(str, folders))}
     with stopping_cleanly(), ExitStack() as stack:
+        logging.root.addFilter(_is_no_interruption)
+        stack.callback(logging.root.removeFilter, _is_no_interruption)
         try:
             with _environment(variables), _keeping_ctrl_c():
                 stack.enter_context(_java(settings, own_session=own_session))
@@ -155,6 +158,11 @@ def _end_java(process: subprocess.Popen[bytes]) -> None:
     except subprocess.TimeoutExpired:
         process.kill()
         process.wait()
+
+
+def _is_no_interruption(record: logging.LogRecord) -> bool:
+    """Py4J logs a traceback for Ctrl-C, as if it were a fault."""
+    return not (record.exc_info and isinstance(record.exc_info[1], KeyboardInterrupt))
 
 
 @contextmanager

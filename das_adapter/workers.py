@@ -9,6 +9,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import partial
+from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -78,14 +79,18 @@ def _in_processes(shared: Shared, jobs: int) -> Iterator[Workers[Shared]]:
 
     # Workers that are killed cannot remove their temporary files, so those go in a folder of ours.
     with scratch_folder() as folder:
-        pool = ProcessPoolExecutor(
-            jobs,
-            initializer=_start_process,
-            initargs=(shared, os.getpid(), folder),
-            env={**_ENVIRONMENT, "TMPDIR": str(folder)},
-        )
+        with _deaf_to_terminal():
+            resource_tracker.ensure_running()  # here, since starting it unblocks SIGINT
+        with _deaf_to_terminal():
+            pool = ProcessPoolExecutor(
+                jobs,
+                initializer=_start_process,
+                initargs=(shared, os.getpid(), folder),
+                env={**_ENVIRONMENT, "TMPDIR": str(folder)},
+            )
         try:
-            yield Workers(partial(pool.submit, _in_process), lambda: 3 * jobs)
+            submit = _deaf_to_terminal()(partial(pool.submit, _in_process))
+            yield Workers(submit, lambda: 3 * jobs)
             pool.shutdown()
         except BrokenProcessPool as error:
             raise WorkersLost(
@@ -96,13 +101,22 @@ def _in_processes(shared: Shared, jobs: int) -> Iterator[Workers[Shared]]:
                 pool.shutdown(kill_workers=True)
 
 
+@contextmanager
+def _deaf_to_terminal() -> Iterator[None]:
+    """Processes that the block starts never get Ctrl-C or a hang-up: those are ours to handle."""
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGHUP})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 _process_shared: Any
 
 
 def _start_process(shared: object, parent: int, folder: Path) -> None:
     global _process_shared
     _process_shared = shared
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     threading.Thread(target=_exit_with, args=(parent, folder), daemon=True).start()
 
 
