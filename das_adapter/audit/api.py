@@ -52,6 +52,8 @@ def audit_budget(
     if run:
         read = job.census.reading
         result = replace(result, notes=(*result.notes, *read.notes), warnings=read.warnings)
+    if job.release and result.source == "run":
+        result = replace(result, warnings=(*result.warnings, *job.release.warnings))
     if slack and result.delta:
         result = replace(result, delta=slack)
     return _with_suggestion(result, job) if suggest else result
