@@ -12,10 +12,10 @@ import pytest
 from das_adapter.census.synthetic import write_synthetic
 from das_adapter.spark import private_local_dirs, spark_context
 from dpcheck.errors import InputError
-from support.releases import MINIATURE, TINY, copy_of
+from support.releases import TINY, copy_of
 from support.trial_subjects import wait_until
 
-ENGINE, FIT = "programs/engine/topdown_engine.py", "def fit(family):\n"
+ENGINE, MEASURE = "programs/engine/topdown_engine.py", "def make_dp_node(config, node):\n"
 FRUGAL_JAVA = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
 
 pytestmark = pytest.mark.usefixtures("default_signals")
@@ -33,10 +33,10 @@ def is_running(process):
     [(signal.SIGINT, ["--spark", "local[1]"]), (signal.SIGTERM, ["--runs", "2", "--jobs", "2"])],
     ids=["Ctrl-C on Spark", "SIGTERM with workers"],
 )
-def test_a_stopped_run_leaves_nothing(tmp_path, number, options):
-    mark, work = tmp_path / "solving", tmp_path / "work"
+def test_a_stopped_run_of_the_real_release_leaves_nothing(checkout, tmp_path, number, options):
+    mark, work = tmp_path / "measuring", tmp_path / "work"
     stall = f"    open({str(mark)!r}, 'w').close(); __import__('time').sleep(600)\n"
-    home = copy_of(MINIATURE, tmp_path / "das", ENGINE, FIT, FIT + stall)
+    home = copy_of(checkout("DAS_E2E_HOME"), tmp_path / "das", ENGINE, MEASURE, MEASURE + stall)
     places = temporary, first, _ = [work / name for name in ("tmp", "first", "second")]
     for place in places:
         place.mkdir(parents=True)

@@ -62,6 +62,8 @@ def test_a_gurobi_that_cannot_serve_is_named_with_its_fault(
     path.write_text(text) if text else path.unlink()
     assert reason in installed().reason
     assert sys.modules["gurobipy"] is gurobi_api
+    with pytest.raises(InputError, match="one process and not another"):
+        solver.require_solver(solver.Choice("gurobi"))
 
 
 def test_without_gurobipy_the_reason_is_given_and_gurobi_cannot_be_forced(monkeypatch):
@@ -79,15 +81,16 @@ def test_the_reason_reaches_the_result_and_is_no_part_of_what_resumes(cli, tmp_p
     result = json.loads(cli("das", "run", *options, "--json").stdout)
     (warning,) = result["warnings"]
     assert "Gurobi was not used" in warning and "too large for this licence" in warning
+    assert json.loads(cli("das", "audit", *options[:4], "--json").stdout)["warnings"] == [warning]
     monkeypatch.setenv(solver.SOLVER_VARIABLE, "stand-in")
     trials = subject_of(prepare(das_home=MINIATURE, data=data))
     assert trials.warnings[0].endswith("DPCHECK_SOLVER is stand-in.")
     assert trials.identity["engine"] == result["engine"]
 
 
-def test_a_process_that_gets_no_seat_does_not_pass_for_gurobi(tmp_path, monkeypatch):
+def test_a_process_that_gets_no_seat_does_not_pass_for_gurobi(checkout, tmp_path, monkeypatch):
     gurobi_12.install(tmp_path / "gurobi", monkeypatch, seats=1)
-    engine = recognise(MINIATURE).engine(*inputs())
+    engine = recognise(checkout("DAS_E2E_HOME")).engine(*inputs())
     assert engine.description.endswith("solved by Gurobi")
     close_children()
     with pytest.raises(InputError, match=r"one process and not another.*every seat is taken"):

@@ -47,10 +47,16 @@ def test_the_swap_and_gurobi_reach_the_workers(run, tmp_path, monkeypatch):
     licence = gurobi_12.install(tmp_path / "gurobi", monkeypatch)
     before, notes = snapshot(MINIATURE), tmp_path / "callers"
     notes.mkdir()
-    reports = []
-    with listening(lambda *one: reports.append(one)):
+    monkeypatch.setenv("SPARK_LOCAL_DIRS", str(disk := tmp_path / "disk"))
+    modes = set()
+
+    def look_while_measuring(step, done, total):
+        if step == "Measuring" and done < total:
+            modes.update(path.stat().st_mode & 0o777 for path in disk.glob("*/blockmgr-*"))
+
+    with listening(look_while_measuring):
         protected = run(MINIATURE, NoNoise(notes))
-    assert any(step == "Measuring" and done < total for step, done, total in reports)
+    assert (modes, list(disk.iterdir())) == ({0o700}, [])
     callers = set(os.listdir(notes))
     assert len(callers) >= 2  # a worker, and the driver for the validator
     assert str(os.getpid()) not in callers
@@ -63,13 +69,15 @@ def test_the_swap_and_gurobi_reach_the_workers(run, tmp_path, monkeypatch):
     assert snapshot(MINIATURE) == before
 
 
-def test_a_worker_that_reaches_the_original_fails_the_run(run, tmp_path):
+def test_a_worker_that_reaches_the_original_fails_the_run(run, tmp_path, monkeypatch):
+    monkeypatch.setenv("SPARK_LOCAL_DIRS", str(tmp_path / "disk"))
     call = "primitives.geometric_mechanism(true, epsilon, 2.0, np.random)"
     original = "primitives.geometric_lrng(0.5, true.shape, np.random), 1.0"
     home = copy_of(MINIATURE, tmp_path / "das", "programs/engine/topdown_engine.py", call, original)
     with pytest.raises(SwapError, match=r"^the DAS went round the swap.*sampler$"):
         run(home, NoNoise())
     assert not list(tmp_path.glob("MDF*"))
+    assert not list((tmp_path / "disk").iterdir())
 
 
 def test_missing_java_says_what_to_do(run, monkeypatch, tmp_path):
