@@ -106,7 +106,8 @@ class Job:
     def stated_config(self) -> DasConfig:
         """The config as given, with any `epsilon` in place. It may be one that no run accepts."""
         path, epsilon = self.config_file, self.inputs.get("epsilon")
-        config = builtin_config(self.census) if path is None else read_config(Path(path))
+        kind = self.release.kind if self.release else None
+        config = builtin_config(self.census) if path is None else read_config(Path(path), kind)
         if config.strategy and self.release:
             config = with_strategy(config, self.release.home)
         return config if epsilon is None else with_epsilon(config, epsilon)

@@ -48,7 +48,8 @@ def require_valid(config: DasConfig, *, float_noise: bool = False) -> DasConfig:
     if config.strategy and not all(level.queries for level in config.levels):
         raise InputError(
             f"{config.strategy.place}: the query shares are in a strategy class of the DAS's code; "
-            "give that checkout with --das-home, or use DPqueries, queriesprop and detailedprop"
+            "`das audit` and `das trials` read them from that checkout, given as --das-home; for "
+            "a run, put DPqueries, queriesprop and detailedprop in place of the strategy"
         )
     if float_noise and not config.rational:
         _require_some_noise(config)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from das_adapter.config.model import Place, Setting
+from das_adapter.config.values import unquoted
 from dpcheck.errors import InputError
 from stats.errors import InputError as UnreadableText
 from stats.tables.text import read_text
@@ -80,7 +81,7 @@ class _Loader:
         return lines
 
     def _include(self, setting: Setting, chain: tuple[Path, ...]) -> Sections:
-        path = chain[-1].parent / setting.text.partition(";")[0].strip()
+        path = chain[-1].parent / unquoted(setting.text.partition(";")[0].strip())
         identity = os.path.realpath(path)
         if identity in self._resolved:
             return self._resolved[identity]
@@ -110,7 +111,7 @@ def _parse(path: Path, lines: list[str], *, included: bool) -> dict[str, _Sectio
                 raise InputError(f"{place}: expected `key = value` or `[section]`: {text[:60]!r}")
         elif section is not None:
             key = option[1].strip()
-            setting = Setting(text[option.end(2) :].strip(), replace(place, key=key))
+            setting = Setting(unquoted(text[option.end(2) :].strip()), replace(place, key=key))
             _add(section, key.lower(), setting, included=included)
         elif " " not in option[1].strip():
             raise InputError(f"{place}: this option stands above the first [section]")

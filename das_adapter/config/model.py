@@ -10,6 +10,8 @@ from typing import Literal
 from dpcheck.errors import InputError
 
 Framework = Literal["pure", "zcdp"]
+# The End-to-End release, the demonstration release, and the two production releases.
+Edition = Literal["2018", "2010", "2020"]
 
 DETAILED = "detailed"
 # Changing one person's record takes one from a count and adds one to another, in every query.
@@ -122,6 +124,7 @@ class DasConfig:
     release that holds the query shares; until it is evaluated, levels have no queries.
     `stray` are invariants and constraints declared for a level that the config does not have.
     `sections` holds every option, by section and lower-case key, after INCLUDE and DEFAULT.
+    `edition` says whose reading of them this is, where a checkout or the options tell.
     """
 
     source: str
@@ -138,6 +141,7 @@ class DasConfig:
     data_file: Setting | None = None
     path: Path | None = None
     sections: Mapping[str, Mapping[str, Setting]] = field(default_factory=dict, compare=False)
+    edition: Edition | None = field(default=None, compare=False)
 
     @property
     def rational(self) -> bool:
@@ -151,7 +155,7 @@ class DasConfig:
             return (
                 f"{self.strategy.place}: geolevel_names is empty, so the budget comes from the "
                 f"strategy {self.strategy.text} in the DAS's code and global_scale is ignored; "
-                "give that checkout with --das-home"
+                "`das audit` and `das trials` read it from that checkout, given as --das-home"
             )
         for number in self._numbers():
             if not number.known:

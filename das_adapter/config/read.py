@@ -10,6 +10,7 @@ from das_adapter.config.model import (
     DETAILED,
     TRUE_SENSITIVITY,
     DasConfig,
+    Edition,
     Framework,
     Level,
     Number,
@@ -30,18 +31,37 @@ from dpcheck.files import StrPath
 
 BUDGET = "budget"
 _FRAMEWORKS: dict[str, Framework] = {"pure_dp": "pure", "zcdp": "zcdp"}
+_EDITIONS: dict[str, Edition] = {"e2e": "2018", "ddp": "2010"}
 _KEYS_SINCE_2020 = ("global_scale", "strategy", "privacy_framework")
 
 
-def read_config(path: StrPath) -> DasConfig:
-    """Read an INI config as the DAS would, faults and all. Raises InputError."""
+def read_config(path: StrPath, release: str | None = None) -> DasConfig:
+    """Read an INI config as the DAS would, faults and all. Raises InputError.
+
+    `release` is the kind of the checkout that is to run it; without one, its options tell.
+    """
     file = Path(path)
     options = Options(load_sections(file, defaults_beat_includes=False))
     if not any(options.get(BUDGET, key) for key in _KEYS_SINCE_2020):
         options = Options(load_sections(file, defaults_beat_includes=True))
     if BUDGET not in options.sections:
         raise InputError(f"{file}: there is no [budget] section")
-    return _Reader(file, options).config()
+    return _Reader(file, options, _edition(options, release)).config()
+
+
+def _edition(options: Options, release: str | None) -> Edition | None:
+    """Since the demonstration release an engine is a class, and a config names a schema."""
+    if options.get(BUDGET, "strategy"):
+        return "2020"
+    if release:
+        return _EDITIONS.get(release, "2020")
+    engine = options.get("engine", "engine")
+    if engine and engine.text.endswith("Engine"):
+        return "2010"
+    if options.get(BUDGET, "queriesfile") or (engine and engine.text.endswith(".engine")):
+        return "2018"
+    later = options.get("schema", "schema") or options.get(BUDGET, "bounded_dp_multiplier")
+    return "2010" if later else None
 
 
 def named_data_file(config: DasConfig) -> Path | None:
@@ -59,16 +79,20 @@ def named_data_file(config: DasConfig) -> Path | None:
 
 
 class _Reader:
-    def __init__(self, file: Path, options: Options) -> None:
+    def __init__(self, file: Path, options: Options, edition: Edition | None) -> None:
         self._file = file
         self._options = options
+        self._edition = edition
+        self._reads_sensitivity = edition in (None, "2018")
         self._strategy = options.get(BUDGET, "strategy")
 
     def config(self) -> DasConfig:
         options, framework = self._options, self._framework()
         queries, surplus_queries = self._queries()
         levels, surplus_levels = self._levels(queries)
-        sensitivity = None if self._strategy else options.number(BUDGET, "global_sensitivity")
+        sensitivity = None
+        if self._reads_sensitivity:
+            sensitivity = options.number(BUDGET, "global_sensitivity")
         schema = " ".join(options.names("constraints", "minimalschema")).split()
         config = DasConfig(
             source=str(self._file),
@@ -84,6 +108,7 @@ class _Reader:
             data_file=options.sections.get("reader", {}).get("ipums_file"),
             path=self._file,
             sections=options.sections,
+            edition=self._edition,
         )
         return self._with_delta(config)
 
@@ -169,7 +194,8 @@ class _Reader:
             queries.append(Query(DETAILED, None, detailed))
         elif not names:
             queries.append(Query(DETAILED, None, number_of(Fraction(1), self._whole_file)))
-        queries = self._with_own_sensitivities(queries)
+        if self._reads_sensitivity:
+            queries = self._with_own_sensitivities(queries)
         return tuple(sorted(queries, key=lambda query: query.keeps is None)), shares[len(names) :]
 
     def _with_own_sensitivities(self, queries: list[Query]) -> list[Query]:

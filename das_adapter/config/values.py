@@ -20,7 +20,9 @@ MAX_INTERPOLATION_DEPTH = 10  # configparser's own limit
 _NUMBER = re.compile(r"[+-]?(\d+/\d+|(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?)", re.ASCII | re.I)
 _INFINITY = re.compile(r"[+-]?inf(inity)?", re.ASCII | re.I)
 _VARIABLE = re.compile(r"\$(?:\{(\w+)\}|(\w+))")
-_QUOTED = re.compile(r"""(["'])([^"']*)\1""")
+_MARKS = "\"'\u2018\u2019\u201c\u201d"
+_QUOTED = re.compile(f"[{_MARKS}]([^{_MARKS}]*)[{_MARKS}]")
+_ALL_QUOTED = re.compile(rf"{_QUOTED.pattern}([\s,;|]+{_QUOTED.pattern})*[\s,;|]*")
 _REFERENCE = re.compile(r"%\(([^()]+)\)s")
 
 _LEVEL_NAMES = {
@@ -62,6 +64,17 @@ def kept_attributes(query: str) -> tuple[str, ...] | None:
 
 def _folded(text: str) -> str:
     return "_".join(text.casefold().replace("-", " ").split())
+
+
+def is_number(text: str) -> bool:
+    return bool(_NUMBER.fullmatch(text.replace(" ", "")))
+
+
+def unquoted(text: str) -> str:
+    """`text` without the quotes around it, or around each item of a list."""
+    return (
+        _QUOTED.sub(lambda match: match[1].strip(), text) if _ALL_QUOTED.fullmatch(text) else text
+    )
 
 
 def unset_variable(text: str) -> str | None:
@@ -106,8 +119,7 @@ class Options:
         if key not in options:
             return None
         text = _VARIABLE.sub(self._variable, _interpolated(options[key], options)).strip()
-        if quoted := _QUOTED.fullmatch(text):
-            text = quoted[2].strip()
+        text = unquoted(text)  # a variable may bring quotes of its own
         return Setting(text, options[key].place) if text else None
 
     def number(self, section: str, key: str) -> Number | None:
@@ -154,7 +166,7 @@ def _interpolated(setting: Setting, options: Mapping[str, Setting]) -> str:
 def _items(setting: Setting) -> tuple[str, ...]:
     """Split at commas; or at semicolons, pipes or tabs, where a spreadsheet has put those."""
     separator = next((mark for mark in ";|," if mark in setting.text), "\t")
-    items = tuple(filter(None, map(str.strip, setting.text.split(separator))))
+    items = tuple(filter(None, (unquoted(item.strip()) for item in setting.text.split(separator))))
     if len(items) > MAX_LIST_ITEMS:
         raise InputError(f"{setting.place}: {len(items):,} items; the limit is {MAX_LIST_ITEMS}")
     return items
