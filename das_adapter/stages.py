@@ -40,8 +40,9 @@ _MEANINGS = {
     ),
     "audit": Meaning(
         "Does it keep to the budget?",
-        "the loss for one person, worked out from the exact parameters that the sampler got, is "
-        "no more than the stated budget, or over it by rounding alone where the verdict says so.",
+        "on tables of every size, the loss for one person, worked out from the exact parameters "
+        "that the sampler gets, is no more than the stated budget, or over it by rounding alone "
+        "where the verdict says so.",
         "the cost of the invariants, which are published without noise, or of running twice.",
     ),
     "trials": Meaning(
@@ -55,11 +56,15 @@ _MEANINGS = {
 
 @dataclass(frozen=True)
 class Stage:
-    """One stage's verdict, in that stage's own word, with a sentence on why."""
+    """One stage's verdict, in that stage's own word, with a sentence on why.
+
+    `notes` say what the stage assumed, left out, or found besides.
+    """
 
     name: Name
     verdict: str
     summary: str
+    notes: tuple[str, ...] = ()
 
     @property
     def outcome(self) -> Outcome:

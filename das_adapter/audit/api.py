@@ -9,7 +9,8 @@ import numpy as np
 
 from das_adapter.audit.assess import assess, unit_of
 from das_adapter.audit.charges import Run
-from das_adapter.audit.pricing import OriginalPricer, Pricer, ReplacementPricer
+from das_adapter.audit.pricing import OriginalPricer, Pricer
+from das_adapter.audit.replacement_pricer import ReplacementPricer
 from das_adapter.audit.result import AuditResult
 from das_adapter.audit.suggest import suggest_budget
 from das_adapter.config import DasConfig, require_valid
@@ -69,6 +70,11 @@ def audit_job(
         pricer = ReplacementPricer(candidate, unit_of(config))
     elif job.release:
         job.release.require_original()
+    if job.release and config.framework not in job.release.frameworks:
+        raise InputError(
+            f"{config.source}: the {job.release.name} has no mechanism for this kind of budget; "
+            "leave --das-home out, or give a 2020 release"
+        )
     name = candidate.noise.name if candidate else ORIGINAL
     if not run:
         return assess(config, pricer, name)

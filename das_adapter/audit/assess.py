@@ -6,11 +6,17 @@ from dataclasses import replace
 
 from das_adapter.audit.charges import Charge, Run, implied_charges, observed_charges
 from das_adapter.audit.entries import Finding, LevelTotal, Row, total
-from das_adapter.audit.findings import float_check_findings, noise_findings, validator_findings
+from das_adapter.audit.findings import (
+    float_check_findings,
+    noise_findings,
+    unread_findings,
+    validator_findings,
+)
 from das_adapter.audit.pricing import OriginalPricer, Pricer
 from das_adapter.audit.result import AuditResult
-from das_adapter.config import DasConfig
+from das_adapter.config import TRUE_SENSITIVITY, DasConfig
 from das_adapter.config.faults import find_faults
+from das_adapter.config.values import Options
 from stats.accounting import Bounds
 from stats.accounting.bounds import INFINITE, ZERO
 from stats.accounting.ledger import Verdict, judge
@@ -31,7 +37,9 @@ def assess(config: DasConfig, pricer: Pricer, name: str, run: Run | None = None)
         "inconclusive", unit_of(config), config.source, name, "run" if run else "config"
     )
     if config.unsettled:
-        return replace(blank, reasons=(config.unsettled,))
+        return replace(
+            blank, reasons=(config.unsettled,), findings=(*unread_findings(config, None),)
+        )
     charges, disagreements = implied_charges(config, pricer), list[Finding]()
     if run:
         charges, disagreements = observed_charges(run, charges, pricer)
@@ -45,6 +53,9 @@ def assess(config: DasConfig, pricer: Pricer, name: str, run: Run | None = None)
     spent, other = _spent(config, charges)
     excess = spent - config.total.exact if config.total.finite else spent
     verdict = _verdict(config, excess, other, settled=not reasons)
+    unread = list(unread_findings(config, None if reasons or not spent.upper else spent))
+    if any(finding.size for finding in unread):  # a total that the config states is passed
+        verdict = "overspent"
     shown = verdict != "inconclusive"
     rows = [charge.row() for charge in charges]
     return replace(
@@ -60,6 +71,7 @@ def assess(config: DasConfig, pricer: Pricer, name: str, run: Run | None = None)
         rows=tuple(rows),
         findings=(
             *(Finding(f.kind, f.cause, f.remedy, f.place, f.size) for f in faults),
+            *unread,
             *disagreements,
             *noise_findings(config, charges, name),
             *validator_findings(config, spent, other),
@@ -116,13 +128,16 @@ def _level_totals(config: DasConfig, rows: Sequence[Row]) -> tuple[LevelTotal, .
 
 def _unmodelled(config: DasConfig, *, original: bool) -> Iterator[str]:
     """Options under which the DAS does something other than one run of TopDown with exact noise."""
-    engine = config.option("engine", "engine")
+    options = Options(config.sections)
+    engine = options.get("engine", "engine")
     if engine and "topdown" not in engine.text.lower():
         yield f"{engine.place}: only TopDown's spending is known, and this is {engine.text}"
-    experiment = config.option("experiment", "run_experiment_flag")
+    experiment = options.get("experiment", "run_experiment_flag")
     if experiment and experiment.text.lower() in _SWITCHED_ON:
         yield f"{experiment.place}: an experiment runs many times, with budgets of its own"
-    mechanism = config.option("budget", "dp_mechanism")
+    if small := options.get("budget", "smallcellprop"):
+        yield f"{small.place}: the spending of small-cell queries is not known"
+    mechanism = options.get("budget", "dp_mechanism")
     if original and mechanism and mechanism.text.lower() not in _EXACT_MECHANISMS:
         yield f"{mechanism.place}: the loss of {mechanism.text}, drawn in floats, is not known"
 
@@ -133,10 +148,10 @@ def _notes(config: DasConfig, charges: Sequence[Charge], run: Run | None) -> Ite
             f"The query shares are in the strategy {config.strategy.text}, and are taken to sum to "
             "1 at each level, as the DAS requires. Give --das-home to read them."
         )
-    if any(charge.price.size_assumed for charge in charges):
+    if config.edition is None and config.path and config.sensitivity.value > TRUE_SENSITIVITY:
         yield (
-            "The mechanism can tell a table's size. It was priced on the DAS's usual sizes and on "
-            "those that it names; with --data it is priced on the real ones."
+            "global_sensitivity is honoured, as by the 2018 release and the embedded TopDown. "
+            "Later releases fix it at 2, and would spend more: give --das-home to audit one."
         )
     if run and any(charge.by_validator and charge.units is None for charge in charges):
         yield "This run had no validator; its spending is priced from the config."

@@ -10,6 +10,10 @@ from das_adapter.config import Place
 from stats.accounting import Bounds
 from stats.accounting.bounds import ZERO
 
+# The kinds of finding that other code looks for.
+NO_EFFECT = "no-effect"
+UNEVEN = "uneven-noise"
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -20,6 +24,11 @@ class Finding:
     remedy: str
     place: Place | None = None
     size: Bounds | None = None
+
+    @property
+    def summary(self) -> str:
+        """The message with its place."""
+        return f"{self.message} ({self.place})" if self.place else self.message
 
     def to_json(self) -> dict[str, Any]:
         return {

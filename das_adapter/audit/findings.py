@@ -4,15 +4,18 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 from das_adapter.audit.charges import Charge
-from das_adapter.audit.entries import Finding
+from das_adapter.audit.entries import NO_EFFECT, UNEVEN, Finding
 from das_adapter.audit.text import short
 from das_adapter.config import TRUE_SENSITIVITY, DasConfig
-from stats.accounting import Bounds
+from das_adapter.config.unread import unread_options
+from das_adapter.config.values import Options, is_number, parse_number
+from stats.accounting import Bounds, epsilon_at_delta
 from stats.accounting.bounds import INFINITE, ZERO
 from stats.accounting.ledger import judge
 from stats.accounting.support import cutoff_delta, edge_probability, largest_draw
 
 _USE_REPLACEMENT = "swap in the replacement, whose sampler is exact"
+_UNITS = {"epsilon_budget_total": "epsilon", "rho_budget_total": "rho"}
 _E2E_VALIDATOR = "programs.validator.validator"
 
 
@@ -30,8 +33,15 @@ def noise_findings(config: DasConfig, charges: Sequence[Charge], name: str) -> I
             INFINITE,
         )
     elif over := _overuse(engine):
-        leak = next((charge.price.leak for charge in engine if charge.price.leak), None)
-        yield _overuse_finding(config, over, leak, name, floats=engine[0].price.p is not None)
+        yield _overuse_finding(config, over, engine, name)
+    if uneven := next((charge.price for charge in charges if charge.price.uneven), None):
+        yield Finding(
+            UNEVEN,
+            f"the noise of {name}, or the variance that it reports, changes with the size of the "
+            "table or the place in it, so runs on a sample may not behave like runs at full size",
+            "give every count the same noise, and report its variance",
+            uneven.line,
+        )
     yield from _support_findings(config, charges)
 
 
@@ -43,9 +53,9 @@ def _overuse(engine: Sequence[Charge]) -> Bounds | None:
 
 
 def _overuse_finding(
-    config: DasConfig, excess: Bounds, leak: str | None, name: str, *, floats: bool
+    config: DasConfig, excess: Bounds, engine: Sequence[Charge], name: str
 ) -> Finding:
-    if floats:
+    if engine[0].price.p is not None:
         message = "the float p that the sampler gets is rounded towards less noise"
         remedy = f"{_USE_REPLACEMENT}, or state the budget that --suggest prints"
         return Finding("rounding", message, remedy, config.total.place, excess)
@@ -53,9 +63,18 @@ def _overuse_finding(
         message = f"floats round the parameter of the sampler in {name} towards less noise"
         remedy = "work the scale out in Fractions, from a budget lowered by a relative 2**-49"
         return Finding("rounding", message, remedy, config.total.place, excess)
-    message = f"{name} spends more than it is handed: {leak or 'its noise is too small'}"
+    worst = max(engine, key=lambda charge: charge.price.loss.upper / Fraction(charge.handed))
+    price = worst.price
+    table = "any table"
+    if price.size:
+        table = f"a table of {price.size:,} count{'s' * (price.size > 1)}"
+    cause = price.leak or f"its noise, with {price.parameter}, is too small"
+    message = (
+        f"{name} spends more than it is handed: on {table}, at a budget of "
+        f"{float(worst.handed):.6g} and a sensitivity of {worst.sensitivity:g}, {cause}"
+    )
     remedy = "give each count one draw of its own, at the scale that the budget calls for"
-    return Finding("mechanism", message, remedy, config.total.place, excess)
+    return Finding("mechanism", message, remedy, price.line, excess)
 
 
 def _support_findings(config: DasConfig, charges: Sequence[Charge]) -> Iterator[Finding]:
@@ -88,7 +107,7 @@ def validator_findings(config: DasConfig, engine: Bounds, other: Bounds) -> Iter
             budget.place,
             other,
         )
-    validator = config.option("validator", "validator")
+    validator = Options(config.sections).get("validator", "validator")
     if validator and validator.text == _E2E_VALIDATOR and config.total.finite:
         detailed = [query.share for query in config.levels[0].queries if query.keeps is None]
         if detailed and 0 < detailed[0].value < 1:
@@ -100,6 +119,30 @@ def validator_findings(config: DasConfig, engine: Bounds, other: Bounds) -> Iter
                 detailed[0].place,
                 Bounds.exactly(config.total.exact * (1 - detailed[0].exact)),
             )
+
+
+def unread_findings(config: DasConfig, spent: Bounds | None) -> Iterator[Finding]:
+    """Each budget option with no effect. A total's size is what the engine spends beyond it."""
+    for unread in unread_options(config):
+        message, size = str(unread), None
+        stated = _UNITS.get(unread.key)
+        if stated and spent and is_number(unread.setting.text):
+            real = _in_unit(config, spent, stated)
+            message += f", and the engine spends {stated} {short(real, 4)}"
+            if stated == "epsilon" and config.framework == "zcdp":
+                message += f" at delta {float(config.delta):g}"
+            excess = real - parse_number(unread.setting.text, unread.setting.place).exact
+            size = excess if judge(excess) == "overspent" else None
+        remedy = "remove it, and state the budget in the options that are read"
+        yield Finding(NO_EFFECT, message, remedy, unread.setting.place, size)
+
+
+def _in_unit(config: DasConfig, spent: Bounds, unit: str) -> Bounds:
+    if spent.infinite or (unit == "rho") == (config.framework == "zcdp"):
+        return spent
+    if unit == "rho":
+        return Bounds.exactly(Fraction(spent.upper) ** 2 / 2)
+    return Bounds.exactly(epsilon_at_delta(spent.upper, delta=config.delta))
 
 
 def float_check_findings(config: DasConfig) -> Iterator[Finding]:

@@ -4,6 +4,8 @@ A function that runs to its end on them never learned a count or a draw, so it t
 path, and gives its samplers the same parameters, whatever the data.
 """
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from numbers import Rational
@@ -15,10 +17,20 @@ MAX_TERMS = 8
 MAX_EXACT_FACTOR = 2**12
 
 Factor = int | Fraction
+# A distribution, the name of the parameter that its sampler was given, and the value.
+Parameter = tuple[str, str, Any]
 
 
 class Opaque(Exception):
     """The mechanism does something to a count or a draw other than add and scale it."""
+
+    @classmethod
+    def cause(cls, error: Exception) -> str:
+        """Why a run on stand-ins stopped. The error's text may hold one, which cannot be shown."""
+        detail = next((text for text in error.args if isinstance(text, str)), "")
+        if isinstance(error, cls):
+            return detail
+        return f"it cannot be followed ({type(error).__name__}: {detail})"
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -29,14 +41,19 @@ class Draw:
     parameter: str
     value: Any
 
+    @property
+    def sampler(self) -> Parameter:
+        return self.distribution, self.parameter, self.value
+
 
 class Hidden:
     """A value that can be passed along, and nothing else."""
 
     __slots__ = ()
+    refusal = "it compares, rounds or converts a count or a noisy value"
 
     def _refuse(self, *_: object) -> NoReturn:
-        raise Opaque("it compares, rounds or converts a count or a noisy value")
+        raise Opaque(self.refusal)
 
     __bool__ = __index__ = __int__ = __float__ = __abs__ = __floor__ = __ceil__ = _refuse
     __eq__ = __ne__ = __lt__ = __le__ = __gt__ = __ge__ = __hash__ = _refuse
@@ -77,6 +94,11 @@ class Form(Hidden):
     def draws(self) -> dict[Draw, Factor]:
         return {key: factor for key, factor in self.terms.items() if isinstance(key, Draw)}
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether it is a whole number, which `int`, `float` and `round` leave as it is."""
+        return self.exact and all(draw.distribution != "laplace" for draw in self.draws)
+
     def __add__(self, other: Any) -> "Form":
         if not isinstance(other, Form):
             return Form(self.terms, self.constant + _factor(other), self.exact)
@@ -107,6 +129,26 @@ class Form(Hidden):
 
     def __truediv__(self, other: Any) -> "Form":
         return self * (1 / Fraction(_factor(other)))
+
+
+def sampler_of(distribution: str, arguments: Mapping[str, Any]) -> Parameter:
+    """What a noise call's `arguments`, other than its centre, give its sampler. Raises Opaque."""
+    if distribution == "bernoulli":
+        raise Opaque("it tosses a coin, so its noise is not that of one sampler")
+    given = [(name, value) for name, value in arguments.items() if value is not None]
+    if len(given) != 1:
+        raise Opaque(f"it gives {distribution} two parameters, or none")
+    ((name, value),) = given
+    if isinstance(value, Hidden):
+        raise Opaque(f"the {name} of its noise depends on the counts or on other noise")
+    if not accepts(name == "alpha", value):
+        raise Opaque(f"its sampler refuses the {name} {value}")
+    return distribution, name, value
+
+
+def accepts(is_alpha: bool, value: Any) -> bool:
+    """Whether a sampler takes this value for its parameter."""
+    return bool(0 < value < (1 if is_alpha else math.inf))
 
 
 def _factor(value: Any) -> Factor:

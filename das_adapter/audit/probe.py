@@ -1,6 +1,5 @@
 """Runs an extracted module on stand-ins for the counts, with its samplers intercepted."""
 
-import math
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import extract
-from das_adapter.audit.forms import Draw, Form, Hidden, Opaque, Table
+from das_adapter.audit.forms import Draw, Form, Hidden, Opaque, Parameter, Table, sampler_of
 from das_adapter.core_mechanism import Budget, Extracted
 
 # Lines of the mechanism that may run: a loop over the counts takes a few for each.
@@ -50,47 +49,35 @@ class Probe:
         try:
             with _step_limit(self._function.__code__.co_filename, steps):
                 noisy, variance = self._function(counts, budget, sensitivity, rng=None)
-        except Opaque:
-            raise
         except Exception as error:
-            # The error's own text may hold a stand-in, which refuses to be printed.
-            detail = next((text for text in error.args if isinstance(text, str)), "")
-            raise Opaque(f"it cannot be followed ({type(error).__name__}: {detail})") from None
+            raise Opaque(Opaque.cause(error)) from None
         if isinstance(variance, Hidden | list | tuple | dict | np.ndarray):
             raise Opaque("the variance that it returns depends on the counts or the noise")
         return noisy
 
 
-def _add_draws(center: Any, distribution: str, parameter: str, value: Any) -> Any:
-    if isinstance(value, Hidden):
-        raise Opaque(f"the {parameter} of its noise depends on the counts or on other noise")
-    if not 0 < value < (1 if parameter == "alpha" else math.inf):
-        raise Opaque(f"its sampler refuses the {parameter} {value}")
+def _add_draws(center: Any, sampler: Parameter) -> Any:
     if isinstance(center, Table):
-        return Table((*center.draws, Draw(distribution, parameter, value)))
+        return Table((*center.draws, Draw(*sampler)))
     if isinstance(center, list | tuple | np.ndarray):
-        return [_add_draws(item, distribution, parameter, value) for item in center]
-    return Form({Draw(distribution, parameter, value): 1}) + center
+        return [_add_draws(item, sampler) for item in center]
+    return Form({Draw(*sampler): 1}) + center
 
 
 def _geometric(center: Any, scale: Any = None, alpha: Any = None, rng: Any = None) -> Any:
-    if (scale is None) == (alpha is None):
-        raise Opaque("it gives geometric both a scale and an alpha, or neither")
-    if alpha is None:
-        return _add_draws(center, "geometric", "scale", scale)
-    return _add_draws(center, "geometric", "alpha", alpha)
+    return _add_draws(center, sampler_of("geometric", {"scale": scale, "alpha": alpha}))
 
 
 def _laplace(center: Any, scale: Any, rng: Any = None) -> Any:
-    return _add_draws(center, "laplace", "scale", scale)
+    return _add_draws(center, sampler_of("laplace", {"scale": scale}))
 
 
 def _discrete_gaussian(center: Any, sigma_sq: Any, rng: Any = None) -> Any:
-    return _add_draws(center, "discrete_gaussian", "sigma_sq", sigma_sq)
+    return _add_draws(center, sampler_of("discrete_gaussian", {"sigma_sq": sigma_sq}))
 
 
 def _bernoulli(p: Any, rng: Any = None) -> Any:
-    raise Opaque("it tosses a coin, so its noise is not that of one sampler")
+    return sampler_of("bernoulli", {"p": p})
 
 
 _SAMPLERS: dict[str, Callable[..., Any]] = {
@@ -110,9 +97,8 @@ def _passing_whole_numbers(conversion: Any) -> type:
     class Conversion:
         def __new__(cls, *arguments: Any, **keywords: Any) -> Any:
             match arguments:
-                case [Form(exact=True) as form] if not keywords:
-                    if all(draw.distribution != "laplace" for draw in form.draws):
-                        return form
+                case [Form() as form] if form.is_whole and not keywords:
+                    return form
             return conversion(*arguments, **keywords)
 
     return Conversion

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, Literal
 
-from das_adapter.audit.entries import Finding, LevelTotal, Row, in_full
+from das_adapter.audit.entries import NO_EFFECT, Finding, LevelTotal, Row, in_full
 from das_adapter.audit.text import short, table, wrapped
 from dpcheck.commands import Exit
 from dpcheck.display import Displayed
@@ -21,6 +21,8 @@ _MEANINGS = {
     "overspent": "more is spent than the config states",
     "inconclusive": "what is spent could not be settled",
 }
+# The sizes of these findings are not budget that is spent.
+_NOT_SPENDING = ("bounded-support", "certificate", "float-comparison")
 _SOURCES = {"config": "from the config alone", "run": "from the calls of a real run"}
 
 
@@ -53,6 +55,16 @@ class AuditResult(Displayed):
     suggested: str | None = None
     strict: bool = False
     warnings: tuple[str, ...] = ()
+
+    @property
+    def cause(self) -> Finding | None:
+        """Where too much is spent, the finding that accounts for most of it."""
+        sized = [each for each in self.findings if each.size and each.kind not in _NOT_SPENDING]
+        if self.verdict not in ("overspent", "rounding-overuse") or not sized:
+            return None
+        if self.excess and self.excess.upper > 0:
+            sized = [each for each in sized if each.kind != "validator"] or sized
+        return max(sized, key=lambda each: each.size.upper if each.size else 0)
 
     @property
     def exit_code(self) -> int:
@@ -118,8 +130,10 @@ class AuditResult(Displayed):
 
 def _describe(result: AuditResult) -> str:
     """The verdict first, then the totals, the tables and the findings."""
+    keys = [each.place.key for each in result.findings if each.kind == NO_EFFECT and each.place]
+    unread = f"; without effect: {', '.join(map(str, keys))}" if keys else ""
     head = [
-        f"{result.verdict}: {_MEANINGS[result.verdict]}",
+        f"{result.verdict}: {_MEANINGS[result.verdict]}{unread}",
         f"{result.config}, with the mechanism {result.mechanism}, {_SOURCES[result.source]}",
     ]
     blocks: list[Sequence[str]] = [

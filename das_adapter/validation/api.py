@@ -13,7 +13,7 @@ from das_adapter.job import Job, prepare_whole
 from das_adapter.report import publish, require_free
 from das_adapter.report.provenance import provenance
 from das_adapter.spark import require_spark
-from das_adapter.stages import ORDER, SKIPPED, Stage, sentence, trials_stage
+from das_adapter.stages import ORDER, SKIPPED, Stage, sentence
 from das_adapter.trials import defaults
 from das_adapter.trials.api import WORK_FOLDER
 from das_adapter.trials.design import Design
@@ -145,7 +145,7 @@ def _run_stages(
     progress("Swap and audit", 2, 2)
 
     found.trials = run_trials(progress=partial(progress, "Trials"))
-    found.stages.append(trials_stage(found.trials.verdict, found.trials.reason))
+    found.stages.append(steps.sample_trials_stage(found.trials, found.audit))
     found.warnings += found.trials.warnings
 
 

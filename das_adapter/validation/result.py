@@ -67,7 +67,7 @@ class ValidationResult(Displayed):
             "verdict": self.verdict,
             "reason": self.reason,
             "caught_by": list(self.caught_by),
-            "stages": [asdict(stage) for stage in self.stages],
+            "stages": [asdict(stage) | {"notes": list(stage.notes)} for stage in self.stages],
             "warnings": list(self.warnings),
             **self.provenance,
             "check": self.check and self.check.to_json(),
@@ -79,11 +79,23 @@ class ValidationResult(Displayed):
         lines = [f"{self.verdict}: {self.reason}"]
         for stage in self.stages:
             lead = f"  {stage.name:<9}{stage.verdict:<18}"
-            lines += textwrap.wrap(
-                stage.summary, _LINE_WIDTH, initial_indent=lead, subsequent_indent=" " * len(lead)
-            )
+            indent = " " * len(lead)
+            lines += _wrapped(stage.summary, lead, indent)
+            for note in stage.notes:
+                lines += _wrapped(f"Note: {note}", indent, indent)
         lines += [f"Note: {note}" for note in self.provenance["inputs"]["data"]["census"]["notes"]]
         lines += [f"Warning: {warning}" for warning in self.warnings]
         if self.folder:
             lines.append(f"Report: {self.folder / REPORT_FILE}")
         return "\n".join(lines)
+
+
+def _wrapped(text: str, first: str, rest: str) -> list[str]:
+    return textwrap.wrap(
+        text,
+        _LINE_WIDTH,
+        initial_indent=first,
+        subsequent_indent=rest,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )

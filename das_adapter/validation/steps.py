@@ -1,10 +1,12 @@
 """The stages that come before the trials. Each gives its verdict, with its evidence."""
 
+import reprlib
 from collections.abc import Callable
 
 import numpy as np
 
 from das_adapter.audit.assess import unit_of
+from das_adapter.audit.entries import UNEVEN
 from das_adapter.audit.result import AuditResult
 from das_adapter.audit.text import short
 from das_adapter.core_mechanism import Budget
@@ -12,7 +14,8 @@ from das_adapter.engine import Protected
 from das_adapter.job import Job
 from das_adapter.releases.release import SwapError
 from das_adapter.replacement import Replacement
-from das_adapter.stages import SKIPPED, Stage, sentence
+from das_adapter.stages import SKIPPED, Stage, sentence, trials_stage
+from das_adapter.trials.result import TrialsResult
 from dpcheck.files import scratch_folder
 from dpcheck.privacy.claims import claim_named
 from dpcheck.tester.api import check
@@ -23,6 +26,7 @@ from dpcheck.tester.setup.das_core import DAS_SIZE, DasCore
 PAIRS_FOR_FURTHER_BUDGETS = 24
 COMPARED_COUNTS = 200
 
+_LISTS = reprlib.Repr()  # shortens a long list
 _NO_PROGRAM = "The original is not written in the language; give a --mechanism to test."
 
 
@@ -49,7 +53,7 @@ def check_stage(
         if not result.passed:
             progress(1, 1)
             summary = f"At {unit} {float(budget):.6g}: {_objection(result)}"
-            return Stage("check", result.verdict, sentence(summary)), result
+            return Stage("check", result.verdict, sentence(summary), _notes([result])), result
         results.append(result)
         progress(len(results), len(budgets))
     summary = (
@@ -57,15 +61,22 @@ def check_stage(
         f"{max(result.largest_size for result in results)} counts, coupled both ways at every "
         "budget of the config."
     )
-    return Stage("check", "passed", summary), results[0]
+    return Stage("check", "passed", summary, _notes(results)), results[0]
+
+
+def _notes(results: list[CheckResult]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(sentence(note) for result in results for note in result.notes))
 
 
 def _objection(result: CheckResult) -> str:
     found = result.counterexample
     if found is None:
         return str(result.reason)
+    left, right = (_LISTS.repr(side) for side in (found.left, found.right))
     needed = "" if found.least_cost is None else f" for less than {found.least_cost:.6g}"
-    return f"the runs on two neighbouring lists cannot be coupled{needed}"
+    lines = ", ".join(map(str, sorted({line.line for line in found.lines})))
+    place = f" ({found.lines[0].file}, line {lines})" if found.lines else ""
+    return f"the runs on {left} and {right} cannot be coupled{needed}{place}: {found.reason}"
 
 
 def extract_stage(job: Job, seed: int) -> Stage:
@@ -100,14 +111,39 @@ def swap_stage(job: Job, seed: int, spark: str | None) -> tuple[Stage, Protected
 
 
 def audit_stage(audit: AuditResult) -> Stage:
-    """The audit's verdict in a sentence."""
+    """The audit's verdict and its cause in a sentence, with the other findings as notes."""
+    cause = audit.cause
     if audit.verdict == "inconclusive" or not (audit.stated and audit.spent and audit.excess):
-        grounds = [*audit.reasons, *(finding.message for finding in audit.findings)]
-        return Stage("audit", audit.verdict, sentence(grounds[0]))
-    summary = f"Of a stated {audit.unit} of {short(audit.stated)}, "
-    if audit.verdict == "within-budget":
-        return Stage("audit", audit.verdict, summary + "no more is spent.")
-    return Stage("audit", audit.verdict, f"{summary}{float(audit.excess):.4g} more is spent.")
+        grounds = [*audit.reasons, *(finding.summary for finding in audit.findings)]
+        summary = grounds[0]
+    else:
+        summary = f"Of a stated {audit.unit} of {short(audit.stated)}, "
+        if audit.verdict == "within-budget":
+            summary += "no more is spent"
+        elif audit.spent.infinite:
+            summary = "The privacy loss has no bound"
+        elif audit.excess.upper > 0:
+            summary += f"{'at least ' * bool(audit.reasons)}{float(audit.excess):.4g} more is spent"
+        else:
+            summary += "the validator alone spends more"
+        summary += f": {cause.summary}" if cause else ""
+    others = [finding.summary for finding in audit.findings if finding is not cause]
+    notes = (text for text in (*audit.reasons, *others, *audit.notes) if text != summary)
+    return Stage("audit", audit.verdict, _stopped(summary), tuple(map(_stopped, notes)))
+
+
+def sample_trials_stage(trials: TrialsResult, audit: AuditResult) -> Stage:
+    """The trials' verdict, which speaks for other sizes only if the noise is the same there."""
+    stage = trials_stage(trials.verdict, trials.reason)
+    if stage.outcome != "passed" or not any(each.kind == UNEVEN for each in audit.findings):
+        return stage
+    summary = "No difference was found on this data, but the mechanism acts otherwise elsewhere."
+    return Stage("trials", "inconclusive", summary, (stage.summary,))
+
+
+def _stopped(text: str) -> str:
+    """With a full stop, and no capital: it may begin with the name of a file or a function."""
+    return text.rstrip(".") + "."
 
 
 def _why_no_program(candidate: Replacement | None) -> str:

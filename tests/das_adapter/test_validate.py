@@ -3,12 +3,14 @@
 import hashlib
 import json
 import shlex
+from types import SimpleNamespace
 
 import pytest
 
 import das_adapter
 import extract
 from das_adapter.stages import Stage
+from das_adapter.validation.steps import sample_trials_stage
 from support.replacements import write_replacement
 
 SMALL = {"trials": 2, "runs": 12, "seed": 1, "jobs": 1}
@@ -45,6 +47,28 @@ def test_half_the_noise_is_caught_whatever_it_claims(cli, tmp_path):
 def test_too_much_noise_is_private_but_different(tmp_path):
     target = write_replacement(tmp_path, scale="2 * sensitivity / epsilon")
     assert das_adapter.validate(mechanism=target, **SMALL).caught_by == ("trials",)
+
+
+def test_a_leak_past_the_size_of_the_sample_is_caught_and_explained(tmp_path):
+    noisy = "geometric(counts[: 2**13], scale) + counts[2**13 :]"
+    result = das_adapter.validate(
+        mechanism=write_replacement(tmp_path, noisy=noisy), out=tmp_path / "out", **SMALL
+    )
+    assert result.caught_by == ("audit",)
+    audit = result.stages[3]
+    for part in ("a table of 8,193 counts", "without noise", "mine.py, line 12"):
+        assert part in audit.summary
+    saved = json.loads((tmp_path / "out" / "result.json").read_text())["stages"][3]["notes"]
+    assert saved == ["Invariants are published exactly. No budget covers them."]
+    assert saved[0] in " ".join(str(result).split())
+    assert saved[0] in (tmp_path / "out" / "report.html").read_text()
+
+
+def test_trials_do_not_speak_for_sizes_at_which_the_noise_differs():
+    same = SimpleNamespace(verdict="equivalent", reason="no difference")
+    uneven = SimpleNamespace(findings=[SimpleNamespace(kind="uneven-noise")])
+    assert sample_trials_stage(same, uneven).verdict == "inconclusive"
+    assert sample_trials_stage(same, SimpleNamespace(findings=[])).verdict == "equivalent"
 
 
 def test_an_edit_to_the_extracted_function_is_what_gets_checked(tmp_path):

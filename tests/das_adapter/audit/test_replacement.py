@@ -12,7 +12,8 @@ import extract
 from das_adapter.audit import probe
 from das_adapter.audit.api import audit_budget
 from das_adapter.audit.assess import assess
-from das_adapter.audit.pricing import ReplacementPricer
+from das_adapter.audit.replacement_pricer import ReplacementPricer
+from das_adapter.audit.sizes import loops
 from das_adapter.config import read_config, require_valid
 from das_adapter.replacement import find_replacement
 from support.configs import ZCDP, write_config
@@ -104,7 +105,7 @@ def test_overspending_that_can_be_shown(tmp_path, body, spent):
         ("return geometric(counts, b), float(counts[0])", "variance"),
         ("return geometric(counts, b) + counts, 1.0", "one value for each"),
         ("return (counts if bernoulli(1e-9) else geometric(counts, b)), 1.0", "coin"),
-        ("return geometric(counts, b / 2 if len(counts) > 3000 else b), 1.0", "size of the table"),
+        ("return geometric(counts, b / 2 if len(counts) > 3e9 else b), 1.0", "3,000,000,001"),
         ("return geometric(counts, b * 0), 1.0", "refuses the scale"),
         ("return laplace(counts, b), 1.0", "low bits"),
         ("while b > 0:\n    b = 1\nreturn geometric(counts, b), 1.0", "come to an end"),
@@ -112,6 +113,7 @@ def test_overspending_that_can_be_shown(tmp_path, body, spent):
 )
 def test_anything_else_is_inconclusive(tmp_path, monkeypatch, body, reason):
     monkeypatch.setattr(probe, "MAX_STEPS", 1000)
+    monkeypatch.setattr(loops, "MAX_PLAIN_TURNS", 10)
     result = audit(tmp_path, body)
     assert (result.verdict, result.exit_code, result.spent) == ("inconclusive", 3, None)
     assert reason in result.reasons[0]
