@@ -75,8 +75,7 @@ def test_the_traces_that_ran_and_those_left_undrawn_add_up():
 
 
 def test_an_aimed_trace_that_is_dropped_is_reported():
-    text = "def f(x: float):\n    while laplace(0, 1) < 0:\n        pass\n    return laplace(x, 1)"
-    result = check(from_text(text), epsilon=1, pair=(0.0, 1.0), traces=200, seed=0)
+    result = check(mechanisms.priv_tree, pairs=3, max_size=4, traces=20, seed=0)
     assert "aimed traces dropped" in str(result)
 
 
