@@ -11,6 +11,7 @@ __all__ = [
     "AddRemove",
     "CheckResult",
     "InputError",
+    "InternalError",
     "Linf",
     "Mechanism",
     "Pairs",
@@ -27,7 +28,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from dpcheck.errors import InputError
+    from dpcheck.errors import InputError, InternalError
     from dpcheck.lang import Mechanism, load, mechanism
     from dpcheck.noise import bernoulli, discrete_gaussian, geometric, laplace
     from dpcheck.privacy.neighbors import L1, AddRemove, Linf, Pairs, PerElement, Replace
@@ -35,7 +36,7 @@ if TYPE_CHECKING:
     from dpcheck.tester.report.result import CheckResult
 else:
     _HOMES = {
-        "InputError": "dpcheck.errors",
+        **dict.fromkeys(("InputError", "InternalError"), "dpcheck.errors"),
         **dict.fromkeys(("Mechanism", "load", "mechanism"), "dpcheck.lang"),
         **dict.fromkeys(
             ("bernoulli", "discrete_gaussian", "geometric", "laplace"), "dpcheck.noise"

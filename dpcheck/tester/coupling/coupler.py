@@ -48,8 +48,6 @@ _ONE_COUPLING_LADDER = (Strategy(in_sequence=True), Strategy(merges=False, in_se
 # thinner evidence. It is dropped if that takes more steps of growth than this: about a second.
 _OVERRULING_WORK = Cutoff(300_000, "other ways of matching the draws that were given up")
 _GLANCE: Patience[int] = 48  # traces, on which a later strategy is tried before it gets them all
-
-
 _UNREFUTED = Inconclusive("a hasty test found no failure, and seeks no pass")
 
 
@@ -174,7 +172,7 @@ class Coupler:
         stream = Stream(pair, plan, self._experience, self._solver)
         try:
             coupled = stream.run()
-            if coupled and stream.endless:
+            if stream.endless:
                 coupled = with_long_runs(coupled, pair, plan, stream.endless, self._solver)
         except Unmatched as unmatched:
             loss, effort = summed_loss(pair), stream.examination.effort()
@@ -186,7 +184,7 @@ class Coupler:
             if pair.claim.ceiling is not None or (loss := summed_loss(pair)) is None:
                 return coupled
             effort = coupled.effort
-        return accepted_sum(pair, loss, effort) or from_sum(loss, effort)
+        return accepted_sum(loss, effort) or from_sum(loss, effort)
 
     def _pair(self, strategy: Strategy, inputs: tuple[Any, Any], seed: int) -> TreePair:
         names = [repr(private) for private in inputs]

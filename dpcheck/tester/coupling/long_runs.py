@@ -37,21 +37,22 @@ _PATHS_MEASURED: Coverage[int] = 16
 
 
 def with_long_runs(
-    coupled: Coupled, pair: TreePair, plan: Plan, ways: list[int], solver: Solver
-) -> Coupled:
-    """`coupled`, with any dearer long run in one of the lopsided `ways`.
+    coupled: Coupled | None, pair: TreePair, plan: Plan, ways: list[int], solver: Solver
+) -> Coupled | None:
+    """`coupled`, which a hasty test may lack, with any dearer long run in the lopsided `ways`.
 
     Raises `Unmatched` if such a run has no coupling. Without a ceiling, it may not double the cost.
     """
     start = min(len(leaf.slots) for leaf in pair.left.leaves[:_PATHS_MEASURED])
-    pair, ceiling, further = _afresh(pair), pair.claim.ceiling, []
-    limit = 2 * coupled.cost if ceiling is None else ceiling
+    pair, limit, further = _afresh(pair), pair.claim.ceiling, []
+    if limit is None:
+        limit = 2 * coupled.cost if coupled else Fraction(0)
     for way in ways:
         if suspects := _dear_long_run(pair, way, start, limit):
-            alone = replace(plan, traces=1, least=1, hasty=False, suspects=suspects)
+            alone = replace(plan, traces=1, least=1, suspects=suspects)
             further.append(Stream(pair, alone, Experience(), solver).run())
-    coupled = with_further(coupled, [each for each in further if each], pair.skips)
-    if coupled.cost > limit:
+    coupled = coupled and with_further(coupled, [each for each in further if each], pair.skips)
+    if coupled and coupled.cost > limit:
         raise LimitReached(_KEEPS_RISING)
     return coupled
 

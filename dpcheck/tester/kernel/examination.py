@@ -170,18 +170,14 @@ class Examination:
             self._tally.count(self.runs, self._keys(), self._random)
         others = [*([] if self._place else [self._added]), *self.told, *self._breakers]
         if (samples := side_by_side(np.zeros((0, 0)), *others)).size:
-            self.add(
-                finished(
-                    self._pair, walk(tree, samples.shape[1], NoiseSource(self._pair.rng, samples))
-                )
-            )
+            source = NoiseSource(self._pair.rng, samples)
+            self.add(finished(self._pair, walk(tree, samples.shape[1], source)))
 
     def _accepted(self, certificate: Certificate) -> Coupled:
         pair = self._pair
         rules = {"exact ratio" if family is COIN else "shift" for family in pair.families}
-        rules |= {
-            "pivot" for c in set(certificate.choices.tolist()) if certificate.couplings[c].pivots
-        }
+        used = (certificate.couplings[choice] for choice in np.unique(certificate.choices))
+        rules |= {"pivot" for coupling in used if coupling.pivots}
         accepted = acceptance(pair, self._cost, self._schedule, certificate)
         return Coupled(self._cost, self.effort(), tuple(sorted(rules)), (accepted,))
 

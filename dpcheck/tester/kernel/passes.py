@@ -82,9 +82,8 @@ def recheck(program: Program, accepted: Acceptance) -> bool:
         if accepted.schedule is None or accepted.certificate is None:
             loss = summed_loss(pair)
             return loss is not None and accepted.claim.allows(loss.cost)
-        return isinstance(
-            Examination(pair, accepted.schedule).review(accepted.certificate), Coupled
-        )
+        ruling = Examination(pair, accepted.schedule).review(accepted.certificate)
+        return isinstance(ruling, Coupled)
 
     with np.errstate(all="ignore"):
         return until_settled(attempt)

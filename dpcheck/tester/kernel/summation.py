@@ -32,6 +32,7 @@ _MAX_WORK: Patience[int] = 60_000
 class Loss:
     """The output with the largest log ratio, which is None if the right input never gives it."""
 
+    pair: TreePair
     cost: Fraction | None
     trace: Trace
 
@@ -54,16 +55,16 @@ def summed_loss(pair: TreePair) -> Loss | None:
     losses = []
     for output, (chance, trace) in left.items():
         if output not in right:
-            return Loss(None, trace)
+            return Loss(pair, None, trace)
         losses.append((upper_end(intervals().log(chance / right[output][0])), trace))
-    return Loss(*max(losses, key=lambda loss: loss[0]))
+    return Loss(pair, *max(losses, key=lambda loss: loss[0]))
 
 
-def accepted_sum(pair: TreePair, loss: Loss, effort: Effort) -> Coupled | None:
+def accepted_sum(loss: Loss, effort: Effort) -> Coupled | None:
     """The pass that a summed loss gives, if it is within the claim."""
-    if loss.cost is None or not pair.claim.allows(loss.cost):
+    if loss.cost is None or not loss.pair.claim.allows(loss.cost):
         return None
-    return Coupled(loss.cost, effort, ("exact sum",), (acceptance(pair, loss.cost),))
+    return Coupled(loss.cost, effort, ("exact sum",), (acceptance(loss.pair, loss.cost),))
 
 
 def _distribution(tree: Tree) -> dict[Any, tuple[Any, Trace]] | None:

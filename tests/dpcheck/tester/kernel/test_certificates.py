@@ -28,6 +28,7 @@ from dpcheck.tester.kernel.rulings import Coupled, Objection
 from dpcheck.tester.kernel.shifts import TreePair
 from support.couplings import program_of
 
+RULINGS = ("Coupled", "Acceptance", "acceptance", "Excluded", "Loss")
 PAIR = [0.0] * 4, [1.0, -1.0, 1.0, -1.0]
 
 
@@ -135,7 +136,7 @@ def test_nothing_outside_the_kernel_makes_what_it_has_accepted():
         path.parent.name
         for path in Path(dpcheck.__file__).parent.rglob("*.py")
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        if isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("Coupled", "Acceptance")
+        if isinstance(node, ast.Call) and getattr(node.func, "id", "") in RULINGS
     }
     assert makers == {"kernel"}
 
