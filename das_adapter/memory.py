@@ -16,7 +16,7 @@ PROCESS_BYTES = 250 * 10**6
 # For each cell of each unit: its count as read, as asked, with noise and as protected, and copies.
 COUNT_BYTES = 80
 # The solver's own, for each cell of the children of the unit that has the most.
-FAMILY_BYTES = 100
+FAMILY_BYTES = 300
 # A process that only hands out work holds the census, and the results that come back.
 COORDINATOR_COUNT_BYTES = 32
 # Trials keep up to 256 MB of standardised runs, and two matrices with a value for each two runs.

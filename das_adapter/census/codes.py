@@ -14,6 +14,7 @@ class Codes:
 
     def __init__(self, codes: Iterable[str] = ()) -> None:
         self._numbers: dict[object, int] = {}
+        self._met: dict[str, int] = {}
         self.codes: list[str] = []
         self.merged: dict[int, set[str]] = {}
         for code in codes:
@@ -21,7 +22,9 @@ class Codes:
 
     def number(self, code: str) -> int:
         """The number of `code`, which is added if it is new."""
-        number = self._numbers.setdefault(code_key(code), len(self.codes))
+        if code in self._met:
+            return self._met[code]
+        number = self._met[code] = self._numbers.setdefault(code_key(code), len(self.codes))
         if number == len(self.codes):
             self.codes.append(code)
         elif code != self.codes[number]:

@@ -71,12 +71,13 @@ class Outline:
 
 def size_fault(leaves: int, cells: int) -> str | None:
     """Why a census with this many leaves and cells is too big, if it is."""
-    size = f"at least {leaves:,} unit{'s' * (leaves > 1)} of {cells:,} cells"
     if cells > MAX_CELLS:
-        return f"{size}, and the limit is {MAX_CELLS:,} cells"
-    if leaves > MAX_LEAVES or leaves * cells > MAX_COUNTS:
-        return f"{size}, and the limits are {MAX_LEAVES:,} units and {MAX_COUNTS:,} counts in all"
-    return None
+        limit = f"the limit is {MAX_CELLS:,} cells"
+    elif leaves > MAX_LEAVES or leaves * cells > MAX_COUNTS:
+        limit = f"the limits are {MAX_LEAVES:,} units and {MAX_COUNTS:,} counts in all"
+    else:
+        return None
+    return f"at least {leaves:,} unit{'s' * (leaves > 1)} of {cells:,} cells, and {limit}"
 
 
 def check_size(source: object, leaves: int, cells: int, advice: str = "") -> None:

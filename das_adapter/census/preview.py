@@ -85,9 +85,6 @@ def _is_labels(sheet: Sheet, columns: Columns, row: Row, below: Sequence[Row]) -
     """
     if _PUBLISHED_LABELS.intersection(map(column_key, row.fields)):
         return True
-    read = [row.fields[index] for index in columns.used]
-    if not all(read) or len(set(read)) < len(read):
-        return False
     under = [{other.fields[index] for other in below} - {""} for index in range(len(sheet.header))]
     like_data = {i for i, label in enumerate(row.fields) if is_number(label) or label in under[i]}
     if like_data & columns.used:
@@ -103,7 +100,9 @@ def _is_labels(sheet: Sheet, columns: Columns, row: Row, below: Sequence[Row]) -
                 misfits += 2 if index == columns.count else 1
             elif index in attributes:
                 misfits += 0 < _RECURRING * len(values) <= len(below)
-    if misfits + mentions >= 2 and (misfits or mentions >= len(read)):
+    read = [row.fields[index] for index in columns.used if row.fields[index]]
+    is_sure = misfits + mentions >= 2 and (misfits or mentions >= len(columns.used))
+    if is_sure and len(set(read)) == len(read):
         return True
     return None if misfits or mentions > 1 else False
 

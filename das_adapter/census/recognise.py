@@ -140,10 +140,8 @@ def _file_of_codebook(path: Path, request: Request) -> Source:
 
 
 def _is_1940(book: ddi.Codebook) -> bool:
-    return (book.length(ddi.HOUSEHOLD), book.length(ddi.PERSON)) == (
-        HOUSEHOLD_LENGTH,
-        PERSON_LENGTH,
-    )
+    lengths = book.length(ddi.HOUSEHOLD), book.length(ddi.PERSON)
+    return lengths == (HOUSEHOLD_LENGTH, PERSON_LENGTH)
 
 
 def _is_record(header: Sequence[str]) -> bool:

@@ -110,7 +110,7 @@ def subsample(
     A district is a unit of the level `down_to`. The choice depends on the seed and the content,
     not on the order of rows. Without `data`, the input is the synthetic sample. If `out` is a
     folder, the output takes the input's name in it. Parquet parts become one file, and a table in
-    a format that is only read becomes CSV. Raises InputError, and then writes nothing.
+    a format that is only read becomes text. Raises InputError, and then writes nothing.
     """
     if not 0 < fraction <= 1:
         raise InputError(f"the fraction must be above 0 and at most 1, not {fraction}")
@@ -153,7 +153,7 @@ def _output_name(source: TextFile | tuple[Sheet, Columns]) -> str:
         return file.name if is_plain else f"{_stem(file)}.parquet"
     if sheet is None or isinstance(sheet, TextSheet):
         is_sheet = _NOT_WRITTEN.fullmatch(file.parent.suffix)
-        return f"{file.name}.csv" if is_sheet else file.name
+        return f"{file.name}.tsv" if is_sheet else file.name
     return f"{_stem(file)}.csv"
 
 

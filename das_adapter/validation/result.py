@@ -83,7 +83,8 @@ class ValidationResult(Displayed):
             lines += _wrapped(stage.summary, lead, indent)
             for note in stage.notes:
                 lines += _wrapped(f"Note: {note}", indent, indent)
-        lines += [f"Note: {note}" for note in self.provenance["inputs"]["data"]["census"]["notes"]]
+        census = self.provenance.get("inputs", {}).get("data", {}).get("census", {})
+        lines += [f"Note: {note}" for note in census.get("notes", ())]
         lines += [f"Warning: {warning}" for warning in self.warnings]
         if self.folder:
             lines.append(f"Report: {self.folder / REPORT_FILE}")

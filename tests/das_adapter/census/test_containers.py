@@ -18,11 +18,11 @@ import pyreadstat
 import pytest
 
 import stats
-from das_adapter.census.read import read_census
+from das_adapter.census.read import fixed_width_file, read_census
 from das_adapter.census.sheets import readstat
 from das_adapter.census.subsample import subsample
 from dpcheck.errors import InputError
-from support.census_files import SAVED_AS, assert_same_census, save
+from support.census_files import SAVED_AS, assert_same_census, household, person, save
 
 HEADER = ["state", "town", "sex", "age", "persons"]
 LABELS = ["State code", "Name of place", "Gender", "Years lived", "Residents"]
@@ -142,6 +142,20 @@ def test_of_two_tables_the_user_names_one(read, content):
 def test_a_file_that_was_passed_over_is_named(read):
     census = read(zipped({"part-0": text(), "part-1": text(ROWS)}))
     assert "part-0 was read, and not part-1" in census.reading.warnings[0]
+
+
+def test_the_1940_file_in_a_zip_with_its_codebook(tmp_path):
+    places = {"RECTYPE": (1, "H P"), "LASTH": (159, "H"), "LASTP": (273, "P")}
+    variables = "".join(
+        f'<var ID="{name}" rectype="{types}"><location StartPos="{at}" EndPos="{at}"/></var>'
+        for name, (at, types) in places.items()
+    )
+    structure = '<fileStrc type="hierarchical"><recGrp recidvar="RECTYPE" rectype="P"/></fileStrc>'
+    book = f"<codeBook>{structure}<dataDscr>{variables}</dataDscr></codeBook>"
+    data = tmp_path / "all.zip"
+    data.write_bytes(zipped({"a.dat": f"{household(1)}\n{person(1)}", "a.xml": book}))
+    assert read_census(data).units.sum() == 1  # only the 1940 reader counts dwellings
+    assert fixed_width_file(data, None) == data / "a.dat"
 
 
 def _tar():

@@ -131,6 +131,7 @@ def test_alaska_with_its_count_under_another_name(real_data, read):
         ("a,b,c", ["Gebiet,Ort,Geschlecht", "code,number,category"], ["1,1,1", "1,2,NA"]),
         ("a,b,c,COUNT", ["Area,Place,Gender,Total:"], ["West,Alba,f,3", "East,Cove,m,4"]),
         ("a,b,c,index,from", ["Gebiet,Ort,Alter,0,ACS"], ["1,1,1,1,ACS", "1,2,2,2,ACS"]),
+        ("a,b,c", ["Gebiet,Ort,"], ["1,1,1", "1,2,2"]),
         ("GISJOIN,b,c", ["GIS Join Match Code,Place,Gender"], ["G01,Alba,f"]),
         ("GEO_ID,NAME,c,", ["Geography,Geographic Area Name,2020,"], ["0400000US01,Alabama,f,"]),
         ("region,town,sex", ["Region name,Town name,Sex"], ["West,Alba,f", "East,Cove,m"]),
@@ -158,6 +159,7 @@ def test_labels_under_a_known_header(read):
         ("unknown,missing,other", False),
         ("Abroad,9,diverse", False),
         ("X,Elsewhere,other", True),
+        ("withheld,withheld,withheld", True),
     ],
 )
 def test_an_odd_first_row_is_still_counted(read, first, is_doubtful):
