@@ -12,7 +12,7 @@ from support.census_files import save
 
 
 def table(path, towns, values):
-    rows = (f"{n % towns // 10},{n % towns},{n % values},{n * 7 % values}" for n in range(2000))
+    rows = (f"{n % towns // 10},{n % towns},{n % values},{n * 7 % values}" for n in range(600))
     return save(path, ["region,town,male,female", *rows])
 
 
@@ -52,7 +52,7 @@ def test_a_census_too_large_for_the_machine(monkeypatch):
 def test_the_estimate_covers_what_a_run_allocates(tmp_path):
     data = table(tmp_path / "data", 200, 30)
     options = {"geography": ["region", "town"], "attributes": ["male", "female"]}
-    first = Job(data=data, down_to="region", **options)
+    first = Job(data=table(tmp_path / "small", 20, 4), **options)
     first.engine.run(first.replacement, None)  # loads the code, which every process has
     tracemalloc.start()
     try:

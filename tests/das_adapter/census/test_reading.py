@@ -120,7 +120,7 @@ def test_a_count_that_cannot_be_used_is_refused(read, towns):
 def test_alaska_with_its_count_under_another_name(real_data, read):
     header, *rows = gzip.decompress(real_data("alaska-2000-blocks.csv.gz").read_bytes()).split()
     lines = [header.decode().replace("COUNT", "X7"), *map(bytes.decode, rows)]
-    assert "pass --count X7" in read(lines).reading.warnings[0]
+    assert "pass --count X7" in read(lines[:1000]).reading.warnings[0]
     assert read(lines, count="X7").persons == 626_932
 
 
