@@ -15,7 +15,7 @@ from dpcheck.errors import InputError
 from support.releases import TINY, copy_of
 from support.trial_subjects import wait_until
 
-ENGINE, MEASURE = "programs/engine/topdown_engine.py", "def make_dp_node(config, node):\n"
+ENGINE, MEASURE = "programs/engine/topdown_engine.py", "def make_dp_node(config, geounitNode):\n"
 FRUGAL_JAVA = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
 
 pytestmark = pytest.mark.usefixtures("default_signals")
