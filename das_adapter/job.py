@@ -19,6 +19,7 @@ from das_adapter.config import (
     with_epsilon,
     with_strategy,
 )
+from das_adapter.config.unread import ignored_totals
 from das_adapter.core_mechanism import Noise, OriginalGaussian, OriginalGeometric
 from das_adapter.engine import Engine, Protected
 from das_adapter.inputs import Inputs
@@ -173,6 +174,7 @@ class Job:
         """What a user may not expect of these inputs."""
         named = named_data_file(self.config) if self.inputs.get("data") is None else None
         found = [*self.census.reading.warnings, *(self.release.warnings if self.release else ())]
+        found += ignored_totals(self.stated_config)
         if named and named.exists():
             found += [f"The config names {named}, but without --data the synthetic sample is used."]
         return tuple(found)

@@ -53,7 +53,7 @@ def implied_charges(config: DasConfig, pricer: Pricer) -> list[Charge]:
             charges.append(Charge(level, query, stated, handed, sensitivity.as_float, price))
     if (budget := config.validator_budget) and _is_usable(budget) and config.framework == "pure":
         handed, fixed = budget.as_float, float(TRUE_SENSITIVITY)
-        price = pricer(handed, fixed, 1)
+        price = pricer.single(handed, fixed)
         charges.append(
             Charge(
                 VALIDATOR, _VALIDATOR_QUERY, budget.exact, handed, fixed, price, by_validator=True
@@ -103,13 +103,14 @@ def observed_charges(
         seen[key] += 1
         units = 1 if by_validator else sizes.get(measurement.level, 1)
         size = measurement.cells * (measurement.units if run.stacked else 1)
+        call = measurement.budget, measurement.sensitivity
         charge = Charge(
             level=wanted.level if wanted else measurement.level or VALIDATOR,
             query=wanted.query if wanted else measurement.query,
             stated=wanted.stated if wanted else Fraction(0),
             handed=measurement.budget,
             sensitivity=measurement.sensitivity,
-            price=pricer(measurement.budget, measurement.sensitivity, size),
+            price=pricer.single(*call) if by_validator and size == 1 else pricer(*call, size),
             by_validator=by_validator,
             units=measurement.units,
             repeats=max(math.ceil(measurement.units / units), 1),

@@ -38,6 +38,10 @@ class Pricer(Protocol):
 
     def __call__(self, budget: Budget, sensitivity: float, size: int | None) -> Price: ...
 
+    def single(self, budget: Budget, sensitivity: float) -> Price:
+        """The price of a call that has one count whatever the data, as the validator's has."""
+        ...
+
 
 @dataclass(frozen=True)
 class OriginalPricer:
@@ -54,6 +58,9 @@ class OriginalPricer:
         p = original_p(budget, sensitivity)
         doubt = None if p else f"at an epsilon of {budget:g}, p is 0, which NumPy refuses"
         return Price(Geometric(p=p, sensitivity=TRUE_SENSITIVITY).loss(), f"p={p!r}", doubt, p=p)
+
+    def single(self, budget: Budget, sensitivity: float) -> Price:
+        return self(budget, sensitivity, 1)
 
 
 def cell_prices(cells: list[Form], unit: Unit) -> dict[Price, int]:

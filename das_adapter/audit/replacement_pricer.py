@@ -44,12 +44,17 @@ class ReplacementPricer:
     def __call__(self, budget: Budget, sensitivity: float, size: int | None) -> Price:
         key = (budget, sensitivity, size)
         if key not in self._prices:
-            price = self._price(*key)
-            doubt = (
-                price.doubt and f"{self._replacement.noise.name} cannot be priced: {price.doubt}"
-            )
-            self._prices[key] = replace(price, doubt=doubt)
+            self._prices[key] = self._named(self._price(*key))
         return self._prices[key]
+
+    def single(self, budget: Budget, sensitivity: float) -> Price:
+        if self._replacement.mechanism is None:
+            return self(budget, sensitivity, 1)
+        return self._named(self._run(1, budget, sensitivity))
+
+    def _named(self, price: Price) -> Price:
+        doubt = price.doubt and f"{self._replacement.noise.name} cannot be priced: {price.doubt}"
+        return replace(price, doubt=doubt)
 
     @cached_property
     def _probe(self) -> Probe:

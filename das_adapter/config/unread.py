@@ -48,6 +48,12 @@ def unread_options(config: DasConfig) -> Iterator[Unread]:
                 yield Unread(key, stray, "only its value in [budget] is read")
 
 
+def ignored_totals(config: DasConfig) -> list[str]:
+    """A warning for each epsilon or rho that a reader of the config would take for its budget."""
+    totals = (each for each in unread_options(config) if each.key.endswith("_budget_total"))
+    return [f"{each.setting.place}: {each}." for each in totals]
+
+
 def _why(config: DasConfig, key: str) -> str | None:
     options = Options(config.sections)
     has_levels = bool(options.names("geodict", "geolevel_names"))

@@ -21,7 +21,7 @@ from dpcheck.lang import operations
 from dpcheck.lang.tree import Span
 
 # A loop over so few known values is unrolled, so that they need have nothing in common.
-SHORT = 4
+SHORT = 16
 
 
 class Library:

@@ -10,7 +10,7 @@ import dpcheck
 import extract
 from das_adapter.audit import replacement_pricer
 from das_adapter.audit.sizes.survey import Surveyor
-from support.configs import ZCDP, write_config
+from support.configs import VALIDATOR, ZCDP, write_config
 from support.cores import CORRECT, FAULTY, write_core
 
 ONE_QUERY = {
@@ -75,6 +75,12 @@ def test_a_finding_names_its_input_its_line_and_its_cause(tmp_path, extracted):
     assert "returns a count without noise, first at counts[300]" in found.message
     assert found.place.file == str(file)
     assert "if left > 0 else c" in file.read_text().splitlines()[found.place.line - 1]
+
+
+def test_the_validator_pays_only_for_its_one_count(tmp_path):
+    result = audit(tmp_path, write_core(tmp_path, FAULTY["shift"][0]), extra=VALIDATOR)
+    assert result.spent.infinite
+    assert float(result.other_spent) == pytest.approx(1e-4 / 1.01)
 
 
 def test_a_size_too_large_to_run_is_named(tmp_path):

@@ -8,6 +8,7 @@ import pytest
 from das_adapter import audit_budget, run
 from das_adapter.config import read_config
 from das_adapter.config.unread import unread_options
+from das_adapter.job import Job
 from dpcheck import InputError
 from support.configs import VALIDATOR, ZCDP, config_text, line_of, write_config
 from support.later_das import write_miniature
@@ -31,6 +32,7 @@ def test_an_epsilon_that_zcdp_ignores_is_held_against_what_is_spent(tmp_path, st
     assert f"= {stated} has no effect" in found.message
     assert "epsilon 22.33 at delta 1e-10" in found.message
     assert "epsilon_budget_total" in str(result).splitlines()[0]
+    assert "has no effect" in Job(config=path).warnings[0]
 
 
 @pytest.mark.parametrize(
