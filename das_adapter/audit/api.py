@@ -9,8 +9,7 @@ import numpy as np
 
 from das_adapter.audit.assess import assess, unit_of
 from das_adapter.audit.charges import Run
-from das_adapter.audit.pricing import OriginalPricer, Pricer
-from das_adapter.audit.replacement_pricer import ReplacementPricer
+from das_adapter.audit.pricing import OriginalPricer, Pricer, ReplacementPricer
 from das_adapter.audit.result import AuditResult
 from das_adapter.audit.suggest import suggest_budget
 from das_adapter.config import DasConfig, require_valid

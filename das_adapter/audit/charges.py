@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from das_adapter.audit.entries import Finding, Row
-from das_adapter.audit.pricing import Price, Pricer
+from das_adapter.audit.prices import Price
+from das_adapter.audit.pricing import Pricer
 from das_adapter.census.model import Census
 from das_adapter.config import TRUE_SENSITIVITY, DasConfig, Number
 from das_adapter.core_mechanism import Budget

@@ -1,36 +1,34 @@
-"""What one call of a mechanism costs a person, from the parameter that its sampler gets."""
+"""What one call of a mechanism costs a person, on tables of every size."""
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property
 from typing import Protocol
 
-from das_adapter.audit.forms import Draw, Form, Parameter
+from das_adapter.audit.forms import Draw, Opaque
+from das_adapter.audit.prices import Price, cell_prices, price_draw, price_parameter, shown
+from das_adapter.audit.probe import Probe
+from das_adapter.audit.sizes.survey import Survey, Surveyor
 from das_adapter.config import TRUE_SENSITIVITY, Place
 from das_adapter.core_mechanism import Budget, original_p
-from stats.accounting import Bounds, DiscreteGaussian, Geometric, Laplace
-from stats.accounting.bounds import INFINITE, ZERO
-from stats.accounting.samplers import Sampler, Unit
+from das_adapter.replacement import Replacement
+from dpcheck.lang import tree
+from stats.accounting import Geometric
+from stats.accounting.bounds import ZERO
+from stats.accounting.samplers import Unit
 
-
-@dataclass(frozen=True)
-class Price:
-    """`loss` is exact; or with a `doubt`, it is only as much as could be shown.
-
-    `leak` says what makes the loss larger than the sampler's parameter would have it.
-    It was seen on a table of `size` counts, or of any size with None, and `line` is to blame.
-    `p` is the float that went to NumPy's sampler, if one did. `uneven` is set where the noise, or
-    its reported variance, changes with the size of the table or the place in it.
-    """
-
-    loss: Bounds
-    parameter: str = "unknown"
-    doubt: str | None = None
-    leak: str | None = None
-    p: float | None = None
-    size: int | None = None
-    line: Place | None = None
-    uneven: bool = False
+# Where there is no proof, these are tried besides the sizes that the program tells apart: the
+# validator's, the 2018 queries' and 2020's; and if it names no large one, one past most buffers.
+USUAL_SIZES = (1, 2, 8, 24, 192, 2016)
+LARGE_TABLE = 2**17 + 1
+# Beside a proof, the module itself is run at this size.
+CONFIRMING_SIZE = 8
+# A cell that is followed on its own takes about 600 bytes and 40 microseconds. This is a whole
+# audit's allowance for tables that are not small. It can turn a leak into a doubt, but no more.
+MAX_FOLLOWED_CELLS = 1_200_000
+SMALL_TABLE = 5_000
+# A loss of this many times the budget is more than rounding, so that the search may stop.
+_MARGIN = Fraction(101, 100)
 
 
 class Pricer(Protocol):
@@ -63,73 +61,153 @@ class OriginalPricer:
         return self(budget, sensitivity, 1)
 
 
-def cell_prices(cells: list[Form], unit: Unit) -> dict[Price, int]:
-    """Each price that an output has, with the first place that has it.
+class ReplacementPricer:
+    """An extracted module's noise: by a proof for every size, or else by a search for a leak.
 
-    It is exact only for the place's own count plus a draw of its own.
+    What it says of its own variance counts for nothing.
     """
-    prices: dict[Price, int] = {}
-    first_with: dict[Draw, Form] = {}
-    plain: Parameter | None = None  # that of the last plain output, whose price is known
-    for index, cell in enumerate(cells):
-        counts, draws = cell.counts, cell.draws
-        if len(counts) != 1 or len(draws) > 1:
-            price = Price(ZERO, doubt="an output is not one count plus one draw")
-        elif not draws:
-            price = Price(INFINITE, "no draw", leak="it returns a count without noise")
-        else:
-            (draw,) = draws
-            if first_with.setdefault(draw, cell).counts.keys() != counts.keys():
-                price = Price(INFINITE, "one draw", leak="two counts share a draw, which cancels")
-            elif not (counts.get(index) == 1 == abs(draws[draw]) and cell.exact):
-                price = _price_cell(cell, draw, unit)
-            elif draw.sampler == plain:
-                continue
-            else:
-                price, plain = price_draw(draw, unit), draw.sampler
-        prices.setdefault(price, index)
-    return prices
+
+    def __init__(self, replacement: Replacement, unit: Unit) -> None:
+        self._replacement = replacement
+        self._unit = unit
+        self._prices: dict[tuple[Budget, float, int | None], Price] = {}
+        self._runs: dict[tuple[int, Budget, float], Price] = {}
+        self._allowance = MAX_FOLLOWED_CELLS
+        self._quiet: set[int] = set()  # sizes that showed nothing at some budget
+        self._leaks = False
+
+    def __call__(self, budget: Budget, sensitivity: float, size: int | None) -> Price:
+        key = (budget, sensitivity, size)
+        if key not in self._prices:
+            self._prices[key] = self._named(self._price(*key))
+        return self._prices[key]
+
+    def single(self, budget: Budget, sensitivity: float) -> Price:
+        if self._replacement.mechanism is None:
+            return self(budget, sensitivity, 1)
+        return self._named(self._run(1, budget, sensitivity))
+
+    def _named(self, price: Price) -> Price:
+        doubt = price.doubt and f"{self._replacement.noise.name} cannot be priced: {price.doubt}"
+        return replace(price, doubt=doubt)
+
+    @cached_property
+    def _probe(self) -> Probe:
+        return Probe(self._replacement.noise)
+
+    @cached_property
+    def _surveyor(self) -> Surveyor:
+        assert self._replacement.mechanism is not None
+        return Surveyor(self._replacement.mechanism.program)
+
+    def _price(self, budget: Budget, sensitivity: float, size: int | None) -> Price:
+        mechanism = self._replacement.mechanism
+        if mechanism is None:
+            return Price(ZERO, doubt=self._replacement.untestable)
+        draws = _noise_calls(mechanism.program)
+        if len(draws) == 1 and (draw := self._probe.whole_table(budget, sensitivity)):
+            return replace(price_draw(draw, self._unit), line=_place(draws[0]))
+        found = self._surveyor(budget, sensitivity)
+        proved = [price_parameter(*sampler, self._unit) for sampler in found.samplers]
+        if found.even:
+            price = self._run(CONFIRMING_SIZE, budget, sensitivity)
+            if price.loss != proved[0].loss:
+                return replace(price, doubt=price.doubt or "its module differs from its program")
+            return replace(
+                proved[0], doubt=price.doubt, line=_place(found.sites[found.samplers[0]])
+            )
+        worst, doubt = self._search(_sizes_to_try(found, size), budget, sensitivity)
+        line = _blamed(found, worst) or (draws[0] if draws else mechanism.program.main.span)
+        worst = replace(worst, line=_place(line))
+        if worst.loss.infinite:
+            return replace(worst, doubt=None)
+        if found.gap or any(price.loss.upper > worst.loss.upper for price in proved):
+            doubt = self._unproved(found, doubt)
+        doubt = doubt or next((price.doubt for price in proved if price.doubt), None)
+        return replace(worst, doubt=doubt, uneven=not doubt)
+
+    def _search(
+        self, sizes: list[int], budget: Budget, sensitivity: float
+    ) -> tuple[Price, str | None]:
+        """The dearest of these sizes, as far as they can be run, and the first doubt."""
+        worst, doubt = Price(ZERO), None
+        too_much = Fraction(budget) * TRUE_SENSITIVITY / Fraction(sensitivity) * _MARGIN
+        for size in sizes:
+            if size > CONFIRMING_SIZE and (doubt or worst.loss.lower > too_much):
+                break
+            if size > SMALL_TABLE and (size, budget, sensitivity) not in self._runs:
+                if size in self._quiet or size > self._allowance:
+                    continue
+                self._allowance -= size
+            price = self._run(size, budget, sensitivity)
+            if price.loss.lower > too_much:
+                self._leaks = True
+            elif not price.doubt:
+                self._quiet.add(size)
+            if price.doubt and not doubt:
+                doubt = f"on a table of {size:,} counts, " * (size > 1) + price.doubt
+            if price.loss.upper > worst.loss.upper:
+                worst = price
+            if worst.loss.infinite:
+                break
+        return worst, doubt
+
+    def _unproved(self, found: Survey, doubt: str | None) -> str:
+        """Why the dearest size that was run may not be the dearest of all."""
+        where = f"{_place(found.gap.span)}: " if found.gap else ""
+        if doubt:
+            return where + doubt
+        cause = found.gap.cause if found.gap else "its noise depends on the size of the table"
+        if self._leaks:
+            return f"{where}{cause}, so it may spend more still"
+        tried = max(self._quiet)
+        text = f"{where}{cause}; no leak was seen on tables of up to {tried:,} counts"
+        if beyond := [size for size in found.sizes if size > tried]:
+            size = found.suspect if found.suspect in beyond else min(beyond)
+            line = _place(found.sizes[size])
+            return f"{text}, but {line} tells apart one of {size:,}, which is too large to run"
+        return f"{text}, but that does not settle every size"
+
+    def _run(self, size: int, budget: Budget, sensitivity: float) -> Price:
+        key = size, budget, sensitivity
+        if key not in self._runs:
+            self._runs[key] = self._dearest_cell(*key)
+        return self._runs[key]
+
+    def _dearest_cell(self, size: int, budget: Budget, sensitivity: float) -> Price:
+        try:
+            cells = self._probe.cells(size, budget, sensitivity)
+        except Opaque as reason:
+            return Price(ZERO, doubt=str(reason))
+        prices = cell_prices(cells, self._unit)
+        worst = max(prices, key=lambda price: (price.loss.upper, price.leak or "", price.parameter))
+        doubt = min((price.doubt for price in prices if price.doubt), default=None)
+        leak = worst.leak and f"{worst.leak}, first at counts[{prices[worst]}]"
+        return replace(worst, doubt=None if worst.loss.infinite else doubt, leak=leak, size=size)
 
 
-def _price_cell(cell: Form, draw: Draw, unit: Unit) -> Price:
-    """The price of an output that is not plainly its count plus its draw."""
-    (weight,) = cell.counts.values()
-    shift = abs(Fraction(weight) / cell.terms[draw])
-    doubt = "an output is not plainly its count plus noise"
-    if shift == 1:
-        return replace(price_draw(draw, unit), doubt=doubt)
-    if shift.denominator != 1 and draw.distribution != "laplace":
-        leak = "its noise is scaled to steps that a count does not share, so the count shows"
-        return Price(INFINITE, shown(draw.parameter, draw.value), leak=leak)
-    price = price_draw(draw, unit)
-    loss = price.loss * (shift**2 if unit == "rho" else shift)
-    scaled = "its noise is scaled down against the count" if shift > 1 else None
-    return replace(price, loss=loss, doubt=doubt, leak=scaled)
+def _sizes_to_try(found: Survey, own: int | None) -> list[int]:
+    """The small ones, and then the others with the likeliest first."""
+    told = max(found.sizes, default=0) > SMALL_TABLE
+    usual = (*USUAL_SIZES, *([LARGE_TABLE] if found.gap and not told else []))
+    turns = sorted(found.sizes)
+    sizes = [found.suspect or 1, *turns, own or 1, *(size + 1 for size in turns), *usual]
+    return sorted(dict.fromkeys(sizes), key=lambda size: min(size, SMALL_TABLE + 1))
 
 
-def price_draw(draw: Draw, unit: Unit) -> Price:
-    return price_parameter(draw.distribution, draw.parameter, draw.value, unit)
+def _blamed(found: Survey, price: Price) -> tree.Span | None:
+    """The line that tells the failing size from smaller ones; or else the line of the draw."""
+    size = price.size or 0
+    if size > CONFIRMING_SIZE and (span := found.sizes.get(size) or found.sizes.get(size - 1)):
+        return span
+    drawn = [span for (_, *given), span in found.sites.items() if shown(*given) == price.parameter]
+    return next(iter(drawn or found.sites.values()), None)
 
 
-@lru_cache(maxsize=4096, typed=True)
-def price_parameter(distribution: str, parameter: str, value: Budget, unit: Unit) -> Price:
-    sampler: Sampler
-    doubt, given = None, shown(parameter, value)
-    if distribution == "discrete_gaussian":
-        sampler = DiscreteGaussian(sigma_sq=value, sensitivity_sq=TRUE_SENSITIVITY)
-    elif distribution == "geometric":
-        sampler = Geometric(**{parameter: value}, sensitivity=TRUE_SENSITIVITY)
-    else:
-        sampler = Laplace(scale=value, sensitivity=TRUE_SENSITIVITY)
-        doubt = "Laplace noise is drawn in floats, whose low bits can betray a count"
-    if sampler.unit == unit:
-        return Price(sampler.loss(), given, doubt)
-    if unit == "epsilon":
-        return Price(INFINITE, given, leak="Gaussian noise meets no pure epsilon")
-    return Price(ZERO, given, f"the budget is a rho, but its noise is {distribution}")
+def _noise_calls(program: tree.Program) -> list[tree.Span]:
+    nodes = (node for function in program.functions.values() for node in tree.walk(function))
+    return [node.span for node in nodes if isinstance(node, tree.Noise)]
 
 
-def shown(parameter: str, value: Budget) -> str:
-    if isinstance(value, float):
-        return f"{parameter}={value!r}"
-    return f"{parameter}={Bounds.exactly(value).decimal(20):f}"
+def _place(span: tree.Span) -> Place:
+    return Place(span.file, span.line)

@@ -12,7 +12,7 @@ import extract
 from das_adapter.audit import probe
 from das_adapter.audit.api import audit_budget
 from das_adapter.audit.assess import assess
-from das_adapter.audit.replacement_pricer import ReplacementPricer
+from das_adapter.audit.pricing import ReplacementPricer
 from das_adapter.audit.sizes import loops
 from das_adapter.config import read_config, require_valid
 from das_adapter.replacement import find_replacement

@@ -8,7 +8,7 @@ import pytest
 import das_adapter
 import dpcheck
 import extract
-from das_adapter.audit import replacement_pricer
+from das_adapter.audit import pricing
 from das_adapter.audit.sizes.survey import Surveyor
 from support.configs import VALIDATOR, ZCDP, write_config
 from support.cores import CORRECT, FAULTY, write_core
@@ -24,8 +24,8 @@ ONE_QUERY = {
 
 @pytest.fixture(autouse=True)
 def small_search(monkeypatch):
-    monkeypatch.setattr(replacement_pricer, "USUAL_SIZES", (1, 2))
-    monkeypatch.setattr(replacement_pricer, "LARGE_TABLE", 9)
+    monkeypatch.setattr(pricing, "USUAL_SIZES", (1, 2))
+    monkeypatch.setattr(pricing, "LARGE_TABLE", 9)
 
 
 def audit(folder, mechanism, **changes):
