@@ -24,9 +24,10 @@ NEW_HELPER = "\n\ndef scrambled(data):\n    return bytes(byte ^ 0x55 for byte in
 OLD_COIN, NEW_COIN = "if not 0 <= p <= 1:", "if not 1 >= p >= 0:"
 
 LATER_VERSION = """
-import json, sys
+import json, runpy, sys
 from pathlib import Path
-import das_adapter, extract
+import das_adapter, extract, numpy as np
+from dpcheck.mechanisms import das_core
 from extract.editions import released
 from extract.library import library
 
@@ -38,10 +39,12 @@ def is_read(text):
 
 old = Path("everything.py").read_text()
 new = extract.to_python("mechanisms.py:everything")
-result = das_adapter.validate(
-    data="towns.csv", geography=["region", "town"], attributes=["sex"], config="towns.ini",
-    mechanism="validation/das_core_extracted.py", trials=1, runs=2, permutations=9, seed=1, jobs=1,
-)
+core = "validation/das_core_extracted.py"
+text, module = Path(core).read_text(), runpy.run_path(core)
+noise = [
+    function([5] * 30, 1.0, 2.0, rng=np.random.default_rng(1))
+    for function in (module["das_core"], extract.recover(text, core), das_core)
+]
 print(json.dumps({
     "changed": "scrambled" in new and sys.argv[2] in new,
     "recorded": library().edition in released().values(),
@@ -50,7 +53,8 @@ print(json.dumps({
     "new": is_read(new),
     "mixed": is_read(old.replace(sys.argv[1], sys.argv[2])),
     "altered": is_read(old.replace("WORD_BITS_ = 32", "WORD_BITS_ = 8")),
-    "stages": [stage.verdict for stage in result.stages[:4]],
+    "noise as the module's, and as today's": [noise[1] == noise[0], noise[1] == noise[2]],
+    "audit": das_adapter.audit_budget(config="towns.ini", mechanism=core).verdict,
 }))
 """
 
@@ -89,7 +93,8 @@ def test_a_later_version_with_other_samplers(tmp_path):
         "new": True,
         "mixed": False,
         "altered": False,
-        "stages": ["passed", "matches", "in-effect", "within-budget"],
+        "noise as the module's, and as today's": [True, False],
+        "audit": "within-budget",
     }
 
 

@@ -382,11 +382,11 @@ def test_trials_and_validation(command):
     assert " ".join(stage.name for stage in result.stages) == "check extract swap audit trials"
     assert (result.stages[0].verdict, list(result.caught_by)) == ("skipped", [])
     assert result.stages[0].summary
+    has_keys(result.to_json(), "validate")
 
     flags = f"{TOWN_FLAGS} --config towns.ini --mechanism original --trials 1 --runs 2"
     flags += " --permutations 9 --seed 1 --jobs 1"
     command(f"das trials {flags} --out trials", "trials", 3)
-    command(f"das validate {flags} --out validation", "validate", 3)
 
 
 def test_patch(command):
