@@ -31,6 +31,7 @@ from das_adapter.replacement import Replacement, find_replacement
 from das_adapter.workers import MAX_JOBS
 from dpcheck.errors import InputError
 from dpcheck.files import StrPath, scratch_folder
+from dpcheck.privacy.claims import ZCDP, Claim, Pure
 
 
 class Job:
@@ -124,7 +125,8 @@ class Job:
         """The mechanism that is being replaced."""
         if self.release:
             return self.release.original(self.config)
-        return OriginalGaussian() if self.config.framework == "zcdp" else OriginalGeometric()
+        originals: dict[type[Claim], Noise] = {Pure: OriginalGeometric(), ZCDP: OriginalGaussian()}
+        return originals[self.config.claim]
 
     @cached_property
     def candidate(self) -> Replacement | None:

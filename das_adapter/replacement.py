@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 
 import extract
-from das_adapter.config.model import Framework
+from das_adapter.config.model import CLAIM_OF, Framework
 from das_adapter.core_mechanism import Extracted
 from dpcheck.errors import InputError
 from dpcheck.files import StrPath
@@ -17,7 +17,6 @@ BUILT_IN = {
     "pure": "dpcheck.mechanisms.das:das_core",
     "zcdp": "dpcheck.mechanisms.das:das_core_gaussian",
 }
-BUDGET_NAMES = {"pure": "epsilon", "zcdp": "rho"}
 
 
 @dataclass(frozen=True)
@@ -98,13 +97,13 @@ def _parameters(noise: Extracted, framework: Framework, file: str = "") -> tuple
     signatures = {function.name: function.args for function in _functions(noise.source)}
     if noise.name not in signatures:
         raise InputError(f"{place} is not defined")
-    signature, budget = signatures[noise.name], BUDGET_NAMES[framework]
+    signature, budget = signatures[noise.name], CLAIM_OF[framework].symbol
     names = tuple(argument.arg for argument in (*signature.posonlyargs, *signature.args))
     if not len(names) - len(signature.defaults) <= 3 <= len(names):
         raise InputError(
             f"{place} takes ({', '.join(names)}), but a replacement for the DAS's mechanism "
             f"takes (counts, {budget}, sensitivity)"
         )
-    if names[1] != budget and names[1] in BUDGET_NAMES.values():
+    if names[1] != budget and names[1] in (kind.symbol for kind in CLAIM_OF.values()):
         raise InputError(f"{place} takes {names[1]}, but the config states its budget as {budget}")
     return names[:3]

@@ -7,7 +7,7 @@ from typing import Unpack
 
 import numpy as np
 
-from das_adapter.audit.assess import assess, unit_of
+from das_adapter.audit.assess import assess
 from das_adapter.audit.charges import Run
 from das_adapter.audit.pricing import OriginalPricer, Pricer, ReplacementPricer
 from das_adapter.audit.result import AuditResult
@@ -64,9 +64,9 @@ def audit_job(
 ) -> AuditResult:
     """Audit `job` from one run of it; or from its config, without `run` or if no run accepts it."""
     config, candidate = job.stated_config, job.candidate
-    pricer: Pricer = OriginalPricer(unit_of(config))
+    pricer: Pricer = OriginalPricer(config.claim)
     if candidate:
-        pricer = ReplacementPricer(candidate, unit_of(config))
+        pricer = ReplacementPricer(candidate, config.claim)
     elif job.release:
         job.release.require_original()
     if job.release and config.framework not in job.release.frameworks:

@@ -17,24 +17,19 @@ from das_adapter.audit.result import AuditResult
 from das_adapter.config import TRUE_SENSITIVITY, DasConfig
 from das_adapter.config.faults import find_faults
 from das_adapter.config.values import Options
+from dpcheck.privacy.claims import ZCDP
 from stats.accounting import Bounds
 from stats.accounting.bounds import INFINITE, ZERO
 from stats.accounting.ledger import Verdict, judge
-from stats.accounting.samplers import Unit
 
 _EXACT_MECHANISMS = ("geometric_mechanism", "discrete_gaussian_mechanism")
 _SWITCHED_ON = ("1", "true", "yes", "on")
 
 
-def unit_of(config: DasConfig) -> Unit:
-    """What the config's budget is stated in."""
-    return "rho" if config.framework == "zcdp" else "epsilon"
-
-
 def assess(config: DasConfig, pricer: Pricer, name: str, run: Run | None = None) -> AuditResult:
     """Audit `config`, valid or not, with the mechanism `name`."""
     blank = AuditResult(
-        "inconclusive", unit_of(config), config.source, name, "run" if run else "config"
+        "inconclusive", config.claim.symbol, config.source, name, "run" if run else "config"
     )
     if config.unsettled:
         return replace(
@@ -66,7 +61,7 @@ def assess(config: DasConfig, pricer: Pricer, name: str, run: Run | None = None)
         excess=excess if shown else None,
         other_spent=other if other.infinite else total(_validator_spending(charges)),
         sum_over_calls=_sum_over_calls(rows) if run else None,
-        delta=config.delta if config.framework == "zcdp" else None,
+        delta=config.delta if config.claim is ZCDP else None,
         levels=_level_totals(config, rows),
         rows=tuple(rows),
         findings=(
@@ -155,7 +150,7 @@ def _notes(config: DasConfig, charges: Sequence[Charge], run: Run | None) -> Ite
         )
     if run and any(charge.by_validator and charge.units is None for charge in charges):
         yield "This run had no validator; its spending is priced from the config."
-    if config.validator_budget and config.framework == "zcdp":
+    if config.validator_budget and config.claim is ZCDP:
         yield "error_privacy_budget is not counted: the validator that spends it has no zCDP form."
     if any(level.invariants for level in config.levels):
         yield "Invariants are published exactly. No budget covers them."

@@ -13,6 +13,7 @@ from das_adapter.census.model import Census
 from das_adapter.config import TRUE_SENSITIVITY, DasConfig, Number
 from das_adapter.core_mechanism import Budget
 from das_adapter.engine import Measurement
+from dpcheck.privacy.claims import Pure
 from stats.accounting import Bounds
 
 VALIDATOR = "validator"
@@ -52,7 +53,7 @@ def implied_charges(config: DasConfig, pricer: Pricer) -> list[Charge]:
         if 0 < sensitivity.as_float < math.inf:
             price = pricer(handed, sensitivity.as_float, None)
             charges.append(Charge(level, query, stated, handed, sensitivity.as_float, price))
-    if (budget := config.validator_budget) and _is_usable(budget) and config.framework == "pure":
+    if (budget := config.validator_budget) and _is_usable(budget) and config.claim is Pure:
         handed, fixed = budget.as_float, float(TRUE_SENSITIVITY)
         price = pricer.single(handed, fixed)
         charges.append(

@@ -9,13 +9,14 @@ from das_adapter.audit.text import short
 from das_adapter.config import TRUE_SENSITIVITY, DasConfig
 from das_adapter.config.unread import unread_options
 from das_adapter.config.values import Options, is_number, parse_number
+from dpcheck.privacy.claims import CLAIMS, ZCDP, Claim, Pure
 from stats.accounting import Bounds, epsilon_at_delta
 from stats.accounting.bounds import INFINITE, ZERO
 from stats.accounting.ledger import judge
 from stats.accounting.support import cutoff_delta, edge_probability, largest_draw
 
 _USE_REPLACEMENT = "swap in the replacement, whose sampler is exact"
-_UNITS = {"epsilon_budget_total": "epsilon", "rho_budget_total": "rho"}
+_TOTALS = {f"{kind.symbol}_budget_total": kind for kind in CLAIMS}
 _E2E_VALIDATOR = "programs.validator.validator"
 
 
@@ -125,11 +126,11 @@ def unread_findings(config: DasConfig, spent: Bounds | None) -> Iterator[Finding
     """Each budget option with no effect. A total's size is what the engine spends beyond it."""
     for unread in unread_options(config):
         message, size = str(unread), None
-        stated = _UNITS.get(unread.key)
+        stated = _TOTALS.get(unread.key)
         if stated and spent and is_number(unread.setting.text):
-            real = _in_unit(config, spent, stated)
-            message += f", and the engine spends {stated} {short(real, 4)}"
-            if stated == "epsilon" and config.framework == "zcdp":
+            real = _restated(config, spent, stated)
+            message += f", and the engine spends {stated.symbol} {short(real, 4)}"
+            if (stated, config.claim) == (Pure, ZCDP):
                 message += f" at delta {float(config.delta):g}"
             excess = real - parse_number(unread.setting.text, unread.setting.place).exact
             size = excess if judge(excess) == "overspent" else None
@@ -137,11 +138,11 @@ def unread_findings(config: DasConfig, spent: Bounds | None) -> Iterator[Finding
         yield Finding(NO_EFFECT, message, remedy, unread.setting.place, size)
 
 
-def _in_unit(config: DasConfig, spent: Bounds, unit: str) -> Bounds:
-    if spent.infinite or (unit == "rho") == (config.framework == "zcdp"):
+def _restated(config: DasConfig, spent: Bounds, kind: type[Claim]) -> Bounds:
+    if spent.infinite or kind is config.claim:
         return spent
-    if unit == "rho":
-        return Bounds.exactly(Fraction(spent.upper) ** 2 / 2)
+    if config.claim is Pure:
+        return Bounds.exactly(kind.from_pure(Fraction(spent.upper)))
     return Bounds.exactly(epsilon_at_delta(spent.upper, delta=config.delta))
 
 

@@ -7,9 +7,10 @@ from functools import lru_cache
 from das_adapter.audit.forms import Draw, Form, Parameter
 from das_adapter.config import TRUE_SENSITIVITY, Place
 from das_adapter.core_mechanism import Budget
+from dpcheck.privacy.claims import Claim, Pure
 from stats.accounting import Bounds, DiscreteGaussian, Geometric, Laplace
 from stats.accounting.bounds import INFINITE, ZERO
-from stats.accounting.samplers import Sampler, Unit
+from stats.accounting.samplers import Sampler
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Price:
     uneven: bool = False
 
 
-def cell_prices(cells: list[Form], unit: Unit) -> dict[Price, int]:
+def cell_prices(cells: list[Form], claim: type[Claim]) -> dict[Price, int]:
     """Each price that an output has, with the first place that has it.
 
     It is exact only for the place's own count plus a draw of its own.
@@ -51,49 +52,51 @@ def cell_prices(cells: list[Form], unit: Unit) -> dict[Price, int]:
             if first_with.setdefault(draw, cell).counts.keys() != counts.keys():
                 price = Price(INFINITE, "one draw", leak="two counts share a draw, which cancels")
             elif not (counts.get(index) == 1 == abs(draws[draw]) and cell.exact):
-                price = _price_cell(cell, draw, unit)
+                price = _price_cell(cell, draw, claim)
             elif draw.sampler == plain:
                 continue
             else:
-                price, plain = price_draw(draw, unit), draw.sampler
+                price, plain = price_draw(draw, claim), draw.sampler
         prices.setdefault(price, index)
     return prices
 
 
-def _price_cell(cell: Form, draw: Draw, unit: Unit) -> Price:
+def _price_cell(cell: Form, draw: Draw, claim: type[Claim]) -> Price:
     """The price of an output that is not plainly its count plus its draw."""
     (weight,) = cell.counts.values()
     shift = abs(Fraction(weight) / cell.terms[draw])
     doubt = "an output is not plainly its count plus noise"
     if shift == 1:
-        return replace(price_draw(draw, unit), doubt=doubt)
+        return replace(price_draw(draw, claim), doubt=doubt)
     if shift.denominator != 1 and draw.distribution != "laplace":
         leak = "its noise is scaled to steps that a count does not share, so the count shows"
         return Price(INFINITE, shown(draw.parameter, draw.value), leak=leak)
-    price = price_draw(draw, unit)
-    loss = price.loss * (shift**2 if unit == "rho" else shift)
+    price = price_draw(draw, claim)
+    loss = price.loss * shift**claim.degree
     scaled = "its noise is scaled down against the count" if shift > 1 else None
     return replace(price, loss=loss, doubt=doubt, leak=scaled)
 
 
-def price_draw(draw: Draw, unit: Unit) -> Price:
-    return price_parameter(draw.distribution, draw.parameter, draw.value, unit)
+def price_draw(draw: Draw, claim: type[Claim]) -> Price:
+    return price_parameter(draw.distribution, draw.parameter, draw.value, claim)
 
 
 @lru_cache(maxsize=4096, typed=True)
-def price_parameter(distribution: str, parameter: str, value: Budget, unit: Unit) -> Price:
+def price_parameter(distribution: str, parameter: str, value: Budget, claim: type[Claim]) -> Price:
     sampler: Sampler
     doubt, given = None, shown(parameter, value)
     if distribution == "discrete_gaussian":
         sampler = DiscreteGaussian(sigma_sq=value, sensitivity_sq=TRUE_SENSITIVITY)
     elif distribution == "geometric":
         sampler = Geometric(**{parameter: value}, sensitivity=TRUE_SENSITIVITY)
-    else:
+    elif distribution == "laplace":
         sampler = Laplace(scale=value, sensitivity=TRUE_SENSITIVITY)
         doubt = "Laplace noise is drawn in floats, whose low bits can betray a count"
-    if sampler.unit == unit:
+    else:
+        return Price(ZERO, given, f"the audit has no price for {distribution} noise")
+    if sampler.unit == claim.symbol:
         return Price(sampler.loss(), given, doubt)
-    if unit == "epsilon":
+    if claim is Pure:
         return Price(INFINITE, given, leak="Gaussian noise meets no pure epsilon")
     return Price(ZERO, given, f"the budget is a rho, but its noise is {distribution}")
 

@@ -13,9 +13,9 @@ from das_adapter.config import TRUE_SENSITIVITY, Place
 from das_adapter.core_mechanism import Budget, original_p
 from das_adapter.replacement import Replacement
 from dpcheck.lang import tree
+from dpcheck.privacy.claims import ZCDP, Claim
 from stats.accounting import Geometric
 from stats.accounting.bounds import ZERO
-from stats.accounting.samplers import Unit
 
 # Where there is no proof, these are tried besides the sizes that the program tells apart: the
 # validator's, the 2018 queries' and 2020's; and if it names no large one, one past most buffers.
@@ -45,14 +45,14 @@ class Pricer(Protocol):
 class OriginalPricer:
     """The DAS's own noise: NumPy's sampler for a float budget, and an exact one for a fraction."""
 
-    unit: Unit
+    claim: type[Claim]
 
     def __call__(self, budget: Budget, sensitivity: float, size: int | None) -> Price:
         if isinstance(budget, Fraction):
             scale = Fraction(sensitivity) / budget
-            if self.unit == "rho":
-                return price_draw(Draw("discrete_gaussian", "sigma_sq", scale / 2), self.unit)
-            return price_draw(Draw("geometric", "scale", scale), self.unit)
+            if self.claim is ZCDP:
+                return price_draw(Draw("discrete_gaussian", "sigma_sq", scale / 2), self.claim)
+            return price_draw(Draw("geometric", "scale", scale), self.claim)
         p = original_p(budget, sensitivity)
         doubt = None if p else f"at an epsilon of {budget:g}, p is 0, which NumPy refuses"
         return Price(Geometric(p=p, sensitivity=TRUE_SENSITIVITY).loss(), f"p={p!r}", doubt, p=p)
@@ -67,9 +67,9 @@ class ReplacementPricer:
     What it says of its own variance counts for nothing.
     """
 
-    def __init__(self, replacement: Replacement, unit: Unit) -> None:
+    def __init__(self, replacement: Replacement, claim: type[Claim]) -> None:
         self._replacement = replacement
-        self._unit = unit
+        self._claim = claim
         self._prices: dict[tuple[Budget, float, int | None], Price] = {}
         self._runs: dict[tuple[int, Budget, float], Price] = {}
         self._allowance = MAX_FOLLOWED_CELLS
@@ -106,9 +106,9 @@ class ReplacementPricer:
             return Price(ZERO, doubt=self._replacement.untestable)
         draws = _noise_calls(mechanism.program)
         if len(draws) == 1 and (draw := self._probe.whole_table(budget, sensitivity)):
-            return replace(price_draw(draw, self._unit), line=_place(draws[0]))
+            return replace(price_draw(draw, self._claim), line=_place(draws[0]))
         found = self._surveyor(budget, sensitivity)
-        proved = [price_parameter(*sampler, self._unit) for sampler in found.samplers]
+        proved = [price_parameter(*sampler, self._claim) for sampler in found.samplers]
         if found.even:
             price = self._run(CONFIRMING_SIZE, budget, sensitivity)
             if price.loss != proved[0].loss:
@@ -179,7 +179,7 @@ class ReplacementPricer:
             cells = self._probe.cells(size, budget, sensitivity)
         except Opaque as reason:
             return Price(ZERO, doubt=str(reason))
-        prices = cell_prices(cells, self._unit)
+        prices = cell_prices(cells, self._claim)
         worst = max(prices, key=lambda price: (price.loss.upper, price.leak or "", price.parameter))
         doubt = min((price.doubt for price in prices if price.doubt), default=None)
         leak = worst.leak and f"{worst.leak}, first at counts[{prices[worst]}]"

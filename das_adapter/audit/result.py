@@ -10,9 +10,9 @@ from das_adapter.audit.entries import NO_EFFECT, Finding, LevelTotal, Row, in_fu
 from das_adapter.audit.text import short, table, wrapped
 from dpcheck.commands import Exit
 from dpcheck.display import Displayed
+from dpcheck.privacy.claims import ZCDP
 from stats.accounting import Bounds, epsilon_at_delta
 from stats.accounting.ledger import Verdict
-from stats.accounting.samplers import Unit
 from stats.accounting.zcdp import simple_epsilon_at_delta
 
 _MEANINGS = {
@@ -37,7 +37,7 @@ class AuditResult(Displayed):
     """
 
     verdict: Verdict
-    unit: Unit
+    unit: str  # the symbol of the config's claim
     config: str
     mechanism: str
     source: Literal["config", "run"]
@@ -76,7 +76,7 @@ class AuditResult(Displayed):
     @property
     def rho(self) -> float | None:
         """Under zCDP, the float nearest to what the engine spends, if that is known and finite."""
-        if self.unit != "rho" or self.spent is None or math.isinf(self.spent):
+        if self.unit != ZCDP.symbol or self.spent is None or math.isinf(self.spent):
             return None
         return float(self.spent.upper)
 
@@ -114,7 +114,7 @@ class AuditResult(Displayed):
             "excess": in_full(self.excess),
             "other_spent": in_full(self.other_spent),
             "sum_over_calls": in_full(self.sum_over_calls),
-            **(zcdp if self.unit == "rho" else {}),
+            **(zcdp if self.unit == ZCDP.symbol else {}),
             "levels": [level.to_json() for level in self.levels],
             "rows": [row.to_json() for row in self.rows],
             "findings": [finding.to_json() for finding in self.findings],

@@ -22,6 +22,7 @@ from das_adapter.config.values import (
     parse_number,
 )
 from dpcheck.errors import InputError
+from dpcheck.privacy.claims import ZCDP
 from stats.accounting.zcdp import rho_for_epsilon
 
 _BUILTIN = Place("the built-in config")
@@ -85,7 +86,7 @@ def with_epsilon(config: DasConfig, epsilon: str | float | Fraction) -> DasConfi
     total = parse_number(str(epsilon).strip(), _EPSILON_FLAG)
     if not total.value > 0:
         raise InputError(f"{_EPSILON_FLAG}: the budget must be a number above 0, not {total.text}")
-    if config.framework == "zcdp" and total.finite:
+    if config.claim is ZCDP and total.finite:
         if not MIN_QUERY_BUDGET <= total.exact <= MAX_QUERY_BUDGET:
             raise InputError(f"{_EPSILON_FLAG}: {total.text} is beyond any budget that a run takes")
         total = number_of(rho_for_epsilon(total.exact, config.delta), _EPSILON_FLAG)

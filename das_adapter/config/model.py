@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Literal
 
 from dpcheck.errors import InputError
+from dpcheck.privacy.claims import ZCDP, Claim, Pure
 
-Framework = Literal["pure", "zcdp"]
+Framework = Literal["pure", "zcdp"]  # as configs and reports name them
+CLAIM_OF: dict[Framework, type[Claim]] = {"pure": Pure, "zcdp": ZCDP}
 # The End-to-End release, the demonstration release, and the two production releases.
 Edition = Literal["2018", "2010", "2020"]
 
@@ -144,9 +146,14 @@ class DasConfig:
     edition: Edition | None = field(default=None, compare=False)
 
     @property
+    def claim(self) -> type[Claim]:
+        """The kind of claim that its budget is."""
+        return CLAIM_OF[self.framework]
+
+    @property
     def rational(self) -> bool:
         """Whether budgets are worked out in exact fractions, as the 2020 releases do."""
-        return self.framework == "zcdp" or self.strategy is not None
+        return self.claim is ZCDP or self.strategy is not None
 
     @property
     def unsettled(self) -> str | None:

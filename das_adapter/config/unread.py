@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from das_adapter.config.model import DasConfig, Setting
 from das_adapter.config.values import Options, is_number
+from dpcheck.privacy.claims import Pure
 
 _TOTALS = ("epsilon_budget_total", "rho_budget_total", "global_scale")
 _QUERY_SHARES = ("detailedprop", "dpqueries", "queriesprop")
@@ -61,7 +62,7 @@ def _why(config: DasConfig, key: str) -> str | None:
     if strategy and not has_levels and key in (*_TOTALS, "geolevel_budget_prop"):
         return f"geolevel_names is empty, so {strategy} holds the whole budget"
     if key in _TOTALS:
-        own = "rho_budget_total" if config.framework == "zcdp" else "epsilon_budget_total"
+        own = f"{config.claim.symbol}_budget_total"
         used = "global_scale" if options.get("budget", "global_scale") else own
         return None if key == used else f"this config's budget comes from {used}"
     if strategy and key in _QUERY_SHARES:
@@ -70,7 +71,7 @@ def _why(config: DasConfig, key: str) -> str | None:
         return "DPqueries is missing"  # left empty, it is the DAS's way to switch margins off
     if key == "global_sensitivity" or key in _OWN_SENSITIVITIES:
         return _why_no_sensitivity(config, key)
-    if key == "approx_dp_delta" and config.framework == "pure":
+    if key == "approx_dp_delta" and config.claim is Pure:
         return "pure privacy has no delta"
     return None if key in _READ_SOMEWHERE else _why_unknown(config, key, has_levels)
 

@@ -1,6 +1,7 @@
 """A config as the text of one INI file, with no includes."""
 
 from das_adapter.config.model import DasConfig, Number
+from dpcheck.privacy.claims import ZCDP
 
 # Options that are written afresh from the parsed config, or dropped if it has no value for them.
 _REWRITTEN = {
@@ -47,7 +48,7 @@ def _parsed_options(config: DasConfig, decimals: bool) -> dict[str, dict[str, st
         )
 
     budget = {"epsilon_budget_total": spelled(config.total)}
-    if config.framework == "zcdp":
+    if config.claim is ZCDP:
         budget = {
             "privacy_framework": "zcdp",
             "rho_budget_total": spelled(config.total),

@@ -30,7 +30,7 @@ class Arm:
         """The mechanism for one run."""
         if self.scale_error:
             shrink = 1 - Fraction(str(self.scale_error))
-            return _Overspending(subject.original, shrink ** (-2 if subject.gaussian else -1))
+            return _Overspending(subject.original, shrink**-subject.claim.degree)
         if self in _FAULTS:
             return _FAULTS[self](subject.original)
         return subject.replacement if self == REPLACEMENT else subject.original

@@ -10,6 +10,7 @@ from das_adapter.core_mechanism import Noise
 from das_adapter.engine import Engine
 from das_adapter.trials.defaults import PERMUTATIONS, RUNS, TRIALS
 from dpcheck.errors import InputError
+from dpcheck.privacy.claims import Claim
 from stats.equivalence.permutation import MAX_PERMUTATIONS, MAX_RUNS, MIN_RUNS
 from stats.equivalence.second_opinion import check_samples, parse_test
 
@@ -95,18 +96,17 @@ class Design:
 class Subject:
     """Two mechanisms, and the engine and data to run them on. It is sent to every worker.
 
-    With `gaussian`, budgets are rhos and the noise should be discrete Gaussian; otherwise they
-    are epsilons and it should be two-sided geometric. `identity` names each input that the
-    results depend on, with a text that changes when it does. With `noise_alone`, the engine is a
-    later release's seam, and `census` holds the answers that it measures. `warnings` are
-    about the inputs, and go into the result.
+    `claim` says what the budgets are, and so which noise they buy. `identity` names each input that
+    the results depend on, with a text that changes when it does. With `noise_alone`, the engine is
+    a later release's seam, and `census` holds the answers that it measures. `warnings` are about
+    the inputs, and go into the result.
     """
 
     census: Census
     engine: Engine
     original: Noise
     replacement: Noise
-    gaussian: bool
+    claim: type[Claim]
     identity: Mapping[str, str]
     noise_alone: bool = False
     warnings: tuple[str, ...] = ()

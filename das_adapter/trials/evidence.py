@@ -107,7 +107,7 @@ class Evidence:
 
     def _raw(self, arm: Literal["original", "replacement"], at: int) -> RawNoise:
         spend, record = self.spends[at], self.store[raw_key(Arm(arm), at)]
-        law = spend.law(self.subject.gaussian)
+        law = spend.law(self.subject.claim)
         # The Bureau's Gaussian reports sigma^2, which at small scales is not quite its variance.
         accepted = law.variance, self.store[raw_key(ORIGINAL, at)]["reported_variance"]
         reported = record["reported_variance"]

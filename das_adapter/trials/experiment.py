@@ -34,10 +34,15 @@ def subject_of(job: Job | Subject) -> Subject:
         **({"checkout": job.release.sha256} if job.release else {}),
         "config": job.fingerprint,
     }
-    gaussian = job.config.framework == "zcdp"
     mechanisms = job.original, job.replacement
     return Subject(
-        job.measured, job.engine, *mechanisms, gaussian, identity, job.noise_alone, job.warnings
+        job.measured,
+        job.engine,
+        *mechanisms,
+        job.config.claim,
+        identity,
+        job.noise_alone,
+        job.warnings,
     )
 
 

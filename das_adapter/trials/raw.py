@@ -13,6 +13,7 @@ from das_adapter.core_mechanism import Budget, Counts, Extracted, Rng
 from das_adapter.seeding import stream
 from das_adapter.trials.controls import Arm
 from das_adapter.trials.design import Subject
+from dpcheck.privacy.claims import ZCDP, Claim, Pure
 from stats.equivalence.laws import DiscreteGaussian, Law, TwoSidedGeometric
 from stats.equivalence.raw_noise import Draws, histogram, noise_tests
 from stats.equivalence.trials import corrected_minimum
@@ -23,6 +24,12 @@ VARIANCE_TOLERANCE = 0.01
 _RUNS = 5
 _TINY_CALL = 7  # counts; the DAS asks for as few as this, and for a whole level's at once
 _LARGEST_NOISE = 1e100  # keeps squares finite; it fails every test all the same
+
+# The DAS's noise under each kind of claim, from the sensitivity over the budget.
+_LAWS: dict[type[Claim], Callable[[float], Law]] = {
+    Pure: TwoSidedGeometric,
+    ZCDP: lambda ratio: DiscreteGaussian(ratio / 2),
+}
 
 _Call = Callable[[Counts, Budget, float, Rng], tuple[Counts, float]]
 
@@ -35,10 +42,10 @@ class Spend:
     sensitivity: float
     queries: tuple[str, ...]
 
-    def law(self, gaussian: bool) -> Law:
+    def law(self, claim: type[Claim]) -> Law:
         """The exact distribution of the noise that this budget buys."""
         ratio = float(Fraction(self.sensitivity) / Fraction(self.budget))
-        return DiscreteGaussian(ratio / 2) if gaussian else TwoSidedGeometric(ratio)
+        return _LAWS[claim](ratio)
 
 
 def examine(subject: Subject, arm: Arm, spend: Spend, draws: int, seed: int) -> dict[str, Any]:
@@ -55,7 +62,7 @@ def examine(subject: Subject, arm: Arm, spend: Spend, draws: int, seed: int) -> 
                 noisy, variance = mechanism(true, spend.budget, spend.sensitivity, rng)
                 sample[run:, call] = np.clip(noisy - true, -_LARGEST_NOISE, _LARGEST_NOISE)
                 reported.add(float(variance))
-    law = spend.law(subject.gaussian)
+    law = spend.law(subject.claim)
     tests = noise_tests(list(map(Draws, noise, counts)), law, rng_for("ties"))
     values = np.concatenate([sample.ravel() for sample in noise])
     first, again = (

@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from das_adapter.audit.assess import unit_of
 from das_adapter.audit.entries import UNEVEN
 from das_adapter.audit.result import AuditResult
 from das_adapter.audit.text import short
@@ -17,7 +16,6 @@ from das_adapter.replacement import Replacement
 from das_adapter.stages import SKIPPED, Stage, sentence, trials_stage
 from das_adapter.trials.result import TrialsResult
 from dpcheck.files import scratch_folder
-from dpcheck.privacy.claims import claim_named
 from dpcheck.tester.api import check
 from dpcheck.tester.report.result import CheckResult
 from dpcheck.tester.setup.das_core import DAS_SIZE, DasCore
@@ -37,10 +35,10 @@ def check_stage(
     candidate = job.candidate
     if candidate is None or candidate.mechanism is None:
         return Stage("check", SKIPPED, _why_no_program(candidate)), None
-    unit = unit_of(job.config)
+    kind = job.config.claim
     _, budget_name, sensitivity_name = candidate.parameters
     claim, budgets = (
-        DasCore(claim_named(unit), budget_name, sensitivity_name).claim(),
+        DasCore(kind, budget_name, sensitivity_name).claim(),
         _budgets(job),
     )
     results: list[CheckResult] = []
@@ -52,7 +50,7 @@ def check_stage(
         result = check(candidate.mechanism, **options)
         if not result.passed:
             progress(1, 1)
-            summary = f"At {unit} {float(budget):.6g}: {_objection(result)}"
+            summary = f"At {kind.symbol} {float(budget):.6g}: {_objection(result)}"
             return Stage("check", result.verdict, sentence(summary), _notes([result])), result
         results.append(result)
         progress(len(results), len(budgets))
@@ -65,7 +63,10 @@ def check_stage(
 
 
 def _notes(results: list[CheckResult]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(sentence(note) for result in results for note in result.notes))
+    notes = [note for result in results for note in result.notes]
+    if skipped := dict.fromkeys(each.what for result in results for each in result.skipped):
+        notes.append(f"the tester skipped some work: {'; '.join(skipped)}")
+    return tuple(dict.fromkeys(map(sentence, notes)))
 
 
 def _objection(result: CheckResult) -> str:

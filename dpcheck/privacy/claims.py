@@ -27,6 +27,7 @@ class Claim(ABC):
 
     symbol: ClassVar[str]  # names the limit in flags, in the decorator and in results
     definition: ClassVar[str]  # as in "random DP"
+    degree: ClassVar[int]  # a shift so many times as far costs that to this power
     by_output: ClassVar[bool]  # whether each shape of output may have a coupling of its own
 
     @property
@@ -76,7 +77,7 @@ class Pure(Claim):
     That is a statement about each output alone, so each may have its own coupling.
     """
 
-    symbol, definition, by_output = "epsilon", "DP", True
+    symbol, definition, degree, by_output = "epsilon", "DP", 1, True
 
     @staticmethod
     def price(family: Family) -> Price:
@@ -110,7 +111,7 @@ class ZCDP(Claim):
     in one sequence. The pair of runs is then an adaptive composition of its draws.
     """
 
-    symbol, definition, by_output = "rho", "zCDP", False
+    symbol, definition, degree, by_output = "rho", "zCDP", 2, False
 
     @staticmethod
     def price(family: Family) -> Price:

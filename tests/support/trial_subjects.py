@@ -15,6 +15,7 @@ from das_adapter.core_mechanism import OriginalGaussian, OriginalGeometric
 from das_adapter.engine import Measurement, Protected
 from das_adapter.trials.design import Design, Subject
 from das_adapter.trials.experiment import trials_of
+from dpcheck.privacy.claims import ZCDP, Pure
 
 SMALL = Design(trials=3, runs=14, control_trials=1, scale_errors=(0.5, 0.2))
 EPSILON = 0.25
@@ -58,7 +59,7 @@ def subject(replacement=None, *, gaussian=False, budget=EPSILON, gate=None, town
     replacement = replacement or original
     engine = AddsNoise(census.counts, budget, gate)
     identity = {"mechanism": replacement.name}
-    return Subject(census, engine, original, replacement, gaussian, identity)
+    return Subject(census, engine, original, replacement, ZCDP if gaussian else Pure, identity)
 
 
 def untimed(result):

@@ -16,6 +16,7 @@ from das_adapter.audit.pricing import ReplacementPricer
 from das_adapter.audit.sizes import loops
 from das_adapter.config import read_config, require_valid
 from das_adapter.replacement import find_replacement
+from dpcheck.privacy.claims import Pure
 from support.configs import ZCDP, write_config
 
 SOURCE = """
@@ -204,5 +205,5 @@ def test_the_built_in_replacement_never_overspends(
             module.das_core(np.zeros(3, int), handed, 2.0)
     spent = sum(2 / scale for scale in scales)
     assert Fraction(total) * (1 - Fraction(1, 10**14)) < spent <= Fraction(total)
-    result = assess(config, ReplacementPricer(built_in, "epsilon"), "das_core")
+    result = assess(config, ReplacementPricer(built_in, Pure), "das_core")
     assert (result.verdict, result.spent.upper) == ("within-budget", spent)

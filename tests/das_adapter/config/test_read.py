@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from das_adapter.audit.assess import assess, unit_of
+from das_adapter.audit.assess import assess
 from das_adapter.audit.pricing import OriginalPricer
 from das_adapter.config import named_data_file, read_config, require_valid, to_ini
 from dpcheck.errors import InputError
@@ -167,7 +167,7 @@ def test_any_values_give_a_result_or_a_message(tmp_path_factory, changes, valida
     path = write_config(tmp_path_factory.getbasetemp(), extra=extra, **options)
     try:
         config = read_config(path)
-        result = assess(config, OriginalPricer(unit_of(config)), "original")
+        result = assess(config, OriginalPricer(config.claim), "original")
         assert str(result).startswith(result.to_json()["verdict"])
         require_valid(config)
     except InputError as error:

@@ -93,6 +93,8 @@ def test_the_three_forms_of_a_price_agree(family, kind):
         screened = price.in_floats(np.array([float(shift)]), family.width(float(parameter)))[0]
         assert screened == pytest.approx(math.inf if exact is None else float(exact))
 
+        assert price.in_rationals(2 * shift, parameter) == (exact and exact * 2**kind.degree)
+
         def pays(cost, shift=shift):
             solver = z3.Solver()
             solver.from_string(f"(assert {price.for_z3(numeral(cost), numeral(shift), parameter)})")
