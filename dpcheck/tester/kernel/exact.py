@@ -114,6 +114,8 @@ def carry_exactly(
         if not slot.family.support.movable or move == 0:
             return sample
         if move is None:
+            if type(slot.centre) is not Term and slot.centre == slots[slot.row].centre:
+                return sample
             move = trace.value(slot.centre) - left.value(slots[slot.row].centre)
         return sample + Fraction(move)
 
@@ -129,7 +131,9 @@ def exact_cost(left: Trace, right: Trace, claim: Claim) -> Fraction | None:
         theirs = right.leaf.slots.get(row)
         if theirs is None:
             continue
-        shift, parameter = _shift(ours, theirs, left, right), Fraction(left.value(ours.parameter))
+        if (shift := _shift(ours, theirs, left, right)) == 0:
+            continue
+        parameter = Fraction(left.value(ours.parameter))
         cost = None if shift is None else claim.price(ours.family).in_rationals(shift, parameter)
         if cost is None:
             return None
@@ -144,6 +148,10 @@ def _shift(ours: DrawSlot, theirs: DrawSlot, left: Trace, right: Trace) -> Fract
         return log_ratio_upper(ours.law, theirs.law, float(sample))
     if ours.family is not theirs.family:
         return None
+    if Term not in (type(ours.centre), type(ours.parameter)):  # most draws of most pairs
+        alike = (ours.centre, ours.parameter) == (theirs.centre, theirs.parameter)
+        if alike and sample == right.samples[ours.row]:
+            return Fraction(0)
     if left.value(ours.parameter) != right.value(theirs.parameter):
         return None
     noise = right.samples[ours.row] - right.value(theirs.centre)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dpcheck.interpret.batch.random_runs import affordable
+from dpcheck.interpret.batch.random_runs import affordable, batch_size
 from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.traces import Runs, joined_runs
 from dpcheck.interpret.batch.walking import walk
@@ -36,7 +36,10 @@ def scheduled(
 ) -> tuple[TraceSchedule, Runs]:
     """As many traces, from `least` to `most`, as `work` pays for; and their first batch."""
     rng = np.random.default_rng((seed, 0))
-    total, walks, more = affordable(tree, rng, least, most, work, priced=True)
+    if len(tree.nodes) == len(tree.leaves) == 1:  # without forks, no run takes any work
+        total, walks, more = most, list[Runs](), min(most, batch_size(tree))
+    else:
+        total, walks, more = affordable(tree, rng, least, most, work, priced=True)
     if more:
         walks.append(walk(tree, more, NoiseSource(rng), random=more))
     return TraceSchedule(seed, least, total, tuple(map(len, walks))), joined_runs(*walks)

@@ -51,7 +51,8 @@ class Lopsided:
         self._draws_left = [draws] * len(ways)
 
     def many(self, slot: DrawSlot, columns: Indices, centre: Any, width: Any) -> Floats:
-        each = zip(*np.broadcast_arrays(columns, centre, width), strict=True)
+        centres, widths = (np.full(len(columns), each).tolist() for each in (centre, width))
+        each = zip(columns.tolist(), centres, widths, strict=True)
         return np.array([self.one(slot, *column) for column in each])
 
     def one(self, slot: DrawSlot, column: int, centre: float, width: float) -> float:
