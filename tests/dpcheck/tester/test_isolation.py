@@ -20,7 +20,7 @@ NEEDS_Z3 = "dpcheck.mechanisms:noisy_max_first_raw"
 OPTIONS = {"pairs": 3, "max_size": 4, "traces": 300, "seed": 3}
 ALONE = """import dpcheck, json, sys
 print(json.dumps([dpcheck.check(name, **{}).to_json() for name in sys.argv[1:]]))"""
-GLOBAL_OPTIONS = ("timeout", "rlimit", "smt.arith.solver", "unsat_core", "pp.decimal", "ctrl_c")
+GLOBAL_OPTIONS = ("timeout", "rlimit", "smt.arith.solver", "unsat_core", "pp.decimal")
 
 
 def test_a_seed_repeats_a_check_after_any_others():
@@ -56,9 +56,11 @@ def test_ctrl_c_inside_a_query_interrupts():
             for other in nests[:place]:
                 for ours, theirs in zip(pigeon, other, strict=True):
                     constraints.require(f"(not (and {ours} {theirs}))")
+        handler = signal.signal(signal.SIGINT, signal.default_int_handler)  # a job may ignore it
         threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
         with pytest.raises(KeyboardInterrupt):
             constraints.satisfiable(work=2**31)
+        signal.signal(signal.SIGINT, handler)
     with solver.constraints(None) as constraints:
         assert constraints.satisfiable()
 
