@@ -177,8 +177,7 @@ class Runner:
     def _coupler(self, setup: Setup, budget: Claim, fresh: bool) -> Coupler:
         known = self._couplers.get(id(setup))
         if fresh or known is None or known[0] != budget:
-            solver = Solver() if fresh else self._solver
-            known = budget, Coupler(self._program, setup.arguments, budget, solver)
+            known = budget, Coupler(self._program, setup.arguments, budget, self._solver)
             self._couplers[id(setup)] = known
         return known[1]
 

@@ -1,5 +1,6 @@
 """How the numbers of an output change with each draw."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -32,8 +33,11 @@ def _gradient(cell: Any, known: dict[Term, Any], samples: Floats) -> dict[int, A
             continue
         partials = _partials(term, lambda arg: on_arrays(arg, known, samples.__getitem__))
         for arg, partial in zip(term.args, partials, strict=True):
-            if type(arg) is Term:
-                weights[arg] = weights.get(arg, 0.0) + np.where(weight == 0, 0.0, weight * partial)
+            if type(arg) is Term and not arg.discrete:
+                part = weight * partial
+                if type(partial) is float and math.isnan(partial):
+                    part = np.where(weight == 0, 0.0, part)
+                weights[arg] = weights[arg] + part if arg in weights else part
     return gradient
 
 

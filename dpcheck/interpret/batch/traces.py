@@ -113,8 +113,12 @@ def padded(table: NDArray[Any], rows: int, fill: Any = np.nan) -> NDArray[Any]:
 
 def side_by_side(*tables: Floats, fill: Any = np.nan) -> Floats:
     """The traces of several tables of samples, in one."""
-    rows = max(map(len, tables))
-    return np.concatenate([padded(table, rows, fill) for table in tables], axis=1)
+    shape = max(map(len, tables)), sum(table.shape[1] for table in tables)
+    whole, start = np.empty(shape, dtype=np.result_type(*tables)), 0
+    for table in tables:
+        part = whole[:, start : (start := start + table.shape[1])]
+        part[: len(table)], part[len(table) :] = table, fill
+    return whole
 
 
 def groups(labels: NDArray[Any]) -> list[Indices]:

@@ -91,11 +91,14 @@ _DISTINCT: Margin[Any] = np.random.default_rng(0).integers(1 << 40, size=MAX_PIV
 
 def carry_on_pivots(
     pair: TreePair, left: Runs, moves: Floats, pivots: Pivots
-) -> tuple[Runs, Floats, Flags]:
-    """The right runs, the moves that the pivots took, and the traces in which the rule applies."""
-    right, taken, forwards = _solve(pair.right, left, moves, pivots, pair)
+) -> tuple[Runs, Floats, Flags, Floats]:
+    """The right runs, the moves that the pivots took, and the traces in which the rule applies.
+
+    Also gives the inverse slopes of the left runs.
+    """
+    right, taken, forwards, inverse = _solve(pair.right, left, moves, pivots, pair)
     rows = len(right.samples)
-    back, _, backwards = _solve(pair.left, right, -padded(moves, rows), pivots, pair)
+    back, _, backwards, _ = _solve(pair.left, right, -padded(moves, rows), pivots, pair)
     before, after = padded(left.samples, len(back.samples)), back.samples
     largest = np.fmax.reduce(np.abs(np.concatenate((left.centres, right.centres))), 0, initial=1.0)
     reach = np.minimum(np.abs(pivots.reach), _MOST_REACH * largest)
@@ -107,12 +110,12 @@ def carry_on_pivots(
         for leaf, columns in runs.by_leaf():
             following = padded(moves, rows)[dependent_rows(leaf)][:, columns]
             valid[columns] &= ~np.isnan(following).any(axis=0)
-    return right, taken, valid | (pivots.rows[0] < 0)
+    return right, taken, valid | (pivots.rows[0] < 0), inverse
 
 
 def _solve(
     onto: Tree, runs: Runs, moves: Floats, pivots: Pivots, pair: TreePair
-) -> tuple[Runs, Floats, Flags]:
+) -> tuple[Runs, Floats, Flags, Floats]:
     """Find the pivots' moves by Newton's method, with the slopes of the side that is known.
 
     Each further start gets only the traces that are still unsolved.
@@ -134,7 +137,7 @@ def _solve(
             stale |= not left.all()
     if stale:
         carried = carry(onto, runs, taken, pair.rng, pivoting)
-    return carried, taken, unit & ~unsolved
+    return carried, taken, unit & ~unsolved, inverse
 
 
 def _newton(

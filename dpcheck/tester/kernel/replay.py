@@ -52,7 +52,9 @@ class Replay:
             self.right = carry(pair.right, left, moves, pair.rng)
             valid = same_output(left, self.right)
         else:
-            self.right, moves, valid = carry_on_pivots(pair, left, moves, self._pivots)
+            self.right, moves, valid, self._inverse = carry_on_pivots(
+                pair, left, moves, self._pivots
+            )
             valid &= same_output(left, self.right)
             slack = self._pivots.slack(left)
         self._moves = moves
@@ -141,8 +143,7 @@ class Replay:
     def _corrections(self, column: int, left: Trace, right: Trace) -> dict[int, Fraction]:
         """One exact Newton step, which takes the rounding out of the pivots' moves."""
         coupling = self.couplings[self.which[column]]
-        pivots = Pivots.of([coupling], np.zeros(1, dtype=np.intp))
-        inverse = pivots.inverse_slopes(self.left.take([column]))[0][0]
+        inverse = self._inverse[column, : len(coupling.pivots), : len(coupling.pivots)]
         ours, theirs = left.output()[1], right.output()[1]
         residuals = [ours[cell][0] - theirs[cell][0] for cell, _ in coupling.pivots]
         return {

@@ -94,7 +94,7 @@ def carry(
 
 def carry_unmoved(pair: TreePair, runs: Runs) -> Runs:
     """Replay left `runs` on the right input, with the very same samples."""
-    return carry(pair.right, runs, np.zeros(runs.samples.shape), pair.rng)
+    return carry(pair.right, runs, np.broadcast_to(0.0, runs.samples.shape), pair.rng)
 
 
 @dataclass(frozen=True)
@@ -112,8 +112,12 @@ class _Moved:
         where = slice(None) if len(columns) == len(runs.forms) else columns
         samples = runs.samples[row][where]
         if slot.family.support.movable:
-            move = self.moves[row][where]
-            samples = samples + np.where(np.isnan(move), centre - runs.centres[row][where], move)
+            if self.moves.strides[1]:
+                move = self.moves[row][where]
+                move = np.where(np.isnan(move), centre - runs.centres[row][where], move)
+            elif np.isnan(move := self.moves[row, 0]):  # one coupling serves every trace
+                move = centre - runs.centres[row][where]
+            samples = samples + move
         return self.sampler.completed(samples, slot, columns, centre, width)
 
     def one(self, slot: DrawSlot, column: int, centre: float, width: float) -> float:
