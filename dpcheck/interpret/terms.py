@@ -10,6 +10,7 @@ import operator
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from enum import Enum
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -204,10 +205,15 @@ def on_arrays(
     return value
 
 
+@lru_cache(maxsize=4096)
+def _rational(constant: float) -> Fraction:
+    return Fraction(constant)
+
+
 def exactly(term: Any, known: dict[Term, Any], samples: dict[int, Fraction]) -> Any:
     """The value of `term` in one run, in rational arithmetic."""
     if type(term) is not Term:
-        return Fraction(term) if type(term) is float else term
+        return _rational(term) if type(term) is float else term
     if term not in known:
         if term.op == "var":
             sample = samples[term.args[0]]

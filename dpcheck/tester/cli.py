@@ -1,5 +1,7 @@
 """`dpcheck check`."""
 
+import atexit
+import gc
 import json
 import sys
 from collections.abc import Callable, Iterator
@@ -10,6 +12,7 @@ import click
 
 from dpcheck.commands import finish, json_option, seed_option
 from dpcheck.errors import InputError
+from dpcheck.interpret.limits import patient_collector
 
 RELATIONS = ("linf", "l1", "add-remove", "replace")
 
@@ -66,7 +69,9 @@ def check(
     Example:
       dpcheck check dpcheck.mechanisms:noisy_max --epsilon 2 --neighbors linf
     """
-    from dpcheck.tester import api
+    with patient_collector():
+        from dpcheck.tester import api
+    atexit.register(gc.freeze)  # the trees of paths need not be taken apart as the process ends
 
     options["args"] = _named_values(args)
     options["pair"] = pair and tuple(_parse_json(side, "--pair") for side in pair)

@@ -74,7 +74,7 @@ def left_trace(pair: TreePair, runs: Runs, column: int) -> Trace:
 
     def supply(slot: DrawSlot, trace: Trace) -> Fraction:
         if slot.row < len(samples) and samples[slot.row] == samples[slot.row]:
-            return Fraction(samples[slot.row])
+            return Fraction(*samples[slot.row].as_integer_ratio())
         return unshared_sample(slot, trace, {})
 
     return run_exactly(pair.left, supply)
