@@ -48,7 +48,7 @@ class Examination:
         self.told: list[Floats] = []  # the samples of traces that Z3 saw
         self._breakers: list[Floats] = []
         self._broken: dict[int, list[Coupling]] = {}
-        self._place, self._random = 0, len(self.runs)
+        self._random = len(self.runs)
         self._added = np.zeros((0, 0))  # the samples of the first batch's other traces
         self._tally = Tally(pair)
         self._tally.count(self.runs, self._keys(), self._random)
@@ -163,12 +163,12 @@ class Examination:
         tree, self._visits = self._pair.left, self._visits + 1
         if self._visits == 1:
             self._added = self.runs.samples[:, self._random :].copy()
-        self._place = self._visits % self._schedule.batches
-        self.runs = self._schedule.batch(tree, self._place)
+        place = self._visits % self._schedule.batches
+        self.runs = self._schedule.batch(tree, place)
         self._random = len(self.runs)
         if self._visits < self._schedule.batches:
             self._tally.count(self.runs, self._keys(), self._random)
-        others = [*([] if self._place else [self._added]), *self.told, *self._breakers]
+        others = [*([] if place else [self._added]), *self.told, *self._breakers]
         if (samples := side_by_side(np.zeros((0, 0)), *others)).size:
             source = NoiseSource(self._pair.rng, samples)
             self.add(finished(self._pair, walk(tree, samples.shape[1], source)))
