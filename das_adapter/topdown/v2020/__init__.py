@@ -1,0 +1,1 @@
+"""The TopDown algorithm of the 2020 Redistricting release."""
