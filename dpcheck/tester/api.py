@@ -26,6 +26,7 @@ def check(mechanism: Target, /, **options: Unpack[Options]) -> CheckResult:
     public parameters. `pair` tests one pair alone; else `pairs` pairs are drawn, of sizes from
     `min_size` to `max_size`. Each gets `traces` traces a way, or as many as `delta` takes. A cost
     may exceed the claim by `tolerance`. After `timeout` seconds the verdict is `inconclusive`.
+    With `non_finite`, a leak on NaN or an infinity is a finding, and not only a warning.
     `progress(done, total)` is called before each pair. Bad input raises InputError.
     """
     settings = parse_options(options)

@@ -48,6 +48,11 @@ RELATIONS = ("linf", "l1", "add-remove", "replace")
     metavar="SECONDS",
     help="Give up as inconclusive after this long.  [default: 600; 7200 with --delta]",
 )
+@click.option(
+    "--non-finite",
+    is_flag=True,
+    help="Count NaN and the infinities as inputs: a leak on them is a finding, not a warning.",
+)
 @seed_option
 @json_option
 def check(
@@ -60,9 +65,9 @@ def check(
 
     \b
     Verdicts and exit codes:
-      passed        0  every output of every pair has a coupling within the claim
+      passed        0  the runs on every tested pair were coupled within the claim
       violated      1  fresh runs disprove the claim
-      no-coupling   1  suspect, but not disproved
+      no-coupling   1  no coupling was found: suspect, but not disproved
       inconclusive  3  a limit was reached first
 
     \b

@@ -49,6 +49,7 @@ class Options(TypedDict, total=False):
     seed: int | None
     timeout: float | None
     progress: Callable[[int, int], None] | None
+    non_finite: bool | None
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,7 @@ class Settings:
     seed: int = field(default_factory=lambda: secrets.randbits(31))
     timeout: float = DEFAULT_TIMEOUT
     progress: Callable[[int, int], None] | None = None
+    non_finite: bool = False
 
 
 def parse_options(options: Options) -> Settings:
@@ -98,6 +100,8 @@ def parse_options(options: Options) -> Settings:
                 raise InputError(
                     f"{name} must be above 0 and below {ceiling:,}, not {given[name]:g}"
                 )
+    if not isinstance(given.get("non_finite", False), bool):
+        raise InputError(f"non_finite must be True or False, not {given['non_finite']!r:.100}")
     if not isinstance(given.get("args", {}), Mapping):
         raise InputError("args must map the names of public parameters to their values")
     if "pair" in given and not (

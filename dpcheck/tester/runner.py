@@ -76,11 +76,7 @@ class Runner:
         traces, delta = self._traces(candidate), self._settings.delta
         while True:
             result = self.both_ways(candidate, traces, next(self._seeds))
-            if (
-                isinstance(result, Stopped)
-                or delta is None
-                or candidate.recipe.depth != "certified"
-            ):
+            if isinstance(result, Stopped) or delta is None or candidate.depth != "certified":
                 return result
             if all(delta_for(effort) <= delta for effort in result.efforts):
                 return result
@@ -91,7 +87,7 @@ class Runner:
             traces = int(HEADROOM * max(needed, traces))
 
     def _traces(self, candidate: Candidate) -> int:
-        usual = TRACES[candidate.recipe.depth]
+        usual = TRACES[candidate.depth]
         scaled = max(FEWEST_TRACES, usual * FULL_SIZE // max(candidate.size, FULL_SIZE))
         return self._settings.traces or scaled
 
@@ -165,7 +161,7 @@ class Runner:
 
     def _fewest(self, candidate: Candidate) -> int | None:
         """The traces at which a test may stop early, if it may."""
-        return None if self._settings.traces else FEWEST_DISTINCT_TRACES.get(candidate.recipe.depth)
+        return None if self._settings.traces else FEWEST_DISTINCT_TRACES.get(candidate.depth)
 
     def _tolerance(self, candidate: Candidate) -> Fraction:
         tolerance = self._settings.tolerance

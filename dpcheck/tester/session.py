@@ -1,11 +1,8 @@
 """One check from start to end. It can give its result at any moment, as a time limit demands."""
 
-from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain
-from typing import get_args
 
-from dpcheck.constants import Coverage, Cutoff
+from dpcheck.constants import Cutoff
 from dpcheck.errors import InputError
 from dpcheck.interpret.batch.random_runs import OutputSampler
 from dpcheck.interpret.limits import LimitReached
@@ -15,9 +12,7 @@ from dpcheck.lang import Mechanism
 from dpcheck.tester.coupling.outcomes import Excluded, Inconclusive
 from dpcheck.tester.layouts import Layout, ListOf, parse_layout
 from dpcheck.tester.options import Settings
-from dpcheck.tester.pairs.candidates import FEW_FORMS, Candidate, Passed
-from dpcheck.tester.pairs.costlier import LONGEST_DRAWN_SIZE, longer, reversed_steps
-from dpcheck.tester.pairs.schedule import Depth
+from dpcheck.tester.pairs.candidates import Passed
 from dpcheck.tester.pairs.sources import PairSource
 from dpcheck.tester.refute import investigation
 from dpcheck.tester.report.record import Record
@@ -26,10 +21,6 @@ from dpcheck.tester.setup.setups import make_setups
 
 # After this many pairs without an answer, further ones are unlikely to give one.
 MOST_DOUBTS = Cutoff(4, "checks ended early, after several pairs had no answer")
-# Pairs drawn in place of refused ones, for each that is missing.
-SUBSTITUTES: Coverage[int] = 4
-# If the mechanism refuses most pairs, others are drawn until this many have run.
-ENOUGH_PAIRS: Coverage[int] = 30
 
 
 class Session:
@@ -51,12 +42,15 @@ class Session:
         layout = self._layout()
         record.setups = make_setups(self._mechanism, self._settings, layout)
         source = PairSource(self._mechanism, self._settings, record.setups, layout)
+        record.note_scope(source)
         failure = None
-        for candidate in self._candidates(source):
+        for candidate in source.candidates(record):
             record.current = candidate
             result = self._runner.run(candidate)
             record.total_traces = self._runner.total_traces
-            if isinstance(result, Passed):
+            if candidate.caveat:
+                record.warn(result)
+            elif isinstance(result, Passed):
                 record.add(result)
             elif isinstance(result.outcome, Excluded):
                 record.refused.append(result)
@@ -82,55 +76,6 @@ class Session:
             with suppress(LimitReached):
                 lead = investigation.scout(worst, self._runner)
                 record.estimated = investigation.measure(worst, lead, self._runner, None)
-
-    def _candidates(self, source: PairSource) -> Iterator[Candidate]:
-        """The planned pairs that are new and worth running, then substitutes for refused ones."""
-        settings, record = self._settings, self.record
-        total, planned = source.planned()
-        record.note_scope(source)
-        seen: dict[object, int] = {}
-        for done, candidate in enumerate(planned):
-            if settings.progress:
-                settings.progress(done, total)
-            if self._worth_running(candidate) and _is_new(candidate, seen):
-                yield candidate
-        if not source.generated:
-            return
-        if settings.pairs is None and record.passes:
-            further = source.at_boundaries([each.candidate for each in record.passes], record.skips)
-            yield from (
-                each for each in further if self._worth_running(each) and _is_new(each, seen)
-            )
-            grown = (longer(record, source, inner) for inner in (False, True))
-            yield from (t for t in chain(*grown, reversed_steps(record)) if _is_new(t, seen))
-        if settings.delta is not None:
-            return
-        wanted = settings.pairs or ENOUGH_PAIRS
-        for _ in range(SUBSTITUTES * max(wanted - len(record.passes), 0)):
-            candidate = source.substitute([each.candidate.recipe for each in record.passes])
-            if (
-                len(record.passes) < wanted
-                and self._worth_running(candidate)
-                and _is_new(candidate, seen)
-            ):
-                yield candidate
-
-    def _worth_running(self, candidate: Candidate) -> bool:
-        if (
-            candidate.pair[0] == candidate.pair[1]
-            and candidate.size
-            and self._settings.pair is None
-        ):
-            return False  # an empty input is still run, to see whether it crashes
-        if candidate.recipe.only_if_cheap:
-            self.record.skips.add(FEW_FORMS, not self.record.has_few_forms())
-            return self.record.has_few_forms()
-        wanted = max(self._settings.min_size, self._settings.max_size or 0, LONGEST_DRAWN_SIZE.at)
-        if candidate.recipe.length > wanted and not self.record.has_few_draws():
-            self.record.skips.add(LONGEST_DRAWN_SIZE)
-            self.record.note_untried(candidate.recipe.length)
-            return False
-        return True
 
     def _layout(self) -> Layout:
         """The private input's layout: as annotated, or else the first guess that does not crash."""
@@ -167,12 +112,3 @@ class Session:
             f"{private.span}: cannot tell what inputs to generate for {private.name}; "
             "annotate it, as in list[float], dict[str, int] or list[tuple[int, bool]]"
         )
-
-
-def _is_new(candidate: Candidate, seen: dict[object, int]) -> bool:
-    """Whether this pair has yet to be tested at this depth or a greater one. Notes that it is."""
-    depth = get_args(Depth).index(candidate.recipe.depth)
-    if seen.get(candidate.identity, -1) >= depth:
-        return False
-    seen[candidate.identity] = depth
-    return True

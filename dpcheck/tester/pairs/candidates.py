@@ -7,7 +7,7 @@ from dpcheck.constants import Coverage, Cutoff, Skips
 from dpcheck.privacy.neighbors import AddRemove, Pair, Replace
 from dpcheck.tester.kernel.certificate import Acceptance
 from dpcheck.tester.kernel.rulings import Effort
-from dpcheck.tester.pairs.schedule import Recipe
+from dpcheck.tester.pairs.schedule import Depth, Recipe
 from dpcheck.tester.setup.setups import Setup
 from dpcheck.tester.values import size_of
 
@@ -22,6 +22,12 @@ class Candidate:
     setup: Setup
     pair: Pair
     recipe: Recipe
+    drawn: bool = False  # independently, from the distribution that the guarantee speaks of
+    caveat: str = ""  # if the claim does not cover the pair: the warning that its failure gives
+
+    @property
+    def depth(self) -> Depth:
+        return self.recipe.depth
 
     @property
     def size(self) -> int:
@@ -57,7 +63,15 @@ class History:
 
     passes: list[Passed] = field(default_factory=list)
     skips: Skips = field(default_factory=Skips)
+    notes: list[str] = field(default_factory=list)
+    warned: set[str] = field(default_factory=set)  # the caveats under which a pair has failed
     outgrown_at: int | None = None  # a size, too long to try, that the cost's rise points to
+
+    def note_untried(self, size: int) -> None:
+        """Note, once, that the code names a size beyond those that were tried."""
+        start = "The code may act differently on longer inputs than were tried"
+        if not any(note.startswith(start) for note in self.notes):
+            self.notes.append(f"{start}, of about {size:,}; see --min-size and --pair.")
 
     def has_few_forms(self) -> bool:
         """Whether the outputs took few forms on every pair, which makes a pair cheap to test."""

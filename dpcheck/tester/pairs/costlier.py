@@ -4,14 +4,13 @@ Each generator reads the history as it goes, so a pair must be tested before the
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from dpcheck.constants import Coverage, Cutoff
 from dpcheck.privacy.neighbors import Linf, Number, PerElement, numbers_in
 from dpcheck.tester.options import LARGEST_SIZE
 from dpcheck.tester.pairs.candidates import FEW_FORMS, Candidate, History, Passed
-from dpcheck.tester.pairs.sources import PairSource
 from dpcheck.tester.values import with_numbers
 
 # Inputs longer than this are tried only if the mechanism makes few draws, whatever its input.
@@ -39,7 +38,12 @@ class _Trend:
     length: int
 
 
-def longer(history: History, source: PairSource, inner: bool) -> Iterator[Candidate]:
+def longer(
+    history: History,
+    lengthened: Callable[[Candidate, int], Iterator[Candidate]],
+    most: int | None,
+    inner: bool,
+) -> Iterator[Candidate]:
     """Pairs that grow, or whose `inner` lists do, for as long as the cost rises with them.
 
     If they cannot grow far enough, that is noted in the history as a doubt.
@@ -51,14 +55,14 @@ def longer(history: History, source: PairSource, inner: bool) -> Iterator[Candid
     cheap, tried = history.has_few_forms(), max(map(_length, passes()), default=0)
     limit = LARGEST_SIZE if history.has_few_draws() else LONGEST_DRAWN_SIZE.at
     limit = min(max(limit if cheap else LONGEST_COSTLY_SIZE, 2 * tried), LARGEST_SIZE)
-    bound = None if inner else source.scope.max_size
+    bound = None if inner else most
     while trend := _trend(passes(), CHEAP_RISE if cheap else COSTLY_RISE.at):
         length = min(trend.length, LONGEST_STRIDE * tried, limit if bound is None else bound)
         if length <= tried:
             if bound is None:
                 history.outgrown_at = trend.length
             return
-        yield from source.lengthened(trend.candidate, length)
+        yield from lengthened(trend.candidate, length)
         if max(map(_length, passes())) < length:  # the mechanism refuses such inputs
             history.skips.add(_REFUSED)
             return

@@ -1,10 +1,12 @@
 """Where a check's pairs come from: one given pair, the user's generator, or the schedule."""
 
+from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import cycle, islice
+from itertools import chain, cycle, islice
 from random import Random
+from typing import get_args
 
 from dpcheck.constants import Coverage, Cutoff, Skips
 from dpcheck.errors import InputError
@@ -15,11 +17,12 @@ from dpcheck.tester.layouts import Layout, conform, is_sized, nesting, parse_lay
 from dpcheck.tester.options import LARGEST_SIZE, MOST_PAIRS, Settings
 from dpcheck.tester.pairs import schedule
 from dpcheck.tester.pairs.boundaries import Explorer
-from dpcheck.tester.pairs.candidates import Candidate
+from dpcheck.tester.pairs.candidates import FEW_FORMS, Candidate, History
 from dpcheck.tester.pairs.code_constants import CodeConstants, find_constants
+from dpcheck.tester.pairs.costlier import LONGEST_DRAWN_SIZE, longer, reversed_steps
 from dpcheck.tester.pairs.inputs import Space, search_grid, tied_input
 from dpcheck.tester.pairs.moves import draw_pair
-from dpcheck.tester.pairs.schedule import Recipe, Scope
+from dpcheck.tester.pairs.schedule import Depth, Recipe, Scope
 from dpcheck.tester.setup.callbacks import own_pairs
 from dpcheck.tester.setup.das_core import DAS_SIZE, as_das_core
 from dpcheck.tester.setup.relations import describe_relation, require_fit
@@ -39,6 +42,10 @@ AMPLIFYING: Coverage[tuple[tuple[int, ...], ...]] = (
     (8, 0),
     (16, 1),
 )
+# Pairs drawn in place of refused ones, for each that is missing.
+SUBSTITUTES: Coverage[int] = 4
+# If the mechanism refuses most pairs, others are drawn until this many have run.
+ENOUGH_PAIRS: Coverage[int] = 30
 
 
 class PairSource:
@@ -59,6 +66,8 @@ class PairSource:
         self.scope = self._scope(setups[0])
         if as_das_core(mechanism):
             self.scope = replace(self.scope, reach=DAS_SIZE)
+        self.proved = False  # for all sizes, over the reals; it may be set at any time
+        self._supplied: deque[Candidate] = deque()
         self.lifted_relation = False  # whether the given pair is outside the mechanism's own
 
     def _constants(self, setup: Setup) -> CodeConstants:
@@ -82,6 +91,72 @@ class PairSource:
             least, most = 1, 1
         nested = nesting(self._layout) == 2 and not isinstance(relation, PerElement)
         return Scope(self._constants_of[id(setup)], least, most, sparse=not dense, nested=nested)
+
+    def supply(self, setup: Setup, pair: Pair) -> None:
+        """Have a pair of neighbours tested next, before any that is planned."""
+        self._supplied.append(Candidate(setup, pair, Recipe(0)))
+
+    def candidates(self, history: History) -> Iterator[Candidate]:
+        """The pairs to test. Each must be entered in `history` before the next is asked for."""
+        planned = self._default(history)
+        while candidate := self._supplied.popleft() if self._supplied else next(planned, None):
+            yield candidate
+
+    def _default(self, record: History) -> Iterator[Candidate]:
+        """The planned pairs that are new and worth running, then substitutes for refused ones."""
+        settings, source = self._settings, self
+        total, planned = source.planned()
+        seen: dict[object, int] = {}
+        for done, candidate in enumerate(planned):
+            if settings.progress:
+                settings.progress(done, total)
+            short = candidate.depth == "usual" and candidate.size <= schedule.DEEP_SIZE
+            if self.proved and source.generated and not (short or settings.pairs or settings.delta):
+                continue
+            if self._worth_running(candidate, record) and _is_new(candidate, seen):
+                yield candidate
+        if not source.generated:
+            return
+        if settings.pairs is None and record.passes:
+            further = source.at_boundaries([each.candidate for each in record.passes], record.skips)
+            yield from (
+                each
+                for each in further
+                if self._worth_running(each, record) and _is_new(each, seen)
+            )
+            grown = (
+                longer(record, self.lengthened, self.scope.max_size, inner)
+                for inner in (False, True)
+            )
+            yield from (t for t in chain(*grown, reversed_steps(record)) if _is_new(t, seen))
+        if settings.delta is not None:
+            return
+        wanted = settings.pairs or ENOUGH_PAIRS
+        for _ in range(SUBSTITUTES * max(wanted - len(record.passes), 0)):
+            candidate = source.substitute([each.candidate.recipe for each in record.passes])
+            if (
+                len(record.passes) < wanted
+                and self._worth_running(candidate, record)
+                and _is_new(candidate, seen)
+            ):
+                yield candidate
+
+    def _worth_running(self, candidate: Candidate, record: History) -> bool:
+        if (
+            candidate.pair[0] == candidate.pair[1]
+            and candidate.size
+            and self._settings.pair is None
+        ):
+            return False  # an empty input is still run, to see whether it crashes
+        if candidate.recipe.only_if_cheap:
+            record.skips.add(FEW_FORMS, not record.has_few_forms())
+            return record.has_few_forms()
+        wanted = max(self._settings.min_size, self._settings.max_size or 0, LONGEST_DRAWN_SIZE.at)
+        if candidate.recipe.length > wanted and not record.has_few_draws():
+            record.skips.add(LONGEST_DRAWN_SIZE)
+            record.note_untried(candidate.recipe.length)
+            return False
+        return True
 
     def planned(self) -> tuple[int, Iterator[Candidate]]:
         """How many candidates are planned; and those, which are drawn when they are needed."""
@@ -202,3 +277,12 @@ class PairSource:
             ]
             return certified if settings.pairs else candidates + certified
         return candidates
+
+
+def _is_new(candidate: Candidate, seen: dict[object, int]) -> bool:
+    """Whether this pair has yet to be tested at this depth or a greater one. Notes that it is."""
+    depth = get_args(Depth).index(candidate.recipe.depth)
+    if seen.get(candidate.identity, -1) >= depth:
+        return False
+    seen[candidate.identity] = depth
+    return True

@@ -40,6 +40,17 @@ class Counterexample:
 
 
 @dataclass(frozen=True)
+class Caveat:
+    """A pair that the claim does not cover, and for which no coupling was found."""
+
+    message: str
+    left: Any
+    right: Any
+    reason: str
+    replay: str
+
+
+@dataclass(frozen=True)
 class Estimate:
     """With no claim: the loss is at least `lower`, and `upper` is the least claim that passes."""
 
@@ -112,6 +123,7 @@ class Evidence:
     skipped: tuple[Skipped, ...] = ()
     # What the kernel accepted, if the check passed: at least one for each pair, each way.
     certificates: tuple[Acceptance, ...] = field(default=(), compare=False, repr=False)
+    warnings: tuple[Caveat, ...] = ()
 
     @property
     def passed(self) -> bool:

@@ -16,6 +16,7 @@ from dpcheck.constants import Margin
 from dpcheck.privacy.claims import CLAIMS, Claim
 from dpcheck.tester.coupling.outcomes import Effort
 from dpcheck.tester.kernel.sample_size import OMEGA, THETA, delta_for
+from dpcheck.tester.pairs.candidates import Passed
 
 CONFIDENCE: Margin[float] = 0.95
 
@@ -42,6 +43,22 @@ class Guarantee:
     theta: float
     omega: float
     assumptions: tuple[str, ...]
+
+
+def guarantee_of(passes: Sequence[Passed]) -> Guarantee:
+    """The statement that the independent draws among `passes` give; or else the chosen pairs."""
+    full = [each for each in passes if each.candidate.depth != "light"] or passes
+    full = [each for each in full if each.candidate.depth == "certified"] or full
+    drawn = [each for each in full if each.candidate.drawn]
+    covered = drawn or full
+    return state_guarantee(
+        float(max(max(each.claim or each.cost, each.cost) for each in covered)),
+        covered[0].candidate.setup.kind,
+        [effort for each in covered for effort in each.efforts],
+        pairs=len(covered),
+        size=max(each.candidate.size for each in covered),
+        chosen=not drawn,
+    )
 
 
 def state_guarantee(

@@ -11,23 +11,20 @@ from dpcheck.interpret.shapes import Raised
 from dpcheck.lang import Mechanism
 from dpcheck.privacy.neighbors import Pair
 from dpcheck.tester.coupling.outcomes import Excluded, NoCoupling
-from dpcheck.tester.kernel.sample_size import delta_for
 from dpcheck.tester.options import LARGEST_SIZE, Settings
 from dpcheck.tester.pairs.candidates import Candidate, History, Passed
 from dpcheck.tester.pairs.sources import PairSource
 from dpcheck.tester.refute.investigation import Finding
 from dpcheck.tester.refute.witness import Witness
 from dpcheck.tester.report.counterexamples import counterexample
-from dpcheck.tester.report.evidence import Case, Crash, Estimate, Skipped
-from dpcheck.tester.report.guarantee import Guarantee, state_guarantee
+from dpcheck.tester.report.evidence import Case, Caveat, Crash, Estimate, Skipped
+from dpcheck.tester.report.guarantee import guarantee_of
 from dpcheck.tester.report.result import CheckResult
 from dpcheck.tester.runner import Stopped
 from dpcheck.tester.setup.relations import describe_relation
 from dpcheck.tester.setup.setups import Setup
 from dpcheck.tester.values import brief
 
-# The guarantee covers sizes up to the largest at which its delta is still under this.
-USEFUL_DELTA: Neutral[float] = 0.1
 # An estimate is said to grow if the longer half of the sizes needs this much more.
 GROWTH: Neutral[Fraction] = Fraction(5, 4)
 
@@ -45,7 +42,7 @@ class Record(History):
     finding: Finding | None = None
     estimated: Witness | None = None
     crashes: dict[tuple[str, int], Crash] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    warnings: list[Caveat] = field(default_factory=list)
     total_traces: int = 0
     complete: bool = False
 
@@ -73,11 +70,15 @@ class Record(History):
                 if size >= LARGEST_SIZE:
                     self.note_untried(size)
 
-    def note_untried(self, size: int) -> None:
-        """Note, once, that the code names a size beyond those that were tried."""
-        start = "The code may act differently on longer inputs than were tried"
-        if not any(note.startswith(start) for note in self.notes):
-            self.notes.append(f"{start}, of about {size:,}; see --min-size and --pair.")
+    def warn(self, result: Passed | Stopped) -> None:
+        """Keep the failure of a pair that the claim does not cover, as a warning."""
+        if isinstance(result, Stopped) and isinstance(result.outcome, NoCoupling):
+            found = counterexample(Finding(result), self.mechanism, self.settings)
+            caveat = result.candidate.caveat
+            self.warnings.append(
+                Caveat(caveat, found.left, found.right, found.reason, found.replay)
+            )
+            self.warned.add(caveat)
 
     def result(self) -> CheckResult:
         """The result as things stand."""
@@ -96,7 +97,9 @@ class Record(History):
             idle = "No pair cost anything. If the input should matter, say where its values lie."
             base = replace(base, notes=(*base.notes, idle))
         kept = tuple(accepted for each in self.passes for accepted in each.certificates)
-        return replace(base, verdict="passed", guarantee=self._guarantee(), certificates=kept)
+        return replace(
+            base, verdict="passed", guarantee=guarantee_of(self.passes), certificates=kept
+        )
 
     def _skipped(self) -> tuple[Skipped, ...]:
         skips = self.skips
@@ -121,6 +124,7 @@ class Record(History):
             refused_pairs=len(self.refused),
             exceptions=self._crashes(),
             notes=tuple(self.notes),
+            warnings=tuple(self.warnings),
             skipped=self._skipped(),
         )
         if not self.passes:
@@ -213,12 +217,10 @@ class Record(History):
         return None
 
     def _certified(self) -> list[Passed]:
-        return [each for each in self.passes if each.candidate.recipe.depth == "certified"]
+        return [each for each in self.passes if each.candidate.depth == "certified"]
 
     def _full(self) -> list[Passed]:
-        return [
-            each for each in self.passes if each.candidate.recipe.depth != "light"
-        ] or self.passes
+        return [each for each in self.passes if each.candidate.depth != "light"] or self.passes
 
     def _with_estimate(self, base: CheckResult) -> CheckResult:
         unit = self.setups[0].kind.symbol
@@ -235,25 +237,6 @@ class Record(History):
         return replace(
             base, **claimed, estimate=Estimate(lower, upper, self.estimated), notes=notes
         )
-
-    def _guarantee(self) -> Guarantee:
-        covered = self._certified() or self._useful_passes()
-        return state_guarantee(
-            float(max(max(each.claim or each.cost, each.cost) for each in covered)),
-            self.setups[0].kind,
-            [effort for each in covered for effort in each.efforts],
-            pairs=len(covered),
-            size=max(each.candidate.size for each in covered),
-            chosen=self.settings.pair is not None,
-        )
-
-    def _useful_passes(self) -> list[Passed]:
-        """The pairs below the first size at which the theorem says little; or all, if none is."""
-        full = self._full()
-        weak = [
-            each.candidate.size for each in full if max(map(delta_for, each.efforts)) > USEFUL_DELTA
-        ]
-        return [each for each in full if each.candidate.size < min(weak, default=math.inf)] or full
 
 
 def out_of_time(settings: Settings) -> str:

@@ -60,7 +60,7 @@ def _headline(result: Evidence) -> str:
     if result.verdict == "violated":
         return f"{name} is not private at {at}"
     if result.verdict == "no-coupling":
-        return f"{name} has no coupling at {at}; it is suspect, but not disproved"
+        return f"{name} is suspect, but not disproved: no coupling was found at {at}"
     return f"{name} was neither passed nor rejected"
 
 
@@ -84,6 +84,8 @@ def _rows(result: Evidence) -> Iterator[tuple[str, str]]:
         yield "estimate", f"the loss is at least {_down(result.estimate.lower)}; {passes}"
     if result.guarantee:
         yield "guarantee", _guarantee(result.guarantee)
+    for each in result.warnings:
+        yield "warning", f"{brief(each.left)} against {brief(each.right)}: {each.message}"
     for crash in result.exceptions:
         detail = f" ({crash.message})" if crash.message else ""
         yield "exception", f"{crash.kind} at line {crash.line}{detail} on {brief(crash.input)}"
