@@ -4,25 +4,29 @@ import hashlib
 import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
 from das_adapter.census.cells import code_key, code_order
+from das_adapter.census.frame import merged_frame
+from das_adapter.census.histograms import Counted, Histograms
 from das_adapter.census.layouts import Tier
-from das_adapter.census.model import Attribute, Census, Format, Ints, Level, Reading
+from das_adapter.census.model import Attribute, Census, Format, Frame, Ints, Level, Reading
 
 # A unit's own code at each level below the root.
 Place = tuple[str, ...]
 
 
 @dataclass(frozen=True)
-class Tallies:
+class Tallies(Counted):
     """Arrays with a row for each of `places`, which are distinct and in any order."""
 
     places: Sequence[Place]
     counts: Ints
     units: Ints | None = None
     vacant: Ints | None = None
+    frame: Frame | None = None
 
 
 def place_order(place: Place) -> tuple[tuple[bool, int, str, str], ...]:
@@ -43,14 +47,19 @@ def assemble(
     leaves = sorted(set(places), key=place_order)
     leaf_of = {place: leaf for leaf, place in enumerate(leaves)}
     rows = np.array([leaf_of[place] for place in places])
-    counts = _summed(tallies.counts, rows)
+    held = tallies.histograms
+    counts = Histograms.summed(rows[held.rows], held.cells, held.values, (len(leaves), held.width))
     units = None if tallies.units is None else _summed(tallies.units, rows)
     vacant = None if tallies.vacant is None else _summed(tallies.vacant, rows)
     levels = _levels(format, tiers, leaves)
-    sha256 = _digest(levels, attributes, (counts, units, vacant))
+    sha256 = _digest(levels, attributes, chain(counts.slabs(), (units, vacant)))
     reading = reading or Reading()
     said = (*caveats, *reading.notes)
-    return Census(format, levels, tuple(attributes), counts, units, said, sha256, vacant, reading)
+    frame = tallies.frame and merged_frame(tallies.frame, rows)
+    axes = tuple(attributes)
+    return Census(
+        format, levels, axes, counts.on_demand(), units, said, sha256, vacant, reading, frame
+    )
 
 
 def _summed(values: Ints, rows: Ints) -> Ints:

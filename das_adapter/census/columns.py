@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from das_adapter.census.frame import COLUMNS as FRAME_COLUMNS
 from das_adapter.census.layouts import (
     ADULT,
     ADULT_BY_AGE,
@@ -48,7 +49,10 @@ class Axis:
 
 @dataclass(frozen=True)
 class Columns:
-    """How to read a table. `tiers` are at `places`; the first `depth` of them are kept."""
+    """How to read a table. `tiers` are at `places`; the first `depth` of them are kept.
+
+    `facts` has the position of each of a frame's columns, or None; it is empty if none is read.
+    """
 
     format: Format
     tiers: tuple[Tier, ...]
@@ -56,12 +60,13 @@ class Columns:
     depth: int
     axes: tuple[Axis, ...]
     count: int | None = None
+    facts: tuple[int | None, ...] = ()
 
     @property
     def used(self) -> frozenset[int]:
         """The position of every column that is read."""
-        count = () if self.count is None else (self.count,)
-        return frozenset((*self.places, *(axis.index for axis in self.axes), *count))
+        others = (index for index in (self.count, *self.facts) if index is not None)
+        return frozenset((*self.places, *(axis.index for axis in self.axes), *others))
 
 
 def column_names(names: str | Sequence[str] | None) -> tuple[str, ...]:
@@ -70,8 +75,10 @@ def column_names(names: str | Sequence[str] | None) -> tuple[str, ...]:
     return tuple(name.strip() for name in listing if name.strip())
 
 
-def known_columns(sheet: Sheet, down_to: str | None, count: str | None) -> Columns:
-    """The columns of a table in a census format."""
+def known_columns(
+    sheet: Sheet, down_to: str | None, count: str | None, *, frame: bool = False
+) -> Columns:
+    """The columns of a table in a census format. A `frame` is of the lowest level there is."""
     layout = _layout_of(sheet)
     if layout is None:
         raise InputError(
@@ -83,7 +90,7 @@ def known_columns(sheet: Sheet, down_to: str | None, count: str | None) -> Colum
     deepest = max(depth for depth, is_there in enumerate(present, start=1) if is_there)
     depth = len(layout.tiers_down_to(down_to, sheet.path))
     if down_to is None:
-        depth = min(depth, deepest)
+        depth = deepest if frame else min(depth, deepest)
     tiers, places = [], []
     for tier in layout.tiers[: max(depth, deepest)]:
         places.append(require_column(sheet, *tier.spellings, advice=_OTHERWISE))
@@ -94,7 +101,16 @@ def known_columns(sheet: Sheet, down_to: str | None, count: str | None) -> Colum
         for variable in layout.variables
         if variable is not GQTYPE_PL or find_column(sheet, variable.attribute.column) is not None
     )
-    return _with_count(sheet, Columns(layout.format, (*tiers,), (*places,), depth, axes), count)
+    columns = Columns(layout.format, (*tiers,), (*places,), depth, axes)
+    if frame and layout is PPMF and depth == len(PPMF.tiers):
+        facts = tuple(_first_column(sheet, names) for names in FRAME_COLUMNS)
+        columns = replace(columns, facts=facts if set(facts) != {None} else ())
+    return _with_count(sheet, columns, count)
+
+
+def _first_column(sheet: Sheet, names: Sequence[str]) -> int | None:
+    found = (find_column(sheet, name) for name in names)
+    return next((index for index in found if index is not None), None)
 
 
 def own_columns(

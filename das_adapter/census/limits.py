@@ -30,7 +30,8 @@ class Outline:
     """The size of a census: the units of each level, top down, and the values of each attribute.
 
     `widest` is the most children that any unit has. `mistake` says which of a user's columns seem
-    to be no attributes, if any do.
+    to be no attributes, if any do. `filled` is the number of counts above zero, where only those
+    will be held.
     """
 
     source: str
@@ -39,6 +40,7 @@ class Outline:
     widest: int
     has_own_attributes: bool
     mistake: str | None = None
+    filled: int | None = None
 
     @classmethod
     def of(cls, census: Census, source: object) -> Self:
@@ -46,7 +48,8 @@ class Outline:
         levels = {level.name: level.size for level in census.levels}
         sizes = {attribute.name: attribute.size for attribute in census.attributes}
         widest = max(int(np.bincount(level.parents).max()) for level in census.levels[1:])
-        return cls(str(source), levels, sizes, widest, census.format is Format.TABLE)
+        filled = len(census.histograms.values) if census.frame else None
+        return cls(str(source), levels, sizes, widest, census.format is Format.TABLE, None, filled)
 
     @property
     def cells(self) -> int:
@@ -69,18 +72,22 @@ class Outline:
         return f"To make it smaller: {'; or '.join(ways)}." if ways else ""
 
 
-def size_fault(leaves: int, cells: int) -> str | None:
-    """Why a census with this many leaves and cells is too big, if it is."""
+def size_fault(leaves: int, cells: int, *, sparse: bool = False) -> str | None:
+    """Why a census is too big, if it is. The empty cells of a `sparse` one are never held."""
     if cells > MAX_CELLS:
         limit = f"the limit is {MAX_CELLS:,} cells"
-    elif leaves > MAX_LEAVES or leaves * cells > MAX_COUNTS:
+    elif sparse and leaves > MAX_LEAVES:
+        limit = f"the limit is {MAX_LEAVES:,} units"
+    elif not sparse and (leaves > MAX_LEAVES or leaves * cells > MAX_COUNTS):
         limit = f"the limits are {MAX_LEAVES:,} units and {MAX_COUNTS:,} counts in all"
     else:
         return None
     return f"at least {leaves:,} unit{'s' * (leaves > 1)} of {cells:,} cells, and {limit}"
 
 
-def check_size(source: object, leaves: int, cells: int, advice: str = "") -> None:
+def check_size(
+    source: object, leaves: int, cells: int, advice: str = "", *, sparse: bool = False
+) -> None:
     """Raise InputError, naming `source`, if a census with this many leaves and cells is too big."""
-    if fault := size_fault(leaves, cells):
+    if fault := size_fault(leaves, cells, sparse=sparse):
         raise InputError(f"{source}: {fault}{advice}")

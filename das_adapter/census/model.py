@@ -1,5 +1,6 @@
 """A census as the DAS sees it: a tree of geographic units, and a histogram for each leaf."""
 
+import hashlib
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from das_adapter.census.histograms import Counted
 from dpcheck.display import Displayed
 
 Ints = NDArray[np.int64]
@@ -18,6 +20,8 @@ HHGQ = "hhgq"
 VOTING_AGE = "voting_age"
 HISPANIC = "hispanic"
 RACE = "race"
+# The Bureau's codes for a block that lies in no place or county subdivision, and no tribal area.
+NO_PLACE, NO_TRIBAL_AREA = 99_999, 9_999
 
 
 class Format(StrEnum):
@@ -94,7 +98,33 @@ class Reading:
 
 
 @dataclass(frozen=True, eq=False)
-class Census(Displayed):
+class Frame:
+    """What the 2020 algorithm takes as public about each leaf.
+
+    `units` is leaves x 8: housing units, vacant ones too, and then group quarters by type. The
+    housing units are assumed unless `counted`. The others are the Bureau's codes for its areas.
+    """
+
+    units: Ints
+    place: Ints
+    subdivision: Ints
+    tribal_area: Ints
+    counted: bool
+
+    @property
+    def inhabitable(self) -> NDArray[np.bool_]:
+        """Whether each leaf has somewhere to live."""
+        return np.asarray(self.units.any(axis=1))
+
+    @property
+    def sha256(self) -> str:
+        """A hash of the content."""
+        table = np.column_stack([self.units, self.place, self.subdivision, self.tribal_area])
+        return hashlib.sha256(table.astype("<i8").tobytes() + bytes([self.counted])).hexdigest()
+
+
+@dataclass(frozen=True, eq=False)
+class Census(Counted, Displayed):
     """Confidential counts, with what is taken as public about them.
 
     `levels` run from the root to the leaves. `counts` is leaves x cells, the cells in C order over
@@ -102,6 +132,7 @@ class Census(Displayed):
     quarters, and `vacant` is each leaf's number of empty housing units; both are None where the
     input does not have them. `caveats` are sentences for the report, the notes of `reading`
     among them. `sha256` is of the content, so it is the same however the file was saved or ordered.
+    Only a census that was read for the 2020 algorithm has a `frame`, which has a hash of its own.
     """
 
     format: Format
@@ -113,6 +144,7 @@ class Census(Displayed):
     sha256: str
     vacant: Ints | None = None
     reading: Reading = Reading()
+    frame: Frame | None = None
 
     @property
     def leaves(self) -> Level:
@@ -128,11 +160,6 @@ class Census(Displayed):
     def cells(self) -> int:
         """The number of cells in one unit's histogram."""
         return math.prod(self.shape)
-
-    @property
-    def persons(self) -> int:
-        """The total population."""
-        return int(self.counts.sum())
 
     def axis(self, name: str) -> int | None:
         """The position of the attribute called `name`, or None if there is none."""

@@ -1,7 +1,8 @@
 """Counts the persons in the P.L. 94-171 summary files, from the rows of their blocks."""
 
 import math
-from collections.abc import Iterator, Sequence
+from array import array
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from pathlib import Path
@@ -10,10 +11,13 @@ import numpy as np
 
 from das_adapter.census.build import Place, Tallies, assemble
 from das_adapter.census.cells import BadField, geocode_part, person_count, whole_number
+from das_adapter.census.frame import TYPES, Facts, read_facts, stated_frame
+from das_adapter.census.histograms import Histograms
 from das_adapter.census.layouts import PL94, SINGLE_RACES, Tier
 from das_adapter.census.limits import MAX_PERSONS, check_size
-from das_adapter.census.model import Census, Ints, Reading
+from das_adapter.census.model import Census, Frame, Ints, Reading
 from das_adapter.census.pl94_files import (
+    FACT_FIELDS,
     HEADER,
     PLACE_FIELDS,
     POP100,
@@ -30,6 +34,8 @@ _STATE_LEVEL, _BLOCK_LEVEL = 40, 750
 # A segment opens with a table by race (P1 for all, P3 for adults) and then the same table for
 # those who are not Hispanic (P2, P4), under a total and the Hispanic total.
 _EVERYONE, _NOT_HISPANIC, _RACE_TABLE = 5, 78, 71
+# Segment 3, since 2020, has the persons in each type of group quarters (P5) among its subtotals.
+_QUARTERS_SEGMENT, _QUARTERS = 3, (7, 8, 9, 10, 12, 13, 14)
 
 
 def _race_rows() -> list[int]:
@@ -53,40 +59,84 @@ class Blocks:
     stated: int
 
 
-def read_pl94(path: Path, down_to: str | None, encoding: str | None) -> Census:
+def read_pl94(
+    path: Path, down_to: str | None, encoding: str | None, *, frame: bool = False
+) -> Census:
     """The census in the block rows. The other rows are sums of blocks, there or not."""
-    tiers = PL94.tiers_down_to(down_to, path)
+    tiers = PL94.tiers if frame and down_to is None else PL94.tiers_down_to(down_to, path)
     deliveries = find_deliveries(path, encoding)
     layout = f"the {deliveries[0][HEADER].year} P.L. 94-171 layout"
     try:
-        return _census(path, tiers, deliveries, layout)
+        return _census(path, tiers, deliveries, layout, frame=frame)
     except (InputError, TextError) as fault:
         raise InputError(f"{fault} (read as {layout})") from None
 
 
-def _census(path: Path, tiers: Sequence[Tier], deliveries: list[Delivery], layout: str) -> Census:
+def _census(
+    path: Path, tiers: Sequence[Tier], deliveries: list[Delivery], layout: str, *, frame: bool
+) -> Census:
     states = [read_blocks(delivery[HEADER]) for delivery in deliveries]
-    leaves: dict[Place, int] = {}
-    for blocks in states:
-        for place in blocks.places.values():
-            leaves.setdefault(place[: len(tiers)], len(leaves))
-    check_size(path, len(leaves), _CELLS, "; stop at a higher level with --down-to")
-    counts = np.zeros((len(leaves), _CELLS), dtype=np.int64)
-    for delivery, blocks in zip(deliveries, states, strict=True):
-        for record, histogram in histograms(delivery, blocks):
-            counts[leaves[blocks.places[record][: len(tiers)]]] += histogram
-    if counts.sum(dtype=float) > MAX_PERSONS:
+    places = [place for blocks in states for place in blocks.places.values()]
+    leaves = len({place[: len(tiers)] for place in places})
+    check_size(path, leaves, _CELLS, "; stop at a higher level with --down-to", sparse=frame)
+    counts = Histograms.stacked(list(map(_counts, deliveries, states)))
+    if (persons := counts.values.sum(dtype=float)) > MAX_PERSONS:
         raise InputError(f"{path}: more than the limit of {MAX_PERSONS:,} persons")
     caveats = ["The summary files do not cross group quarters with race: there is no hhgq."]
     states_read = ", ".join(delivery[HEADER].state for delivery in deliveries)
     notes = [f"Read as {layout}, for {states_read}."]
-    if (stated := sum(blocks.stated for blocks in states)) not in (0, counts.sum()):
+    if (stated := sum(blocks.stated for blocks in states)) not in (0, persons):
         notes.append(
-            f"The files' blocks hold {counts.sum():,} persons, and their state rows say "
+            f"The files' blocks hold {persons:,.0f} persons, and their state rows say "
             f"{stated:,}. Only the blocks are read."
         )
-    tallies, reading = Tallies(list(leaves), counts), Reading(notes=tuple(notes))
-    return assemble(PL94.format, tiers, PL94.attributes, tallies, caveats, reading)
+    stated_facts = _frame(deliveries, states) if frame else None
+    tallies = Tallies(places, counts.on_demand(), frame=stated_facts)
+    return assemble(PL94.format, tiers, PL94.attributes, tallies, caveats, Reading(tuple(notes)))
+
+
+def _counts(delivery: Delivery, blocks: Blocks) -> Histograms:
+    row_of = {record: row for row, record in enumerate(blocks.places)}
+    entries = array("q"), array("q"), array("q")
+    for record, histogram in histograms(delivery, blocks):
+        cells = np.flatnonzero(histogram)
+        entries[0].extend([row_of[record]] * len(cells))
+        entries[1].extend(cells.tolist())
+        entries[2].extend(histogram[cells].tolist())
+    rows, cells, values = (np.array(entry, dtype=np.int64) for entry in entries)
+    return Histograms.summed(rows, cells, values, (len(row_of), _CELLS))
+
+
+def _frame(deliveries: Sequence[Delivery], states: Sequence[Blocks]) -> Frame:
+    """The header's facts of each block, and a facility of each type that has persons there."""
+    facts: list[Facts] = []
+    facilities = []
+    for delivery, blocks in zip(deliveries, states, strict=True):
+        facts += _of_blocks(delivery[HEADER], blocks, FACT_FIELDS, read_facts).values()
+        segment, none = delivery.get(_QUARTERS_SEGMENT), (0,) * (TYPES - 1)
+        occupied = _of_blocks(segment, blocks, _QUARTERS, _occupied) if segment else {}
+        facilities += [occupied.get(record, none) for record in blocks.places]
+    return stated_frame(facts, np.array(facilities))
+
+
+def _of_blocks(
+    part: Part,
+    blocks: Blocks,
+    indices: Sequence[int],
+    read: Callable[[Sequence[str]], tuple[int, ...]],
+) -> dict[int, tuple[int, ...]]:
+    found = {}
+    for record, (line, fields) in part.numbered_rows():
+        try:
+            if record in blocks.places:
+                found[record] = read([fields[index] for index in indices])
+        except BadField as fault:
+            raise part.file.error(line, str(fault)) from None
+    return found
+
+
+def _occupied(texts: Sequence[str]) -> tuple[int, ...]:
+    return tuple(min(person_count("table P5", text, comma_groups=False), 1) for text in texts)
 
 
 def read_blocks(header: Part) -> Blocks:

@@ -21,6 +21,7 @@ HEADER = 0  # the geographic header's number among the segments
 # Where a field stands in a row of the 2020 layout.
 STUSAB, SUMLEV, POP100 = 1, 2, 90
 PLACE_FIELDS = (12, 14, 32, 33, 34)
+FACT_FIELDS = (91, 29, 17, 35)  # housing units, place, county subdivision and tribal area
 _SEGMENT, _LOGRECNO_IN_HEADER, _LOGRECNO_IN_SEGMENT = 3, 7, 4
 
 # The fields in a row of each file, by its first field. The 2000 files have no housing table.
@@ -33,10 +34,14 @@ _FEWEST_NUMBERS = 4
 # Before 2020 the header has fixed widths. Each span is a field's first column, from 1, and size.
 _FIXED_RECORD = re.compile(r"(uPL   |PLST  )([A-Z]{2})[0-9]{3}")
 _YEARS = {"uPL   ": 2000, "PLST  ": 2010}
-_FIXED_FIELDS = (SUMLEV, _LOGRECNO_IN_HEADER, *PLACE_FIELDS, POP100)
+_FIXED_FIELDS = (SUMLEV, _LOGRECNO_IN_HEADER, *PLACE_FIELDS, POP100, *FACT_FIELDS)
 _SPANS = {
     2000: ((9, 3), (19, 7), (30, 2), (32, 3), (56, 6), (62, 1), (63, 4), (293, 9)),
     2010: ((9, 3), (19, 7), (28, 2), (30, 3), (55, 6), (61, 1), (62, 4), (319, 9)),
+}
+_FACT_SPANS = {
+    2000: ((302, 9), (46, 5), (37, 5), (78, 4)),
+    2010: ((328, 9), (46, 5), (37, 5), (77, 4)),
 }
 
 
@@ -91,8 +96,9 @@ class Part:
             if not _FIXED_RECORD.match(line) or len(line) < sum(spans[-2]):
                 cause = f"not a whole record of the {self.year} P.L. 94-171 geographic header"
                 raise self.file.error(number, cause)
-            fields = [""] * (POP100 + 1)
-            for index, (start, size) in zip(_FIXED_FIELDS, spans, strict=True):
+            fields = [""] * (max(_FIXED_FIELDS) + 1)
+            every = zip(_FIXED_FIELDS, (*spans, *_FACT_SPANS[self.year]), strict=True)
+            for index, (start, size) in every:
                 fields[index] = line[start - 1 : start - 1 + size].strip()
             yield Row(number, fields)
 

@@ -1,11 +1,12 @@
 """Reads a data file of any kind into a Census."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from das_adapter.census.columns import column_names
 from das_adapter.census.errors import as_input_error
+from das_adapter.census.frame import framed
+from das_adapter.census.histograms import amended
 from das_adapter.census.ipums import read_1940
 from das_adapter.census.limits import Outline
 from das_adapter.census.model import Census
@@ -27,6 +28,7 @@ def read_census(
     attributes: Names = None,
     count: str | None = None,
     encoding: str | None = None,
+    frame: bool = False,
     check: Callable[[Outline], object] = lambda outline: None,
 ) -> Census:
     """Read an IPUMS 1940 file, a PPMF, P.L. 94-171 summary files, or any table of persons.
@@ -34,24 +36,27 @@ def read_census(
     `down_to` names the lowest level to keep. `geography` (top down) and `attributes` name the
     columns of a table of the user's own, and `count` the one that says how many persons a row
     stands for. `check` may refuse a census by its size, which for a table is known before its
-    counts take any memory. Raises InputError, with the file, line and cause.
+    counts take any memory. With `frame`, the census is for the 2020 algorithm: it goes down to
+    blocks by default, and has a frame. Raises InputError, with the file, line and cause.
     """
-    request = Request(down_to, column_names(geography), column_names(attributes), count, encoding)
+    own = column_names(geography), column_names(attributes)
+    request = Request(down_to, *own, count, encoding, frame)
     with as_input_error():
         source, choice = recognise(Path(path), request)
         if isinstance(source, TextFile):
             census = read_1940(source, down_to)
-            check(Outline.of(census, path))
         elif isinstance(source, Path):
-            census = read_pl94(source, down_to, encoding)
-            check(Outline.of(census, path))
+            census = read_pl94(source, down_to, encoding, frame=frame)
         else:
-            crosstab = Crosstab(*source)
+            crosstab = Crosstab(*source, sparse=frame)
             crosstab.count()
             check(crosstab.outline())
             census = crosstab.census()
+    census = framed(census, path) if frame else census
+    if not isinstance(source, tuple):
+        check(Outline.of(census, path))
     reading = census.reading.after(choice)
-    return replace(census, caveats=(*census.caveats, *choice.notes), reading=reading)
+    return amended(census, caveats=(*census.caveats, *choice.notes), reading=reading)
 
 
 def fixed_width_file(path: StrPath, encoding: str | None) -> Path:

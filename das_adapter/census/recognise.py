@@ -38,6 +38,7 @@ class Request:
     attributes: tuple[str, ...] = ()
     count: str | None = None
     encoding: str | None = None
+    frame: bool = False
 
     @property
     def is_own_table(self) -> bool:
@@ -153,7 +154,7 @@ def _is_record(header: Sequence[str]) -> bool:
 
 def _table(sheet: Sheet, request: Request) -> tuple[Sheet, Columns]:
     if not request.is_own_table:
-        return sheet, known_columns(sheet, request.down_to, request.count)
+        return sheet, known_columns(sheet, request.down_to, request.count, frame=request.frame)
     own = request.geography, request.attributes
     return sheet, own_columns(sheet, *own, request.down_to, request.count)
 

@@ -97,8 +97,8 @@ def write_synthetic(
 
 def _invent(size: Size, rng: Generator) -> tuple[Tallies, Ints]:
     """The sample's counts, and its districts' dwellings by kind."""
-    state_of = _parents(size.states, size.counties, rng)
-    county_of = _parents(size.counties, size.districts, rng)
+    state_of = parents_of(size.states, size.counties, rng)
+    county_of = parents_of(size.counties, size.districts, rng)
     weights = rng.lognormal(0, 0.6, size.counties)[county_of] * rng.lognormal(
         0, 0.8, len(county_of)
     )
@@ -107,7 +107,7 @@ def _invent(size: Size, rng: Generator) -> tuple[Tallies, Ints]:
     counts = rng.multinomial(by_type, _trait_shares(state_of, county_of, rng))
     units = (by_type > 0) + rng.binomial(np.maximum(by_type - 1, 0), 1 / _DWELLING_SIZE)
     vacant = rng.binomial(units[:, 0], _VACANCY_RATE)
-    county_codes, district_codes = _birth_order(state_of), _birth_order(county_of)
+    county_codes, district_codes = birth_order(state_of), birth_order(county_of)
     places = [
         (f"{state_of[county] + 1:02}", f"{county_codes[county]:04}", f"{code:04}")
         for county, code in zip(county_of, district_codes, strict=True)
@@ -116,16 +116,18 @@ def _invent(size: Size, rng: Generator) -> tuple[Tallies, Ints]:
     return tallies, np.column_stack((units, vacant))
 
 
-def _parents(parents: int, children: int, rng: Generator) -> Ints:
+def parents_of(
+    parents: int, children: int, rng: Generator, most: int = MAX_CHILDREN, spread: float = 0.7
+) -> Ints:
     """The parent of each child. Every parent has one at least, and a few have many."""
-    weights = rng.lognormal(0, 0.7, parents)
+    weights = rng.lognormal(0, spread, parents)
     sizes = 1 + rng.multinomial(children - parents, weights / weights.sum())
-    if sizes.max() > MAX_CHILDREN:
+    if sizes.max() > most:
         sizes = children // parents + (np.arange(parents) < children % parents)
     return np.repeat(np.arange(parents), sizes)
 
 
-def _birth_order(parents: Ints) -> Ints:
+def birth_order(parents: Ints) -> Ints:
     """Each entry's position, from 1, among those with the same parent. `parents` is sorted."""
     return np.arange(1, len(parents) + 1) - np.searchsorted(parents, parents)
 
@@ -169,7 +171,7 @@ def _district_fields(
     adult_ages = ADULT_AGE + rng.triangular(0, 0, 72, len(homes)).astype(np.int64)
     persons = {
         "SERIAL": first_serial + homes,
-        "PERNUM": np.minimum(_birth_order(homes), 9999),
+        "PERNUM": np.minimum(birth_order(homes), 9999),
         "AGE": np.where(adult, adult_ages, rng.integers(0, ADULT_AGE, len(homes))),
         "HISPAN": hispanic * rng.integers(1, 5, len(homes)),
         "RACE": race + 1,
@@ -188,7 +190,7 @@ def _district_fields(
 
 def _housed(types: Ints, dwellings: Ints, rng: Generator) -> Ints:
     """A dwelling for each person, leaving none empty. The adults, who come last, are the heads."""
-    from_last = _birth_order(-types[::-1])[::-1] - 1
+    from_last = birth_order(-types[::-1])[::-1] - 1
     available = dwellings[types]
     within = np.where(from_last < available, from_last, rng.integers(0, available))
     homes: Ints = (np.cumsum(dwellings) - dwellings)[types] + within

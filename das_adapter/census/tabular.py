@@ -4,6 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 from operator import itemgetter
 
 import numpy as np
@@ -19,6 +20,8 @@ from das_adapter.census.cells import (
 )
 from das_adapter.census.codes import Codes, rounding_warnings, spelling_notes
 from das_adapter.census.columns import Axis, Columns
+from das_adapter.census.frame import NO_HOUSING, Facts, read_facts, stated_frame
+from das_adapter.census.histograms import Histograms
 from das_adapter.census.layouts import COUNT, GQTYPE_PL
 from das_adapter.census.limits import MAX_PERSONS, Outline, size_fault
 from das_adapter.census.model import Attribute, Census, Format, Reading
@@ -39,8 +42,10 @@ _SPARSE, _ALL_BUT_EMPTY = 100, 2_000
 class Crosstab:
     """Persons by leaf and by combination of attribute values, each numbered as it is first met."""
 
-    def __init__(self, sheet: Sheet, columns: Columns) -> None:
-        self._sheet, self._columns = sheet, columns
+    def __init__(self, sheet: Sheet, columns: Columns, *, sparse: bool = False) -> None:
+        self._sheet, self._columns, self._sparse = sheet, columns, sparse
+        self._facts: list[Facts] = []
+        self._facts_of: dict[tuple[str, ...], Facts] = {}
         self._parts = [Codes() for _ in range(columns.depth)]
         self._values = [
             Codes(axis.variable.attribute.codes if axis.variable else ()) for axis in columns.axes
@@ -65,6 +70,8 @@ class Crosstab:
             self._rows += 1
             try:
                 leaf = self.leaf(fields)
+                if self._columns.facts:
+                    self._note_facts(leaf, fields)
                 kind = kind_of.get(codes := kind_fields(fields))
                 if kind is None:
                     kind = kind_of[codes] = self._kind(codes)
@@ -114,7 +121,9 @@ class Crosstab:
             levels[tier.name], widest = children.total(), max(widest, *children.values())
         sizes = {axis.name: size for axis, size in zip(columns.axes, self._shape(), strict=True)}
         is_own = columns.format is Format.TABLE
-        return Outline(str(self._sheet.path), levels, sizes, widest, is_own, self._mistake())
+        filled = sum(map(len, self._persons)) if self._sparse else None
+        source = str(self._sheet.path)
+        return Outline(source, levels, sizes, widest, is_own, self._mistake(), filled)
 
     def reading(self) -> Reading:
         """What had to be assumed of the rows that were counted."""
@@ -153,18 +162,36 @@ class Crosstab:
         ranks = list(map(_ranks, self._values, attributes))
         values = zip(ranks, zip(*self._kinds, strict=True), strict=True)
         cells = np.ravel_multi_index([np.take(*pair) for pair in values], self._shape())
-        counts = np.zeros((len(self._leaves), math.prod(self._shape())), dtype=np.int64)
-        for row, kinds in zip(counts, self._persons, strict=True):
-            row[cells[list(kinds)]] = list(kinds.values())
-        tiers, tallies = columns.tiers[: columns.depth], Tallies(self.places(), counts)
+        counts = Histograms.summed(
+            np.repeat(np.arange(len(self._leaves)), list(map(len, self._persons))),
+            cells[np.fromiter(chain.from_iterable(self._persons), np.int64)],
+            np.fromiter(chain.from_iterable(kinds.values() for kinds in self._persons), np.int64),
+            (len(self._leaves), math.prod(self._shape())),
+        )
+        frame = stated_frame(self._facts) if self._facts else None
+        tiers = columns.tiers[: columns.depth]
+        tallies = Tallies(self.places(), counts.on_demand(), frame=frame)
         caveats = self._caveats(attributes)
         return assemble(columns.format, tiers, attributes, tallies, caveats, self.reading())
 
     def _shape(self) -> list[int]:
         return [len(book.codes) for book in self._values]
 
+    def _note_facts(self, leaf: int, fields: Sequence[str]) -> None:
+        texts = tuple(["" if index is None else fields[index] for index in self._columns.facts])
+        facts = self._facts_of.get(texts) or self._facts_of.setdefault(texts, read_facts(texts))
+        if leaf == len(self._facts):
+            self._facts.append(facts)
+        elif facts != self._facts[leaf]:
+            changed = zip(self._columns.facts, facts, self._facts[leaf], strict=True)
+            index = next(index for index, now, before in changed if now != before) or 0
+            raise BadField(
+                f"{self._sheet.header[index]} is {fields[index][:40]!r}, but an earlier row of the "
+                "same block says otherwise; it describes the whole block"
+            )
+
     def _check_size(self, line: int) -> None:
-        if fault := size_fault(len(self._leaves), math.prod(self._shape())):
+        if fault := size_fault(len(self._leaves), math.prod(self._shape()), sparse=self._sparse):
             outline = self.outline()
             advice = outline.mistake or outline.remedy
             raise InputError(f"{self._sheet.where(line)}: {fault} ({outline.shape}). {advice}")
@@ -214,7 +241,7 @@ class Crosstab:
         if own := [axis.name for axis in columns.axes if axis.variable is None]:
             yield f"The values of {listed(own)} come from the data, and are treated as public."
         if columns.format is not Format.TABLE:
-            yield "The data has no numbers of housing units, so nothing bounds persons by them."
+            yield NO_HOUSING
         if columns.format is Format.PPMF and GQTYPE_PL.attribute not in attributes:
             yield "The data has no GQTYPE_PL column, so the histogram has no hhgq attribute."
 

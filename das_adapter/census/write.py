@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
 
-import numpy as np
-
 from das_adapter.census.build import Place
 from das_adapter.census.cells import inert
+from das_adapter.census.histograms import Histograms
 from das_adapter.census.layouts import COUNT, IPUMS_1940
 from das_adapter.census.mdf import PERSON_FILE, UNIT_FILE, write_mdf
 from das_adapter.census.model import Census, Ints
@@ -22,28 +21,31 @@ def output_names(census: Census) -> tuple[str, ...]:
     return (COUNTS_FILE, PERSON_FILE, UNIT_FILE) if has_mdf else (COUNTS_FILE,)
 
 
-def write_outputs(folder: Path, census: Census, counts: Ints) -> None:
+def write_outputs(folder: Path, census: Census, counts: Ints | Histograms) -> None:
     """Write `counts`, which are leaves x cells, into `folder` under `output_names`."""
     write_counts(folder / COUNTS_FILE, census, counts)
     if PERSON_FILE in output_names(census):
-        write_mdf(folder, census, counts)
+        write_mdf(folder, census, counts.dense() if isinstance(counts, Histograms) else counts)
 
 
-def write_counts(path: Path, census: Census, counts: Ints) -> None:
+def write_counts(path: Path, census: Census, counts: Ints | Histograms) -> None:
     """Write a row for each cell that has persons, and a row of 0 for each leaf that has none."""
-    if counts.shape != census.counts.shape or counts.dtype.kind not in "iu" or counts.min() < 0:
+    held = counts if isinstance(counts, Histograms) else Histograms.of(counts)
+    fits = (len(held), held.width) == (census.leaves.size, census.cells)
+    if not fits or held.values.dtype.kind not in "iu" or held.values.min(initial=0) < 0:
         raise ValueError("counts must be non-negative integers, in the shape of the census")
-    write_rows(path, ",", _rows(census, counts))
+    write_rows(path, ",", _rows(census, held))
 
 
-def _rows(census: Census, counts: Ints) -> Iterator[tuple[object, ...]]:
+def _rows(census: Census, counts: Histograms) -> Iterator[tuple[object, ...]]:
     levels = (level.column for level in census.levels[1:])
     columns = (*levels, *(attribute.column for attribute in census.attributes), COUNT)
     yield tuple(map(inert, columns))
     cells = list(product(*(map(inert, attribute.codes) for attribute in census.attributes)))
-    for place, row in zip(_leaf_places(census), counts, strict=True):
-        for cell in np.flatnonzero(row).tolist() or [0]:
-            yield (*place, *cells[cell], row[cell])
+    for leaf, place in enumerate(_leaf_places(census)):
+        filled, values = counts.row(leaf)
+        for cell, value in zip(filled.tolist() or [0], values.tolist() or [0], strict=True):
+            yield (*place, *cells[cell], value)
 
 
 def _leaf_places(census: Census) -> list[Place]:
