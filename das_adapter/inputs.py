@@ -33,3 +33,5 @@ class Inputs(TypedDict, total=False):
     """"original", an extracted file, a TARGET or a mechanism. Default: the built-in replacement."""
     das_home: StrPath | None
     """A checkout of the Bureau's code. Default: the embedded TopDown."""
+    algorithm: str | int | None
+    """Which TopDown runs: 2018 or 2020. Default: the config's or the checkout's, or else 2018."""

@@ -9,6 +9,7 @@ from das_adapter.census.limits import Outline
 from das_adapter.census.model import Census
 from das_adapter.census.read import fixed_width_file, read_census
 from das_adapter.census.synthetic import synthetic_census, write_synthetic
+from das_adapter.census.synthetic_2020 import synthetic_2020
 from das_adapter.config import (
     DasConfig,
     builtin_config,
@@ -19,9 +20,12 @@ from das_adapter.config import (
     with_epsilon,
     with_strategy,
 )
+from das_adapter.config.production import orderings, production_config
+from das_adapter.config.spine import spine_rules
+from das_adapter.config.strategy import checkout_of
 from das_adapter.config.unread import ignored_totals
-from das_adapter.core_mechanism import Noise, OriginalGaussian, OriginalGeometric
-from das_adapter.engine import Engine, Protected
+from das_adapter.core_mechanism import Budget, Noise, OriginalGaussian, OriginalGeometric
+from das_adapter.engine import Engine, Protected, Spine
 from das_adapter.inputs import Inputs
 from das_adapter.memory import processes_that_fit, require_room
 from das_adapter.releases import recognise
@@ -32,6 +36,9 @@ from das_adapter.workers import MAX_JOBS
 from dpcheck.errors import InputError
 from dpcheck.files import StrPath, scratch_folder
 from dpcheck.privacy.claims import ZCDP, Claim, Pure
+
+ALGORITHMS = ("2018", "2020")
+_ALGORITHM_OF = {"e2e": "2018", "ddp": "2010"}  # by a checkout's kind; the others are of 2020
 
 
 class Job:
@@ -49,6 +56,33 @@ class Job:
         return None if home is None else recognise(Path(home))
 
     @cached_property
+    def algorithm(self) -> str:
+        """The year of the TopDown: the checkout's, the one asked for, or the config's."""
+        asked = self.inputs.get("algorithm")
+        if asked is not None and str(asked) not in ALGORITHMS:
+            raise InputError(f"--algorithm must be {' or '.join(ALGORITHMS)}, not {asked!r}")
+        if self.release:
+            own = _ALGORITHM_OF.get(self.release.kind, "2020")
+            if asked is not None and str(asked) != own:
+                raise InputError(
+                    f"--algorithm {asked} chooses an embedded TopDown, but the {self.release.name} "
+                    "runs its own; leave out --algorithm or --das-home"
+                )
+            return own
+        strategy = self._written_config and self._written_config.strategy
+        if strategy and str(asked) == "2018":
+            raise InputError(
+                f"{strategy.place}: a config with a strategy is for the 2020 algorithm; "
+                "leave out --algorithm 2018 or --config"
+            )
+        return str(asked or ("2020" if strategy else "2018"))
+
+    @property
+    def has_spine(self) -> bool:
+        """Whether runs go through a 2020 TopDown."""
+        return self.algorithm == "2020" and not self.noise_alone
+
+    @cached_property
     def census(self) -> Census:
         """The user's data, or else the synthetic sample."""
         data, down_to = self.inputs.get("data"), self.inputs.get("down_to")
@@ -62,7 +96,7 @@ class Job:
                     else "--geography and --attributes name columns"
                 )
                 raise InputError(f"{flags} of --data; give it too")
-            return synthetic_census(down_to=down_to)
+            return (synthetic_2020 if self.has_spine else synthetic_census)(down_to=down_to)
         return read_census(
             Path(data),
             down_to=down_to,
@@ -70,6 +104,7 @@ class Job:
             attributes=attributes,
             count=count,
             encoding=self.inputs.get("encoding"),
+            frame=self.has_spine,
             check=self._require_room,
         )
 
@@ -105,13 +140,17 @@ class Job:
         return path
 
     @cached_property
+    def _written_config(self) -> DasConfig | None:
+        path, kind = self.config_file, self.release.kind if self.release else None
+        return None if path is None else read_config(Path(path), kind)
+
+    @cached_property
     def stated_config(self) -> DasConfig:
         """The config as given, with any `epsilon` in place. It may be one that no run accepts."""
-        path, epsilon = self.config_file, self.inputs.get("epsilon")
-        kind = self.release.kind if self.release else None
-        config = builtin_config(self.census) if path is None else read_config(Path(path), kind)
-        if config.strategy and self.release:
-            config = with_strategy(config, self.release.home)
+        builtin = production_config if self.algorithm == "2020" else builtin_config
+        config, epsilon = self._written_config or builtin(self.census), self.inputs.get("epsilon")
+        if config.strategy and (home := self.release.home if self.release else checkout_of(config)):
+            config = with_strategy(config, home)
         return config if epsilon is None else with_epsilon(config, epsilon)
 
     @cached_property
@@ -143,10 +182,30 @@ class Job:
         """The TopDown that runs, without Spark."""
         if self.release:
             return self.release.engine(self.census, self.config)
+        if self.has_spine:
+            from das_adapter.topdown.v2020 import embedded, plan
+
+            return embedded.Embedded(self.census, plan.make_plan(self.census, self.config))
         from das_adapter.topdown.plan import make_plan
         from das_adapter.topdown.v2018.embedded import Embedded  # numba is slow to import
 
         return Embedded(self.census, make_plan(self.census, self.config))
+
+    @cached_property
+    def spine(self) -> Spine | None:
+        """The units that a 2020 TopDown measures, and their shares of the budget."""
+        from das_adapter.topdown.v2020.spine import make_spine
+
+        return make_spine(self.census, self.config) if self.has_spine else None
+
+    @property
+    def budgets(self) -> set[Budget]:
+        """Every budget that the mechanism is handed in a run."""
+        config, levels = self.config, self.config.levels
+        if self.spine:
+            both = zip(levels, self.spine.levels, strict=True)
+            levels = tuple(own.with_share(s) for own, held in both for s in {*held.shares} if s)
+        return {config.allocation(level, q).handed for level in levels for q in level.queries}
 
     @property
     def measured(self) -> Census:
@@ -161,7 +220,7 @@ class Job:
             (share.level.name, share.query.keeps, share.exact, share.handed)
             for share in self.config.allocations()
         ]
-        parts = (
+        parts: tuple[object, ...] = (
             self.census.sha256,
             (self.config.framework, self.config.sensitivity.exact, self.config.minimal_schema),
             levels,
@@ -169,6 +228,9 @@ class Job:
             self.candidate and self.candidate.identity,
             self.release and self.release.sha256,
         )
+        if self.census.frame:
+            passes = None if self.release else orderings(self.config, self.census)
+            parts += (self.census.frame.sha256, spine_rules(self.config), passes)
         return hashlib.sha256(repr(parts).encode()).hexdigest()
 
     @property

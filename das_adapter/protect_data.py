@@ -12,13 +12,13 @@ from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
-from numpy.typing import NDArray
 
+from das_adapter.census.histograms import Counted, Ints
 from das_adapter.census.model import Census
 from das_adapter.census.write import COUNTS_FILE, output_names, write_counts, write_outputs
 from das_adapter.config import require_valid
 from das_adapter.core_mechanism import Noise
-from das_adapter.engine import Engine, Protected
+from das_adapter.engine import Engine, Protected, Spreading
 from das_adapter.inputs import Inputs
 from das_adapter.job import Job, prepare_whole
 from das_adapter.progress import (
@@ -39,13 +39,14 @@ from dpcheck.files import StrPath, scratch_folder, staged_folder
 
 RUNS_FILE = "runs.npy"
 MAX_RUNS = 1_000_000  # a thousand times what the paper's trials use
+SPREAD_FROM_LEAVES = 20_000  # fewer take one process about as long as workers take to start
 
 SEEDED = "The noise is seeded, so anyone with the seed can remove it: not fit for release."
 REPEATED = "Each run spends the budget again: together they are as confidential as the input."
 
 
 @dataclass(frozen=True, eq=False)
-class RunResult(Displayed):
+class RunResult(Counted, Displayed):
     """`counts` is the first run's: a row for each leaf of `census`, and a column for each cell.
 
     `calls` are the mechanism's in that run, one for each unit and query. `relaxed_steps` had no
@@ -53,7 +54,7 @@ class RunResult(Displayed):
     """
 
     census: Census
-    counts: NDArray[np.int64] = field(repr=False)
+    counts: Ints = field(repr=False)
     mechanism: str
     engine: str
     runs: int
@@ -62,11 +63,6 @@ class RunResult(Displayed):
     relaxed_steps: int
     files: tuple[Path, ...]
     warnings: tuple[str, ...]
-
-    @property
-    def persons(self) -> int:
-        """The population of the protected data."""
-        return int(self.counts.sum())
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -118,7 +114,8 @@ def run(
         report(READING)
         job = prepare_whole(**inputs)
         require_valid(job.config, float_noise=job.candidate is None)
-        jobs = job.processes(jobs, spark) if (runs or 1) > 1 else jobs
+        if (runs or 1) > 1 or _is_worth_spreading(job, jobs):
+            jobs = job.processes(jobs, spark)
         names = [*output_names(job.census), *([RUNS_FILE] if runs else [])]
         if out is None:
             scratch = stack.enter_context(scratch_folder())
@@ -127,22 +124,22 @@ def run(
         keep = stack.enter_context(_runs_file(scratch / RUNS_FILE, job.census, runs))
         if spark and job.release:
             first = job.run_release_on_spark(spark, scratch, seed)
-            write_counts(scratch / COUNTS_FILE, job.census, first.counts)
+            write_counts(scratch / COUNTS_FILE, job.census, first.histograms)
             rest = stack.enter_context(closing(_runs(job, range(1, runs or 1), seed, jobs, spark)))
         else:
             rest = stack.enter_context(closing(_runs(job, range(runs or 1), seed, jobs, spark)))
             first = next(rest)
             if out is not None:
                 report(WRITING)
-                write_outputs(scratch, job.census, first.counts)
+                write_outputs(scratch, job.census, first.histograms)
         for done, protected in enumerate(chain([first], rest), 1):
-            keep(protected.counts)
+            keep(protected)
             if progress:
                 progress(done, runs or 1)
     warnings = [SEEDED] * (seed is not None) + [REPEATED] * ((runs or 1) > 1)
     return RunResult(
         census=job.census,
-        counts=first.counts,
+        counts=first.histograms.on_demand(),
         mechanism=job.replacement.name,
         engine=job.engine.description,
         runs=runs or 1,
@@ -152,6 +149,13 @@ def run(
         files=() if out is None else tuple(Path(out, name) for name in names),
         warnings=(*warnings, *job.warnings, *first.warnings),
     )
+
+
+def _is_worth_spreading(job: Job, jobs: int | None) -> bool:
+    """Whether one run goes to local workers: as asked, or else if they repay their start."""
+    if not isinstance(job.engine, Spreading):
+        return False
+    return job.census.leaves.size >= SPREAD_FROM_LEAVES if jobs is None else jobs != 1
 
 
 def _check_options(out: StrPath | None, runs: int | None, seed: int | None) -> None:
@@ -166,22 +170,22 @@ def _check_options(out: StrPath | None, runs: int | None, seed: int | None) -> N
 @contextmanager
 def _runs_file(
     path: Path, census: Census, runs: int | None
-) -> Iterator[Callable[[NDArray[np.int64]], object]]:
+) -> Iterator[Callable[[Protected], object]]:
     """Yield a function that appends one run to a .npy file, so that memory holds only one."""
     if runs is None:
-        yield lambda counts: None
+        yield lambda protected: None
         return
-    dtype = np.dtype(np.int64)
-    needed, free = runs * census.counts.size * dtype.itemsize, shutil.disk_usage(path.parent).free
+    dtype, size = np.dtype(np.int64), census.leaves.size * census.cells
+    needed, free = runs * size * dtype.itemsize, shutil.disk_usage(path.parent).free
     if needed > free:
         raise InputError(
             f"{runs:,} runs take {needed / 1e9:,.1f} GB in {RUNS_FILE}, "
             f"and the disk has {free / 1e9:,.1f} GB free"
         )
-    header = {"descr": dtype.str, "fortran_order": False, "shape": (runs, census.counts.size)}
+    header = {"descr": dtype.str, "fortran_order": False, "shape": (runs, size)}
     with path.open("wb") as file:
         np.lib.format.write_array_header_1_0(file, header)
-        yield lambda counts: file.write(counts.astype(dtype).tobytes())
+        yield lambda run: file.writelines(slab.tobytes() for slab in run.histograms.slabs())
 
 
 def _runs(
@@ -195,6 +199,11 @@ def _runs(
         return
     shared = job.engine, job.replacement
     report("Starting")
+    if len(numbers) == 1 and isinstance(job.engine, Spreading) and (spark or (jobs or 1) != 1):
+        with start_workers(shared, jobs, spark) as pool:
+            protected = job.engine.spread(job.replacement, _rng(seed, numbers[0]), pool)
+        yield protected
+        return
     with (
         scratch_folder() as folder,
         start_workers(shared, jobs if len(numbers) > 1 else 1, spark) as workers,
@@ -223,4 +232,8 @@ def _one_run(
 ) -> Protected:
     engine, noise = shared
     with nullcontext() if is_heard() else listening(relay):
-        return engine.run(noise, None if seed is None else stream(seed, "run", number))
+        return engine.run(noise, _rng(seed, number))
+
+
+def _rng(seed: int | None, number: int) -> np.random.Generator | None:
+    return None if seed is None else stream(seed, "run", number)

@@ -119,15 +119,15 @@ def _with_suggestion(result: AuditResult, job: Job) -> AuditResult:
 
 def _run(job: Job, seed: int | None, spark: str | None) -> Run:
     rng = None if seed is None else np.random.default_rng(seed)
+    recorder = _Recorder(job.replacement)
     if spark:
         with scratch_folder() as scratch:
             protected = job.run_release_on_spark(spark, scratch, seed)
-        return Run(job.census, protected.measurements, stacked=False)
-    if job.release:  # its measurements are the calls that reached the seam
-        return Run(job.census, job.engine.run(job.replacement, rng).measurements, stacked=False)
-    recorder = _Recorder(job.replacement)
-    reported = job.engine.run(recorder, rng).measurements
-    return Run(job.census, (*reported, *recorder.beyond(reported)), stacked=True)
+    else:  # a release's measurements are the calls that reached the seam
+        protected = job.engine.run(job.replacement if job.release else recorder, rng)
+    sizes = {level.name: level.size for level in job.census.levels}
+    calls = (*protected.measurements, *recorder.beyond(protected.measurements))
+    return Run(sizes, calls, stacked=not (job.release or protected.spine), spine=protected.spine)
 
 
 @dataclass
@@ -148,9 +148,18 @@ class _Recorder:
         return self.noise(counts, budget, sensitivity, rng)
 
     def beyond(self, reported: tuple[Measurement, ...]) -> list[Measurement]:
-        """The calls that the engine made and did not report."""
-        known = Counter((m.budget, m.sensitivity, m.units * m.cells) for m in reported)
-        return [
-            Measurement("unknown", "unreported", budget, sensitivity, 1, size, 0.0)
-            for budget, sensitivity, size in (self.calls - known).elements()
-        ]
+        """The calls that the engine made and did not report.
+
+        A record that says how many counts it has `drawn` may stand for any number of calls.
+        """
+        known = Counter((m.budget, m.sensitivity, m.draws) for m in reported if m.drawn is None)
+        spare = Counter[tuple[Budget, float]]()
+        for each in reported:
+            spare[each.budget, each.sensitivity] += each.drawn or 0
+        found = []
+        for budget, sensitivity, size in (self.calls - known).elements():
+            spare[budget, sensitivity] -= size
+            if spare[budget, sensitivity] < 0:
+                spare[budget, sensitivity] = 0
+                found += [Measurement("unknown", "unreported", budget, sensitivity, 1, size, 0.0)]
+        return found

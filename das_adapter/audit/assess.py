@@ -3,8 +3,9 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from fractions import Fraction
 
-from das_adapter.audit.charges import Charge, Run, implied_charges, observed_charges
+from das_adapter.audit.charges import Charge, Run
 from das_adapter.audit.entries import Finding, LevelTotal, Row, total
 from das_adapter.audit.findings import (
     float_check_findings,
@@ -12,6 +13,7 @@ from das_adapter.audit.findings import (
     unread_findings,
     validator_findings,
 )
+from das_adapter.audit.paths import spending
 from das_adapter.audit.pricing import OriginalPricer, Pricer
 from das_adapter.audit.result import AuditResult
 from das_adapter.config import TRUE_SENSITIVITY, DasConfig
@@ -35,14 +37,13 @@ def assess(config: DasConfig, pricer: Pricer, name: str, run: Run | None = None)
         return replace(
             blank, reasons=(config.unsettled,), findings=(*unread_findings(config, None),)
         )
-    charges, disagreements = implied_charges(config, pricer), list[Finding]()
-    if run:
-        charges, disagreements = observed_charges(run, charges, pricer)
+    paid = spending(config, pricer, run)
+    charges, disagreements = paid.charges, paid.disagreements
     faults = find_faults(config)
     reasons = [
         *(f"{fault.place}: {fault.cause}, so it cannot run" for fault in faults if fault.fatal),
         *_unmodelled(config, original=isinstance(pricer, OriginalPricer)),
-        *(charge.price.doubt for charge in charges if charge.price.doubt),
+        *(charge.price.doubt for charge in paid.every if charge.price.doubt),
         *(finding.message for finding in disagreements),
     ]
     spent, other = _spent(config, charges)
@@ -60,20 +61,20 @@ def assess(config: DasConfig, pricer: Pricer, name: str, run: Run | None = None)
         spent=spent if shown else None,
         excess=excess if shown else None,
         other_spent=other if other.infinite else total(_validator_spending(charges)),
-        sum_over_calls=_sum_over_calls(rows) if run else None,
+        sum_over_calls=_sum_over_calls([each.row() for each in paid.every]) if run else None,
         delta=config.delta if config.claim is ZCDP else None,
-        levels=_level_totals(config, rows),
+        levels=_level_totals(config, paid.shares, rows),
         rows=tuple(rows),
         findings=(
             *(Finding(f.kind, f.cause, f.remedy, f.place, f.size) for f in faults),
             *unread,
             *disagreements,
-            *noise_findings(config, charges, name),
+            *noise_findings(config, charges, paid.every, name),
             *validator_findings(config, spent, other),
             *float_check_findings(config),
         ),
         reasons=tuple(dict.fromkeys(reasons)),
-        notes=tuple(_notes(config, charges, run)),
+        notes=(*paid.notes, *_notes(config, charges, run)),
     )
 
 
@@ -106,18 +107,20 @@ def _sum_over_calls(rows: Sequence[Row]) -> Bounds | None:
     return total(row.spent and row.spent * row.units for row in rows if row.units)
 
 
-def _level_totals(config: DasConfig, rows: Sequence[Row]) -> tuple[LevelTotal, ...]:
+def _level_totals(
+    config: DasConfig, shares: Sequence[Fraction | float], rows: Sequence[Row]
+) -> tuple[LevelTotal, ...]:
     if not config.total.finite:
         return ()
     return tuple(
         LevelTotal(
             level.name,
-            level.share.exact,
-            config.total.exact * level.share.exact,
+            share,
+            config.total.exact * share,
             total(row.spent for row in rows if row.level == level.name),
         )
-        for level in config.levels
-        if level.share.finite
+        for level, share in zip(config.levels, shares, strict=True)
+        if isinstance(share, Fraction)
     )
 
 
@@ -141,7 +144,7 @@ def _notes(config: DasConfig, charges: Sequence[Charge], run: Run | None) -> Ite
     if config.strategy and any(charge.query is None for charge in charges):
         yield (
             f"The query shares are in the strategy {config.strategy.text}, and are taken to sum to "
-            "1 at each level, as the DAS requires. Give --das-home to read them."
+            "1 at each level, as the DAS requires. Keep the config in its checkout to read them."
         )
     if config.edition is None and config.path and config.sensitivity.value > TRUE_SENSITIVITY:
         yield (

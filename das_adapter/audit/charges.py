@@ -2,17 +2,16 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 from das_adapter.audit.entries import Finding, Row
 from das_adapter.audit.prices import Price
 from das_adapter.audit.pricing import Pricer
-from das_adapter.census.model import Census
 from das_adapter.config import TRUE_SENSITIVITY, DasConfig, Number
 from das_adapter.core_mechanism import Budget
-from das_adapter.engine import Measurement
+from das_adapter.engine import Measurement, Spine
 from dpcheck.privacy.claims import Pure
 from stats.accounting import Bounds
 
@@ -83,18 +82,21 @@ def _is_usable(number: Number) -> bool:
 
 @dataclass(frozen=True)
 class Run:
-    """The calls of one run. If `stacked`, a level's units went to the mechanism in one table."""
+    """The calls of one run, over levels with `sizes` units, or else over a `spine`.
 
-    census: Census
+    If `stacked`, a level's units went to the mechanism in one table.
+    """
+
+    sizes: Mapping[str, int]
     measurements: Sequence[Measurement]
     stacked: bool
+    spine: Spine | None = None
 
 
 def observed_charges(
     run: Run, implied: Sequence[Charge], pricer: Pricer
 ) -> tuple[list[Charge], list[Finding]]:
     """A charge for each measurement, and a finding wherever run and config disagree."""
-    sizes = {level.name: level.size for level in run.census.levels}
     expected = {_key(each.by_validator, each.level, each.query): each for each in implied}
     seen: Counter[object] = Counter()
     charges, findings = [], []
@@ -103,7 +105,7 @@ def observed_charges(
         key = _key(by_validator, measurement.level, measurement.query)
         wanted = None if seen[key] else expected.get(key)
         seen[key] += 1
-        units = 1 if by_validator else sizes.get(measurement.level, 1)
+        units = 1 if by_validator else run.sizes.get(measurement.level, 1)
         size = measurement.cells * (measurement.units if run.stacked else 1)
         call = measurement.budget, measurement.sensitivity
         charge = Charge(

@@ -20,8 +20,10 @@ _TOTALS = {f"{kind.symbol}_budget_total": kind for kind in CLAIMS}
 _E2E_VALIDATOR = "programs.validator.validator"
 
 
-def noise_findings(config: DasConfig, charges: Sequence[Charge], name: str) -> Iterator[Finding]:
-    """The faults of the mechanism `name`, given the budgets that this config hands it."""
+def noise_findings(
+    config: DasConfig, charges: Sequence[Charge], every: Sequence[Charge], name: str
+) -> Iterator[Finding]:
+    """The faults of the mechanism `name`, given one person's `charges` among `every` one."""
     engine = [charge for charge in charges if not charge.by_validator]
     if silent := [charge for charge in charges if charge.price.p == 1]:
         number = config.validator_budget if silent[0].by_validator else config.total
@@ -35,7 +37,7 @@ def noise_findings(config: DasConfig, charges: Sequence[Charge], name: str) -> I
         )
     elif over := _overuse(engine):
         yield _overuse_finding(config, over, engine, name)
-    if uneven := next((charge.price for charge in charges if charge.price.uneven), None):
+    if uneven := next((charge.price for charge in every if charge.price.uneven), None):
         yield Finding(
             UNEVEN,
             f"the noise of {name}, or the variance that it reports, changes with the size of the "

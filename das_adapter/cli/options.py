@@ -63,6 +63,11 @@ mechanism_option = click.option(
 das_home_option = _path(
     "--das-home", "DIR", "Run this checkout of the Bureau's code. Default: the embedded TopDown."
 )
+algorithm_option = click.option(
+    "--algorithm",
+    type=click.Choice(["2018", "2020"]),
+    help="Which TopDown the embedded engine runs. Default: the config's, or else 2018.",
+)
 spark_option = click.option("--spark", metavar="MASTER", help="Run on Spark, as in 'local[2]'.")
 jobs_option = click.option(
     "--jobs",
@@ -83,6 +88,7 @@ _INPUT_OPTIONS = (
     encoding_option,
     mechanism_option,
     das_home_option,
+    algorithm_option,
 )
 
 

@@ -47,9 +47,10 @@ def require_valid(config: DasConfig, *, float_noise: bool = False) -> DasConfig:
         raise InputError(f"{fault.place}: {fault.cause}; {fault.remedy}")
     if config.strategy and not all(level.queries for level in config.levels):
         raise InputError(
-            f"{config.strategy.place}: the query shares are in a strategy class of the DAS's code; "
-            "`das audit` and `das trials` read them from that checkout, given as --das-home; for "
-            "a run, put DPqueries, queriesprop and detailedprop in place of the strategy"
+            f"{config.strategy.place}: the query shares are in a strategy class of the DAS's code, "
+            "and this config lies in no checkout. Keep it in its checkout, or give that as "
+            "--das-home; or for a run, put DPqueries, queriesprop and detailedprop in place of the "
+            "strategy. The production budget needs no config: pass --algorithm 2020"
         )
     if float_noise and not config.rational:
         _require_some_noise(config)

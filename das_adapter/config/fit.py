@@ -15,6 +15,7 @@ from das_adapter.config.model import (
     Query,
 )
 from das_adapter.config.values import (
+    GROUPINGS,
     attribute_name,
     kept_attributes,
     level_name,
@@ -157,15 +158,43 @@ def _fitted_queries(config: DasConfig, level: Level, census: Census) -> tuple[Qu
         raise InputError(f"{place}: TopDown needs the detailed query; give it a detailedprop")
     fitted = []
     for query in level.queries:
-        keeps = [_own_attribute(name, census) for name in query.keeps or ()]
-        if None in keeps:
-            raise InputError(
-                f"{place}: the query {query.name} needs an attribute that the data lacks; it has "
-                + ", ".join(attribute.name for attribute in census.attributes)
-            )
-        ordered = tuple(each.name for each in census.attributes if each.name in keeps)
-        fitted.append(query if query.keeps is None else replace(query, keeps=ordered))
+        keeps = fitted_keeps(query.keeps, census, f"{place}: the query {query.name}")
+        fitted.append(replace(query, keeps=keeps))
     return tuple(fitted)
+
+
+def fitted_keeps(
+    keeps: tuple[str, ...] | None, census: Census, what: str
+) -> tuple[str, ...] | None:
+    """What a query keeps, by the census's names and in its order. Raises InputError.
+
+    For the 2020 algorithm a grouping stands in its attribute's place, and a missing hhgq has one
+    value, so that keeping it changes nothing.
+    """
+    kept = {}
+    for name in keeps or ():
+        own = _own_attribute(name, census)
+        base, groups = GROUPINGS.get(name, (name, ())) if own is None else (own, ())
+        axis = census.axis(_own_attribute(base, census) or "")
+        if axis is not None and not groups:
+            kept[axis] = base
+        elif axis is not None and census.frame and census.shape[axis] == len(groups):
+            kept.setdefault(axis, name)
+        elif not (axis is None and base == HHGQ and census.frame):
+            held = ", ".join(f"{each.name} ({each.size})" for each in census.attributes)
+            plain = ", ".join(each.name for each in census.attributes)
+            raise InputError(
+                f"{what} needs an attribute that the data lacks; it has {held if groups else plain}"
+            )
+    return None if keeps is None else tuple(kept[axis] for axis in sorted(kept))
+
+
+def grouped_axis(name: str, census: Census) -> tuple[int, tuple[int, ...]]:
+    """For a name that `fitted_keeps` gave: its attribute's axis, and the group of each value."""
+    if (axis := census.axis(name)) is not None:
+        return axis, tuple(range(census.shape[axis]))
+    base, groups = GROUPINGS[name]
+    return grouped_axis(_own_attribute(base, census) or base, census)[0], groups
 
 
 def _own_attribute(name: str, census: Census) -> str | None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Literal
@@ -15,7 +15,7 @@ CLAIM_OF: dict[Framework, type[Claim]] = {"pure": Pure, "zcdp": ZCDP}
 # The End-to-End release, the demonstration release, and the two production releases.
 Edition = Literal["2018", "2010", "2020"]
 
-DETAILED = "detailed"
+DETAILED, TOTAL = "detailed", "total"
 # Changing one person's record takes one from a count and adds one to another, in every query.
 TRUE_SENSITIVITY = 2
 
@@ -87,6 +87,18 @@ class Query:
 
 
 @dataclass(frozen=True)
+class Ordering:
+    """The queries, by name, of each pass of the 2020 algorithm at one level.
+
+    A pass of least squares has its `fitted` queries, and the passes after it keep its `held` ones.
+    """
+
+    fitted: tuple[tuple[str, ...], ...]
+    held: tuple[tuple[str, ...], ...]
+    rounded: tuple[tuple[str, ...], ...]
+
+
+@dataclass(frozen=True)
 class Level:
     """A geographic level: `name` as a census has it ("nation"), `das_name` as the file has it.
 
@@ -101,6 +113,10 @@ class Level:
     queries: tuple[Query, ...]
     invariants: tuple[str, ...] = ()
     constraints: tuple[str, ...] = ()
+
+    def with_share(self, share: Fraction) -> "Level":
+        """The level as it is for a unit to which a spine gives `share`."""
+        return replace(self, share=replace(self.share, value=share, text=str(share)))
 
 
 @dataclass(frozen=True)
@@ -162,7 +178,7 @@ class DasConfig:
             return (
                 f"{self.strategy.place}: geolevel_names is empty, so the budget comes from the "
                 f"strategy {self.strategy.text} in the DAS's code and global_scale is ignored; "
-                "`das audit` and `das trials` read it from that checkout, given as --das-home"
+                "keep the config in its checkout, or give that as --das-home"
             )
         for number in self._numbers():
             if not number.known:

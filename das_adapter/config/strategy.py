@@ -1,24 +1,28 @@
 """Query shares of the 2020 releases, which a strategy class in the checkout holds."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from das_adapter.config.model import DasConfig, Level, Number, Place, Query, Setting
+from das_adapter.config.model import DasConfig, Level, Number, Ordering, Place, Query, Setting
 from das_adapter.config.read import BUDGET, make_level
-from das_adapter.config.static import Modules, NotPlainData
+from das_adapter.config.static import Modules, NotPlainData, Scope
 from das_adapter.config.values import Options, kept_attributes, number_of
 from dpcheck.errors import InputError
 from dpcheck.files import StrPath
 
 _MODULE = "programs.strategies.strategies"
+_FILE = Path(*_MODULE.split(".")).with_suffix(".py")
 # Where a checkout may keep its `programs` package.
 _CODE_FOLDERS = (".", "source", "das_decennial")
 # The keys of what a strategy returns: names and shares for the main and the unit histogram.
 _TABLES = (("DPqueries", "queriesprop"), ("UnitDPqueries", "unitqueriesprop"))
 _LEVELS = "geolevel_names"
+_PASSES = ("L2QO", "L2CQO", "RQO")  # of a query ordering: what is fitted, held and rounded
 _EVALUATION_ERRORS = (
     ArithmeticError,
     AttributeError,
@@ -53,24 +57,66 @@ def with_strategy(config: DasConfig, home: StrPath) -> DasConfig:
 
 def _evaluate(strategy: Setting, home: Path, levels: tuple[Level, ...]) -> dict[str, Amounts]:
     """Each query's amount, by level from the top."""
-    file = Path(*_MODULE.split(".")).with_suffix(".py")
-    root = next((home / name for name in _CODE_FOLDERS if (home / name / file).is_file()), None)
-    if root is None:
-        raise InputError(f"{strategy.place}: {home} has no {file}; give a 2020 release's checkout")
-    modules = Modules(root)
     names = tuple(level.das_name for level in reversed(levels))
-    try:
-        chosen = modules.entry(_MODULE, "StrategySelector", "strategies", strategy.text)
-        if chosen is None:
-            raise InputError(f"{strategy.place}: {root / file} has no strategy {strategy.text}")
+    with _chosen(strategy, home, "strategy", "StrategySelector.strategies") as (modules, chosen):
         made = modules.lookup(chosen, "make")(names)
         place = Place(str(chosen.file), chosen.node.lineno, chosen.node.name)
         return {name: _amounts(made, name, place) for name in reversed(names or made[_LEVELS])}
+
+
+def checkout_of(config: DasConfig) -> Path | None:
+    """The checkout that the config lies in, or else a file that it includes, if there is one."""
+    settings = (setting for options in config.sections.values() for setting in options.values())
+    files = dict.fromkeys([config.source, *(setting.place.file for setting in settings)])
+    folders = (folder for file in files for folder in Path(file).resolve().parents)
+    return next((folder for folder in folders if os.path.isfile(folder / _FILE)), None)
+
+
+def read_orderings(config: DasConfig, home: StrPath) -> dict[str, Ordering]:
+    """By the DAS's name of each level, the passes that the config names; none if it names none."""
+    named = Options(config.sections).get(BUDGET, "query_ordering")
+    if named is None:
+        return {}
+    names = tuple(level.das_name for level in reversed(config.levels))
+    table = "QueryOrderingSelector.query_orderings"
+    with _chosen(named, Path(home), "query ordering", table) as (modules, chosen):
+        made = modules.lookup(chosen, "make")(names)
+        return {name: _ordering(made[name]) for name in names}
+
+
+def _ordering(made: Mapping[str, Any]) -> Ordering:
+    fitted, held, rounded = (_passes(made.get(key) or {}) for key in _PASSES)
+    if not fitted or not rounded or len(held) not in (0, len(fitted)):
+        raise NotPlainData("the embedded TopDown needs each pass of least squares and of rounding")
+    return Ordering(fitted, held or fitted, rounded)
+
+
+def _passes(numbered: Mapping[int, Any]) -> tuple[tuple[str, ...], ...]:
+    passes = [numbered[number] for number in sorted(numbered)]
+    if not any(isinstance(each, dict) for each in passes):
+        return tuple(tuple(map(str, names)) for names in passes)
+    if len(passes) > 1:
+        raise NotPlainData("it fits again after rounding, which the embedded TopDown does not")
+    return _passes(passes[0])
+
+
+@contextmanager
+def _chosen(named: Setting, home: Path, kind: str, table: str) -> Iterator[tuple[Modules, Scope]]:
+    """The class that a table of the checkout has under this name, to be read within the block."""
+    root = next((home / name for name in _CODE_FOLDERS if (home / name / _FILE).is_file()), None)
+    if root is None:
+        raise InputError(f"{named.place}: {home} has no {_FILE}; give a 2020 release's checkout")
+    modules, (owner, _, name) = Modules(root), table.partition(".")
+    try:
+        chosen = modules.entry(_MODULE, owner, name, named.text)
+        if chosen is None:
+            raise InputError(f"{named.place}: {root / _FILE} has no {kind} {named.text}")
+        yield modules, chosen
     except InputError:
         raise
     except (NotPlainData, *_EVALUATION_ERRORS) as error:
         cause = str(error) if isinstance(error, NotPlainData) else repr(error)
-        raise InputError(f"{strategy.place}: cannot read {strategy.text}: {cause}") from None
+        raise InputError(f"{named.place}: cannot read {named.text}: {cause}") from None
 
 
 def _amounts(made: Mapping[str, Any], level: str, place: Place) -> Amounts:

@@ -38,6 +38,14 @@ _ATTRIBUTE_NAMES = {
     "hisp": "hispanic",
     "cenrace": "race",
 }
+# The 2020 DAS's coarser forms of an attribute: its name, and the group of each of its values.
+GROUPINGS: dict[str, tuple[str, tuple[int, ...]]] = {
+    "hhinstlevels": ("hhgq", (0, 1, 1, 1, 1, 2, 2, 2)),
+    "hhgq_2level": ("hhgq", (0, *[1] * 7)),
+    "numraces": ("race", tuple(n for n in range(6) for _ in range(math.comb(6, n + 1)))),
+    "majorraces": ("race", (*range(6), *[6] * 57)),
+    "cenrace11cats": ("race", (*range(9), 10, 10, 9, *[10] * 51)),
+}
 _NAMED_QUERIES: dict[str, tuple[str, ...] | None] = {
     "detailed": None,
     "total": (),

@@ -1,5 +1,6 @@
 """Invariants as bounds on each unit's persons, built and summed up as the 2018 DAS does it."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -84,17 +85,24 @@ def _summed_up(per_unit: Floats, census: Census, depth: int) -> Floats:
     return np.add.reduceat(per_unit, firsts, axis=0)
 
 
-def _require_buildable(name: str, known: set[str], census: Census, place: str) -> None:
-    if name not in NEEDS:
+def require_invariants(
+    name: str, needs: Mapping[str, Sequence[str]], known: set[str], place: str
+) -> None:
+    """Raise InputError unless `needs` has the constraint, and all that it needs is `known`."""
+    if name not in needs:
         raise InputError(
-            f"{place}: the embedded TopDown has no constraint {name!r}; it has {', '.join(NEEDS)}"
+            f"{place}: the embedded TopDown has no constraint {name!r}; it has {', '.join(needs)}"
         )
-    missing = [invariant for invariant in NEEDS[name] if invariant not in known]
+    missing = [invariant for invariant in needs[name] if invariant not in known]
     if missing:
         raise InputError(
             f"{place}: the constraint {name} needs the invariant {missing[0]}, "
             "at this level or a lower one"
         )
+
+
+def _require_buildable(name: str, known: set[str], census: Census, place: str) -> None:
+    require_invariants(name, NEEDS, known, place)
     if name != TOTAL and census.units is None:
         raise InputError(
             f"{place}: the constraint {name} needs the number of housing units of each type, "

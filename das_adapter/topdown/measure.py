@@ -64,14 +64,19 @@ def _ask(
 ) -> Noisy:
     noisy, variance = noise(counts, query.handed, query.sensitivity, rng)
     values = np.ascontiguousarray(noisy, dtype=np.float64)
-    if not max(values.max(), -values.min()) <= MAX_NOISY_COUNT:
-        raise InputError(
-            f"the mechanism {noise.name} gave a count beyond {MAX_NOISY_COUNT:g} for the query "
-            f"{query.name} at level {level.name}, whose budget is {float(query.handed):g}: "
-            "TopDown cannot work with that much noise"
-        )
+    asked = f"the query {query.name} at level {level.name}, whose budget is {float(query.handed):g}"
+    require_bearable(values, noise, asked)
     units, cells = counts.shape
     record = Measurement(
         level.name, query.name, query.handed, query.sensitivity, units, cells, float(variance)
     )
     return Noisy(values.reshape(counts.shape), record)
+
+
+def require_bearable(values: Floats, noise: Noise, asked: str) -> None:
+    """Raise InputError if the noisy answers to what was `asked` are too large to work with."""
+    if not max(values.max(), -values.min()) <= MAX_NOISY_COUNT:
+        raise InputError(
+            f"the mechanism {noise.name} gave a count beyond {MAX_NOISY_COUNT:g} for {asked}: "
+            "TopDown cannot work with that much noise"
+        )

@@ -106,7 +106,7 @@ def swap_stage(job: Job, seed: int, spark: str | None) -> tuple[Stage, Protected
             run = job.engine.run(job.replacement, np.random.default_rng(seed))
     except SwapError as error:
         return Stage("swap", "failed", sentence(str(error))), None
-    draws = sum(measured.units * measured.cells for measured in run.measurements)
+    draws = sum(measured.draws for measured in run.measurements)
     summary = f"All {draws:,} noisy counts of a run came from {job.replacement.name}."
     return Stage("swap", "in-effect", summary), run
 
@@ -155,7 +155,7 @@ def _why_no_program(candidate: Replacement | None) -> str:
 
 def _budgets(job: Job) -> list[Budget]:
     """Largest first, since a violation is easiest to witness where there is least noise."""
-    return sorted({share.handed for share in job.config.allocations()}, reverse=True)
+    return sorted(job.budgets, reverse=True)
 
 
 def _sensitivity(job: Job) -> float:

@@ -135,7 +135,7 @@ def test_zcdp_is_exact(tmp_path):
 @pytest.mark.parametrize(
     ("variable", "name", "with_home", "figures"),
     [
-        ("DAS_2020_HOME", "pl94/person_US.ini", False, (2.55623, 17.1436, 17.9002, 6)),
+        ("DAS_2020_HOME", "pl94/person_US.ini", False, (2.55623, 17.1436, 17.9002, 65)),
         ("DAS_2020_HOME", "pl94/person_US.ini", True, (2.55623, 17.1436, 17.9002, 65)),
         ("DAS_DHC_HOME", "dhc/person_US.ini", True, (4.9622, 25.4193, 26.3406, 80)),
         ("DAS_DHC_HOME", "dhc/unit_US.ini", True, (7.7005, 33.2888, 34.3321, 80)),
