@@ -4,7 +4,6 @@ The caller may use Z3 too. So a check has a context of its own, sets options on 
 never globally, and reads numbers from the model, not from text that global options shape.
 """
 
-import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -13,21 +12,10 @@ from typing import Any
 
 from dpcheck.constants import Patience
 from dpcheck.interpret.limits import LimitReached, check_deadline
+from dpcheck.tester.z3_thread import LONGEST_QUERY, OPTIONS, Z3Thread
 
 # Z3's own measure of work, so that giving up does not depend on the load: a few seconds.
 MAX_QUERY_WORK: Patience[int] = 6_000_000
-_LONGEST_QUERY: Patience[float] = 120.0  # seconds, for what Z3 does not count
-_OPTIONS: Patience[dict[str, int]] = {
-    "smt.arith.solver": 2,
-    "ctrl_c": False,  # Z3 would swallow the signal, and answer `unknown`
-    # The rest are Z3's defaults, which the caller's global options would otherwise replace.
-    "timeout": 2**32 - 1,
-    "max_conflicts": 2**32 - 1,
-    "random_seed": 0,
-    "model": True,
-    "unsat_core": True,
-    "threads": 1,
-}
 
 
 class SolverGaveUp(LimitReached):
@@ -49,17 +37,13 @@ class Solver:
         yield Constraints(self._z3, deadline)
 
 
-class _Z3:
-    """Every call of Z3 runs in a thread. Ctrl-C and the time limit then reach the caller at once,
-    and never land in Z3's bindings, which would turn them into other errors."""
+class _Z3(Z3Thread):
+    """A solver that is used again for one formula after another."""
 
     def __init__(self) -> None:
-        import z3
-
-        self.api, self.context = z3, z3.Context()
+        super().__init__()
         self.solver: Any = None
         self.pending: list[str] = []
-        self.spoilt = False  # by an interruption
         self._stale = True
         self._work = 0
 
@@ -69,7 +53,7 @@ class _Z3:
     def check(self, assuming: Sequence[str], work: int) -> str:
         if self.solver is None:
             self.solver = self.api.SimpleSolver(ctx=self.context)
-            self.solver.set(**_OPTIONS)
+            self.solver.set(**OPTIONS)
         elif self._stale:
             self.solver.pop()
             self.solver.from_string("(pop)")  # the declarations have scopes of their own
@@ -94,31 +78,6 @@ class _Z3:
 
     def core(self) -> list[str]:
         return [flag.decl().name() for flag in self.solver.unsat_core()]
-
-    def call(self, function: Callable[[], Any], seconds: float) -> Any:
-        """What `function` returns; None if it had to be stopped after `seconds`."""
-        done, results, errors = threading.Event(), [], []
-
-        def work() -> None:
-            try:
-                results.append(function())
-            except Exception as error:
-                errors.append(error)
-            finally:
-                done.set()
-
-        thread = threading.Thread(target=work, daemon=True)
-        try:
-            if not self.spoilt:
-                thread.start()
-                done.wait(seconds)
-        finally:
-            self.spoilt |= not done.is_set()
-            while thread.ident is not None and not done.wait(0.01):
-                self.context.interrupt()
-        if errors and not self.spoilt:
-            raise errors[0]
-        return None if self.spoilt else results[0]
 
 
 class Constraints:
@@ -163,11 +122,11 @@ class Constraints:
         return list(self._ask(self._z3.core))
 
     def _ask(self, question: Callable[[], Any]) -> Any:
-        seconds = _LONGEST_QUERY
+        seconds = LONGEST_QUERY
         if self._deadline is not None:
             seconds = max(0.0, min(seconds, self._deadline - time.monotonic()))
         answer = self._z3.call(question, seconds)
         if answer is None:
             check_deadline(self._deadline)
-            raise SolverGaveUp(f"Z3 gave no answer in {_LONGEST_QUERY:g} seconds")
+            raise SolverGaveUp(f"Z3 gave no answer in {LONGEST_QUERY:g} seconds")
         return answer
