@@ -63,11 +63,13 @@ class Spine:
 
     `leaves` has the census's index of each leaf; those with nowhere to live are left out. `states`
     has the census's state of each unit of that level, which a tribal part shares with the rest.
+    If it is `regrouped`, its block groups are not the census's.
     """
 
     levels: tuple[SpineLevel, ...]
     leaves: Ints
     states: Ints
+    regrouped: bool = False
 
     def ancestors(self, depth: int) -> Ints:
         """For each leaf, the index of the unit that holds it in `levels[depth]`."""

@@ -106,11 +106,11 @@ def _error_by_level(axes: Axes, trials: Trials) -> None:
     rows = trials["error_by_level"]
     positions = np.arange(len(rows))
     for offset, (arm, colour) in zip((-0.2, 0.2), ARM_COLOURS.items(), strict=True):
-        errors = [row[f"{arm}_cell_error"] for row in rows]
+        errors = [row[f"{arm}_total_error"] for row in rows]
         axes.barh(positions + offset, errors, height=0.38, color=colour, label=arm)
     axes.set_yticks(positions, [row["level"][:20] for row in rows])
     axes.invert_yaxis()
-    axes.set(xlabel="mean absolute error of a count, in persons")
+    axes.set(xlabel="mean absolute error of a total population")
     _legend_above(axes)
 
 

@@ -36,6 +36,7 @@ def provenance(job: Job, command: str, options: Mapping[str, Any]) -> dict[str, 
             },
             "mechanism": _mechanism(job),
             "engine": job.engine.description,
+            "spine": _spine(job),
         },
         "versions": {
             "dpcheck": __version__,
@@ -64,6 +65,13 @@ def _file(path: StrPath | None) -> dict[str, str | None]:
         with Path(path).open("rb") as stream:
             digest = hashlib.file_digest(stream, "sha256").hexdigest()
     return {"path": None if path is None else str(path), "sha256": digest}
+
+
+def _spine(job: Job) -> dict[str, Any] | None:
+    if job.spine is None:
+        return None
+    levels = {level.name: level.size for level in job.spine.levels}
+    return {"levels": levels, "regrouped": job.spine.regrouped}
 
 
 def _mechanism(job: Job) -> dict[str, str | None]:

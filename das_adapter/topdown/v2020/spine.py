@@ -60,7 +60,7 @@ def make_spine(census: Census, config: DasConfig) -> Spine:
             own = tuple(level.codes[unit] + " (tribal)" * part for unit, part in units)
         levels.append(SpineLevel(level.name, own, parents[depth], tuple(shares[depth])))
     states = tabulated[top][leaves[firsts[top]]] if top < len(names) else np.zeros(0, np.int64)
-    return Spine(tuple(levels), leaves, states)
+    return Spine(tuple(levels), leaves, states, regroups)
 
 
 def _is_tribal(frame: Frame, rules: SpineRules) -> Flags:
