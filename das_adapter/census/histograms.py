@@ -27,7 +27,7 @@ class Histograms:
     width: int
 
     @classmethod
-    def of(cls, counts: Ints, cells: Ints | None = None, width: int | None = None) -> Self:
+    def of(cls, counts: Ints, cells: NDArray[Any] | None = None, width: int | None = None) -> Self:
         """From rows x cells; or from the columns `cells`, which ascend, of `width` in all."""
         rows, columns = np.nonzero(counts)
         starts = np.searchsorted(rows, np.arange(len(counts) + 1))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,34 +30,33 @@ class Front:
 
 def solve_root(measurer: Measurer, seed: int | None) -> Front:
     """The first step, which has no parent."""
-    measurer.ledger.charge(measurer.plan, 0, range(1))
-    live = np.flatnonzero(measurer.plan.levels[0].scheme.possible)
-    return Front(0, 0, _solved(measurer, 0, 0, None, live, seed))
+    plan, level = measurer.plan, measurer.plan.levels[0]
+    live = np.flatnonzero(level.scheme.possible)
+    noisy = measurer.measure(0, range(1), live, _rng(seed, 0, 0))
+    step = _step(plan, 0, 0, None, noisy.tables(level, slice(0, 1)), noisy.variances)
+    return Front(0, 0, Histograms.of(solve(step).counts))
 
 
-def descend(
-    measurer: Measurer, front: Front, seed: int | None, advance: Callable[[int], object]
-) -> Front:
-    """The level below `front`. `advance` is told of each number of units that are done.
-
-    A family's noise depends on the seed and its parent alone, so fronts may be cut anywhere.
-    """
-    depth, width = front.depth + 1, front.histograms.width
-    level, parts = measurer.plan.levels[depth], []
-    for row, parent in enumerate(front.units):
-        children, (cells, values) = (
-            _children(measurer.plan, depth, parent),
-            front.histograms.row(row),
-        )
-        measurer.ledger.charge(measurer.plan, depth, children)
-        if len(children) == 1 or not len(cells):
-            parts.append(front.histograms.take(np.full(len(children), row)))
-        else:
-            histogram = np.zeros(width, dtype=np.int64)
+def descend(measurer: Measurer, front: Front, seed: int | None) -> Front:
+    """The level below `front`. Its noise depends on the seed and on where the front starts."""
+    plan, depth, parents = measurer.plan, front.depth + 1, front.histograms
+    level = plan.levels[depth]
+    starts = level.families[front.units.start : front.units.stop + 1]
+    units, has_choice = range(starts[0], starts[-1]), np.diff(starts) > 1
+    live = np.unique(parents.cells[has_choice[parents.rows]])
+    noisy = measurer.measure(depth, units, live, _rng(seed, depth, front.start))
+    parts = []
+    for row, (start, stop) in enumerate(pairwise((starts - units.start).tolist())):
+        cells, values = parents.row(row)
+        if has_choice[row] and len(cells):
+            histogram, own = np.zeros(parents.width, dtype=np.int64), slice(start, stop)
             histogram[cells] = values
-            parts.append(_solved(measurer, depth, parent, histogram, cells.astype(np.int64), seed))
-        advance(len(children))
-    return Front(depth, int(level.families[front.start]), Histograms.stacked(parts))
+            measured = noisy.tables(level, own), noisy.variances[own]
+            counts = solve(_step(plan, depth, front.start + row, histogram, *measured)).counts
+            parts.append(Histograms.of(counts[:, cells], cells, parents.width))
+        else:
+            parts.append(parents.take(np.full(stop - start, row)))
+    return Front(depth, units.start, Histograms.stacked(parts))
 
 
 def given_step(
@@ -77,18 +77,8 @@ def given_step(
     return _step(plan, depth, parent, histogram, tuple(tables), variances.T.copy())
 
 
-def _solved(
-    measurer: Measurer,
-    depth: int,
-    parent: int,
-    histogram: Ints | None,
-    live: Ints,
-    seed: int | None,
-) -> Histograms:
-    rng = None if seed is None else stream(seed, depth, parent)
-    measured = measurer.measure(depth, _children(measurer.plan, depth, parent), live, rng)
-    counts = solve(_step(measurer.plan, depth, parent, histogram, *measured)).counts
-    return Histograms.of(counts[:, live], live, counts.shape[1])
+def _rng(seed: int | None, depth: int, parent: int) -> np.random.Generator | None:
+    return None if seed is None else stream(seed, depth, parent)
 
 
 def _children(plan: Plan, depth: int, parent: int) -> range:

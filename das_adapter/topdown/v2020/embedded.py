@@ -1,7 +1,6 @@
 """The embedded 2020 TopDown as an engine, which can spread the subtrees of a run over workers."""
 
-from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -18,8 +17,9 @@ from das_adapter.topdown.v2020.descend import Front, descend, solve_root
 from das_adapter.topdown.v2020.measure import Ledger, Measurer
 from das_adapter.topdown.v2020.plan import Plan
 
-# A task takes subtrees down to their leaves, up to this many: about a second's work.
-TASK_LEAVES = 4_000
+# A task takes subtrees down to their leaves, up to this many. Its units are measured together, so
+# more would ask each of them more empty cells. Another number gives a seed other noise.
+TASK_LEAVES = 1_000
 _SEED_BYTES = 16
 
 
@@ -29,6 +29,7 @@ class Embedded:
 
     census: Census
     plan: Plan
+    task_leaves: int = TASK_LEAVES
 
     @property
     def description(self) -> str:
@@ -39,31 +40,27 @@ class Embedded:
 
     def run(self, noise: Noise, rng: Rng) -> Protected:
         """Measure with `noise` and post-process. With no `rng`, the noise is not repeatable."""
-        measurer, seed = self.measurer(noise), _seed(rng)
-        progress = _Progress(self.plan)
-        front = solve_root(measurer, seed)
-        for _ in self.plan.levels[1:]:
-            front = descend(measurer, front, seed, progress.advance)
-        return self._protected(front.histograms, measurer.ledger)
+        return self.spread(noise, rng, _Here((self, noise)))
 
     def spread(self, noise: Noise, rng: Rng, pool: Pool) -> Protected:
-        """The same result as `run`, from workers that hold this engine and `noise`."""
-        measurer, seed = self.measurer(noise), _seed(rng)
-        progress = _Progress(self.plan)
-        size = min(TASK_LEAVES, len(self.plan.spine.leaves) // pool.capacity() + 1)
-        waiting, ended = deque([solve_root(measurer, seed)]), []
+        """`run`, on workers that hold this engine and `noise`. The plan alone decides the tasks."""
+        measurer, levels = self.measurer(noise), self.plan.spine.levels
+        seed = None if rng is None else int.from_bytes(rng.bytes(_SEED_BYTES), "little")
+        solved, total = 0, sum(level.size for level in levels[1:])
+        report(SOLVING, solved, total)
+        waiting, ended = [solve_root(measurer, seed)], []
         under_way: set[Future[tuple[Front, Ledger]]] = set()
         while waiting or under_way:
             while waiting and len(under_way) < pool.capacity():
-                under_way.add(pool.submit(partial(_task, waiting.popleft(), seed, size)))
+                under_way.add(pool.submit(partial(_task, waiting.pop(), seed)))
             done, under_way = wait(under_way, return_when=FIRST_COMPLETED)
             for front, ledger in (future.result() for future in done):
                 measurer.ledger.add(ledger)
-                progress.advance(sum(map(len, ledger.members.values())))
-                if front.depth == len(self.plan.levels) - 1:
+                report(SOLVING, solved := solved + sum(map(len, ledger.members.values())), total)
+                if front.depth == len(levels) - 1:
                     ended.append(front)
                 else:
-                    waiting.extend(self._pieces(front, size))
+                    waiting += self._pieces(front)
         parts = [front.histograms for front in sorted(ended, key=lambda front: front.start)]
         return self._protected(Histograms.stacked(parts), measurer.ledger)
 
@@ -71,12 +68,12 @@ class Embedded:
         """Something that measures this census, with nothing charged yet."""
         return Measurer(self.plan, self._truth, noise)
 
-    def _pieces(self, front: Front, size: int) -> Iterator[Front]:
-        """Cut a front into runs of at most `size` leaves, and single units that have more."""
+    def _pieces(self, front: Front) -> Iterator[Front]:
+        """Cut a front into runs of at most `task_leaves`, and single units that have more."""
         leaves, units = self.plan.levels[front.depth].leaves, front.units
         start = units.start
         while start < units.stop:
-            fitting = int(np.searchsorted(leaves, leaves[start] + size, side="right")) - 1
+            fitting = int(np.searchsorted(leaves, leaves[start] + self.task_leaves, "right")) - 1
             stop = min(max(fitting, start + 1), units.stop)
             rows = start - units.start, stop - units.start
             yield Front(front.depth, start, front.histograms.cut(*rows))
@@ -97,33 +94,32 @@ class Embedded:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker puts the true counts in order for itself, rather than being sent them twice."""
-        return Embedded, (self.census, self.plan)
+        return Embedded, (self.census, self.plan, self.task_leaves)
 
 
-class _Progress:
-    def __init__(self, plan: Plan) -> None:
-        self._done, self._total = 0, sum(level.size for level in plan.spine.levels[1:])
-        self.advance(0)
+@dataclass(frozen=True)
+class _Here:
+    """The pool that is this process."""
 
-    def advance(self, units: int) -> None:
-        self._done += units
-        report(SOLVING, self._done, self._total)
+    shared: tuple[Engine, Noise]
+
+    def submit(self, work: Callable[[tuple[Engine, Noise]], Any]) -> Future[Any]:
+        future: Future[Any] = Future()
+        future.set_result(work(self.shared))
+        return future
+
+    def capacity(self) -> int:
+        return 1
 
 
-def _seed(rng: Rng) -> int | None:
-    return None if rng is None else int.from_bytes(rng.bytes(_SEED_BYTES), "little")
-
-
-def _task(
-    front: Front, seed: int | None, size: int, shared: tuple[Engine, Noise]
-) -> tuple[Front, Ledger]:
-    """Go down to the leaves if there are at most `size`, or else one level."""
+def _task(front: Front, seed: int | None, shared: tuple[Engine, Noise]) -> tuple[Front, Ledger]:
+    """Go down to the leaves if they are few enough, or else one level."""
     engine, noise = shared
     assert isinstance(engine, Embedded)
     measurer, levels = engine.measurer(noise), engine.plan.levels
     first, last = levels[front.depth].leaves[[front.units.start, front.units.stop]]
-    for _ in range(len(levels) - 1 - front.depth if last - first <= size else 1):
-        front = descend(measurer, front, seed, lambda units: None)
+    for _ in range(len(levels) - 1 - front.depth if last - first <= engine.task_leaves else 1):
+        front = descend(measurer, front, seed)
     return front, measurer.ledger
 
 

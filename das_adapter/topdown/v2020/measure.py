@@ -1,8 +1,8 @@
 """The only part of the 2020 algorithm that sees confidential counts, beside the invariants.
 
-A cell that is empty in the protected parent is empty in every child, whatever was measured. So a
-family is measured once its parent is known, and only in the rows that count some other cell. The
-draws are independent, so those that are left out could not have changed the output. A unit is
+A cell that is empty in the protected parent is empty in every child, whatever was measured. So
+units are measured once their parents are known, and only in the rows that count some other cell.
+The draws are independent, so those that are left out could not have changed the output. A unit is
 charged for its whole queries all the same.
 """
 
@@ -12,15 +12,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from das_adapter.census.histograms import Histograms
 from das_adapter.core_mechanism import Budget, Noise, Rng
 from das_adapter.engine import Measurement
 from das_adapter.topdown.measure import require_bearable
 from das_adapter.topdown.step import Floats, Ints
-from das_adapter.topdown.v2020.plan import Plan
+from das_adapter.topdown.v2020.plan import Plan, PlannedLevel
 
 # From this sigma squared on, a discrete Gaussian's variance is that to a float's last digit.
 _WIDE = 3
@@ -35,12 +37,6 @@ class Ledger:
     )
     drawn: Counter[tuple[int, int, int]] = field(default_factory=Counter)
     variances: dict[tuple[int, int, int], float] = field(default_factory=dict)
-
-    def charge(self, plan: Plan, depth: int, units: range) -> None:
-        """Record that these units have spent their budgets."""
-        scales = plan.levels[depth].scales[units.start : units.stop].tolist()
-        for unit, scale in zip(units, scales, strict=True):
-            self.members[depth, scale].append(unit)
 
     def add(self, other: "Ledger") -> None:
         """Take in the entries of other units."""
@@ -69,6 +65,21 @@ class Ledger:
 
 
 @dataclass(frozen=True, eq=False)
+class Noisy:
+    """Consecutive units' `values` in the `asked` columns of their level, and the `variances`."""
+
+    asked: Ints
+    values: Floats
+    variances: Floats
+
+    def tables(self, level: PlannedLevel, rows: slice) -> tuple[Floats, ...]:
+        """Each query's whole table for some of the units, with zeros where nothing was asked."""
+        whole = np.zeros((rows.stop - rows.start, level.offsets[-1]))
+        whole[:, self.asked] = self.values[rows]
+        return tuple(whole[:, start:stop] for start, stop in pairwise(level.offsets.tolist()))
+
+
+@dataclass(frozen=True, eq=False)
 class Measurer:
     """`truth` has the confidential histogram of each leaf of the plan's spine, in its order."""
 
@@ -77,49 +88,43 @@ class Measurer:
     noise: Noise
     ledger: Ledger = field(default_factory=Ledger)
 
-    def measure(
-        self, depth: int, children: range, live: Ints, rng: Rng
-    ) -> tuple[tuple[Floats, ...], Floats]:
-        """Each query's noisy table, zero in rows without a `live` cell, and the variances.
+    def measure(self, depth: int, units: range, live: NDArray[Any], rng: Rng) -> Noisy:
+        """Charge the units, and ask them the rows that count a `live` cell.
 
-        The mechanism is called once for each query and scale, with those children stacked.
+        The mechanism is called once for each query and scale, with those units stacked.
         """
-        level = self.plan.levels[depth]
+        level, ledger = self.plan.levels[depth], self.ledger
         is_asked = np.zeros(level.offsets[-1], dtype=np.bool_)
         is_asked[level.columns[:, live]] = True
         asked = np.flatnonzero(is_asked)
-        true = self._true_answers(depth, children, asked)
         cuts = np.searchsorted(asked, level.offsets).tolist()
-        noisy, variances = np.empty(true.shape), np.empty((len(children), len(level.queries)))
-        scales = level.scales[children.start : children.stop]
-        for scale in sorted(set(scales.tolist())):
+        values = self._true_answers(depth, units, asked)
+        variances = np.full((len(units), len(level.queries)), np.inf)
+        scales = level.scales[units.start : units.stop]
+        for scale in np.unique(scales).tolist():
             own = np.flatnonzero(scales == scale)
-            alike = true[own]
-            for query, budget in enumerate(level.budgets[scale]):
-                columns = slice(cuts[query], cuts[query + 1])
-                counts = np.ascontiguousarray(alike[:, columns])
-                values, variance = self.noise(counts, budget, self.plan.sensitivity, rng)
-                noisy[own, columns] = values
+            ledger.members[depth, scale] += (own + units.start).tolist()
+            if not level.budgets[scale]:
+                values[own] = 0
+            for query, budget in enumerate(level.budgets[scale] if len(asked) else ()):
+                place, key = (own, slice(cuts[query], cuts[query + 1])), (depth, scale, query)
+                counts = values[place].astype(np.int64)
+                values[place], variance = self.noise(counts, budget, self.plan.sensitivity, rng)
                 variances[own, query] = self._weighted(variance, budget)
-                key = depth, scale, query
-                self.ledger.drawn[key] += counts.size
-                self.ledger.variances[key] = max(variance, self.ledger.variances.get(key, 0.0))
-        require_bearable(noisy, self.noise, f"a query at level {level.name}")
-        tables = []
-        for query, (start, stop) in enumerate(pairwise(level.offsets.tolist())):
-            columns = slice(cuts[query], cuts[query + 1])
-            tables.append(np.zeros((len(children), stop - start)))
-            tables[-1][:, asked[columns] - start] = noisy[:, columns]
-        return tuple(tables), variances
+                ledger.drawn[key] += counts.size
+                ledger.variances[key] = max(variance, ledger.variances.get(key, 0.0))
+        if values.size:
+            require_bearable(values, self.noise, f"a query at level {level.name}")
+        return Noisy(asked, values, variances)
 
-    def _true_answers(self, depth: int, children: range, asked: Ints) -> Ints:
-        """Children x `asked` columns. A margin counts the persons of its empty cells too."""
+    def _true_answers(self, depth: int, units: range, asked: Ints) -> Floats:
+        """Units x `asked` columns. A margin counts the persons of its empty cells too."""
         level, truth = self.plan.levels[depth], self.truth
-        starts = truth.starts[level.leaves[children.start : children.stop + 1]]
+        starts = truth.starts[level.leaves[units.start : units.stop + 1]]
         own = slice(starts[0], starts[-1])
         cells, values = truth.cells[own], truth.values[own]
-        owners = np.repeat(np.arange(len(children)), np.diff(starts))
-        if len(cells) > len(children) * truth.width:  # many leaves to a child: sum those first
+        owners = np.repeat(np.arange(len(units)), np.diff(starts))
+        if len(cells) > len(units) * truth.width:  # many leaves to a unit: sum those first
             sums = np.bincount(owners * truth.width + cells, values)
             filled = np.flatnonzero(sums)
             (owners, cells), values = np.divmod(filled, truth.width), sums[filled]
@@ -127,8 +132,8 @@ class Measurer:
         places = np.full(level.offsets[-1], len(asked))
         places[asked] = np.arange(len(asked))
         targets = (places[level.columns[:, cells]] + owners * width).ravel()
-        answers = np.bincount(targets, np.tile(values, len(level.queries)), len(children) * width)
-        return answers.reshape(-1, width)[:, :-1].astype(np.int64)
+        answers = np.bincount(targets, np.tile(values, len(level.queries)), len(units) * width)
+        return answers.astype(np.float64, copy=False).reshape(-1, width)[:, :-1]
 
     def _weighted(self, variance: float, budget: Budget) -> float:
         """The variance that least squares goes by. A mechanism may report sigma squared for it."""

@@ -29,11 +29,14 @@ from das_adapter.topdown.v2020.step import Group, Pass, Scheme
 from dpcheck.errors import InputError
 from dpcheck.privacy.claims import ZCDP
 
-# The optimisers that the production configs choose under [gurobi]. No others are embedded.
+# The optimisers that the production configs choose under [gurobi], by their names in each release.
 _OPTIMISERS = {
-    "seq_optimization_approach": "L2PlusRounderWithBackup_interleaved",
-    "l2_optimization_approach": "DataIndUserSpecifiedQueriesNPass",
-    "rounder_optimization_approach": "MultipassRounder",
+    "seq_optimization_approach": (
+        "L2PlusRounderWithBackup_interleaved",
+        "L2PlusRounder_interleaved",
+    ),
+    "l2_optimization_approach": ("DataIndUserSpecifiedQueriesNPass",),
+    "rounder_optimization_approach": ("MultipassRounder",),
 }
 
 
@@ -164,8 +167,8 @@ def _scheme(
 def _warnings(census: Census, config: DasConfig, levels: Sequence[PlannedLevel]) -> Iterator[str]:
     options = Options(config.sections)
     for key, embedded in _OPTIMISERS.items():
-        if (named := options.get("gurobi", key)) and named.text != embedded:
-            yield f"{named.place}: the embedded TopDown runs {embedded}, not {named.text[:60]}."
+        if (named := options.get("gurobi", key)) and named.text not in embedded:
+            yield f"{named.place}: the embedded TopDown runs {embedded[0]}, not {named.text[:60]}."
     if switch(pooled := options.get("engine", "pool_measurements")) and pooled:
         yield f"{pooled.place}: the embedded TopDown does not pool measurements."
     if config.claim is not ZCDP and spine_rules(config).kind == OPTIMISED:
