@@ -20,7 +20,7 @@ from das_adapter.config import (
     with_epsilon,
     with_strategy,
 )
-from das_adapter.config.production import orderings, production_config
+from das_adapter.config.production import for_embedded, orderings, production_config
 from das_adapter.config.spine import spine_rules
 from das_adapter.config.strategy import checkout_of
 from das_adapter.config.unread import ignored_totals
@@ -157,6 +157,8 @@ class Job:
     def config(self) -> DasConfig:
         """The config that runs use: valid, and fitted to the census's levels and attributes."""
         config = require_valid(self.stated_config)
+        if self.has_spine and not self.release:
+            config = for_embedded(config, self.census)
         return config if self.noise_alone else fit_to_census(config, self.census)
 
     @cached_property

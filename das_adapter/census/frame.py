@@ -14,7 +14,7 @@ TYPES = 8  # housing units, and seven kinds of group quarters
 UNIT_CAP = 99_999  # the most persons that the 2020 DAS allows for each unit
 # The names of a block's facts in the Bureau's geographic reference file and in its summary files.
 COLUMNS = (("HU100",), ("PLACEFP", "PLACE"), ("COUSUBFP", "COUSUB"), ("AIANNHCE", "AIANHH"))
-_UNKNOWN = -1
+UNKNOWN = -1
 _NO_AREAS = (NO_PLACE, NO_PLACE, NO_TRIBAL_AREA)
 _NO_VALUE = ("", "NA")
 
@@ -27,7 +27,7 @@ Facts = tuple[int, ...]
 def read_facts(texts: Sequence[str]) -> Facts:
     """A block's facts from its fields under `COLUMNS`, of which any may be blank."""
     housing, *codes = texts
-    facts = [_UNKNOWN]
+    facts = [UNKNOWN]
     if housing not in _NO_VALUE:
         facts = [person_count(COLUMNS[0][0], housing, comma_groups=False)]
     for (name, _), text, none in zip(COLUMNS[1:], codes, _NO_AREAS, strict=True):
@@ -42,7 +42,7 @@ def stated_frame(facts: Sequence[Facts], facilities: Ints | None = None) -> Fram
     """The frame of some blocks. Housing units count if all have a number, and not all 0."""
     housing, *areas = np.array(facts, dtype=np.int64).T
     units = np.zeros((len(facts), TYPES), dtype=np.int64)
-    if counted := bool(housing.min() > _UNKNOWN and housing.any()):
+    if counted := bool(housing.min() > UNKNOWN and housing.any()):
         units[:, 0] = housing
     if facilities is not None:
         units[:, 1:] = facilities

@@ -20,7 +20,7 @@ from das_adapter.census.cells import (
 )
 from das_adapter.census.codes import Codes, rounding_warnings, spelling_notes
 from das_adapter.census.columns import Axis, Columns
-from das_adapter.census.frame import NO_HOUSING, Facts, read_facts, stated_frame
+from das_adapter.census.frame import NO_HOUSING, UNKNOWN, Facts, read_facts, stated_frame
 from das_adapter.census.histograms import Histograms
 from das_adapter.census.layouts import COUNT, GQTYPE_PL
 from das_adapter.census.limits import MAX_PERSONS, Outline, size_fault
@@ -180,6 +180,8 @@ class Crosstab:
     def _note_facts(self, leaf: int, fields: Sequence[str]) -> None:
         texts = tuple(["" if index is None else fields[index] for index in self._columns.facts])
         facts = self._facts_of.get(texts) or self._facts_of.setdefault(texts, read_facts(texts))
+        if self._facts and (facts[0] == UNKNOWN) != (self._facts[0][0] == UNKNOWN):
+            raise BadField("HU100 is blank in some rows only; give it for every block, or for none")
         if leaf == len(self._facts):
             self._facts.append(facts)
         elif facts != self._facts[leaf]:

@@ -1,5 +1,6 @@
 """The built-in config of the 2020 algorithm: the Redistricting production budget for persons."""
 
+from dataclasses import replace
 from fractions import Fraction
 
 from das_adapter.census.model import Census, Format
@@ -15,9 +16,10 @@ from das_adapter.config.model import (
     Query,
     Setting,
 )
-from das_adapter.config.spine import GEODICT, OPTIMISED, TRIBAL_CODES
+from das_adapter.config.spine import GEODICT, OPTIMISED, TRIBAL_CODES, spine_rules
 from das_adapter.config.strategy import checkout_of, read_orderings
-from das_adapter.config.values import kept_attributes, number_of
+from das_adapter.config.values import Options, kept_attributes, number_of
+from dpcheck.errors import InputError
 
 _BUILTIN = Place("the built-in 2020 config")
 _RHO = Fraction(542, 339) ** 2
@@ -77,6 +79,28 @@ def production_config(census: Census) -> DasConfig:
         edition="2020",
     )
     return fit_to_census(config, census)
+
+
+def for_embedded(config: DasConfig, census: Census) -> DasConfig:
+    """A valid config as the embedded 2020 algorithm takes it, before it is fitted.
+
+    One whose top is a state, as Puerto Rico's is, gets a nation that is that state again. The two
+    halve its share, and the optimised spine joins the halves. Raises InputError.
+    """
+    schema = Options(config.sections).get("schema", "schema")
+    if config.strategy and schema and not schema.text.upper().startswith("PL94"):
+        raise InputError(
+            f"{schema.place}: the embedded TopDown protects the persons of P.L. 94-171, and not "
+            f"{schema.text[:60]}; `das audit` with --config alone prices this config"
+        )
+    top, *lower = config.levels
+    names = [level.name for level in census.levels[:2]]
+    if names != ["nation", top.name] or spine_rules(config).kind != OPTIMISED:
+        return config
+    if (states := census.levels[1].size) > 1:
+        raise InputError(f"{config.source}: the config is for one state, and the data has {states}")
+    half = top.with_share(top.share.exact / 2)
+    return replace(config, levels=(replace(half, name="nation"), half, *lower))
 
 
 def orderings(config: DasConfig, census: Census) -> list[Ordering]:

@@ -77,7 +77,7 @@ def read_orderings(config: DasConfig, home: StrPath) -> dict[str, Ordering]:
     named = Options(config.sections).get(BUDGET, "query_ordering")
     if named is None:
         return {}
-    names = tuple(level.das_name for level in reversed(config.levels))
+    names = tuple(dict.fromkeys(level.das_name for level in reversed(config.levels)))
     table = "QueryOrderingSelector.query_orderings"
     with _chosen(named, Path(home), "query ordering", table) as (modules, chosen):
         made = modules.lookup(chosen, "make")(names)
