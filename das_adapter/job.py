@@ -29,8 +29,11 @@ from das_adapter.engine import Engine, Protected, Spine
 from das_adapter.inputs import Inputs
 from das_adapter.memory import processes_that_fit, require_room
 from das_adapter.releases import recognise
+from das_adapter.releases.known import with_topdown
 from das_adapter.releases.later import LaterRelease, NoiseAlone
-from das_adapter.releases.release import Release
+from das_adapter.releases.production import WholeRedistricting
+from das_adapter.releases.production.engine import ProductionEngine
+from das_adapter.releases.release import NoTopDownError, Release
 from das_adapter.replacement import Replacement, find_replacement
 from das_adapter.workers import MAX_JOBS
 from dpcheck.errors import InputError
@@ -128,7 +131,7 @@ class Job:
 
     @property
     def noise_alone(self) -> bool:
-        """Whether the checkout is a release of which only the mechanism can run."""
+        """Whether the checkout is a release of which only the mechanism is run. See `whole`."""
         return self.release is not None and not self.release.runs_whole
 
     @property
@@ -198,6 +201,8 @@ class Job:
         """The units that a 2020 TopDown measures, and their shares of the budget."""
         from das_adapter.topdown.v2020.spine import make_spine
 
+        if self.release:
+            return self.engine.spine if isinstance(self.engine, ProductionEngine) else None
         return make_spine(self.census, self.config) if self.has_spine else None
 
     @property
@@ -245,18 +250,44 @@ class Job:
             found += [f"The config names {named}, but without --data the synthetic sample is used."]
         return tuple(found)
 
-    def require_whole_pipeline(self) -> None:
-        """Raise InputError if the checkout is a release of which only the mechanism can run."""
-        if self.release and self.noise_alone:
-            raise InputError(
-                f"the public code of the {self.release.name} lacks modules that its whole pipeline "
-                "needs; `das trials`, `das audit` and `das patch` work on its mechanism, and "
-                "without --das-home the embedded TopDown runs"
+    def whole(self) -> "Job":
+        """This job through TopDown, if it is of noise alone. Raises NoTopDownError."""
+        if not (self.release and self.noise_alone):
+            return self
+        job = Job(**self.inputs)
+        job.release = release = with_topdown(self.release)
+        if not isinstance(release, WholeRedistricting):
+            raise NoTopDownError(
+                f"only the noise of the {release.name} is run, and not its TopDown: `das trials`, "
+                "`das audit` and `das patch` work on its mechanism, and without --das-home the "
+                "embedded TopDown runs"
             )
+        release.require_product(job.stated_config)
+        release.require_format(job.census)
+        return job
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether runs go through a 2020 release's own TopDown, at about a second for each step."""
+        return isinstance(self.release, WholeRedistricting)
+
+    @cached_property
+    def for_trials(self) -> "Job":
+        """This job; or if it is slow and names no level, as far as the first with several units."""
+        if not self.is_slow or self.inputs.get("down_to"):
+            return self
+        level = next((level for level in self.census.levels if level.size > 1), self.census.leaves)
+        if level is self.census.leaves:
+            return self
+        job = Job(**self.inputs | {"down_to": level.name})
+        job.release, job.candidate = self.release, self.candidate
+        return job
 
     def run_release_on_spark(self, master: str, folder: Path, seed: int | None) -> Protected:
-        """One run of the checkout's own driver, which leaves its MDF files in `folder`."""
+        """One run of the checkout on Spark. That of 2018 leaves its MDF files in `folder`."""
         assert self.release is not None
+        if isinstance(self.engine, ProductionEngine):
+            return self.engine.run_on_spark(self.replacement, master, seed)
         with scratch_folder() as scratch:
             data = self.inputs.get("data")
             if data is None:
@@ -275,14 +306,16 @@ class Job:
 
 def prepare(**inputs: Unpack[Inputs]) -> Job:
     """A job whose inputs have all been read and checked, the cheapest first."""
-    job = Job(**inputs)
-    if inputs.get("config") is not None:
-        require_valid(job.stated_config)
-    _ = job.release, job.candidate, job.engine
-    return job
+    return _prepared(Job(**inputs))
 
 
 def prepare_whole(**inputs: Unpack[Inputs]) -> Job:
-    """`prepare` for a command that needs a whole pipeline, and says so before it reads anything."""
-    Job(**inputs).require_whole_pipeline()
-    return prepare(**inputs)
+    """`prepare` for a command that needs a TopDown."""
+    return _prepared(Job(**inputs).whole())
+
+
+def _prepared(job: Job) -> Job:
+    if job.inputs.get("config") is not None:
+        require_valid(job.stated_config)
+    _ = job.release, job.candidate, job.engine
+    return job

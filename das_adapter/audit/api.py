@@ -17,6 +17,7 @@ from das_adapter.core_mechanism import Budget, Counts, Noise, Rng
 from das_adapter.engine import Measurement
 from das_adapter.inputs import Inputs
 from das_adapter.job import Job
+from das_adapter.releases.release import NoTopDownError
 from das_adapter.replacement import ORIGINAL
 from dpcheck.errors import InputError
 from dpcheck.files import scratch_folder
@@ -48,7 +49,14 @@ def audit_budget(
     slack = None if delta is None else checked_delta(delta)
     about_data = any(inputs.get(name) for name in _DATA_INPUTS)
     run = bool(about_data or spark or inputs.get("config") is None)
+    why_not = "a later release's TopDown is run only on --data"
+    try:
+        job = job.whole() if about_data or spark else job
+    except NoTopDownError as refusal:
+        why_not = str(refusal)
     result = replace(audit_job(job, run=run, seed=seed, spark=spark), strict=strict)
+    if run and job.noise_alone:
+        result = _noted(result, f"Nothing was run: {why_not}.")
     if run:
         read = job.census.reading
         result = replace(result, notes=(*result.notes, *read.notes), warnings=read.warnings)
@@ -78,11 +86,10 @@ def audit_job(
     if not run:
         return assess(config, pricer, name)
     _ = job.census  # bad data is bad input, whatever the config
+    if job.noise_alone:
+        return assess(config, pricer, name)
     if refusal := _refusal(config, float_noise=candidate is None):
         return _noted(assess(config, pricer, name), f"Nothing was run: {refusal}.")
-    if job.release and not job.release.runs_whole:
-        note = f"Nothing was run: the public code of the {job.release.name} is not complete."
-        return _noted(assess(config, pricer, name), note)
     _ = job.engine
     try:
         calls = _run(job, seed, spark)

@@ -25,19 +25,30 @@ def design_options(command: Command) -> Command:
     command = click.option(
         "--test", metavar="hyppo:NAME", help="Add a second opinion, such as hyppo:Energy."
     )(command)
-    for flag, default, text in (
-        ("--permutations", defaults.PERMUTATIONS, "Permutations in each trial's test."),
-        ("--runs", defaults.RUNS, "Runs of each mechanism in a trial."),
-        ("--trials", defaults.TRIALS, "Trials. It can be raised later, in the same folder."),
+    command = click.option(
+        "--permutations",
+        default=defaults.PERMUTATIONS,
+        show_default=True,
+        metavar="N",
+        help="Permutations in each trial's test.",
+    )(command)
+    for flag, usual, slow, text in (
+        ("--runs", defaults.RUNS, defaults.SLOW_RUNS, "Runs of each mechanism in a trial."),
+        ("--trials", defaults.TRIALS, defaults.SLOW_TRIALS, "Trials. It can be raised later."),
     ):
-        option = click.option(flag, default=default, show_default=True, metavar="N", help=text)
-        command = option(command)
+        default = f"Default: {usual}, or {slow} through a 2020 checkout's TopDown."
+        command = click.option(flag, type=int, metavar="N", help=f"{text} {default}")(command)
     return command
 
 
 @click.command("trials")
 @input_options
 @design_options
+@click.option(
+    "--topdown",
+    is_flag=True,
+    help="With a 2020 checkout: run its TopDown too, and not its noise alone.",
+)
 @seed_option
 @jobs_option
 @spark_option
@@ -45,10 +56,11 @@ def design_options(command: Command) -> Command:
 @force_option
 @json_option
 def trials_command(
-    trials: int,
-    runs: int,
+    trials: int | None,
+    runs: int | None,
     permutations: int,
     test: str | None,
+    topdown: bool,
     seed: int | None,
     jobs: int | None,
     spark: str | None,
@@ -66,13 +78,14 @@ def trials_command(
     Example:
       dpcheck das trials --data persons.csv --mechanism noise.py --runs 100 --out trials
     """
-    from das_adapter.job import prepare
+    from das_adapter.job import prepare, prepare_whole
     from das_adapter.trials.api import report_trials
-    from das_adapter.trials.design import Design
+    from das_adapter.trials.experiment import design_for
 
-    design = Design(trials, runs, permutations, test)
-    job = prepare(**inputs)
-    folder = out or default_folder("trials", job.fingerprint, seed, runs, permutations, design.test)
+    job = (prepare_whole if topdown else prepare)(**inputs)
+    design = design_for(job, trials, runs, permutations, test)
+    identity = job.fingerprint, seed, design.runs, permutations, design.test
+    folder = out or default_folder("trials", *identity)
     with progress_bars() as report:
         result = report_trials(
             job,

@@ -28,8 +28,8 @@ from dpcheck.commands import finish, force_option, json_option, seed_option
 @force_option
 @json_option
 def validate_command(
-    trials: int,
-    runs: int,
+    trials: int | None,
+    runs: int | None,
     permutations: int,
     test: str | None,
     seed: int | None,
@@ -50,13 +50,13 @@ def validate_command(
       dpcheck das validate --data persons.csv --mechanism noise.py:my_noise --out report
     """
     from das_adapter.job import prepare_whole
-    from das_adapter.trials.design import Design
+    from das_adapter.trials.experiment import design_for
     from das_adapter.validation.api import validate_job
 
-    design = Design(trials, runs, permutations, test)
     job = prepare_whole(**inputs)
+    design = design_for(job, trials, runs, permutations, test)
     folder = out or default_folder(
-        "validate", job.fingerprint, seed, runs, permutations, design.test
+        "validate", job.fingerprint, seed, design.runs, permutations, design.test
     )
     with progress_bars() as report:
         result = validate_job(

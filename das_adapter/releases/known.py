@@ -4,11 +4,16 @@ from pathlib import Path
 
 from das_adapter.releases.e2e import EndToEnd
 from das_adapter.releases.later import Demonstration, Dhc, Redistricting
+from das_adapter.releases.production import WholeDhc, WholeRedistricting
 from das_adapter.releases.release import PRIMITIVES_FILE, Release
 from dpcheck.errors import InputError
 from dpcheck.files import StrPath
 
 RELEASES: tuple[type[Release], ...] = (EndToEnd, Demonstration, Redistricting, Dhc)
+_WITH_TOPDOWN: dict[type[Release], type[Release]] = {
+    Redistricting: WholeRedistricting,
+    Dhc: WholeDhc,
+}
 
 # Where the Bureau's repositories keep the folder that holds `programs`. In the DHC release
 # `source` is a link to `das_decennial`, and `git apply` refuses a path through a link.
@@ -34,3 +39,8 @@ def recognise(home: StrPath) -> Release:
         "Give the root of a clone of github.com/uscensusbureau/census2020-das-e2e or of a later "
         "release, or leave out --das-home to use the embedded TopDown"
     )
+
+
+def with_topdown(release: Release) -> Release:
+    """The same checkout with its TopDown, where that is run. `recognise` gives 2020's noise."""
+    return _WITH_TOPDOWN.get(type(release), type(release))(release.home, release.root)

@@ -29,6 +29,10 @@ class ReleaseError(InputError):
     """The release's own code failed on this input."""
 
 
+class NoTopDownError(InputError):
+    """The release's TopDown is not run for this product, or on this kind of data."""
+
+
 class SwapError(RuntimeError):
     """A finding: the run's noise did not all come from the mechanism, in the calls expected."""
 
@@ -45,7 +49,7 @@ class Release(ABC):
     kind: ClassVar[Kind]
     name: ClassVar[str]
     runs_whole: ClassVar[bool] = False
-    """Whether the public code holds the whole pipeline, and not just the mechanism."""
+    """Whether its `engine` is a TopDown, and not just the mechanism. See `known.with_topdown`."""
     frameworks: ClassVar[tuple[Framework, ...]] = ("pure",)
     """The kinds of budget that it has a mechanism for, the one that it ran with first."""
     requires: ClassVar[tuple[str, ...]] = ()
@@ -87,10 +91,7 @@ class Release(ABC):
 
         Leaves MDF_PER.txt and MDF_UNIT.txt in `folder`, which must exist.
         """
-        raise InputError(
-            f"the public code of the {self.name} lacks modules that its whole pipeline needs, "
-            "so it cannot run on Spark; leave out --spark"
-        )
+        raise InputError(f"only the noise of the {self.name} is run, and not on Spark")
 
     @property
     def variables(self) -> dict[str, str]:

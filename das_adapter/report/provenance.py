@@ -55,7 +55,7 @@ def command_line(command: str, options: Mapping[str, Any]) -> str:
         elif isinstance(value, list | tuple):
             value = ",".join(value)
         if value is not None:
-            words += [f"--{name.replace('_', '-')}", str(value)]
+            words += [f"--{name.replace('_', '-')}", *([] if value is True else [str(value)])]
     return shlex.join(words)
 
 

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Unpack
 
 from das_adapter.inputs import Inputs
-from das_adapter.job import Job, prepare
+from das_adapter.job import Job, prepare, prepare_whole
 from das_adapter.report import publish, require_free
 from das_adapter.report.provenance import provenance
 from das_adapter.trials import defaults
 from das_adapter.trials.design import Design
-from das_adapter.trials.experiment import conduct, open_experiment, trials_of
+from das_adapter.trials.experiment import conduct, design_for, open_experiment, trials_of
 from das_adapter.trials.result import TrialsResult
 from dpcheck.files import StrPath
 
@@ -19,10 +19,11 @@ WORK_FOLDER = "trials"
 
 def run_trials(
     *,
-    trials: int = defaults.TRIALS,
-    runs: int = defaults.RUNS,
+    trials: int | None = None,
+    runs: int | None = None,
     permutations: int = defaults.PERMUTATIONS,
     test: str | None = None,
+    topdown: bool = False,
     out: StrPath | None = None,
     seed: int | None = None,
     jobs: int | None = None,
@@ -35,9 +36,10 @@ def run_trials(
 
     With `out`, that folder gets report.html and result.json, and keeps finished work: the same
     call resumes it, also with more trials. `progress(done, total)` is called as the work goes.
+    A 2020 checkout compares noise alone, unless `topdown` sends it through the release's TopDown.
     """
-    design = Design(trials, runs, permutations, test)
-    job = prepare(**inputs)
+    job = (prepare_whole if topdown else prepare)(**inputs)
+    design = design_for(job, trials, runs, permutations, test)
     if out is None:
         return trials_of(job, design, seed=seed, jobs=jobs, spark=spark, progress=progress)
     return report_trials(
@@ -68,6 +70,7 @@ def report_trials(
     require_free(job, "trials", folder, overwrite=overwrite)
     with open_experiment(job, design, folder / WORK_FOLDER, seed, overwrite=overwrite) as store:
         result = conduct(job, design, store, jobs=jobs, spark=spark, progress=progress)
-        origin = provenance(job, "trials", {**design.options, "seed": result.seed})
+        options = {**design.options, "topdown": job.is_slow or None, "seed": result.seed}
+        origin = provenance(job, "trials", options)
         publish(job, {**result.to_json(), **origin}, folder, overwrite=overwrite)
     return result

@@ -2,4 +2,7 @@
 
 TRIALS = 8
 RUNS = 50
+# A run of a 2020 release takes a second at the least. These give a verdict in some 200 runs.
+SLOW_TRIALS = 2
+SLOW_RUNS = 16
 PERMUTATIONS = 999

@@ -99,7 +99,7 @@ class Subject:
     `claim` says what the budgets are, and so which noise they buy. `identity` names each input that
     the results depend on, with a text that changes when it does. With `noise_alone`, the engine is
     a later release's seam, and `census` holds the answers that it measures. `warnings` are about
-    the inputs, and go into the result.
+    the inputs, and go into the result. `slow_original` is a later release's own sampler.
     """
 
     census: Census
@@ -110,3 +110,4 @@ class Subject:
     identity: Mapping[str, str]
     noise_alone: bool = False
     warnings: tuple[str, ...] = ()
+    slow_original: bool = False

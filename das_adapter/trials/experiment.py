@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from das_adapter.job import Job
 from das_adapter.trials.columns import width
+from das_adapter.trials.defaults import SLOW_RUNS, SLOW_TRIALS
 from das_adapter.trials.design import Design, Subject
 from das_adapter.trials.evidence import Evidence
 from das_adapter.trials.procedures import Experiment
@@ -23,10 +24,31 @@ from dpcheck.errors import InputError
 from dpcheck.files import scratch_folder
 
 
-def subject_of(job: Job | Subject) -> Subject:
+def design_for(
+    job: Job, trials: int | None, runs: int | None, permutations: int, test: str | None
+) -> Design:
+    """The experiment's size. Where that is not given, one that fits the job's engine."""
+    usual = Design(SLOW_TRIALS, SLOW_RUNS, control_trials=1) if job.is_slow else Design()
+    return replace(
+        usual,
+        trials=usual.trials if trials is None else trials,
+        runs=usual.runs if runs is None else runs,
+        permutations=permutations,
+        test=test,
+    )
+
+
+def subject_of(given: Job | Subject) -> Subject:
     """The job's replacement against its original."""
-    if isinstance(job, Subject):
-        return job
+    if isinstance(given, Subject):
+        return given
+    job, warnings = given.for_trials, given.warnings
+    if job is not given:
+        warnings += (
+            f"The release's engine is slow, so the trials stop at the level "
+            f"{job.census.leaves.name}, and the levels left share the budget. Pass --down-to "
+            f"{given.census.leaves.name} for trials of them all.",
+        )
     identity = {
         "data file": job.census.sha256,
         "mechanism": job.candidate.identity if job.candidate else "original",
@@ -42,7 +64,8 @@ def subject_of(job: Job | Subject) -> Subject:
         job.config.claim,
         identity,
         job.noise_alone,
-        job.warnings,
+        warnings,
+        job.is_slow,
     )
 
 
@@ -96,7 +119,7 @@ def conduct(
 ) -> TrialsResult:
     """Do the work that `store` lacks, and judge the whole."""
     start, subject = time.perf_counter(), subject_of(job)
-    jobs = job.processes(jobs, spark, design.runs) if isinstance(job, Job) else jobs
+    jobs = job.for_trials.processes(jobs, spark, design.runs) if isinstance(job, Job) else jobs
     progress = progress or (lambda done, total: None)
     pace = Pace(width(subject.census))
     procedures = Experiment(subject, design, store, pace).procedures()

@@ -64,7 +64,7 @@ class Experiment:
         wanted = [(arm, at) for at in range(len(spends)) for arm in (ORIGINAL, REPLACEMENT)]
         wanted += [(control, 0) for control in CONTROLS]  # the least budget has the most noise
         draws = [self.design.raw_draws] * len(spends)
-        if self.subject.noise_alone:
+        if self.subject.noise_alone or self.subject.slow_original:
             draws = self.design.shared_raw_draws(len(spends))
         yield (
             RawCheck(self.store.seed, raw_key(arm, at), arm, spends[at], draws[at])

@@ -17,7 +17,7 @@ from das_adapter.stages import ORDER, SKIPPED, Stage, sentence
 from das_adapter.trials import defaults
 from das_adapter.trials.api import WORK_FOLDER
 from das_adapter.trials.design import Design
-from das_adapter.trials.experiment import conduct, open_experiment
+from das_adapter.trials.experiment import conduct, design_for, open_experiment
 from das_adapter.trials.result import TrialsResult
 from das_adapter.validation import steps
 from das_adapter.validation.result import ValidationResult
@@ -30,8 +30,8 @@ Progress = Callable[[str, float, float], None]
 
 def validate(
     *,
-    trials: int = defaults.TRIALS,
-    runs: int = defaults.RUNS,
+    trials: int | None = None,
+    runs: int | None = None,
     permutations: int = defaults.PERMUTATIONS,
     test: str | None = None,
     out: StrPath | None = None,
@@ -47,10 +47,10 @@ def validate(
     With `out`, that folder gets report.html, result.json and the extracted module, and the same
     call resumes unfinished trials there. `progress(label, done, total)` is called as work goes.
     """
-    design = Design(trials, runs, permutations, test)
+    job = prepare_whole(**inputs)
     return validate_job(
-        prepare_whole(**inputs),
-        design,
+        job,
+        design_for(job, trials, runs, permutations, test),
         None if out is None else Path(out),
         seed=seed,
         jobs=jobs,

@@ -12,8 +12,8 @@ import numpy as np
 from das_adapter.releases import recognise
 from das_adapter.releases.child import guarded
 from das_adapter.releases.e2e import seam, stages
-from das_adapter.releases.e2e.local_rdd import LocalRdd
 from das_adapter.releases.e2e.settings import release_ini
+from das_adapter.releases.local_rdd import LocalRdd
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from das_adapter.progress import SOLVING
 from das_adapter.releases.e2e import seam
-from das_adapter.releases.e2e.engine import EndToEndEngine, EndToEndOriginal, solver_choice
+from das_adapter.releases.e2e.engine import EndToEndEngine, EndToEndOriginal
 from das_adapter.releases.e2e.routing import ROUTING
 from das_adapter.releases.e2e.spark_run import run_driver
 from das_adapter.releases.guard import LOOPBACK
@@ -18,6 +18,7 @@ from das_adapter.releases.imports import after_import, do_nothing, replace_on_im
 from das_adapter.releases.patching import routing_diff
 from das_adapter.releases.release import Release, ReleaseError
 from das_adapter.releases.solver import install_solver, solver_variables
+from das_adapter.releases.solving import solver_warnings
 from das_adapter.releases.tally import tick
 
 if TYPE_CHECKING:
@@ -60,8 +61,7 @@ class EndToEnd(Release):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        reason = solver_choice(self).reason
-        return (f"Gurobi was not used, so a stand-in solves: {reason}.",) if reason else ()
+        return solver_warnings(self)
 
     def original(self, config: DasConfig) -> Noise:
         return EndToEndOriginal(self)

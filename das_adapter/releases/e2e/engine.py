@@ -18,6 +18,7 @@ from das_adapter.releases.e2e.calls import Expected, measurements_of, warnings_o
 from das_adapter.releases.e2e.settings import expected_calls, release_ini
 from das_adapter.releases.e2e.stages import Outcome, run_stages
 from das_adapter.releases.release import Release, ReleaseError
+from das_adapter.releases.solving import solver_choice
 from das_adapter.releases.tally import tallied
 
 UNSEEDED = "The release's own mechanism reseeds before each draw, so no seed repeats its noise."
@@ -97,11 +98,6 @@ class EndToEndEngine:
             relaxed_steps=outcome.relaxed_steps,
             warnings=warnings_of(outcome.calls, self.expected) + (UNSEEDED,) * unrepeatable,
         )
-
-
-def solver_choice(release: Release) -> solver.Choice:
-    """The solver that the release gets. Gurobi is only ever tried in a guarded process."""
-    return solver.evident_choice() or call_guarded(release, solver.installed_choice)
 
 
 def _answer(

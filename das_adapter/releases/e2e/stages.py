@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from das_adapter.core_mechanism import Budget, Counts, Rng
 from das_adapter.releases.e2e import seam
 from das_adapter.releases.e2e.calls import Call
-from das_adapter.releases.e2e.local_rdd import LocalRdd, LocalSession
 from das_adapter.releases.inside import ask_parent
+from das_adapter.releases.local_rdd import LocalRdd, LocalSession
 
 CONFIG_FILE = "config.ini"
 

@@ -1,4 +1,4 @@
-"""The releases after 2018. Their pipelines cannot run from the public code, but their noise can."""
+"""The releases after 2018. Here only their noise is run; `production` adds the 2020 TopDown."""
 
 from das_adapter.releases.later.ddp import Demonstration
 from das_adapter.releases.later.dhc import Dhc

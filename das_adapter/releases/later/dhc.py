@@ -21,7 +21,7 @@ class Dhc(Redistricting):
     def matches(cls, root: Path, primitives: str) -> bool:
         return f"class {DHC_GAUSSIAN.class_name}(" in primitives and has_plb(primitives)
 
-    def adapt(self) -> None:
+    def adapt_noise(self) -> None:
         stand_in(
             "dprng",
             discrete_gaussian=_decline,
@@ -29,7 +29,7 @@ class Dhc(Redistricting):
             PerDrawOverflowStrategy=do_nothing,
             TotalOverflowStrategy=do_nothing,
         )
-        super().adapt()
+        super().adapt_noise()
 
     def stand_ins(self, framework: Framework) -> str:
         bits = "A stand-in for randomgen's RDRAND gives it seeded bits"

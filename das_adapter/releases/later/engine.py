@@ -25,7 +25,7 @@ class LaterOriginal:
     def __call__(
         self, counts: Counts, budget: Budget, sensitivity: float, rng: Rng
     ) -> tuple[Counts, float]:
-        arguments = self.route, counts, budget, sensitivity, _seed(rng)
+        arguments = self.route, counts, budget, sensitivity, seed_of(rng)
         return call_guarded(self.release, seam.draw_original, *arguments)
 
 
@@ -44,17 +44,14 @@ class NoiseAlone:
     def run(self, noise: Noise, rng: np.random.Generator | None) -> Protected:
         true, groups = self.panel.census.counts, self.panel.rows_by_budget
         requests = [(true[rows].ravel(), budget) for budget, rows in groups.items()]
-        own_rng = rng and np.random.default_rng(_seed(rng))  # the other process uses a copy
+        own_rng = rng and np.random.default_rng(seed_of(rng))  # the other process uses a copy
         answers = call_guarded(self.release, seam.measure, self.route, requests, noise, own_rng)
         counts = np.empty(true.shape, np.result_type(*{each.noisy.dtype for each in answers}))
         measurements = []
         for rows, answer in zip(groups.values(), answers, strict=True):
             counts[rows] = answer.noisy.reshape(len(rows), -1)
             measurements += [self._measurement(row, answer) for row in rows]
-        warning = (
-            f"The public code of the {self.release.name} lacks modules that its whole pipeline "
-            f"needs, so that did not run. What ran is {self.description}."
-        )
+        warning = f"The whole pipeline did not run. What ran is {self.description}."
         most = int(MAX_NOISY_COUNT)  # keeps squares finite; such noise differs all the same
         return Protected(counts.clip(-most, most), tuple(measurements), warnings=(warning,))
 
@@ -64,5 +61,6 @@ class NoiseAlone:
         return Measurement(*names, answer.budget, answer.sensitivity, 1, cells, answer.variance)
 
 
-def _seed(rng: Rng) -> int | None:
+def seed_of(rng: Rng) -> int | None:
+    """A seed for another process, which advances `rng`."""
     return None if rng is None else int.from_bytes(rng.bytes(16))

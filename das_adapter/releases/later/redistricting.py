@@ -34,6 +34,10 @@ class Redistricting(LaterRelease):
     def adapt(self) -> None:
         # The constants take four option names from the driver, which imports the AWS clients.
         stand_in("das_framework.driver", **{name: name.lower() for name in _DRIVER_NAMES})
+        self.adapt_noise()
+
+    def adapt_noise(self) -> None:
+        """Give the release's samplers seeded bits, and arrange the swap."""
         hardware = SimpleNamespace(random_raw=partial(BITS.getrandbits, 64))
         stand_in("randomgen", RDRAND=lambda: hardware)
         replace_on_import("programs.engine.rngs", os=SimpleNamespace(urandom=BITS.randbytes))

@@ -82,7 +82,7 @@ def measure(
         query, arguments = _detailed_query(counts.size), route.caller_arguments(budget)
         with tapped(noise, rng) as calls:
             mechanism = basic_dp_answer(true_data=counts, query=query, bounded_dp=True, **arguments)
-        if len(calls) != 1 or not _holds(dp_query(query, mechanism), calls[0]):
+        if len(calls) != 1 or not holds(dp_query(query, mechanism), calls[0]):
             raise SwapError(
                 f"the answer that the DAS kept at a budget of {float(budget):g} is not that of "
                 f"one call of the swapped {route.class_name}: it has noise from elsewhere"
@@ -91,7 +91,8 @@ def measure(
     return answers
 
 
-def _holds(kept: Any, answer: Answer) -> bool:
+def holds(kept: Any, answer: Answer) -> bool:
+    """Whether the release's `DPquery` has just what the mechanism gave."""
     # Noise that is not whole is rounded when it is taken from the count and added again.
     same = np.allclose(kept.DPanswer, answer.noisy, rtol=1e-15, atol=1e-6)
     return same and kept.Var == answer.variance

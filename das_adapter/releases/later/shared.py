@@ -1,4 +1,4 @@
-"""What the later releases have in common: a seam of mechanism classes, and no pipeline."""
+"""What the later releases have in common: a seam of mechanism classes."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from das_adapter.config import DasConfig
     from das_adapter.config.model import Framework
     from das_adapter.core_mechanism import Extracted
+    from das_adapter.engine import Engine
     from das_adapter.releases.later.routes import Route
 
 
@@ -48,7 +49,7 @@ class LaterRelease(Release):
         self.require_original()
         return LaterOriginal(self, self._route(config))
 
-    def engine(self, census: Census, config: DasConfig) -> NoiseAlone:
+    def engine(self, census: Census, config: DasConfig) -> Engine:
         self.require_original()
         route, panel = self._route(config), make_panel(census, config)
         description = (

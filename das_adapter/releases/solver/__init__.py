@@ -17,6 +17,8 @@ from dpcheck.errors import InputError
 
 SOLVER_VARIABLE = "DPCHECK_SOLVER"
 GUROBI, STAND_IN = "gurobi", "stand-in"
+# The stand-in's modules: for the 2018 release's calls, and for those of 2020.
+TERMS, MATRIX = "gurobi_api", "matrix_api"
 
 
 @dataclass(frozen=True)
@@ -65,18 +67,18 @@ def solver_variables() -> dict[str, str]:
     return {SOLVER_VARIABLE: os.environ.get(SOLVER_VARIABLE, ""), LICENCE_VARIABLE: licence_file()}
 
 
-def install_solver() -> None:
+def install_solver(interface: str = TERMS) -> None:
     """Settle what `import gurobipy` gives, in this process and in those that it starts."""
     choice = evident_choice()
     if choice is None:
-        fault = fault_in_trial()
+        fault = fault_in_trial(matrix=interface == MATRIX)
         choice = Choice(STAND_IN, fault) if fault else Choice(GUROBI)
     os.environ[SOLVER_VARIABLE] = choice.solver
     _installed[:] = [choice]
     if choice.solver == GUROBI:
         bridged_gurobi()
     else:
-        sys.modules["gurobipy"] = importlib.import_module(f"{__name__}.gurobi_api")
+        sys.modules["gurobipy"] = importlib.import_module(f"{__name__}.{interface}")
 
 
 def installed_choice() -> Choice:

@@ -19,7 +19,9 @@ __all__ = ["GRB", "Env", "GurobiError", "LinExpr", "Model", "QuadExpr", "dispose
 class GRB:
     """Gurobi's documented constants."""
 
-    LOADED, OPTIMAL, INFEASIBLE = 1, 2, 3
+    LOADED, OPTIMAL, INFEASIBLE, INF_OR_UNBD, UNBOUNDED, CUTOFF = range(1, 7)
+    ITERATION_LIMIT, NODE_LIMIT, TIME_LIMIT, SOLUTION_LIMIT, INTERRUPTED = range(7, 12)
+    NUMERIC, SUBOPTIMAL, INPROGRESS, USER_OBJ_LIMIT = range(12, 16)
     CONTINUOUS, BINARY, INTEGER = "C", "B", "I"
     EQUAL = expressions.EQUAL
     LESS_EQUAL = expressions.LESS_EQUAL

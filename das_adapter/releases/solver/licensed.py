@@ -1,9 +1,11 @@
-"""The user's own Gurobi: its licence, the call that it no longer takes, and a trial of both."""
+"""The user's own Gurobi: its licence, the calls that it no longer takes, and a trial of both."""
 
 import importlib
 import os
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 LICENCE_VARIABLE = "GRB_LICENSE_FILE"
 
@@ -19,9 +21,10 @@ def licence_file() -> str:
 
 
 def bridged_gurobi() -> Any:
-    """Import gurobipy, with a `Model` that takes the release's `addConstr(lhs, sense, rhs)`.
+    """Import gurobipy, with a `Model` that takes the releases' calls.
 
-    From version 12, only `addLConstr` takes a constraint in three parts. The release's are linear.
+    From version 12, only `addLConstr` takes a constraint in three parts; those of 2018 are linear.
+    What 2020 knows as `addMConstrs` is now `addMConstr`.
     """
     gurobi: Any = importlib.import_module("gurobipy")
     if gurobi.Model.__module__ == __name__ or not hasattr(gurobi.Model, "addLConstr"):
@@ -33,11 +36,15 @@ def bridged_gurobi() -> Any:
                 return self.addLConstr(*parts, **named)
             return super().addConstr(*parts, **named)
 
+        def addMConstrs(self, *parts: Any, **named: Any) -> Any:
+            add = getattr(super(), "addMConstr", None) or super().addMConstrs
+            return add(*parts, **named)
+
     gurobi.Model = Model
     return gurobi
 
 
-def fault_in_trial() -> str | None:
+def fault_in_trial(*, matrix: bool = False) -> str | None:
     """Why the installed Gurobi cannot solve a model of the DAS's size through its calls, if so."""
     licence = os.environ[LICENCE_VARIABLE] = licence_file()
     stage = "gurobipy cannot be imported"
@@ -47,8 +54,13 @@ def fault_in_trial() -> str | None:
         environment = gurobi.Env()
         stage = f"it failed on a trial model of {VARIABLES_IN_TRIAL:,} variables"
         model = gurobi.Model("trial", env=environment)
-        variables = model.addVars(VARIABLES_IN_TRIAL)
-        model.addConstr(lhs=variables.sum(), sense=gurobi.GRB.EQUAL, rhs=1)
+        if matrix:
+            variables = gurobi.MVar(model.addMVar(VARIABLES_IN_TRIAL).tolist())
+            ones = np.ones((1, VARIABLES_IN_TRIAL))
+            model.addMConstrs(A=ones, x=variables, sense=gurobi.GRB.EQUAL, b=np.ones(1))
+        else:
+            variables = model.addVars(VARIABLES_IN_TRIAL)
+            model.addConstr(lhs=variables.sum(), sense=gurobi.GRB.EQUAL, rhs=1)
         model.optimize()
         return None if model.Status == gurobi.GRB.OPTIMAL else f"{stage} (status {model.Status})"
     except Exception as error:

@@ -61,12 +61,13 @@ def apply(diff, folder):
     subprocess.run(["git", "apply"], input=diff.encode(), cwd=folder, check=True)
 
 
-@pytest.mark.parametrize("command", ["run", "validate"])
-def test_a_whole_run_is_refused_before_anything_else_is_read(release, cli, tmp_path, command):
+@pytest.mark.parametrize("command", ["run", "validate", "trials --topdown"])
+def test_a_whole_run_of_2010_is_refused_before_anything_else_is_read(cli, tmp_path, command):
+    home = write_miniature(tmp_path / "das", "ddp").home
     absent = [f"--{flag}={tmp_path / 'absent.py'}" for flag in ("data", "config", "mechanism")]
-    outcome = cli("das", command, "--das-home", release.home, *absent, "--out", tmp_path / "out")
+    outcome = cli("das", *command.split(), "--das-home", home, *absent, "--out", tmp_path / "out")
     assert outcome.exit_code == 2
-    assert f"{release.name} lacks modules that its whole pipeline needs" in outcome.stderr
+    assert "only the noise of the 2010 demonstration release is run" in outcome.stderr
     assert not (tmp_path / "out").exists()
 
 

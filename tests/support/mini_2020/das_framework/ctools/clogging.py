@@ -1,0 +1,1 @@
+raise ImportError("this would contact the cloud")

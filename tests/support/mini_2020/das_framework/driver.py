@@ -1,0 +1,3 @@
+import das_framework.ctools.clogging  # noqa: F401
+
+LOGGING_SECTION = "logging"
