@@ -11,6 +11,12 @@ Flags = NDArray[np.bool_]
 Indices = NDArray[np.uint32]
 
 
+class SolverError(RuntimeError):
+    """Every solver gave up on a step, so the run has no result."""
+
+    exit_code = 3
+
+
 class Step(NamedTuple):
     """Find x, children x cells, not negative, that minimises
 

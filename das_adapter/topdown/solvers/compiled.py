@@ -27,6 +27,11 @@ def allocating(function: Function) -> Function:
     return cast(Function, register_jitable(**OPTIONS)(function))
 
 
+def inlined(function: Function) -> Function:
+    """For one with a single caller. What it calls is then compiled once less."""
+    return cast(Function, register_jitable(inline="always", **OPTIONS)(function))
+
+
 def in_place(function: Function) -> Function:
     """For one that neither makes nor returns arrays, and so need not count references to them."""
     return cast(Function, register_jitable(_nrt=False, **OPTIONS)(function))

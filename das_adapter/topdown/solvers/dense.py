@@ -43,6 +43,21 @@ def cholesky(matrix: Floats, at: int, n: int) -> None:
 
 
 @in_place
+def invert(matrix: Floats, at: int, n: int) -> None:
+    """Replace a positive definite matrix by its inverse, by Gauss and Jordan's elimination."""
+    for a in range(n):
+        row = at + a * n
+        scale = 1 / matrix[row + a]
+        matrix[row + a] = 1.0
+        for b in range(n):
+            matrix[np.uint64(row + b)] *= scale
+        for b in range(n):
+            if b != a:
+                times, matrix[at + b * n + a] = matrix[at + b * n + a], 0.0
+                subtract(matrix, at + b * n, times, matrix, row, n)
+
+
+@in_place
 def forward(factor: Floats, at: int, n: int, count: int, values: Floats, start: int) -> None:
     """Multiply `count` values by the inverse of the leading part of the n x n factor L."""
     for a in range(count):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from das_adapter.topdown.solvers.compiled import allocating, in_place
+from das_adapter.topdown.solvers.compiled import allocating, compiled, in_place
 from das_adapter.topdown.step import Floats, Ints
 
 
@@ -24,7 +24,23 @@ class Network(NamedTuple):
     potential: Floats
 
 
-@allocating
+class Search(NamedTuple):
+    """Node v touches `arcs[first[v]:first[v + 1]]`. The rest is room for one search after another.
+
+    `distance` is infinite between searches, `seen` lists the nodes at which it is not, `via` has
+    the arc by which each was reached, and `keys` and `items` are the heap.
+    """
+
+    first: Ints
+    arcs: Ints
+    distance: Floats
+    seen: Ints
+    via: Ints
+    keys: Floats
+    items: Ints
+
+
+@compiled
 def balance(network: Network) -> bool:
     """Change the flows, at the least cost, until every node is in balance. False if none can."""
     nodes = len(network.potential)
@@ -33,10 +49,12 @@ def balance(network: Network) -> bool:
         excess[network.tail[arc]] -= flow
         excess[network.head[arc]] += flow
     first, arcs = _incident_arcs(network)
-    via = np.empty(nodes, np.int64)
+    seen, via = np.empty(nodes, np.int64), np.empty(nodes, np.int64)
+    keys, items = np.empty(len(arcs) + 1), np.empty(len(arcs) + 1, np.int64)
+    search = Search(first, arcs, np.full(nodes, np.inf), seen, via, keys, items)
     for source in range(nodes):
         while excess[source] > 0:
-            node = _nearest_deficit(network, first, arcs, excess, source, via)
+            node = _nearest_deficit(network, search, excess, source)
             if node < 0:
                 return False
             excess[source] -= 1
@@ -51,7 +69,6 @@ def balance(network: Network) -> bool:
 
 @allocating
 def _incident_arcs(network: Network) -> tuple[Ints, Ints]:
-    """Node v touches `arcs[first[v]:first[v + 1]]`."""
     first = np.zeros(len(network.potential) + 2, np.int64)
     for arc in range(len(network.tail)):
         first[network.tail[arc] + 2] += 1
@@ -66,15 +83,12 @@ def _incident_arcs(network: Network) -> tuple[Ints, Ints]:
     return first, arcs
 
 
-@allocating
-def _nearest_deficit(
-    network: Network, first: Ints, arcs: Ints, excess: Floats, source: int, via: Ints
-) -> int:
+@in_place
+def _nearest_deficit(network: Network, search: Search, excess: Floats, source: int) -> int:
     """Dijkstra's search, which leaves its path in `via` and the potentials valid for that path."""
     potential = network.potential
-    distance = np.full(len(potential), np.inf)
-    keys, items = np.empty(len(arcs) + 1), np.empty(len(arcs) + 1, np.int64)
-    distance[source] = 0.0
+    first, arcs, distance, seen, via, keys, items = search
+    distance[source], seen[0], count = 0.0, source, 1
     size = push(keys, items, 0, 0.0, source)
     while size:
         reach, node = keys[0], items[0]
@@ -82,8 +96,9 @@ def _nearest_deficit(
         if reach > distance[node]:
             continue
         if excess[node] < 0:
-            for other in range(len(potential)):
-                potential[other] += min(distance[other] - reach, 0.0)
+            for i in range(count):
+                potential[seen[i]] += min(distance[seen[i]] - reach, 0.0)
+                distance[seen[i]] = np.inf
             return int(node)
         for place in range(first[node], first[node + 1]):
             arc = arcs[place]
@@ -95,6 +110,9 @@ def _nearest_deficit(
                 is_open = network.flow[arc] > network.least[arc]
             further = reach + max(cost + potential[node] - potential[other], 0.0)
             if is_open and further < distance[other]:
+                if distance[other] == np.inf:
+                    seen[count] = other
+                    count += 1
                 distance[other], via[other] = further, arc
                 size = push(keys, items, size, further, other)
     return -1

@@ -8,12 +8,11 @@ from scipy import sparse
 from das_adapter.topdown.solvers.least_squares import snapped
 from das_adapter.topdown.solvers.programs import (
     Constraints,
-    SolverError,
     minimise_linear,
     minimise_squares,
 )
 from das_adapter.topdown.solvers.rounding import rounded
-from das_adapter.topdown.step import Flags, Floats, Ints, Step
+from das_adapter.topdown.step import Flags, Floats, Ints, SolverError, Step
 from dpcheck.errors import InputError
 
 # The DAS lets a relaxed step stray from its parent by this much more than it must.

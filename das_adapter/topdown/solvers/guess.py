@@ -51,7 +51,7 @@ def first_guess(layout: Layout) -> Guess:
     """Every variable free, and only the equalities held."""
     size, rows = len(layout.slot), len(layout.weight)
     side = np.where(layout.lower == layout.upper, -1, 0)
-    price, force, anchor = np.zeros(len(layout.cells)), np.zeros(rows), np.zeros(rows)
+    price, force, anchor = np.zeros(len(layout.panel)), np.zeros(rows), np.zeros(rows)
     return Guess(np.ones(size, np.bool_), side, np.zeros(size), price, force, anchor)
 
 
@@ -64,7 +64,7 @@ def allowed(size: float) -> float:
 @in_place
 def slope_of(layout: Layout, guess: Guess, v: np.uint32) -> float:
     """The derivative of the Lagrangian in variable v."""
-    slope = guess.x[v] - layout.noisy[v] + guess.price[layout.slot[v]]
+    slope = layout.precision[v] * (guess.x[v] - layout.noisy[v]) + guess.price[layout.slot[v]]
     for group in range(layout.rows.shape[1]):
         slope += guess.force[layout.rows[v, group]]
     return float(slope)
@@ -73,7 +73,7 @@ def slope_of(layout: Layout, guess: Guess, v: np.uint32) -> float:
 @in_place
 def slope_error(layout: Layout, guess: Guess, v: np.uint32) -> float:
     """The rounding error allowed in that derivative."""
-    size = abs(guess.x[v]) + abs(layout.noisy[v])
+    size = layout.precision[v] * (abs(guess.x[v]) + abs(layout.noisy[v]))
     for group in range(layout.rows.shape[1]):
         size += abs(guess.force[layout.rows[v, group]])
     return allowed(size)
@@ -99,7 +99,7 @@ def find_wrong(layout: Layout, guess: Guess, work: Scratch, chosen: int) -> int:
         if guess.side[row]:
             count += lower < upper and guess.side[row] * guess.force[row] < -ABSOLUTE_ERROR
         else:
-            count += max(lower - total, total - upper) > allowed(abs(total))
+            count += max(lower - total, total - upper) > allowed(abs(total)) + layout.play
     return count
 
 

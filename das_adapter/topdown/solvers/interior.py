@@ -11,7 +11,8 @@ import numpy as np
 
 from das_adapter.topdown.solvers.guess import Guess
 from das_adapter.topdown.solvers.layout import Layout
-from das_adapter.topdown.solvers.newton import System, empty_system, factorise, newton_step
+from das_adapter.topdown.solvers.newton import EXACT, newton_step
+from das_adapter.topdown.solvers.system import System, empty_system, factorise
 from das_adapter.topdown.step import Floats, Ints
 
 # It takes 10 to 30 iterations; a step with no solution never ends.
@@ -68,7 +69,7 @@ def guesses(layout: Layout) -> Iterator[Guess]:
     goal[equal] = layout.lower[equal]
     for _ in range(MAX_ITERATIONS):
         curvature = _gather(layout, limits, point.dual / point.slack)
-        system.give[:] = 1 / (1 + curvature[:size])
+        system.give[:] = 1 / (layout.precision + curvature[:size])
         factors = factorise(layout, system, size, stiffness + curvature[size:])
         if not factors.size:
             return
@@ -100,10 +101,10 @@ def _start(layout: Layout, limits: Limits) -> Point:
         x = np.abs(layout.noisy) + 1
     sums = _sums(layout, x)
     force = layout.weight * (sums - layout.target)
-    pull = np.abs(x - layout.noisy + force[layout.rows].sum(axis=1))
+    pull = np.abs(layout.precision * (x - layout.noisy) + force[layout.rows].sum(axis=1))
     slack = np.abs(np.concatenate([x, sums])[limits.entry] - limits.limit) + x.mean() / 10
     dual = (1 + pull.mean()) * x.mean() / np.minimum(slack, 100 * x.mean())
-    return Point(x, np.zeros(len(layout.cells)), force, slack, dual)
+    return Point(x, np.zeros(len(layout.panel)), force, slack, dual)
 
 
 def _sums(layout: Layout, x: Floats) -> Floats:
@@ -141,14 +142,15 @@ def _direction(equations: Equations, point: Point, products: Floats) -> Point:
     pushed = _gather(layout, limits, limits.sign * (point.dual * lag - products) / point.slack)
     held = _gather(layout, limits, -limits.sign * point.dual)[size:]
     force = point.force + held
-    gradient = point.x - layout.noisy + point.price[layout.slot] + pushed[:size]
+    gradient = layout.precision * (point.x - layout.noisy) + point.price[layout.slot]
+    gradient += pushed[:size]
     gradient += force[layout.rows].sum(axis=1)
     strain = stiffness * (sums - goal) - point.force * (layout.weight > 0) + pushed[size:] - held
     gap = np.divide(strain, stiffness + barrier, np.zeros_like(sums), where=stiffness + barrier > 0)
-    surplus = np.zeros(len(layout.cells))
+    surplus = np.zeros(len(layout.panel))
     if layout.supply.size:
         surplus = np.bincount(layout.slot, point.x, len(surplus)) - layout.supply
-    dx, dz, dprice = newton_step(layout, system, factors, gradient, gap, surplus)
+    dx, dz, dprice = newton_step(layout, system, factors, gradient, gap, surplus, EXACT)
     dsums = _sums(layout, dx)
     dforce = stiffness * (dsums + gap)
     ties = system.ties[: len(dz)]

@@ -7,21 +7,32 @@ import numpy as np
 from das_adapter.topdown.solvers.compiled import compiled, in_place
 from das_adapter.topdown.step import Floats, Indices, Ints, Step
 
+# Up to this many cells, factorising their system is cheaper than iterating on it.
+FEW_CELLS = 256
+MAX_PANEL = 64
+
 
 class Layout(NamedTuple):
     """Child j has the variables from `first[j]` up to `first[j + 1]`.
 
-    Variable v stands for the histogram's cell `cells[slot[v]]`, was measured as `noisy[v]`, and
-    counts in the rows `rows[v]`. A row is a sum over one child's variables. The first rows are
+    Variable v is `entry[v]` of the flat table, children x cells. Its cell has `slot[v]`. It was
+    measured as `noisy[v]` with the weight `precision[v]`, and counts in the rows `rows[v]`. A row
+    is a sum over one child's variables; children that share a row count as one. The first rows are
     bounds, which must lie from `lower` to `upper`; the rest are margins, with a `weight` and a
-    `target`. Variables that share their first row, one of the widest query, are adjacent. A
-    variable's last row is its finest bound, if it has any. The variables of slot c sum to
-    `supply[c]`, except at the root, whose `supply` is empty.
+    `target`. Variables that share their first row are adjacent, and make a block; their first
+    `local` rows are margins that lie within it. A variable's last row is its finest bound, if it
+    has any. The variables of slot c sum to `supply[c]`, except at the root, whose `supply` is
+    empty. Slot c is in `panel[c]`, which counts up from 0: see `system`. A bound may be missed by
+    `play`, beyond its own rounding error.
     """
 
-    cells: Ints
     supply: Floats
+    panel: Ints
+    local: int
+    play: float
+    precision: Floats
     first: Ints
+    entry: Ints
     slot: Indices
     noisy: Floats
     rows: Indices
@@ -31,18 +42,28 @@ class Layout(NamedTuple):
     upper: Floats
 
 
-def lay_out(step: Step) -> Layout:
+def lay_out(step: Step, whole: bool = False) -> Layout:
     """Drop the cells that the parent lacks, and those of the types that a child may not have."""
     cells = np.flatnonzero(step.parent) if step.parent.size else np.arange(len(step.types))
     cells = cells[np.argsort(step.columns[0, cells], kind="stable")]
     supply = step.parent[cells].astype(np.float64) if step.parent.size else np.zeros(0)
-    return Layout(cells, supply, *_fill(step, cells))
+    filled = _fill(step, cells)
+    panel = panels(step.columns[0, cells], whole or not supply.size)
+    return Layout(supply, panel, 1, 0.0, np.ones(filled[0][-1]), *filled)
+
+
+def panels(blocks: Ints, whole: bool) -> Ints:
+    """One panel for a few cells. Of many, those of a block share one, up to its greatest size."""
+    if whole or len(blocks) <= FEW_CELLS:
+        return np.zeros(len(blocks), np.int64)
+    place = np.arange(len(blocks)) - np.searchsorted(blocks, blocks)
+    return np.cumsum(place % MAX_PANEL == 0) - 1
 
 
 @compiled
 def _fill(
     step: Step, cells: Ints
-) -> tuple[Ints, Indices, Floats, Indices, Floats, Floats, Floats, Floats]:
+) -> tuple[Ints, Ints, Indices, Floats, Indices, Floats, Floats, Floats, Floats]:
     children, margins = step.answers.shape
     queries, width = len(step.weights), step.lower.shape[1]
     lower, upper = np.empty(children * width), np.empty(children * width)
@@ -52,6 +73,7 @@ def _fill(
 
     size = children * len(cells)
     first, slot, noisy = np.zeros(children + 1, np.int64), np.empty(size, np.uint32), np.empty(size)
+    entry = np.empty(size, np.int64)
     rows = np.empty((size, queries + (by_type > 0) + (bounds > by_type)), np.uint32)
     room = bounds + children * min(margins, queries * len(cells))
     weight, target, margin_row = np.zeros(room), np.zeros(room), np.zeros(margins, np.int64)
@@ -64,7 +86,7 @@ def _fill(
             total_row = bound_row[(j + 1) * width - 1]
             if type_row < 0 or total_row < 0:
                 continue
-            slot[v], noisy[v] = c, step.detailed[j, cell]
+            entry[v], slot[v], noisy[v] = j * len(step.types) + cell, c, step.detailed[j, cell]
             for query in range(queries):
                 column = step.columns[query, cell]
                 if margin_row[column] <= own_rows:
@@ -79,6 +101,7 @@ def _fill(
         first[j + 1] = v
     return (
         first,
+        entry[:v],
         slot[:v],
         noisy[:v],
         rows[:v],

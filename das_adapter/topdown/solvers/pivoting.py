@@ -9,7 +9,7 @@ computed afresh from the data, and do not rely on the factors.
 
 import numpy as np
 
-from das_adapter.topdown.solvers.compiled import allocating, compiled, in_place
+from das_adapter.topdown.solvers.compiled import compiled, in_place
 from das_adapter.topdown.solvers.guess import (
     Guess,
     Scratch,
@@ -18,12 +18,12 @@ from das_adapter.topdown.solvers.guess import (
     find_wrong,
     reverse,
     slope_error,
-    slope_of,
     spare_last_members,
 )
 from das_adapter.topdown.solvers.layout import Layout
-from das_adapter.topdown.solvers.newton import System, empty_system, factorise, newton_step
-from das_adapter.topdown.step import Floats
+from das_adapter.topdown.solvers.newton import EXACT, newton_step
+from das_adapter.topdown.solvers.rounds import advance, choose, residuals, scratch
+from das_adapter.topdown.solvers.system import empty_system, factorise
 
 # Rounds without progress after which only some guesses are corrected, which breaks most cycles.
 PATIENCE = 3
@@ -39,20 +39,21 @@ TELLING_BEND = 0.02
 @compiled
 def pivot(layout: Layout, guess: Guess, max_rounds: int) -> bool:
     """Improve `guess` until it is optimal. False if the rounds run out first."""
-    system, work, spring = empty_system(layout), _scratch(layout), _spring(layout, guess)
+    system, work, spring = empty_system(layout), scratch(layout), _spring(layout, guess)
     fewest, patience, seed = len(work.wrong), PATIENCE, 1
     chosen, wrong, factors = 0, 1, np.empty(0)
     for _ in range(max_rounds):
         if wrong:
-            chosen, moving = _adopt(layout, system, guess, work, spring)
+            chosen, moving = choose(layout, system, guess, work)
+            _hold(layout, guess, work, spring)
             factors = factorise(layout, system, moving, work.stiffness)
-        _residuals(layout, guess, work, chosen)
+        residuals(layout, guess, work, chosen)
         if not wrong and _negligible(layout, guess, work, chosen):
             return True
         if not len(factors):
             break
-        dx, dz, dprice = newton_step(layout, system, factors, work.slope, work.gap, work.surplus)
-        _advance(layout, system, guess, work, dx, dz, dprice)
+        move = newton_step(layout, system, factors, work.slope, work.gap, work.surplus, EXACT)
+        advance(layout, system, guess, work, move)
         wrong = find_wrong(layout, guess, work, chosen)
         if not wrong:
             fewest = len(work.wrong)
@@ -67,22 +68,6 @@ def pivot(layout: Layout, guess: Guess, max_rounds: int) -> bool:
             wrong = admit_only_steepest(guess, work, wrong, layout.slot, work.surplus)
         seed = reverse(layout, guess, work, wrong, patience < 0, seed)
     return False
-
-
-@allocating
-def _scratch(layout: Layout) -> Scratch:
-    size, cells, rows = len(layout.slot), len(layout.cells), len(layout.weight)
-    return Scratch(
-        np.empty(size, np.uint32),
-        np.empty(cells, np.int64),
-        np.empty(size + rows + 1, np.int64),
-        np.empty(size),
-        np.zeros(cells),
-        np.empty(rows),
-        np.empty(rows),
-        layout.weight.copy(),
-        layout.target.copy(),
-    )
 
 
 @in_place
@@ -104,50 +89,13 @@ def _is_contradictory(guess: Guess, spring: float) -> bool:
 
 
 @in_place
-def _adopt(
-    layout: Layout, system: System, guess: Guess, work: Scratch, spring: float
-) -> tuple[int, int]:
-    """List and count the free variables, and those that move: a cell's only taker has it all."""
-    chosen = moving = 0
-    for v in range(len(guess.x)):
-        work.chosen[chosen] = v
-        chosen += guess.free[v]
-    for c in range(len(work.takers)):
-        work.takers[c] = 0 if len(layout.supply) else 2
-    for i in range(chosen):
-        work.takers[layout.slot[work.chosen[i]]] += 1
-    for i in range(chosen):
-        v = system.moving[moving] = work.chosen[i]
-        system.give[moving] = 1.0
-        if work.takers[layout.slot[v]] > 1:
-            moving += 1
-        else:
-            guess.x[v] = layout.supply[layout.slot[v]]
+def _hold(layout: Layout, guess: Guess, work: Scratch, spring: float) -> None:
     for row in range(len(guess.side)):
         if guess.side[row]:
             work.stiffness[row] = spring
             work.goal[row] = layout.lower[row] if guess.side[row] < 0 else layout.upper[row]
         else:
             work.stiffness[row] = work.goal[row] = guess.force[row] = guess.anchor[row] = 0.0
-    return chosen, moving
-
-
-@in_place
-def _residuals(layout: Layout, guess: Guess, work: Scratch, chosen: int) -> None:
-    """Fill in what the equations of the present guess lack."""
-    for row in range(len(work.sums)):
-        work.sums[row] = 0.0
-    for c in range(len(layout.supply)):
-        work.surplus[c] = -layout.supply[c]
-    for i in range(chosen):
-        v = work.chosen[i]
-        work.slope[v] = slope_of(layout, guess, v)
-        work.surplus[layout.slot[v]] += guess.x[v]
-        for group in range(layout.rows.shape[1]):
-            work.sums[layout.rows[v, group]] += guess.x[v]
-    for row in range(len(work.sums)):
-        stretch = (guess.force[row] - guess.anchor[row]) / work.stiffness[row]
-        work.gap[row] = work.sums[row] - work.goal[row] - stretch if work.stiffness[row] else 0.0
 
 
 @in_place
@@ -160,31 +108,6 @@ def _negligible(layout: Layout, guess: Guess, work: Scratch, chosen: int) -> boo
     for c in range(len(layout.supply)):
         met &= abs(work.surplus[c]) <= allowed(layout.supply[c])
     for row in range(len(work.gap)):
-        met &= abs(work.gap[row]) <= allowed(abs(work.sums[row]) + abs(work.goal[row]))
+        play = layout.play if row < len(guess.side) else 0.0
+        met &= abs(work.gap[row]) <= allowed(abs(work.sums[row]) + abs(work.goal[row])) + play
     return met
-
-
-@in_place
-def _advance(
-    layout: Layout,
-    system: System,
-    guess: Guess,
-    work: Scratch,
-    dx: Floats,
-    dz: Floats,
-    dprice: Floats,
-) -> None:
-    """Take the full Newton step. The force of a row that is not a tie follows from its gap."""
-    for i in range(len(dx)):
-        v = system.moving[i]
-        guess.x[v] += dx[i]
-        work.gap[layout.rows[v, 0]] += dx[i]
-        for group in range(1, layout.rows.shape[1]):
-            work.sums[layout.rows[v, group]] += dx[i]
-    for i in range(len(dz)):
-        guess.force[system.ties[i]] += dz[i]
-        work.gap[system.ties[i]] = 0.0
-    for row in range(len(work.gap)):
-        guess.force[row] += work.stiffness[row] * work.gap[row]
-    for c in range(len(dprice)):
-        guess.price[c] += dprice[c]

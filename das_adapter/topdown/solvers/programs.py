@@ -7,7 +7,7 @@ import clarabel
 import numpy as np
 from scipy import optimize, sparse
 
-from das_adapter.topdown.step import Floats
+from das_adapter.topdown.step import Floats, SolverError
 
 # Clarabel's error is relative to the size of the problem, so it is solved again in ever smaller
 # regions round the last answer: each this many times smaller, down to one of this radius.
@@ -20,12 +20,6 @@ STEEPEST = 1e3
 SOLVED = (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved)
 INFEASIBLE = (clarabel.SolverStatus.PrimalInfeasible, clarabel.SolverStatus.AlmostPrimalInfeasible)
 HIGHS_INFEASIBLE = 2
-
-
-class SolverError(RuntimeError):
-    """Every solver gave up on a step, so the run has no result."""
-
-    exit_code = 3
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,11 +11,24 @@ from das_adapter.topdown.solvers.compiled import allocating, compiled, in_place
 from das_adapter.topdown.solvers.flow import Network, balance, pop, push
 from das_adapter.topdown.step import Floats, Ints, Step
 
+# More than the error of a fit, and too little to take a snapped value past an integer.
+NUDGE = 9e-8
+
 
 def rounded(step: Step, real: Floats) -> Ints | None:
     """The best rounding of `real` that keeps the step's constraints, or None if none does."""
     counts = np.zeros(real.shape, dtype=np.int64)
     return counts if _round(step, real, counts) else None
+
+
+def is_tied(step: Step, real: Floats) -> bool:
+    """Whether the best rounding hangs on the last digits of `real`, which has been snapped.
+
+    Of two roundings that tie, a nudge favours one and the opposite nudge the other.
+    """
+    nudge = np.random.default_rng(0).random(real.shape)
+    one, other = (rounded(step, real + NUDGE * share) for share in (nudge, 1 - nudge))
+    return one is None or other is None or not np.array_equal(one, other)
 
 
 @compiled

@@ -31,7 +31,7 @@ class Embedded:
         from das_adapter.topdown.v2018.postprocess import postprocess
 
         noisy = measure(self.plan, self._truth, noise, rng)
-        counts, relaxed_steps = postprocess(self.plan, noisy)
+        counts, relaxed_steps = postprocess(self.plan, noisy, seeded=rng is not None)
         records = tuple(query.record for level in noisy for query in level)
         return Protected(counts, records, relaxed_steps)
 

@@ -10,13 +10,10 @@ import numpy as np
 from das_adapter.progress import SOLVING, report
 from das_adapter.topdown.measure import Noisy
 from das_adapter.topdown.plan import Plan, margin, margin_index
-from das_adapter.topdown.solvers.least_squares import least_squares
-from das_adapter.topdown.solvers.rounding import rounded
+from das_adapter.topdown.solvers.layout import FEW_CELLS
+from das_adapter.topdown.solvers.least_squares import MAX_WEIGHT, least_squares
+from das_adapter.topdown.solvers.rounding import is_tied, rounded
 from das_adapter.topdown.step import Floats, Ints, Step
-
-# The most that a margin may outweigh the detailed query. It comes into play only when the margin
-# has next to no noise, and keeps the solve well conditioned there, a variance of zero included.
-MAX_WEIGHT = 1e6
 
 Route = Literal["structured", "general", "relaxed"]
 
@@ -30,7 +27,9 @@ class Solved:
     route: Route
 
 
-def postprocess(plan: Plan, noisy: Sequence[Sequence[Noisy]]) -> tuple[Ints, int]:
+def postprocess(
+    plan: Plan, noisy: Sequence[Sequence[Noisy]], seeded: bool = True
+) -> tuple[Ints, int]:
     """Return the leaves' counts, and the number of steps whose parent had to be relaxed.
 
     Nothing confidential is read but the plan's invariants, and the result is checked against them.
@@ -41,7 +40,7 @@ def postprocess(plan: Plan, noisy: Sequence[Sequence[Noisy]]) -> tuple[Ints, int
     for depth, level in enumerate(plan.levels):
         parents, counts = counts, np.empty((level.units, math.prod(plan.shape)), dtype=np.int64)
         for parent, children, step in steps(plan, depth, noisy[depth], parents):
-            solved = solve_step(step, plan, depth, parent)
+            solved = solve_step(step, plan, depth, parent, seeded)
             counts[children] = solved.counts
             relaxed += solved.route == "relaxed"
             done += children.stop - children.start
@@ -86,9 +85,17 @@ def _weight(variance: float, detailed_variance: float) -> float:
     return detailed_variance / variance
 
 
-def solve_step(step: Step, plan: Plan, depth: int, parent: int) -> Solved:
-    """Solve and round the step of unit `parent` of the level above `depth`."""
+def solve_step(step: Step, plan: Plan, depth: int, parent: int, seeded: bool = True) -> Solved:
+    """Solve and round the step of unit `parent` of the level above `depth`.
+
+    Where roundings tie, the last digits of the fit decide, and those depend on the solver. So that
+    a seed always gives the same run, a large step that ties is fitted again as a small one is.
+    """
     real = least_squares(step)
+    if np.count_nonzero(step.parent) > FEW_CELLS and (
+        real is None or (seeded and is_tied(step, real))
+    ):
+        real = least_squares(step, whole=True)
     if real is not None and (counts := rounded(step, real)) is not None:
         return Solved(real, counts, "structured")
     # Imported here because SciPy's optimisers take longer to load than most runs take in all.

@@ -10,6 +10,12 @@ from dpcheck.errors import InputError
 class InfeasibleStepError(InputError):
     """No table keeps a step's constraints. The 2020 algorithm has no failsafe."""
 
+    def __str__(self) -> str:
+        return (
+            f"no table for the units in {self.args[0]} keeps their invariants and sums to its "
+            "protected counts, and the 2020 algorithm has no failsafe"
+        )
+
 
 class Pass(NamedTuple):
     """A pass of least squares: the margins that it fits, and those that later passes must hold."""
@@ -27,7 +33,7 @@ class Group(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Scheme:
-    """What the steps of one level share. Make it once, for what follows from it is kept.
+    """What the steps of one level share.
 
     A query is an array that gives, for each cell of the histogram, the row that counts it.
     `margins` are the measured queries but the detailed one, and `passes` name them by their place.
