@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from das_adapter.releases.release import ReleaseError
 from das_adapter.releases.solver.problem import TOLERANCE, Problem, Vector, solve_linear
-from das_adapter.releases.solver.quadratic import LARGEST_MISS, solve_quadratic
+from das_adapter.releases.solver.quadratic import LARGEST_MISS, solve_with_weightless
 
 
 def solve_reduced(problem: Problem, weights: Vector, start: Vector | None) -> Vector | None:
@@ -44,7 +44,7 @@ def solve_reduced(problem: Problem, weights: Vector, start: Vector | None) -> Ve
             integer=problem.integer[tied],
         )
         if squared[tied].any():
-            found = solve_quadratic(core, weights[tied], targets[tied])
+            found = solve_with_weightless(core, weights[tied], targets[tied])
         else:
             found = solve_linear(core)
         if found is None:

@@ -8,6 +8,8 @@ infeasible or loses accuracy. So it is only given the constraints near the noisy
 and any other that its answer breaks is added.
 """
 
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -25,6 +27,11 @@ NEAR = 10
 TOLERANCE = 1e-13
 # Of its linear systems, tried in turn: which of them stalls on uneven weights is a matter of luck.
 REGULARISATIONS = (1e-10, 1e-12, 1e-8)
+# Tried before those where variables have no weight, which makes the systems singular.
+FOR_WEIGHTLESS = (1e-7, 1e-6)
+# In persons: from a centre that misses a constraint by more, an answer only serves as a new centre.
+FAR = 1_000
+ROUGH_ANSWERS = 3  # each gains three digits or more
 # What a solver that stalls must still have reached.
 LOOSEST_GAP = 1e-9
 # At a large epsilon the variances differ by 1e30 and more. Past this ratio the heavier weight
@@ -33,6 +40,7 @@ WIDEST_STEP = 1e6
 # In persons: an answer that misses a constraint by more is not returned.
 LARGEST_MISS = 1e-4
 FINISHED = ("Solved", "AlmostSolved")
+STALLED = ("InsufficientProgress", "NumericalError", "MaxIterations")
 
 
 @dataclass(frozen=True)
@@ -44,19 +52,51 @@ class _Rows:
     equal: NDArray[np.bool_]
 
 
-def solve_quadratic(problem: Problem, weights: Vector, targets: Vector) -> Vector | None:
+def solve_quadratic(
+    problem: Problem,
+    weights: Vector,
+    targets: Vector,
+    regularisations: Sequence[float] = REGULARISATIONS,
+) -> Vector | None:
     """Minimise `sum(weights * (x - targets) ** 2)`; None if nothing is feasible.
 
     The DAS relaxes its constraints when it hears "infeasible", so that takes HiGHS's word too.
     """
     problem, weights = _fix_forced_variables(problem), _workable(weights)
-    for regularisation in REGULARISATIONS:
-        x = _solve_near_centre(problem, weights, targets, regularisation)
+    for regularisation in regularisations:
+        x = _solve_near_centre(problem, weights, targets, regularisation, FINISHED)
         if x is not None and problem.violation(x) <= LARGEST_MISS:
             return np.clip(x, problem.lower, problem.upper)
         if solve_linear(problem) is None:
             return None
     raise ReleaseError("Clarabel, standing in for Gurobi, could not solve a feasible problem")
+
+
+def solve_with_weightless(problem: Problem, weights: Vector, targets: Vector) -> Vector | None:
+    """The same where variables have no weight, as all the cells have in a fit of totals alone.
+
+    Nothing says where those lie, so rough answers centre them first. The centre is kept whole,
+    or else sums that should agree would differ in their last bits.
+    """
+    is_whole = np.isclose(targets, np.rint(targets), rtol=1e-14, atol=0)
+    targets = np.where(is_whole, np.rint(targets), targets)
+    fixed, workable = _fix_forced_variables(problem), _workable(weights)
+    for _ in range(ROUGH_ANSWERS):
+        if problem.violation(np.clip(targets, problem.lower, problem.upper)) <= FAR:
+            break
+        rough = _solve_near_centre(fixed, workable, targets, FOR_WEIGHTLESS[0], FINISHED + STALLED)
+        targets = targets if rough is None else np.where(weights > 0, targets, np.rint(rough))
+    regularisations = FOR_WEIGHTLESS + REGULARISATIONS
+    with suppress(ReleaseError):
+        return solve_quadratic(problem, weights, targets, regularisations)
+    # They can drift without end. A slight pull stops that, and from its own answer biases nothing.
+    pulled = np.where(weights > 0, weights, weights[weights > 0].min() / WIDEST_STEP)
+    near = solve_quadratic(problem, pulled, targets, regularisations)
+    if near is None:
+        return None
+    return solve_quadratic(
+        problem, pulled, np.where(weights > 0, targets, np.rint(near)), regularisations
+    )
 
 
 def _workable(weights: Vector) -> Vector:
@@ -78,7 +118,7 @@ def _fix_forced_variables(problem: Problem) -> Problem:
 
 
 def _solve_near_centre(
-    problem: Problem, weights: Vector, targets: Vector, regularisation: float
+    problem: Problem, weights: Vector, targets: Vector, regularisation: float, taken: Sequence[str]
 ) -> Vector | None:
     x: Vector = np.clip(targets, problem.lower, problem.upper)
     free = problem.lower < problem.upper
@@ -90,7 +130,7 @@ def _solve_near_centre(
     given = rows.equal | (rows.room <= NEAR * scale)
     while True:
         near = _Rows(rows.matrix[given], rows.room[given] / scale, rows.equal[given])
-        step = _clarabel(weights[free], slope, near, regularisation)
+        step = _clarabel(weights[free], slope, near, regularisation, taken)
         if step is None:
             return None
         broken = ~given & (rows.matrix @ (scale * step) > rows.room)
@@ -116,7 +156,7 @@ def _rows_around(problem: Problem, centre: Vector, free: NDArray[np.bool_]) -> _
 
 
 def _clarabel(
-    curvature: Vector, slope: Vector, rows: _Rows, regularisation: float
+    curvature: Vector, slope: Vector, rows: _Rows, regularisation: float, taken: Sequence[str]
 ) -> Vector | None:
     settings = clarabel.DefaultSettings()
     settings.verbose = False
@@ -131,4 +171,4 @@ def _clarabel(
     hessian = sparse.diags_array(curvature, format="csc")
     solver = clarabel.DefaultSolver(hessian, slope, rows.matrix.tocsc(), rows.room, cones, settings)
     solution = solver.solve()
-    return np.array(solution.x) if str(solution.status) in FINISHED else None
+    return np.array(solution.x) if str(solution.status) in taken else None

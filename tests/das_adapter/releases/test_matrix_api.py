@@ -29,6 +29,24 @@ def test_weighted_queries_match_scipys_least_squares(seed):
     assert model.ConstrResidual < 1e-6
 
 
+@pytest.mark.parametrize("largest", [100, 10**8])
+def test_a_fit_of_totals_alone_is_exact_at_any_population(largest):
+    """The cells have no weight, and the parent's sums leave every child an even part of the gap."""
+    rng = np.random.default_rng(0)
+    for spread in (0, 0, 1, 1, 1, 3):
+        true, model = rng.integers(largest // 10, largest, (3, 20)), Model()
+        noisy = true.sum(axis=1) + np.rint(rng.normal(0, spread, 3))
+        cells, totals = model.addMVar(true.shape), model.addMVar(3)
+        model.addConstr(cells[0] + cells[1] + cells[2] == true.sum(axis=0))
+        for child in range(3):
+            model.addConstr(cells[child].sum() == totals[child])
+        model.addConstr(totals.sum() == true.sum())
+        model.setObjective(totals @ totals - 2 * noisy @ totals)
+        model.optimize()
+        expected = noisy + (true.sum() - noisy.sum()) / 3
+        assert np.abs(cells.X.sum(axis=1) - expected).max() < 1e-4
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_integer_programs_match_brute_force(seed):
     rng, model = np.random.default_rng(seed), Model()
