@@ -11,7 +11,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -120,13 +120,20 @@ class Modules:
             if not file.is_file():
                 raise NotPlainData(f"it uses {name}, which is not plain data of the checkout")
             try:
-                tree = ast.parse(read_text(file), str(file))
+                tree = _parsed(read_text(file), str(file))
             except SyntaxError as error:
                 raise NotPlainData(f"{file}, line {error.lineno}: {error.msg}") from None
             self._modules[name] = self._module_of[file] = Scope(file, tree)
         return self._modules[name]
 
 
+@lru_cache(maxsize=8)
+def _parsed(text: str, file: str) -> ast.Module:
+    """A strategy and its query ordering are read apart, from one file of thousands of lines."""
+    return ast.parse(text, file)
+
+
+@lru_cache(maxsize=1024)
 def _definition(holder: ast.Module | ast.ClassDef, name: str) -> ast.stmt | None:
     """The last statement of a body that binds `name`, or that changes what it is bound to."""
     for statement in reversed(holder.body):

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache, partial
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from das_adapter.config.values import Options, kept_attributes
 from das_adapter.core_mechanism import Budget
 from das_adapter.engine import Spine
 from das_adapter.topdown.invariants import TOTAL, Bounds
-from das_adapter.topdown.step import Flags, Ints
+from das_adapter.topdown.step import Ints
 from das_adapter.topdown.v2020.constraints import (
     NO_MINORS_IN_NURSING,
     possible_cells,
@@ -76,14 +77,19 @@ class Plan:
 
 def make_plan(census: Census, config: DasConfig) -> Plan:
     """Bind a fitted `config` to a census with a frame. Raises InputError if it cannot be run."""
-    spine = make_spine(census, config)
+    spine, types = make_spine(census, config), type_index(census)
     bounds, possible = spine_bounds(census, config, spine), possible_cells(census, config)
-    levels = []
+    levels, rows_of = [], cache(partial(query_rows, census))
     for depth, ordering in enumerate(orderings(config, census)):
         level, held = config.levels[depth], spine.levels[depth]
         place = f"{config.source}: at the level {level.das_name},"
-        rows = [query_rows(census, query.keeps) for query in level.queries]
+        rows = [rows_of(query.keeps) for query in level.queries]
         offsets = np.cumsum([0, *(own.max() + 1 for own in rows)])
+        rounded = tuple(
+            tuple(rows_of(_rounded(name, census, place)) for name in names)
+            for names in ordering.rounded
+        )
+        passes = _passes(level.queries, ordering, place)
         shares = {share: index for index, share in enumerate(dict.fromkeys(held.shares))}
         levels.append(
             PlannedLevel(
@@ -97,7 +103,7 @@ def make_plan(census: Census, config: DasConfig) -> Plan:
                 leaves=_starts(spine.ancestors(depth)),
                 bounds=bounds[depth],
                 groups=_state_totals(census, config, spine) if held.name == STATE else (),
-                scheme=_scheme(census, level.queries, ordering, possible[depth], place),
+                scheme=Scheme(tuple(rows[:-1]), passes, rounded, types, possible[depth]),
             )
         )
     warnings = tuple(_warnings(census, config, levels))
@@ -106,13 +112,13 @@ def make_plan(census: Census, config: DasConfig) -> Plan:
 
 def query_rows(census: Census, keeps: tuple[str, ...] | None) -> Ints:
     """For each cell of a histogram, the row of a fitted query that counts it."""
-    cells = np.arange(census.cells)
     if keeps is None:
-        return cells
-    values, rows = np.unravel_index(cells, census.shape), np.zeros_like(cells)
+        return np.arange(census.cells)
+    rows = np.zeros([1] * len(census.shape), dtype=np.int64)
     for axis, groups in (grouped_axis(name, census) for name in keeps):
-        rows = rows * (max(groups) + 1) + np.take(groups, values[axis])
-    return rows
+        along = np.reshape(groups, [-1] + [1] * (len(census.shape) - 1 - axis))
+        rows = rows * (max(groups) + 1) + along
+    return np.broadcast_to(rows, census.shape).flatten()
 
 
 def _starts(owners: Ints) -> Ints:
@@ -140,9 +146,8 @@ def _state_totals(census: Census, config: DasConfig, spine: Spine) -> tuple[Grou
     )
 
 
-def _scheme(
-    census: Census, queries: Sequence[Query], ordering: Ordering, possible: Flags, place: str
-) -> Scheme:
+def _passes(queries: Sequence[Query], ordering: Ordering, place: str) -> tuple[Pass, ...]:
+    """A name counts once, and the detailed query is in the last pass wherever it is listed."""
     *margins, _ = queries
     if any(query.keeps is None for query in margins):
         raise InputError(f"{place} the detailed query is asked twice")
@@ -150,18 +155,12 @@ def _scheme(
     def places(names: Sequence[str]) -> tuple[int, ...]:
         return tuple(at for at, query in enumerate(margins) if query.name in names)
 
-    def rounded(name: str) -> Ints:
-        what = f"{place} the rounding's query {name}"
-        return query_rows(census, fitted_keeps(kept_attributes(name), census, what))
-
     *first, last = map(Pass, map(places, ordering.fitted), map(places, ordering.held))
-    return Scheme(
-        margins=tuple(query_rows(census, query.keeps) for query in margins),
-        passes=(*(each for each in first if each.fitted), last),
-        roundings=tuple(tuple(map(rounded, names)) for names in ordering.rounded),
-        types=type_index(census),
-        possible=possible,
-    )
+    return (*(each for each in first if each.fitted), last)
+
+
+def _rounded(name: str, census: Census, place: str) -> tuple[str, ...] | None:
+    return fitted_keeps(kept_attributes(name), census, f"{place} the rounding's query {name}")
 
 
 def _warnings(census: Census, config: DasConfig, levels: Sequence[PlannedLevel]) -> Iterator[str]:
