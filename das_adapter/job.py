@@ -160,7 +160,7 @@ class Job:
     def config(self) -> DasConfig:
         """The config that runs use: valid, and fitted to the census's levels and attributes."""
         config = require_valid(self.stated_config)
-        if self.has_spine and not self.release:
+        if self.has_spine:
             config = for_embedded(config, self.census)
         return config if self.noise_alone else fit_to_census(config, self.census)
 

@@ -18,12 +18,18 @@ from das_adapter.releases.child import call_guarded, fresh_child, guarded
 from das_adapter.releases.later.engine import seed_of
 from das_adapter.releases.production import stages
 from das_adapter.releases.production.seam import Call
-from das_adapter.releases.production.settings import leaves_of, new_total, release_config
+from das_adapter.releases.production.settings import (
+    lacks_nation,
+    leaves_of,
+    new_total,
+    release_config,
+)
 from das_adapter.releases.release import Release, ReleaseError, SwapError
 from das_adapter.releases.solving import solver_choice
 from das_adapter.releases.tally import tallied
 from das_adapter.seeding import stream
 from das_adapter.spark import private_local_dirs, require_spark
+from dpcheck.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +46,10 @@ class ProductionEngine:
     def of(cls, release: Release, census: Census, config: DasConfig) -> Self:
         sections, leaves = release_config(config), leaves_of(census)
         geography = call_guarded(release, stages.geography_of, sections, leaves)
+        if lacks_nation(config) and (
+            len({code[: geography.widths[1]] for code in geography.geocodes}) > 1
+        ):
+            raise InputError(f"{config.source}: without a nation, no state can have a tribal part")
         order = stages.Order(sections, new_total(config), leaves, geography)
         return cls(release, census, config, order, solver_choice(release))
 

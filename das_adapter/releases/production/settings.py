@@ -97,10 +97,13 @@ def release_config(config: DasConfig) -> Sections:
     }
     for name, options in _OVERRIDES.items():
         sections.setdefault(name, {}).update(options)
-    levels = config.levels
+    levels, widths = config.levels, WIDTHS[: len(config.levels)]
+    if lacks_nation(config):
+        _, state, *lower = levels
+        levels, widths = (state.with_share(2 * state.share.exact), *lower), widths[1:]
     sections["geodict"] |= {
         "geolevel_names": ",".join(level.das_name for level in reversed(levels)),
-        "geolevel_leng": ",".join(map(str, reversed(WIDTHS[: len(levels)]))),
+        "geolevel_leng": ",".join(map(str, reversed(widths))),
         "geo_bottomlevel": levels[-1].das_name,
     }
     sections["budget"]["geolevel_budget_prop"] = ",".join(str(each.share.exact) for each in levels)
@@ -116,6 +119,11 @@ def release_config(config: DasConfig) -> Sections:
     if schema := config.option("constraints", "minimalschema"):
         sections["constraints"]["minimalschema"] = schema.text
     return sections
+
+
+def lacks_nation(config: DasConfig) -> bool:
+    """Whether the config is for one state, which it then has twice: once as the census's nation."""
+    return config.levels[0].das_name == config.levels[1].das_name
 
 
 def new_total(config: DasConfig) -> Fraction | None:

@@ -39,7 +39,7 @@ class Geography:
 
 def make_geography(setup: Any, leaves: Leaves) -> Geography:
     """The spine that the config of `setup` names. Levels below the leaves have no budget."""
-    depth = len(setup.levels)
+    depth = WIDTHS.index(max(setup.geocode_dict)) + 1
     if setup.spine_type == "non_aian_spine":
         return Geography(
             tuple(code[: WIDTHS[depth - 1]] for code in leaves.geocodes), WIDTHS[:depth]
@@ -57,7 +57,8 @@ def make_geography(setup: Any, leaves: Leaves) -> Geography:
         types = [spines.gq_off_spine_entities(ignored, units[1:]) for units in leaves.spine_units]
         blocks = EagerRdd(lambda: zip(leaves.geocodes, types, strict=True))
         codes, shares, widths = _called(spines.call_opt_spine, options, geocode16=blocks)
-    kept = tuple(sorted(widths)[:depth])
+    kept = tuple(sorted({0, *widths})[:depth])
+    shares = shares and {"": Fraction(0), **shares}  # a config for one state has no nation
     return Geography(tuple(codes[code][: kept[-1]] for code in leaves.geocodes), kept, shares)
 
 
@@ -70,8 +71,9 @@ def _options(setup: Any) -> dict[str, Any]:
     def listed(key: str, default: str) -> list[str]:
         return list(option(setup.getconfig, key, default).replace(",", " ").split())
 
-    shares = (*setup.geolevel_prop_budgets, *[Fraction(0)] * len(_LEVELS))[: len(_LEVELS)]
-    names = dict(zip(WIDTHS[::-1], _LEVELS[::-1], strict=True))
+    top = WIDTHS.index(min(setup.geocode_dict))
+    names = dict(zip(WIDTHS[top:][::-1], _LEVELS[::-1], strict=False))
+    shares = (*setup.geolevel_prop_budgets, *[Fraction(0)] * len(names))[: len(names)]
     return {
         "user_plbs": shares,
         "geocode_dict": names,

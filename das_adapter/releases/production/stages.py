@@ -75,7 +75,9 @@ def run_stages_on_spark(
 
     with guarded_spark(master, local_dirs, order.leaves.histograms.values.nbytes) as context:
         ledger = context.accumulator([], AddingAccumulatorParam([]))
-        measurer = Measurer(_engine(order.sections, on_spark=True), noise, seed, ledger)
+        measurer = Measurer(
+            _engine(order.sections, context.defaultParallelism), noise, seed, ledger
+        )
         shares = context.broadcast(order.geography.shares)
         return Outcome(_run(order, measurer, shares, context.parallelize), ledger.value)
 
@@ -88,7 +90,7 @@ def _run(
     vars(engine).pop("getAdjustedInverseScalePerQuery", None)
     if order.total:
         engine.getAdjustedInverseScalePerQuery = partial(_share_of, order.total)
-    names = dict(zip(order.geography.widths[::-1], engine.setup.levels, strict=True))
+    names = dict(zip(order.geography.widths[::-1], engine.setup.levels, strict=False))
     histograms = (leaves.histograms.cut(row, row + 1) for row in range(len(codes)))
     rows = list(zip(codes, histograms, leaves.units, strict=True))
     nodes = spread(rows).map(partial(_leaf_node, engine.setup, names)).persist()
@@ -122,13 +124,17 @@ def _protected(node: Any) -> tuple[str, Histograms]:
 @lru_cache(maxsize=2)
 def _local_engine(sections: str) -> Any:
     adapt.do_without_spark()
-    return _engine(json.loads(sections), on_spark=False)
+    return _engine(json.loads(sections), partitions=0)
 
 
-def _engine(sections: Sections, *, on_spark: bool) -> Any:
+def _engine(sections: Sections, partitions: int) -> Any:
+    """The release's engine, for Spark unless there are no `partitions`."""
     config = ConfigParser(interpolation=None)
     config.read_dict(sections)
-    config["engine"]["spark"] = str(on_spark)
+    config["engine"]["spark"] = str(partitions > 0)
+    # Unless it repartitions a level, DHC solves that again later, and without the states' totals.
+    levels = config["geodict"]["geolevel_names"].split(",")
+    config["engine"]["geolevel_num_part"] = ",".join(str(partitions) for _ in levels)
     module, _, name = ENGINE.rpartition(".")
     shared = {"config": config, "das": _Driver()}
     setup = importlib.import_module(SETUP).DASDecennialSetup(name="setup", **shared)

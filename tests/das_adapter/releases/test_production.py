@@ -167,3 +167,15 @@ def test_the_production_config_spends_its_rho_on_perry_county(checkout, real_dat
     audit = das_adapter.audit_budget(das_home=home, config=config, data=data, down_to="block_group")
     assert (audit.verdict, audit.source) == ("within-budget", "run")
     assert float(audit.spent) == pytest.approx((542 / 339) ** 2, abs=1e-12)
+
+
+def test_puerto_ricos_config_has_no_nation(checkout, country, tmp_path):
+    home, (header, *rows) = checkout(VARIABLES["dhc"]), country.read_text().splitlines()
+    inputs = {"das_home": home, "config": home / "source" / PL94_CONFIG.replace("US", "PR")}
+    for state in ("01", "44"):
+        own = (row for row in rows if row.startswith(state))
+        (tmp_path / f"{state}.csv").write_text("\n".join([header, *own]))
+    audit = das_adapter.audit_budget(**inputs, data=tmp_path / "44.csv")
+    assert (audit.verdict, audit.source, float(audit.excess)) == ("within-budget", "run", 0)
+    with pytest.raises(InputError, match="no state can have a tribal part"):
+        das_adapter.run(**inputs, data=tmp_path / "01.csv")

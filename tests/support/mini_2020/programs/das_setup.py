@@ -33,6 +33,8 @@ class DASDecennialSetup:
     def __init__(self, name, config, das):
         self.config, budget = config, config["budget"]
         self.levels = config["geodict"]["geolevel_names"].split(",")
+        widths = map(int, config["geodict"]["geolevel_leng"].split(","))
+        self.geocode_dict = dict(zip(widths, self.levels, strict=True))
         self.geolevel_prop_budgets = [*map(Fraction, budget["geolevel_budget_prop"].split(","))]
         self.spine_type = config["geodict"]["spine"]
         self.privacy_framework = budget["privacy_framework"]
