@@ -77,7 +77,7 @@ class Labels:
         key = (type(value), value) if value == value else "nan"
         if key not in self._codes:
             self._codes[key] = FIRST_LABEL + len(self.values) * _LABEL_STEP
-            self.values.append(value)
+            self.values.append(value if value == value else math.nan)  # which is itself
         return self._codes[key]
 
     def decode(self, code: float, kind: Kind) -> Any:

@@ -172,9 +172,11 @@ class Runner:
 
     def _coupler(self, setup: Setup, budget: Claim, fresh: bool) -> Coupler:
         known = self._couplers.get(id(setup))
-        if fresh or known is None or known[0] != budget:
+        if fresh or known is None:
             known = budget, Coupler(self._program, setup.arguments, budget, self._solver)
-            self._couplers[id(setup)] = known
+        elif known[0] != budget:
+            known = budget, known[1].under(budget)
+        self._couplers[id(setup)] = known
         return known[1]
 
     def sample(self, setup: Setup, private: Any, runs: int, work: int | None) -> list[OutputGroup]:

@@ -46,7 +46,9 @@ def families_in(program: tree.Program) -> set[Family]:
 def draw(run: Run, site: Site, family: Family, centre: Any, parameter: Any) -> Any:
     """The value of a noise call. Its `args` are the family, centre, parameter, site and item."""
     if family is COIN:
-        return _toss(run, site, number(parameter))
+        bias = number(parameter)
+        side = run.pinned(site, bias)
+        return _toss(run, site, bias) if side is None else side
     if not (type(parameter) in _SIMPLE and _NARROWEST < parameter < min(family.below, WIDEST)):
         parameter = _checked(family, parameter)
     if type(centre) is float and centre - centre == 0:

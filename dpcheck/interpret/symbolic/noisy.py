@@ -26,6 +26,7 @@ class Forking(Protocol):
     """The run that a value belongs to."""
 
     merges: bool  # whether it merges states where it can, or goes path by path
+    indices: list[Noisy]  # the noisy ones with which it has looked something up
 
     def fork(self, value: Noisy, *, guard: bool = False) -> Any: ...
 

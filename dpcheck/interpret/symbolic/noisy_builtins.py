@@ -139,6 +139,7 @@ def look_up(container: Any, key: Any) -> Any:
         return natively(getitem, container, concrete(key))
     if type(item) is Noisy and item.discrete:
         item.origin = key
+    key.run.indices.append(key)
     return item
 
 

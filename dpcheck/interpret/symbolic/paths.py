@@ -31,7 +31,7 @@ from dpcheck.interpret.symbolic.noisy import NUMBERS, Noisy, kind_of
 from dpcheck.interpret.symbolic.noisy_builtins import noisy_parts
 from dpcheck.interpret.symbolic.outputs import Form, shape_of, take_apart
 from dpcheck.interpret.symbolic.rewriting import Rewriter
-from dpcheck.interpret.symbolic.run import Arm, Deliberate, Run, Site
+from dpcheck.interpret.symbolic.run import PIN, Arm, Deliberate, Run, Site
 from dpcheck.interpret.symbolic.vocabulary import DrawSlot, Vocabulary
 from dpcheck.interpret.terms import Floats, Kind, Labels, Term, as_kind
 
@@ -132,6 +132,7 @@ class Tree:
         self.top = Node()  # its one child, 0, is where every path starts
         self.nodes: list[Node] = []
         self.leaves: list[Leaf] = []
+        self.coins: list[tuple[Site, Any, Any]] = []  # the calls of `bernoulli` on the first path
         self.work = 0  # spent on growing, in steps
         self.max_work: int | None = None
         self.detour_allowance = math.inf  # the steps that detours may still spend
@@ -186,12 +187,12 @@ class Tree:
                 yield from ((node, side) for side in (0.0, 1.0) if side not in node.children)
 
 
-def _copied(value: Any) -> Any:
+def copied(value: Any) -> Any:
     """A deep copy for one run to change. Constants refuse changes, so they are shared."""
     if type(value) is dict:
-        return {key: _copied(item) for key, item in value.items()}
+        return {key: copied(item) for key, item in value.items()}
     if type(value) in (list, tuple):
-        return type(value)([item if type(item) in NUMBERS else _copied(item) for item in value])
+        return type(value)([item if type(item) in NUMBERS else copied(item) for item in value])
     return value
 
 
@@ -233,13 +234,17 @@ class _Growth:
             vocabulary.most_forks = max(vocabulary.most_forks, len(self._decided))
             vocabulary.most_steps = max(vocabulary.most_steps, run.steps)
             vocabulary.most_cells = max(vocabulary.most_cells, len(leaf.form))
+        if not tree.leaves:
+            tree.coins = run.coins
         tree.leaves.append(leaf)
         self._visit(leaf.node)
 
     def _output(self) -> tuple[Form, list[Any]]:
         run = self._run
         try:
-            output = self._tree.code(run, _copied(dict(self._tree.arguments)))
+            frame = copied(dict(self._tree.arguments))
+            run.pin = frame.pop(PIN, None)
+            output = self._tree.code(run, frame)
             return take_apart(output, self._max_cells)
         except (InputError, RecursionError):
             raise
@@ -290,11 +295,13 @@ class _Growth:
     def _leaf(self, form: Form, values: list[Any]) -> Leaf:
         vocabulary, rewriter = self._tree.vocabulary, self._rewriter
         cells = [rewriter.cell(value) for value in values]
-        vocabulary.has_choices |= bool(rewriter.choices)
+        # An index counts even if all that it could look up is alike, as that may be so on one side.
+        choices = {id(each): each for each in (*self._run.indices, *rewriter.choices)}
+        vocabulary.has_choices |= bool(choices)
         vocabulary.made_merges |= bool(self._run.merged_lines)
         revealed: tuple[Any, ...] = ()
         if vocabulary.strategy.reveals:
-            cells.extend([rewriter.cell(choice) for choice in list(rewriter.choices)])
+            cells.extend([rewriter.cell(choice) for choice in choices.values()])
             revealed = len(cells), *self._decided.values()
         form_id = vocabulary.forms.setdefault((form, revealed), len(vocabulary.forms))
         node, kinds = self._add_node(), [kind_of(value) for value in values]

@@ -153,12 +153,18 @@ class Rewriter:
             centre, parameter = self.term_of(centre), self.term_of(parameter)
         if draw is value:
             return self._slot(draw, value.kind, family, centre, parameter)
-        if type(centre) is Term or type(parameter) is Term:
+        # A centre that noise picks from constants may be one constant on the other input.
+        if (type(centre) is Term and not centre.discrete) or type(parameter) is Term:
             return None
         parameter = family.rescaled(Fraction(parameter), slope)
         if parameter is None:
             return None
-        sample = self._slot(draw, value.kind, family, slope * Fraction(centre) + offset, parameter)
+        if type(centre) is Term:
+            scaled = self._vocabulary.term("mul", (centre, slope), value.kind, True)
+            centre = self._vocabulary.term("add", (scaled, offset), value.kind, True)
+        else:
+            centre = slope * Fraction(centre) + offset
+        sample = self._slot(draw, value.kind, family, centre, parameter)
         moved = self._vocabulary.term("sub", (sample, offset), draw.kind, False)
         draw.term = self._vocabulary.term("div", (moved, slope), draw.kind, False)
         return sample

@@ -31,6 +31,22 @@ class Site(NamedTuple):
     pure_noise: bool = False  # a draw whose centre is written as 0
 
 
+@dataclass(frozen=True)
+class Pin:
+    """Fixes one coin: the `bernoulli` at `site`, after `skip` calls, gives `side`.
+
+    If its bias is not `bias` that time, it is tossed as usual.
+    """
+
+    site: Site
+    skip: int
+    bias: Any
+    side: bool
+
+
+PIN = "@pin"  # its name among the arguments of a run
+
+
 class Restart(BaseException):
     """`Exemptions` has changed, so every tree that was built under it is stale."""
 
@@ -72,6 +88,10 @@ class Run:
         self.forks = 0
         self.depth = 0
         self.merged_lines: set[int] = set()
+        self.indices: list[Noisy] = []
+        self.pin: Pin | None = None
+        self.tosses = 0  # at the site of the pin
+        self.coins: list[tuple[Site, Any, Any]] = []  # each call's site, bias and item
         self.lost: dict[str, Site] = {}  # variables on which two arms could not agree
         self.merging: list[tuple[Site, int, _Journal]] = []  # the arms that are being tried
 
@@ -95,6 +115,18 @@ class Run:
         self.forks += 1
         value.known = self.decide(value, guard)
         return value.known
+
+    def pinned(self, site: Site, bias: Any) -> bool | None:
+        """The side that this call of `bernoulli` must give, if any."""
+        self.coins.append((site, bias, self.item))
+        if self.pin is None or self.pin.site != site:
+            return None
+        if self.merging:  # where a call is made for some noise only, and so cannot be counted
+            self.never_merge(self.merging[-1][0])
+        self.tosses += 1
+        self.forks += 1  # so that no memo stands in for a call
+        due = self.tosses == self.pin.skip + 1 and type(bias) is not Noisy
+        return self.pin.side if due and bias == self.pin.bias else None
 
     def never_merge(self, site: Site) -> None:
         self.exemptions.unmergeable.add(site)

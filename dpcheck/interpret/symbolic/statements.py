@@ -5,12 +5,13 @@ any other value, so two arms that both return, or both go on, become one state.
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import singledispatchmethod
 from typing import Any
 
 from dpcheck.interpret.symbolic.closures import branching, sized
 from dpcheck.interpret.symbolic.expressions import Expressions
-from dpcheck.interpret.symbolic.run import Arm, Deliberate, Frame, Run
+from dpcheck.interpret.symbolic.run import PIN, Arm, Deliberate, Frame, Pin, Run
 from dpcheck.lang import operations, tree
 
 # Objects, so that different signals never merge.
@@ -26,8 +27,18 @@ def compile_program(program: tree.Program) -> Arm:
     return bodies[program.name]
 
 
+@dataclass(frozen=True)
+class Pinned:
+    """A private input, on which one coin is fixed."""
+
+    private: Any
+    pin: Pin
+
+
 def frame_for(program: tree.Program, private: Any, arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """The mechanism's parameters, by name."""
+    """The mechanism's parameters, by name; and the pin, if the input has one."""
+    if isinstance(private, Pinned):
+        return {**frame_for(program, private.private, arguments), PIN: private.pin}
     main = program.main
     return {**program.defaults(main), **arguments, main.parameters[0].name: private}
 

@@ -31,6 +31,7 @@ _BUCKETS_IMPROVED: Patience[int] = 8
 _WORTH_IMPROVING: Patience[float] = 0.98
 _SAME_COST: Patience[float] = 1e-9
 _NEAR_MISS: Patience[float] = 1e-6  # relative; far beyond any rounding
+CROWDED = "several paths give the same output"
 
 
 @dataclass
@@ -59,17 +60,29 @@ class _Attempt:
         return Found(self.couplings[bucket], float(self.costs[bucket]))
 
 
+def can_reveal(pair: TreePair, bucket: Runs) -> bool:
+    """Whether `Strategy.reveals` might split a bucket."""
+    return pair.left.vocabulary.has_choices or len(bucket.by_leaf()) > 1
+
+
 class Assignment:
     """The couplings of `buckets`, which are lists of traces of `runs`."""
 
-    def __init__(self, pair: TreePair, runs: Runs, buckets: list[Indices], solver: Solver):
+    def __init__(
+        self,
+        pair: TreePair,
+        runs: Runs,
+        buckets: list[Indices],
+        solver: Solver,
+        sparing: bool = False,
+    ):
         self._pair, self._runs, self._buckets, self._solver = pair, runs, buckets, solver
         self._ceiling = pair.claim.ceiling
         constant, self._pivoting = guesses(pair, runs, buckets)
         self._guesses: dict[str, Guess] = constant | self._pivoting
         self._attempts: list[_Attempt] = []
         self._solved: dict[int, Found] = {}
-        self._hasty = False
+        self._hasty, self._sparing = False, sparing
         self.told: list[Floats] = []  # the samples of the traces that Z3 saw
 
     def chosen(self) -> dict[int, Found]:
@@ -181,6 +194,8 @@ class Assignment:
         if best is not None and (heard := self._reheard(runs, best)):
             self._solved[bucket] = heard
             return
+        if self._sparing and can_reveal(self._pair, runs):
+            raise Unmatched(self._pair, runs, best, Diagnosis(doubt=CROWDED))
         try:
             with refining(self._pair, runs, self._solver, self.told) as search:
                 found = search.any_within(self._ceiling)

@@ -1,6 +1,7 @@
 """The test of one pair, one way: tries each strategy that could make a difference, in turn."""
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -18,17 +19,20 @@ from dpcheck.interpret.symbolic.statements import compile_program, frame_for
 from dpcheck.interpret.symbolic.vocabulary import Strategy, Vocabulary
 from dpcheck.lang.tree import Program
 from dpcheck.privacy.claims import Claim, Pure, strongest_claim
-from dpcheck.tester.coupling.assignment import Experience
-from dpcheck.tester.coupling.failures import Failure, from_sum, report
+from dpcheck.privacy.families import COIN
+from dpcheck.tester.coupling.assignment import CROWDED, Experience, can_reveal
+from dpcheck.tester.coupling.failures import Failure, from_sum, report, too_long_to_search
 from dpcheck.tester.coupling.long_runs import with_long_runs
 from dpcheck.tester.coupling.outcomes import (
     Coupled,
     Inconclusive,
     Outcome,
 )
-from dpcheck.tester.coupling.refinement import Unmatched
+from dpcheck.tester.coupling.pins import Calls, coupled_parts, likely_pins
+from dpcheck.tester.coupling.refinement import Unmatched, unless_stuck
 from dpcheck.tester.coupling.smt import Solver
 from dpcheck.tester.coupling.stream import Plan, Stream
+from dpcheck.tester.kernel.mixture import accepted_mixture
 from dpcheck.tester.kernel.passes import through_pure
 from dpcheck.tester.kernel.preconditions import confirm_crash, exclusion
 from dpcheck.tester.kernel.shifts import TreePair
@@ -68,7 +72,18 @@ class Coupler:
         self._experience = Experience()
         self._trees: dict[Strategy, dict[str, Tree]] = {}  # of the last pair
         self._overruled = False  # whether a later strategy has ever made a difference
+        self._favourite: Strategy | None = None  # the last to do so, which goes first
+        # Z3 is slow on an output that several paths give. So the first time, they are told apart.
+        self._sparing = budget.by_output and budget.ceiling is not None
+        self._mixes = False  # whether a mixture has ever passed a pair; it then goes first
+        self._parts: dict[Claim, Coupler] = {}
         self.work = 0  # steps spent on new paths
+
+    def under(self, budget: Claim) -> "Coupler":
+        """A coupler for another budget of the same kind, which knows what this one has learned."""
+        other = copy(self)
+        other._claim = budget
+        return other
 
     def couple(
         self,
@@ -93,7 +108,7 @@ class Coupler:
         try:
             with np.errstate(all="ignore"), own_faults():
                 pure = self._through_epsilon((left, right), plan, deadline)
-                result = pure or self._climb((left, right), plan, deadline)
+                result = pure or self._mixing((left, right), plan, deadline)
                 if not isinstance(result, Failure):
                     return result
                 exemptions = self._exemptions.copy()
@@ -105,12 +120,69 @@ class Coupler:
             self._trees.clear()
             return Inconclusive(limit.reason, timed_out=isinstance(limit, TimedOut))
 
+    def _mixing(
+        self, inputs: tuple[Any, Any], plan: Plan, deadline: float | None
+    ) -> Outcome | Failure:
+        """The outcome of the ladder; or that of a mixture, if it passes."""
+        if self._mixes and (mixed := self._mixture(inputs, plan, deadline)):
+            return mixed
+        result = self._climb(inputs, plan, deadline)
+        if self._mixes or not isinstance(result, Failure):
+            return result
+        mixed = self._mixture(inputs, plan, deadline)
+        self._mixes = mixed is not None
+        return mixed or result
+
+    def _mixture(
+        self, inputs: tuple[Any, Any], plan: Plan, deadline: float | None
+    ) -> Coupled | None:
+        """The pass that comes of fixing the coin of the record that differs, if one does."""
+        if not isinstance(self._claim, Pure) or COIN not in families_in(self._program):
+            return None
+        if not all(isinstance(side, list | tuple | dict) for side in inputs):
+            return None
+        left, right = (frame_for(self._program, side, self._arguments) for side in inputs)
+
+        def part(claim: Claim, ours: Any, theirs: Any) -> Outcome | Failure:
+            if claim not in self._parts:
+                self._parts[claim] = Coupler(self._program, self._arguments, claim, self._solver)
+            coupler = self._parts[claim]
+            before, whole = coupler.work, replace(plan, hasty=False)
+            try:
+                for strategy in (Strategy(), _LADDER[0]):  # a sum of coins must not be one coin
+                    result = coupler._under(strategy, (ours, theirs), whole, deadline, None)
+                    if isinstance(result, Coupled):
+                        break
+                return result
+            finally:
+                self.work += coupler.work - before
+
+        def coins() -> tuple[Calls, Calls]:
+            pair = self._pair(_LADDER[0], inputs, plan.seed)
+            for side in (pair.left, pair.right):
+                side.deadline, side.max_work = deadline, None
+                walk(side, 1, NoiseSource(pair.rng), random=1)
+            return pair.left.coins, pair.right.coins
+
+        for pins in likely_pins(inputs, *until_settled(coins, self._trees.clear)):
+            parts = coupled_parts(self._claim, inputs, pins, part)
+            if mixed := accepted_mixture(self._claim, left, right, parts):
+                return mixed
+        return None
+
     def _climb(
         self, inputs: tuple[Any, Any], plan: Plan, deadline: float | None
     ) -> Outcome | Failure:
         """The first outcome on the ladder, or else the first failure that is beyond doubt."""
         first, *rest = _LADDER if self._claim.by_output else _ONE_COUPLING_LADDER
-        best = self._under(first, inputs, plan, deadline, None)
+        if favoured := self._under_favourite(inputs, plan, deadline):
+            return favoured
+        sparing = self._sparing and not plan.hasty
+        best = self._under(first, inputs, replace(plan, sparing=sparing), deadline, None)
+        if isinstance(best, Failure) and best.unmatched.diagnosis.doubt is CROWDED:
+            merges = not best.unmatched.pair.left.vocabulary.made_merges  # only those of builtins
+            self._sparing, self._favourite = False, Strategy(merges=merges, reveals=True)
+            return self._climb(inputs, replace(plan, suspects=best.suspects()), deadline)
         if not isinstance(best, Failure) or (plan.hasty and not self._overruled):
             return best
         plan = replace(plan, suspects=best.suspects())
@@ -127,7 +199,7 @@ class Coupler:
                 if not isinstance(result, Failure):
                     result = self._under(strategy, inputs, plan, deadline, _OVERRULING_WORK.at)
                     if not isinstance(result, Failure):
-                        self._overruled = True
+                        self._overruled, self._favourite = True, strategy
                         return result
                 tried.append(result.unmatched)
                 if best.unmatched.diagnosis.doubt and not result.unmatched.diagnosis.doubt:
@@ -138,6 +210,17 @@ class Coupler:
                 given_up += 1
         best.effort.skips.add(_OVERRULING_WORK, given_up)
         return best
+
+    def _under_favourite(
+        self, inputs: tuple[Any, Any], plan: Plan, deadline: float | None
+    ) -> Outcome | None:
+        if self._favourite is not None:
+            with unless_stuck():
+                result = self._under(self._favourite, inputs, plan, deadline, _OVERRULING_WORK.at)
+                if isinstance(result, Coupled) or result is _UNREFUTED:
+                    return result
+        self._favourite = None
+        return None
 
     def _under(
         self,
@@ -169,6 +252,8 @@ class Coupler:
         excluded = exclusion(pair, self._program.main.parameters[0].name)
         if excluded is not None:
             return excluded
+        if finding := too_long_to_search(pair):
+            return finding
         stream = Stream(pair, plan, self._experience, self._solver)
         try:
             coupled = stream.run()
@@ -236,5 +321,4 @@ def _makes_no_difference(strategy: Strategy, failed: Unmatched) -> bool:
         return False
     if strategy.coins != other.coins and (tried.made_coins or not other.coins):
         return False
-    can_reveal = tried.has_choices or len(failed.bucket.by_leaf()) > 1
-    return strategy.reveals == other.reveals or not can_reveal
+    return strategy.reveals == other.reveals or not can_reveal(failed.pair, failed.bucket)

@@ -3,22 +3,28 @@
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
-from dpcheck.constants import Coverage
+from dpcheck.constants import Coverage, Patience
 from dpcheck.interpret.batch.traces import Runs, side_by_side
 from dpcheck.interpret.limits import LimitReached, deep_stack
 from dpcheck.interpret.shapes import fill
+from dpcheck.interpret.symbolic.paths import Leaf
 from dpcheck.interpret.symbolic.run import Restart
-from dpcheck.interpret.symbolic.vocabulary import RowName
-from dpcheck.interpret.terms import Floats, as_kind
+from dpcheck.interpret.symbolic.vocabulary import DrawSlot, RowName
+from dpcheck.interpret.terms import Floats, Term, as_kind
 from dpcheck.privacy.families import COIN
+from dpcheck.tester.coupling.formula import could_give
 from dpcheck.tester.coupling.outcomes import Effort, Inconclusive, NoCoupling, Outcome
 from dpcheck.tester.coupling.refinement import Unmatched, refining
 from dpcheck.tester.coupling.smt import Solver
+from dpcheck.tester.kernel.certificate import KEEP_SAMPLE
+from dpcheck.tester.kernel.exact import carry_exactly, exact_cost, run_exactly
 from dpcheck.tester.kernel.shifts import TreePair
 from dpcheck.tester.kernel.summation import Loss
 
 _SUSPECTS: Coverage[int] = 16
+MOST_SOLVED_DRAWS: Patience[int] = 200  # Z3 takes seconds over so many
 _UNREACHABLE = "no run on the other input gives an output like this"
 _TOO_DEAR = "carrying the runs with this output over to the other input costs more than the claim"
 _NO_SHIFT = "no shift of the noise makes the other input give the same output"
@@ -70,12 +76,55 @@ def report(failure: Failure, solver: Solver, explain: bool) -> Outcome:
 
 def _scales_differ(pair: TreePair, example: Runs) -> bool:
     ours = example.leaf(0).slots
-    return any(
-        row in ours and slot.parameter != ours[row].parameter
+    return all(
+        any(row in ours and s.parameter != ours[row].parameter for row, s in leaf.slots.items())
         for leaf in pair.right.leaves
         if leaf.form_id == example.forms[0]
-        for row, slot in leaf.slots.items()
     )
+
+
+def too_long_to_search(pair: TreePair) -> NoCoupling | None:
+    """The finding on a release of very many values, each with a draw of its own, if it has one.
+
+    Such values can only keep their samples, so no trace and no solver is needed to see it fail.
+    """
+    if not len(pair.left.nodes) == len(pair.right.nodes) == 1:
+        return None
+    ours, theirs = pair.left.leaves[0], pair.right.leaves[0]
+    if len(ours.slots) <= MOST_SOLVED_DRAWS or ours.raised or COIN in pair.families:
+        return None
+    if any(Term in (type(s.centre), type(s.parameter)) for s in ours.slots.values()):
+        return None
+    trace = run_exactly(pair.left, lambda slot, _: Fraction(slot.centre))
+    if trace.leaf is None:
+        return None
+    odd = [s for row, s in theirs.slots.items() if _spread(s) != _spread(ours.slots.get(row, s))]
+    cost = None
+    if not could_give(theirs, trace):
+        reason = _UNREACHABLE
+    elif ours.cells != theirs.cells or not _are_apart(ours):
+        return None
+    else:
+        cost = exact_cost(trace, carry_exactly(pair, trace, KEEP_SAMPLE.move, {}), pair.claim)
+        if pair.claim.allows(cost):
+            return None
+        scaled = any(slot.parameter != ours.slots[slot.row].parameter for slot in odd)
+        reason = _TOO_DEAR if cost else _SCALES_DIFFER if scaled else _NO_SHIFT
+    cells = trace.output()[1]
+    shape = ours.shape([value for value, _ in cells], [is_hole for _, is_hole in cells])
+    holes = [as_kind(v, k) for (v, is_hole), k in zip(cells, ours.kinds, strict=False) if is_hole]
+    lines = tuple(sorted({slot.line for slot in odd or ours.slots.values()}))
+    effort = Effort(1, 1, len(ours.slots), 0.0, 0)
+    return NoCoupling(shape, fill(shape, holes), cost, reason, lines, (), effort)
+
+
+def _spread(slot: DrawSlot) -> tuple[Any, Any]:
+    return slot.centre, slot.parameter
+
+
+def _are_apart(leaf: Leaf) -> bool:
+    """Whether each draw is the last that some value of the output reads."""
+    return {term.last_row for _, term in leaf.terms} >= leaf.slots.keys()
 
 
 def from_sum(loss: Loss, effort: Effort) -> NoCoupling:

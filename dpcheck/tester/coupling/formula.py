@@ -4,7 +4,7 @@ Z3 only proposes. Every answer is tried on the whole bucket, so no pass rests on
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -40,8 +40,13 @@ def could_give(leaf: Leaf, trace: Trace) -> bool:
 class Formula:
     """The constraints on the shifts of one bucket. Each is guarded by the line it comes from."""
 
-    def __init__(self, constraints: Constraints, claim: Claim) -> None:
-        self._constraints, self._claim = constraints, claim
+    def __init__(
+        self, constraints: Constraints, claim: Claim, roles: Mapping[int, Hashable]
+    ) -> None:
+        """Rows of one of these `roles` share a move, if their centres move alike."""
+        self._constraints, self._claim, self._roles = constraints, claim, roles
+        self._moves: dict[int, str] = {}
+        self._shared: dict[Hashable, str] = {}
         self._guards: dict[str, None] = {}
         self._rows: dict[int, bool] = {}  # and whether the row may keep its noise instead
         self._costs: dict[tuple[str, Price, Fraction, int], str] = {}
@@ -61,10 +66,13 @@ class Formula:
             constraints.require(f"(=> {assumed[-1]} (<= limit {numeral(ceiling)}))")
         if not constraints.satisfiable(assumed):
             return None
-        names = [f"move{row}" for row in self._rows]
+        names = list(dict.fromkeys(self._moves.values()))
         model = constraints.values(names + [f"keep{row}" for row, may in self._rows.items() if may])
         return Coupling(
-            {row: None if model.get(f"keep{row}") else model[f"move{row}"] for row in self._rows}
+            {
+                row: None if model.get(f"keep{row}") else model[self._moves[row]]
+                for row in self._rows
+            }
         )
 
     def core_lines(self) -> tuple[set[int], set[int]]:
@@ -129,8 +137,14 @@ class Formula:
         sample = trace.samples[row]
         if not slot.family.support.movable:
             return numeral(sample)
-        moved = f"(+ {numeral(sample)} {self._constraints.declare(f'move{row}')})"
-        self._rows.setdefault(row, several or Term in (type(slot.centre), type(ours.centre)))
+        if row not in self._rows:
+            self._rows[row] = several or Term in (type(slot.centre), type(ours.centre))
+            name = f"move{row}"
+            if row in self._roles and not self._rows[row]:
+                role = self._roles[row], slot.centre - ours.centre, slot.parameter
+                name = self._shared.setdefault(role, name)
+            self._moves[row] = self._constraints.declare(name)
+        moved = f"(+ {numeral(sample)} {self._moves[row]})"
         if not self._rows[row]:
             return moved
         kept = f"(+ {writer.write(slot.centre)} {numeral(sample - trace.value(ours.centre))})"
@@ -176,7 +190,7 @@ class Formula:
         if self._rows[slot.row]:
             noise = f"(- {writer.samples[slot.row]} {writer.write(slot.centre)})"
             return f"(- {noise} {numeral(sample - centre)})"
-        return f"(- move{slot.row} (- {writer.write(slot.centre)} {numeral(centre)}))"
+        return f"(- {self._moves[slot.row]} (- {writer.write(slot.centre)} {numeral(centre)}))"
 
     def _cost(self, shift: str, price: Price, parameter: Fraction, line: int) -> str:
         key, constraints = (shift, price, parameter, line), self._constraints

@@ -1,9 +1,11 @@
 """The loop for one bucket: Z3 proposes shifts, and hears of a few traces that break them."""
 
-from collections.abc import Iterator, Set
+from collections import Counter
+from collections.abc import Hashable, Iterator, Set
 from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import pairwise
 
 import numpy as np
 
@@ -26,6 +28,7 @@ MAX_PATHS: Patience[int] = 48  # of the right input, that one trace is offered
 _TIGHTENING_ROUNDS: Patience[int] = 24  # after a verdict, for the sake of its cost alone
 _WIDENINGS: Patience[tuple[int, ...]] = (4, 32, 2**10, 2**20, 2**40)
 _BREAKERS_PER_ROUND: Patience[int] = 3
+_MANY_FORKS: Patience[int] = 32
 _SMALL_TREE: Patience[int] = 64  # paths; so few are all grown, so that none is overlooked
 _PRECISION: Patience[Fraction] = Fraction(1, 200)  # of a least cost, relative
 # A shift within this share of its width from a simple fraction is tried as that.
@@ -85,12 +88,14 @@ class Refinement:
         self, pair: TreePair, bucket: Runs, constraints: Constraints, told: list[Floats]
     ) -> None:
         self._pair, self._bucket, self._told, self._has_edges = pair, bucket, told, False
-        self._formula = Formula(constraints, pair.claim)
         self._doubt: str | None = None
         self._reachable = True
         self._rounds_left = MAX_ROUNDS
+        roles = {}
         if has_one_corner(bucket):  # which is cheap to find, and all that Z3 needs to see
             self._bucket, self._has_edges = with_edges(pair, bucket), True
+            roles = _roles(bucket.leaf(0))
+        self._formula = Formula(constraints, pair.claim, roles)
         _grow_if_small(pair)
         self._tell(self._try(KEEP_SAMPLE, None), 0)
 
@@ -197,6 +202,21 @@ class Refinement:
             self._doubt = f"path explosion: over {MAX_PATHS} paths give the same output"
             leaves.sort(key=lambda leaf: len(decisions ^ _decisions(leaf)))
         return leaves[:MAX_PATHS]
+
+
+def _roles(leaf: Leaf) -> dict[int, Hashable]:
+    """What each draw does that one fork alone reads, such as a miss of a sparse vector.
+
+    In a corner, draws that do the same can move alike, which keeps a long formula easy.
+    """
+    forks = [(a, b.decision) for a, b in pairwise(leaf.nodes) if a.test is not None]
+    reads = [{t.last_row for t in subterms(node.test) if t.op == "var"} for node, _ in forks]
+    uses = Counter(row for rows in reads for row in rows)
+    return {
+        max(rows): (node.line, node.site, decision, frozenset(rows - {max(rows)}))
+        for (node, decision), rows in zip(forks, reads, strict=True)
+        if len(forks) > _MANY_FORKS and uses[max(rows)] == 1
+    }
 
 
 def _decisions(leaf: Leaf) -> set[tuple[int, float]]:

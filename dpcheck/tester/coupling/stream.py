@@ -35,6 +35,7 @@ class Plan:
     least: int
     seed: int
     hasty: bool = False  # only a failure is sought
+    sparing: bool = False  # Z3 is not asked if several paths give one output
     # Samples, by the name of their row, of the traces on which another strategy failed.
     suspects: Mapping[RowName, Floats] = field(default_factory=dict)
 
@@ -60,7 +61,7 @@ class Stream:
             if ruling.final:
                 raise Unmatched(pair, part, None, Diagnosis(doubt=_LUCK))
             members, drawn = groups(ruling.keys[columns]), examination.effort().traces
-            work = Assignment(pair, part, members, self._solver)
+            work = Assignment(pair, part, members, self._solver, plan.sparing)
             may_stop = not certificate.couplings and plan.least < drawn
             try:
                 work.serve(self._experience, plan.least if may_stop else None, plan.hasty)

@@ -72,7 +72,7 @@ class Acceptance:
     """A certificate that the kernel accepted, with all that it takes to check it again.
 
     `left` and `right` have the mechanism's parameters, by name. Without a certificate, the loss
-    was summed exactly.
+    was summed exactly, or else it is that of a mixture of `parts`.
     """
 
     left: Mapping[str, Any]
@@ -82,3 +82,4 @@ class Acceptance:
     numbering: Numbering
     schedule: TraceSchedule | None = None
     certificate: Certificate | None = None
+    parts: tuple["Acceptance", ...] = ()

@@ -19,6 +19,7 @@ from dpcheck.lang.tree import Program
 from dpcheck.privacy.claims import Claim
 from dpcheck.tester.kernel.certificate import Acceptance
 from dpcheck.tester.kernel.examination import Examination
+from dpcheck.tester.kernel.mixture import mixed_cost
 from dpcheck.tester.kernel.rulings import Coupled
 from dpcheck.tester.kernel.shifts import TreePair
 from dpcheck.tester.kernel.summation import summed_loss
@@ -72,6 +73,10 @@ def recheck(program: Program, accepted: Acceptance) -> bool:
 
     It draws the same random traces. Those that the search added are not kept.
     """
+    if accepted.parts:
+        cost = mixed_cost(accepted.left, accepted.right, accepted.parts)
+        parts = (replace(p, claim=replace(p.claim, limit=p.cost)) for p in accepted.parts)
+        return accepted.claim.allows(cost) and all(recheck(program, part) for part in parts)
     code, exemptions = compile_program(program), accepted.numbering.exemptions.copy()
 
     def attempt() -> bool:

@@ -12,7 +12,7 @@ from dpcheck.interpret.symbolic.accidents import ACCIDENTS
 from dpcheck.interpret.symbolic.draws import draw
 from dpcheck.interpret.symbolic.noisy import choose
 from dpcheck.interpret.symbolic.paths import Tree
-from dpcheck.interpret.symbolic.run import Exemptions, Frame, Run, Site, until_settled
+from dpcheck.interpret.symbolic.run import PIN, Exemptions, Frame, Run, Site, until_settled
 from dpcheck.interpret.symbolic.vocabulary import Strategy, Vocabulary
 from dpcheck.interpret.terms import Kind
 from dpcheck.lang import plain
@@ -45,7 +45,7 @@ def exclusion(pair: TreePair, private: str) -> Excluded | None:
 
 def confirm_crash(program: Program, tree: Tree) -> None:
     """A crash that no noise decides must also happen in a plain run. If not, the fault is ours."""
-    raised = _always_raised(tree) if len(tree.nodes) == 1 else None
+    raised = _always_raised(tree) if len(tree.nodes) == 1 and PIN not in tree.arguments else None
     if raised is not None and not raised.deliberate:
         try:
             plain.run(program, (), copy.deepcopy(tree.arguments), np.random.default_rng(0))

@@ -38,7 +38,7 @@ class Coupled:
 
     cost: Fraction
     effort: Effort
-    rules: tuple[str, ...] = ()  # of "shift", "exact ratio", "pivot", "exact sum"
+    rules: tuple[str, ...] = ()  # of "shift", "exact ratio", "pivot", "exact sum", "mixture"
     certificates: tuple[Acceptance, ...] = field(default=(), compare=False, repr=False)
 
 

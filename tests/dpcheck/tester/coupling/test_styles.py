@@ -265,7 +265,7 @@ STYLES = {
     "subsampled sum": (
         "return laplace(sum(min(1, max(-1, v)) for v in x if bernoulli(0.5)), 1)",
         ([1.0, -1.0, 1.0, -1.0], [-1.0, 1.0, -1.0, 1.0, -1.0]),
-        1,
+        math.log((1 + math.e) / 2),
     ),
 }
 

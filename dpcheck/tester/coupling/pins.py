@@ -1,0 +1,63 @@
+"""Chooses the coin that a mixture fixes: the one that says whether the odd record is sampled."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from itertools import product
+from typing import Any, TypeAlias
+
+from dpcheck.constants import Patience
+from dpcheck.interpret.symbolic.noisy import NUMBERS
+from dpcheck.interpret.symbolic.run import Pin, Site
+from dpcheck.interpret.symbolic.statements import Pinned
+from dpcheck.privacy.claims import Claim, Pure
+from dpcheck.tester.coupling.refinement import unless_stuck
+from dpcheck.tester.kernel.rulings import Coupled
+
+Calls: TypeAlias = Sequence[tuple[Site, Any, Any]]  # of `bernoulli`: the site, bias and loop item
+Pins: TypeAlias = tuple[Pin | None, Pin | None]
+
+_MOST_SITES: Patience[int] = 2
+
+
+def likely_pins(inputs: tuple[Any, Any], ours: Calls, theirs: Calls) -> Iterator[Pins]:
+    """A pin for the input that tosses one more coin at some site, or else for both."""
+    sites = dict.fromkeys(call[0] for call in (*ours, *theirs))
+    records = [[*each.items()] if isinstance(each, dict) else each for each in inputs]
+    for site in list(sites)[:_MOST_SITES]:
+        sides = [[call[1:] for call in calls if call[0] == site] for calls in (ours, theirs)]
+        longest = max(sides, key=len)
+        # A loop may run through indices, and may toss for some records only.
+        for place in dict.fromkeys((_parting(*records), _parting(*sides))):
+            bias = longest[place][0] if place < len(longest) else None
+            if type(bias) in NUMBERS and 0 < bias < 1:  # type: ignore[operator]
+                pin = Pin(site, place, bias, True)
+                left, right = (pin if len(side) == len(longest) else None for side in sides)
+                yield left, right
+
+
+def _parting(first: Sequence[Any], second: Sequence[Any]) -> int:
+    """The first place at which two lists differ."""
+    differing = (
+        i for i, (a, b) in enumerate(zip(first, second, strict=False)) if repr(a) != repr(b)
+    )
+    return next(differing, min(len(first), len(second)))
+
+
+def coupled_parts(
+    claim: Pure, inputs: tuple[Any, Any], pins: Pins, couple: Callable[[Claim, Any, Any], object]
+) -> list[Coupled]:
+    """Those pairs of parts that `couple` passes, at a cost that a mixture could still pay for."""
+    bias = next(pin.bias for pin in pins if pin)
+    room = Fraction(math.ceil(-math.log(min(bias, 1 - bias))))
+    wider = Pure(None if claim.ceiling is None else claim.ceiling + room)
+    lefts, rights = (
+        [Pinned(private, replace(pin, side=side)) for side in (False, True)] if pin else [private]
+        for private, pin in zip(inputs, pins, strict=True)
+    )
+    parts = []
+    for left, right in product(lefts, rights):
+        with unless_stuck():
+            parts.append(couple(wider, left, right))
+    return [part for part in parts if isinstance(part, Coupled)]
