@@ -8,12 +8,16 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, ClassVar, TypeAlias, TypeGuard
 
+from dpcheck.constants import Neutral
+
 Pair: TypeAlias = tuple[Any, Any]  # two private inputs
 Number: TypeAlias = int | float | Fraction
 # A number, or a function that takes any of the mechanism's parameters by name and returns one.
 Amount: TypeAlias = Number | Callable[..., Number]
 # One limit for every number of the input, or a tuple with a limit for each field of a record.
 Limit: TypeAlias = Number | tuple[Number | None, ...] | None
+
+_ZERO: Neutral[Fraction] = Fraction(0)
 
 
 @dataclass(frozen=True)
@@ -68,7 +72,7 @@ class L1(Metric):
 
     def holds(self, left: Any, right: Any) -> bool:
         gaps = _gaps(left, right)
-        return gaps is not None and sum(gaps) <= self.radius
+        return gaps is not None and sum(filter(None, gaps)) <= self.radius
 
 
 @dataclass(frozen=True)
@@ -95,7 +99,7 @@ class Replace(Metric):
         if not isinstance(left, list | tuple | dict):
             return not isinstance(right, list | tuple | dict)
         aligned = _aligned(left, right)
-        return aligned is not None and sum(a != b for a, b in aligned) <= self.radius
+        return aligned is not None and sum(a is not b and a != b for a, b in aligned) <= self.radius
 
 
 @dataclass(frozen=True)
@@ -171,7 +175,10 @@ def _aligned(left: Any, right: Any) -> list[tuple[Any, Any]] | None:
 def _gaps(left: Any, right: Any) -> list[Fraction] | None:
     """How far each number moved, or None if anything else differs."""
     if is_number(left) and is_number(right):
-        return [abs(Fraction(left) - Fraction(right))]
+        if left is right or left == right:
+            return [_ZERO]
+        finite = left - left == right - right == 0
+        return [abs(Fraction(left) - Fraction(right))] if finite else None
     aligned = _aligned(left, right)
     if aligned is None:
         return [] if left == right else None

@@ -112,31 +112,37 @@ def is_sized(layout: Layout) -> bool:
     return nesting(layout) > 0
 
 
-def conform(value: Any, layout: Layout | None, place: str) -> Any:
+def conform(value: Any, layout: Layout | None, place: str, finite: bool = True) -> Any:
     """`value`, which may have come from JSON or NumPy, with the types that `layout` asks for.
 
     Lists become tuples, keys become numbers, and "1/3" becomes a fraction. No number changes its
-    value, except that a float for a `Fraction` is read as the decimal that was typed.
+    value, except that a float for a `Fraction` is read as the decimal that was typed. Unless
+    it must be `finite`, a float may be NaN or infinite.
     """
     if hasattr(value, "tolist"):
         value = value.tolist()
+    if not finite and layout is float and value in ("nan", "inf", "-inf"):  # as our JSON has them
+        value = float(value)
     if isinstance(value, float) and not math.isfinite(value):
-        raise InputError(f"{place}: {value} is not a finite number")
+        if finite or not (layout in (float, None) or isinstance(layout, OneOf)):
+            raise InputError(f"{place}: {value} is not a finite number")
+        if not isinstance(layout, OneOf):
+            return value if value == value else math.nan
     match layout, value:
         case None, _:
-            return _untyped(value, place)
+            return _untyped(value, place, finite)
         case ListOf(item, kind), list() | tuple():
-            return kind(conform(part, item, place) for part in value)
+            return kind(conform(part, item, place, finite) for part in value)
         case TupleOf(fields), list() | tuple() if len(fields) == len(value):
-            return tuple(conform(*each, place) for each in zip(value, fields, strict=True))
+            return tuple(conform(*each, place, finite) for each in zip(value, fields, strict=True))
         case DictOf(key, item), dict():
-            return {_key(k, key, place): conform(v, item, place) for k, v in value.items()}
+            return {_key(k, key, place): conform(v, item, place, finite) for k, v in value.items()}
         case Exactly(only), _ if value == only:
             return only
         case OneOf(options), _:
             for option in sorted(options, key=lambda option: option is not type(value)):
                 try:
-                    return conform(value, option, place)
+                    return conform(value, option, place, finite)
                 except InputError:
                     continue
         case type() as kind, _ if (scalar := _scalar(value, kind)) is not None:
@@ -144,12 +150,12 @@ def conform(value: Any, layout: Layout | None, place: str) -> Any:
     raise InputError(f"{place}: {brief(value)} does not fit the parameter's annotation")
 
 
-def _untyped(value: Any, place: str) -> Any:
+def _untyped(value: Any, place: str, finite: bool) -> Any:
     if isinstance(value, list | tuple):
-        parts = [conform(part, None, place) for part in value]
+        parts = [conform(part, None, place, finite) for part in value]
         return parts if isinstance(value, list) else tuple(parts)
     if isinstance(value, dict):
-        return {key: conform(part, None, place) for key, part in value.items()}
+        return {key: conform(part, None, place, finite) for key, part in value.items()}
     if value is None or isinstance(value, int | float | Fraction | str):
         return value
     raise InputError(f"{place}: a {type(value).__name__} is not a value of the language")

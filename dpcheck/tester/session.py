@@ -42,7 +42,6 @@ class Session:
         layout = self._layout()
         record.setups = make_setups(self._mechanism, self._settings, layout)
         source = PairSource(self._mechanism, self._settings, record.setups, layout)
-        record.note_scope(source)
         failure = None
         for candidate in source.candidates(record):
             record.current = candidate

@@ -50,6 +50,17 @@ def size_of(value: Any) -> int:
     return len(value) if isinstance(value, list | dict) else 1
 
 
+def length_of(value: Any) -> int:
+    """The length of the longest list or dict in `value`, at any depth; 1 for a scalar."""
+    if not isinstance(value, list | tuple | dict):
+        return 1
+    parts = value.values() if isinstance(value, dict) else value
+    distinct = {id(part): part for part in parts if type(part) in (list, tuple, dict)}
+    return max(
+        [0 if type(value) is tuple and distinct else len(value), *map(length_of, distinct.values())]
+    )
+
+
 def with_numbers(value: Any, numbers: Iterator[Any]) -> Any:
     """A copy of `value` that has `numbers` in the places of `numbers_in(value)`."""
     if isinstance(value, dict):

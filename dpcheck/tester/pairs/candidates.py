@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import Literal, TypeAlias
 
 from dpcheck.constants import Coverage, Cutoff, Skips
 from dpcheck.privacy.neighbors import AddRemove, Pair, Replace
 from dpcheck.tester.kernel.certificate import Acceptance
 from dpcheck.tester.kernel.rulings import Effort
-from dpcheck.tester.pairs.schedule import Depth, Recipe
+from dpcheck.tester.pairs.drafts import Draft
+from dpcheck.tester.pairs.inputs import count_numbers
 from dpcheck.tester.setup.setups import Setup
 from dpcheck.tester.values import size_of
 
@@ -15,19 +17,21 @@ FEW_FORMS = Cutoff(8, "long pairs left out, as the outputs take many forms")
 FEW_DRAWS: Coverage[int] = 8  # in a run; with so few, an input of any length is cheap
 
 
+# How many traces a pair gets; see `runner`.
+Depth: TypeAlias = Literal["light", "usual", "deep", "certified"]
+
+
 @dataclass(frozen=True)
 class Candidate:
-    """A pair to test. Where it was not drawn by a recipe, `recipe` gives only its depth."""
+    """A pair to test, with the draft that it was made from, if any."""
 
     setup: Setup
     pair: Pair
-    recipe: Recipe
+    depth: Depth = "usual"
+    rows: Draft = ()
     drawn: bool = False  # independently, from the distribution that the guarantee speaks of
     caveat: str = ""  # if the claim does not cover the pair: the warning that its failure gives
-
-    @property
-    def depth(self) -> Depth:
-        return self.recipe.depth
+    trimmed: bool = False  # whether the screen has made it as short as it could
 
     @property
     def size(self) -> int:
@@ -35,9 +39,9 @@ class Candidate:
 
     @property
     def extent(self) -> tuple[int, int | None]:
-        """The size; and that of long inner lists, unless neighbours may differ in it."""
+        """The size; and how many numbers there are, unless neighbours may differ in that."""
         whole_records = isinstance(self.setup.relation, AddRemove | Replace)
-        return self.size, None if whole_records else self.recipe.inner
+        return self.size, None if whole_records else count_numbers(self.pair[0])
 
     @property
     def identity(self) -> tuple[int, frozenset[str]]:
@@ -66,12 +70,6 @@ class History:
     notes: list[str] = field(default_factory=list)
     warned: set[str] = field(default_factory=set)  # the caveats under which a pair has failed
     outgrown_at: int | None = None  # a size, too long to try, that the cost's rise points to
-
-    def note_untried(self, size: int) -> None:
-        """Note, once, that the code names a size beyond those that were tried."""
-        start = "The code may act differently on longer inputs than were tried"
-        if not any(note.startswith(start) for note in self.notes):
-            self.notes.append(f"{start}, of about {size:,}; see --min-size and --pair.")
 
     def has_few_forms(self) -> bool:
         """Whether the outputs took few forms on every pair, which makes a pair cheap to test."""

@@ -20,10 +20,9 @@ LARGEST_VALUE = Cutoff(2**40, "constants of the code too large to try")
 # Bounds on the work: values kept for one expression, constants kept, rounds of propagation.
 MOST_FOLDED: Coverage[int] = 16
 MOST_CONSTANTS = Cutoff(40, "constants of the code not tried, as it has many")
+MOST_HUGE: Coverage[int] = 4
 ROUNDS: Coverage[int] = 3
 LARGEST_EXPONENT: Coverage[int] = 64
-# A size or a whole argument up to this may be a limit on hits, as in a sparse vector.
-LARGEST_LIMIT: Coverage[int] = 10
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,7 @@ class CodeConstants:
     numbers: tuple[Number, ...]  # the thresholds, then every other constant and public number
     sizes: tuple[int, ...]  # what lengths, indices and counters are compared with
     words: tuple[str, ...]  # string constants, those used as keys or compared with first
-    scales: tuple[Number, ...] = ()  # of the noise
+    huge: tuple[Number, ...] = ()  # the thresholds and limits that are too large to be `numbers`
     skips: Skips = field(default_factory=Skips, compare=False)
 
 
@@ -44,7 +43,6 @@ def find_constants(
     facts = _Facts(program, arguments, nodes)
     thresholds: list[Any] = []
     sizes = [len(v) for v in (*arguments.values(), *program.constants.values()) if _is_table(v)]
-    sizes += [v for v in arguments.values() if type(v) is int and 0 < v <= LARGEST_LIMIT]
     for node in nodes:
         operands = _weighed(node)
         known = [value for operand in operands for value in facts.values(operand)]
@@ -54,9 +52,11 @@ def find_constants(
             thresholds += known if not isinstance(node, tree.Index) else _words(known)
     everything = thresholds + [value for node in nodes for value in facts.values(node)]
     everything += [*arguments.values(), limits]
-    scales = [n.value for n in nodes if isinstance(n, tree.Argument) and n.name == "scale"]
     numbers, skips = _distinct(everything), Skips()
     skips.add(LARGEST_VALUE, sum(LARGEST_VALUE.at < magnitude(n) < math.inf for n in numbers))
+    huge = [
+        n for n in _distinct([*thresholds, limits]) if LARGEST_VALUE.at < magnitude(n) < math.inf
+    ]
     small = [n for n in numbers if magnitude(n) <= LARGEST_VALUE.at]
     for found in (small, set(_words(everything))):
         skips.add(MOST_CONSTANTS, len(found) - MOST_CONSTANTS.at)
@@ -65,7 +65,7 @@ def find_constants(
         numbers=_usable(everything),
         sizes=tuple(sorted(set(sizes))),
         words=tuple(dict.fromkeys(_words(everything)))[: MOST_CONSTANTS.at],
-        scales=_usable(value for scale in scales for value in facts.values(scale)),
+        huge=tuple(huge[:MOST_HUGE]),
         skips=skips,
     )
 
@@ -77,6 +77,8 @@ def _weighed(node: tree.Node) -> tuple[tree.Node, ...]:
             tree.Compare(operands=operands) | tree.Builtin(name="min" | "max", positional=operands)
         ):
             return operands
+        case tree.Builtin(name="range", positional=(_, stop, step)):
+            return stop, step
         case tree.Binary(op="%" | "//"):
             return node.left, node.right
         case tree.Noise():
@@ -175,12 +177,14 @@ class _Facts:
             case tree.Unary(op="-", operand=operand):
                 yield from (-value for value in self.values(operand) if is_number(value))
             case tree.Binary(op=op, left=left, right=right):
-                for a, b in product(_usable(self.values(left)), _usable(self.values(right))):
+                for a, b in product(
+                    *(_distinct(self.values(x))[:MOST_FOLDED] for x in (left, right))
+                ):
                     yield from _applied(op, a, b)
 
 
 def _applied(op: tree.BinaryOperator, a: Number, b: Number) -> Iterator[Number]:
-    if op in ("**", "<<") and magnitude(b) > LARGEST_EXPONENT:
+    if (op in ("**", "<<") and magnitude(b) > LARGEST_EXPONENT) or magnitude(a) == math.inf:
         return
     try:
         yield operations.BINARY[op](a, b)

@@ -1,20 +1,19 @@
-"""Further pairs, chosen by what the planned ones cost: longer ones, and ones with steps reversed.
+"""The climb on the cost that tests have found: longer pairs, for as long as it rises with them.
 
-Each generator reads the history as it goes, so a pair must be tested before the next is asked for.
+It reads the history as it goes, so a pair must be tested before the next is asked for.
 """
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from dpcheck.constants import Coverage, Cutoff
-from dpcheck.privacy.neighbors import Linf, Number, PerElement, numbers_in
 from dpcheck.tester.options import LARGEST_SIZE
-from dpcheck.tester.pairs.candidates import FEW_FORMS, Candidate, History, Passed
-from dpcheck.tester.values import with_numbers
+from dpcheck.tester.pairs.candidates import Candidate, History, Passed
+from dpcheck.tester.values import length_of
 
 # Inputs longer than this are tried only if the mechanism makes few draws, whatever its input.
-LONGEST_DRAWN_SIZE = Cutoff(2_500, "very long pairs left out, as the mechanism makes many draws")
+LONGEST_DRAWN_SIZE: Coverage[int] = 2_500
 # A rising cost is followed only up to this size if the outputs take many forms.
 LONGEST_COSTLY_SIZE: Coverage[int] = 256
 # Below this size, a cost may rise only because a short input leaves part of the code idle.
@@ -26,8 +25,6 @@ COSTLY_RISE = Cutoff(1.4, "slow rises of the cost not followed to longer inputs"
 _REFUSED = Cutoff(None, "rises of the cost not followed, as the mechanism refused a longer input")
 OVERSHOOT: Coverage[float] = 1.1
 LONGEST_STRIDE: Coverage[int] = 8  # times the length
-MOST_REVERSED: Coverage[int] = 32  # numbers in an input whose steps are reversed in turn
-_UNREVERSED = Cutoff(FEW_FORMS.at, "searches over signs left out, as the outputs take many forms")
 
 
 @dataclass(frozen=True)
@@ -40,7 +37,7 @@ class _Trend:
 
 def longer(
     history: History,
-    lengthened: Callable[[Candidate, int], Iterator[Candidate]],
+    lengthened: Callable[[Candidate, int, bool], Iterator[Candidate]],
     most: int | None,
     inner: bool,
 ) -> Iterator[Candidate]:
@@ -50,10 +47,11 @@ def longer(
     """
 
     def passes() -> list[Passed]:
-        return [each for each in history.passes if bool(each.candidate.recipe.inner) == inner]
+        drafted = (each for each in history.passes if each.candidate.rows)
+        return [each for each in drafted if (_length(each) > each.candidate.size) == inner]
 
     cheap, tried = history.has_few_forms(), max(map(_length, passes()), default=0)
-    limit = LARGEST_SIZE if history.has_few_draws() else LONGEST_DRAWN_SIZE.at
+    limit = LARGEST_SIZE if history.has_few_draws() else LONGEST_DRAWN_SIZE
     limit = min(max(limit if cheap else LONGEST_COSTLY_SIZE, 2 * tried), LARGEST_SIZE)
     bound = None if inner else most
     while trend := _trend(passes(), CHEAP_RISE if cheap else COSTLY_RISE.at):
@@ -62,7 +60,7 @@ def longer(
             if bound is None:
                 history.outgrown_at = trend.length
             return
-        yield from lengthened(trend.candidate, length)
+        yield from lengthened(trend.candidate, length, inner)
         if max(map(_length, passes())) < length:  # the mechanism refuses such inputs
             history.skips.add(_REFUSED)
             return
@@ -71,7 +69,7 @@ def longer(
 
 
 def _length(passed: Passed) -> int:
-    return passed.candidate.recipe.length
+    return max(map(length_of, passed.candidate.pair))
 
 
 def _share(passed: Passed) -> float:
@@ -91,34 +89,3 @@ def _trend(passes: Sequence[Passed], rise: float) -> _Trend | None:
         return None
     at_claim = length + (1 - share) / (share - before) * (length - shorter)
     return _Trend(top.candidate, max(math.ceil(OVERSHOOT * at_claim), 2 * longest))
-
-
-def reversed_steps(history: History) -> Iterator[Candidate]:
-    """The dearest short pair, with each number's step reversed in turn, and kept so if dearer.
-
-    This finds the worst neighbour of a linear query, whatever the signs of its weights.
-    """
-    relation = history.passes[0].candidate.setup.relation
-    if not isinstance(relation, Linf | PerElement):
-        return
-    short = [each for each in history.passes if len(_numbers(each.candidate)[0]) <= MOST_REVERSED]
-    best = max(short, key=lambda each: (_share(each), each.candidate.size), default=None)
-    if best is None or not 0 < _share(best) < 1:
-        return
-    if not history.has_few_forms():
-        history.skips.add(_UNREVERSED)
-        return
-    for place in range(len(_numbers(best.candidate)[0])):
-        candidate, (ours, theirs) = best.candidate, _numbers(best.candidate)
-        theirs[place] = type(theirs[place])(2 * ours[place] - theirs[place])
-        pair = candidate.pair[0], with_numbers(candidate.pair[1], iter(theirs))
-        if candidate.setup.admits(*pair):
-            yield Candidate(candidate.setup, pair, replace(candidate.recipe, depth="light"))
-            latest = history.passes[-1]
-            best = (
-                latest if latest.candidate.pair == pair and _share(latest) > _share(best) else best
-            )
-
-
-def _numbers(candidate: Candidate) -> tuple[list[Number], list[Number]]:
-    return list(numbers_in(candidate.pair[0])), list(numbers_in(candidate.pair[1]))

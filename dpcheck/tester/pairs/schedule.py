@@ -1,281 +1,227 @@
-"""Which kinds of pairs a check tries, and in what order: small ones first, corners throughout."""
+"""The default plan of a check: which pairs are tested, and in what order."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from itertools import cycle, islice, product
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain, cycle, islice, product, repeat
 from random import Random
-from typing import Literal, TypeAlias, get_args
 
-from dpcheck.constants import Coverage, Cutoff, Skips
-from dpcheck.privacy.neighbors import Number, magnitude
+from dpcheck.constants import Coverage, Cutoff
+from dpcheck.lang import tree
+from dpcheck.tester.layouts import nesting
 from dpcheck.tester.options import LARGEST_SIZE
-from dpcheck.tester.pairs.code_constants import LARGEST_LIMIT, CodeConstants
+from dpcheck.tester.pairs import crossings
+from dpcheck.tester.pairs.candidates import FEW_FORMS, Candidate, Depth, History
+from dpcheck.tester.pairs.climbing import climb
+from dpcheck.tester.pairs.costlier import longer
+from dpcheck.tester.pairs.drafts import Draft, Drafter
+from dpcheck.tester.pairs.enumeration import small_drafts, striped_drafts
+from dpcheck.tester.pairs.native import Refusal
+from dpcheck.tester.pairs.screen import RUN_STEPS, Screen
+from dpcheck.tester.pairs.sketch import HIGH, LOW
 
-# How the values of an input lie about the anchor.
-Style: TypeAlias = Literal["tie", "close", "wide", "ramp", "peak", "lone", "constants", "far"]
-# Each is both a style and a pattern. The values from the focus on, or one in every few, lie above
-# the anchor and the others below it. All move towards it.
-Hits: TypeAlias = Literal["tail", "comb"]
-# Values far out on both sides: in turn, or the focus against all the others.
-Split: TypeAlias = Literal["zigzag", "outlier"]
-# Which numbers move, and which way.
-Pattern: TypeAlias = Literal[
-    "all", "against", "halves", "one", "alternate", "two", "signs", "any", "part"
-]
-# What the record that is added or replaced is like.
-ChangedRecord: TypeAlias = Literal["alike", "far", "beyond", "opposite", "constant"]
-# How many traces a pair gets; see `runner`.
-Depth: TypeAlias = Literal["light", "usual", "deep", "certified"]
-
-# Sizes, and how many pairs each gets. A leak that grows with length needs the long ones.
-LADDER: Coverage[dict[int, int]] = {
-    0: 1,
-    1: 3,
-    2: 5,
-    3: 6,
-    4: 5,
-    5: 5,
-    6: 4,
-    8: 4,
-    12: 4,
-    16: 2,
-    24: 3,
-    32: 1,
-}
-# Sizes for a mechanism that has needed little of the solver, as element-wise noise does.
+# Sizes, and how many corners each gets. Most faults show at the first, which a proof keeps.
+OPENING: Coverage[dict[int, int]] = {0: 1, 1: 2, 2: 2, 3: 2, 5: 2}
+LADDER: Coverage[dict[int, int]] = {8: 3, 12: 3, 16: 2, 24: 3, 32: 1}
+# Sizes for a mechanism whose outputs take few forms; and lengths of the lists inside a list.
 LONG_SIZES: Coverage[tuple[int, ...]] = (64, 100)
-# Lengths of the lists inside a list. The last is a long size.
-INNER_SIZES: Coverage[tuple[int, ...]] = (12, 32, 100)
-# Every position of an input of this size moves in turn, where only a few may move at once.
-SWEPT_SIZE: Coverage[int] = 24
-# Any whole constant up to this may be a size in disguise. Known sizes are followed further.
-LARGEST_GUESSED_SIZE: Coverage[int] = 128
-MOST_ANCHORS = Cutoff(6, "thresholds of the code tried by single steps alone")
-MOST_SIZES = Cutoff(8, "sizes named in the code not tried, as it names many")
-_TOO_LONG = Cutoff(LARGEST_SIZE, "sizes named in the code too long to try")
-MIXTURES: Coverage[int] = 48
-# The size of the pairs that get the most traces: the paper's, at which buckets are still few.
-DEEP_SIZE: Coverage[int] = 5
-# From this size on, the ladder has a third corner.
-THREE_CORNERS_SIZE: Coverage[int] = 8
-# Values for each hit. With fewer misses, it is cheaper to move them than the threshold.
-PER_HIT: Coverage[int] = 5
-LIKELY_SIZES: Coverage[tuple[int, ...]] = (0, 1, 2, 3, 5, 8, 12)
+INNER_SIZES: Coverage[tuple[int, ...]] = (12, 32)
+# The guarantee rests on so many independent draws, or the second number beside a proof. Their sizes
+# are the shortest that the mechanism accepts, at which buckets are still few.
+DRAWS: Coverage[tuple[int, int]] = 30, 6
+DRAWN_SIZES: Coverage[int] = 4
+_ATTEMPTS: Coverage[int] = 10  # for each draw, as the mechanism may refuse one
+DEEP_SIZE: Coverage[int] = 3  # of the pair that gets the most traces
+# The work of the two searches, in steps of about a tenth of a microsecond; a proof leaves a share.
+ENUMERATION_STEPS: Coverage[int] = 800_000
+CLIMBING_STEPS: Coverage[int] = 2_400_000
+_PROVED_SHARE: Coverage[float] = 0.2
+_ROUNDS: Coverage[int] = 4  # of the climb, after each of which the dearest pairs are tested
+_UNSCREENED = Cutoff(RUN_STEPS, "searches left out, as a run of the mechanism takes too long")
 
 
-@dataclass(frozen=True)
-class Recipe:
-    """How to draw one pair. `focus` is the position that moves first, and `sign` its direction."""
+class Schedule:
+    """The generated pairs of one check. Several setups take turns."""
 
-    size: int
-    style: Style | Hits | Split = "tie"
-    anchor: Number = 0
-    pattern: Pattern | Hits = "all"
-    changed: ChangedRecord = "alike"
-    focus: int = 0
-    sign: int = 1
-    depth: Depth = "usual"
-    only_if_cheap: bool = False
-    inner: int | None = None  # the length of lists inside the input, if they are to be long
+    def __init__(
+        self, program: tree.Program, drafters: Sequence[Drafter], rng: Random, reach: int
+    ) -> None:
+        self.screens = [Screen(program, drafter) for drafter in drafters]
+        self._rng, self._reach, self._turns = rng, reach, cycle(self.screens)
+        self._first = drafters[0]
+        self.sizes = self._accepted_sizes()
 
-    @property
-    def length(self) -> int:
-        """The length of whichever lists the recipe is about."""
-        return self.inner or self.size
-
-
-@dataclass(frozen=True)
-class Scope:
-    """What the schedule must know of a check."""
-
-    constants: CodeConstants
-    min_size: int
-    max_size: int | None  # None: the ladder, and beyond it where the code's constants lead
-    sparse: bool  # whether only a few positions differ between neighbours
-    reach: int = 0  # a size that the ladder is to climb to, unless there is a `max_size`
-    nested: bool = False  # whether the input is a list of lists, or the like
-
-    @property
-    def anchors(self) -> tuple[Number, ...]:
-        return self.constants.thresholds[: MOST_ANCHORS.at] or (0,)
-
-    def skips(self) -> Skips:
-        """What the plan leaves out of the code's constants."""
-        skips, sizes = self.constants.skips.copy(), self.constants.sizes
-        skips.add(MOST_ANCHORS, len(self.constants.thresholds) - MOST_ANCHORS.at)
-        skips.add(MOST_SIZES, sum(2 < size < LARGEST_SIZE for size in sizes) - MOST_SIZES.at)
-        if self.max_size is None:
-            skips.add(_TOO_LONG, sum(size >= _TOO_LONG.at for size in sizes))
-        return skips
-
-    def fit(self, size: int) -> int:
-        """The allowed size that is nearest to `size`."""
-        return max(
-            self.min_size, min(size, LARGEST_SIZE if self.max_size is None else self.max_size)
+    def _accepted_sizes(self) -> list[int]:
+        """The sizes, of up to 32 or named in the code, that no precondition refuses."""
+        screen, drafter = self.screens[0], self._first
+        named = [size + more for size in drafter.palette.constants.sizes for more in (0, 1)]
+        sizes = sorted(
+            {drafter.fit(n) for n in (*range(1, 33), *named) if n <= max(LONG_SIZES) * 100}
         )
+        sizes = sorted({*sizes, *(drafter.fit(sizes[0] + more) for more in range(DRAWN_SIZES))})
 
-
-def plan(scope: Scope, rng: Random, count: int | None = None) -> list[Recipe]:
-    """The default recipes, or exactly `count` that span the same sizes."""
-    ladder = list(_ladder(scope, rng))
-    probes = [*_at_constants(scope), *_about_thresholds(scope), *_sweep(scope), *_beyond(scope)]
-    probes += [*_displacing(scope), *_long_inside(scope), *_mixtures(scope, rng)]
-    if count is None:
-        deep = replace(corner(scope, 0), size=scope.fit(3), depth="deep")
-        recipes = [*ladder, *probes, deep]
-    elif count <= len(ladder):
-        ladder = [recipe for recipe in ladder if recipe.size > 1] or ladder
-        recipes = [ladder[-1 - i * len(ladder) // count] for i in range(count)]
-    else:
-        recipes = ladder + rng.sample(probes, min(len(probes), count - len(ladder)))
-        recipes += [at_random(scope, rng) for _ in range(count - len(recipes))]
-        recipes = [replace(recipe, only_if_cheap=False) for recipe in recipes]
-    return sorted(recipes, key=lambda recipe: (not _is_likely(recipe), recipe.size))
-
-
-def _is_likely(recipe: Recipe) -> bool:
-    """Most faults show at a short corner, so those go first."""
-    return recipe.style == "tie" and recipe.depth == "usual" and recipe.size in LIKELY_SIZES
-
-
-def corner(scope: Scope, turn: int, size: int = DEEP_SIZE) -> Recipe:
-    """The corners that are the worst case of most mechanisms, in turn."""
-    corners: tuple[tuple[Pattern, int], ...] = (
-        ("one" if scope.sparse else "against", -1),
-        ("all", 0),
-        ("one" if scope.sparse else "halves", 0),
-        ("two" if scope.sparse else "against", 0),
-    )
-    pattern, focus = corners[turn % len(corners)]
-    changed = get_args(ChangedRecord)[turn % len(corners)]
-    return Recipe(scope.fit(size), "tie", scope.anchors[0], pattern, changed, focus)
-
-
-def at_random(scope: Scope, rng: Random) -> Recipe:
-    """Any recipe, at a size of the ladder."""
-    size = rng.choice([size for size in _sizes(scope) if size] or [0])
-    return Recipe(
-        size=size,
-        style=rng.choice(get_args(Style)),
-        anchor=rng.choice(scope.anchors),
-        pattern=rng.choice(get_args(Pattern)),
-        changed=rng.choice(get_args(ChangedRecord)),
-        focus=rng.randrange(max(size, 1)),
-        sign=rng.choice((1, -1)),
-    )
-
-
-def _sizes(scope: Scope) -> list[int]:
-    """A size for each pair of the ladder."""
-    sizes = [scope.fit(size) for size, count in LADDER.items() for _ in range(count)]
-    if scope.min_size >= max(LADDER):
-        sizes = sizes[: len(get_args(Pattern))]
-    top = scope.reach if scope.max_size is None else scope.max_size
-    if top > sizes[-1]:
-        sizes += [(sizes[-1] + top) // 2] + [top] * 3
-    return sizes
-
-
-def _ladder(scope: Scope, rng: Random) -> Iterator[Recipe]:
-    """Each size gets corners about a threshold, then the other styles and patterns in turn."""
-    styles, patterns = cycle(get_args(Style)[1:]), cycle(get_args(Pattern))
-    anchors, changes = cycle(scope.anchors), cycle(get_args(ChangedRecord))
-    sizes = _sizes(scope)
-    for place, size in enumerate(sizes):
-        turn = place - sizes.index(size)
-        if turn < (3 if size >= THREE_CORNERS_SIZE else 2):
-            yield corner(scope, turn, size)
-        else:
-            focus, sign = rng.randrange(max(size, 1)), rng.choice((1, -1))
-            yield Recipe(
-                size, next(styles), next(anchors), next(patterns), next(changes), focus, sign
+        def accepts(size: int) -> bool:
+            logs = (
+                screen.sketcher.run(
+                    drafter.left([drafter.row(drafter.plain(value))] * size), LOW, RUN_STEPS // 10
+                )
+                for value in (1, 0, *drafter.palette.constants.thresholds[:2])
+            )
+            return any(
+                log is None or not log.raised or log.raised[0] is not Refusal for log in logs
             )
 
+        usual = drafter.inner
+        for inner in (usual, *named[:16]) if nesting(drafter.records.layout) else (usual,):
+            for each in self.screens:
+                each.drafter.inner = inner
+            if accepted := [size for size in sizes if accepts(size)]:
+                return accepted
+        for each in self.screens:
+            each.drafter.inner = usual
+        return sizes
 
-def across(scope: Scope, anchor: Number, size: int = 2, style: Style = "lone") -> Iterator[Recipe]:
-    """Steps of one value from `anchor`, up and down."""
-    for sign in (1, -1):
-        yield Recipe(scope.fit(size), style, anchor, "one", "beyond", sign=sign, depth="light")
+    def default(self, history: History, proved: Callable[[], bool]) -> Iterator[Candidate]:
+        """The whole plan, or the short one from the moment that the mechanism is `proved`."""
+
+        def unless_proved(candidates: Iterator[Candidate]) -> Iterator[Candidate]:
+            while not proved() and (candidate := next(candidates, None)):
+                yield candidate
+
+        ladder = self._corners(LADDER)
+        yield from self._corners(OPENING)
+        yield from unless_proved(islice(ladder, LADDER[8] + LADDER[12]))
+        yield from self.draws(history, lambda: DRAWS[proved()])
+        yield from self.searches(history, proved)
+        yield from unless_proved(chain(ladder, self._further(history)))
+
+    def spread(self, history: History, count: int) -> Iterator[Candidate]:
+        """Corners over the sizes of the whole plan, longest last, and draws: `count` or more."""
+        corners = [each for each in self._corners(OPENING | LADDER) if each.pair[0] != each.pair[1]]
+        corners += islice(self._longest(), 3)
+        usable = [
+            each for each in corners if each.size in self.sizes or each.size > self.sizes[-1] >= 32
+        ]
+        corners = usable or corners
+        wanted = min(len(corners), (count + 1) // 2)
+        yield from (corners[-1 - i * len(corners) // wanted] for i in reversed(range(wanted)))
+        if count > len(corners) + DRAWS[0]:
+            yield from self.searches(history, lambda: False)
+        elif self._first.most is None:
+            for size in self._first.palette.constants.sizes:
+                if size >= LARGEST_SIZE:
+                    crossings.leave_untried(size, history)
+        missing = count - len(history.passes)
+        yield from self.draws(history, lambda: missing)
+
+    def draws(
+        self, history: History, count: Callable[[], int], size: int | None = None
+    ) -> Iterator[Candidate]:
+        """Independent draws from one distribution, until `count()` have passed.
+
+        The code and the options alone fix that distribution. A `size` is for meeting a delta.
+        """
+        sizes = (
+            self.sizes[:DRAWN_SIZES]
+            if size is None
+            else [min(self.sizes, key=lambda n: abs(n - size))]
+        )
+        passed = attempts = 0
+        while passed < count() and attempts < (_ATTEMPTS if history.passes else 1) * max(
+            count(), _ATTEMPTS
+        ):
+            screen, attempts = self._rng.choice(self.screens), attempts + 1
+            rows = screen.drafter.at_random(self._rng.choice(sizes), self._rng)
+            setup, pair = screen.drafter.setup, screen.drafter.pair(rows)
+            if pair[0] != pair[1] and setup.admits(*pair) and not screen.is_coarse(rows):
+                before = len(history.passes)
+                yield Candidate(
+                    setup, pair, "usual" if size is None else "certified", rows, drawn=True
+                )
+                passed += any(each.candidate.drawn for each in history.passes[before:])
+
+    def searches(self, history: History, proved: Callable[[], bool]) -> Iterator[Candidate]:
+        """The pairs that the screen picks from what the searches make."""
+        for screen in self.screens if history.passes else ():
+            for passed in history.passes:
+                if passed.candidate.setup is screen.drafter.setup and passed.candidate.rows:
+                    screen.learn(passed.candidate.rows)
+            for _ in self._search(screen, history, _PROVED_SHARE if proved() else 1.0):
+                yield from screen.alarms(history)
+            history.skips.add(_UNSCREENED, not screen.paths)
+            if not proved():
+                yield from screen.leftovers(history)
+            yield from screen.strained()
+
+    def _search(self, screen: Screen, history: History, share: float) -> Iterator[None]:
+        """Fills the screen, and pauses wherever it may hold something to test."""
+        share /= len(self.screens)
+        sizes = [*self.sizes[:8], *(size for size in self.sizes[8:] if size == max(LADDER))]
+        small = zip(small_drafts(screen.drafter, sizes), cycle((LOW, HIGH, LOW)))
+        for drafts in (small, zip(striped_drafts(screen.drafter), repeat(LOW))):
+            end = screen.steps + share * ENUMERATION_STEPS
+            for rows, luck in drafts:
+                if screen.steps > end:
+                    break
+                screen.look(rows, luck)
+            yield
+        if screen is self.screens[0]:
+            crossings.look_across_values(screen, self.sizes[:2][-1], history)
+            crossings.look_at_huge_values(screen)
+            yield
+            for rows, most in crossings.long_drafts(screen, history):
+                screen.look(rows, LOW, most)
+                yield
+        for _ in range(_ROUNDS):
+            climb(screen, self._rng, self.sizes[:8], int(share * CLIMBING_STEPS / _ROUNDS))
+            yield
+
+    def _further(self, history: History) -> Iterator[Candidate]:
+        """Long pairs, one with many traces, and longer ones for as long as the cost rises."""
+        yield from self._longest()
+        deep = min(self.sizes, key=lambda size: abs(size - DEEP_SIZE))
+        yield from self._corners({deep: 1}, "deep")
+        for inner in INNER_SIZES if nesting(self._first.records.layout) == 1 else ():
+            yield from self._corners({self.sizes[:2][-1]: 3}, "light", inner)
+        if self._first.fit(max(LONG_SIZES)) > max(LADDER):
+            history.skips.add(FEW_FORMS, not history.has_few_forms())
+            if history.has_few_forms():
+                yield from self._corners(dict.fromkeys(LONG_SIZES, 3), "light")
+        for inner_lists in (False, True):
+            yield from longer(history, self._lengthened, self._first.most, inner_lists)
+
+    def _longest(self) -> Iterator[Candidate]:
+        """Corners at the size that the options, the DAS or a precondition set, if any do."""
+        top = self._reach if self._first.most is None else self._first.most
+        top = top if top > max(LADDER) or self.sizes[-1] >= max(LADDER) > top else self.sizes[-1]
+        return self._corners({top: 3} if top else {})
+
+    def _corners(
+        self, counts: dict[int, int], depth: Depth = "usual", inner: int | None = None
+    ) -> Iterator[Candidate]:
+        for size, count in counts.items():
+            for turn in range(count):
+                drafter = next(self._turns).drafter
+                drafts = drafter.corners(drafter.fit(size), drafter.anchor, inner)
+                for rows in islice(drafts, turn, turn + 1):
+                    yield _candidate(drafter, rows, depth)
+
+    def _lengthened(self, model: Candidate, length: int, inner: bool) -> Iterator[Candidate]:
+        """A candidate like `model` at another length; then the corners there."""
+        drafter = next(each.drafter for each in self.screens if each.drafter.setup is model.setup)
+        yield _candidate(drafter, drafter.lengthened(model.rows, length, inner), "light")
+        yield from () if inner else self._corners({length: 3}, "light")
+
+    def amplified(self, failed: Candidate) -> Iterator[Candidate]:
+        """Pairs like a failed one, at which its leak may be large enough to measure."""
+        drafter = next(each.drafter for each in self.screens if each.drafter.setup is failed.setup)
+        for size, turn in product((4, 8), (2, 1)):
+            yield from self._corner(drafter, size, turn)
+        yield from self._corner(drafter, 8, 0)
+        yield from self._corner(drafter, 16, 1)
+
+    def _corner(self, drafter: Drafter, size: int, turn: int) -> Iterator[Candidate]:
+        drafts = drafter.corners(drafter.fit(size), drafter.anchor)
+        return (_candidate(drafter, rows, "usual") for rows in islice(drafts, turn, turn + 1))
 
 
-def _at_constants(scope: Scope) -> Iterator[Recipe]:
-    """Steps across each constant, from on it in both directions, and far beyond it."""
-    constants = scope.constants
-    small = Recipe(scope.fit(2), depth="light")
-    for anchor in dict.fromkeys((0, *constants.numbers)):
-        for step in across(scope, anchor):
-            yield step
-            if anchor == 0 or anchor in constants.thresholds:
-                tie = replace(step, style="tie", pattern="all")
-                yield replace(tie, size=scope.fit(3), changed="alike")
-                yield replace(tie, size=scope.fit(1), changed="opposite")
-    largest = max(constants.numbers, key=magnitude, default=0)
-    for sign in (1, -1):
-        yield replace(small, style="far", anchor=largest, pattern="one", sign=sign)
-        yield replace(small, anchor=largest, pattern="two", changed="far", sign=sign)
-        yield replace(small, pattern="part", changed="constant", sign=sign)
-        yield replace(small, style="wide", pattern="signs", changed="opposite", sign=sign)
-
-
-def _about_thresholds(scope: Scope) -> Iterator[Recipe]:
-    """Corners about the other thresholds, and misses before or among more hits than a limit."""
-    for anchor in scope.anchors[1:]:
-        for turn in range(3):
-            yield replace(corner(scope, turn), anchor=anchor)
-    limits = [size for size in scope.constants.sizes if 0 < size <= LARGEST_LIMIT]
-    if limits and not scope.sparse:
-        hits = limits[-1] + 1
-        for anchor, sign in product(scope.anchors[:2], (1, -1)):
-            tail = Recipe(scope.fit(PER_HIT * hits), "tail", anchor, "tail", focus=-hits, sign=sign)
-            yield tail
-            yield replace(tail, style="comb", pattern="comb", depth="light")
-
-
-def _mixtures(scope: Scope, rng: Random) -> Iterator[Recipe]:
-    """Short inputs of assorted constants, for code that tests several things at once."""
-    tests = len(scope.constants.thresholds) + len(scope.constants.words)
-    for turn in range(MIXTURES if tests > 1 else 0):
-        size, recipe = scope.fit(1 + turn % 3), at_random(scope, rng)
-        yield replace(recipe, size=size, style="constants", changed="constant", depth="light")
-
-
-def _sweep(scope: Scope) -> Iterator[Recipe]:
-    if scope.sparse:
-        size = scope.fit(SWEPT_SIZE)
-        for focus in range(min(size, SWEPT_SIZE)):
-            yield Recipe(size, "close", scope.anchors[0], "one", focus=focus, depth="light")
-
-
-def _displacing(scope: Scope) -> Iterator[Recipe]:
-    """Records among their opposites, for code that keeps only some positions, or compares them."""
-    if scope.sparse:
-        known = [size + 2 for size in scope.constants.sizes if size + 2 < LARGEST_SIZE]
-        size = scope.fit(max([SWEPT_SIZE, *known[-1:]]))
-        yield Recipe(size, "zigzag", pattern="one", depth="light")
-        for focus, sign in ((0, 1), (-1, 1), (size // 2, -1)):
-            yield Recipe(size, "outlier", pattern="one", focus=focus, sign=sign, depth="light")
-
-
-def _long_inside(scope: Scope) -> Iterator[Recipe]:
-    """A few long inner lists, as when one person has many rows."""
-    known = [size + 1 for size in scope.constants.sizes if 2 < size < LARGEST_SIZE]
-    for inner in dict.fromkeys((*INNER_SIZES, *known[-MOST_SIZES.at :])) if scope.nested else ():
-        optional = inner == INNER_SIZES[-1]
-        for turn in range(3):
-            recipe = replace(corner(scope, turn, 2), depth="light", only_if_cheap=optional)
-            yield replace(recipe, inner=inner)
-
-
-def _beyond(scope: Scope) -> Iterator[Recipe]:
-    """Sizes at and just past each constant that may be one, and the long sizes."""
-    constants = scope.constants
-    guessed = [abs(int(n)) for n in constants.numbers if magnitude(n) <= LARGEST_GUESSED_SIZE]
-    known = [size for size in reversed(constants.sizes) if 2 < size < LARGEST_SIZE]
-    for size in islice(known, MOST_SIZES.at):
-        for turn, extra in ((0, 0), (0, 1), (1, 2), (2, 2)):
-            yield replace(corner(scope, turn, size + extra), depth="light")
-    if max(guessed, default=0) >= max(LADDER) and max(guessed) not in known:
-        yield replace(corner(scope, 1, max(guessed) + 2), depth="light")
-    for size in LONG_SIZES:
-        for turn in range(3):
-            yield replace(corner(scope, turn, size), depth="light", only_if_cheap=True)
+def _candidate(drafter: Drafter, rows: Draft, depth: Depth) -> Candidate:
+    return Candidate(drafter.setup, drafter.pair(rows), depth, rows)

@@ -25,6 +25,9 @@ from dpcheck.tester.values import size_of
 MOST_SHRINKING_TRACES: Patience[int] = 200_000
 # A replay that misses the fault with fewer traces than this is given more.
 MOST_REPLAY_TRACES: Patience[int] = 500
+# A pair whose runs make more draws than this is too slow to shrink or to measure.
+MOST_DRAWS: Patience[int] = 2_500
+MOST_SHRUNK_TWICE: Patience[int] = 32  # the size of a pair that the screen has trimmed already
 # Shrinking ends once Z3 has seen this many traces: a measure of its time that a seed repeats.
 MOST_SOLVER_TRACES: Patience[int] = 100
 # It also ends after this many steps on new paths, as does the glancing at longer pairs.
@@ -64,8 +67,11 @@ def investigate(
     """Ever better findings, so that the last one stands if time runs out."""
     finding = Finding(failure)
     yield finding
+    if isinstance(failure.outcome, NoCoupling) and failure.outcome.effort.draws > MOST_DRAWS:
+        return
     if isinstance(failure.outcome, NoCoupling):
         shrinks = source.generated and failure.traces <= MOST_SHRINKING_TRACES
+        shrinks &= not failure.candidate.trimmed or failure.candidate.size <= MOST_SHRUNK_TWICE
         for better in _simplified(failure, runner, settings, shrinks):
             yield (finding := Finding(better))
     candidates = [replace(failure.candidate, pair=finding.failure.pair), failure.candidate]

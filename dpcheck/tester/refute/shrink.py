@@ -37,6 +37,8 @@ def shrink(
 def _simpler(pair: Pair) -> Iterator[Pair]:
     yield from _shorter(*pair)
     left, right = (list(numbers_in(side)) for side in pair)
+    if any(number - number != 0 for number in (*left, *right)):  # NaN, or an infinity
+        return
     for plain in (lambda x: 0, lambda x: (x > 0) - (x < 0), round):
         if len(left) != len(right):
             mapped = ([_like(x, plain(x)) for x in side] for side in (left, right))

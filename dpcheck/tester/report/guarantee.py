@@ -4,8 +4,11 @@
 
 The paper then bounds the chance of missing a bad pair d times by exp(-d (theta + alpha)), which
 takes a bad pair to be caught for certain. It is caught with probability 1 - exp(-theta), so we use
-(1 - alpha (1 - exp(-theta)))**d. Pairs are drawn independently, at different sizes; by the
-inequality of the means the bound holds for the equal mixture of their distributions.
+(1 - alpha (1 - exp(-theta)))**d. Only independent draws count, from one distribution that the
+code and the options fix before any pair is tested. Corners and the finds of a search do not.
+
+Delta is the largest that any of the d pairs gives. That is sound though it is read off afterwards:
+the statement fails only if no pair among the worst alpha was both drawn and rightly bounded.
 """
 
 import math
@@ -25,7 +28,7 @@ CONFIDENCE: Margin[float] = 0.95
 class Guarantee:
     """With `confidence`, the mechanism is (epsilon, delta, alpha)-random differentially private.
 
-    That is: on all but a share `alpha` of the pairs that the generator makes, the privacy loss is
+    That is: on all but a share `alpha` of the pairs that the generator draws, the privacy loss is
     within `epsilon` (or the coupling's cost within `rho`) except with probability `delta`.
     """
 
@@ -70,7 +73,7 @@ def state_guarantee(
     size: int,
     chosen: bool,
 ) -> Guarantee:
-    """The statement for `pairs` coupled pairs, which were `chosen` by the user or generated."""
+    """The statement for `pairs` coupled pairs, which were `chosen`, or else drawn independently."""
     worst = max(efforts, key=delta_for)
     steps = [(e.draws, OMEGA / e.smallest_scale) for e in efforts if e.smallest_scale > 0]
     stated = max((kind.widened(claim, draws, step) for draws, step in steps), default=claim)
@@ -96,9 +99,9 @@ def state_guarantee(
 
 def _assumptions(chosen: bool) -> tuple[str, ...]:
     scope = (
-        "It speaks of the given pairs alone."
+        "It speaks of the tested pairs alone."
         if chosen
-        else "It speaks of pairs as the generator draws them, at these sizes and public arguments."
+        else "It speaks of random pairs as they were drawn, at these sizes and public arguments."
     )
     return (
         scope,

@@ -11,9 +11,8 @@ from dpcheck.interpret.shapes import Raised
 from dpcheck.lang import Mechanism
 from dpcheck.privacy.neighbors import Pair
 from dpcheck.tester.coupling.outcomes import Excluded, NoCoupling
-from dpcheck.tester.options import LARGEST_SIZE, Settings
+from dpcheck.tester.options import Settings
 from dpcheck.tester.pairs.candidates import Candidate, History, Passed
-from dpcheck.tester.pairs.sources import PairSource
 from dpcheck.tester.refute.investigation import Finding
 from dpcheck.tester.refute.witness import Witness
 from dpcheck.tester.report.counterexamples import counterexample
@@ -54,21 +53,6 @@ class Record(History):
                 self.crashes.setdefault((raised.kind, raised.line), _crash(side, raised))
         if passed.candidate.pair[0] != passed.candidate.pair[1] or self.settings.pair is not None:
             self.passes.append(passed)
-
-    def note_scope(self, source: PairSource) -> None:
-        """Note what the pairs of `source` assume, or cannot reach."""
-        if source.generated:
-            self.skips.update(source.scope.skips())
-        if source.generated and not self.setups[0].relation_stated:
-            assumed = describe_relation(self.setups[0].relation)
-            self.notes.append(f"No neighbours were stated, so they were taken as {assumed}.")
-        if source.lifted_relation:
-            stated = describe_relation(self.setups[0].relation)
-            self.notes.append(f"The pair is not neighbours under the mechanism's own: {stated}.")
-        if source.generated and self.settings.max_size is None:
-            for size in source.scope.constants.sizes:
-                if size >= LARGEST_SIZE:
-                    self.note_untried(size)
 
     def warn(self, result: Passed | Stopped) -> None:
         """Keep the failure of a pair that the claim does not cover, as a warning."""

@@ -165,7 +165,7 @@ def redraws_a_thin_threshold(queries: list[float], limit: int = 5) -> list[bool]
         (counts_some_twice, "add-remove"),
     ],
 )
-def test_leaks_that_a_few_uniform_values_miss(function, neighbors):
+def test_leaks_that_a_few_uniform_values_miss(function, neighbors, unexplained):
     result = check(function, epsilon=1, neighbors=neighbors, seed=1)
     assert result.verdict in ("violated", "no-coupling"), result
 
@@ -179,12 +179,14 @@ def wide_noise_on_a_few(values: list[float], scale: float) -> float:
     return laplace(sum(values), scale)
 
 
-def test_a_rising_cost_is_followed_to_where_it_exceeds_the_claim(monkeypatch):
+def test_a_rising_cost_is_followed_to_where_it_exceeds_the_claim(monkeypatch, unexplained):
     def verdict(function, **options):
         return check(function, epsilon=1, args={"scale": 600.5}, seed=1, **options).verdict
 
     assert verdict(wide_noise_on_a_sum) == "no-coupling"
     assert verdict(wide_noise_on_a_sum, max_size=600) == verdict(wide_noise_on_a_few) == "passed"
+    monkeypatch.setattr("dpcheck.tester.pairs.schedule.Schedule.searches", lambda *_: ())
+    assert verdict(wide_noise_on_a_sum) == "no-coupling"
     monkeypatch.setattr("dpcheck.tester.pairs.costlier.LARGEST_SIZE", 300)
     assert verdict(wide_noise_on_a_sum) == "inconclusive"
 
@@ -205,17 +207,17 @@ def crashes_on_a_long_row(rows: list[list[float]]) -> float:
     return laplace(sum(clipped), 1.0)
 
 
-def test_a_crash_on_a_long_row_is_a_doubt_where_neighbours_differ_in_whole_rows():
+def test_a_crash_on_a_long_row_is_a_leak_where_neighbours_differ_in_whole_rows():
     results = {
         neighbors: check(crashes_on_a_long_row, epsilon=1, neighbors=neighbors, seed=1)
         for neighbors in ("add-remove", "replace", "l1")
     }
     assert [each.passed for each in results.values()] == [False, False, True]
-    assert "the crash itself" in results["add-remove"].reason
+    assert results["add-remove"].counterexample.output_shape.startswith("raises IndexError")
 
 
 def noise_on_long_rows(rows: list[list[int]]) -> list[list[int]]:
-    return [geometric(row[:50_000], 1) for row in rows]
+    return [geometric(row[:5_000_000], 1) for row in rows]
 
 
 def test_inner_lists_that_are_too_long_to_try_get_a_note():

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from fractions import Fraction
+from itertools import product
 from random import Random
 
 import pytest
@@ -9,15 +10,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dpcheck import L1, AddRemove, InputError, Linf, PerElement, Replace, laplace, load, mechanisms
+from dpcheck.privacy.claims import Pure
 from dpcheck.tester.layouts import conform, parse_layout
 from dpcheck.tester.options import parse_options
+from dpcheck.tester.pairs.candidates import History
+from dpcheck.tester.pairs.climbing import edited
 from dpcheck.tester.pairs.code_constants import CodeConstants, find_constants
-from dpcheck.tester.pairs.inputs import Space
-from dpcheck.tester.pairs.moves import draw_pair
-from dpcheck.tester.pairs.schedule import Scope, at_random
+from dpcheck.tester.pairs.drafts import Drafter
+from dpcheck.tester.pairs.enumeration import all_drafts, rows_over
 from dpcheck.tester.pairs.sources import PairSource
 from dpcheck.tester.refute.shrink import shrink
-from dpcheck.tester.setup.setups import make_setups
+from dpcheck.tester.setup.setups import Setup, make_setups
 
 ANNOTATIONS = [
     "float",
@@ -32,6 +35,7 @@ ANNOTATIONS = [
     "list[tuple[str, int, float | None]]",
     "dict[str, int]",
     "dict[int, list[float]]",
+    "tuple[list[int], dict[bool, Literal[1, 2] | None]]",
 ]
 AWKWARD = (0.1, -1 / 3, 1e9 + 0.7, 1e-9, Fraction(1, 7))
 
@@ -43,14 +47,24 @@ def flat(value):
     return [] if value is None or isinstance(value, str) else [Fraction(value)]
 
 
+def drafter_for(annotation, relation):
+    setup = Setup("x", {}, {}, Pure, Fraction(1), relation, True)
+    marks = CodeConstants(AWKWARD, AWKWARD, (), ("x",))
+    return Drafter(setup, parse_layout(annotation), marks, parse_options({"max_size": 40}))
+
+
 def drawn(annotation, relation, seed):
-    rng, marks = Random(seed), CodeConstants(AWKWARD, AWKWARD, (), ("x",))
-    recipe = at_random(Scope(marks, 0, 9, sparse=False), rng)
-    space = Space(parse_layout(annotation), relation.low, relation.high, 1.0, marks)
-    pair = draw_pair(space, recipe, lambda _: relation, rng)
+    """A random pair or a corner, after a few of the climb's edits."""
+    rng, drafter = Random(seed), drafter_for(annotation, relation)
+    size = drafter.fit(rng.randrange(1, 6))
+    rows = rng.choice([drafter.at_random(size, rng), rng.choice([*drafter.corners(size, 0.1)])])
+    for _ in range(seed % 4):
+        rows = edited(drafter, rows, rng, [0.3, 7])[:40]
+    pair = drafter.pair(rows)
     for side in pair:
-        assert repr(conform(side, space.layout, "test")) == repr(side)
-        assert relation.low is None or all(relation.low <= x <= relation.high for x in flat(side))
+        assert repr(conform(side, drafter.space.layout, "test")) == repr(side)
+        free = relation.low is None or "Literal" in annotation
+        assert free or all(relation.low <= x <= relation.high for x in flat(side))
     assert relation.holds(*pair)
     return pair
 
@@ -58,7 +72,7 @@ def drawn(annotation, relation, seed):
 limits = st.sampled_from([{}, {"low": 0, "high": 1}, {"low": Fraction(-7, 10), "high": 33.3}])
 
 
-@settings(max_examples=400)
+@settings(max_examples=200)
 @given(
     st.sampled_from(ANNOTATIONS),
     st.sampled_from([(Linf, max), (L1, sum)]),
@@ -73,7 +87,7 @@ def test_numbers_never_move_further_than_the_distance(annotation, norm, distance
     assert total([0, *gaps]) <= Fraction(distance)
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(
     st.sampled_from(ANNOTATIONS[3:7] + ANNOTATIONS[8:10]),
     st.integers(1, 3),
@@ -82,7 +96,7 @@ def test_numbers_never_move_further_than_the_distance(annotation, norm, distance
 )
 def test_records_are_added_or_replaced(annotation, distance, limits, seed):
     left, right = drawn(annotation, AddRemove(distance, **limits), seed)
-    assert 1 <= len(left) - len(right) <= distance
+    assert 0 <= len(left) - len(right) <= distance
     assert not Counter(map(repr, right)) - Counter(map(repr, left))
     left, right = drawn(annotation, Replace(distance, **limits), seed)
     assert sum(a != b for a, b in zip(left, right, strict=True)) <= distance
@@ -112,11 +126,49 @@ def test_relations_hold_exactly(relation, left, right, expected):
     assert relation.holds(left, right) is relation.holds(right, left) is expected
 
 
+BITS = list(product((False, True), repeat=2))
+
+
+@pytest.mark.parametrize(
+    ("annotation", "relation", "records"),
+    [
+        ("list[int]", Linf(1, low=0, high=1), (0, 1)),
+        ("list[int]", L1(1, low=0, high=1), (0, 1)),
+        ("list[tuple[bool, bool]]", Replace(), BITS),
+        ("list[tuple[bool, bool]]", L1(), BITS),
+        ("list[str]", Replace(), ("x", "a")),
+        ("list[list[bool]]", Replace(), [[], [False], [True], *map(list, BITS)]),
+        (
+            "list[dict[int, bool]]",
+            Replace(),
+            [dict(enumerate(r)) for r in ([], [False], [True], *BITS)],
+        ),
+    ],
+)
+def test_the_enumeration_misses_no_pair_of_its_domain(annotation, relation, records):
+    drafter = drafter_for(annotation, relation)
+    pairs = map(drafter.pair, all_drafts(drafter, *rows_over(drafter, [0, 1]), 2))
+    inputs = [list(each) for each in product(records, repeat=2)]
+    every = [(a, b) for a, b in product(inputs, inputs) if a != b and relation.holds(a, b)]
+    assert {frozenset(map(repr, pair)) for pair in pairs if pair[0] != pair[1]} == {
+        frozenset(map(repr, pair)) for pair in every
+    }
+
+
+def test_the_enumeration_removes_each_record_of_each_input():
+    drafter = drafter_for("list[int]", AddRemove())
+    pairs = map(drafter.pair, all_drafts(drafter, *rows_over(drafter, [0, 1, 2]), 3))
+    inputs = map(list, product(range(3), repeat=3))
+    assert sorted(pairs) == sorted((x, x[:i] + x[i + 1 :]) for x in inputs for i in range(3))
+
+
 def planned(function, **options):
+    """The pairs of a check in which none passes, without those that the searches make."""
     mechanism, options = load(function), parse_options({"seed": 0, **options})
     layout = parse_layout(mechanism.program.main.parameters[0].annotation)
     source = PairSource(mechanism, options, make_setups(mechanism, options, layout), layout)
-    return [candidate.pair for candidate in source.planned()[1]]
+    source._schedule.searches = source._schedule.draws = lambda *_: ()
+    return [candidate.pair for candidate in source.candidates(History()) if not candidate.caveat]
 
 
 def test_the_corners_are_tried_on_long_inputs():

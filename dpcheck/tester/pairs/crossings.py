@@ -1,0 +1,161 @@
+"""Pairs that step across a boundary, wherever the code names one or a bisection finds one.
+
+Between two inputs whose runs go different ways there is a boundary, however it is computed. It may
+be one that only floats have, as where every weight underflows and a division fails.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+from itertools import islice, pairwise
+from typing import Any
+
+from dpcheck.constants import Coverage, Cutoff
+from dpcheck.privacy.neighbors import Number
+from dpcheck.tester.layouts import nesting
+from dpcheck.tester.options import LARGEST_SIZE
+from dpcheck.tester.pairs.candidates import History
+from dpcheck.tester.pairs.code_constants import LARGEST_VALUE
+from dpcheck.tester.pairs.drafts import Draft, Drafter, Row
+from dpcheck.tester.pairs.inputs import GRID
+from dpcheck.tester.pairs.runs import Key
+from dpcheck.tester.pairs.screen import RUN_STEPS, Screen
+from dpcheck.tester.pairs.sketch import LOW
+
+_CUT_SHORT = Cutoff(None, "searches for boundaries cut short")
+_UNREACHED = Cutoff(2**21, "sizes named in the code too long to try")
+_VALUE_STEPS: Coverage[int] = 400_000  # for all the bisections of values
+# Inputs are made as long as one run can be in so many steps. A boundary between two lengths is
+# rare, and so is a long size in the code; each gets so much more.
+_LONG_RUN_STEPS: Coverage[int] = 250_000
+_RARE_STEPS: Coverage[int] = 12_000_000
+_STEPS_PER_ROW: Coverage[int] = 100  # that a run may take at a size that the code names
+_SHORTEST_LONG: Coverage[int] = 64
+_GROWTH: Coverage[int] = 16  # from one value of the grid to the next
+_HUGE_SIZES: Coverage[tuple[int, ...]] = (2, 4, 8, 16, 64)
+
+
+def look_across_values(screen: Screen, size: int, history: History) -> None:
+    """Sketch steps across the values at which a run changes course: of all records, or of one."""
+    drafter, end = screen.drafter, screen.steps + _VALUE_STEPS
+    zero, unit = drafter.plain(0), drafter.palette.unit
+    powers = [float(_GROWTH**n) for n in range(int(math.log(LARGEST_VALUE.at, _GROWTH)))]
+    finest = 2.0 ** math.floor(math.log2(unit)) / GRID
+
+    def drafts(value: Number, place: int | None) -> Iterator[Draft]:
+        record = drafter.plain(value)
+        for sign in (1, -1):
+            row = drafter.towards(record, value + sign * unit, sign)
+            rows = [row if place in (None, i) else Row(zero, zero) for i in range(size)]
+            yield drafter.settled(rows)
+        if place is None:
+            yield from drafter.corners(size, value)
+
+    for place in dict.fromkeys((None, 0, size - 1)):
+
+        def ways(value: float, place: int | None = place) -> frozenset[Key] | None:
+            return (
+                _ways(screen, next(drafts(value, place)), RUN_STEPS) if screen.steps < end else None
+            )
+
+        grid = [*(-power for power in powers[::-1]), 0.0, *powers]
+        for value in dict.fromkeys((*drafter.palette.marks, *_boundaries(ways, grid, finest))):
+            for rows in drafts(value, place) if screen.steps < end else ():
+                screen.look(rows)
+    history.skips.add(_CUT_SHORT, screen.steps >= end)
+
+
+def look_at_huge_values(screen: Screen) -> None:
+    """Sketch sums of the code's huge constants, which rounding may move too far."""
+    drafter = screen.drafter
+    huge = drafter.palette.constants.huge if drafter.whole_records else ()
+    for value, other in ((a, b) for a in huge for b in huge or (0,)):
+        record = drafter.plain(value)
+        for size in map(drafter.fit, _HUGE_SIZES):
+            rows = [Row(record, record)] * (size - 1)
+            for count in dict.fromkeys((0, 1, size // 2)):
+                mixed = [drafter.row(drafter.plain(other))] * count + rows[count:]
+                screen.look([*mixed, drafter.towards(record, other)])
+                screen.look([drafter.towards(record, other), *mixed[::-1]])
+
+
+def long_drafts(screen: Screen, history: History) -> Iterator[tuple[Draft, int]]:
+    """Corners at each size that the code names or changes course at, and the steps of a run."""
+    drafter = screen.drafter
+    end = screen.steps + _RARE_STEPS
+    for inner in (False, True)[not drafter.sized : 1 + (nesting(drafter.records.layout) > 0)]:
+        most = drafter.most if drafter.most is not None and not inner else math.inf
+        named = [size for size in drafter.palette.constants.sizes if 2 < size < most]
+        places = [(size + 1, 0) for size in named] + list(_size_boundaries(screen, inner, most))
+        places += [(more, 0) for size in named for more in (2 * size + 1, size, size + 2)]
+        for size, value in dict.fromkeys(places):
+            if size > most or size > _UNREACHED.at or screen.steps > end:
+                if size - 1 in named:
+                    leave_untried(size - 1, history)
+                continue
+            for rows in _corners(drafter, size, value, inner):
+                if screen.steps <= end:
+                    yield rows, max(_STEPS_PER_ROW * size, 2 * _LONG_RUN_STEPS)
+
+
+def leave_untried(size: int, history: History) -> None:
+    """Note that the code names a size beyond those that are tried."""
+    start = "The code may act differently on longer inputs than were tried"
+    history.skips.add(_UNREACHED)
+    if not any(note.startswith(start) for note in history.notes):
+        history.notes.append(f"{start}, of about {size:,}; see --min-size and --pair.")
+
+
+def _corners(drafter: Drafter, size: int, value: Number, inner: bool) -> Iterator[Draft]:
+    if inner:
+        return drafter.corners(drafter.fit(2), value, size)
+    return drafter.corners(drafter.fit(size), value)
+
+
+def _size_boundaries(screen: Screen, inner: bool, most: float) -> Iterator[tuple[int, Number]]:
+    """Each size at which a run on equal values first changes course, with that value."""
+    drafter = screen.drafter
+    far, end = drafter.palette.far, screen.steps + _RARE_STEPS
+    for value in {repr(drafter.plain(each)): each for each in (1, far, -far, 0)}.values():
+
+        def ways(size: float, value: Number = value) -> frozenset[Key] | None:
+            if screen.steps > end:
+                return None
+            record = drafter.plain(value, int(size) if inner else None)
+            rows = [Row(record, record)] * drafter.fit(2 if inner else int(size))
+            return _ways(screen, rows, 2 * _LONG_RUN_STEPS)
+
+        before = screen.steps
+        ways(_SHORTEST_LONG)
+        share = 1 if value == 0 else _GROWTH // 4  # the longest run is made only once
+        longest = _SHORTEST_LONG * _LONG_RUN_STEPS // (share * (screen.steps - before + 1))
+        grid = sorted(
+            {min(size, most, longest, LARGEST_SIZE) for size in (4, _SHORTEST_LONG, longest)}
+        )
+        sizes = _boundaries(ways, grid, 1)
+        yield from ((int(size), value) for size in islice(sizes, _SHORTEST_LONG))
+
+
+def _ways(screen: Screen, rows: Draft, most: int) -> frozenset[Key] | None:
+    log = screen.sketcher.run(screen.drafter.left(rows), LOW, most)
+    return frozenset(log.keys) if log else None
+
+
+def _boundaries(
+    ways: Callable[[float], frozenset[Key] | None], grid: Sequence[Any], finest: float
+) -> Iterator[float]:
+    """The points on each side of where a way is first taken or left, between those of `grid`."""
+    ways = cache(ways)
+    for start, stop in sorted(pairwise(grid), key=lambda span: min(map(abs, span))):
+        first, last = ways(start), ways(stop)
+        for key in sorted(first ^ last, key=repr) if first is not None and last is not None else ():
+            low, high = start, stop
+            while high - low > finest:
+                middle = low + (high - low) / finest // 2 * finest
+                if (found := ways(middle)) is None or not low < middle < high:
+                    break
+                low, high = (
+                    (middle, high) if (key in found) == (key in (first or ())) else (low, middle)
+                )
+            else:
+                yield from (high, low)

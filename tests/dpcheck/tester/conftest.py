@@ -1,0 +1,13 @@
+"""Fixtures for the tester's tests."""
+
+import pytest
+
+from dpcheck.tester.refute import investigation
+
+
+@pytest.fixture
+def unexplained(monkeypatch):
+    """A finding is not shrunk or measured, which takes longer than making it."""
+    monkeypatch.setattr(
+        investigation, "investigate", lambda failure, *_: [investigation.Finding(failure)]
+    )
