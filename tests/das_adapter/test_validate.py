@@ -11,10 +11,30 @@ import das_adapter
 import extract
 from das_adapter.stages import Stage
 from das_adapter.validation.steps import sample_trials_stage
+from support.blocks import block, write_blocks, write_config_2020
+from support.configs import write_config
 from support.replacements import write_replacement
 
 SMALL = {"trials": 2, "runs": 12, "seed": 1, "jobs": 1}
-SMALL_FLAGS = [word for name, value in SMALL.items() for word in (f"--{name}", value)]
+
+
+def flags(options):
+    return [
+        word for name, value in options.items() for word in (f"--{name.replace('_', '-')}", value)
+    ]
+
+
+@pytest.fixture(scope="module")
+def small(tmp_path_factory):
+    """Two levels with one query each, so that there is one budget to check."""
+    shares = {
+        "geolevel_budget_prop": "0.5,0.5",
+        "detailedprop": "1",
+        "DPqueries": None,
+        "queriesprop": None,
+    }
+    config = write_config(tmp_path_factory.mktemp("config"), levels="State,National", **shares)
+    return {**SMALL, "config": config, "down_to": "state"}
 
 
 def verdicts(result):
@@ -22,8 +42,8 @@ def verdicts(result):
 
 
 def test_perry_county_passes_every_stage(cli, real_data, tmp_path):
-    data = real_data("perry-county-2010-ppmf.csv")
-    result = cli("das", "validate", "--data", data, "--seed", 1, "--out", tmp_path, "--json")
+    data, size = real_data("perry-county-2010-ppmf.csv"), SMALL | {"trials": 1, "runs": 50}
+    result = cli("das", "validate", "--data", data, "--out", tmp_path, "--json", *flags(size))
     document = json.loads(result.stdout)
     assert result.exit_code == 0
     assert document == json.loads((tmp_path / "result.json").read_text())
@@ -36,23 +56,40 @@ def test_perry_county_passes_every_stage(cli, real_data, tmp_path):
     assert (tmp_path / "report.html").exists()
 
 
-def test_half_the_noise_is_caught_whatever_it_claims(cli, tmp_path):
+def test_half_the_noise_is_caught_whatever_it_claims(cli, tmp_path, small):
     claim = "(epsilon=lambda epsilon: 2 * epsilon)"
     target = write_replacement(tmp_path, scale="sensitivity / epsilon / 2", claim=claim)
-    result = cli("das", "validate", "--mechanism", target, "--out", tmp_path, *SMALL_FLAGS)
+    result = cli("das", "validate", "--mechanism", target, "--out", tmp_path, *flags(small))
     assert result.exit_code == 1
     assert result.stdout.startswith("failed: caught by check, audit, trials\n")
 
 
-def test_too_much_noise_is_private_but_different(tmp_path):
+def test_half_the_variance_is_caught_on_the_2020_spine(tmp_path):
+    rows = [block(f"011{1 + n % 2}{1000 + n}", 9 * n, place=n % 3) for n in range(12)]
+    result = das_adapter.validate(
+        algorithm=2020,
+        data=write_blocks(tmp_path, rows),
+        config=write_config_2020(tmp_path),
+        mechanism="dpcheck.mechanisms:das_core_gaussian_half_variance",
+        out=tmp_path / "out",
+        **SMALL,
+    )
+    assert result.caught_by == ("check", "audit", "trials")
+    errors = {row.level: row.original_total_error for row in result.trials.error_by_level}
+    assert errors["state"] == 0 < errors["block"]
+    page = " ".join((tmp_path / "out" / "report.html").read_text().split())
+    assert f"{errors['block']:.4g}" in page and "measures 6 groups of its own" in page
+
+
+def test_too_much_noise_is_private_but_different(tmp_path, small):
     target = write_replacement(tmp_path, scale="2 * sensitivity / epsilon")
-    assert das_adapter.validate(mechanism=target, **SMALL).caught_by == ("trials",)
+    assert das_adapter.validate(mechanism=target, **small).caught_by == ("trials",)
 
 
-def test_a_leak_past_the_size_of_the_sample_is_caught_and_explained(tmp_path):
+def test_a_leak_past_the_size_of_the_sample_is_caught_and_explained(tmp_path, small):
     noisy = "geometric(counts[: 2**13], scale) + counts[2**13 :]"
     result = das_adapter.validate(
-        mechanism=write_replacement(tmp_path, noisy=noisy), out=tmp_path / "out", **SMALL
+        mechanism=write_replacement(tmp_path, noisy=noisy), out=tmp_path / "out", **small
     )
     assert result.caught_by == ("audit",)
     audit = result.stages[3]
@@ -71,38 +108,36 @@ def test_trials_do_not_speak_for_sizes_at_which_the_noise_differs():
     assert sample_trials_stage(same, SimpleNamespace(findings=[])).verdict == "equivalent"
 
 
-def test_an_edit_to_the_extracted_function_is_what_gets_checked(tmp_path):
+def test_an_edit_to_the_extracted_function_is_what_gets_checked(tmp_path, small):
     text = extract.to_python(write_replacement(tmp_path))
     edited = text.replace("sensitivity / epsilon", "1 / epsilon")
     (tmp_path / "edited.py").write_text(edited)
-    assert "check" in das_adapter.validate(mechanism=tmp_path / "edited.py", **SMALL).caught_by
+    assert "check" in das_adapter.validate(mechanism=tmp_path / "edited.py", **small).caught_by
 
 
-def test_an_edited_sampler_is_never_passed(tmp_path):
+def test_an_edited_sampler_is_never_passed(tmp_path, small):
     text = extract.to_python(write_replacement(tmp_path))
     (tmp_path / "edited.py").write_text(text.replace("DIGIT_BITS = 9", "DIGIT_BITS = 8"))
-    result = das_adapter.validate(mechanism=tmp_path / "edited.py", **SMALL)
+    result = das_adapter.validate(mechanism=tmp_path / "edited.py", **small)
     assert (result.exit_code, verdicts(result)["check"]) == (3, "skipped")
 
 
-def test_a_finding_stands_when_the_mechanism_cannot_run(tmp_path):
+def test_a_finding_stands_when_the_mechanism_cannot_run(tmp_path, small):
     target = write_replacement(tmp_path, noisy="geometric(counts[1:], scale / 2)")
-    result = das_adapter.validate(mechanism=target, out=tmp_path / "out", **SMALL)
+    result = das_adapter.validate(mechanism=target, out=tmp_path / "out", **small)
     assert (result.caught_by, verdicts(result)["trials"]) == (("check",), "skipped")
     assert (tmp_path / "out" / "report.html").exists()
 
 
-def test_an_unfit_mechanism_with_no_finding_is_bad_input(cli, tmp_path):
+def test_an_unfit_mechanism_with_no_finding_is_bad_input(cli, tmp_path, small):
     target = write_replacement(tmp_path, noisy="geometric(counts[1:], scale)")
-    result = cli("das", "validate", "--mechanism", target, "--out", tmp_path / "out")
+    result = cli("das", "validate", "--mechanism", target, "--out", tmp_path / "out", *flags(small))
     assert result.exit_code == 2
     assert not (tmp_path / "out").exists()
 
 
-def test_the_stated_command_reproduces_an_unseeded_result(cli, tmp_path):
-    first = das_adapter.validate(
-        mechanism="original", trials=2, runs=12, jobs=1, out=tmp_path / "a"
-    )
+def test_the_stated_command_reproduces_an_unseeded_result(cli, tmp_path, small):
+    first = das_adapter.validate(mechanism="original", out=tmp_path / "a", **small | {"seed": None})
     assert verdicts(first)["check"] == "skipped"
     assert first.verdict != "passed"
     command = shlex.split(first.provenance["reproduce"])[1:]

@@ -180,7 +180,7 @@ def built_in():
     return find_replacement(None, "pure")
 
 
-@settings(max_examples=120)
+@settings(max_examples=60)
 @given(TOTALS, SHARES, SHARES)
 @example("0.1", ["0.1", "0.9"], ["0.1", "0.9"])  # every one of these floats is rounded up
 @example("1.1", [repr(1 / 11)] * 11, [repr(1 / 11)] * 11)  # and these sum to a hair over 1

@@ -42,6 +42,8 @@ def result(tmp_path_factory):
         epsilon=2,
         mechanism=write_replacement(folder, scale="0.5 / epsilon", doc=MARKUP),
         out=folder,
+        trials=3,
+        runs=12,
         seed=1,
         jobs=1,
     )
