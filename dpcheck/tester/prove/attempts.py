@@ -1,0 +1,194 @@
+"""The two runs on a pair of unknown inputs, and the attempt to couple them by one strategy."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+from dpcheck.constants import Patience
+from dpcheck.lang import tree
+from dpcheck.privacy.claims import Claim
+from dpcheck.tester.prove.logic.solver import Query, Solver
+from dpcheck.tester.prove.logic.terms import Symbol, Term, applications, every, le, some
+from dpcheck.tester.prove.rules.inputs import Neighbors
+from dpcheck.tester.prove.rules.obligations import (
+    Assume,
+    Head,
+    Require,
+    by_cases,
+    failure,
+    straightened,
+)
+from dpcheck.tester.prove.rules.plans import Plan, aligned
+from dpcheck.tester.prove.rules.product import Product, Unsound, is_precondition
+from dpcheck.tester.prove.rules.sums import exact_sums
+from dpcheck.tester.prove.running import statements
+from dpcheck.tester.prove.running.machine import Machine
+from dpcheck.tester.prove.running.tails import Tail
+from dpcheck.tester.prove.running.values import any_place, same
+from dpcheck.tester.prove.search import horn, invariants
+from dpcheck.tester.prove.search.shifts import Planner, Strategy
+
+_HORN_WORK: Patience[int] = 800_000  # for one try at the invariants of one plan
+
+
+@dataclass(frozen=True)
+class Proved:
+    """Z3 found each of `scripts`, in SMT-LIB, unsatisfiable. `assumed` holds of a whole run."""
+
+    scripts: list[str]
+    assumed: Term
+
+
+@dataclass(frozen=True)
+class Failed:
+    unmet: Require
+
+    def __str__(self) -> str:
+        return f"it was not ruled out that line {self.unmet.line} {self.unmet.why}"
+
+
+class Runs:
+    """`size` is that of the inputs, or None for any. With a `tail`, the runs stop before it."""
+
+    def __init__(
+        self,
+        solver: Solver,
+        program: tree.Program,
+        arguments: Mapping[str, Any],
+        pair: Neighbors,
+        size: int | None,
+        tail: Tail | None,
+    ) -> None:
+        self._solver, self.pair, self._size = solver, pair, size
+        symbols: dict[str, Symbol] = {}
+        left, right = (
+            statements.run(
+                program, Machine(name, symbols, pace, solver.spend), side, arguments, size, tail
+            )
+            for name, side, pace in zip(("left", "right"), pair.sides, pair.paces, strict=True)
+        )
+        self._rows = aligned(left, right)
+        # That the mechanism refuses neither input for its size.
+        self.admitted = every(~e.guard for e in left + right if is_precondition(e, pair.size))
+
+    @cached_property
+    def planner(self) -> Planner:
+        return Planner(self._rows, self.pair)
+
+    def _product(self, strategy: Strategy, claim: Claim) -> Product:
+        return Product(self._rows, self.pair, self.planner.plan(strategy), claim)
+
+    def measured(self, strategy: Strategy, claim: Claim, *, reach: bool) -> Strategy:
+        """`strategy`, with the step that these runs call for, and perhaps each call's `reach`."""
+        if contenders := self.planner.contenders(strategy):
+            alike, sign = self._product(Strategy({}), claim), -1 if strategy.up else 1
+            step = self._largest(alike, {at: alike.shifts[at] * sign for at in contenders})
+            if step is None:
+                raise Unsound
+            strategy = replace(strategy, step=step)
+        return self.with_reach(strategy, claim) if reach else strategy
+
+    def with_reach(self, strategy: Strategy, claim: Claim) -> Strategy:
+        product, sites = self._product(strategy, claim), {}  # type: ignore[var-annotated]
+        for at, shift in product.shifts.items():
+            if shift.sort != "Bool":
+                sites.setdefault(self._rows[at][0].site, {})[at] = abs(shift)
+        reach = {
+            site: self._largest(product, shifts) or Fraction(0) for site, shifts in sites.items()
+        }
+        return replace(strategy, reach=reach)
+
+    def _largest(self, product: Product, values: dict[int, Term]) -> Fraction | None:
+        """The largest value at a draw that is made, and at least 0. None if there is no bound."""
+        top = Symbol("top", "Real")()
+        reached = (
+            product.coupled(self._rows[at][1].guard) & le(top, x) for at, x in values.items()
+        )
+        possible = every([*self.pair.facts, le(0, top), some(reached)])
+        return Query(self._solver, [some(self._split(possible))]).largest(top)
+
+    def _cases(self, steps: list[Assume | Require], plan: Plan) -> Iterable[list[Assume | Require]]:
+        """At one size, Z3 is far quicker if told the place of a mark, or a contest's winner."""
+        size = self._size or 0
+        splits = [(mark, size + min(self.pair.way)) for mark in self.pair.marks]
+        splits += [
+            (each.choice, len(each.entries) + 1) for each in plan.contests if len(each.entries) > 2
+        ]
+        if not (size and splits):
+            return [steps]
+        return by_cases(steps, *splits[0])
+
+    def failure(self, strategy: Strategy, claim: Claim) -> Term:
+        """That the strategy fails, with nothing known of the loops."""
+        return failure(straightened(self._product(strategy, claim).steps, {}))
+
+    def prove(self, strategy: Strategy, claim: Claim, *, hasty: bool = False) -> Proved | Failed:
+        """If `hasty`, invariants are only guessed, and Z3 is not asked to find more."""
+        solver, product = self._solver, self._product(strategy, claim)
+        steps = product.steps
+        if not any(isinstance(step, Head) for step in steps):
+            return self._checked(product, {})
+        guessed = invariants.guesses(steps, self._hints(strategy, product, claim))
+        found = invariants.surviving(solver, steps, guessed)
+        if isinstance(result := self._checked(product, found), Proved) or hasty:
+            return result
+        goals = invariants.unmet(solver, steps, found, result.unmet)
+        more = horn.inferred(solver, steps, found, goals, _HORN_WORK)
+        return self._checked(product, {h: found[h] + more[h] for h in found}) if more else result
+
+    def _checked(self, product: Product, found: invariants.Found) -> Proved | Failed:
+        """The one place where a proof is accepted: plain queries, whatever found the invariants."""
+        flat, scripts = straightened(product.steps, found), []
+        for case in self._cases(flat, product.plan):
+            query = Query(self._solver, [failure(case)])
+            if query.satisfiable():
+                return Failed(invariants.first_failing(query, case))
+            scripts.append(query.text)
+        return Proved(scripts, every(step.term for step in flat))
+
+    def is_real(self, proof: Proved) -> bool:
+        """Whether two different inputs, and runs that return on them, meet all that it assumes."""
+        differ = ~same(*self.pair.sides, lambda _: any_place())
+        return any(
+            Query(self._solver, [x]).satisfiable() for x in self._split(differ & proof.assumed)
+        )
+
+    def _split(self, term: Term) -> Iterator[Term]:
+        return (every(step.term for step in case) for case in self._cases([Assume(term)], Plan({})))
+
+    def summed(self, claim: Claim) -> Proved | None:
+        """A proof without a coupling, if the runs only toss a few coins."""
+        if (steps := exact_sums(self._rows, self.pair, claim)) is None:
+            return None
+        query = Query(self._solver, [failure(steps)])
+        return None if query.satisfiable() else Proved([query.text], every(x.term for x in steps))
+
+    def _hints(self, strategy: Strategy, product: Product, claim: Claim) -> invariants.Hints:
+        looped = {
+            self._rows[at][0].site: rate.data
+            for at, rate in product.rates.items()
+            if rate.op == "const" and self._rows[at][0].noise.args
+        }
+        rates: list[Any] = list(looped.values())
+        prices = [rate * (strategy.reach or {}).get(site, 0) for site, rate in looped.items()]
+        shared = (claim.ceiling or Fraction(0)) / max(len(self.pair.marks), 1)
+        prices += [sum(prices), shared * bool(self.pair.marks)]
+        races: dict[Head, list[invariants.Race]] = {}
+        for (head, contest), leader in product.leaders.items():
+            labels = [label for label, _ in contest.entries.values()]
+            labels += [move.winning[1] for move in product.plan.moves.values() if move.winning]
+            rivals = [
+                (getattr(left, name), product.coupled(getattr(right, name)))
+                for left, right in (self._rows[at] for at in contest.entries)
+                for name in ("first", "second")
+            ]
+            labels = [label for label in dict.fromkeys(labels) if head.round in applications(label)]
+            race = invariants.Race(
+                contest.choice, leader, labels, rivals, strategy.step, 1 if strategy.up else -1
+            )
+            races.setdefault(head, []).append(race)
+        marks = self.pair.marks
+        reaches = {each / len(marks) for each in (strategy.reach or {}).values() if each and marks}
+        return invariants.Hints(marks, {*prices} - {0}, {*rates, sum(rates)} - {0}, reaches, races)

@@ -1,0 +1,242 @@
+"""The proof of one claim, at one setting of the public arguments."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import Any, NoReturn, TypeAlias
+
+from dpcheck.constants import Coverage, Patience
+from dpcheck.errors import InputError
+from dpcheck.lang import tree
+from dpcheck.privacy.claims import Claim
+from dpcheck.privacy.neighbors import AddRemove, Linf, Pair, PerElement, Relation, Replace
+from dpcheck.tester.layouts import DictOf, Layout, ListOf, conform, is_sized, nesting
+from dpcheck.tester.options import Settings
+from dpcheck.tester.prove.attempts import Failed, Proved, Runs
+from dpcheck.tester.prove.logic.solver import Query, Solver
+from dpcheck.tester.prove.logic.terms import FALSE, lt
+from dpcheck.tester.prove.rules.inputs import Neighbors, neighbors
+from dpcheck.tester.prove.rules.product import Unsound
+from dpcheck.tester.prove.running.expressions import constant
+from dpcheck.tester.prove.running.tails import Tail, tail_of
+from dpcheck.tester.prove.running.values import Unsupported
+from dpcheck.tester.prove.search.breakers import breaking_pair
+from dpcheck.tester.prove.search.shifts import Strategy
+from dpcheck.tester.setup.setups import Setup
+from dpcheck.tester.values import size_of
+
+Way: TypeAlias = tuple[int, ...]  # see `Neighbors.way`
+
+_LARGEST_SAMPLE: Patience[int] = 10  # size at which strategies are tried out
+_MOST_BROKEN: Patience[int] = 6  # strategies that one pair is to break
+# A pair that breaks the claim by these factors is sought first, as it is easier to confirm.
+_MARGINS: Coverage[tuple[Fraction, ...]] = (Fraction(3, 2), Fraction(101, 100), Fraction(1))
+
+
+class _Hidden:
+    """Stands for private data in a call of the user's function, which must not look at it."""
+
+    def _refuse(self, *_: Any) -> NoReturn:
+        raise TypeError("private data")
+
+    __bool__ = __eq__ = __ne__ = __hash__ = __repr__ = _refuse
+
+
+@dataclass
+class Claimant:
+    """After a failure, `obstacle` says what it was, and `breakers` may have pairs that show it."""
+
+    solver: Solver
+    program: tree.Program
+    layout: Layout
+    setup: Setup
+    settings: Settings
+    obstacle: str = ""
+    breakers: list[Pair] = field(default_factory=list)
+    is_real: bool = False  # some two inputs, with runs that return, are covered size by size
+    _runs: dict[tuple[int | None, Tail | None], dict[Way, Runs]] = field(default_factory=dict)
+    _served: dict[tuple[Way, Tail | None], Strategy] = field(default_factory=dict)
+
+    def _stated(self, size: int | None) -> tuple[list[Claim], Relation]:
+        """Claims of which each implies the user's, and the neighbours."""
+        listed = size is not None and isinstance(self.layout, ListOf)
+        sizes = range(size - self._shrinks(), size + 1) if listed else ()  # type: ignore[operator]
+        sides: list[Any] = [[_Hidden()] * max(each, 0) for each in sizes] or [_Hidden()]
+        try:
+            limit = min(self.setup.claim_at(side, side) or Fraction(0) for side in sides)
+            relation = self.setup.relation_at(sides[-1])
+        except InputError:
+            what = "size" if size is None and isinstance(self.layout, ListOf) else "values"
+            raise Unsupported(f"the claim or the neighbours depend on the input's {what}") from None
+        claim = self.setup.kind(limit, self.settings.tolerance)
+        return [claim, *filter(None, [claim.sufficient_pure()])], relation
+
+    def _shrinks(self) -> int:
+        relation = self.setup.relation
+        return int(relation.radius) if isinstance(relation, AddRemove) else 0
+
+    def _pairs(self, size: int | None, tail: Tail | None) -> dict[Way, Runs]:
+        if (size, tail) not in self._runs:
+            self.solver.spend()
+            pairs = neighbors(self.layout, self._stated(size)[1], size, self.settings.min_size)
+            self._runs[size, tail] = {
+                pair.way: Runs(self.solver, self.program, self.setup.arguments, pair, size, tail)
+                for pair in pairs
+            }
+        return self._runs[size, tail]
+
+    def _tails(self) -> list[Tail | None]:
+        return [*filter(None, [tail_of(self.program)]), None]
+
+    @property
+    def _spread(self) -> bool:
+        relation = self.setup.relation
+        return isinstance(relation, PerElement) or (type(relation) is Linf and not relation.moved)
+
+    def _strategies(self, runs: Runs, claim: Claim, tail: Tail | None) -> Iterator[Strategy]:
+        """The strategies for these runs, from the one that last served."""
+        last = self._served.get((runs.pair.way, tail))
+        yield from [last] if last else []
+        for strategy in runs.planner.strategies(spread=self._spread):
+            with suppress(Unsound):
+                if (measured := runs.measured(strategy, claim, reach=claim.degree > 1)) != last:
+                    yield measured
+
+    def _coupled(
+        self, runs: Runs, claim: Claim, tail: Tail | None, failed: list[Strategy]
+    ) -> Iterator[tuple[Strategy, Proved]]:
+        """The strategies that prove the claim of these runs. Those that do not go into `failed`."""
+        for strategy in self._strategies(runs, claim, tail):
+            with suppress(Unsound):
+                result = runs.prove(strategy, claim)
+                if isinstance(result, Proved):
+                    self._served[runs.pair.way, tail] = strategy
+                    yield strategy, result
+                else:
+                    self.obstacle = self.obstacle if failed else str(result)
+                    failed.append(strategy)
+
+    def at_size(self, size: int) -> list[Proved] | None:
+        """A proof for all pairs whose longer input has this size."""
+        broken = None
+        for claim in self._stated(size)[0]:
+            for tail in self._tails():
+                proofs = []
+                for runs in self._pairs(size, tail).values():
+                    failed: list[Strategy] = []
+                    if runs.admitted is FALSE:
+                        continue
+                    coupled = (proof for _, proof in self._coupled(runs, claim, tail, failed))
+                    if not (proof := next(coupled, None) or runs.summed(claim)):
+                        broken = runs, claim, failed
+                        break
+                    proofs.append(proof)
+                    self.is_real = self.is_real or runs.is_real(proof)
+                else:
+                    return proofs
+        if broken and size <= (self.settings.max_size or size):
+            self._note_breaker(*broken)
+        return None
+
+    def of_pair(self, pair: Pair) -> bool:
+        """Whether a strategy that has served also proves the claim of these two inputs."""
+        size = max(map(size_of, pair))
+        given = Neighbors((constant(pair[0]), constant(pair[1])))
+        for (_, tail), strategy in self._served.items():
+            runs = Runs(self.solver, self.program, self.setup.arguments, given, size, tail)
+            for claim in self._stated(size)[0]:
+                with suppress(Unsound):
+                    if isinstance(runs.prove(strategy, claim), Proved):
+                        return True
+        return False
+
+    def _note_breaker(self, runs: Runs, claim: Claim, failed: list[Strategy]) -> None:
+        for margin in _MARGINS:
+            wider = replace(claim, limit=(claim.limit or Fraction(0)) * margin)
+            failures = [runs.failure(strategy, wider) for strategy in failed[:_MOST_BROKEN]]
+            if found := breaking_pair(self.solver, runs.pair, failures):
+                with suppress(InputError, OverflowError):
+                    left, right = (conform(_in_floats(side), self.layout, "") for side in found)
+                    if left != right and self.setup.admits(left, right):
+                        self.breakers.append((left, right))
+                        return
+
+    def sample_size(self) -> int | None:
+        """A small size that the mechanism admits, in every way in which neighbours can differ."""
+        by_record = isinstance(self.setup.relation, AddRemove | Replace)
+        first: int = max(
+            self._shrinks() + 1, self.settings.min_size + self._shrinks(), 3 - by_record
+        )
+        sizes = [*range(first, _LARGEST_SAMPLE + 1), *range(first - 1, self.settings.min_size, -1)]
+        for size in sizes if is_sized(self.layout) and first <= _LARGEST_SAMPLE else ():
+            pairs = self._pairs(size, self._tails()[0]).values()
+            if pairs and all(runs.admitted is not FALSE for runs in pairs):
+                return int(size)
+        return None
+
+    def for_all_sizes(self) -> list[Proved] | None:
+        """A proof for every size, by strategies that work at a small one."""
+        claims, obstacle = self._stated(None)[0], ""
+        for claim in claims:
+            for tail in self._tails():
+                proofs: dict[Way, Proved] = {}
+                for pair in neighbors(
+                    self.layout, self._stated(None)[1], None, self.settings.min_size
+                ):
+                    if not (proof := self._generalised(pair.way, claim, tail)):
+                        break
+                    proofs[pair.way] = proof
+                else:
+                    if any(self._pairs(None, tail)[way].is_real(proofs[way]) for way in proofs):
+                        return list(proofs.values())
+                    self.obstacle = "no two neighbours were found on which the mechanism returns"
+                obstacle = self.obstacle if claim is claims[0] else obstacle
+        self.obstacle = obstacle
+        return None
+
+    def _generalised(self, way: Way, claim: Claim, tail: Tail | None) -> Proved | None:
+        runs = self._pairs(None, tail)[way]
+        if not (plain := runs.planner.strategies(spread=self._spread)[0]).roles:
+            with suppress(Unsound):  # the commonest case needs no trial at a small size
+                plain = runs.measured(plain, claim, reach=claim.degree > 1)
+                if isinstance(result := runs.prove(plain, claim, hasty=True), Proved):
+                    self._served[way, tail] = plain
+                    return result
+        size = self.sample_size()
+        small = runs if size is None else self._pairs(size, tail).get(way, runs)
+        failures: list[Failed] = []
+        for strategy, proof in self._coupled(small, claim, tail, []):
+            if small is runs:
+                return proof
+            with suppress(Unsound):
+                strategy = small.with_reach(strategy, claim)  # for guesses at the invariants
+                if isinstance(result := runs.prove(strategy, claim), Proved):
+                    return result
+                failures.append(result)
+        if failures:
+            self.obstacle = f"for inputs of any size, {failures[0]}"
+        return None
+
+    def admits_over(self, size: int) -> bool:
+        """Whether the mechanism may take an input that is longer, or has longer inner lists."""
+        if nesting(self.layout) > 1 or not isinstance(self.layout, ListOf | DictOf):
+            return True
+        try:
+            pairs = self._pairs(None, self._tails()[0]).values()
+        except Unsupported:
+            return True
+        for runs in pairs:
+            assert runs.pair.size
+            longer = lt(size, runs.pair.size() - min(runs.pair.way))
+            if Query(self.solver, [runs.admitted, longer]).satisfiable():
+                return True
+        return False
+
+
+def _in_floats(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {_in_floats(key): _in_floats(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return type(value)(map(_in_floats, value))
+    return float(value) if isinstance(value, Fraction) else value

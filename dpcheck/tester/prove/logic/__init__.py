@@ -1,0 +1,1 @@
+"""Terms over the reals, and a solver for them."""

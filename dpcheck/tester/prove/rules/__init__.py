@@ -1,0 +1,1 @@
+"""What two runs must satisfy for the mechanism to be private."""

@@ -1,0 +1,377 @@
+"""Two runs side by side: the steps that make a plan a proof of privacy.
+
+Think of each draw as made whether or not its guard holds; an unused one changes nothing. A plan
+maps the left run's noise to the right run's. Fix the winner of each contest. Then each shift
+depends only on the inputs and on earlier noise, so the map is one-to-one and keeps volume. (The
+winner's shift may also read later noise of its own contest. That noise does not move, so it can be
+put first.) Both runs must have the same winners, so the maps for different winners have disjoint
+images, and together they are one-to-one too. If the outputs are always equal and the log ratio of
+the densities is at most epsilon, then no set of outputs is over exp(epsilon) times as likely on
+the left.
+
+Under zCDP there are no contests. The runs are then an adaptive composition of their draws, whose
+prices add up to at most rho on every path (Feldman and Zrnic, 2021).
+"""
+
+from fractions import Fraction
+from itertools import product
+from typing import Any
+
+from dpcheck.privacy.claims import Claim
+from dpcheck.privacy.intervals import log_upper
+from dpcheck.tester.prove.logic.terms import (
+    FALSE,
+    TRUE,
+    Symbol,
+    Term,
+    applications,
+    eq,
+    is_table,
+    ite,
+    le,
+    lift,
+    lt,
+    map_table,
+    parts,
+    rewrite,
+)
+from dpcheck.tester.prove.rules.inputs import Neighbors
+from dpcheck.tester.prove.rules.obligations import Assume, Back, Head, Require, Step
+from dpcheck.tester.prove.rules.plans import Contest, Move, Plan, Row
+from dpcheck.tester.prove.running import events
+from dpcheck.tester.prove.running.values import Unsupported, Value, same
+
+COSTLY = "may cost more than the claim"
+_COST = "cost"
+
+
+class Unsound(Exception):
+    """A plan breaks a rule of the argument above."""
+
+
+def is_precondition(event: events.Event | None, size: Symbol | None) -> bool:
+    """Whether the mechanism here refuses inputs by their size alone. Those are not its inputs."""
+    refuses = isinstance(event, events.Raise) and event.deliberate
+    return refuses and all(each.data is size for each in applications(event.guard))  # type: ignore[union-attr]
+
+
+class Product:
+    """`steps` are the result. `shifts`, `rates` and `leaders` are kept for the search."""
+
+    def __init__(self, rows: list[Row], pair: Neighbors, plan: Plan, claim: Claim) -> None:
+        self.steps: list[Step] = [Assume(fact) for fact in pair.facts]
+        self.shifts: dict[int, Term] = {}
+        self.rates: dict[int, Term] = {}
+        self.leaders: dict[tuple[Head, Contest], Term] = {}
+        self._rows, self._size, self.plan, self._claim = rows, pair.size, plan, claim
+        self._unit = plan.unit or lift(1)
+        self._loops: list[tuple[Head, dict[Any, Term]]] = []  # those that are open, with ghosts
+        self._ghosts: dict[Any, Term] = {_COST: lift(0)}  # and each side's leader in each contest
+        self._past: dict[Symbol, tuple[Term, ...]] = {}  # what a shift may read
+        self._moved: dict[Symbol, tuple[Term, Term]] = {}  # right noise, and its value
+        self._rewritten: dict[Term, Term] = {}
+        self._line = 0
+        public = all(each.data is pair.size for each in applications(self._unit))
+        if not public or (plan.contests and not claim.by_output):
+            raise Unsound
+        for at, row in enumerate(rows):
+            for contest in plan.contests:
+                if contest.opens == at:
+                    self._open(contest)
+            self._line = (row[0] or row[1]).line
+            self._row(at, *row)
+            for contest in plan.contests:
+                self._score(contest, at)
+        if len(self._ghosts) > 1:
+            raise Unsound
+
+    def coupled(self, term: Term) -> Term:
+        """`term`, with the right run's noise written as the left run's plus its shift."""
+        return rewrite(term, self._rewritten, self._moved_noise)
+
+    def _moved_noise(self, noise: Term) -> Term:
+        """A list may hold noise of other rounds, whose shifts are known if they read no state."""
+        if noise.data not in self._moved:
+            return noise
+        drawn, value = self._moved[noise.data]
+        others = {
+            old: new for old, new in zip(drawn.args, noise.args, strict=True) if old is not new
+        }
+        if not others:
+            return value
+        loop = min(round.data.loop for round in others)
+        unknown = (x for x in applications(value) if x.data.loop >= loop and x not in drawn.args)
+        return noise if any(unknown) else rewrite(value, others)
+
+    def _require(self, term: Term, why: str) -> None:
+        self.steps.append(Require(self.coupled(term), self._line, why))
+
+    def _rounds(self) -> tuple[Term, ...]:
+        return tuple(head.round for head, _ in self._loops)
+
+    def _same(self, a: Value, b: Value) -> Term:
+        name = f"place{len(self.steps)}"
+        places: dict[int, Symbol] = {}
+        rounds = self._rounds()
+        return same(a, b, lambda k: places.setdefault(k, Symbol(name, "Int", "choice"))(*rounds))
+
+    def _row(self, at: int, left: Any, right: Any) -> None:
+        event = left or right
+        if isinstance(event, events.Beyond):
+            for each in filter(None, (left, right)):
+                self._require(~each.guard, each.why)
+        elif isinstance(event, events.Raise):
+            self._raise(left, right)
+        elif isinstance(event, events.Enter | events.Repeat) and not (left and right):
+            raise Unsupported("the two runs go through different loops")
+        elif isinstance(event, events.Enter):
+            self._enter(left, right)
+        elif isinstance(event, events.Repeat):
+            self._repeat(left, right)
+        elif isinstance(event, events.Output):
+            self._end(
+                left, right, "may give different outputs", *(x and x.value for x in (left, right))
+            )
+        elif isinstance(event, events.Label) and left and right:
+            alike = left.guard & right.guard & self._same(left.value, right.value)
+            self.steps.append(Assume(self.coupled(~alike | eq(left.name, right.name)), True))
+            self._past |= {each.name.data: each.name.args for each in (left, right)}
+        elif isinstance(event, events.Draw) and left and right:
+            self._draw(at, left, right)
+
+    def _raise(self, left: Any, right: Any) -> None:
+        for each in (left, right):
+            if is_precondition(each, self._size):
+                self.steps.append(Assume(~each.guard))
+        why = f"may raise {(left or right).kind} on one side only, or with another message"
+        self._end(left, right, why, *(each and each.detail for each in (left, right)))
+        self.steps += [Assume(self.coupled(~each.guard)) for each in (left, right) if each]
+
+    def _end(self, left: Any, right: Any, why: str, first: Value, second: Value) -> None:
+        """Where one run ends, the other must end alike."""
+        if not (left and right):
+            self._require(~(left or right).guard, why)
+            return
+        alike = eq(left.guard, right.guard) & (~left.guard | self._same(first, second))
+        self._require(alike, why)
+        self._require(~left.guard | self._within_claim(), COSTLY)
+
+    def _within_claim(self) -> Term:
+        return le(self._ghosts[_COST], self._unit * lift(self._claim.ceiling))
+
+    def _enter(self, left: events.Enter, right: events.Enter) -> None:
+        round, loop = left.round, left.round.data.loop
+        first = {round: lift(0)}
+        for variable, value in (*left.start.values(), *right.start.values()):
+            first[variable] = self.coupled(value)
+        twins = [(left.start[k][0], right.start[k][0]) for k in left.start if k in right.start]
+        for key, value in self._ghosts.items():
+            name, sort = ("cost", "Real") if key == _COST else (f"leader{key[1]}", "Int")
+            self._ghosts[key] = Symbol(name, sort, "state", loop=loop)()  # type: ignore[arg-type]
+            first[self._ghosts[key]] = value
+        twins += [
+            (self._ghosts[c, 0], self._ghosts[c, 1])
+            for c in self.plan.contests
+            if (c, 0) in self._ghosts
+        ]
+        head = Head(
+            round,
+            _checked(first),
+            left.line,
+            self.coupled(left.guard & right.guard),
+            tuple(twins),
+            self._ghosts[_COST],
+        )
+        self.leaders |= {(head, key[0]): x for key, x in self._ghosts.items() if key[1] == 0}
+        self._past |= {variable.data: () for variable in first}
+        self._loops.append((head, {**self._ghosts, 0: left.start, 1: right.start}))  # type: ignore[dict-item]
+        self.steps.append(head)
+
+    def _repeat(self, left: events.Repeat, right: events.Repeat) -> None:
+        """Runs leave a loop together, unless one can idle. A loop that may not end needs both."""
+        head, variables = self._loops.pop()
+        endless = left.endless or right.endless
+        together = eq(left.guard, right.guard) | (FALSE if endless else ~head.guard)
+        idle = left.can_idle and right.can_idle and left.guard is not right.guard
+        self._require(
+            TRUE if idle else together, "has a loop that the two runs may leave in different rounds"
+        )
+        more = self.coupled(left.guard | right.guard)
+        if endless:
+            self._require(~more | self._within_claim(), COSTLY)
+        following = {head.round: head.round + 1}
+        for side, event in enumerate((left, right)):
+            starts: Any = variables.pop(side)
+            for name, value in event.following.items():
+                variable = starts[name][0]
+                following[variable] = self.coupled(
+                    ite(event.guard, value, variable) if idle else value
+                )
+        if variables.keys() != self._ghosts.keys():
+            raise Unsound
+        following |= {variable: self._ghosts[key] for key, variable in variables.items()}
+        self.steps.append(Back(head, more, _checked(following)))
+
+    def _open(self, contest: Contest) -> None:
+        choice = contest.choice
+        if (
+            choice.data.role != "choice"
+            or choice.data in self._past
+            or choice.args != self._rounds()
+        ):
+            raise Unsound
+        self._past[choice.data] = choice.args
+        for side in (0, 1):
+            self._ghosts[contest, side] = self._label(contest.first)
+
+    def _label(self, label: Term) -> Term:
+        """A label is a whole number that neither run's noise decides."""
+        known = all(x.data.role == "fixed" or x in self._rounds() for x in applications(label))
+        if not known or label.sort != "Int":
+            raise Unsound
+        return label
+
+    def _score(self, contest: Contest, at: int) -> None:
+        if at in contest.entries:
+            label, outcome = contest.entries[at]
+            self._rule_out_tie(self._rows[at][0])
+            for side, event in enumerate(self._rows[at]):
+                wins = self.coupled(event.guard & eq(event.above, outcome))
+                self._ghosts[contest, side] = ite(
+                    wins, self._label(label), self._ghosts[contest, side]
+                )
+        if at == contest.closes:
+            if contest.choice.args != self._rounds():
+                raise Unsound
+            left, right = (self._ghosts.pop((contest, side)) for side in (0, 1))
+            self.steps.append(Assume(eq(left, contest.choice)))
+            self._require(eq(right, contest.choice), "has a comparison whose outcome may differ")
+
+    def _rule_out_tie(self, test: events.Comparison) -> None:
+        """A continuous draw, plus what does not depend on it, is zero with no probability."""
+        gap = test.first - test.second
+        for noise, factor in parts(gap)[0].items():
+            if noise.op == "app" and noise.data.role == "noise" and noise.sort == "Real":
+                rest = applications(gap - noise * factor, *noise.args)
+                if all(
+                    x.data.role in ("fixed", "noise") and x.data is not noise.data for x in rest
+                ):
+                    self.steps.append(Assume(~eq(gap, 0)))
+                    return
+
+    def _draw(self, at: int, left: events.Draw, right: events.Draw) -> None:
+        move, support = self.plan.moves[at], left.family.support
+        shift = self.coupled(move.shift)
+        if (shift.sort == "Bool") == support.movable or (move.winning and not support.movable):
+            raise Unsound
+        self._check_reads(shift, move)
+        if move.winning:
+            contest, label = move.winning
+            if (contest, 0) not in self._ghosts:
+                raise Unsound
+            shift = ite(eq(contest.choice, self._label(label)), shift, 0)
+        if support.movable:
+            if support.has_an_end or (support.whole and shift.sort != "Int"):
+                raise Unsound
+            moved, cost = left.noise + shift, self._shift_cost(at, shift, move.reach)
+        else:
+            moved = eq(left.noise, ~shift)
+            cost = self._coin_cost(left, right, moved)
+        self._past[left.noise.data] = left.noise.args
+        self._moved[right.noise.data] = right.noise, moved
+        self.shifts[at] = shift
+        cost = self.coupled(ite(right.guard, cost, 0))
+        self._require(
+            lt(0, self._unit) | ~right.guard | eq(shift, FALSE if shift.sort == "Bool" else 0),
+            COSTLY,
+        )
+        self._ghosts[_COST] += cost
+
+    def _check_reads(self, shift: Term, move: Move) -> None:
+        """A shift may read the inputs and the past; and a winner's, the draws that it beats."""
+        rounds = self._rounds()
+        for each in applications(shift):
+            if each.data.role == "fixed":
+                continue
+            if each.data in self._past:
+                places = zip(self._past[each.data], each.args, strict=True)
+                if all(given is round for round, given in places if round in rounds):
+                    continue
+            if not (move.winning and not rounds and self._is_beaten(each, *move.winning)):
+                raise Unsound
+
+    def _is_beaten(self, noise: Term, contest: Contest, label: Term) -> bool:
+        for at, other in self.plan.moves.items():
+            if self._rows[at][0].noise is noise and other.winning and not noise.args:
+                return other.winning[0] is contest and eq(other.winning[1], label) is FALSE
+        return False
+
+    def _alike(self, left: events.Draw, right: events.Draw, *, tables: bool = False) -> None:
+        """Both draw from one distribution. If that is always the same, either may go unused."""
+        if left.parameter is right.parameter and left.parameter.op == "const":
+            return
+        same_size = TRUE if tables else ~left.guard | eq(left.parameter, right.parameter)
+        self._require(eq(left.guard, right.guard) & same_size, "has noise whose size may differ")
+
+    def _shift_cost(self, at: int, shift: Term, reach: Fraction) -> Term:
+        """A price is convex in the shift, so up to `reach` it lies under its chord."""
+        left, right = self._rows[at]
+        self._alike(left, right)
+        noise, linear = right.family, self._claim.degree == 1
+        price, far = self._claim.price(noise), Fraction(1) if linear else reach
+        parameter = self.coupled(right.parameter)
+
+        def slope(value: Any) -> Any:
+            return price.in_rationals(far, value) / far  # type: ignore[operator]
+
+        try:
+            if is_table(parameter):
+                rate = map_table(
+                    parameter, lambda p: slope(Fraction(p)) if 0 < p < noise.below else 0
+                )
+            else:
+                rate = slope(parameter)
+        except (AttributeError, TypeError, ZeroDivisionError):  # no price, or none in closed form
+            self._require(~right.guard | eq(shift, 0), "has noise with no price for a shift")
+            return lift(0)
+        if not linear:
+            self._require(~right.guard | le(abs(shift), reach), COSTLY)
+        rate = self.rates[at] = rate * self._unit
+        return abs(shift) * rate if is_table(rate) else abs(shift * rate)
+
+    def _coin_cost(self, left: events.Draw, right: events.Draw, outcome: Term) -> Term:
+        """The log ratio of the two outcomes' chances, rounded up."""
+        biases = left.parameter, self.coupled(right.parameter)
+        if not self._claim.by_output or not all(map(is_table, biases)):
+            self._alike(left, right)
+            self._require(~right.guard | eq(outcome, left.noise), "has a coin that may differ")
+            return lift(0)
+        self._alike(left, right, tables=True)
+        cost = lift(0)
+        for p, q, heads, partner in product(*map(_constants, biases), *[(True, False)] * 2):
+            case = (
+                eq(biases[0], p) & eq(biases[1], q) & eq(left.noise, heads) & eq(outcome, partner)
+            )
+            ours, theirs = Fraction(p if heads else 1 - p), Fraction(q if partner else 1 - q)
+            if ours <= 0:
+                self.steps.append(Assume(~(case & left.guard)))
+            elif theirs <= 0:
+                self._require(~(case & right.guard), "has a coin whose outcome may be impossible")
+            elif ours != theirs:
+                cost = ite(case, self._unit * log_upper(ours / theirs), cost)
+        return cost
+
+
+def _constants(table: Term) -> list[Any]:
+    if table.op == "const":
+        return [table.data]
+    return list(dict.fromkeys(_constants(table.args[1]) + _constants(table.args[2])))
+
+
+def _checked(values: dict[Term, Term]) -> dict[Term, Term]:
+    if any(
+        name.sort != value.sort and (name.sort, value.sort) != ("Real", "Int")
+        for name, value in values.items()
+    ):
+        raise Unsound
+    return values

@@ -1,0 +1,1 @@
+"""One run of a mechanism on an unknown input, as a list of events."""

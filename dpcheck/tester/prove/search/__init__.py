@@ -1,0 +1,1 @@
+"""Proposes shifts and invariants. Nothing here is trusted."""
