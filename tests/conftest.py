@@ -53,3 +53,10 @@ def default_signals():
     yield
     for number, action in before.items():
         signal.signal(number, action)
+
+
+@pytest.fixture(autouse=True)
+def tests_before_proofs(request, monkeypatch):
+    """The tests of the pointwise engine get its whole plan, unless they ask for a proof."""
+    if "tester" in request.path.parts:
+        monkeypatch.setattr("dpcheck.tester.options.PROOF_EFFORT", 0.0)

@@ -2,13 +2,17 @@
 
 import time
 from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
 from typing import Unpack
 
 from dpcheck.constants import Patience
+from dpcheck.files import write_text
 from dpcheck.interpret.limits import patient_collector
 from dpcheck.lang import Target, load
 from dpcheck.tester.deadline import TimeIsUp, interrupt_after
 from dpcheck.tester.options import Options, Settings, parse_options
+from dpcheck.tester.prove.proof import refuse_to_replace
 from dpcheck.tester.report.record import out_of_time
 from dpcheck.tester.report.result import CheckResult
 from dpcheck.tester.session import Session
@@ -19,23 +23,34 @@ WIND_DOWN: Patience[float] = 0.1
 
 
 def check(mechanism: Target, /, **options: Unpack[Options]) -> CheckResult:
-    """Test a mechanism, or the one at `file.py:name` or `package.module:name`, for privacy.
+    """Prove or test the privacy of a mechanism, or of `file.py:name` or `package.module:name`.
 
     The claim is `epsilon` or `rho`, for `neighbors` at `distance` with values from `low` to
     `high`; each overrides the decorator's. With no claim, the loss is estimated. `args` gives the
     public parameters. `pair` tests one pair alone; else `pairs` pairs are drawn, of sizes from
     `min_size` to `max_size`. Each gets `traces` traces a way, or as many as `delta` takes. A cost
     may exceed the claim by `tolerance`. After `timeout` seconds the verdict is `inconclusive`.
+    With `require_proof`, a pass without a proof for all sizes is `inconclusive`. `proof_effort`
+    multiplies the proof's budget of work, and `certificate` names a file for its obligations.
     With `non_finite`, a leak on NaN or an infinity is a finding, and not only a warning.
     `progress(done, total)` is called before each pair. Bad input raises InputError.
     """
     settings = parse_options(options)
+    if settings.certificate is not None:
+        refuse_to_replace(Path(settings.certificate))
     deadline = time.monotonic() + settings.timeout - min(1.0, WIND_DOWN * settings.timeout)
     session = None
     with suppress(TimeIsUp), interrupt_after(settings.timeout), patient_collector():
         session = Session(load(mechanism), settings, deadline)
         session.run()
-    return _never_started(mechanism, settings) if session is None else session.record.result()
+    result = _never_started(mechanism, settings) if session is None else session.record.result()
+    if settings.certificate is None:
+        return result
+    if result.proof:
+        write_text(Path(settings.certificate), result.proof.certificate, overwrite=True)
+        return result
+    unwritten = f"There is no proof, so nothing was written to {settings.certificate}."
+    return replace(result, notes=(*result.notes, unwritten))
 
 
 def _never_started(mechanism: Target, settings: Settings) -> CheckResult:
@@ -51,7 +66,8 @@ def _never_started(mechanism: Target, settings: Settings) -> CheckResult:
 def assert_private(mechanism: Target, /, **options: Unpack[Options]) -> CheckResult:
     """`check`, for a test: raises AssertionError with the finding unless the verdict is `passed`.
 
-    There must be a claim, in the options or the decorator: an estimate asserts nothing.
+    There must be a claim, in the options or the decorator: an estimate asserts nothing. With
+    `require_proof=True`, it must be proved for all sizes.
     """
     __tracebackhide__ = True  # pytest then points at the caller's line
     result = check(mechanism, **options)

@@ -53,19 +53,28 @@ RELATIONS = ("linf", "l1", "add-remove", "replace")
     is_flag=True,
     help="Count NaN and the infinities as inputs: a leak on them is a finding, not a warning.",
 )
+@click.option(
+    "--require-proof", is_flag=True, help="A pass without a proof for all sizes is inconclusive."
+)
+@click.option("--certificate", metavar="FILE", help="Write the proof's obligations as SMT-LIB.")
+@click.option(
+    "--proof-effort",
+    metavar="X",
+    help="Multiplies the proof's budget of work; 0 only tests.  [default: 1]",
+)
 @seed_option
 @json_option
 def check(
     target: str, args: tuple[str, ...], pair: tuple[str, str] | None, as_json: bool, **options: Any
 ) -> None:
-    """Test a mechanism for differential privacy.
+    """Prove or test that a mechanism is differentially private.
 
     TARGET is path/to/file.py:name or package.module:name. Flags override the claim in its
     decorator. Numbers may be written as 0.1 or 1/3, and are read exactly.
 
     \b
     Verdicts and exit codes:
-      passed        0  the runs on every tested pair were coupled within the claim
+      passed        0  proved, or coupled on each pair tested; the first line says which
       violated      1  fresh runs disprove the claim
       no-coupling   1  no coupling was found: suspect, but not disproved
       inconclusive  3  a limit was reached first

@@ -7,12 +7,14 @@ from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from itertools import combinations
 from numbers import Integral
+from os import PathLike
 from typing import Any, TypedDict
 
 import numpy as np
 
 from dpcheck.constants import Coverage, Margin, Neutral, Patience
 from dpcheck.errors import InputError
+from dpcheck.files import StrPath
 from dpcheck.privacy.claims import CLAIMS
 from dpcheck.privacy.neighbors import Amount, Limit, Number, is_number, magnitude
 from dpcheck.tester.layouts import as_typed, parse_fraction
@@ -21,6 +23,7 @@ DEFAULT_TOLERANCE: Margin[Fraction] = Fraction(1, 10**12)
 DEFAULT_TIMEOUT: Patience[float] = 600.0
 # A small delta takes hundreds of millions of traces, at about a million a second.
 DELTA_TIMEOUT: Patience[float] = 7200.0
+PROOF_EFFORT: Patience[float] = 1.0  # times the prover's budget of work
 LARGEST_SIZE: Coverage[int] = 100_002  # of an input
 # Far more than could finish; they turn a slip of the hand into a message.
 MOST_PAIRS: Neutral[int] = 10**6
@@ -50,6 +53,9 @@ class Options(TypedDict, total=False):
     timeout: float | None
     progress: Callable[[int, int], None] | None
     non_finite: bool | None
+    require_proof: bool | None
+    certificate: StrPath | None
+    proof_effort: float | None
 
 
 @dataclass(frozen=True)
@@ -74,6 +80,9 @@ class Settings:
     timeout: float = DEFAULT_TIMEOUT
     progress: Callable[[int, int], None] | None = None
     non_finite: bool = False
+    require_proof: bool = False
+    certificate: StrPath | None = None
+    proof_effort: float = PROOF_EFFORT
 
 
 def parse_options(options: Options) -> Settings:
@@ -100,8 +109,14 @@ def parse_options(options: Options) -> Settings:
                 raise InputError(
                     f"{name} must be above 0 and below {ceiling:,}, not {given[name]:g}"
                 )
-    if not isinstance(given.get("non_finite", False), bool):
-        raise InputError(f"non_finite must be True or False, not {given['non_finite']!r:.100}")
+    for name in ("non_finite", "require_proof"):
+        if not isinstance(given.get(name, False), bool):
+            raise InputError(f"{name} must be True or False, not {given[name]!r:.100}")
+    if not isinstance(given.get("certificate", ""), str | PathLike):
+        raise InputError(f"certificate must name a file, not {given['certificate']!r:.100}")
+    given["proof_effort"] = float(
+        exact_amount(given.get("proof_effort", PROOF_EFFORT), "proof-effort")
+    )
     if not isinstance(given.get("args", {}), Mapping):
         raise InputError("args must map the names of public parameters to their values")
     if "pair" in given and not (
@@ -123,6 +138,10 @@ def _refuse_contradictions(given: Mapping[str, Any]) -> None:
             raise InputError(f"give {first} or {second}, not both: {why}")
     if "pair" in given and given.get("pairs", 1) != 1:
         raise InputError("give pair or pairs, not both: pair tests that pair alone")
+    for wanted in filter(given.get, ("require_proof", "certificate")):
+        if "pair" in given or not given["proof_effort"]:
+            other = "pair" if "pair" in given else "a proof-effort of 0"
+            raise InputError(f"{wanted.replace('_', '-')} needs a proof, which {other} rules out")
     if given.get("min_size", 0) > given.get("max_size", LARGEST_SIZE):
         raise InputError(f"min-size {given['min_size']} is above max-size {given['max_size']}")
 

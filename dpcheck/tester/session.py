@@ -1,26 +1,40 @@
 """One check from start to end. It can give its result at any moment, as a time limit demands."""
 
+import time
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
-from dpcheck.constants import Cutoff
-from dpcheck.errors import InputError
+from dpcheck.constants import Cutoff, Neutral, Patience
+from dpcheck.errors import InputError, InternalError
 from dpcheck.interpret.batch.random_runs import OutputSampler
 from dpcheck.interpret.limits import LimitReached
 from dpcheck.interpret.shapes import Raised
 from dpcheck.interpret.symbolic.draws import families_in
 from dpcheck.lang import Mechanism
-from dpcheck.tester.coupling.outcomes import Excluded, Inconclusive
+from dpcheck.privacy.neighbors import Pair, magnitude, numbers_in
+from dpcheck.tester.coupling.outcomes import Excluded, Inconclusive, NoCoupling
 from dpcheck.tester.layouts import Layout, ListOf, parse_layout
 from dpcheck.tester.options import Settings
-from dpcheck.tester.pairs.candidates import Passed
+from dpcheck.tester.pairs.candidates import Candidate, Passed
 from dpcheck.tester.pairs.sources import PairSource
 from dpcheck.tester.refute import investigation
 from dpcheck.tester.report.record import Record
-from dpcheck.tester.runner import Runner
-from dpcheck.tester.setup.setups import make_setups
+from dpcheck.tester.runner import Runner, Stopped
+from dpcheck.tester.setup.setups import Setup, make_setups
+from dpcheck.tester.values import brief, size_of
+
+if TYPE_CHECKING:
+    from dpcheck.tester.prove.prover import Prover
 
 # After this many pairs without an answer, further ones are unlikely to give one.
 MOST_DOUBTS = Cutoff(4, "checks ended early, after several pairs had no answer")
+# Most faulty mechanisms fail on one of the first few pairs, and then need no prover.
+PAIRS_BEFORE_PROOF: Neutral[int] = 6
+# With fewer seconds than this, the tests come first, so that the proof cannot take their time.
+AMPLE_TIME: Patience[float] = 120.0
+# Beside larger numbers, floats may lose some of the noise.
+EXACT_BELOW: Patience[float] = 1e6
 
 
 class Session:
@@ -35,6 +49,7 @@ class Session:
         self._mechanism, self._settings, self._deadline = mechanism, settings, deadline
         self._runner = Runner(mechanism, settings, deadline)
         self.record = Record(mechanism, settings)
+        self._prover: Prover | None = None
 
     def run(self) -> None:
         """Run the check to its end, or to the deadline."""
@@ -42,8 +57,29 @@ class Session:
         layout = self._layout()
         record.setups = make_setups(self._mechanism, self._settings, layout)
         source = PairSource(self._mechanism, self._settings, record.setups, layout)
-        failure = None
-        for candidate in source.candidates(record):
+        failure = self._test(self._proving_early(source, layout))
+        if record.complete and record.passes and not (failure or record.doubts or self._prover):
+            if broken := [Candidate(setup, pair) for setup, pair in self._prove(layout)]:
+                failure = self._test(broken)
+        if not record.complete:
+            return
+        if failure := failure or next(iter(record.doubts), None):
+            for record.finding in investigation.investigate(
+                failure, self._runner, source, self._settings
+            ):
+                record.total_traces = self._runner.total_traces
+            self._compare_with_proof()
+        elif record.passes and record.setups[0].amount is None:
+            worst = max(record.passes, key=lambda each: (each.cost, -each.candidate.size)).candidate
+            with suppress(LimitReached):
+                lead = investigation.scout(worst, self._runner)
+                record.estimated = investigation.measure(worst, lead, self._runner, None)
+
+    def _test(self, candidates: Iterable[Candidate]) -> Stopped | None:
+        """The first pair for which no coupling is found."""
+        record, failure = self.record, None
+        record.complete = False
+        for candidate in candidates:
             record.current = candidate
             result = self._runner.run(candidate)
             record.total_traces = self._runner.total_traces
@@ -56,7 +92,7 @@ class Session:
                 record.skips.update(result.outcome.skips)
             elif isinstance(result.outcome, Inconclusive):
                 if result.outcome.timed_out:
-                    return
+                    return None
                 record.doubts.append(result)
                 if len(record.doubts) == MOST_DOUBTS.at:
                     record.skips.add(MOST_DOUBTS)
@@ -65,16 +101,50 @@ class Session:
                 failure = result
                 break
         record.complete = True
-        if failure := failure or next(iter(record.doubts), None):
-            for record.finding in investigation.investigate(
-                failure, self._runner, source, self._settings
-            ):
-                record.total_traces = self._runner.total_traces
-        elif record.passes and record.setups[0].amount is None:
-            worst = max(record.passes, key=lambda each: (each.cost, -each.candidate.size)).candidate
-            with suppress(LimitReached):
-                lead = investigation.scout(worst, self._runner)
-                record.estimated = investigation.measure(worst, lead, self._runner, None)
+        return failure
+
+    def _proving_early(self, source: PairSource, layout: Layout) -> Iterator[Candidate]:
+        """The pairs to test. After the first few the prover has its turn, and may shorten them."""
+        for candidate in source.candidates(self.record):
+            yield candidate
+            ample = self._deadline - time.monotonic() > AMPLE_TIME
+            if not self._prover and ample and len(self.record.passes) >= PAIRS_BEFORE_PROOF:
+                for setup, pair in self._prove(layout):
+                    source.supply(setup, pair)
+                source.proved = self.record.proof_stopped is None
+
+    def _prove(self, layout: Layout) -> list[tuple[Setup, Pair]]:
+        """Record the best proof. Returns the pairs on which it broke."""
+        record = self.record
+        record.proof_stopped = "the time limit was reached"
+        from dpcheck.tester.prove.prover import Prover  # a check that fails early does without
+
+        prover = Prover(self._mechanism, layout, record.setups, self._settings, self._deadline)
+        self._prover = prover
+        prover.try_all_sizes()
+        broken = [] if prover.is_complete else prover.go_size_by_size()
+        record.proof, record.proof_stopped = prover.proof, prover.stopped
+        return broken
+
+    def _compare_with_proof(self) -> None:
+        """A proved mechanism can still leak through floats. Any other finding is our fault."""
+        record, finding = self.record, self.record.finding
+        if not (finding and record.proof and isinstance(finding.failure.outcome, NoCoupling)):
+            return
+        setup, pair = finding.failure.candidate.setup, finding.failure.pair
+        if not all(record.proof.covers(size_of(side)) for side in pair):
+            return
+        moderate = all(magnitude(x) < EXACT_BELOW for x in numbers_in(pair))
+        if not (moderate and self._prover and self._prover.covers_in_floats(setup, pair)):
+            record.notes.append(
+                "Over the reals the claim is proved, so look at what floats do here."
+            )
+        elif finding.disproves(self._settings.tolerance):
+            raise InternalError(
+                f"the claim is {record.proof}, yet runs on {brief(pair)} disprove it"
+            )
+        else:
+            record.disputed = True
 
     def _layout(self) -> Layout:
         """The private input's layout: as annotated, or else the first guess that does not crash."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
 from dpcheck.tester.kernel.certificate import Acceptance
+from dpcheck.tester.prove.proof import Proof
 from dpcheck.tester.refute.witness import Witness
 from dpcheck.tester.report.guarantee import Guarantee
 
@@ -124,6 +125,13 @@ class Evidence:
     # What the kernel accepted, if the check passed: at least one for each pair, each way.
     certificates: tuple[Acceptance, ...] = field(default=(), compare=False, repr=False)
     warnings: tuple[Caveat, ...] = ()
+    proof: Proof | None = None
+    proof_stopped: str | None = None  # why a pass is not proved for all sizes
+
+    @property
+    def is_proved(self) -> bool:
+        """Whether the claim is proved for all sizes."""
+        return self.proof is not None and self.proof.sizes == "all"
 
     @property
     def passed(self) -> bool:

@@ -13,6 +13,7 @@ from dpcheck.privacy.neighbors import Pair
 from dpcheck.tester.coupling.outcomes import Excluded, NoCoupling
 from dpcheck.tester.options import Settings
 from dpcheck.tester.pairs.candidates import Candidate, History, Passed
+from dpcheck.tester.prove.proof import Proof
 from dpcheck.tester.refute.investigation import Finding
 from dpcheck.tester.refute.witness import Witness
 from dpcheck.tester.report.counterexamples import counterexample
@@ -44,6 +45,9 @@ class Record(History):
     warnings: list[Caveat] = field(default_factory=list)
     total_traces: int = 0
     complete: bool = False
+    proof: Proof | None = None
+    proof_stopped: str | None = None
+    disputed: bool = False  # the proof covers the pair of the finding
 
     def add(self, passed: Passed) -> None:
         """Count a coupled pair, unless the generator could find nothing to move in it."""
@@ -68,6 +72,10 @@ class Record(History):
         """The result as things stand."""
         base = self._summary()
         finding = self.finding
+        if finding and self.disputed:
+            where = _in_words(finding.failure.pair)
+            clash = f"it was {self.proof}, yet its traces found no coupling on {where}"
+            return replace(base, reason=f"{clash}; please report this as a fault of DPCheck")
         if finding and (
             isinstance(finding.failure.outcome, NoCoupling)
             or finding.disproves(self.settings.tolerance)
@@ -80,6 +88,10 @@ class Record(History):
         if base.cost == 0 and self.settings.pair is None:
             idle = "No pair cost anything. If the input should matter, say where its values lie."
             base = replace(base, notes=(*base.notes, idle))
+        base = replace(base, proof=self.proof, proof_stopped=self.proof_stopped)
+        if self.settings.require_proof and not base.is_proved:
+            known = f"it passed its tests{f', and is {self.proof}' if self.proof else ''}"
+            return replace(base, reason=f"a proof for all sizes was required; {known}")
         kept = tuple(accepted for each in self.passes for accepted in each.certificates)
         return replace(
             base, verdict="passed", guarantee=guarantee_of(self.passes), certificates=kept

@@ -24,8 +24,10 @@ class CheckResult(Evidence, Displayed):
         return Exit.OK if self.passed else Exit.FINDING
 
     def to_json(self) -> dict[str, Any]:
-        """The result as plain JSON data. The certificates are only counted."""
-        plain = to_plain(replace(self, certificates=()))
+        """The result as plain JSON data. It counts the certificates, and leaves out the proof's."""
+        plain = to_plain(replace(self, certificates=(), proof=None))
+        if self.proof:
+            plain["proof"] = {"sizes": self.proof.sizes, "min_size": self.proof.min_size}
         return {"format_version": FORMAT_VERSION, **plain, "certificates": len(self.certificates)}
 
     def __str__(self) -> str:

@@ -52,11 +52,14 @@ def _headline(result: Evidence) -> str:
     name = result.mechanism
     at = "any cost" if claim is None else f"{_unit(result)} {claim:.10g}"
     claims = sorted({case.claim for case in result.cases if case.claim is not None})
+    known = f", {result.proof or 'tested only'}"
     if result.verdict == "passed" and len(claims) > 1:
-        return f"{name} at each {_unit(result)} tried, from {claims[0]:.4g} to {claims[-1]:.4g}"
+        return (
+            f"{name} at each {_unit(result)} tried, from {claims[0]:.4g} to {claims[-1]:.4g}{known}"
+        )
     if result.verdict == "passed":
         estimated = " (estimated, since none was claimed)" if result.estimate else ""
-        return f"{name} at {at}{estimated}"
+        return f"{name} at {at}{estimated}{known}"
     if result.verdict == "violated":
         return f"{name} is not private at {at}"
     if result.verdict == "no-coupling":
@@ -67,6 +70,10 @@ def _headline(result: Evidence) -> str:
 def _rows(result: Evidence) -> Iterator[tuple[str, str]]:
     if result.reason:
         yield "reason", result.reason
+    if result.proof_stopped:
+        yield "proof", f"stopped: {result.proof_stopped}"
+    elif result.proof:
+        yield "proof", "covers all neighbours and all noise, in exact arithmetic; floats are tested"
     if result.neighbors:
         yield "neighbours", result.neighbors
     if result.args:
@@ -82,7 +89,7 @@ def _rows(result: Evidence) -> Iterator[tuple[str, str]]:
         upper = result.estimate.upper
         passes = "no claim passes" if upper is None else f"the least that passes is {upper:.6g}"
         yield "estimate", f"the loss is at least {_down(result.estimate.lower)}; {passes}"
-    if result.guarantee:
+    if result.guarantee and not result.is_proved:
         yield "guarantee", _guarantee(result.guarantee)
     for each in result.warnings:
         yield "warning", f"{brief(each.left)} against {brief(each.right)}: {each.message}"
@@ -167,5 +174,5 @@ def _guarantee(guarantee: Guarantee) -> str:
         f"{kind.definition} with {guarantee.confidence:.0%} confidence, "
         f"from {guarantee.pairs} pair{'' if guarantee.pairs == 1 else 's'} up to size "
         f"{guarantee.largest_size} with at least {guarantee.traces:,} traces each way.{thin} "
-        f"{guarantee.assumptions[0]} A pass is evidence, not a proof."
+        f"{guarantee.assumptions[0]} Tests are evidence, not a proof."
     )

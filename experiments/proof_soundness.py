@@ -1,0 +1,63 @@
+"""Tries to get a false proof: from random programs of known loss, and from mutated benchmarks.
+
+    python experiments/proof_soundness.py [--programs 200] [--only programs|mutants]
+
+A mutant that is proved must also pass the whole of the tests, which know nothing of the proof.
+"""
+
+import argparse
+import sys
+from collections import Counter
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+
+from dpcheck import check, mechanisms
+from dpcheck.mechanisms.catalogue import CORRECT
+from support.known_losses import NOISES, judged
+from support.mutants import mutants
+from support.proofs import proved_sizes
+from support.sources import from_text
+
+
+def programs(count: int) -> int:
+    false = 0
+    for noise in NOISES:
+        verdicts = [judged(noise, seed) for seed in range(count)]
+        wrong = [seed for seed, verdict in enumerate(verdicts) if verdict == "false proof"]
+        print(noise, dict(Counter(verdicts)), *wrong, flush=True)
+        false += len(wrong)
+    return false
+
+
+def mutated() -> int:
+    outcomes: Counter[str] = Counter()
+    for name in CORRECT:
+        if proved_sizes(getattr(mechanisms, name)) != "all":
+            continue
+        for kind, place, text in mutants(name):
+            mutant = from_text(text, name)
+            result = check(mutant, seed=0)
+            outcome = "rejected" if result.exit_code == 1 else result.verdict
+            if result.is_proved or (
+                not result.passed and proved_sizes(mutant, max_size=1) == "all"
+            ):
+                honest = check(mutant, seed=1, proof_effort=0).passed
+                outcome = "proved, and passes its tests" if honest else "false proof"
+            print(f"{name:24}{kind:12}{place:50.48}{outcome}", flush=True)
+            outcomes[outcome] += 1
+    print(dict(outcomes))
+    return outcomes["false proof"]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--programs", type=int, default=200, help="for each kind of noise")
+    parser.add_argument("--only", choices=("programs", "mutants"))
+    options = parser.parse_args()
+    false = programs(options.programs) if options.only != "mutants" else 0
+    return int(false + (mutated() if options.only != "programs" else 0) > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

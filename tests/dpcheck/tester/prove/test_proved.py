@@ -1,0 +1,59 @@
+"""What is proved: the benchmarks, ordinary variations of them, and none of their leaky mutants."""
+
+import pytest
+
+from dpcheck import L1, AddRemove, Linf, Mechanism, PerElement, Replace, mechanisms
+from dpcheck.mechanisms.catalogue import CORRECT
+from support import variations
+from support.mutants import mutants
+from support.proofs import proved_sizes, prover_of
+from support.sources import from_text
+
+UNPROVED = ("priv_tree", "noisy_max_gap", "das_loop", "das_loop_rational")
+VARIATIONS = [name for name, value in vars(variations).items() if isinstance(value, Mechanism)]
+
+
+@pytest.mark.parametrize("name", [name for name in CORRECT if name not in UNPROVED])
+def test_benchmarks(name):
+    assert proved_sizes(getattr(mechanisms, name)) == "all"
+
+
+def test_noisy_max_with_gap_up_to_eight():
+    prover = prover_of(mechanisms.noisy_max_gap)
+    assert prover.go_size_by_size() == [] and prover.proof.sizes >= 8
+
+
+@pytest.mark.parametrize("name", VARIATIONS)
+def test_variations(name):
+    bounded = name.startswith("bounded")
+    sizes = proved_sizes(getattr(variations, name), max_size=4 if bounded else None)
+    assert sizes == (4 if bounded else "all")
+
+
+@pytest.mark.parametrize("name", ["noisy_mean", "noisy_max", "sparse_vector_1"])
+def test_no_mutant_with_less_noise_or_no_stop_is_proved(name):
+    leaky = [text for kind, _, text in mutants(name) if kind in ("scale", "no noise", "break")]
+    assert leaky
+    for text in leaky:
+        prover = prover_of(from_text(text, name), proof_effort=0.1)
+        prover.try_all_sizes()
+        assert prover.proof is None, text
+
+
+@pytest.mark.parametrize(
+    ("layout", "centre", "neighbors", "size"),
+    [
+        ("list[tuple[bool, bool]]", "sum(a - b for a, b in x)", Replace(), 1),
+        ("list[list[int]]", "sum(min(2, len({v: 1 for v in row})) for row in x)", AddRemove(), 2),
+        ("dict[str, int]", "x.get('a', 0) + x.get('b', 0)", Linf(1), 2),
+        ("list[float]", "sum(v * (2 if v > 700.5 else 1) for v in x)", L1(1), 1),
+        ("list[int]", "len(x) + (len(x) == 5 and x[1] == x[3] + 17)", AddRemove(), 5),
+        ("list[tuple[int, int]]", "sum(a for a, b in x[:1] if b == 9)", PerElement((1, 1)), 1),
+        ("list[int | None]", "sum(2 for v in x if v is None)", AddRemove(), 1),
+    ],
+)
+def test_the_solver_finds_a_pair_that_breaks_the_claim(layout, centre, neighbors, size):
+    text = f"def f(x: {layout}):\n    return laplace({centre}, 1)"
+    ((_, (left, right)),) = prover_of(text, epsilon=1, neighbors=neighbors).go_size_by_size()
+    assert neighbors.holds(left, right) and max(len(left), len(right)) == size
+    assert abs(eval(centre, {"x": left}) - eval(centre, {"x": right})) > 1
