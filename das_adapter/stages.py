@@ -24,9 +24,10 @@ class Meaning(NamedTuple):
 _MEANINGS = {
     "check": Meaning(
         "Is the mechanism private?",
-        "on every pair of neighbouring inputs that was tried, each sampled run on one side was "
-        "matched by a run on the other, within the privacy claim.",
-        "privacy on all inputs: it is evidence, not a proof, and a very rare leak can be missed.",
+        "the privacy claim held on every pair of neighbouring tables that was tried; and, where it "
+        "says proved, that it holds for all of them, at the config's budgets, in exact arithmetic.",
+        "that the engine hands the mechanism the right budgets, which the audit shows. Without a "
+        "proof it is only evidence, and a very rare leak can be missed.",
     ),
     "extract": Meaning(
         "Is the extracted code the code that was tested?",

@@ -16,12 +16,15 @@ from das_adapter.replacement import Replacement
 from das_adapter.stages import SKIPPED, Stage, sentence, trials_stage
 from das_adapter.trials.result import TrialsResult
 from dpcheck.files import scratch_folder
+from dpcheck.lang import Mechanism
 from dpcheck.tester.api import check
+from dpcheck.tester.options import Options
 from dpcheck.tester.report.result import CheckResult
 from dpcheck.tester.setup.das_core import DAS_SIZE, DasCore
 
 # One budget gets a whole check. A config may have dozens more, and each gets this many pairs.
 PAIRS_FOR_FURTHER_BUDGETS = 24
+PAIRS_BESIDE_A_PROOF = 4
 COMPARED_COUNTS = 200
 
 _LISTS = reprlib.Repr()  # shortens a long list
@@ -31,7 +34,7 @@ _NO_PROGRAM = "The original is not written in the language; give a --mechanism t
 def check_stage(
     job: Job, seed: int, progress: Callable[[float, float], None]
 ) -> tuple[Stage, CheckResult | None]:
-    """Test the DAS's claim, whatever the mechanism's own, at every budget that it is handed."""
+    """Prove or test the DAS's claim, whatever the mechanism's own, at each of its budgets."""
     candidate = job.candidate
     if candidate is None or candidate.mechanism is None:
         return Stage("check", SKIPPED, _why_no_program(candidate)), None
@@ -45,21 +48,42 @@ def check_stage(
     for budget in budgets:
         options = claim.copy()
         options["args"] = {budget_name: float(budget), sensitivity_name: _sensitivity(job)}
-        options["pairs"] = PAIRS_FOR_FURTHER_BUDGETS if results else None
-        options["max_size"], options["seed"] = DAS_SIZE, seed
-        result = check(candidate.mechanism, **options)
+        options["seed"] = seed
+        result = (
+            _further(candidate.mechanism, options, results[-1])
+            if results
+            else check(candidate.mechanism, **options)
+        )
         if not result.passed:
             progress(1, 1)
             summary = f"At {kind.symbol} {float(budget):.6g}: {_objection(result)}"
             return Stage("check", result.verdict, sentence(summary), _notes([result])), result
         results.append(result)
         progress(len(results), len(budgets))
-    summary = (
+    tested = (
         f"{sum(result.pairs for result in results):,} pairs of neighbouring lists, of up to "
-        f"{max(result.largest_size for result in results)} counts, coupled both ways at every "
-        "budget of the config."
+        f"{max(result.largest_size for result in results):,} counts, coupled both ways"
+    )
+    if unproved := next((result for result in results if not result.is_proved), None):
+        summary = f"Tested, not proved: {tested} at every budget of the config."
+        notes = (sentence(f"the proof stopped: {unproved.proof_stopped}"), *_notes(results))
+        return Stage("check", "passed", summary, notes), results[0]
+    summary = (
+        f"The claim is proved for tables of every size, at each of the config's {len(budgets)} "
+        f"budgets. As a cross-check, {tested}."
     )
     return Stage("check", "passed", summary, _notes(results)), results[0]
+
+
+def _further(mechanism: Mechanism, options: Options, last: CheckResult) -> CheckResult:
+    """A short check at one more budget. A proof is sought only while every budget has had one."""
+    options["max_size"] = DAS_SIZE
+    if last.is_proved:
+        options["pairs"] = PAIRS_BESIDE_A_PROOF
+        if (result := check(mechanism, **options)).is_proved or not result.passed:
+            return result
+    options["pairs"], options["proof_effort"] = PAIRS_FOR_FURTHER_BUDGETS, float(last.is_proved)
+    return check(mechanism, **options)
 
 
 def _notes(results: list[CheckResult]) -> tuple[str, ...]:

@@ -53,7 +53,8 @@ def test_perry_county_passes_every_stage(cli, real_data, tmp_path):
     assert document["inputs"]["data"]["sha256"] == hashlib.sha256(data.read_bytes()).hexdigest()
     module = (tmp_path / "das_core_extracted.py").read_bytes()
     assert document["inputs"]["mechanism"]["module_sha256"] == hashlib.sha256(module).hexdigest()
-    assert (tmp_path / "report.html").exists()
+    assert "proved for tables of every size" in document["stages"][0]["summary"]
+    assert "What the proof covers" in (tmp_path / "report.html").read_text()
 
 
 def test_half_the_noise_is_caught_whatever_it_claims(cli, tmp_path, small):
