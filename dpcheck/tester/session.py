@@ -58,9 +58,9 @@ class Session:
         record.setups = make_setups(self._mechanism, self._settings, layout)
         source = PairSource(self._mechanism, self._settings, record.setups, layout)
         failure = self._test(self._proving_early(source, layout))
-        if record.complete and record.passes and not (failure or record.doubts or self._prover):
-            if broken := [Candidate(setup, pair) for setup, pair in self._prove(layout)]:
-                failure = self._test(broken)
+        passed = record.complete and record.passes and not (failure or record.doubts)
+        if passed and not self._prover and (broken := self._prove(layout)):
+            failure = self._test(Candidate(setup, pair) for setup, pair in broken)
         if not record.complete:
             return
         if failure := failure or next(iter(record.doubts), None):
