@@ -30,8 +30,10 @@ def _from_syntax(node: ast.expr, function: FunctionType) -> str:
             return f"{_from_syntax(left, function)} | {_from_syntax(right, function)}"
         case ast.Subscript(head, inside):
             items = inside.elts if isinstance(inside, ast.Tuple) else [inside]
-            parts = [_from_syntax(item, function) for item in items]
-            return _applied(_from_syntax(head, function), parts)
+            name = _from_syntax(head, function)
+            if name == "Literal":  # whose strings are values, and not names of types
+                return _applied(name, [ast.unparse(item) for item in items])
+            return _applied(name, [_from_syntax(item, function) for item in items])
     value = _value(node, function)
     return ast.unparse(node) if value is MISSING else _from_value(value)
 
@@ -53,6 +55,8 @@ def _from_value(value: Any) -> str:
     if hasattr(value, "__value__"):  # the `type` statement
         return _from_value(value.__value__)
     origin = typing.get_origin(value) or value
+    if origin is typing.Literal:
+        return _applied("Literal", [repr(part) for part in typing.get_args(value)])
     if origin is UnionType:
         origin = typing.Union
     name = _CONTAINERS.get(origin) if isinstance(origin, type) else None

@@ -15,7 +15,6 @@ _FRESH_SHARE: Coverage[float] = 0.1  # of the drafts are new, not edited
 _PATH_SHARE: Coverage[float] = 0.3  # of the parents are chosen for their path, not for their cost
 _LUCK_LENGTH: Coverage[int] = 13
 _RIVALS: Coverage[int] = 3  # among which a parent is chosen
-_STEPS_PER_ITEM: Coverage[int] = 30  # of making a record
 
 
 def climb(screen: Screen, rng: Random, sizes: list[int], steps: int) -> None:

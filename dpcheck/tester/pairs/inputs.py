@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from itertools import count, islice, product, repeat
 from random import Random
 from typing import Any, TypeVar
@@ -45,9 +46,12 @@ class Palette:
             constants, unit, far, marks, tuple(sorted(n for n in lengths if n < LONGEST_GROWN))
         )
 
+    @cached_property
+    def words(self) -> list[str]:
+        return list(dict.fromkeys((*self.constants.words, "a", "b", "c")))
+
     def word(self, place: int) -> str:
-        words = list(dict.fromkeys((*self.constants.words, "a", "b", "c")))
-        return words[place] if 0 <= place < len(words) else f"key{place}"
+        return self.words[place] if 0 <= place < len(self.words) else f"key{place}"
 
     def length(self, rng: Random, hints: Sequence[Number] = ()) -> int:
         """A constant of the code as a size, or a multiple of one, give or take a little."""
@@ -147,7 +151,7 @@ class Space:
             case OneOf():
                 return rng.choice(self.parts).at_random(rng, length)
             case kind if kind is str or kind is bool:
-                choices = len(self.palette.constants.words) + 3 if kind is str else 2
+                choices = len(self.palette.words) if kind is str else 2
                 return self.filled(repeat(rng.randrange(choices)), length)
         return self.filled(repeat(self.number(rng)), length)
 
@@ -177,9 +181,13 @@ class Space:
         return self.at_random(rng, 2)
 
     def series(self, rng: Random, length: int) -> list[Any]:
-        """So many values: all alike, or each different from the last."""
-        if rng.random() < 0.5:
+        """Some values: all alike, made of a few small numbers, or each different from the last."""
+        roll, width = rng.random(), rng.randint(2, 5)
+        if roll < 0.4:
             return [self.at_random(rng, 2)] * length
+        if roll < 0.6:
+            few = iter(lambda: rng.randrange(width), None)
+            return [self.filled(few, 2) for _ in range(min(length, MOST_SMALL))]
         numbers: Any = count(rng.choice((0, 0, 1, self.number(rng))), rng.choice((1, 1, 1, -1)))
         return [self.filled(repeat(number), 2) for number in islice(numbers, length)]
 

@@ -27,11 +27,12 @@ def as_function(program: tree.Program, observer: Any) -> Callable[..., Any] | No
     It calls these of the observer, where `place` numbers a place in the source:
     `tick()` in each round of a loop; `bulk(items)` on what a builtin runs through; `weigh(place,
     op, left, right)` and `match(...)` for an order and any other comparison, and `again(place)` for
-    the right operand of the last one there; `note(place, value)` on a rounded or tested value; and
+    the right operand of the last one there; `note(place, value)` on a rounded or tested value;
+    `wrap(place, left, right)` for a remainder; and
     `draw(place, family, loose, centre, parameter)`, which is `loose` if the centre is a constant.
     """
     writer = _Writer(program)
-    hooks = ("tick", "bulk", "weigh", "match", "again", "note", "draw")
+    hooks = ("tick", "bulk", "weigh", "match", "again", "note", "wrap", "draw")
     try:
         text = "\n".join(map(writer.function, program.functions.values()))
         scope = {name: getattr(observer, name) for name in hooks} | writer.held
@@ -158,6 +159,8 @@ class _Writer:
             case tree.Binary(op="*" | "**" | "<<"):
                 apply = self._hold(sized(node.op, operations.BINARY[node.op]))
                 return f"{apply}({self._listed((node.left, node.right))})"
+            case tree.Binary(op="%"):
+                return f"wrap({next(self._places)}, {self._listed((node.left, node.right))})"
             case tree.Binary():
                 text = f"({self._value(node.left)} {node.op} {self._value(node.right)})"
                 return self._noted(text) if node.op == "//" else text

@@ -174,6 +174,10 @@ class Observer:
         self._log.keys[place, way] = ()
         return value
 
+    def wrap(self, place: int, left: Any, right: Any) -> Any:
+        self.note(place, left // right)
+        return left % right
+
     def draw(self, place: int, family: Family, loose: bool, centre: Any, parameter: Any) -> Any:
         if family is COIN:
             return self._toss(parameter)

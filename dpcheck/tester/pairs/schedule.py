@@ -1,7 +1,7 @@
 """The default plan of a check: which pairs are tested, and in what order."""
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import chain, cycle, islice, product, repeat
+from itertools import chain, cycle, islice, repeat
 from random import Random
 
 from dpcheck.constants import Coverage, Cutoff
@@ -35,6 +35,8 @@ ENUMERATION_STEPS: Coverage[int] = 800_000
 CLIMBING_STEPS: Coverage[int] = 2_400_000
 _PROVED_SHARE: Coverage[float] = 0.2
 _ROUNDS: Coverage[int] = 4  # of the climb, after each of which the dearest pairs are tested
+# The sizes and corners at which a witness is sought, if the failing pair itself shows none.
+_AMPLIFYING: Coverage[list[tuple[int, int]]] = [(4, 2), (4, 1), (8, 2), (8, 1), (8, 0), (16, 1)]
 _UNSCREENED = Cutoff(RUN_STEPS, "searches left out, as a run of the mechanism takes too long")
 
 
@@ -199,10 +201,14 @@ class Schedule:
     ) -> Iterator[Candidate]:
         for size, count in counts.items():
             for turn in range(count):
-                drafter = next(self._turns).drafter
-                drafts = drafter.corners(drafter.fit(size), drafter.anchor, inner)
-                for rows in islice(drafts, turn, turn + 1):
-                    yield _candidate(drafter, rows, depth)
+                yield from self._corner(size, turn, depth, inner)
+
+    def _corner(
+        self, size: int, turn: int, depth: Depth, inner: int | None = None
+    ) -> Iterator[Candidate]:
+        drafter = next(self._turns).drafter
+        drafts = drafter.corners(drafter.fit(size), drafter.anchor, inner)
+        return (_candidate(drafter, rows, depth) for rows in islice(drafts, turn, turn + 1))
 
     def _lengthened(self, model: Candidate, length: int, inner: bool) -> Iterator[Candidate]:
         """A candidate like `model` at another length; then the corners there."""
@@ -210,17 +216,10 @@ class Schedule:
         yield _candidate(drafter, drafter.lengthened(model.rows, length, inner), "light")
         yield from () if inner else self._corners({length: 3}, "light")
 
-    def amplified(self, failed: Candidate) -> Iterator[Candidate]:
-        """Pairs like a failed one, at which its leak may be large enough to measure."""
-        drafter = next(each.drafter for each in self.screens if each.drafter.setup is failed.setup)
-        for size, turn in product((4, 8), (2, 1)):
-            yield from self._corner(drafter, size, turn)
-        yield from self._corner(drafter, 8, 0)
-        yield from self._corner(drafter, 16, 1)
-
-    def _corner(self, drafter: Drafter, size: int, turn: int) -> Iterator[Candidate]:
-        drafts = drafter.corners(drafter.fit(size), drafter.anchor)
-        return (_candidate(drafter, rows, "usual") for rows in islice(drafts, turn, turn + 1))
+    def amplified(self) -> Iterator[Candidate]:
+        """Corners at which a leak may be large enough to measure."""
+        for size, turn in _AMPLIFYING:
+            yield from self._corner(size, turn, "usual")
 
 
 def _candidate(drafter: Drafter, rows: Draft, depth: Depth) -> Candidate:

@@ -20,6 +20,7 @@ Measure: TypeAlias = Literal["total", "lead", "widest"]
 RUN_STEPS: Coverage[int] = 60_000  # of one run, unless a search allows more
 _ROW_STEPS: Coverage[int] = 4  # of making a draft and keeping its sketch: for each row, and besides
 _DRAFT_STEPS: Coverage[int] = 400
+_ITEM_STEPS: Coverage[int] = 15  # for each item of an inner list or a dict
 _CALLBACK_STEPS: Coverage[int] = 400  # for each row, where bounds or a claim must be worked out
 # A sketch dearer than this many claims is no better, so that the shortest such pair is tested.
 ENOUGH: Coverage[float] = 3.0
@@ -86,7 +87,9 @@ class Screen:
             return None
         if sketch is None:
             return None
-        return Seen(rows, pair, luck, sketch, max(map(length_of, pair)), self.steps - before)
+        length = max(map(length_of, pair))
+        self._own_steps += _ITEM_STEPS * length * (length > len(rows) or type(pair[0]) is dict)
+        return Seen(rows, pair, luck, sketch, length, self.steps - before)
 
     def look(self, rows: Draft, luck: Luck = LOW, most: int = RUN_STEPS) -> Seen | None:
         """Sketch a draft, and keep it if it is as dear as any like it."""

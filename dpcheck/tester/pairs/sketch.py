@@ -13,7 +13,7 @@ from typing import Any
 from dpcheck.constants import Coverage
 from dpcheck.lang import tree
 from dpcheck.privacy.neighbors import AddRemove, Pair, Replace
-from dpcheck.tester.pairs.runs import Draw, Key, Log, Luck, Observer
+from dpcheck.tester.pairs.runs import Key, Log, Luck, Observer
 from dpcheck.tester.setup.setups import Setup
 
 _FAR: Coverage[float] = 8.0  # widths
@@ -78,7 +78,7 @@ class Sketcher:
 
         steps = [gap / draw.width for gap, draw in zip(gaps, right.draws, strict=False)]
         low, high = min([0.0, *steps]), max([0.0, *steps])
-        lead = self._lead(pair, luck, right, most) if low < 0 < high and len(gaps) > 2 else 0.0
+        lead = self._lead(pair, luck, right, gaps, most) if low < high and len(gaps) > 2 else 0.0
         fault = _fault(left, right, coins)
         return Sketch(
             total=share(coins, *filter(None, steps)) if coins < math.inf else 0.0,
@@ -105,32 +105,46 @@ class Sketcher:
             gaps.append(gap)
         return gaps
 
-    def _lead(self, pair: Pair, luck: Luck, known: Log, most: int) -> float:
-        """The loss on the run in which each draw goes the way that speaks for the left input."""
+    def _lead(self, pair: Pair, luck: Luck, known: Log, gaps: list[float], most: int) -> float:
+        """The loss on the run in which each draw goes the way that speaks for the left input.
+
+        It takes a place in the code whose draws never move, as a threshold's, and one whose vary.
+        """
+        places: dict[int, list[float]] = {}
+        for gap, draw in zip(gaps, known.draws, strict=False):
+            places.setdefault(draw.place, []).append(gap)
+        spans = {place: (min(each), max(each)) for place, each in places.items()}
+        if (0, 0) not in spans.values() or all(low == high for low, high in spans.values()):
+            return 0.0
         if self._endless["telltale"] >= _MOST_ENDLESS:
             return 0.0
-        aimed: dict[int, list[float]] = {}
-        for gap, draw in zip(self._gaps(known), known.draws, strict=False):
-            aimed.setdefault(draw.place, []).append(gap and -math.copysign(_DECISIVE, gap))
+
+        def push(gap: float, place: int) -> int:
+            low, high = spans.get(place, (0, 0))
+            middle = (low + high) / 2 if low < high else 0
+            return (gap < middle) - (gap > middle)
+
+        aimed = {at: [push(gap, at) * _DECISIVE for gap in each] for at, each in places.items()}
         luck = Luck((0.0,), luck.heads, aimed)
         left = self.observer.run(pair[0], luck, most)
         right = left and self.observer.run(pair[1], luck, most, left)
         if not right:
             self._endless["telltale"] += 1
             return 0.0
-        rounds: list[list[tuple[float, Draw]]] = [[]]
+        rounds: list[list[tuple[int, float, float]]] = [[]]
         for gap, draw in zip(self._gaps(right), right.draws, strict=False):
-            if gap and not gap * (draw.sample - draw.centre) < -abs(gap) * _FAR * draw.width:
+            way = push(gap, draw.place)
+            if way and not way * (draw.sample - draw.centre) > _FAR * draw.width:
                 break  # the run has gone beyond what was known of it
-            rounds += [] if gap else [[]]  # such a draw may be a threshold for those that follow
-            rounds[-1].append((gap, draw))
+            rounds += [] if way else [[]]  # such a draw is a threshold for those that follow
+            rounds[-1].append((way, gap, draw.width))
         return sum(min(_led(moves, sign) for sign in (0, 1, -1)) for moves in rounds)
 
 
-def _led(moves: list[tuple[float, Draw]], sign: int) -> float:
-    """The loss if draws that move by `sign` keep their noise, and the rest keep ahead of them."""
-    lead = sign * max((sign * gap for gap, _ in moves), default=0.0)
-    return sum(abs(lead - gap) / draw.width for gap, draw in moves if sign * gap <= 0)
+def _led(moves: list[tuple[int, float, float]], sign: int) -> float:
+    """The loss if draws pushed against `sign` keep their noise, and the rest keep ahead of them."""
+    lead = sign * max((sign * gap for way, gap, _ in moves if sign * way < 0), default=0.0)
+    return sum(abs(lead - gap) / width for way, gap, width in moves if sign * way >= 0)
 
 
 def _coin_loss(left: Log, right: Log) -> tuple[float, float, bool]:

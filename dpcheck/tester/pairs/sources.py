@@ -99,9 +99,9 @@ class PairSource:
             yield from schedule.draws(history, lambda: settings.pairs or CERTIFIED_PAIRS, size)
         yield from non_finite_pairs(first, schedule.sizes[:3], history, settings.non_finite)
 
-    def amplified(self, failed: Candidate) -> Iterator[Candidate]:
-        """Pairs like a failed candidate, at which its leak may be large enough to measure."""
-        return self._schedule.amplified(failed) if self.generated else iter(())
+    def amplified(self) -> Iterator[Candidate]:
+        """Pairs at which a leak may be large enough to measure."""
+        return self._schedule.amplified() if self.generated else iter(())
 
     def _given(self, pair: Pair, history: History) -> Candidate:
         setup, settings = self._setups[0], self._settings

@@ -76,9 +76,7 @@ def investigate(
             yield (finding := Finding(better))
     candidates = [replace(failure.candidate, pair=finding.failure.pair), failure.candidate]
     try:
-        for candidate, lead in _leads(
-            chain(candidates, source.amplified(failure.candidate)), runner
-        ):
+        for candidate, lead in _leads(chain(candidates, source.amplified()), runner):
             found = _measured(candidate, lead, finding.failure, runner, settings)
             if found is not None:
                 yield found

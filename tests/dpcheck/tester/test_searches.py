@@ -28,6 +28,23 @@ def test_a_hard_leak_is_found(name, unexplained):
     assert check(getattr(hard_cases, f"leaky_{name}"), seed=0).exit_code == 1
 
 
+TRIANGLES = """def f(edges: list[tuple[int, int]]):
+    paths = [(a, d) for a, b in edges for c, d in edges if b == c and a < b and a < d]
+    return laplace(sum((d, a) in edges for a, d in paths), 3)"""
+WRAPS = """def f(x: list[int]):
+    return geometric(sum(max(0, min(9, v)) for v in x) % 4096, 9)"""
+FIRST_ABOVE = """def f(x: list[float]):
+    bar = laplace(9, 2)
+    for i in range(10):
+        if laplace(sum(min(v, 2) for v in x if v > i / 5), 3) > bar:
+            return i"""
+
+
+@pytest.mark.parametrize("text", [TRIANGLES, WRAPS, FIRST_ABOVE], ids=["graph", "wrap", "queries"])
+def test_a_leak_that_takes_particular_records_is_found(text, unexplained):
+    assert check(from_text(text), epsilon=1, neighbors="add-remove", seed=0).exit_code == 1
+
+
 @pytest.mark.parametrize("name", ["float_sum", "underflow", "pruning"])
 def test_a_leak_of_floats_is_found_beside_a_proof(name, short_plan, unexplained):
     assert check(getattr(hard_cases, f"leaky_{name}"), seed=0).exit_code == 1
@@ -145,3 +162,13 @@ def test_the_screen_runs_a_program_as_python_does():
 
 def quietly(center, *_, **__):
     return list(center) if isinstance(center, list | tuple) else center
+
+
+@pytest.mark.parametrize("annotation", ['Literal["x", "y"]', "Answer"])
+def test_the_strings_of_a_literal_are_the_values_that_are_tried(annotation, unexplained):
+    text = f"""from typing import Literal
+Answer = Literal["x", "y"]
+def f(rows: list[{annotation}]):
+    return laplace(sum(2 for row in rows if row == "y"), 1)"""
+    found = check(from_text(text), epsilon=1, neighbors="add-remove", seed=0).counterexample
+    assert "y" in found.left + found.right
