@@ -14,14 +14,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from das_adapter.topdown.solvers.compiled import compiled, in_place, inlined
+from das_adapter.topdown.solvers.compiled import compiled_in_place, in_place
 from das_adapter.topdown.solvers.dense import dot
 from das_adapter.topdown.solvers.guess import Guess, Scratch, allowed
 from das_adapter.topdown.solvers.layout import Layout
 from das_adapter.topdown.solvers.newton import Move, newton_step
 from das_adapter.topdown.solvers.rounds import advance, choose, residuals, scratch
 from das_adapter.topdown.solvers.system import System, empty_system, factorise
-from das_adapter.topdown.step import Floats
+from das_adapter.topdown.step import Floats, Indices, Ints
 
 # It takes 2 to 40 rounds. A step with no solution takes whole proposals without end.
 MAX_ROUNDS = 200
@@ -37,11 +37,17 @@ LEVEL = 0.2
 # A proposal need not be exact, and pivoting takes over at this many times the error that it allows.
 ROUGH = 1e-3
 NEAR = 1e3
+# A margin is heavy if it has this many times the weight of a cell.
+HEAVY = 2.0
+CELLS = -1
 
 
 class Ascent(NamedTuple):
-    """Each variable's `pull`, each bound's `grip` and the sum at which it is at `rest`, and the
-    line from the forces at the `start` of a round, by `change`, to those proposed.
+    """Each variable's `pull` at no price, each bound's `grip` and its sum at `rest`, and
+    the line from the forces at the `start` of a round, by `change`, to those proposed.
+
+    `give` and `demand` are room for `_clear`, and the `heavy` groups of rows are to be relaxed.
+    `chosen` holds the number of free variables.
     """
 
     pull: Floats
@@ -49,21 +55,39 @@ class Ascent(NamedTuple):
     rest: Floats
     start: Floats
     change: Floats
+    give: Floats
+    demand: Floats
+    heavy: Ints
+    chosen: Ints
 
 
 def ascend(layout: Layout, guess: Guess) -> None:
     """Bring a first guess near to the optimum, if there is one."""
-    system, work = empty_system(layout), scratch(layout)
-    rows, bounds, nothing = len(layout.weight), len(layout.lower), np.zeros(0)
-    state = Ascent(np.empty(len(guess.x)), np.ones(bounds), *np.zeros((3, rows)))
-    spring = layout.weight.max(initial=1.0)
-    most = spring * TIGHTENING**MAX_WHOLE_ROUNDS
-    move = nothing, nothing, nothing
+    system, work, weights = empty_system(layout), scratch(layout), layout.weight
+    rest, start, change = np.zeros((3, len(weights)))
+    give, demand = np.empty((2, max(len(weights), len(layout.panel))))
+    heavy = (
+        weights[layout.rows[:1, : layout.local]] > HEAVY * layout.precision[:1, None]
+    ).nonzero()[1]
+    state = Ascent(
+        np.empty(len(guess.x)),
+        np.ones(len(guess.side)),
+        rest,
+        start,
+        change,
+        give,
+        demand,
+        heavy.copy(),
+        np.zeros(1, np.int64),
+    )
+    guess.free[:] = False
+    spring, move = weights.max(initial=1.0), (np.zeros(0), np.zeros(0), np.zeros(0))
+    stiffest = spring * TIGHTENING**MAX_WHOLE_ROUNDS
     for number in range(MAX_ROUNDS):
         is_near, moving, spring = _follow(
             layout, system, guess, work, state, move, spring, not number
         )
-        if is_near or spring > most:
+        if is_near or spring > stiffest:
             break
         factors = factorise(layout, system, moving, work.stiffness)
         if not factors.size:
@@ -71,7 +95,7 @@ def ascend(layout: Layout, guess: Guess) -> None:
         move = newton_step(layout, system, factors, work.slope, work.gap, work.surplus, ROUGH)
 
 
-@compiled
+@compiled_in_place
 def _follow(
     layout: Layout,
     system: System,
@@ -102,6 +126,9 @@ def _follow(
         for row in range(len(state.grip)):
             state.rest[row] = _goal(layout, guess, state, row)
             state.grip[row] /= TIGHTENING
+    for group in state.heavy:
+        _relax(layout, guess, work, state, group)
+        moving = _respond(layout, system, guess, work, state)
     return _engage(layout, guess, work, state, spring), moving, spring
 
 
@@ -116,54 +143,83 @@ def _set_grip(layout: Layout, guess: Guess, grip: Floats, spring: float) -> None
         grip[row] = (FIRM_GRIP if is_narrow else LIGHT_GRIP) * spring * max(1.0, np.sqrt(squares))
 
 
-@inlined
-def _respond(layout: Layout, system: System, guess: Guess, work: Scratch, pull: Floats) -> int:
+@in_place
+def _respond(layout: Layout, system: System, guess: Guess, work: Scratch, state: Ascent) -> int:
     """Set the table that is best at the present forces, and return how many variables can move."""
+    rows, force, pull = layout.rows, guess.force, state.pull
     for v in range(len(pull)):
-        total = layout.precision[v] * layout.noisy[v]
-        for group in range(layout.rows.shape[1]):
-            total -= guess.force[layout.rows[v, group]]
+        total = layout.precision[v] * layout.noisy[v] - force[rows[v, 0]]
+        for group in range(1, rows.shape[1]):
+            total -= force[rows[v, group]]
         pull[v] = total
-    if len(layout.supply):
-        _clear_markets(layout, pull, guess.price, work.surplus, system.line)
-    for v in range(len(pull)):
-        gain = pull[v] - guess.price[layout.slot[v]]
-        guess.free[v], guess.x[v] = gain > 0, max(gain, 0.0) / layout.precision[v]
-    chosen, moving = choose(layout, system, guess, work)
-    residuals(layout, guess, work, chosen)
+    for v in work.chosen[: state.chosen[0]]:
+        guess.free[v], guess.x[v] = False, 0.0
+    for v in work.chosen[: _clear(layout, guess, work.chosen, state, CELLS, guess.price)]:
+        guess.free[v] = True
+        guess.x[v] = (pull[v] - guess.price[layout.slot[v]]) / layout.precision[v]
+    state.chosen[0], moving = choose(layout, system, guess, work)
+    residuals(layout, guess, work, state.chosen[0])
     return moving
 
 
 @in_place
-def _clear_markets(
-    layout: Layout, pull: Floats, price: Floats, demand: Floats, give: Floats
-) -> None:
-    """Find the prices at which every cell sums to the parent.
+def _clear(
+    layout: Layout, guess: Guess, takers: Indices, state: Ascent, group: int, toll: Floats
+) -> int:
+    """Find the `toll` on their variables that brings the CELLS to the parent's sums, or the rows
+    of a `group` of margins to the sums that their forces, plus that toll, call for.
 
-    Newton's method never overshoots after its first step, so from then on the takers only dwindle.
+    Any choice of `takers` gives too low a toll. So after the last choice has been tried, and every
+    variable offered its toll, they only dwindle. Returns how many are left.
     """
-    takers = -1
+    pull, give, demand, count = state.pull, state.give, state.demand, state.chosen[0]
     for sweep in range(MAX_SWEEPS):
-        before, takers = takers, 0
-        for c in range(len(price)):
-            give[c], demand[c] = 0.0, -layout.supply[c]
-        for v in range(len(pull)):
-            c = layout.slot[v]
-            if pull[v] > price[c]:
-                give[c] += 1 / layout.precision[v]
-                demand[c] += pull[v] / layout.precision[v]
-                takers += 1
-        for c in range(len(price)):
-            price[c] = demand[c] / give[c] if give[c] else -np.inf
-        if takers == before and sweep > 1:
+        for at in range(len(toll) if group != CELLS else len(layout.supply)):
+            if group == CELLS:
+                give[at], demand[at] = 0.0, -layout.supply[at]
+            else:
+                give[at] = 1 / layout.weight[at]
+                demand[at] = -layout.target[at] - guess.force[at] * give[at]
+        before, count = len(pull) if sweep == 1 else count, 0
+        for i in range(before):
+            v = np.uint32(i) if sweep == 1 else takers[i]
+            at, gain = layout.slot[v], pull[v]
+            if group != CELLS:
+                at, gain = layout.rows[v, group], gain - guess.price[at]
+            if gain > toll[at] or not sweep:
+                give[at] += 1 / layout.precision[v]
+                demand[at] += gain / layout.precision[v]
+                takers[count] = v
+                count += 1
+        for at in range(len(toll) if group != CELLS else len(layout.supply)):
+            toll[at] = demand[at] / give[at] if give[at] else -np.inf
+        if count == before and sweep:
             break
+    return int(count)
+
+
+@in_place
+def _relax(layout: Layout, guess: Guess, work: Scratch, state: Ascent, group: int) -> None:
+    """Give a group of margins the forces that are best at the present prices.
+
+    A row with no free variable would otherwise be pulled far past the point where it gets one.
+    """
+    toll = state.change
+    for v in work.chosen[: state.chosen[0]]:
+        guess.free[v], guess.x[v] = False, 0.0
+    state.chosen[0] = _clear(layout, guess, work.chosen, state, group, toll)
+    for row in layout.rows[:, group]:
+        if toll[row] and layout.weight[row]:
+            guess.force[row] += toll[row]
+            toll[row] = 0.0
 
 
 @in_place
 def _goal(layout: Layout, guess: Guess, state: Ascent, row: int) -> float:
     """The sum that a bound's force calls for."""
     wanted = state.rest[row] + guess.force[row] / state.grip[row]
-    return float(min(max(wanted, max(layout.lower[row], 0.0)), layout.upper[row]))
+    least = max(layout.lower[row], 0.0) if layout.upper[row] < NARROW else layout.lower[row]
+    return float(min(max(wanted, least), layout.upper[row]))
 
 
 @in_place
@@ -189,7 +245,7 @@ def _engage(layout: Layout, guess: Guess, work: Scratch, state: Ascent, spring: 
     return is_near
 
 
-@inlined
+@in_place
 def _search(
     layout: Layout, system: System, guess: Guess, work: Scratch, state: Ascent, first: float
 ) -> tuple[float, int]:
@@ -201,7 +257,7 @@ def _search(
     for _ in range(MAX_TRIALS):
         for row in range(len(state.start)):
             guess.force[row] = state.start[row] + length * state.change[row]
-        moving = _respond(layout, system, guess, work, state.pull)
+        moving = _respond(layout, system, guess, work, state)
         for row in range(len(guess.side)):
             work.gap[row] = work.sums[row] - _goal(layout, guess, state, row)
         slope = dot(state.change, 0, work.gap, 0, len(work.gap))

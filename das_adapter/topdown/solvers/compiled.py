@@ -14,22 +14,22 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def compiled(function: Function) -> Function:
+def compiled(function: Function, **options: Any) -> Function:
     """For a function that Python calls: compile on first use, and keep the result on disk."""
     try:
-        return cast(Function, numba.njit(cache=True, **OPTIONS)(function))
+        return cast(Function, numba.njit(cache=True, **OPTIONS, **options)(function))
     except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
-        return cast(Function, numba.njit(**OPTIONS)(function))
+        return cast(Function, numba.njit(**OPTIONS, **options)(function))
+
+
+def compiled_in_place(function: Function) -> Function:
+    """As `compiled` and `in_place` together, which is much the quicker to compile."""
+    return compiled(function, _nrt=False)
 
 
 def allocating(function: Function) -> Function:
     """For a function that makes arrays, compiled as a part of those that call it."""
     return cast(Function, register_jitable(**OPTIONS)(function))
-
-
-def inlined(function: Function) -> Function:
-    """For one with a single caller. What it calls is then compiled once less."""
-    return cast(Function, register_jitable(inline="always", **OPTIONS)(function))
 
 
 def in_place(function: Function) -> Function:

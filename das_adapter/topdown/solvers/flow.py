@@ -41,8 +41,12 @@ class Search(NamedTuple):
 
 
 @compiled
-def balance(network: Network) -> bool:
-    """Change the flows, at the least cost, until every node is in balance. False if none can."""
+def balance(network: Network, together: bool) -> bool:
+    """Change the flows, at the least cost, until every node is in balance. False if none can.
+
+    A search moves one unit, which suits a few. If they go `together`, it starts from every excess,
+    or by turns from every deficit, and moves as many as its paths can take.
+    """
     nodes = len(network.potential)
     excess = np.zeros(nodes)
     for arc, flow in enumerate(network.flow):
@@ -50,20 +54,19 @@ def balance(network: Network) -> bool:
         excess[network.head[arc]] += flow
     first, arcs = _incident_arcs(network)
     seen, via = np.empty(nodes, np.int64), np.empty(nodes, np.int64)
-    keys, items = np.empty(len(arcs) + 1), np.empty(len(arcs) + 1, np.int64)
-    search = Search(first, arcs, np.full(nodes, np.inf), seen, via, keys, items)
+    keys, items = np.empty(len(arcs) + nodes), np.empty(len(arcs) + nodes, np.int64)
+    search, sign = Search(first, arcs, np.full(nodes, np.inf), seen, via, keys, items), 1.0
     for source in range(nodes):
         while excess[source] > 0:
-            node = _nearest_deficit(network, search, excess, source)
-            if node < 0:
+            seen[0], starts, ends = source, 1 - together, 1 - together
+            for node in range(nodes if together else 0):
+                ends += sign * excess[node] < 0
+                if sign * excess[node] > 0:
+                    seen[starts] = node
+                    starts += 1
+            if not _move(network, search, excess, starts, ends, sign, together):
                 return False
-            excess[source] -= 1
-            excess[node] += 1
-            while node != source:
-                arc = via[node]
-                forwards = network.head[arc] == node
-                network.flow[arc] += 1 if forwards else -1
-                node = network.tail[arc] if forwards else network.head[arc]
+            sign = -sign if together else sign
     return True
 
 
@@ -84,38 +87,75 @@ def _incident_arcs(network: Network) -> tuple[Ints, Ints]:
 
 
 @in_place
-def _nearest_deficit(network: Network, search: Search, excess: Floats, source: int) -> int:
-    """Dijkstra's search, which leaves its path in `via` and the potentials valid for that path."""
-    potential = network.potential
+def _move(
+    network: Network,
+    search: Search,
+    excess: Floats,
+    count: int,
+    ends: int,
+    sign: float,
+    together: bool,
+) -> bool:
+    """Dijkstra's search from the first `count` nodes of `seen`, backwards if `sign` is negative.
+
+    It sends flow to the first `ends` nodes that lack some, keeps the potentials valid, and returns
+    whether any flow moved.
+    """
     first, arcs, distance, seen, via, keys, items = search
-    distance[source], seen[0], count = 0.0, source, 1
-    size = push(keys, items, 0, 0.0, source)
+    potential, size, last, has_moved = network.potential, 0, 0.0, False
+    for i in range(count):
+        distance[seen[i]], via[seen[i]] = 0.0, -1
+        size = push(keys, items, size, 0.0, seen[i])
     while size:
         reach, node = keys[0], items[0]
         size = pop(keys, items, size)
         if reach > distance[node]:
             continue
-        if excess[node] < 0:
-            for i in range(count):
-                potential[seen[i]] += min(distance[seen[i]] - reach, 0.0)
-                distance[seen[i]] = np.inf
-            return int(node)
+        last, ends = reach, ends - (sign * excess[node] < 0)
+        while sign * excess[node] < 0 and (together or not has_moved):
+            if not _send(network, via, excess, node, sign):
+                break
+            has_moved = True
+        if not ends:
+            break
         for place in range(first[node], first[node + 1]):
             arc = arcs[place]
-            if network.tail[arc] == node:
-                other, cost = network.head[arc], network.cost[arc]
-                is_open = network.flow[arc] < network.most[arc]
-            else:
-                other, cost = network.tail[arc], -network.cost[arc]
-                is_open = network.flow[arc] > network.least[arc]
-            further = reach + max(cost + potential[node] - potential[other], 0.0)
-            if is_open and further < distance[other]:
-                if distance[other] == np.inf:
-                    seen[count] = other
-                    count += 1
-                distance[other], via[other] = further, arc
-                size = push(keys, items, size, further, other)
-    return -1
+            other = network.tail[arc] + network.head[arc] - node
+            change = sign if network.tail[arc] == node else -sign
+            if network.least[arc] <= network.flow[arc] + change <= network.most[arc]:
+                cost = change * network.cost[arc] + sign * potential[node] - sign * potential[other]
+                further = reach + max(cost, 0.0)
+                if further < distance[other]:
+                    if distance[other] == np.inf:
+                        seen[count] = other
+                        count += 1
+                    distance[other], via[other] = further, arc
+                    size = push(keys, items, size, further, other)
+    for i in range(count):
+        potential[seen[i]] += sign * min(distance[seen[i]] - last, 0.0)
+        distance[seen[i]] = np.inf
+    return has_moved
+
+
+@in_place
+def _send(network: Network, via: Ints, excess: Floats, end: int, sign: float) -> bool:
+    """Send a unit along the path to `end`, unless earlier ones have used up an arc or its start."""
+    node = end
+    while via[node] >= 0:
+        arc = via[node]
+        flow = network.flow[arc] + (sign if network.head[arc] == node else -sign)
+        if not network.least[arc] <= flow <= network.most[arc]:
+            return False
+        node = network.tail[arc] + network.head[arc] - node
+    if not sign * excess[node] > 0:
+        return False
+    excess[node] -= sign
+    excess[end] += sign
+    while via[end] >= 0:
+        arc = via[end]
+        network.flow[arc] += sign if network.head[arc] == end else -sign
+        end = network.tail[arc] + network.head[arc] - end
+    return True
 
 
 @in_place

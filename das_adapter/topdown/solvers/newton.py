@@ -6,7 +6,7 @@ panels as the preconditioner. Each child then answers to those prices on its own
 
 import numpy as np
 
-from das_adapter.topdown.solvers.compiled import compiled, in_place, inlined
+from das_adapter.topdown.solvers.compiled import compiled, in_place
 from das_adapter.topdown.solvers.dense import backward, dot, forward, subtract
 from das_adapter.topdown.solvers.layout import Layout
 from das_adapter.topdown.solvers.system import System, apply_blocks, extent
@@ -32,16 +32,16 @@ def newton_step(
     accuracy: float,
 ) -> Move:
     """Return dx for `system.moving`, dz for `system.ties`, and dprice for every cell."""
-    count = system.first[-1]
+    count, cells, n = system.first[-1], len(surplus), 0
     push, dx, dz = np.empty(count), np.empty(count), np.empty(system.first_tie[-1])
     for i in range(count):
         push[i] = -gradient[system.moving[i]]
         for group in range(layout.local):
             row = layout.rows[system.moving[i], group]
             push[i] -= layout.weight[row] * gap[row]
-    _solve_children(layout, system, factors, push, gap, dx, dz)
-    dprice, excess, n = np.zeros(len(surplus)), np.empty(len(surplus)), 0
-    for c in range(len(surplus)):
+    _solve_children(layout.local, system, factors, push, gap, dx, dz)
+    dprice, excess = np.zeros(cells), np.empty(cells)
+    for c in range(cells):
         excess[n] = surplus[c]
         n += system.shared[c] > 0
     if n:
@@ -50,17 +50,18 @@ def newton_step(
         if len(system.first_panel) == 2:
             _solve_panels(system, factors, excess)
         else:
-            excess = _iterate(layout, system, factors, excess, accuracy)
+            room = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(count), np.zeros(len(gap))
+            _iterate(layout.local, system, factors, excess, accuracy, room, dx, dz)
         for i in range(count):
             change = dprice[layout.slot[system.moving[i]]] = excess[system.place[i]]
             push[i] -= change
-        _solve_children(layout, system, factors, push, gap, dx, dz)
+        _solve_children(layout.local, system, factors, push, gap, dx, dz)
     return dx, dz, dprice
 
 
 @in_place
 def _solve_children(
-    layout: Layout,
+    local: int,
     system: System,
     factors: Floats,
     push: Floats,
@@ -76,7 +77,7 @@ def _solve_children(
             dx[np.uint64(i)] = push[np.uint64(i)]
         for a in range(tie, tie + m):
             dz[a] = gap[system.ties[a]]
-        apply_blocks(layout, system, factors, start, start + k, dx, 0)
+        apply_blocks(local, system, factors, start, start + k, dx, 0)
         forward(factors, at, m, m, dz, tie)
         for a in range(m):
             dz[tie + a] += dot(factors, at_v + a * k, push, start, k)
@@ -93,33 +94,39 @@ def _solve_panels(system: System, factors: Floats, values: Floats) -> None:
         backward(factors, at, n, values, first)
 
 
-@inlined
+@in_place
 def _iterate(
-    layout: Layout, system: System, factors: Floats, excess: Floats, accuracy: float
-) -> Floats:
-    """The prices that clear `excess`, which is left holding what they do not."""
-    count, n = system.first[-1], system.first_price[-1]
-    prices, direction, scaled, demand = np.zeros(n), np.zeros(n), np.empty(n), np.empty(n)
-    push, dx, dz = np.empty(count), np.empty(count), np.empty(system.first_tie[-1])
-    no_gap, before = np.zeros(len(layout.weight)), np.inf
+    local: int,
+    system: System,
+    factors: Floats,
+    excess: Floats,
+    accuracy: float,
+    room: tuple[Floats, Floats, Floats, Floats, Floats],
+    dx: Floats,
+    dz: Floats,
+) -> None:
+    """Replace `excess` by the prices that clear it. The arrays in `room` are zero."""
+    prices, direction, spare, push, no_gap = room
+    n, before = len(prices), np.inf
     enough = max(accuracy * accuracy * dot(excess, 0, excess, 0, n), LOST * LOST)
     for _ in range(MAX_ITERATIONS):
         if not dot(excess, 0, excess, 0, n) > enough:
             break
         for c in range(n):
-            scaled[c], demand[c] = excess[c], 0.0
-        _solve_panels(system, factors, scaled)
-        energy = dot(excess, 0, scaled, 0, n)
+            spare[c] = excess[c]
+        _solve_panels(system, factors, spare)
+        energy = dot(excess, 0, spare, 0, n)
         for c in range(n):
-            direction[c] = scaled[c] + energy / before * direction[c]
-        for i in range(count):
+            direction[c], spare[c] = spare[c] + energy / before * direction[c], 0.0
+        for i in range(len(push)):
             push[i] = direction[system.place[i]]
-        _solve_children(layout, system, factors, push, no_gap, dx, dz)
-        for i in range(count):
-            demand[system.place[i]] += dx[i]
-        curvature, before = dot(direction, 0, demand, 0, n), energy
+        _solve_children(local, system, factors, push, no_gap, dx, dz)
+        for i in range(len(push)):
+            spare[system.place[i]] += dx[i]
+        curvature, before = dot(direction, 0, spare, 0, n), energy
         if not curvature > 0:
             break
         subtract(prices, 0, -energy / curvature, direction, 0, n)
-        subtract(excess, 0, energy / curvature, demand, 0, n)
-    return prices
+        subtract(excess, 0, energy / curvature, spare, 0, n)
+    for c in range(n):
+        excess[c] = prices[c]

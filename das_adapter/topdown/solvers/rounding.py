@@ -123,7 +123,8 @@ def _mend(step: Step, real: Floats, counts: Ints, cells: Ints, price: Floats, su
             tail[arcs] = j * bounds + bound
             head[arcs] = hub if bound == bounds - 1 else (j + 1) * bounds - 1
             arcs += least[arcs] != 0 or most[arcs] != 0
-    if not balance(Network(tail[:arcs], head[:arcs], least, most, cost, flow[:arcs], potential)):
+    network = Network(tail[:arcs], head[:arcs], least, most, cost, flow[:arcs], potential)
+    if not balance(network, bool(np.False_)):  # A literal would have it compiled a second time.
         return False
     for arc in range(choices):
         counts[head[arc] // bounds, cell_of[arc]] += int(flow[arc])

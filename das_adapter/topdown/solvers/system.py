@@ -187,7 +187,7 @@ def _factorise_child(
             if tie >= 0:
                 factors[at_v + tie * k + i] = 1.0
     for a in range(m):
-        apply_blocks(layout, system, factors, start, start + k, factors, at_v + a * k - start)
+        apply_blocks(layout.local, system, factors, start, start + k, factors, at_v + a * k - start)
         factors[at + a * m + a] = 1 / stiffness[system.ties[system.first_tie[j] + a]]
     for i in range(k):
         for group in range(layout.local, rows.shape[1]):
@@ -235,7 +235,7 @@ def _add_inverse_hessian(layout: Layout, system: System, j: int, factors: Floats
 
 @in_place
 def apply_blocks(
-    layout: Layout,
+    local: int,
     system: System,
     factors: Floats,
     begin: int,
@@ -246,7 +246,7 @@ def apply_blocks(
     """Multiply by G the values of unknowns `begin` to `stop`, which lie `shift` further on."""
     while begin < stop:
         end, total = system.end[begin], 0.0
-        if layout.local > 1:
+        if local > 1:
             at, n = system.inverse[begin], end - begin
             for a in range(n):
                 system.line[np.uint64(a)] = dot(factors, at + a * n, values, shift + begin, n)

@@ -1,6 +1,5 @@
 """A layout written out for Clarabel and HiGHS, for when the solvers of its structure give up."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,12 +7,14 @@ from scipy import sparse
 
 from das_adapter.topdown.solvers.layout import Layout
 from das_adapter.topdown.solvers.least_squares import spread
-from das_adapter.topdown.solvers.problem import Rules, lay_out, sums_of
+from das_adapter.topdown.solvers.problem import lay_out
 from das_adapter.topdown.solvers.programs import (
     Constraints,
     minimise_linear,
     minimise_squares,
 )
+from das_adapter.topdown.solvers.rules import Rules
+from das_adapter.topdown.solvers.sums import Sums
 from das_adapter.topdown.step import Floats, Indices, Ints, SolverError
 
 
@@ -38,19 +39,16 @@ def fit_generally(layout: Layout) -> Floats:
     )
 
 
-def round_generally(rules: Rules, passes: Sequence[Sequence[Ints]], fit: Floats) -> Floats | None:
+def round_generally(rules: Rules, queries: Ints, passes: Ints, fit: Floats) -> Floats | None:
     """As `round_nested`, for any queries: each pass is an integer program, and holds its sums."""
-    layout = lay_out(rules, fit, np.ones(len(fit)), ())
+    layout = lay_out(rules, fit, np.ones(len(fit)))
     child, cell = np.divmod(layout.entry, fit.shape[1])
     fractions, floors = np.modf(layout.noisy)
     kept = replace(_constraints(layout).centred(floors), least=0.0, most=1.0)
-    for queries in passes:
-        goals = [np.rint(sums_of(np.modf(fit)[0], rows)) for rows in queries]
-        parts = [
-            _incidence((child * goal.shape[1] + rows[cell])[:, None], goal.size)
-            for rows, goal in zip(queries, goals, strict=True)
-        ]
-        sums, goal = sparse.vstack(parts, format="csr"), np.concatenate(goals, axis=None)
+    for number in np.unique(passes):
+        own = Sums.apart(queries[passes == number])
+        goal = np.rint(own.add_up(np.modf(fit)[0])).ravel()
+        sums = _incidence((child * len(own.query) + own.rows[:, cell]).T, len(goal))
         error = sparse.eye_array(len(goal))
         wider = (
             kept.widened(len(goal))

@@ -1,7 +1,7 @@
 """A step's passes of least squares."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,9 @@ from das_adapter.topdown.solvers.least_squares import (
     snapped,
     spread,
 )
-from das_adapter.topdown.solvers.problem import Bound, Margin, Rules, lay_out, sums_of
+from das_adapter.topdown.solvers.problem import Margins, lay_out
+from das_adapter.topdown.solvers.rules import Bound, Rules
+from das_adapter.topdown.solvers.sums import Sums, add_up
 from das_adapter.topdown.step import Floats, Ints, SolverError
 from das_adapter.topdown.v2020.step.model import InfeasibleStepError, Pass
 
@@ -29,13 +31,30 @@ MAX_REPEATS = 200
 STILL, STILL_SHARE = 1e-6, 1e-12
 
 
-@dataclass(frozen=True, eq=False)
-class Measured:
-    """A query of the live cells: each one's row, the children's answers, and their variances."""
+class Measured(NamedTuple):
+    """The children's noisy answers, as far as they bear on the live cells.
 
-    rows: Ints
+    Margin q counts cell c in column `columns[q, c]` of `answers`. The detailed query has the last
+    column of `variances`.
+    """
+
+    columns: Ints
     answers: Floats
+    detailed: Floats
     variances: Floats
+
+    def margins(self, chosen: Sequence[int], cells: Ints | slice, weights: Floats) -> Margins:
+        """The `chosen` margins of these cells, given the `weights` of all."""
+        places = sorted(set(chosen))
+        sums = Sums.of(self.columns[places][:, cells])
+        weights = weights[:, places]
+        answers = np.where(weights[:, sums.query] > 0, self.answers[:, sums.label], 0.0)
+        return Margins(sums, answers, weights)
+
+    def weights(self, unit: float) -> Floats:
+        """The inverse variances as multiples of 1 / `unit`, which may be zero."""
+        weights = np.where(self.variances > unit, 0.0, MAX_WEIGHT if unit else 1.0)
+        return np.divide(unit, self.variances, weights, where=self.variances * MAX_WEIGHT > unit)
 
 
 class Fitter:
@@ -44,40 +63,35 @@ class Fitter:
     def __init__(self, rules: Rules, name: str) -> None:
         self.rules, self.name, self.took_general = rules, name, False
 
-    def fit(
-        self, margins: Sequence[Measured], detailed: Measured, passes: Sequence[Pass]
-    ) -> Floats:
+    def fit(self, measured: Measured, passes: Sequence[Pass]) -> Floats:
         """The table, children x live cells, after the last pass."""
-        rules = self.rules
-        for fitted, held in passes[:-1]:
-            rules = self._hold(rules, [margins[q] for q in fitted], [margins[q] for q in held])
-        unit = detailed.variances.max()
-        weighted = [_weighted(margins[q], unit) for q in dict.fromkeys(passes[-1].fitted)]
-        layout = lay_out(rules, detailed.answers, _weighted(detailed, unit).weights, weighted)
+        rules, fitted = self.rules, passes[-1].fitted
+        for earlier in passes[:-1]:
+            rules = self._hold(rules, measured, earlier) if earlier.held else rules
+        weights = measured.weights(measured.variances[:, -1].max())
+        margins = measured.margins(fitted, slice(None), weights) if fitted else None
+        layout = lay_out(rules, measured.detailed, weights[:, -1], margins)
         guess = by_ascent(layout)
         x = self._persevere(layout) if guess is None else guess.x
-        return spread(layout, snapped(x), detailed.answers.shape)
+        return spread(layout, snapped(x), measured.detailed.shape)
 
-    def _hold(self, rules: Rules, fitted: Sequence[Measured], held: Sequence[Measured]) -> Rules:
-        """Fit some margins alone, and return the rules with those `held` bound to that fit."""
-        if not held:
-            return rules
-        merged, member = rules.merged([query.rows for query in (*fitted, *held)])
-        variances = np.array([query.variances for query in fitted])
-        unit = variances[np.isfinite(variances)].max(initial=0)
-        margins = [
-            Margin(rows[member], answers, WEAKER * weights)
-            for rows, answers, weights in (_weighted(query, unit) for query in fitted)
-        ]
-        sizes = np.maximum(fitted[0].answers.sum(axis=1), 0) + 1
+    def _hold(self, rules: Rules, measured: Measured, earlier: Pass) -> Rules:
+        """Fit a pass's margins alone, and return the rules with those held bound to that fit."""
+        fitted, held = earlier
+        merged, member = rules.merged(*measured.columns[sorted({*fitted, *held})])
+        variances = measured.variances[:, fitted]
+        weights = measured.weights(variances.max(initial=0, where=variances < np.inf))
+        margins = measured.margins(fitted, member, WEAKER * weights)
+        sizes = np.maximum(margins.answers.sum(axis=1), 0) + 1
         shares = np.ones(len(member)) if merged.supply is None else merged.supply
         table = np.outer(sizes / sizes.sum(), shares)
         layout = lay_out(merged, table, np.ones(len(table)), margins)
         table = spread(layout, self._settle(layout), table.shape)
-        for query in held:
-            sums = sums_of(table, query.rows[member])
-            room = np.where(np.isfinite(query.variances), TOLERANCE, np.inf)[:, None]
-            rules = rules.also(Bound(query.rows, sums - room, sums + room))
+        for q in held:
+            query = Sums.of(measured.columns[q, None])
+            sums = add_up(table, query.rows[0, member], len(query.label))
+            room = np.where(measured.variances[:, q, None] < np.inf, TOLERANCE, np.inf)
+            rules = rules.also(Bound(query.rows[0], sums - room, sums + room))
         return rules
 
     def _settle(self, layout: Layout) -> Floats:
@@ -95,18 +109,11 @@ class Fitter:
         # Imported here because SciPy's optimisers take longer to load than most runs take in all.
         from das_adapter.topdown.solvers.written_out import feasible_point, fit_generally
 
-        merged, member = self.rules.merged([])
+        merged, member = self.rules.merged()
         table = np.zeros((len(merged.bounds[0].lower), len(member)))
-        if feasible_point(lay_out(merged, table, np.ones(len(table)), ())) is None:
+        if feasible_point(lay_out(merged, table, np.ones(len(table)))) is None:
             raise InfeasibleStepError(self.name)
         if guess := by_interior(layout):
             return guess.x
         self.took_general = True
         return fit_generally(layout)
-
-
-def _weighted(query: Measured, unit: float) -> Margin:
-    """The query with its inverse variances as multiples of 1 / `unit`, which may be zero."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        weights = np.where(query.variances == unit, 1.0, unit / query.variances)
-    return Margin(query.rows, query.answers, np.minimum(weights, MAX_WEIGHT))

@@ -1,7 +1,10 @@
 """What one step of the 2020 TopDown is given, and what it returns."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, NamedTuple
+
+import numpy as np
 
 from das_adapter.topdown.step import Flags, Floats, Ints
 from dpcheck.errors import InputError
@@ -47,6 +50,18 @@ class Scheme:
     roundings: tuple[tuple[Ints, ...], ...]
     types: Ints
     possible: Flags
+
+    @cached_property
+    def stacked_margins(self) -> Ints:
+        """The margins as one array, queries x cells."""
+        return np.array(self.margins, np.int64).reshape(-1, len(self.types))
+
+    @cached_property
+    def stacked_roundings(self) -> tuple[Ints, Ints]:
+        """The queries of rounding as one array, and the pass of each."""
+        queries = [rows for queries in self.roundings for rows in queries]
+        passes = np.repeat(np.arange(len(self.roundings)), [len(each) for each in self.roundings])
+        return np.array(queries, np.int64), passes
 
 
 @dataclass(frozen=True, eq=False)
