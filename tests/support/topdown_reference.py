@@ -6,23 +6,23 @@ from scipy import optimize, sparse
 
 
 def _indicator(index, size):
-    return sparse.csr_array((np.arange(size)[:, None] == index).astype(float))
+    return (np.arange(size)[:, None] == index).astype(float)
 
 
 def _for_each_child(step, matrix):
-    return sparse.kron(sparse.eye_array(len(step.detailed)), matrix, format="csr")
+    return np.kron(np.eye(len(step.detailed)), matrix)
 
 
 def child_bounds(step):
     """The matrix of each child's sums by type and in all, with their least and most."""
     types = _indicator(step.types, step.lower.shape[1] - 1)
-    sums = sparse.vstack([types, np.ones((1, len(step.types)))])
+    sums = np.vstack([types, np.ones((1, len(step.types)))])
     return _for_each_child(step, sums), step.lower.ravel(), step.upper.ravel()
 
 
 def over_children(step):
     """The matrix that sums each cell over the children."""
-    return sparse.hstack([sparse.eye_array(len(step.types))] * len(step.detailed), format="csr")
+    return np.tile(np.eye(len(step.types)), len(step.detailed))
 
 
 def constraints(step):
@@ -30,13 +30,13 @@ def constraints(step):
     matrix, lower, upper = child_bounds(step)
     if not step.parent.size:
         return matrix, lower, upper
-    matrix = sparse.vstack([matrix, over_children(step)], format="csr")
+    matrix = np.vstack([matrix, over_children(step)])
     return matrix, np.append(lower, step.parent), np.append(upper, step.parent)
 
 
 def objective(step):
     """H and b such that the objective is x'Hx / 2 - b'x, up to a constant and a factor."""
-    hessian, linear = sparse.eye_array(step.detailed.size), step.detailed.ravel()
+    hessian, linear = np.eye(step.detailed.size), step.detailed.ravel()
     for columns, weight in zip(step.columns, step.weights, strict=True):
         margin = _for_each_child(step, _indicator(columns, step.answers.shape[1]))
         hessian = hessian + weight * margin.T @ margin
@@ -49,16 +49,16 @@ def quadratic(hessian, linear, matrix, lower, upper):
     equal = lower == upper
     below = ~equal & np.isfinite(lower)
     above = ~equal & np.isfinite(upper)
-    rows = [matrix[equal], -matrix[below], matrix[above], -sparse.eye_array(len(linear))]
+    rows = [matrix[equal], -matrix[below], matrix[above], -np.eye(len(linear))]
     limits = np.concatenate([lower[equal], -lower[below], upper[above], np.zeros(len(linear))])
     cones = [clarabel.ZeroConeT(equal.sum()), clarabel.NonnegativeConeT(len(limits) - equal.sum())]
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-14
     solver = clarabel.DefaultSolver(
-        sparse.triu(hessian, format="csc"),
+        sparse.csc_array(np.triu(hessian)),
         -linear,
-        sparse.vstack(rows, format="csc"),
+        sparse.csc_array(np.vstack(rows)),
         limits,
         cones,
         settings,

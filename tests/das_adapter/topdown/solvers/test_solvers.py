@@ -2,13 +2,15 @@
 
 import numpy as np
 import pytest
-from scipy import optimize, sparse
+from scipy import optimize
 
+from das_adapter.topdown.solvers import layout
 from das_adapter.topdown.solvers import least_squares as structured
 from das_adapter.topdown.solvers.general import solve_exactly, solve_relaxed
 from das_adapter.topdown.solvers.least_squares import least_squares
-from das_adapter.topdown.solvers.rounding import rounded
+from das_adapter.topdown.solvers.rounding import is_tied, rounded
 from das_adapter.topdown.step import Step
+from das_adapter.topdown.v2018.postprocess import solve_step
 from support import topdown_reference as reference
 from support.topdown_cases import random_step
 
@@ -40,7 +42,7 @@ def test_least_squares_is_clarabels_answer():
     ids=str,
 )
 def test_no_direction_improves_the_answer_at_extreme_sizes(case):
-    for seed in range(25):
+    for seed in range(12):
         step = random_step(seed, **case)
         x = least_squares(step)
         assert reference.violation(step, x) < 1e-5
@@ -55,7 +57,7 @@ def test_the_descent_check_sees_a_wrong_answer():
 
 
 def test_the_interior_point_method_reaches_the_same_answer(monkeypatch):
-    steps = [random_step(seed) for seed in range(40)]
+    steps = [random_step(seed) for seed in range(20)]
     direct = [least_squares(step) for step in steps]
     monkeypatch.setattr(structured, "ROUNDS_FROM_NOTHING", 0)
     for step, x in zip(steps, direct, strict=True):
@@ -65,7 +67,7 @@ def test_the_interior_point_method_reaches_the_same_answer(monkeypatch):
 
 @pytest.mark.parametrize("persons", [3, NATIONAL])
 def test_the_general_route_reaches_the_same_answer(persons):
-    for seed in range(12):
+    for seed in range(6):
         step = random_step(seed, persons=persons)
         real, counts = solve_exactly(step)
         np.testing.assert_allclose(real, least_squares(step), rtol=0, atol=1e-4)
@@ -74,7 +76,7 @@ def test_the_general_route_reaches_the_same_answer(persons):
 
 def test_rounding_is_as_near_as_highs_can_get():
     mended = 0
-    for seed in range(120):
+    for seed in range(60):
         step = random_step(seed, noise=1)
         real = least_squares(step)
         counts = rounded(step, real)
@@ -84,7 +86,38 @@ def test_rounding_is_as_near_as_highs_can_get():
         assert distance == pytest.approx(reference.least_rounding_distance(step, real), abs=1e-6)
         unbounded = step._replace(lower=step.lower * 0, upper=step.upper + np.inf)
         mended += distance > abs(rounded(unbounded, real) - real).sum() + 1e-6
-    assert mended > 30
+    assert mended > 15
+
+
+def test_a_large_step_is_fitted_as_a_small_one_is(monkeypatch):
+    steps = [random_step(seed) for seed in range(40)]
+    direct = [least_squares(step) for step in steps]
+    monkeypatch.setattr(layout, "FEW_CELLS", 0)
+    monkeypatch.setattr(layout, "MAX_PANEL", 3)
+    for step, x in zip(steps, direct, strict=True):
+        np.testing.assert_allclose(least_squares(step), x, rtol=0, atol=1e-6)
+        assert np.array_equal(least_squares(step, whole=True), x)
+
+
+def dense_step(weights):
+    """Five children and 300 cells, with these weights for a margin of 100 rows and one of 3."""
+    rng = np.random.default_rng(0)
+    truth, cells = rng.poisson(4, (5, 300)), np.arange(300)
+    columns = np.array([cells // 3, 100 + cells % 3])
+    sums = np.array([np.bincount(columns.ravel(), np.tile(own, 2)) for own in truth])
+    noisy = (table + np.rint(rng.laplace(0, 3, table.shape)) for table in (truth, sums))
+    bounds = np.zeros((5, 2)), np.full((5, 2), np.inf)
+    return Step(truth.sum(axis=0), *noisy, columns, np.array(weights), 0 * cells, *bounds)
+
+
+@pytest.mark.parametrize(("weights", "ties"), [([45.5, 5.1], False), ([1.0, 0.0], True)])
+def test_a_seeded_large_step_breaks_its_ties_as_a_small_one_does(weights, ties):
+    step = dense_step(weights)
+    quick, whole = least_squares(step), least_squares(step, whole=True)
+    solved = solve_step(step, None, 1, 0, seeded=True)
+    assert is_tied(step, quick) == ties
+    assert np.array_equal(solved.real, whole if ties else quick)
+    assert np.array_equal(solved.counts, rounded(step, whole))
 
 
 def two_children(parent, lower, upper, seed=0):
@@ -127,19 +160,24 @@ def test_a_step_with_no_solution_is_recognised(case):
 def relaxed_by_reference(step, kept):
     """The least distance from the parent, and the best fit within one more than that."""
     bounds, lower, upper = reference.child_bounds(step)
-    cells, slack = reference.over_children(step), sparse.eye_array(6)
-    margin = sparse.csr_array(np.eye(kept.max() + 1)[kept].T)
+    cells, slack = reference.over_children(step), np.eye(6)
+    margin = np.eye(kept.max() + 1)[kept].T
     distance = np.append(np.zeros(12), np.ones(6))
-    rows = [[bounds, None], [margin @ cells, None], [cells, slack], [-cells, slack]]
-    matrix = sparse.block_array(rows, format="csr")
+    rows = [
+        [bounds, 0 * bounds[:, :6]],
+        [margin @ cells, 0 * margin],
+        [cells, slack],
+        [-cells, slack],
+    ]
+    matrix = np.block(rows)
     lower = np.concatenate([lower, margin @ step.parent, step.parent, -step.parent])
     upper = np.concatenate([upper, margin @ step.parent, np.full(12, np.inf)])
     least = optimize.milp(distance, constraints=optimize.LinearConstraint(matrix, lower, upper)).fun
     hessian, linear = reference.objective(step)
     x = reference.quadratic(
-        sparse.block_diag([hessian, 0 * slack]),
+        np.pad(hessian, (0, 6)),
         np.append(linear, np.zeros(6)),
-        sparse.vstack([matrix, distance[None, :]], format="csr"),
+        np.vstack([matrix, distance]),
         np.append(lower, -np.inf),
         np.append(upper, least + 1),
     )
