@@ -20,6 +20,8 @@ FAMILY_BYTES = 300
 # The 2020 algorithm holds only the counts above zero: as read, in the spine's order and as
 # protected. Each unit has its codes and bounds besides.
 FILLED_BYTES, UNIT_BYTES = 150, 1_500
+# It measures this many units at once, and at worst in every cell.
+SUBTREE_UNITS, SUBTREE_BYTES = 1_000, 40
 # A process that only hands out work holds the census, and the results that come back.
 COORDINATOR_COUNT_BYTES = 32
 # Trials keep up to 256 MB of standardised runs, and two matrices with a value for each two runs.
@@ -30,12 +32,12 @@ MISTAKE_BYTES = GB
 
 def needed_bytes(outline: Outline, *, processes: int = 1, trial_runs: int = 0) -> int:
     """About the peak of TopDown in `processes` at once, in trials of `trial_runs` runs an arm."""
-    counts = sum(outline.levels.values()) * outline.cells
+    units = sum(outline.levels.values())
+    counts = units * outline.cells
     held, handed_out = COUNT_BYTES * counts, COORDINATOR_COUNT_BYTES * counts
     if outline.filled is not None and not trial_runs:  # trials compare every count
-        held = handed_out = FILLED_BYTES * outline.filled + UNIT_BYTES * sum(
-            outline.levels.values()
-        )
+        handed_out = FILLED_BYTES * outline.filled + UNIT_BYTES * units
+        held = handed_out + SUBTREE_BYTES * min(units, SUBTREE_UNITS) * outline.cells
     run = PROCESS_BYTES + held + FAMILY_BYTES * outline.widest * outline.cells
     coordinator = (PROCESS_BYTES + handed_out) * (processes > 1)
     statistics = (TRIAL_BYTES + PAIR_OF_RUNS_BYTES * (2 * trial_runs) ** 2) * (trial_runs > 0)

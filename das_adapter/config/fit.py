@@ -181,11 +181,9 @@ def fitted_keeps(
         elif axis is not None and census.frame and census.shape[axis] == len(groups):
             kept.setdefault(axis, name)
         elif not (axis is None and base == HHGQ and census.frame):
-            held = ", ".join(f"{each.name} ({each.size})" for each in census.attributes)
-            plain = ", ".join(each.name for each in census.attributes)
-            raise InputError(
-                f"{what} needs an attribute that the data lacks; it has {held if groups else plain}"
-            )
+            held = ", ".join(each.name for each in census.attributes)
+            hint = f". {name} groups the Bureau's {base}, under --algorithm 2020" * bool(groups)
+            raise InputError(f"{what} needs an attribute that the data lacks; it has {held}{hint}")
     return None if keeps is None else tuple(kept[axis] for axis in sorted(kept))
 
 
