@@ -36,7 +36,7 @@ def design_options(command: Command) -> Command:
         ("--runs", defaults.RUNS, defaults.SLOW_RUNS, "Runs of each mechanism in a trial."),
         ("--trials", defaults.TRIALS, defaults.SLOW_TRIALS, "Trials. It can be raised later."),
     ):
-        default = f"Default: {usual}, or {slow} through a 2020 checkout's TopDown."
+        default = f"Default: {usual}; fewer under 2020, and {slow} through a checkout's TopDown."
         command = click.option(flag, type=int, metavar="N", help=f"{text} {default}")(command)
     return command
 

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from das_adapter.job import Job
 from das_adapter.trials.columns import width
-from das_adapter.trials.defaults import SLOW_RUNS, SLOW_TRIALS
+from das_adapter.trials.defaults import SLOW_RUNS, SLOW_TRIALS, WIDE_LEAVES, WIDE_RUNS, WIDE_TRIALS
 from das_adapter.trials.design import Design, Subject
 from das_adapter.trials.evidence import Evidence
 from das_adapter.trials.procedures import Experiment
@@ -29,6 +29,8 @@ def design_for(
 ) -> Design:
     """The experiment's size. Where that is not given, one that fits the job's engine."""
     usual = Design(SLOW_TRIALS, SLOW_RUNS, control_trials=1) if job.is_slow else Design()
+    if job.has_spine and not job.is_slow and job.census.leaves.size >= WIDE_LEAVES:
+        usual = Design(WIDE_TRIALS, WIDE_RUNS, control_trials=2)
     return replace(
         usual,
         trials=usual.trials if trials is None else trials,

@@ -9,7 +9,9 @@ import pytest
 
 import das_adapter
 import extract
+from das_adapter.job import Job
 from das_adapter.stages import Stage
+from das_adapter.trials.experiment import design_for
 from das_adapter.validation.steps import sample_trials_stage
 from support.blocks import block, write_blocks, write_config_2020
 from support.configs import write_config
@@ -156,3 +158,9 @@ def test_someone_elses_report_is_not_overwritten(cli, tmp_path):
 @pytest.mark.parametrize("verdict", ["skipped", "inconclusive", "a verdict of some later release"])
 def test_a_stage_without_evidence_does_not_pass(verdict):
     assert Stage("check", verdict, "").outcome == "inconclusive"
+
+
+def test_the_default_trials_are_smaller_on_many_blocks():
+    jobs = Job(algorithm=2020), Job(algorithm=2020, down_to="tract"), Job()
+    designs = [design_for(job, None, None, 999, None) for job in jobs]
+    assert [(each.trials, each.runs) for each in designs] == [(4, 24), (8, 50), (8, 50)]
