@@ -1,6 +1,6 @@
 """How often the hard cases get the right verdict, over many seeds.
 
-    python experiments/leak_discovery.py [--seeds 10] [--only NAME ...] [--verdicts-only]
+    python experiments/leak_discovery.py [--seeds 10] [--verdicts-only] [--no-proof]
 
 Each `leaky_*` of tests/support/hard_cases.py must be rejected with default settings, and each
 `sound_*` must pass. `nan_survives` must pass with a warning.
@@ -35,7 +35,9 @@ def main() -> int:
     parser.add_argument(
         "--verdicts-only", action="store_true", help="do not shrink a finding or seek its witness"
     )
+    parser.add_argument("--no-proof", action="store_true", help="leave the searches on their own")
     options = parser.parse_args()
+    effort = 0 if options.no_proof else None
     if options.verdicts_only:
         investigation.investigate = lambda failure, *_: iter([investigation.Finding(failure)])
     print("| mechanism | right | disproved | CPU s |\n| --- | --- | --- | --- |")
@@ -44,7 +46,7 @@ def main() -> int:
         results, seconds = [], []
         for seed in range(options.seeds):
             start = time.process_time()
-            results.append(dpcheck.check(f"{CASES}:{name}", seed=seed))
+            results.append(dpcheck.check(f"{CASES}:{name}", seed=seed, proof_effort=effort))
             seconds.append(time.process_time() - start)
         right = sum(is_right(name, result) for result in results)
         disproved = sum(result.verdict == "violated" for result in results)

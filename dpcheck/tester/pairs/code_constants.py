@@ -32,6 +32,7 @@ class CodeConstants:
     sizes: tuple[int, ...]  # what lengths, indices and counters are compared with
     words: tuple[str, ...]  # string constants, those used as keys or compared with first
     huge: tuple[Number, ...] = ()  # the thresholds and limits that are too large to be `numbers`
+    exponential: bool = False  # whether it calls `math.exp`, which may underflow on a long input
     skips: Skips = field(default_factory=Skips, compare=False)
 
 
@@ -66,6 +67,7 @@ def find_constants(
         sizes=tuple(sorted(set(sizes))),
         words=tuple(dict.fromkeys(_words(everything)))[: MOST_CONSTANTS.at],
         huge=tuple(huge[:MOST_HUGE]),
+        exponential=any(isinstance(n, tree.Builtin) and n.name == "math.exp" for n in nodes),
         skips=skips,
     )
 

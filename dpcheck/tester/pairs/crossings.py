@@ -7,7 +7,7 @@ be one that only floats have, as where every weight underflows and a division fa
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
-from itertools import islice, pairwise
+from itertools import islice, pairwise, product
 from typing import Any
 
 from dpcheck.constants import Coverage, Cutoff
@@ -28,6 +28,7 @@ _VALUE_STEPS: Coverage[int] = 400_000  # for all the bisections of values
 # Inputs are made as long as one run can be in so many steps. A boundary between two lengths is
 # rare, and so is a long size in the code; each gets so much more.
 _LONG_RUN_STEPS: Coverage[int] = 250_000
+_UNDERFLOW_STEPS: Coverage[int] = 1_500_000  # in place of that, where weights may underflow
 _RARE_STEPS: Coverage[int] = 12_000_000
 _STEPS_PER_ROW: Coverage[int] = 100  # that a run may take at a size that the code names
 _SHORTEST_LONG: Coverage[int] = 64
@@ -54,9 +55,8 @@ def look_across_values(screen: Screen, size: int, history: History) -> None:
     for place in dict.fromkeys((None, 0, size - 1)):
 
         def ways(value: float, place: int | None = place) -> frozenset[Key] | None:
-            return (
-                _ways(screen, next(drafts(value, place)), RUN_STEPS) if screen.steps < end else None
-            )
+            rows = next(drafts(value, place))
+            return _ways(screen, rows, RUN_STEPS) if screen.steps < end else None
 
         grid = [*(-power for power in powers[::-1]), 0.0, *powers]
         for value in dict.fromkeys((*drafter.palette.marks, *_boundaries(ways, grid, finest))):
@@ -69,7 +69,7 @@ def look_at_huge_values(screen: Screen) -> None:
     """Sketch sums of the code's huge constants, which rounding may move too far."""
     drafter = screen.drafter
     huge = drafter.palette.constants.huge if drafter.whole_records else ()
-    for value, other in ((a, b) for a in huge for b in huge or (0,)):
+    for value, other in product(huge, repeat=2):
         record = drafter.plain(value)
         for size in map(drafter.fit, _HUGE_SIZES):
             rows = [Row(record, record)] * (size - 1)
@@ -82,11 +82,15 @@ def look_at_huge_values(screen: Screen) -> None:
 def long_drafts(screen: Screen, history: History) -> Iterator[tuple[Draft, int]]:
     """Corners at each size that the code names or changes course at, and the steps of a run."""
     drafter = screen.drafter
-    end = screen.steps + _RARE_STEPS
+    end, steps = screen.steps + _RARE_STEPS, _LONG_RUN_STEPS
+    if drafter.palette.constants.exponential and history.has_few_draws():
+        end, steps = end + _RARE_STEPS * 2, _UNDERFLOW_STEPS
     for inner in (False, True)[not drafter.sized : 1 + (nesting(drafter.records.layout) > 0)]:
         most = drafter.most if drafter.most is not None and not inner else math.inf
         named = [size for size in drafter.palette.constants.sizes if 2 < size < most]
-        places = [(size + 1, 0) for size in named] + list(_size_boundaries(screen, inner, most))
+        places = [(size + 1, 0) for size in named] + list(
+            _size_boundaries(screen, inner, most, steps)
+        )
         places += [(more, 0) for size in named for more in (2 * size + 1, size, size + 2)]
         for size, value in dict.fromkeys(places):
             if size > most or size > _UNREACHED.at or screen.steps > end:
@@ -95,7 +99,7 @@ def long_drafts(screen: Screen, history: History) -> Iterator[tuple[Draft, int]]
                 continue
             for rows in _corners(drafter, size, value, inner):
                 if screen.steps <= end:
-                    yield rows, max(_STEPS_PER_ROW * size, 2 * _LONG_RUN_STEPS)
+                    yield rows, max(_STEPS_PER_ROW * size, 2 * steps)
 
 
 def leave_untried(size: int, history: History) -> None:
@@ -112,7 +116,9 @@ def _corners(drafter: Drafter, size: int, value: Number, inner: bool) -> Iterato
     return drafter.corners(drafter.fit(size), value)
 
 
-def _size_boundaries(screen: Screen, inner: bool, most: float) -> Iterator[tuple[int, Number]]:
+def _size_boundaries(
+    screen: Screen, inner: bool, most: float, steps: int
+) -> Iterator[tuple[int, Number]]:
     """Each size at which a run on equal values first changes course, with that value."""
     drafter = screen.drafter
     far, end = drafter.palette.far, screen.steps + _RARE_STEPS
@@ -123,12 +129,12 @@ def _size_boundaries(screen: Screen, inner: bool, most: float) -> Iterator[tuple
                 return None
             record = drafter.plain(value, int(size) if inner else None)
             rows = [Row(record, record)] * drafter.fit(2 if inner else int(size))
-            return _ways(screen, rows, 2 * _LONG_RUN_STEPS)
+            return _ways(screen, rows, 2 * steps)
 
         before = screen.steps
         ways(_SHORTEST_LONG)
-        share = 1 if value == 0 else _GROWTH // 4  # the longest run is made only once
-        longest = _SHORTEST_LONG * _LONG_RUN_STEPS // (share * (screen.steps - before + 1))
+        allowed = steps if value == 0 else _LONG_RUN_STEPS // 4  # the longest run is made once
+        longest = _SHORTEST_LONG * allowed // (screen.steps - before + 1)
         grid = sorted(
             {min(size, most, longest, LARGEST_SIZE) for size in (4, _SHORTEST_LONG, longest)}
         )

@@ -29,6 +29,9 @@ INNER_SIZES: Coverage[tuple[int, ...]] = (12, 32)
 DRAWS: Coverage[tuple[int, int]] = 30, 6
 DRAWN_SIZES: Coverage[int] = 4
 _ATTEMPTS: Coverage[int] = 10  # for each draw, as the mechanism may refuse one
+_LONGEST_REQUIRED: Coverage[int] = 10_000  # size that a precondition is looked at for
+_GLANCE_STEPS: Coverage[int] = 6_000  # within which one is taken to be checked
+_SEARCHED_SIZES: Coverage[int] = 8  # the shortest, from which the searches start
 DEEP_SIZE: Coverage[int] = 3  # of the pair that gets the most traces
 # The work of the two searches, in steps of about a tenth of a microsecond; a proof leaves a share.
 ENUMERATION_STEPS: Coverage[int] = 800_000
@@ -55,24 +58,20 @@ class Schedule:
         """The sizes, of up to 32 or named in the code, that no precondition refuses."""
         screen, drafter = self.screens[0], self._first
         named = [size + more for size in drafter.palette.constants.sizes for more in (0, 1)]
-        sizes = sorted(
-            {drafter.fit(n) for n in (*range(1, 33), *named) if n <= max(LONG_SIZES) * 100}
-        )
+        named = [size for size in named if size <= _LONGEST_REQUIRED]
+        sizes = sorted({drafter.fit(size) for size in (*range(1, max(LADDER) + 1), *named)})
         sizes = sorted({*sizes, *(drafter.fit(sizes[0] + more) for more in range(DRAWN_SIZES))})
 
         def accepts(size: int) -> bool:
-            logs = (
-                screen.sketcher.run(
-                    drafter.left([drafter.row(drafter.plain(value))] * size), LOW, RUN_STEPS // 10
-                )
-                for value in (1, 0, *drafter.palette.constants.thresholds[:2])
-            )
-            return any(
-                log is None or not log.raised or log.raised[0] is not Refusal for log in logs
-            )
+            for value in (1, 0, *drafter.palette.constants.thresholds[:2]):
+                private = drafter.left([drafter.row(drafter.plain(value))] * size)
+                log = screen.sketcher.run(private, LOW, _GLANCE_STEPS)
+                if log is None or not log.raised or log.raised[0] is not Refusal:
+                    return True
+            return False
 
         usual = drafter.inner
-        for inner in (usual, *named[:16]) if nesting(drafter.records.layout) else (usual,):
+        for inner in (usual, *named) if nesting(drafter.records.layout) else (usual,):
             for each in self.screens:
                 each.drafter.inner = inner
             if accepted := [size for size in sizes if accepts(size)]:
@@ -80,6 +79,12 @@ class Schedule:
         for each in self.screens:
             each.drafter.inner = usual
         return sizes
+
+    def _nearest(self, size: int) -> int:
+        """The accepted size that is nearest to `size`. Long ones were not tried, and may be."""
+        if size > max(LADDER) and max(LADDER) in self.sizes:
+            return size
+        return min(self.sizes, key=lambda accepted: abs(accepted - size))
 
     def default(self, history: History, proved: Callable[[], bool]) -> Iterator[Candidate]:
         """The whole plan, or the short one from the moment that the mechanism is `proved`."""
@@ -89,7 +94,7 @@ class Schedule:
                 yield candidate
 
         ladder = self._corners(LADDER)
-        yield from self._corners(OPENING)
+        yield from self._corners(OPENING | ({} if self.sizes[0] in OPENING else {self.sizes[0]: 3}))
         yield from unless_proved(islice(ladder, LADDER[8] + LADDER[12]))
         yield from self.draws(history, lambda: DRAWS[proved()])
         yield from self.searches(history, proved)
@@ -99,10 +104,7 @@ class Schedule:
         """Corners over the sizes of the whole plan, longest last, and draws: `count` or more."""
         corners = [each for each in self._corners(OPENING | LADDER) if each.pair[0] != each.pair[1]]
         corners += islice(self._longest(), 3)
-        usable = [
-            each for each in corners if each.size in self.sizes or each.size > self.sizes[-1] >= 32
-        ]
-        corners = usable or corners
+        corners = [each for each in corners if self._nearest(each.size) == each.size] or corners
         wanted = min(len(corners), (count + 1) // 2)
         yield from (corners[-1 - i * len(corners) // wanted] for i in reversed(range(wanted)))
         if count > len(corners) + DRAWS[0]:
@@ -121,15 +123,10 @@ class Schedule:
 
         The code and the options alone fix that distribution. A `size` is for meeting a delta.
         """
-        sizes = (
-            self.sizes[:DRAWN_SIZES]
-            if size is None
-            else [min(self.sizes, key=lambda n: abs(n - size))]
-        )
+        sizes = self.sizes[:DRAWN_SIZES] if size is None else [self._nearest(size)]
+        rounds = _ATTEMPTS if history.passes or size is not None else 1
         passed = attempts = 0
-        while passed < count() and attempts < (_ATTEMPTS if history.passes else 1) * max(
-            count(), _ATTEMPTS
-        ):
+        while passed < count() and attempts < rounds * max(count(), _ATTEMPTS):
             screen, attempts = self._rng.choice(self.screens), attempts + 1
             rows = screen.drafter.at_random(self._rng.choice(sizes), self._rng)
             setup, pair = screen.drafter.setup, screen.drafter.pair(rows)
@@ -156,7 +153,10 @@ class Schedule:
     def _search(self, screen: Screen, history: History, share: float) -> Iterator[None]:
         """Fills the screen, and pauses wherever it may hold something to test."""
         share /= len(self.screens)
-        sizes = [*self.sizes[:8], *(size for size in self.sizes[8:] if size == max(LADDER))]
+        sizes = [
+            *self.sizes[:_SEARCHED_SIZES],
+            *(size for size in self.sizes[_SEARCHED_SIZES:] if size == max(LADDER)),
+        ]
         small = zip(small_drafts(screen.drafter, sizes), cycle((LOW, HIGH, LOW)))
         for drafts in (small, zip(striped_drafts(screen.drafter), repeat(LOW))):
             end = screen.steps + share * ENUMERATION_STEPS
@@ -173,14 +173,18 @@ class Schedule:
                 screen.look(rows, LOW, most)
                 yield
         for _ in range(_ROUNDS):
-            climb(screen, self._rng, self.sizes[:8], int(share * CLIMBING_STEPS / _ROUNDS))
+            climb(
+                screen,
+                self._rng,
+                self.sizes[:_SEARCHED_SIZES],
+                int(share * CLIMBING_STEPS / _ROUNDS),
+            )
             yield
 
     def _further(self, history: History) -> Iterator[Candidate]:
         """Long pairs, one with many traces, and longer ones for as long as the cost rises."""
         yield from self._longest()
-        deep = min(self.sizes, key=lambda size: abs(size - DEEP_SIZE))
-        yield from self._corners({deep: 1}, "deep")
+        yield from self._corners({self._nearest(DEEP_SIZE): 1}, "deep")
         for inner in INNER_SIZES if nesting(self._first.records.layout) == 1 else ():
             yield from self._corners({self.sizes[:2][-1]: 3}, "light", inner)
         if self._first.fit(max(LONG_SIZES)) > max(LADDER):
@@ -193,7 +197,8 @@ class Schedule:
     def _longest(self) -> Iterator[Candidate]:
         """Corners at the size that the options, the DAS or a precondition set, if any do."""
         top = self._reach if self._first.most is None else self._first.most
-        top = top if top > max(LADDER) or self.sizes[-1] >= max(LADDER) > top else self.sizes[-1]
+        if self.sizes[-1] < max(LADDER):
+            top = self.sizes[-1]
         return self._corners({top: 3} if top else {})
 
     def _corners(

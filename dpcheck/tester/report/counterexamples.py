@@ -2,18 +2,23 @@
 
 import json
 import shlex
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any, Literal
 
+from dpcheck.constants import Neutral
 from dpcheck.interpret.shapes import describe
 from dpcheck.lang import Mechanism, tree
 from dpcheck.tester.coupling.outcomes import NoCoupling
 from dpcheck.tester.layouts import as_typed
-from dpcheck.tester.options import DEFAULT_TOLERANCE, Settings
+from dpcheck.tester.options import DEFAULT_TOLERANCE, Settings, parse_options
 from dpcheck.tester.refute.investigation import Finding
 from dpcheck.tester.report.evidence import Counterexample, SourceLine
 from dpcheck.tester.runner import Stopped
 from dpcheck.tester.values import to_plain
+
+# A shell refuses much more than this. A longer pair is replayed by the seed that found it.
+LONGEST_ARGUMENT: Neutral[int] = 20_000
 
 
 def counterexample(finding: Finding, mechanism: Mechanism, settings: Settings) -> Counterexample:
@@ -64,12 +69,32 @@ def _replay(failure: Stopped, mechanism: Mechanism, settings: Settings) -> str:
         listed = ", ".join(f"{name}={value!r}" for name, value in options.items())
         return f"dpcheck.check({mechanism.name}, {listed})"
     words = ["dpcheck", "check", mechanism.target]
+    if max(len(_json(side)) for side in failure.pair) > LONGEST_ARGUMENT and (
+        flags := _flags(settings)
+    ):
+        return shlex.join(words + flags)
     for name, value in setup.chosen.items():
         words += ["--arg", f"{name}={_json(value)}"]
     words += ["--pair", *map(_json, failure.pair)]
     return shlex.join(
         [*words, *(w for name, value in options.items() for w in (f"--{name}", str(value)))]
     )
+
+
+def _flags(settings: Settings) -> list[str]:
+    """The flags that repeat a whole check; none if an option has no flag, or a pair was given."""
+    flags = [
+        w for name, value in settings.args.items() for w in ("--arg", f"{name}={_json(value)}")
+    ]
+    usual = replace(parse_options({}), args=settings.args, seed=-1, progress=settings.progress)
+    for name, value in vars(settings).items():
+        flag = f"--{name.replace('_', '-')}"
+        if value is None or value == getattr(usual, name):
+            continue
+        if not isinstance(value, int | float | Fraction | str):
+            return []
+        flags += [flag] if value is True else [flag, str(value)]
+    return flags
 
 
 def _json(value: Any) -> str:

@@ -77,6 +77,27 @@ def test_a_leak_past_a_size_in_the_code_is_found(body, cost, short_plan, unexpla
     assert len(result.counterexample.left) >= 3000
 
 
+def test_a_pair_too_long_for_a_shell_is_replayed_by_its_seed(
+    cli, tmp_path, short_plan, unexplained
+):
+    source = IMPORTS + "def f(x: list[float]):\n    return laplace(sum(x), 1 + (len(x) > 9000))"
+    (tmp_path / "long.py").write_text(source)
+    flags = (
+        "--epsilon",
+        "1",
+        "--neighbors",
+        "add-remove",
+        "--low",
+        "0",
+        "--high",
+        "1",
+        "--seed",
+        "3",
+    )
+    found = json.loads(cli("check", f"{tmp_path}/long.py:f", *flags, "--json").stdout)
+    assert tuple(shlex.split(found["counterexample"]["replay"])[3:]) == flags
+
+
 def test_the_rounding_of_a_tiny_chance_is_a_warning(short_plan):
     text = """def f(x: list[float]):
     assert len(x) == 2
