@@ -61,10 +61,10 @@ def patient_collector() -> Iterator[None]:
 
 
 @contextmanager
-def deep_stack() -> Iterator[None]:
+def deep_stack(frames: int = STACK_FRAMES) -> Iterator[None]:
     """Allow deep recursion. Calls between Python functions take no room on the C stack."""
     before = sys.getrecursionlimit()
-    sys.setrecursionlimit(max(before, STACK_FRAMES))
+    sys.setrecursionlimit(max(before, frames))
     try:
         yield
     finally:

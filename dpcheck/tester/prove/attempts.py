@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
+from itertools import takewhile
 from typing import Any
 
 from dpcheck.constants import Patience
@@ -23,7 +24,7 @@ from dpcheck.tester.prove.rules.obligations import (
 from dpcheck.tester.prove.rules.plans import Plan, aligned
 from dpcheck.tester.prove.rules.product import Product, Unsound, is_precondition
 from dpcheck.tester.prove.rules.sums import exact_sums
-from dpcheck.tester.prove.running import statements
+from dpcheck.tester.prove.running import events, statements
 from dpcheck.tester.prove.running.machine import Machine
 from dpcheck.tester.prove.running.tails import Tail
 from dpcheck.tester.prove.running.values import any_place, same
@@ -70,8 +71,9 @@ class Runs:
             for name, side, pace in zip(("left", "right"), pair.sides, pair.paces, strict=True)
         )
         self._rows = aligned(left, right)
-        # That the mechanism refuses neither input for its size.
-        self.admitted = every(~e.guard for e in left + right if is_precondition(e, pair.size))
+        # That neither input is refused for its size. Code with no model may get round a refusal.
+        known = (e for run in (left, right) for e in takewhile(_is_modelled, run))
+        self.admitted = every(~each.guard for each in known if is_precondition(each, pair.size))
 
     @cached_property
     def planner(self) -> Planner:
@@ -192,3 +194,7 @@ class Runs:
         marks = self.pair.marks
         reaches = {each / len(marks) for each in (strategy.reach or {}).values() if each and marks}
         return invariants.Hints(marks, {*prices} - {0}, {*rates, sum(rates)} - {0}, reaches, races)
+
+
+def _is_modelled(event: events.Event) -> bool:
+    return not isinstance(event, events.Beyond)

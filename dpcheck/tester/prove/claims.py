@@ -15,12 +15,11 @@ from dpcheck.tester.layouts import DictOf, Layout, ListOf, conform, is_sized, ne
 from dpcheck.tester.options import Settings
 from dpcheck.tester.prove.attempts import Failed, Proved, Runs
 from dpcheck.tester.prove.logic.solver import Query, Solver
-from dpcheck.tester.prove.logic.terms import FALSE, lt
+from dpcheck.tester.prove.logic.terms import FALSE, TRUE, lt
 from dpcheck.tester.prove.rules.inputs import Neighbors, neighbors
 from dpcheck.tester.prove.rules.product import Unsound
-from dpcheck.tester.prove.running.expressions import constant
 from dpcheck.tester.prove.running.tails import Tail, tail_of
-from dpcheck.tester.prove.running.values import Unsupported
+from dpcheck.tester.prove.running.values import Unsupported, constant
 from dpcheck.tester.prove.search.breakers import breaking_pair
 from dpcheck.tester.prove.search.shifts import Strategy
 from dpcheck.tester.setup.setups import Setup
@@ -52,7 +51,7 @@ class Claimant:
     layout: Layout
     setup: Setup
     settings: Settings
-    obstacle: str = ""
+    obstacle: str = "no shifts of the noise were found to try"
     breakers: list[Pair] = field(default_factory=list)
     is_real: bool = False  # some two inputs, with runs that return, are covered size by size
     _runs: dict[tuple[int | None, Tail | None], dict[Way, Runs]] = field(default_factory=dict)
@@ -147,7 +146,7 @@ class Claimant:
             runs = Runs(self.solver, self.program, self.setup.arguments, given, size, tail)
             for claim in self._stated(size)[0]:
                 with suppress(Unsound):
-                    if isinstance(runs.prove(strategy, claim), Proved):
+                    if runs.admitted is TRUE and isinstance(runs.prove(strategy, claim), Proved):
                         return True
         return False
 

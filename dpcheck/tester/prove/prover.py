@@ -29,6 +29,7 @@ AMPLE_SIZE: Patience[int] = 8
 AMPLE_SHARE: Patience[float] = 0.8
 # Of the time that is left, so that the tests still have theirs.
 TIME_SHARE: Patience[float] = 0.25
+_FRAMES: Patience[int] = 4000  # many of ours also take room on the C stack
 
 
 def why_no_proof(setups: list[Setup], settings: Settings) -> str | None:
@@ -73,10 +74,12 @@ class Prover:
         self._solver.work = int(work * self._settings.proof_effort)
         self._solver.deadline = now + TIME_SHARE * (self._deadline - now)
         try:
-            with deep_stack():
+            with deep_stack(_FRAMES):
                 yield
         except (OutOfWork, Unsupported) as error:
             self.stopped = self.stopped or str(error)
+        except RecursionError:
+            self.stopped = "a list holds itself, or calls nest too deeply"
         except Exception as error:
             self.stopped = f"a fault in the prover ({type(error).__name__}: {error})"
 

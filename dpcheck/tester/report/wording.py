@@ -73,7 +73,7 @@ def _rows(result: Evidence) -> Iterator[tuple[str, str]]:
     if result.proof_stopped:
         yield "proof", f"stopped: {result.proof_stopped}"
     elif result.proof:
-        yield "proof", "covers all neighbours and all noise, in exact arithmetic; floats are tested"
+        yield "proof", "covers all finite inputs and all noise, in exact arithmetic"
     if result.neighbors:
         yield "neighbours", result.neighbors
     if result.args:

@@ -97,8 +97,13 @@ class _Room:
             facts += [le(self.weight(gap), piece), le(self.weight(-gap), piece)]
         return facts
 
-    def parts(self, name: str, parts: int | None) -> Callable[[int | None], "_Room"]:
-        """The room of the field with a number; or, with None, of a list's item."""
+    def parts(
+        self, name: str, parts: int | None, *, rows: bool = False
+    ) -> Callable[[int | None], "_Room"]:
+        """The room of the field with a number; or, with None, of an item.
+
+        A tuple of bounds serves each of the `rows` of a list.
+        """
         cut = Symbol(f"used_{name}", "Real", rising=True)
         cut.facts = lambda c: [le(self.start(c.args[:-1]), c), le(c, self.end(c.args[:-1]))]
 
@@ -109,7 +114,7 @@ class _Room:
             def bound(index: Index) -> Any:
                 outer, at = place(index)
                 whole = self.bound(outer)
-                if whole is None or is_number(whole) or (number is None and type(whole) is tuple):
+                if whole is None or is_number(whole) or (rows and type(whole) is tuple):
                     return whole
                 if not isinstance(whole, list | tuple) or at.op != "const" or len(whole) != parts:
                     raise Unsupported("the per-element bounds are for inputs of another size")
@@ -156,7 +161,10 @@ class _Builder:
     def items(
         self, layout: ListOf | DictOf, name: str, room: _Room | None, count: int | None = None
     ) -> Reader:
-        room = room and room.parts(name, count)(None)
+        rows = isinstance(layout, ListOf) and layout.kind is list and type(layout.item) is TupleOf
+        room = room and room.parts(name, count if isinstance(layout, ListOf) else None, rows=rows)(
+            None
+        )
         if isinstance(layout, ListOf):
             unlimited = layout.kind is tuple and tuple in (type(self.low), type(self.high))
             builder = replace(self, low=None, high=None) if unlimited else self

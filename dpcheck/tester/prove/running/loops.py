@@ -95,6 +95,8 @@ def while_true(
         left, open_rounds = len(m.jumps), open_rounds + (len(m.jumps) > left)
         if open_rounds > most_open or done > MOST_SLOTS:
             undo()
+            if m.lazy_from is not None:
+                raise Unsupported("has a loop that may not end, in a generator")
             _Summary(m, lambda _: turn(), None).run()
             break
     _leave(m, guard, since, otherwise)

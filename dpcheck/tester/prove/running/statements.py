@@ -8,7 +8,7 @@ from dpcheck.lang import operations, tree
 from dpcheck.tester.prove.logic.terms import TRUE, lift
 from dpcheck.tester.prove.running import containers, events, library, sequences
 from dpcheck.tester.prove.running.arithmetic import is_unknown
-from dpcheck.tester.prove.running.expressions import Expressions, constant
+from dpcheck.tester.prove.running.expressions import Expressions
 from dpcheck.tester.prove.running.fusion import fused
 from dpcheck.tester.prove.running.loops import for_each, nothing, while_true
 from dpcheck.tester.prove.running.machine import Machine, State
@@ -19,6 +19,7 @@ from dpcheck.tester.prove.running.values import (
     Seq,
     Unsupported,
     Value,
+    constant,
     family,
 )
 

@@ -33,8 +33,8 @@ class Tail:
         values = [m.state.store.get(name, Absent.UNBOUND) for name in self.whole]
         everything = [*values, *map(m.get, self.measured)]
         addresses = list(_addresses(m, seq_of("tuple", everything)))
-        if len(addresses) != len(set(addresses)):
-            raise Unsupported("keeps one list under two names")
+        if m.sealed or len(addresses) != len(set(addresses)):
+            raise Unsupported("may keep one list under two names")
         return seq_of("tail", [*values, *(library.size(m, m.get(name)) for name in self.measured)])
 
 

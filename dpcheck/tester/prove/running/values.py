@@ -352,3 +352,14 @@ def overwritten(
 def _given(value: Value, others: dict[Term, Term], test: Term) -> Value:
     """So that `counts[k] += 1` adds to each count, and not to a choice among them all."""
     return substitute(value, others | {test: TRUE}) if test in others else value
+
+
+def constant(value: Any) -> Value:
+    """One of Python's values, which cannot be changed."""
+    if isinstance(value, dict):
+        return seq_of("dict", map(constant, value.items()))
+    if isinstance(value, list | tuple):
+        return seq_of("list" if isinstance(value, list) else "tuple", map(constant, value))
+    if not is_concrete(value):
+        raise Unsupported(f"takes a {type(value).__name__}")
+    return value

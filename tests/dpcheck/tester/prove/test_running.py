@@ -59,7 +59,7 @@ RULES = {
         "w = x[:]\nfor a in range(len(w) - 1, -1, -1):\n    w[a] = geometric(w[a] + a, 1)",
         "u = []\nfor a in x:\n    if a > K:\n        u.append(a + K)",
         "u = [[a, K] for a in x]\nfor w in u:\n    w[0] += 1\nu = [w[0] for w in u]",
-        "u = []\nfor a in x:\n    u.append(w)\nw.append(N)\nu = [len(r) for r in u]",
+        "u = []\nfor a in x:\n    u.append(w)\nw.append(K)\nu = [len(r) for r in u]",
     ],
     "J": ["V += N", "V = N", "S", "S", "if B:\n    break", "if B:\n    continue"],
 }

@@ -185,3 +185,19 @@ def f(x: list[float]):
     assert proved_sizes(text, **claim) == "all"
     result = check(from_text(text), **claim, proof_effort=1, seed=0)
     assert result.exit_code == 1 and result.to_json()["proof"] is None
+
+
+def test_code_without_a_model_may_get_round_a_precondition():
+    text = """
+def f(x: list[int]):
+    if len(x) > 2 and x[0] > 0:
+        rest = reversed(x)
+        return list(rest)
+    assert len(x) <= 2
+    return laplace(sum(x), 1)"""
+    assert proved_sizes(text, **SUM) == 2
+
+
+def test_a_list_that_holds_itself_stops_the_proof():
+    text = "def f(x: list[int]):\n    y = []\n    y.append(y)\n    return laplace(sum(x), 1), y"
+    assert proved_sizes(text, **SUM) is None
