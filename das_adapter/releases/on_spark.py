@@ -24,6 +24,7 @@ def guarded_spark(master: str, local_dirs: list[Path], data_bytes: int) -> Itera
     """The context that the release's setup will find, with its JVM ended afterwards."""
     from py4j.protocol import Py4JError
     from pyspark import RDD, StorageLevel
+    from pyspark.errors import PySparkException
 
     # A partition that is dropped from memory would be measured again.
     RDD.persist.__defaults__ = (StorageLevel.MEMORY_AND_DISK,)
@@ -32,7 +33,7 @@ def guarded_spark(master: str, local_dirs: list[Path], data_bytes: int) -> Itera
     ) as context:
         try:
             yield context
-        except Py4JError as error:
+        except (Py4JError, PySparkException) as error:  # the second needs the JVM to be read
             raise _from_worker(error) from None
 
 

@@ -41,8 +41,8 @@ def hardware():
 def gaussian(sigma_sq, shape):
     uniform, values = hardware(), np.arange(-200, 201)
     sums = np.cumsum(np.exp(-(values**2) / float(2 * sigma_sq)))
-    points = [uniform() * sums[-1] for _ in range(int(np.prod(shape)))]
-    return values[np.searchsorted(sums, points)].reshape(shape)
+    points = np.random.default_rng(int(uniform() * 2**53)).random(shape) * sums[-1]
+    return values[np.searchsorted(sums, points)]
 """
 
 PRIMITIVES_2010 = """

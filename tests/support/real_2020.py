@@ -78,7 +78,7 @@ class Step:
 def trace(engine, noise, seed):
     """A run of a `ProductionEngine`, and its steps from the top down."""
     outcome, steps = guarded(engine.release).call(_trace, engine.order, noise, seed)
-    return engine.checked(outcome), steps
+    return engine.checked(outcome, noise), steps
 
 
 def _flat(table):

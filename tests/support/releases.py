@@ -14,6 +14,8 @@ from das_adapter.config import Number, Place, builtin_config, fit_to_census, wit
 
 MINIATURE = Path(__file__).with_name("mini_das")
 TINY = Size(states=2, counties=3, districts=6, persons=900)
+# Spark's processes end before Java's optimising compiler would pay for itself.
+FRUGAL_JAVA = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
 VALIDATOR_BUDGET = Number(Fraction(1, 10_000), "1e-4", Place("the test"))
 
 

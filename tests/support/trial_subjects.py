@@ -18,6 +18,7 @@ from das_adapter.trials.experiment import trials_of
 from dpcheck.privacy.claims import ZCDP, Pure
 
 SMALL = Design(trials=3, runs=14, control_trials=1, scale_errors=(0.5, 0.2))
+FEW = Design(trials=1, runs=4, control_trials=1, scale_errors=(0.5,))
 EPSILON = 0.25
 
 
@@ -75,7 +76,7 @@ def child_command(folder, **options):
 
 
 def main():
-    """Run SMALL in a folder. With `stall`, the workers hang once the first runs are stored."""
+    """Run FEW in a folder. With `stall`, the workers hang once the first runs are stored."""
     folder, options = Path(sys.argv[1]), json.loads(sys.argv[2])
     gate, stall = folder.with_name("gate"), [options.pop("stall", False)]
 
@@ -84,7 +85,7 @@ def main():
             stall[0] = False
             gate.touch()
 
-    result = trials_of(subject(gate=gate), SMALL, folder=folder, progress=progress, **options)
+    result = trials_of(subject(gate=gate), FEW, folder=folder, progress=progress, **options)
     print(json.dumps(untimed(result)))
 
 

@@ -6,8 +6,6 @@ import sys
 from functools import wraps
 from typing import Any
 
-from scipy import sparse
-
 from das_adapter.progress import SOLVING
 from das_adapter.releases.guard import LOOPBACK
 from das_adapter.releases.imports import after_import, do_nothing, replace_on_import, stand_in
@@ -123,4 +121,4 @@ def _padded(optimiser: Any, histogram: int, matrix: Any, rows: int) -> Any:
     before, after = (int(sum(part)) for part in (sizes[:histogram], sizes[histogram + 1 :]))
     own = matrix.tocsr() * 1  # numbers, where the query has truth values
     parts = own.data, own.indices + before, own.indptr
-    return sparse.csr_matrix(parts, shape=(rows, before + own.shape[1] + after))
+    return type(own)(parts, shape=(rows, before + own.shape[1] + after))

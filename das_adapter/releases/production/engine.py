@@ -15,7 +15,8 @@ from das_adapter.engine import Measurement, Protected, Spine, SpineLevel
 from das_adapter.progress import MEASURING, SOLVING
 from das_adapter.releases import solver
 from das_adapter.releases.child import call_guarded, fresh_child, guarded
-from das_adapter.releases.later.engine import seed_of
+from das_adapter.releases.later.engine import LaterOriginal, seed_of
+from das_adapter.releases.later.shared import LaterRelease
 from das_adapter.releases.production import stages
 from das_adapter.releases.production.seam import Call
 from das_adapter.releases.production.settings import (
@@ -24,7 +25,7 @@ from das_adapter.releases.production.settings import (
     new_total,
     release_config,
 )
-from das_adapter.releases.release import Release, ReleaseError, SwapError
+from das_adapter.releases.release import ReleaseError, SwapError
 from das_adapter.releases.solving import solver_choice
 from das_adapter.releases.tally import tallied
 from das_adapter.seeding import stream
@@ -36,19 +37,18 @@ from dpcheck.errors import InputError
 class ProductionEngine:
     """The release's spine, engine and optimiser on a census, under a config that fits it."""
 
-    release: Release
+    release: LaterRelease
     census: Census
     config: DasConfig
     order: stages.Order
     choice: solver.Choice
 
     @classmethod
-    def of(cls, release: Release, census: Census, config: DasConfig) -> Self:
+    def of(cls, release: LaterRelease, census: Census, config: DasConfig) -> Self:
         sections, leaves = release_config(config), leaves_of(census)
         geography = call_guarded(release, stages.geography_of, sections, leaves)
-        if lacks_nation(config) and (
-            len({code[: geography.widths[1]] for code in geography.geocodes}) > 1
-        ):
+        states = {code[: geography.widths[1]] for code in geography.geocodes}
+        if lacks_nation(config) and len(states) > 1:
             raise InputError(f"{config.source}: without a nation, no state can have a tribal part")
         order = stages.Order(sections, new_total(config), leaves, geography)
         return cls(release, census, config, order, solver_choice(release))
@@ -71,10 +71,9 @@ class ProductionEngine:
             prefixes = [geography.geocodes[leaf][:width] for leaf in ranked]
             codes, firsts, own = np.unique(prefixes, return_index=True, return_inverse=True)
             names = tuple(codes.tolist())
-            moved = geography.shares or dict.fromkeys(names, level.share.exact)
-            levels.append(
-                SpineLevel(level.name, names, above[firsts], (*map(moved.__getitem__, names),))
-            )
+            moved = geography.shares
+            shares = tuple(moved[name] if moved else level.share.exact for name in names)
+            levels.append(SpineLevel(level.name, names, above[firsts], shares))
             above = own
             if len(levels) == 2:
                 states = self.census.ancestors(1)[self.order.leaves.rows[ranked[firsts]]]
@@ -92,7 +91,7 @@ class ProductionEngine:
         child.call(solver.require_solver, self.choice)
         with tallied(child.folder, self.work) as look:
             outcome = child.call(stages.run_stages, self.order, noise, seed_of(rng), look=look)
-        return self.checked(outcome)
+        return self.checked(outcome, noise)
 
     def run_on_spark(self, noise: Noise, master: str, seed: int | None) -> Protected:
         """One run on the release's own RDDs. It is the first of `das run` with the same seed."""
@@ -102,9 +101,10 @@ class ProductionEngine:
             child.call(solver.require_solver, self.choice)
             arguments = self.order, noise, seed_of(rng), master, local_dirs or [child.folder]
             with tallied(child.folder, self.work) as look:
-                return self.checked(child.call(stages.run_stages_on_spark, *arguments, look=look))
+                outcome = child.call(stages.run_stages_on_spark, *arguments, look=look)
+        return self.checked(outcome, noise)
 
-    def checked(self, outcome: stages.Outcome) -> Protected:
+    def checked(self, outcome: stages.Outcome, noise: Noise) -> Protected:
         """The run's result. Raises SwapError unless its calls are those that the config implies."""
         found, cells = outcome.histograms, self.census.cells
         if (found.cells >= cells).any():
@@ -115,7 +115,16 @@ class ProductionEngine:
         places = np.full(self.census.leaves.size, -1)
         places[self.order.leaves.rows] = np.arange(len(found))
         counts = replace(found.take(places), width=cells).on_demand()
-        return Protected(counts, tuple(self._measurements(outcome.calls)), spine=self.spine)
+        warning = (
+            "The original is not fit for a release of data, as its bits are not secure. "
+            f"{self.release.stand_ins(self.config.framework)}."
+        )
+        warnings = (warning,) * isinstance(noise, LaterOriginal)
+        measurements = tuple(self._measurements(outcome.calls))
+        *upper, lowest = self.spine.levels  # the audit names a leaf, which the user must know
+        codes = tuple(self.census.leaves.codes[leaf] for leaf in self.spine.leaves)
+        spine = replace(self.spine, levels=(*upper, replace(lowest, codes=codes)))
+        return Protected(counts, measurements, warnings=warnings, spine=spine)
 
     def _measurements(self, calls: Sequence[Call]) -> Iterator[Measurement]:
         """Each unit that has a budget must have had one call for each query, and no other any."""

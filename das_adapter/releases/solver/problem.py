@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from das_adapter.releases.release import ReleaseError
 
@@ -47,6 +46,8 @@ def solve_linear(problem: Problem) -> Vector | None:
 
 
 def _highs(problem: Problem, integer: NDArray[np.bool_]) -> Vector | None:
+    from scipy.optimize import Bounds, LinearConstraint, milp  # half of a process's start
+
     result = milp(
         problem.cost,
         integrality=integer,

@@ -3,6 +3,7 @@
 import json
 import os
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,7 +12,8 @@ from das_adapter.census.synthetic import write_synthetic
 from das_adapter.job import prepare
 from das_adapter.releases import recognise, solver
 from das_adapter.releases.child import close_children
-from das_adapter.releases.solver import gurobi_api
+from das_adapter.releases.solver import gurobi_api, matrix_api
+from das_adapter.releases.solver.licensed import fault_in_trial
 from das_adapter.trials.experiment import subject_of
 from dpcheck.errors import InputError
 from support import gurobi_12
@@ -29,6 +31,17 @@ def no_trace(monkeypatch):
 def installed():
     solver.install_solver()
     return solver.installed_choice()
+
+
+def test_the_matrix_calls_of_2020_reach_a_gurobi_that_has_renamed_one(monkeypatch):
+    class Model(matrix_api.Model):
+        addLConstr = addMConstrs = None
+        addMConstr = matrix_api.Model.addMConstrs
+
+    gurobi = SimpleNamespace(**vars(matrix_api) | {"Model": Model})
+    monkeypatch.setitem(sys.modules, "gurobipy", gurobi)
+    monkeypatch.setenv("GRB_LICENSE_FILE", "gurobi.lic")
+    assert fault_in_trial(matrix=True) is None
 
 
 @pytest.mark.parametrize("wish", ["", "gurobi"])

@@ -14,17 +14,24 @@ from das_adapter.job import prepare, prepare_whole
 from das_adapter.releases import inside, recognise
 from das_adapter.releases.known import with_topdown
 from das_adapter.releases.release import ReleaseError, SwapError
+from das_adapter.trials.design import Design
 from das_adapter.trials.experiment import design_for, subject_of
 from dpcheck.errors import InputError
 from support.later_das import VARIABLES, write_config, write_miniature
 from support.real_2020 import PL94_CONFIG, write_whole_miniature
-from support.releases import MINIATURE, NoNoise, snapshot
+from support.releases import FRUGAL_JAVA, MINIATURE, NoNoise, snapshot
 
 ENGINE = "programs/engine/topdown_engine.py"
 
 
 def flags(inputs):
     return [f"--{name.replace('_', '-')}={value}" for name, value in inputs.items()]
+
+
+def without_hhgq(country, folder):
+    rows = [line.split(",") for line in country.read_text().splitlines()]
+    (folder / "plain.csv").write_text("\n".join(",".join(row[:5] + row[10:]) for row in rows))
+    return folder / "plain.csv"
 
 
 def test_without_noise_the_output_is_the_input_and_the_checkout_is_untouched(whole):
@@ -37,9 +44,7 @@ def test_without_noise_the_output_is_the_input_and_the_checkout_is_untouched(who
 
 @pytest.mark.parametrize("level", ["state", "block_group"])
 def test_a_run_can_stop_above_the_blocks_and_needs_no_hhgq(whole, tmp_path, level):
-    rows = [line.split(",") for line in whole["data"].read_text().splitlines()]
-    (data := tmp_path / "plain.csv").write_text("\n".join(",".join(r[:5] + r[10:]) for r in rows))
-    job = prepare_whole(**whole | {"data": data, "down_to": level})
+    job = prepare_whole(**whole | {"data": without_hhgq(whole["data"], tmp_path), "down_to": level})
     assert job.census.cells == 252
     assert np.array_equal(job.engine.run(NoNoise(), None).counts, job.census.counts)
 
@@ -62,11 +67,12 @@ def test_a_seed_repeats_the_originals_run_and_states_keep_their_totals(whole, tm
     )
     assert np.array_equal(*by_state)
     assert (tmp_path / "counts.csv").exists()
+    assert "not fit for a release of data" in first.warnings[-1]
 
 
 @pytest.mark.parametrize("kind", ["redistricting", "dhc"])
 def test_spark_gives_the_same_run_from_guarded_workers(checkout, country, monkeypatch, kind):
-    monkeypatch.setenv("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC")
+    monkeypatch.setenv("JAVA_TOOL_OPTIONS", FRUGAL_JAVA)
     home = checkout(VARIABLES[kind])
     inputs = {"das_home": home, "config": home / "source" / PL94_CONFIG, "data": country, "seed": 3}
     here, there = (das_adapter.run(**inputs, spark=master) for master in (None, "local[1]"))
@@ -115,8 +121,10 @@ def test_trials_are_of_noise_alone_unless_asked_and_then_of_a_size_that_fits(who
     assert subject_of(prepare_whole(**whole, down_to="tract")).census.leaves.name == "tract"
 
 
-def test_the_flag_sends_trials_through_topdown(miniature_2020, country, cli, tmp_path):
-    inputs = {"das_home": miniature_2020, "data": country, "out": tmp_path}
+def test_the_flag_sends_trials_through_topdown(miniature_2020, country, cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(Design, "shared_raw_draws", lambda _, budgets: [1_000] * budgets)
+    monkeypatch.setattr("das_adapter.report.page.render", lambda _: "")
+    inputs = {"das_home": miniature_2020, "data": without_hhgq(country, tmp_path), "out": tmp_path}
     outcome = cli(
         "das", "trials", "--topdown", *flags(inputs), "--trials=1", "--runs=2", "--jobs=1"
     )

@@ -3,6 +3,7 @@
 import gzip
 import json
 import os
+import traceback
 
 import numpy as np
 import pytest
@@ -10,18 +11,27 @@ import pytest
 from das_adapter.census.mdf_read import read_mdf_counts
 from das_adapter.census.synthetic import write_synthetic
 from das_adapter.progress import listening
-from das_adapter.releases import recognise
-from das_adapter.releases.release import SwapError
+from das_adapter.releases import on_spark, recognise
+from das_adapter.releases.release import ReleaseError, SwapError
 from dpcheck.errors import InputError
 from support import gurobi_12
-from support.releases import MINIATURE, TINY, KeyedNoise, NoNoise, copy_of, inputs, snapshot
+from support.releases import (
+    FRUGAL_JAVA,
+    MINIATURE,
+    TINY,
+    KeyedNoise,
+    NoNoise,
+    copy_of,
+    inputs,
+    snapshot,
+)
 
 CENSUS, CONFIG = inputs()
 
 
 @pytest.fixture(autouse=True)
 def frugal_java(monkeypatch):
-    monkeypatch.setenv("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC")
+    monkeypatch.setenv("JAVA_TOOL_OPTIONS", FRUGAL_JAVA)
 
 
 @pytest.fixture
@@ -31,12 +41,12 @@ def run(tmp_path):
     data = tmp_path / "census, [1940] $HOME"
     data.write_bytes(gzip.compress(("\ufeff" + text + "\n").replace("\n", "\r\n").encode()))
 
-    def on_spark(home, noise, master="local[2]", census=CENSUS, config=CONFIG):
+    def spread(home, noise, master="local[2]", census=CENSUS, config=CONFIG):
         return recognise(home).run_on_spark(
             census, config, noise, data=data, master=master, folder=tmp_path, seed=1
         )
 
-    return on_spark
+    return spread
 
 
 def records(path):
@@ -55,7 +65,7 @@ def test_the_swap_and_gurobi_reach_the_workers(run, tmp_path, monkeypatch):
             modes.update(path.stat().st_mode & 0o777 for path in disk.glob("*/blockmgr-*"))
 
     with listening(look_while_measuring):
-        protected = run(MINIATURE, NoNoise(notes))
+        protected = run(MINIATURE, NoNoise(notes), "local[1]")
     assert (modes, list(disk.iterdir())) == ({0o700}, [])
     callers = set(os.listdir(notes))
     assert len(callers) >= 2  # a worker, and the driver for the validator
@@ -69,13 +79,27 @@ def test_the_swap_and_gurobi_reach_the_workers(run, tmp_path, monkeypatch):
     assert snapshot(MINIATURE) == before
 
 
-def test_a_worker_that_reaches_the_original_fails_the_run(run, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("error", "words"), [(SwapError, "^round$"), (ReleaseError, "Error: round$")]
+)
+def test_a_workers_error_is_found_in_javas_stack(error, words):
+    try:
+        raise error("round")
+    except error:
+        stack = (
+            f"Job aborted: PythonException: {traceback.format_exc()}\n\tat org.apache.spark.Task"
+        )
+    with pytest.raises(error, match=words):
+        raise on_spark._from_worker(Exception(stack))
+
+
+def test_a_worker_that_reaches_the_original_fails_the_run(run, checkout, tmp_path, monkeypatch):
     monkeypatch.setenv("SPARK_LOCAL_DIRS", str(tmp_path / "disk"))
-    call = "primitives.geometric_mechanism(true, epsilon, 2.0, np.random)"
-    original = "primitives.geometric_lrng(0.5, true.shape, np.random), 1.0"
-    home = copy_of(MINIATURE, tmp_path / "das", "programs/engine/topdown_engine.py", call, original)
+    call, file = "primitives.geometric_mechanism(", "programs/engine/topdown_engine.py"
+    original = f"primitives.geometric_lrng(0.5, (1,), np.random) or {call}"
+    home = copy_of(checkout("DAS_E2E_HOME"), tmp_path / "das", file, call, original)
     with pytest.raises(SwapError, match=r"^the DAS went round the swap.*sampler$"):
-        run(home, NoNoise())
+        run(home, NoNoise(), "local[1]")
     assert not list(tmp_path.glob("MDF*"))
     assert not list((tmp_path / "disk").iterdir())
 

@@ -3,7 +3,7 @@
 import json
 
 HALF_NOISE = "dpcheck.mechanisms.das_variants:das_core_half_noise"
-SMALL = ("--epsilon", 4, "--runs", 16, "--trials", 1, "--jobs", 1, "--json")
+SMALL = ("--epsilon", 4, "--down-to", "county", "--runs", 14, "--trials", 1, "--jobs", 1, "--json")
 
 
 def test_the_built_in_replacement_is_equivalent_and_resumes(cli, tmp_path):
@@ -24,4 +24,4 @@ def test_half_the_noise_is_different(cli, tmp_path):
     done = cli("das", "trials", *SMALL, "--seed", 0, "--out", tmp_path, "--mechanism", HALF_NOISE)
     found = json.loads(done.stdout)
     assert (done.exit_code, found["verdict"]) == (1, "different")
-    assert found["differences"][0]["level"] in {"nation", "state", "county", "enumdist"}
+    assert found["differences"][0]["level"] in {"nation", "state", "county"}

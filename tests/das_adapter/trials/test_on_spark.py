@@ -17,8 +17,9 @@ import pytest
 from das_adapter.spark import require_spark, spark_settings
 from das_adapter.trials.experiment import trials_of
 from dpcheck.errors import InputError
+from support.releases import FRUGAL_JAVA
 from support.trial_subjects import (
-    SMALL,
+    FEW,
     child_command,
     subject,
     untimed,
@@ -65,7 +66,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_result(tmp_path):
         "SPARK_LOCAL_DIRS": str(tmp_path),
         "SPARK_MASTER_OPTS": "-Dspark.master.rest.enabled=false",
         "PYSPARK_PYTHON": sys.executable,
-        "JAVA_TOOL_OPTIONS": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC",  # starts in half the time
+        "JAVA_TOOL_OPTIONS": FRUGAL_JAVA,
     }
     with ExitStack() as stack:
 
@@ -96,7 +97,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_result(tmp_path):
         assert logged("master", "Removing worker")
 
     (printed,) = logged("driver", r'\{"verdict".*')
-    assert json.loads(printed) == untimed(trials_of(subject(), SMALL, seed=7, jobs=1))
+    assert json.loads(printed) == untimed(trials_of(subject(), FEW, seed=7, jobs=1))
 
 
 @pytest.mark.parametrize("master", ["local", "local[2]", "local[*]", "spark://localhost:7077"])

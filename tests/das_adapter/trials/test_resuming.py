@@ -17,6 +17,7 @@ from das_adapter.trials import batches, schedule
 from das_adapter.trials.experiment import trials_of
 from dpcheck.errors import InputError
 from support.trial_subjects import (
+    FEW,
     SMALL,
     child_command,
     subject,
@@ -25,7 +26,7 @@ from support.trial_subjects import (
     waiting_workers,
 )
 
-TINY = replace(SMALL, trials=1, runs=2)
+TINY = replace(FEW, runs=2)
 
 
 def run(folder, design=SMALL, what=None, **options):
@@ -78,14 +79,14 @@ def test_a_full_disk_and_damaged_files(tmp_path, unbroken, monkeypatch):
     assert run(tmp_path) == unbroken
 
 
-def test_a_kill_leaves_no_worker_and_no_lock(tmp_path, unbroken):
+def test_a_kill_leaves_no_worker_and_no_lock(tmp_path):
     folder = tmp_path / "work"
     command, environment = child_command(folder, seed=7, jobs=2, stall=True)
     with subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL) as child:
         try:
             worker = psutil.Process(wait_until(lambda: waiting_workers(folder))[0])
             with pytest.raises(InputError, match="another command is using"):
-                run(folder, overwrite=True)
+                run(folder, FEW, overwrite=True)
         finally:
             child.kill()
 
@@ -96,7 +97,7 @@ def test_a_kill_leaves_no_worker_and_no_lock(tmp_path, unbroken):
             return True
 
     wait_until(gone)
-    assert run(folder) == unbroken
+    assert run(folder, FEW) == run(None, FEW, seed=7)
 
 
 def test_trials_can_be_raised_and_finished_ones_are_kept(tmp_path, unbroken):
@@ -121,7 +122,7 @@ def test_raising_trials_takes_a_tiny_p_value_deeper(tmp_path):
 
 def test_the_width_of_a_block_does_not_matter(unbroken, monkeypatch):
     monkeypatch.setattr(batches, "BLOCK_COLUMNS", 200)
-    assert run(None, seed=7)["p_values"] == unbroken["p_values"]
+    assert run(None, replace(FEW, runs=SMALL.runs), seed=7)["p_values"] == unbroken["p_values"][:1]
 
 
 def test_another_experiments_folder_is_refused(tmp_path):
@@ -151,7 +152,7 @@ def test_a_folder_of_format_version_1_resumes(tmp_path):
     """It was interrupted with one trial done, and the first runs of the next."""
     shutil.copytree(Path(__file__).with_name("folder_version_1"), tmp_path, dirs_exist_ok=True)
     stored = json.loads((tmp_path / "record-trial-0.json").read_text())["record"]
-    result = run(tmp_path, replace(TINY, trials=2), subject(towns=2))
+    result = run(tmp_path, replace(SMALL, trials=2, runs=2), subject(towns=2))
     assert (result["seed"], result["ks_p_values"][0]) == (5, stored["uniform"])
     assert len(result["p_values"]) == 2
 

@@ -25,7 +25,7 @@ class GeoOptimizer(AbstractOptimizer):
 
     def __init__(self, children, parent):
         self.children, self.parent = children, parent
-        self.live = np.ones(HHGQ.size, bool) if parent is None else parent > 0
+        self.live = (children[0].raw_housing[HHGQ] if parent is None else parent) > 0
         self.shape = len(children), int(self.live.sum())
         self.model = gb.Model("step", env=self.getGurobiEnvironment())
 
