@@ -146,8 +146,7 @@ class Schedule:
             for _ in self._search(screen, history, _PROVED_SHARE if proved() else 1.0):
                 yield from screen.alarms(history)
             history.skips.add(_UNSCREENED, not screen.paths)
-            if not proved():
-                yield from screen.leftovers(history)
+            yield from screen.dearest() if proved() else screen.leftovers(history)
             yield from screen.strained()
 
     def _search(self, screen: Screen, history: History, share: float) -> Iterator[None]:

@@ -201,6 +201,14 @@ class Screen:
         plain = (seen for seen in news() if not seen.sketch.fault and not self.is_coarse(seen.rows))
         yield from self._candidates(s for _, s in zip(range(_MOST_LEFTOVERS), plain, strict=False))
 
+    def dearest(self) -> Iterator[Candidate]:
+        """The dearest short pair, if none that was tested has used up the claim."""
+        passed = max((seen.score("total") for seen in self._tested), default=0.0)
+        short = (seen for seen in self.elites.values() if seen.length <= _SHORT)
+        best = max(short, key=lambda seen: (seen.score("total"), -seen.length), default=None)
+        if best and passed < min(best.score("total"), 1) and not self.is_coarse(best.rows):
+            yield from self._candidates([best])
+
     def is_coarse(self, rows: Draft) -> bool:
         """Whether floats have lost the digits of a coin's bias on this pair."""
         seen = self.sketch(rows)
