@@ -26,11 +26,12 @@ CLAIMS = {
 def test_correct_mechanism_passes(name):
     result = dpcheck.check(f"dpcheck.mechanisms:{name}", seed=0)
     assert result.verdict == "passed", result
+    covered = math.inf if result.proof and result.proof.sizes == "all" else result.largest_size
     if name.startswith("das_"):
-        assert result.largest_size >= 100
+        assert covered >= 100
     else:
         assert result.epsilon == pytest.approx(CLAIMS.get(name, 1))
-        assert result.largest_size >= 24 or name in ("clamped_geometric", "randomized_response")
+        assert covered >= 24 or name in ("clamped_geometric", "randomized_response")
     claim = result.epsilon or result.rho
     assert (0.6 if name == "priv_tree" else 0.9) * claim < result.cost <= claim * (1 + 1e-9)
 
