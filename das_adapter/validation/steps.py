@@ -22,9 +22,9 @@ from dpcheck.tester.options import Options
 from dpcheck.tester.report.result import CheckResult
 from dpcheck.tester.setup.das_core import DAS_SIZE, DasCore
 
-# One budget gets a whole check. A config may have dozens more, and each gets this many pairs.
-PAIRS_FOR_FURTHER_BUDGETS = 24
-PAIRS_BESIDE_A_PROOF = 4
+# One budget gets a whole check. A config may have dozens more, and each gets one of these.
+BESIDE_A_PROOF = Options(pairs=4, traces=200, max_size=8)
+WITHOUT_A_PROOF = Options(pairs=24, max_size=DAS_SIZE, proof_effort=0)
 COMPARED_COUNTS = 200
 
 _LISTS = reprlib.Repr()  # shortens a long list
@@ -77,13 +77,11 @@ def check_stage(
 
 def _further(mechanism: Mechanism, options: Options, last: CheckResult) -> CheckResult:
     """A short check at one more budget. A proof is sought only while every budget has had one."""
-    options["max_size"] = DAS_SIZE
     if last.is_proved:
-        options["pairs"] = PAIRS_BESIDE_A_PROOF
-        if (result := check(mechanism, **options)).is_proved or not result.passed:
+        result = check(mechanism, **(options | BESIDE_A_PROOF))
+        if result.is_proved or not result.passed:
             return result
-    options["pairs"], options["proof_effort"] = PAIRS_FOR_FURTHER_BUDGETS, float(last.is_proved)
-    return check(mechanism, **options)
+    return check(mechanism, **(options | WITHOUT_A_PROOF))
 
 
 def _notes(results: list[CheckResult]) -> tuple[str, ...]:

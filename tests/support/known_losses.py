@@ -39,7 +39,7 @@ RULES = {
         "(C + noise(0, WIDTH))",
         "noise(C, WIDTH + (v > K))",
     ],
-    "T": ["n >= bar", "n > bar", "n < bar", "n >= K", "n > v", "n - bar > K", "v > K", "n == bar"],
+    "T": ["n >= bar", "n > bar", "n < bar", "n >= bar", "n > K", "n > v", "n - bar > K", "v > K"],
     "G": ["n", "n - bar", "i", "T", "T", "K", "bar", "max(n, 0)"],
     "J": [
         *("out.append(G)", "a += n", "a += C", "if T:\n    J", "if T:\n    J\nelse:\n    J"),
@@ -62,10 +62,18 @@ RULES = {
         "out = [v if bernoulli(0.75) else K - v for v in x]",
     ],
     "B": ["noise(K, WIDTH)", "noise(K, WIDTH)", "K", "-9"],
-    "O": ["a, out", "out", "a", "a > K, len(out)", "a, out, bar", "sorted(out)"],
+    "O": [
+        "a, out",
+        "a, out",
+        "a, out",
+        "a, out",
+        "a > K, len(out)",
+        "a, out, bar",
+        "a, sorted(out)",
+    ],
 }
 TEMPLATE = "def f(x: list[int]):\n    a, out, bar = 0, [], B\n    F\n    return O\n"
-RELATIONS = [kind(low=0, high=1) for kind in (Linf, L1, AddRemove, Replace)]
+RELATIONS = [kind(low=0, high=1) for kind in (Linf, L1, Replace, AddRemove)]
 # For each noise: a parameter, the density, and the step and reach of the sum that integrates it.
 NOISES = {
     "geometric": ("0.75", lambda k, scale: math.exp(-abs(k) / scale), 1, 6),
@@ -78,7 +86,8 @@ def generated(noise, seed):
     """A program with this noise, and its neighbours."""
     rng = random.Random(f"{noise} {seed}")
     text = expanded(TEMPLATE, RULES, rng, 3).replace("noise", noise)
-    return text.replace("WIDTH", NOISES[noise][0]), rng.choice(RELATIONS)
+    aggregates = "for i in [0]" in text or "sum(" in text  # else the length shows under add-remove
+    return text.replace("WIDTH", NOISES[noise][0]), rng.choice(RELATIONS[: 3 + aggregates])
 
 
 def distribution(text, noise, private):
@@ -168,7 +177,7 @@ def is_proved(text, size, seed, **claim):
 
 
 def judged(noise, seed):
-    """ "unproved" at any claim, "loose", "tight" (within half of its loss), or "false proof"."""
+    """One of: unproved at any claim, no loss, loose, tight (proved at 1.5 times), false proof."""
     text, relation = generated(noise, seed)
 
     def proved(claim, *sizes):
@@ -178,7 +187,9 @@ def judged(noise, seed):
     if not (proved(50, 2) or proved(50, None)):
         return "unproved"
     loss = loss_at_least(text, noise, relation)
+    if loss < 0.01:
+        return "no loss"
     below = loss * (0.9 if noise == "laplace" else 0.99)  # the integral is only a sum
-    if loss > 0.01 and (proved(below, 2, 1) or proved(below, None)):
+    if proved(below, 2, 1) or proved(below, None):
         return "false proof"
-    return "tight" if loss > 0.01 and proved(loss * 1.5, 2) else "loose"
+    return "tight" if proved(loss * 1.5, 2) else "loose"
