@@ -130,7 +130,8 @@ def main() -> None:
         peer.start()
         peer.join()
         if peer.exitcode:
-            print(f"Clarabel: ended with code {peer.exitcode}, under a limit of {options.limit} s")
+            used = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+            print(f"Clarabel: stopped unfinished after {used:.0f} s, with code {peer.exitcode}")
 
 
 if __name__ == "__main__":

@@ -66,9 +66,7 @@ def ascend(layout: Layout, guess: Guess) -> None:
     system, work, weights = empty_system(layout), scratch(layout), layout.weight
     rest, start, change = np.zeros((3, len(weights)))
     give, demand = np.empty((2, max(len(weights), len(layout.panel))))
-    heavy = (
-        weights[layout.rows[:1, : layout.local]] > HEAVY * layout.precision[:1, None]
-    ).nonzero()[1]
+    heavy = np.flatnonzero(weights[layout.rows[:1]] > HEAVY * layout.precision[:1, None])
     state = Ascent(
         np.empty(len(guess.x)),
         np.ones(len(guess.side)),
@@ -77,7 +75,7 @@ def ascend(layout: Layout, guess: Guess) -> None:
         change,
         give,
         demand,
-        heavy.copy(),
+        heavy,
         np.zeros(1, np.int64),
     )
     guess.free[:] = False
@@ -128,6 +126,7 @@ def _follow(
             state.grip[row] /= TIGHTENING
     for group in state.heavy:
         _relax(layout, guess, work, state, group)
+    if len(state.heavy):
         moving = _respond(layout, system, guess, work, state)
     return _engage(layout, guess, work, state, spring), moving, spring
 
@@ -204,14 +203,16 @@ def _relax(layout: Layout, guess: Guess, work: Scratch, state: Ascent, group: in
 
     A row with no free variable would otherwise be pulled far past the point where it gets one.
     """
-    toll = state.change
+    toll, unpaid = state.change, state.start
     for v in work.chosen[: state.chosen[0]]:
         guess.free[v], guess.x[v] = False, 0.0
     state.chosen[0] = _clear(layout, guess, work.chosen, state, group, toll)
-    for row in layout.rows[:, group]:
-        if toll[row] and layout.weight[row]:
-            guess.force[row] += toll[row]
-            toll[row] = 0.0
+    for row in range(len(toll)):
+        toll[row] = unpaid[row] = toll[row] if layout.weight[row] else 0.0
+    for v, row in enumerate(layout.rows[:, group]):
+        state.pull[v] -= toll[row]
+        guess.force[row] += unpaid[row]
+        unpaid[row] = 0.0
 
 
 @in_place
