@@ -94,7 +94,7 @@ def test_a_leak_past_the_size_of_the_sample_is_caught_and_explained(tmp_path, sm
     result = das_adapter.validate(
         mechanism=write_replacement(tmp_path, noisy=noisy), out=tmp_path / "out", **small
     )
-    assert result.caught_by == ("audit",)
+    assert result.caught_by == ("check", "audit")
     audit = result.stages[3]
     for part in ("a table of 8,193 counts", "without noise", "mine.py, line 12"):
         assert part in audit.summary
