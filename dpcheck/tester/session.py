@@ -12,7 +12,7 @@ from dpcheck.interpret.limits import LimitReached
 from dpcheck.interpret.shapes import Raised
 from dpcheck.interpret.symbolic.draws import families_in
 from dpcheck.lang import Mechanism
-from dpcheck.privacy.neighbors import Pair, magnitude, numbers_in
+from dpcheck.privacy.neighbors import magnitude, numbers_in
 from dpcheck.tester.coupling.outcomes import Excluded, Inconclusive, NoCoupling
 from dpcheck.tester.layouts import Layout, ListOf, parse_layout
 from dpcheck.tester.options import Settings
@@ -21,7 +21,7 @@ from dpcheck.tester.pairs.sources import PairSource
 from dpcheck.tester.refute import investigation
 from dpcheck.tester.report.record import Record
 from dpcheck.tester.runner import Runner, Stopped
-from dpcheck.tester.setup.setups import Setup, make_setups
+from dpcheck.tester.setup.setups import make_setups
 from dpcheck.tester.values import brief, size_of
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 # After this many pairs without an answer, further ones are unlikely to give one.
 MOST_DOUBTS = Cutoff(4, "checks ended early, after several pairs had no answer")
 # Most faulty mechanisms fail on one of the first few pairs, and then need no prover.
-PAIRS_BEFORE_PROOF: Neutral[int] = 6
+PAIRS_BEFORE_PROOF: Neutral[int] = 9
 # With fewer seconds than this, the tests come first, so that the proof cannot take their time.
 AMPLE_TIME: Patience[float] = 120.0
 # Beside larger numbers, floats may lose some of the noise.
@@ -58,9 +58,8 @@ class Session:
         record.setups = make_setups(self._mechanism, self._settings, layout)
         source = PairSource(self._mechanism, self._settings, record.setups, layout)
         failure = self._test(self._proving_early(source, layout))
-        passed = record.complete and record.passes and not (failure or record.doubts)
-        if passed and not self._prover and (broken := self._prove(layout)):
-            failure = self._test(Candidate(setup, pair) for setup, pair in broken)
+        if record.complete and record.passes and not (failure or record.doubts):
+            failure = self._test_where_the_proof_breaks(layout)
         if not record.complete:
             return
         if failure := failure or next(iter(record.doubts), None):
@@ -109,12 +108,9 @@ class Session:
             yield candidate
             ample = self._deadline - time.monotonic() > AMPLE_TIME
             if not self._prover and ample and len(self.record.passes) >= PAIRS_BEFORE_PROOF:
-                for setup, pair in self._prove(layout):
-                    source.supply(setup, pair)
-                source.proved = self.record.proof_stopped is None
+                source.proved = self._prove_all_sizes(layout).is_complete
 
-    def _prove(self, layout: Layout) -> list[tuple[Setup, Pair]]:
-        """Record the best proof. Returns the pairs on which it broke."""
+    def _prove_all_sizes(self, layout: Layout) -> "Prover":
         record = self.record
         record.proof_stopped = "the time limit was reached"
         from dpcheck.tester.prove.prover import Prover  # a check that fails early does without
@@ -122,9 +118,15 @@ class Session:
         prover = Prover(self._mechanism, layout, record.setups, self._settings, self._deadline)
         self._prover = prover
         prover.try_all_sizes()
-        broken = [] if prover.is_complete else prover.go_size_by_size()
         record.proof, record.proof_stopped = prover.proof, prover.stopped
-        return broken
+        return prover
+
+    def _test_where_the_proof_breaks(self, layout: Layout) -> Stopped | None:
+        """Short of a proof for all sizes, prove what can be, and test the pair that ends that."""
+        prover = self._prover or self._prove_all_sizes(layout)
+        broken = [] if prover.is_complete else prover.go_size_by_size()
+        self.record.proof, self.record.proof_stopped = prover.proof, prover.stopped
+        return self._test(Candidate(*each) for each in broken) if broken else None
 
     def _compare_with_proof(self) -> None:
         """A proved mechanism can still leak through floats. Any other finding is our fault."""

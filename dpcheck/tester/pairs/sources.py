@@ -1,6 +1,5 @@
 """Where a check's pairs come from: one given pair, the user's generator, or the schedule."""
 
-from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -42,7 +41,6 @@ class PairSource:
         self._layout, self._setups = layout, setups
         self._declared = parse_layout(mechanism.program.main.parameters[0].annotation)
         self._rng = Random(settings.seed)
-        self._supplied: deque[Candidate] = deque()
         self.proved = False  # for all sizes, over the reals; it may be set at any time
         self.generated = settings.pair is None and not isinstance(setups[0].relation, Pairs)
         if self.generated:
@@ -60,10 +58,6 @@ class PairSource:
         reach = DAS_SIZE if as_das_core(self._mechanism) else 0
         return Schedule(program, drafters, self._rng, reach)
 
-    def supply(self, setup: Setup, pair: Pair) -> None:
-        """Have a pair of neighbours tested next, before any that is planned."""
-        self._supplied.append(Candidate(setup, pair))
-
     def candidates(self, history: History) -> Iterator[Candidate]:
         """The pairs to test. Each must be entered in `history` before the next is asked for."""
         settings, seen, done = self._settings, dict[object, int](), 0
@@ -72,7 +66,7 @@ class PairSource:
         else:
             planned = self._generated(history) if self.generated else iter(self._own())
         usual = 1 if settings.pair else sum((OPENING | LADDER).values()) + DRAWS[0]
-        while candidate := self._supplied.popleft() if self._supplied else next(planned, None):
+        for candidate in planned:
             # An empty input is still run, to see whether it crashes.
             differs = candidate.pair[0] != candidate.pair[1] or not candidate.size or settings.pair
             if differs and _is_new(candidate, seen):

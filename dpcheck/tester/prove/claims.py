@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from itertools import product
 from typing import Any, NoReturn, TypeAlias
 
 from dpcheck.constants import Coverage, Patience
@@ -28,7 +29,7 @@ from dpcheck.tester.values import size_of
 Way: TypeAlias = tuple[int, ...]  # see `Neighbors.way`
 
 _LARGEST_SAMPLE: Patience[int] = 10  # size at which strategies are tried out
-_MOST_BROKEN: Patience[int] = 6  # strategies that one pair is to break
+_MOST_BROKEN: Patience[int] = 6  # strategies that one pair is to break, or else the likeliest alone
 # A pair that breaks the claim by these factors is sought first, as it is easier to confirm.
 _MARGINS: Coverage[tuple[Fraction, ...]] = (Fraction(3, 2), Fraction(101, 100), Fraction(1))
 
@@ -151,9 +152,9 @@ class Claimant:
         return False
 
     def _note_breaker(self, runs: Runs, claim: Claim, failed: list[Strategy]) -> None:
-        for margin in _MARGINS:
+        for margin, broken in product(_MARGINS, dict.fromkeys((min(len(failed), _MOST_BROKEN), 1))):
             wider = replace(claim, limit=(claim.limit or Fraction(0)) * margin)
-            failures = [runs.failure(strategy, wider) for strategy in failed[:_MOST_BROKEN]]
+            failures = [runs.failure(strategy, wider) for strategy in failed[:broken]]
             if found := breaking_pair(self.solver, runs.pair, failures):
                 with suppress(InputError, OverflowError):
                     left, right = (conform(_in_floats(side), self.layout, "") for side in found)

@@ -17,7 +17,7 @@ from dpcheck.tester.coupling import smt
 from support.sources import from_text
 
 NEEDS_Z3 = "dpcheck.mechanisms:noisy_max_first_raw"
-OPTIONS = {"pairs": 3, "max_size": 4, "traces": 300, "seed": 3}
+OPTIONS = {"pairs": 3, "max_size": 4, "traces": 300, "seed": 3, "proof_effort": 1}
 ALONE = """import dpcheck, json, sys
 print(json.dumps([dpcheck.check(name, **{}).to_json() for name in sys.argv[1:]]))"""
 GLOBAL_OPTIONS = ("timeout", "rlimit", "smt.arith.solver", "unsat_core", "pp.decimal")
