@@ -5,13 +5,16 @@ LOWEST := .venv-lowest/bin
 PYTEST_FLAGS ?= -q -n 2 --dist worksteal
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: demo test test-lowest lint wheel-check record-samplers
+.PHONY: demo test test-long test-lowest lint wheel-check record-samplers
 
 demo: .venv-demo/installed
 	$(DEMO)/dpcheck das validate --seed 1 --out out/demo --force
 
 test: .venv/installed
 	$(ONE_THREAD) $(DEV)/pytest $(PYTEST_FLAGS)
+
+test-long: .venv/installed
+	$(ONE_THREAD) $(DEV)/pytest $(PYTEST_FLAGS) -m long
 
 test-lowest: .venv-lowest/installed
 	$(ONE_THREAD) $(LOWEST)/pytest $(PYTEST_FLAGS)

@@ -91,7 +91,7 @@ class Prover:
                     self.stopped = claimant.obstacle
                     return
                 scripts += _described(claimant, "all sizes", proofs)
-            if scripts:
+            if self._claimants:
                 self._record("all", scripts)
 
     def go_size_by_size(self) -> list[tuple[Setup, Pair]]:

@@ -55,6 +55,7 @@ def kill_tree(process):
     process.wait()
 
 
+@pytest.mark.long
 @needs_spark
 def test_a_cluster_that_loses_a_worker_gives_the_local_result(tmp_path):
     home, folder = Path(PYSPARK.origin).parent, tmp_path / "work"

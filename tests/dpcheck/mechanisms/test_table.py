@@ -20,9 +20,14 @@ CLAIMS = {
     "clamped_geometric": math.log(9 / 8),
     "randomized_response": math.log(3),
 }
+SLOW = ("priv_tree", "priv_tree_releases_counts", "adaptive_sparse_vector_releases_query")
 
 
-@pytest.mark.parametrize("name", CORRECT)
+def rows(names):
+    return [pytest.param(name, marks=[pytest.mark.long] * (name in SLOW)) for name in names]
+
+
+@pytest.mark.parametrize("name", rows(CORRECT))
 def test_correct_mechanism_passes(name):
     result = dpcheck.check(f"dpcheck.mechanisms:{name}", seed=0)
     assert result.verdict == "passed", result
@@ -36,12 +41,16 @@ def test_correct_mechanism_passes(name):
     assert (0.6 if name == "priv_tree" else 0.9) * claim < result.cost <= claim * (1 + 1e-9)
 
 
-@pytest.mark.parametrize("name", FAULTY)
+@pytest.mark.parametrize("name", rows(FAULTY))
 def test_faulty_mechanism_is_rejected_and_so_is_its_replay(name, cli):
     result = dpcheck.check(getattr(mechanisms, name), seed=0)
     assert result.verdict in ("violated", "no-coupling"), result
     assert result.counterexample.left != result.counterexample.right
     assert cli(*shlex.split(result.counterexample.replay)[1:]).exit_code == 1
+
+
+def test_priv_tree_on_short_inputs():
+    assert dpcheck.check(mechanisms.priv_tree, max_size=3, pairs=6, proof_effort=0, seed=0).passed
 
 
 def test_smart_sum_is_rejected_at_the_epsilon_in_the_papers_text():

@@ -179,6 +179,7 @@ def wide_noise_on_a_few(values: list[float], scale: float) -> float:
     return laplace(sum(values), scale)
 
 
+@pytest.mark.long
 def test_a_rising_cost_is_followed_to_where_it_exceeds_the_claim(monkeypatch, unexplained):
     def verdict(function, **options):
         return check(function, epsilon=1, args={"scale": 600.5}, seed=1, **options).verdict
@@ -207,6 +208,7 @@ def crashes_on_a_long_row(rows: list[list[float]]) -> float:
     return laplace(sum(clipped), 1.0)
 
 
+@pytest.mark.long
 def test_a_crash_on_a_long_row_is_a_leak_where_neighbours_differ_in_whole_rows():
     results = {
         neighbors: check(crashes_on_a_long_row, epsilon=1, neighbors=neighbors, seed=1)

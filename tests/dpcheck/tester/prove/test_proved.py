@@ -30,7 +30,9 @@ def test_variations(name):
     assert sizes == (4 if bounded else "all")
 
 
-@pytest.mark.parametrize("name", ["noisy_mean", "noisy_max", "sparse_vector_1"])
+@pytest.mark.parametrize(
+    "name", ["noisy_mean", "noisy_max", pytest.param("sparse_vector_1", marks=pytest.mark.long)]
+)
 def test_no_mutant_with_less_noise_or_no_stop_is_proved(name):
     leaky = [text for kind, _, text in mutants(name) if kind in ("scale", "no noise", "break")]
     assert leaky

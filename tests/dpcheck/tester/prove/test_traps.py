@@ -169,10 +169,8 @@ def test_code_without_a_model_is_named():
 
 def test_a_false_proof_is_caught_by_the_traces(monkeypatch):
     monkeypatch.setattr(Runs, "prove", lambda *_, **__: Proved([], TRUE))
-    monkeypatch.setattr(Runs, "is_real", lambda *_: True)
-    monkeypatch.setattr("dpcheck.tester.prove.claims.Claimant.of_pair", lambda *_: True)
     monkeypatch.setattr("dpcheck.tester.session.PAIRS_BEFORE_PROOF", 0)
-    with pytest.raises(InternalError, match="is proved"):
+    with pytest.raises(InternalError, match="is proved for all sizes"):
         check(mechanisms.noisy_sum_half_scale, proof_effort=1, seed=0)
 
 
