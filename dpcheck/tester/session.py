@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from dpcheck.constants import Cutoff, Neutral, Patience
+from dpcheck.constants import Coverage, Cutoff, Patience
 from dpcheck.errors import InputError, InternalError
 from dpcheck.interpret.batch.random_runs import OutputSampler
 from dpcheck.interpret.limits import LimitReached
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 # After this many pairs without an answer, further ones are unlikely to give one.
 MOST_DOUBTS = Cutoff(4, "checks ended early, after several pairs had no answer")
 # Most faulty mechanisms fail on one of the first few pairs, and then need no prover.
-PAIRS_BEFORE_PROOF: Neutral[int] = 9
+PAIRS_BEFORE_PROOF: Coverage[int] = 6
 # With fewer seconds than this, the tests come first, so that the proof cannot take their time.
 AMPLE_TIME: Patience[float] = 120.0
 # Beside larger numbers, floats may lose some of the noise.
