@@ -21,16 +21,29 @@ __all__ = [
     "bernoulli",
     "check",
     "discrete_gaussian",
+    "exponential",
+    "gaussian",
     "geometric",
     "laplace",
     "load",
     "mechanism",
+    "softmax_choice",
+    "uniform_int",
 ]
 
 if TYPE_CHECKING:
     from dpcheck.errors import InputError, InternalError
     from dpcheck.lang import Mechanism, load, mechanism
-    from dpcheck.noise import bernoulli, discrete_gaussian, geometric, laplace
+    from dpcheck.noise import (
+        bernoulli,
+        discrete_gaussian,
+        exponential,
+        gaussian,
+        geometric,
+        laplace,
+        softmax_choice,
+        uniform_int,
+    )
     from dpcheck.privacy.neighbors import L1, AddRemove, Linf, Pairs, PerElement, Replace
     from dpcheck.tester.api import assert_private, check
     from dpcheck.tester.report.result import CheckResult
@@ -39,7 +52,17 @@ else:
         **dict.fromkeys(("InputError", "InternalError"), "dpcheck.errors"),
         **dict.fromkeys(("Mechanism", "load", "mechanism"), "dpcheck.lang"),
         **dict.fromkeys(
-            ("bernoulli", "discrete_gaussian", "geometric", "laplace"), "dpcheck.noise"
+            (
+                "bernoulli",
+                "discrete_gaussian",
+                "exponential",
+                "gaussian",
+                "geometric",
+                "laplace",
+                "softmax_choice",
+                "uniform_int",
+            ),
+            "dpcheck.noise",
         ),
         **dict.fromkeys(("assert_private", "check"), "dpcheck.tester.api"),
         **dict.fromkeys(

@@ -14,7 +14,16 @@ from typing import Any, Literal
 BinaryOperator = Literal["+", "-", "*", "/", "//", "%", "**", "<<", ">>", "&", "|", "^"]
 UnaryOperator = Literal["-", "+", "not"]
 Comparison = Literal["<", "<=", ">", ">=", "==", "!=", "in", "not in", "is", "is not"]
-Distribution = Literal["laplace", "geometric", "bernoulli", "discrete_gaussian"]
+Distribution = Literal[
+    "laplace",
+    "geometric",
+    "bernoulli",
+    "discrete_gaussian",
+    "gaussian",
+    "exponential",
+    "softmax_choice",
+    "uniform_int",
+]
 
 
 @dataclass(frozen=True)
@@ -186,7 +195,8 @@ class Call(Node):
 class Noise(Node):
     """A draw, or one for each element if the centre is a list or tuple (nested or not).
 
-    Arguments are in source order: `center` with one of `scale`, `alpha` and `sigma_sq`; or `p`.
+    Arguments are in source order: `center` with one of `scale`, `alpha`, `sigma` and `sigma_sq`;
+    or `p`; or `n`; or `scores` and `scale`, which make one draw however many the scores.
     """
 
     distribution: Distribution

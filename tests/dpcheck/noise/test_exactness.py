@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dpcheck.noise import bernoulli, discrete_gaussian, geometric
+from dpcheck.noise.bell import gaussian_size_tails
 from dpcheck.noise.bounds import exp_neg_bounds
-from dpcheck.noise.gaussian import gaussian_size_tails
 from dpcheck.noise.inversion import invert_many, invert_word
 from dpcheck.noise.two_sided import leading_digit_tails, lower_digit_tails
 
