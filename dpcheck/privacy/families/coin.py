@@ -38,6 +38,9 @@ class Coin(Family):
     def tails(self, parameter: Fraction, cut: Fraction) -> tuple[Any, Any] | None:
         return (enclose(1 - parameter), enclose(parameter)) if cut == 0 else None
 
+    def tails_in_floats(self, parameter: Fraction, cuts: Any) -> None:
+        """Its law has the chance of each outcome."""
+
     def rescaled(self, parameter: Fraction, factor: Fraction) -> None:
         """Only its own outcomes are a coin's."""
 

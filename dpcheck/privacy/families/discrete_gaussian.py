@@ -6,13 +6,26 @@ shift**2 / (2 sigma_sq) zCDP (Canonne, Kamath and Steinke, 2020), whose sampler 
 
 import math
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from dpcheck.privacy.families.family import Family, Support
+from dpcheck.constants import Margin
+from dpcheck.privacy.families.family import Family, Support, either_side
 from dpcheck.privacy.families.geometric import Geometric
 from dpcheck.privacy.prices import HalfSquare, Unbounded
+
+_WIDEST_SUMMED: Margin[int] = 1000  # sigma; a longer sum could round too far
+_REACH: Margin[int] = 40  # sigmas, beyond which floats hold no chance
+
+
+@lru_cache(maxsize=8)
+def _summed_tails(sigma_sq: float) -> Any:
+    """The chance of k or more, for each k from 0 to where it vanishes."""
+    values = np.arange(math.ceil(_REACH * math.sqrt(sigma_sq)) + 1.0)
+    sums = np.exp(values**2 / (-2 * sigma_sq))[::-1].cumsum()[::-1]
+    return sums / (2 * sums[0] - 1)
 
 
 class DiscreteGaussian(Family):
@@ -26,6 +39,13 @@ class DiscreteGaussian(Family):
 
     def tails(self, parameter: Fraction, cut: Fraction) -> None:
         """They have no closed form."""
+
+    def tails_in_floats(self, parameter: Fraction, cuts: Any) -> tuple[Any, Any] | None:
+        if parameter > _WIDEST_SUMMED**2:
+            return None
+        tails = _summed_tails(float(parameter))
+        steps = np.minimum(np.where(cuts >= 0, cuts + 1, -cuts), len(tails) - 1)
+        return either_side(cuts, tails[steps.astype(np.intp)])
 
     def rescaled(self, parameter: Fraction, factor: Fraction) -> Fraction | None:
         return parameter if abs(factor) == 1 else None

@@ -42,6 +42,12 @@ class Support:
         return joined("and", conditions, "true")
 
 
+def either_side(cuts: Any, tail: Any) -> tuple[Any, Any]:
+    """The chances up to each cut and above it, given the `tail` that lies away from 0."""
+    rest, high = 1 - tail, cuts >= 0
+    return np.where(high, rest, tail), np.where(high, tail, rest)
+
+
 class Family(ABC):
     """How a draw is distributed about its centre, given one parameter.
 
@@ -86,6 +92,13 @@ class Family(ABC):
         """Intervals for the chances of noise up to `cut`, and above it; None if they are unknown.
 
         Whole noise gets a whole cut. With None, a draw never counts as a coin.
+        """
+
+    @abstractmethod
+    def tails_in_floats(self, parameter: Fraction, cuts: Any) -> tuple[Any, Any] | None:
+        """`tails` at each of an array of finite cuts, which are whole for whole noise.
+
+        Each chance over 1e-300 is right to a relative 1e-11. With None, no witness integrates it.
         """
 
     @abstractmethod

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from dpcheck.privacy.families.family import Family, Support
+from dpcheck.privacy.families.family import Family, Support, either_side
 from dpcheck.privacy.intervals import enclose, intervals, log_upper
 from dpcheck.privacy.prices import HalfSquare, Proportional
 
@@ -28,6 +28,10 @@ class Geometric(Family):
         rate, exp = self._rate(parameter), intervals().exp
         tail = exp(-rate * enclose(cut + 1 if cut >= 0 else -cut)) / (1 + exp(-rate))
         return (1 - tail, tail) if cut >= 0 else (tail, 1 - tail)
+
+    def tails_in_floats(self, parameter: Fraction, cuts: Any) -> tuple[Any, Any]:
+        rate, steps = float(self._rate(parameter).mid), np.where(cuts >= 0, cuts + 1, -cuts)
+        return either_side(cuts, np.exp(-rate * steps) / (1 + math.exp(-rate)))
 
     def rescaled(self, parameter: Fraction, factor: Fraction) -> Fraction | None:
         return parameter if abs(factor) == 1 else None

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from dpcheck.privacy.families.family import Family, Support
+from dpcheck.privacy.families.family import Family, Support, either_side
 from dpcheck.privacy.intervals import enclose, intervals
 from dpcheck.privacy.prices import HalfSquare, Proportional
 
@@ -27,6 +27,9 @@ class Laplace(Family):
     def tails(self, parameter: Fraction, cut: Fraction) -> tuple[Any, Any]:
         tail = intervals().exp(-enclose(abs(cut) / parameter)) / 2
         return (1 - tail, tail) if cut >= 0 else (tail, 1 - tail)
+
+    def tails_in_floats(self, parameter: Fraction, cuts: Any) -> tuple[Any, Any]:
+        return either_side(cuts, np.exp(np.abs(cuts) / -float(parameter)) / 2)
 
     def rescaled(self, parameter: Fraction, factor: Fraction) -> Fraction:
         return abs(factor) * parameter

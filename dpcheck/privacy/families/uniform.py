@@ -24,6 +24,9 @@ class Uniform(Family):
     def tails(self, parameter: Fraction, cut: Fraction) -> None:
         """It is only ever compared with noise."""
 
+    def tails_in_floats(self, parameter: Fraction, cuts: Any) -> tuple[Any, Any]:
+        return np.clip(cuts, 0, 1), np.clip(1 - cuts, 0, 1)
+
     def rescaled(self, parameter: Fraction, factor: Fraction) -> None:
         """Its range is fixed."""
 

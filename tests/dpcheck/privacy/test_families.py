@@ -120,6 +120,15 @@ def test_the_sampler_and_the_tails_follow_the_density(family):
             assert [float(t.mid) for t in tails] == pytest.approx([below, 1 - below], rel=1e-5)
 
 
+@pytest.mark.parametrize("family", MOVABLE, ids=repr)
+def test_the_tails_in_floats_follow_the_density_far_out(family):
+    parameter, grid, logs = reference(family)
+    cuts = np.array([-20.0, -3, -1, 0, 2, 20])
+    sums = [[np.exp(logs[(grid > cut) == side]).sum() for cut in cuts] for side in (False, True)]
+    precision = 1e-10 if family.support.whole else 1e-4  # that of the reference
+    np.testing.assert_allclose(family.tails_in_floats(parameter, cuts), sums, rtol=precision)
+
+
 @pytest.mark.parametrize(("family", "share"), [(COIN, 0.3), (UNIFORM, 0.5)], ids=repr)
 def test_noise_that_cannot_move_is_drawn_within_its_support(family, share):
     drawn = family.sample(np.random.default_rng(0), 0.3, 50_000)
@@ -150,6 +159,10 @@ class Exponential(Family):
     def tails(self, parameter, cut):
         tail = intervals().exp(-enclose(cut / parameter))
         return (1 - tail, tail) if cut > 0 else None
+
+    def tails_in_floats(self, parameter, cuts):
+        logs = -np.maximum(cuts, 0) / float(parameter)
+        return -np.expm1(logs), np.exp(logs)
 
     def rescaled(self, parameter, factor):
         return factor * parameter if factor > 0 else None
