@@ -9,7 +9,7 @@ import numpy as np
 
 from dpcheck.constants import Patience
 from dpcheck.interpret.terms import Floats, Indices
-from dpcheck.tester.refute.events import DECIMALS, Event, Range, Sample, Terms
+from dpcheck.tester.refute.events import DECIMALS, LOWEST_BIT, Event, Range, Sample, Terms
 
 # How good an event is, from how many runs of each sample it holds; on whole arrays.
 Merit: TypeAlias = Callable[[Indices, Indices], Floats]
@@ -19,15 +19,19 @@ Merit: TypeAlias = Callable[[Indices, Indices], Floats]
 MOST_PATHS: Patience[int] = 256
 MOST_COLUMNS: Patience[int] = 12
 STARTS: Patience[int] = 3
+MOST_LOW_BITS: Patience[int] = 2  # numbers whose low bits an event may read
 # The ends of ranges are these quantiles, which are denser in the tails.
 QUANTILES: Patience[Any] = 1 / (1 + np.exp(-np.linspace(-7, 7, 41)))
 # A further condition must raise the merit by this factor, or it is fitting chance.
 LEAST_GAIN: Patience[float] = 1.01
 
 
-def best_event(often: Sample, seldom: Sample, merit: Merit, most: int) -> tuple[float, Event]:
+def best_event(
+    often: Sample, seldom: Sample, merit: Merit, most: int, low_bits: bool = False
+) -> tuple[float, Event]:
     """The best event of at `most` so many conditions that the search finds, with its merit."""
-    features, forms = _features(often, seldom), list(often.forms)
+    features = (_low_bit_features if low_bits else _features)(often, seldom)
+    forms = list(often.forms)
     hits = (
         np.array([sum(r.stop - r.start for r in side.forms.get(form, ())) for form in forms])
         for side in (often, seldom)
@@ -53,6 +57,17 @@ def _features(often: Sample, seldom: Sample) -> list[Terms]:
         total = tuple((terms[0][0], 1 if drift[terms] > 0 else -1) for terms in clear)
         chosen.insert(min(len(singles), MOST_COLUMNS), total)
     return chosen
+
+
+def _low_bit_features(often: Sample, seldom: Sample) -> list[Terms]:
+    """The last binary places that differ most, and the numbers that they belong to.
+
+    A sum of floats is a multiple of the last place of its terms, so a small result of adding noise
+    to a number shows how large that number was.
+    """
+    places: list[Terms] = [(((*path, LOWEST_BIT), 1),) for path in often.paths[:MOST_PATHS]]
+    places = sorted(places, key=lambda terms: -abs(_drift(often, seldom, terms)))[:MOST_LOW_BITS]
+    return [*places, *(((terms[0][0][:-1], 1),) for terms in places)]
 
 
 def _drift(first: Sample, second: Sample, terms: Terms) -> float:

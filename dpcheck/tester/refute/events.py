@@ -4,7 +4,7 @@ An event is a conjunction of ranges, each on one feature of the output. Features
 output's value alone, never on whether a number came from a hole or from a constant.
 """
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from typing import TypeAlias
@@ -17,12 +17,15 @@ from dpcheck.interpret.shapes import Container, Hole, Shape, describe
 from dpcheck.interpret.terms import Flags, Floats, Indices
 from dpcheck.privacy.neighbors import is_number, magnitude
 
-Path: TypeAlias = tuple[int, ...]
+Path: TypeAlias = tuple[int | str, ...]  # positions, and steps such as "['key']" or ".name"
 Terms: TypeAlias = tuple[tuple[Path, int], ...]  # a sum of the output's numbers, with their signs
 
 # Features are rounded, so that sums which are equal over the reals are equal here.
 DECIMALS: Margin[int] = 9
 LONG_STRETCH: Neutral[int] = 4
+# As the last step of a path: the k for which that number is an odd multiple of 2 ** k.
+LOWEST_BIT = "lowest_bit"
+_MANTISSA_BITS: Neutral[int] = 53
 
 
 @dataclass(frozen=True)
@@ -51,18 +54,21 @@ def _names(terms: Terms) -> Iterator[tuple[str, int]]:
 
     def stretch(item: tuple[int, tuple[Path, int]]) -> Hashable:
         place, (path, sign) = item
-        return path[:-1], sum(path[-1:]) - place, sign
+        return path[:-1], path[-1] - place if path and isinstance(path[-1], int) else path, sign
 
     for _, items in groupby(enumerate(terms), stretch):
         paths, signs = zip(*(term for _, term in items), strict=True)
         if len(paths) < LONG_STRETCH:
             yield from zip(map(_name, paths), signs, strict=True)
         else:
-            yield f"sum({_name(paths[0][:-1])}[{paths[0][-1]}:{paths[-1][-1] + 1}])", signs[0]
+            first = paths[0][-1]
+            yield f"sum({_name(paths[0][:-1])}[{first}:{first + len(paths)}])", signs[0]
 
 
 def _name(path: Path) -> str:
-    return "output" + "".join(f"[{step}]" for step in path)
+    if path[-1:] == (LOWEST_BIT,):
+        return f"{LOWEST_BIT}({_name(path[:-1])})"
+    return "output" + "".join(step if isinstance(step, str) else f"[{step}]" for step in path)
 
 
 @dataclass(frozen=True)
@@ -76,6 +82,10 @@ class Event:
         form = [] if self.form in (None, "?") and self.ranges else [f"output is {self.form or '?'}"]
         return " and ".join([*form, *map(str, self.ranges)])
 
+    @property
+    def reads_low_bits(self) -> bool:
+        return any(LOWEST_BIT in path for each in self.ranges for path, _ in each.terms)
+
 
 class Sample:
     """Runs of a mechanism: each one's form (its output with `?` for numbers), and its numbers.
@@ -84,28 +94,35 @@ class Sample:
     """
 
     def __init__(self, groups: Sequence[OutputGroup]) -> None:
-        self.runs = sum(group.count for group in groups)
-        self.shapes = len(groups)
+        self.runs = self.shapes = 0
         self.forms: dict[str, list[slice]] = {}
         self._parts: dict[Path, list[tuple[slice, float | Floats]]] = {}
         self._columns: dict[Path, Floats] = {}
         self._moments: dict[Terms, tuple[int, float, float]] = {}
         self._ranked: dict[Terms, tuple[Indices, Floats]] = {}
-        start = 0
         for group in groups:
-            rows = slice(start, start + group.count)
-            start = rows.stop
-            self.forms.setdefault(describe(_blanked(group.shape)), []).append(rows)
-            for path, leaf in _numbers(group.shape, ()):
-                values = group.holes[:, leaf.index] if isinstance(leaf, Hole) else leaf
-                self._parts.setdefault(path, []).append((rows, values))
+            numbers = (
+                (path, group.holes[:, leaf.index] if isinstance(leaf, Hole) else leaf)
+                for path, leaf in _numbers(group.shape, ())
+            )
+            self.add(describe(_blanked(group.shape)), group.count, numbers)
+
+    def add(self, form: str, runs: int, numbers: Iterable[tuple[Path, float | Floats]]) -> None:
+        """Enter runs of one form, with the values at each path. Only before anything is counted."""
+        rows = slice(self.runs, self.runs + runs)
+        self.runs, self.shapes = rows.stop, self.shapes + 1
+        self.forms.setdefault(form, []).append(rows)
+        for path, values in numbers:
+            self._parts.setdefault(path, []).append((rows, values))
 
     @property
     def paths(self) -> list[Path]:
         return list(self._parts)
 
     def _column(self, path: Path) -> Floats:
-        if path not in self._columns:
+        if path not in self._columns and path[-1:] == (LOWEST_BIT,):
+            self._columns[path] = _lowest_bit(self._column(path[:-1]))
+        elif path not in self._columns:
             column = self._columns[path] = np.full(self.runs, np.nan)
             for rows, values in self._parts.get(path, ()):
                 column[rows] = values
@@ -148,6 +165,15 @@ class Sample:
             values = self.feature(each.terms)
             inside &= (values >= each.low) & (values <= each.high)
         return inside
+
+
+def _lowest_bit(values: Floats) -> Floats:
+    """The place of each number's last binary 1; NaN for 0, and where there is no number."""
+    present = np.isfinite(values) & (values != 0)
+    mantissa, exponent = np.frexp(np.where(present, values, 1.0))
+    whole = np.ldexp(mantissa, _MANTISSA_BITS).astype(np.int64)
+    zeros = np.frexp((whole & -whole).astype(float))[1] - 1
+    return np.where(present, exponent - _MANTISSA_BITS + zeros, np.nan)
 
 
 def _blanked(shape: Shape) -> Hashable:
