@@ -1,4 +1,4 @@
-"""Draws per CPU second of the extracted exact samplers, beside OpenDP's and the 2018 DAS's.
+"""Draws per CPU second of the extracted samplers, beside OpenDP's and the 2018 DAS's.
 
     python experiments/noise_speed.py
 
@@ -17,9 +17,11 @@ import opendp.prelude as dp
 from das_adapter.core_mechanism import Extracted
 from das_adapter.job import Job
 from das_adapter.releases.child import guarded
+from dpcheck import exponential, gaussian, laplace, mechanism
 from extract import to_python
 
-LARGE, PEER_LARGE, UNIT = 1_000_000, 20_000, 192
+LARGE, PEER_LARGE, PEER_FLOATS, UNIT = 1_000_000, 20_000, 5_000, 192
+CENTER, SCALE = 0.3, 1.7  # of the continuous noise
 SENSITIVITY = 2.0
 DETAILED_EPSILON = 0.1 * (0.2499 * 0.25)  # of the Bureau's config: a scale of 320
 
@@ -54,6 +56,41 @@ def opendp(gaussian: bool, scale: float) -> float:
     return rate(partial(measure, [0] * PEER_LARGE), PEER_LARGE)
 
 
+@mechanism
+def with_laplace(values: list[float]) -> list[float]:
+    return laplace(values, SCALE)
+
+
+@mechanism
+def with_gaussian(values: list[float]) -> list[float]:
+    return gaussian(values, SCALE)
+
+
+@mechanism
+def with_exponential(values: list[float]) -> list[float]:
+    return exponential(values, SCALE)
+
+
+def continuous() -> None:
+    """OpenDP has no one-sided float noise, so its Laplace stands beside ours."""
+    dp.enable_features("contrib")
+    number = dp.atom_domain(T=float, nan=False)
+    for found, make, distance in (
+        (with_laplace, dp.m.make_laplace, dp.l1_distance),
+        (with_gaussian, dp.m.make_gaussian, dp.l2_distance),
+        (with_exponential, dp.m.make_laplace, dp.l1_distance),
+    ):
+        draw = getattr(Extracted(to_python(found), found.name).import_module(), found.name)
+        name = found.name.removeprefix("with_")
+        many = make(dp.vector_domain(number), distance(T=float), SCALE)
+        peer_rate = rate(partial(many, [CENTER] * PEER_FLOATS), PEER_FLOATS)
+        our_rate = rate(partial(draw, np.full(LARGE, CENTER)), LARGE)
+        show(f"{name}, arrays", our_rate, "OpenDP", peer_rate)
+        one = make(number, dp.absolute_distance(T=float), SCALE)
+        our_rate = rate(partial(draw, CENTER), 1)
+        show(f"{name}, single draws", our_rate, "OpenDP", rate(partial(one, CENTER), 1))
+
+
 def bureau(home: str) -> float:
     """Timed in the guarded process that runs the release, so the pipe to it is not counted."""
     job = Job(das_home=home)
@@ -69,6 +106,7 @@ def show(case: str, our_rate: float, peer: str, peer_rate: float) -> None:
 
 
 def main() -> None:
+    continuous()
     for epsilon in (1.0, DETAILED_EPSILON):
         scale = SENSITIVITY / epsilon
         our_rate = ours("das_core", epsilon, LARGE)

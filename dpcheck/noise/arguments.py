@@ -3,9 +3,11 @@
 import math
 from fractions import Fraction
 from numbers import Rational
-from typing import Any, Callable
+from typing import Any, Callable, Optional, Tuple
 
 import numpy as np
+
+Ratio = Tuple[int, int]  # a numerator and a positive denominator: quicker than a Fraction
 
 SAFE_INT64 = 1 << 62  # two integers below this add up without overflow
 
@@ -19,6 +21,25 @@ def exact_positive(value: Any, name: str) -> Fraction:
     if isinstance(value, Rational):
         return Fraction(int(value.numerator), int(value.denominator))
     return Fraction(*value.as_integer_ratio())
+
+
+def positive_ratio(value: Any, name: str) -> Ratio:
+    """`exact_positive` as a pair of integers."""
+    if type(value) is float and 0 < value < math.inf:
+        return value.as_integer_ratio()
+    exact = value if type(value) is int and value > 0 else exact_positive(value, name)
+    return exact.numerator, exact.denominator
+
+
+def integer_ratio(value: Any, name: str) -> Optional[Ratio]:
+    """The exact value of a number, or None for NaN and the infinities."""
+    if not isinstance(value, float):
+        value = plain_number(value)
+        if isinstance(value, (int, Rational)):
+            return int(value.numerator), int(value.denominator)
+        if not isinstance(value, (float, np.floating)):
+            raise TypeError("%s must be a number, not a %s" % (name, type(value).__name__))
+    return value.as_integer_ratio() if -math.inf < value < math.inf else None
 
 
 def add_noise(center: Any, draw: Callable[[int], Any]) -> Any:

@@ -14,39 +14,13 @@ from dpcheck.noise.bell import gaussian_size_tails
 from dpcheck.noise.bounds import exp_neg_bounds
 from dpcheck.noise.inversion import invert_many, invert_word
 from dpcheck.noise.two_sided import leading_digit_tails, lower_digit_tails
-
-TOP = 2**32 - 1
+from support.chosen_bits import TOP, ChosenWords, just_around, real
 
 
 @pytest.fixture(autouse=True)
 def high_precision():
     with mpmath.workprec(3000):
         yield
-
-
-def real(fraction):
-    return mpmath.mpf(fraction.numerator) / fraction.denominator
-
-
-class ChosenWords:
-    """A generator that hands out the given 32-bit words, and then ones."""
-
-    def __init__(self, words):
-        self.data = b"".join(int(word).to_bytes(4, "little") for word in words)
-
-    def bytes(self, count):
-        head, self.data = self.data[:count], self.data[count:]
-        return head.ljust(count, b"\xff")
-
-
-def words_of(uniform, count=64):
-    digits = int(mpmath.floor(uniform * mpmath.mpf(2) ** (32 * count)))
-    return [digits >> 32 * place & TOP for place in reversed(range(count))]
-
-
-def just_around(boundary):
-    nudge = mpmath.mpf(2) ** -100
-    return words_of(boundary * (1 - nudge)), words_of(boundary * (1 + nudge))
 
 
 @given(st.fractions(0, 300, max_denominator=10**30), st.integers(1, 400))

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 from scipy import stats as scipy_stats
 
-from dpcheck.noise import bernoulli, discrete_gaussian, geometric, laplace
+from dpcheck.noise import bernoulli, discrete_gaussian, exponential, gaussian, geometric, laplace
 
-SAMPLERS = [geometric, discrete_gaussian, laplace]
+SAMPLERS = [geometric, discrete_gaussian, laplace, gaussian, exponential]
 
 
 def fit(draws, cdf, edges):
@@ -56,7 +56,7 @@ def test_laplace_and_bernoulli_fit():
 
 @pytest.mark.parametrize("sampler", SAMPLERS)
 def test_the_result_has_the_form_of_the_centre(sampler):
-    number = float if sampler is laplace else int
+    number = int if sampler in (geometric, discrete_gaussian) else float
     assert type(sampler(3, 1)) is number
     assert [type(value) for value in sampler([1, 2], 1)] == [number, number]
     assert [len(row) for row in sampler([[1, 2], [3]], 1)] == [2, 1]
