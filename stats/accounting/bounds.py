@@ -39,7 +39,10 @@ class Bounds:
         return Bounds(self.lower + other.lower, self.upper + other.upper)
 
     def __sub__(self, amount: Fraction) -> "Bounds":
-        return self + Bounds.exactly(-amount)
+        lower, upper = (
+            end if end == math.inf else end - Fraction(amount) for end in (self.lower, self.upper)
+        )
+        return Bounds(lower, upper)
 
     def __mul__(self, factor: Fraction | int) -> "Bounds":
         """Scale by a positive factor."""

@@ -7,8 +7,7 @@ from fractions import Fraction
 from mpmath import MPContext
 
 from stats.accounting.bounds import Bounds, log_bounds
-from stats.accounting.ledger import as_written
-from stats.accounting.samplers import Amount
+from stats.accounting.samplers import Amount, as_written
 from stats.errors import InputError
 
 # The search is over the logarithm of (order - 1); this range covers every rho that `exact` takes.
