@@ -246,6 +246,7 @@ class Job:
         named = named_data_file(self.config) if self.inputs.get("data") is None else None
         found = [*self.census.reading.warnings, *(self.release.warnings if self.release else ())]
         found += ignored_totals(self.stated_config)
+        found += self.candidate.warnings if self.candidate else ()
         if named and named.exists():
             found += [f"The config names {named}, but without --data the synthetic sample is used."]
         return tuple(found)

@@ -11,6 +11,8 @@ from das_adapter.core_mechanism import Extracted
 from dpcheck.errors import InputError
 from dpcheck.files import StrPath
 from dpcheck.lang import Mechanism, load, source
+from extract.module import module_text
+from extract.recovery import read_back
 
 ORIGINAL = "original"
 BUILT_IN = {
@@ -33,6 +35,11 @@ class Replacement:
     untestable: str | None = None
 
     @property
+    def warnings(self) -> tuple[str, ...]:
+        """Where its floats may leak."""
+        return extract.float_leaks(self.mechanism) if self.mechanism else ()
+
+    @property
     def identity(self) -> str:
         """A hash of the program; unlike the module's, it is the same in every release."""
         return self.mechanism.sha256 if self.mechanism else self.noise.sha256
@@ -47,7 +54,7 @@ def find_replacement(spec: StrPath | Mechanism | None, framework: Framework) -> 
     if isinstance(spec, str | PathLike) and (found := _from_file(str(spec), framework)):
         return found
     mechanism = load(str(spec) if isinstance(spec, PathLike) else spec)
-    noise = Extracted(extract.to_python(mechanism), mechanism.name)
+    noise = Extracted(module_text(mechanism), mechanism.name)
     return Replacement(noise, _parameters(noise, framework), mechanism)
 
 
@@ -67,7 +74,7 @@ def _from_file(spec: str, framework: Framework) -> Replacement | None:
     noise = Extracted(text, name or extract.function_name(text) or _only_candidate(text, file))
     parameters = _parameters(noise, framework, file)
     try:
-        return Replacement(noise, parameters, extract.recover(text, Path(file)))
+        return Replacement(noise, parameters, read_back(text, Path(file)))
     except extract.Unrecognised as error:
         return Replacement(noise, parameters, None, str(error))
 

@@ -18,6 +18,7 @@ class _Outcome:
     sha256: str
     output: str | None
     code: str
+    warnings: tuple[str, ...]
 
     def to_json(self) -> dict[str, Any]:
         return {"format_version": 1, "version": __version__, **asdict(self)}
@@ -49,14 +50,17 @@ def extract(target: str, output: Path | None, overwrite: bool, as_json: bool) ->
       dpcheck extract dpcheck.mechanisms.das:das_core -o das_core.py
     """
     from dpcheck.lang import load
-    from extract.module import to_python
+    from extract.leaks import float_leaks
+    from extract.module import module_text
 
     mechanism = load(target)
-    code = to_python(mechanism)
+    code, leaks = module_text(mechanism), float_leaks(mechanism)
     if output is not None:
         origin = Path(mechanism.program.main.span.file)
         if output.exists() and origin.exists() and output.samefile(origin):
             raise InputError(f"{output} is the mechanism's own source; write elsewhere")
         write_text(output, code, overwrite=overwrite)
     written = None if output is None else str(output)
-    finish(_Outcome(mechanism.name, mechanism.sha256, written, code), as_json=as_json)
+    for leak in leaks:
+        click.echo(f"Warning: {leak}", err=True)
+    finish(_Outcome(mechanism.name, mechanism.sha256, written, code, leaks), as_json=as_json)

@@ -6,12 +6,13 @@ from itertools import groupby
 from types import FunctionType, ModuleType
 from typing import get_args
 
-from dpcheck.lang import LanguageError, Target, load, tree
+from dpcheck.lang import LanguageError, Mechanism, Target, load, tree
 from dpcheck.lang.mutation import changed_values
 from extract import text
 from extract.expressions import ExpressionPrinter
 from extract.functions import FunctionPrinter, drawing_functions
 from extract.header import header
+from extract.leaks import warn_of_leaks
 from extract.library import library
 from extract.names import RENAMED, RNG, Names
 
@@ -22,8 +23,16 @@ def to_python(mechanism: Target) -> str:
     """The text of a module that defines the mechanism, with a keyword-only `rng=None` added.
 
     `mechanism` is a mechanism, or `file.py:name`. The module needs only Python 3.6 and NumPy.
+    Each of `float_leaks` is issued as a LeakWarning.
     """
     found = load(mechanism)
+    code = module_text(found)
+    warn_of_leaks(found)
+    return code
+
+
+def module_text(found: Mechanism) -> str:
+    """`to_python`, for a caller that reports `float_leaks` in its own way."""
     program = found.program
     if program.name == RNG:
         problem = f"an extracted function cannot be named `{RNG}`, like its new parameter"

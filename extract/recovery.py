@@ -19,6 +19,7 @@ from dpcheck.lang.diagnostics import LanguageError
 from extract import arrays
 from extract.editions import Edition, fingerprint, released
 from extract.header import function_name, version
+from extract.leaks import Carried, warn_of_leaks
 from extract.library import defined_name, imported, library
 from extract.names import RENAMED
 from extract.undoing import Undoing
@@ -43,8 +44,15 @@ def recover(text: str, path: str | os.PathLike[str]) -> Mechanism:
     """The mechanism that the extracted module `text` runs. `path` is for messages.
 
     Raises Unrecognised if a sampler was altered or anything else cannot be accounted for, and a
-    plain InputError if `text` is not Python.
+    plain InputError if `text` is not Python. Each of `float_leaks` is issued as a LeakWarning.
     """
+    found = read_back(text, path)
+    warn_of_leaks(found)
+    return found
+
+
+def read_back(text: str, path: str | os.PathLike[str]) -> Mechanism:
+    """`recover`, for a caller that reports `float_leaks` in its own way."""
     refusals = []
     for edition in _editions(version(text)):
         file = source.parse(text.lstrip("\ufeff"), os.fspath(path))  # anew: recovery edits it
@@ -67,7 +75,7 @@ def _editions(stated: str | None) -> list[Edition]:
     return [edition for at, edition in enumerate(known) if edition not in known[:at]]
 
 
-class _Recovered(Mechanism):
+class _Recovered(Carried):
     """It draws with the module's own samplers, which may turn the same bits into other noise."""
 
     def __init__(self, function: Callable[..., Any], samplers: Mapping[str, Any]) -> None:
@@ -111,6 +119,7 @@ class _Recovery:
         self._run(authors, self._namespace)
         samplers = {name: ours.get(self._renamed.get(name, name)) for name in _STAND_INS}
         found = _Recovered(self._namespace[self._name], samplers)
+        found.leaky_sampler = "laplace" in self._ours and self._edition == released().get("1.0.0")
         _require_arrays_mean_the_same(found.program.main, undoing.converted)
         return found
 

@@ -60,6 +60,8 @@ def audit_budget(
     if run:
         read = job.census.reading
         result = replace(result, notes=(*result.notes, *read.notes), warnings=read.warnings)
+    if job.candidate:
+        result = replace(result, warnings=(*result.warnings, *job.candidate.warnings))
     if job.release and result.source == "run":
         result = replace(result, warnings=(*result.warnings, *job.release.warnings))
     if slack and result.delta:

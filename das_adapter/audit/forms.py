@@ -11,10 +11,17 @@ from fractions import Fraction
 from numbers import Rational
 from typing import Any, NoReturn
 
+from extract.arithmetic import CONTINUOUS
+
 # A count and its noise make two. The limit keeps a sum over a whole table from taking long.
 MAX_TERMS = 8
 # With small whole factors, sums of counts are exact even in floats.
 MAX_EXACT_FACTOR = 2**12
+_CHOICES = {
+    "bernoulli": "it tosses a coin",
+    "softmax_choice": "it chooses an index by its score",
+    "uniform_int": "it draws a uniform index",
+}
 
 Factor = int | Fraction
 # A distribution, the name of the parameter that its sampler was given, and the value.
@@ -74,6 +81,7 @@ class Form(Hidden):
     """A constant plus multiples of counts, which go by their index, and of draws.
 
     It is `exact` if only small whole numbers went into it, so that no float can have rounded it.
+    A continuous draw may round its own sum, which leaks nothing; any later arithmetic is not exact.
     """
 
     __slots__ = ("constant", "exact", "terms")
@@ -97,21 +105,28 @@ class Form(Hidden):
     @property
     def is_whole(self) -> bool:
         """Whether it is a whole number, which `int`, `float` and `round` leave as it is."""
-        return self.exact and all(draw.distribution != "laplace" for draw in self.draws)
+        return self.exact and not any(
+            isinstance(key, Draw) and key.distribution in CONTINUOUS for key in self.terms
+        )
+
+    def about(self, center: Any) -> "Form":
+        """This lone draw, as its sampler adds it to `center`."""
+        total = self.__add__(center)
+        return Form(total.terms, total.constant, not isinstance(center, Form) or center.exact)
 
     def __add__(self, other: Any) -> "Form":
         if not isinstance(other, Form):
-            return Form(self.terms, self.constant + _factor(other), self.exact)
+            return Form(self.terms, self.constant + _factor(other), self.is_whole)
         terms = dict(self.terms)
         for key, factor in other.terms.items():
             terms[key] = terms.get(key, 0) + factor
         kept = {key: factor for key, factor in terms.items() if factor}
-        return Form(kept, self.constant + other.constant, self.exact and other.exact)
+        return Form(kept, self.constant + other.constant, self.is_whole and other.is_whole)
 
     def __mul__(self, other: Any) -> "Form":
         by = _factor(other)
         terms = {key: factor * by for key, factor in self.terms.items() if by}
-        return Form(terms, self.constant * by, self.exact and _is_small_whole(by))
+        return Form(terms, self.constant * by, self.is_whole and _is_small_whole(by))
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -133,8 +148,8 @@ class Form(Hidden):
 
 def sampler_of(distribution: str, arguments: Mapping[str, Any]) -> Parameter:
     """What a noise call's `arguments`, other than its centre, give its sampler. Raises Opaque."""
-    if distribution == "bernoulli":
-        raise Opaque("it tosses a coin, so its noise is not that of one sampler")
+    if distribution in _CHOICES:
+        raise Opaque(f"{_CHOICES[distribution]}, so its noise is not that of one sampler")
     given = [(name, value) for name, value in arguments.items() if value is not None]
     if len(given) != 1:
         raise Opaque(f"it gives {distribution} two parameters, or none")

@@ -8,7 +8,8 @@ from das_adapter.audit.forms import Draw, Form, Parameter
 from das_adapter.config import TRUE_SENSITIVITY, Place
 from das_adapter.core_mechanism import Budget
 from dpcheck.privacy.claims import Claim, Pure
-from stats.accounting import Bounds, DiscreteGaussian, Geometric, Laplace
+from extract.arithmetic import CONTINUOUS
+from stats.accounting import Bounds, DiscreteGaussian, Gaussian, Geometric, Laplace
 from stats.accounting.bounds import INFINITE, ZERO
 from stats.accounting.samplers import Sampler
 
@@ -66,9 +67,11 @@ def _price_cell(cell: Form, draw: Draw, claim: type[Claim]) -> Price:
     (weight,) = cell.counts.values()
     shift = abs(Fraction(weight) / cell.terms[draw])
     doubt = "an output is not plainly its count plus noise"
+    if draw.distribution in CONTINUOUS:
+        doubt += ", and float arithmetic after the draw can leak a count through its low bits"
     if shift == 1:
         return replace(price_draw(draw, claim), doubt=doubt)
-    if shift.denominator != 1 and draw.distribution != "laplace":
+    if shift.denominator != 1 and draw.distribution not in CONTINUOUS:
         leak = "its noise is scaled to steps that a count does not share, so the count shows"
         return Price(INFINITE, shown(draw.parameter, draw.value), leak=leak)
     price = price_draw(draw, claim)
@@ -84,18 +87,21 @@ def price_draw(draw: Draw, claim: type[Claim]) -> Price:
 @lru_cache(maxsize=4096, typed=True)
 def price_parameter(distribution: str, parameter: str, value: Budget, claim: type[Claim]) -> Price:
     sampler: Sampler
-    doubt, given = None, shown(parameter, value)
+    given = shown(parameter, value)
     if distribution == "discrete_gaussian":
         sampler = DiscreteGaussian(sigma_sq=value, sensitivity_sq=TRUE_SENSITIVITY)
     elif distribution == "geometric":
         sampler = Geometric(**{parameter: value}, sensitivity=TRUE_SENSITIVITY)
     elif distribution == "laplace":
         sampler = Laplace(scale=value, sensitivity=TRUE_SENSITIVITY)
-        doubt = "Laplace noise is drawn in floats, whose low bits can betray a count"
+    elif distribution == "gaussian":
+        sampler = Gaussian(sigma=value, sensitivity_sq=TRUE_SENSITIVITY)
+    elif distribution == "exponential":
+        return Price(INFINITE, given, leak="its noise is never negative, so an output caps a count")
     else:
         return Price(ZERO, given, f"the audit has no price for {distribution} noise")
     if sampler.unit == claim.symbol:
-        return Price(sampler.loss(), given, doubt)
+        return Price(sampler.loss(), given)
     if claim is Pure:
         return Price(INFINITE, given, leak="Gaussian noise meets no pure epsilon")
     return Price(ZERO, given, f"the budget is a rho, but its noise is {distribution}")

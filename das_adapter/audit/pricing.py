@@ -14,6 +14,7 @@ from das_adapter.core_mechanism import Budget, original_p
 from das_adapter.replacement import Replacement
 from dpcheck.lang import tree
 from dpcheck.privacy.claims import ZCDP, Claim
+from extract.leaks import OLD_LAPLACE, has_leaky_sampler
 from stats.accounting import Geometric
 from stats.accounting.bounds import ZERO
 
@@ -88,8 +89,9 @@ class ReplacementPricer:
         return self._named(self._run(1, budget, sensitivity))
 
     def _named(self, price: Price) -> Price:
-        doubt = price.doubt and f"{self._replacement.noise.name} cannot be priced: {price.doubt}"
-        return replace(price, doubt=doubt)
+        doubt = OLD_LAPLACE if has_leaky_sampler(self._replacement.mechanism) else price.doubt
+        name = self._replacement.noise.name
+        return replace(price, doubt=doubt and f"{name} cannot be priced: {doubt}")
 
     @cached_property
     def _probe(self) -> Probe:

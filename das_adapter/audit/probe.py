@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from inspect import signature
 from types import FrameType
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 import extract
 from das_adapter.audit.forms import Draw, Form, Hidden, Opaque, Parameter, Table, sampler_of
 from das_adapter.core_mechanism import Budget, Extracted
+from dpcheck import noise
 
 # Lines of the mechanism that may run: a loop over the counts takes a few for each.
 MAX_STEPS = 1_000_000
@@ -23,7 +25,7 @@ class Probe:
     def __init__(self, extracted: Extracted) -> None:
         module = extracted.import_module()
         for distribution, name in extract.sampler_names(module).items():
-            setattr(module, name, _SAMPLERS[distribution])
+            setattr(module, name, _stand_in(distribution))
         for conversion in (int, float, round):
             vars(module).setdefault(conversion.__name__, _passing_whole_numbers(conversion))
         self._function = getattr(module, extracted.name)
@@ -61,31 +63,19 @@ def _add_draws(center: Any, sampler: Parameter) -> Any:
         return Table((*center.draws, Draw(*sampler)))
     if isinstance(center, list | tuple | np.ndarray):
         return [_add_draws(item, sampler) for item in center]
-    return Form({Draw(*sampler): 1}) + center
+    return Form({Draw(*sampler): 1}).about(center)
 
 
-def _geometric(center: Any, scale: Any = None, alpha: Any = None, rng: Any = None) -> Any:
-    return _add_draws(center, sampler_of("geometric", {"scale": scale, "alpha": alpha}))
+def _stand_in(distribution: str) -> Callable[..., Any]:
+    """Takes the sampler's arguments, and adds a `Draw` where it would add noise."""
+    names = list(signature(getattr(noise, distribution)).parameters)
 
+    def sampler(*positional: Any, rng: Any = None, **keywords: Any) -> Any:
+        arguments = dict(zip(names, positional, strict=False), **keywords)
+        center = arguments.pop("center", None)
+        return _add_draws(center, sampler_of(distribution, arguments))
 
-def _laplace(center: Any, scale: Any, rng: Any = None) -> Any:
-    return _add_draws(center, sampler_of("laplace", {"scale": scale}))
-
-
-def _discrete_gaussian(center: Any, sigma_sq: Any, rng: Any = None) -> Any:
-    return _add_draws(center, sampler_of("discrete_gaussian", {"sigma_sq": sigma_sq}))
-
-
-def _bernoulli(p: Any, rng: Any = None) -> Any:
-    return sampler_of("bernoulli", {"p": p})
-
-
-_SAMPLERS: dict[str, Callable[..., Any]] = {
-    "geometric": _geometric,
-    "laplace": _laplace,
-    "discrete_gaussian": _discrete_gaussian,
-    "bernoulli": _bernoulli,
-}
+    return sampler
 
 
 def _passing_whole_numbers(conversion: Any) -> type:

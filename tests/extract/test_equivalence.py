@@ -54,7 +54,10 @@ def test_python_36_agrees():
     python = os.environ.get("DPCHECK_PYTHON36") or pytest.skip("DPCHECK_PYTHON36 is not set")
     constants = "T = {1: [2]}\ndef f(x):\n    x.append(T[1])\n    x[-1].append(x)\n    return x\n"
     cases = [(from_text(program(seed)), ARGUMENTS) for seed in range(60)]
-    cases += [(from_text(constants), ([],))]
+    reals = "from dpcheck import exponential, gaussian, softmax_choice, uniform_int\n"
+    reals += "def f(x):\n    z = laplace(x, 1), gaussian(x, 0.3), exponential(x[0], 2)\n"
+    reals += "    return z, softmax_choice(x, 9), uniform_int(7)\n"
+    cases += [(from_text(constants), ([],)), (from_text(reals), ([*range(40), 0.5],))]
     cases += [
         (mechanism, ([0] * 20, 0.5, 2.0)) for mechanism in (das.das_core_gaussian, das.das_core)
     ]

@@ -121,7 +121,7 @@ class Library:
 
     def _plus_draw(self, center: Any, parameter: Parameter, number: Int) -> Form:
         center = operator.index(center) if isinstance(center, Whole) else center
-        return self._sequences.draw(parameter, term_of(self._paths, number)).__add__(center)
+        return self._sequences.draw(parameter, term_of(self._paths, number)).about(center)
 
     def _around_each(self, centers: Sequence, parameter: Parameter) -> Sequence:
         paths, sequences = self._paths, self._sequences

@@ -127,7 +127,7 @@ class Sequences:
         def decode(terms: Iterator[Term]) -> Form:
             parts = [self.count(next(terms)) * weight for weight in weights]
             parts += [self.draw(parameter, next(terms)) * factor for parameter, factor in noises]
-            return sum(parts, Form({}, form.constant, form.exact))
+            return Form(sum(parts, Form({})).terms, form.constant, form.exact)
 
         return (Form, form.constant, form.exact, weights, noises), decode
 

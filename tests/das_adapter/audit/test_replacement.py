@@ -23,6 +23,7 @@ SOURCE = """
 import math
 from fractions import Fraction
 from dpcheck import bernoulli, discrete_gaussian, geometric, laplace, mechanism
+from dpcheck import exponential, gaussian, softmax_choice, uniform_int
 
 @mechanism
 def noise(counts: list[int], budget: float, sensitivity: float) -> tuple[list[int], float]:
@@ -49,6 +50,8 @@ def audit(folder, body, **changes):
     "body",
     [
         "return geometric(counts, b), 0.0",
+        "return laplace(counts, b), 1.0",
+        "return [laplace(c, b) for c in counts], 1.0",
         "return geometric(center=counts, scale=b), 1e9",
         "return [geometric(c, b) for c in counts], 1.0",
         "return [int(c - geometric(0, b)) for c in counts], float(len(counts))",
@@ -80,6 +83,8 @@ def test_counts_plus_noise_cost_what_the_scale_says(tmp_path, body):
         ("return geometric(counts[:-1], b) + counts[-1:], 1.0", math.inf),
         ("z = geometric(0, b)\nreturn [c + z for c in counts], 1.0", math.inf),
         ("return discrete_gaussian(counts, 100 * b), 1.0", math.inf),
+        ("return gaussian(counts, 100 * b), 1.0", math.inf),
+        ("return exponential(counts, 100 * b), 1.0", math.inf),
     ],
 )
 def test_overspending_that_can_be_shown(tmp_path, body, spent):
@@ -108,7 +113,15 @@ def test_overspending_that_can_be_shown(tmp_path, body, spent):
         ("return (counts if bernoulli(1e-9) else geometric(counts, b)), 1.0", "coin"),
         ("return geometric(counts, b / 2 if len(counts) > 3e9 else b), 1.0", "3,000,000,001"),
         ("return geometric(counts, b * 0), 1.0", "refuses the scale"),
-        ("return laplace(counts, b), 1.0", "low bits"),
+        ("return [c + laplace(0, b) for c in counts], 1.0", "low bits"),
+        ("return [c + z for c, z in zip(counts, laplace([0] * len(counts), b))], 1.0", "low bits"),
+        ("return [laplace(2 * c, b) - c for c in counts], 1.0", "low bits"),
+        (
+            "return [c + laplace(0, b) if counts[99:] else laplace(c, b) for c in counts], 1.0",
+            "low bits",
+        ),
+        ("return [c + uniform_int(10**6) for c in counts], 1.0", "uniform index"),
+        ("return [softmax_choice([c, 0], b) for c in counts], 1.0", "by its score"),
         ("while b > 0:\n    b = 1\nreturn geometric(counts, b), 1.0", "come to an end"),
     ],
 )
@@ -133,6 +146,10 @@ def test_a_float_alpha_is_priced_at_its_binary_value(tmp_path):
     ("noise", "verdict"),
     [
         ("discrete_gaussian(counts, b / 2)", "within-budget"),
+        ("gaussian(counts, sigma=math.sqrt(b / 2))", "within-budget"),
+        ("gaussian(counts, 0.99 * math.sqrt(b / 2))", "overspent"),
+        ("[c + gaussian(0, math.sqrt(b)) for c in counts]", "inconclusive"),
+        ("exponential(counts, 100 * b)", "overspent"),
         ("discrete_gaussian(counts, b / 4)", "overspent"),
         ("geometric(counts, b)", "inconclusive"),
     ],

@@ -1,0 +1,225 @@
+"""Finds float arithmetic that brings private values and continuous noise together after the draw.
+
+`laplace(x, s)` rounds once, whatever `x` is. `x + laplace(0, s)` is the same over the reals, but
+lands on floats that depend on `x`. The search follows where each value comes from, through
+branches, loops and helpers. It does not follow a list under a second name, so it proves nothing.
+"""
+
+from collections.abc import Iterable
+from enum import Flag, auto
+
+from dpcheck.lang import tree
+
+CONTINUOUS = ("laplace", "gaussian", "exponential")
+_COUNTING = ("len", "range")
+_WHOLE = ("all", "any", "bool", "count", "index", "int", "math.ceil", "math.floor")
+_COMBINING = ("divmod", "math.pow", "pow")
+_STORING = ("append", "extend", "insert", "setdefault", "update")
+
+
+class _From(Flag):
+    """What may have gone into a value."""
+
+    DATA = auto()  # the private input in any way: through noise, or by its length
+    RAW = auto()  # its values, through no noise
+    NOISE = auto()  # the low bits of continuous noise
+    LOOSE = auto()  # those of noise about a public centre
+
+
+_PUBLIC, _PRIVATE, _BITS = _From(0), _From.DATA | _From.RAW, _From.NOISE | _From.LOOSE
+_Variables = dict[str, _From]
+
+
+def late_arithmetic(program: tree.Program) -> list[tree.Span]:
+    """The places, in order, where a float operation may meet both the data and drawn noise."""
+    search = _Search(program)
+    given = {parameter.name: _PRIVATE for parameter in program.main.parameters[:1]}
+    while True:  # again, for as long as a recursive call's result grows
+        before, search.visited = dict(search.results), set()
+        search.call(program.main, given)
+        if search.results == before:
+            return sorted(search.found, key=lambda span: (span.line, span.column))
+
+
+def _union(parts: Iterable[_From]) -> _From:
+    total = _PUBLIC
+    for part in parts:
+        total |= part
+    return total
+
+
+class _Search:
+    def __init__(self, program: tree.Program) -> None:
+        self.program = program
+        self.found: set[tree.Span] = set()
+        self.results: dict[object, _From] = {}
+        self.visited: set[object] = set()
+
+    def call(self, function: tree.Function, given: _Variables) -> _From:
+        key = function.name, frozenset(given.items())
+        if key not in self.visited:
+            self.visited.add(key)
+            frame = _Frame(self, function, dict(given))
+            frame.block(function.body)
+            self.results[key] = self.results.get(key, _PUBLIC) | frame.result
+        return self.results.get(key, _PUBLIC)
+
+
+class _Frame:
+    """One call. `control` is what went into the tests and loops around the present statement."""
+
+    def __init__(self, search: _Search, function: tree.Function, variables: _Variables) -> None:
+        self._search, self._variables = search, variables
+        self._parameters = {parameter.name for parameter in function.parameters}
+        self._control = self.result = _PUBLIC
+        self._at_loop: dict[int, _Variables] = {}
+
+    def block(self, statements: tree.Block) -> None:
+        for node in statements:
+            match node:
+                case tree.Assign():
+                    for target in node.targets:
+                        self._bind(target, node.value)
+                case tree.Update():
+                    operands = self._value(node.target), self._value(node.value)
+                    self._store(node.target, self._combined(node, *operands))
+                case tree.Return(value=value) if value:
+                    self.result |= self._controlled(self._value(value))
+                case tree.If() | tree.For() | tree.While():
+                    self._nested(node)
+                case tree.Evaluate():
+                    self._value(node.value)
+
+    def _nested(self, node: tree.If | tree.For | tree.While) -> None:
+        outer, before = self._control, dict(self._variables)
+        if isinstance(node, tree.If):
+            self._control |= self._value(node.test) & _PRIVATE
+            self.block(node.body)
+            before, self._variables = self._variables, before
+        else:
+            before = self._loop(node)
+        self.block(node.otherwise)
+        self._merge(before)
+        self._control = outer
+
+    def _loop(self, node: tree.For | tree.While) -> _Variables:
+        """Go round until nothing grows. Starting from the last visit keeps nested loops quick."""
+        self._merge(self._at_loop.get(id(node), {}))
+        while self._at_loop.get(id(node)) != self._variables:
+            before = self._at_loop[id(node)] = dict(self._variables)
+            if isinstance(node, tree.For):
+                self._control |= self._value(node.iterable) & _From.DATA
+                self._bind_items(node.target, node.iterable)
+            else:
+                self._control |= self._value(node.test) & _PRIVATE
+            self.block(node.body)
+            self._merge(before)
+        return dict(self._variables)
+
+    def _merge(self, other: _Variables) -> None:
+        for name, source in other.items():
+            self._variables[name] = self._variables.get(name, _PUBLIC) | source
+
+    def _controlled(self, source: _From) -> _From:
+        """A count that is kept under a private test is private too."""
+        return source if source & _From.NOISE else source | self._control
+
+    def _bind(self, target: tree.Expr, value: tree.Expr) -> None:
+        match target, value:
+            case tree.Display(items=names), tree.Display(items=parts) if len(names) == len(parts):
+                for name, source in zip(names, [*map(self._value, parts)], strict=True):
+                    self._store(name, source)
+            case _:
+                self._store(target, self._value(value))
+
+    def _bind_items(self, target: tree.Expr, iterable: tree.Expr) -> None:
+        match target, iterable:
+            case tree.Display(items=(at, item)), tree.Builtin(
+                name="enumerate", positional=(xs, *_)
+            ):
+                self._store(at, _PUBLIC)
+                self._bind_items(item, xs)
+            case tree.Display(items=names), tree.Builtin(name="zip", positional=parts) if len(
+                names
+            ) == len(parts):
+                for name, part in zip(names, parts, strict=True):
+                    self._bind_items(name, part)
+            case _:
+                self._store(target, self._value(iterable))
+
+    def _store(self, target: tree.Expr, source: _From, *, adding: bool = False) -> None:
+        match target:
+            case tree.Local(name=name):
+                kept = self._variables.get(name, _PUBLIC) if adding else _PUBLIC
+                self._variables[name] = kept | self._controlled(source)
+            case tree.Index():
+                self._store(target.container, source | self._value(target.index), adding=True)
+            case tree.Display() | tree.Starred():
+                for part in tree.children(target):
+                    assert isinstance(part, tree.Expr)
+                    self._store(part, source)
+
+    def _combined(self, node: tree.Node, left: _From, right: _From) -> _From:
+        for one, other in ((left, right), (right, left)):
+            if (one & _From.RAW and other & _From.NOISE) or (
+                one & _From.DATA and other & _From.LOOSE
+            ):
+                self._search.found.add(node.span)
+                return _From.DATA | _From.NOISE  # said once, and not at every later step
+        return left | right
+
+    def _value(self, node: tree.Node) -> _From:
+        match node:
+            case tree.Local():
+                return self._variables.get(node.name, _PUBLIC)
+            case tree.Binary():
+                return self._combined(node, self._value(node.left), self._value(node.right))
+            case tree.Compare() | tree.Unary(op="not"):
+                return self._parts(node) & _PRIVATE
+            case tree.Noise():
+                return self._noise(node)
+            case tree.Call():
+                given = {each.name: self._value(each.value) for each in node.arguments}
+                return self._search.call(self._search.program.functions[node.function], given)
+            case tree.Comprehension():
+                return self._comprehension(node)
+            case tree.Builtin() | tree.Method():
+                return self._library(node)
+        return self._parts(node)
+
+    def _parts(self, node: tree.Node) -> _From:
+        return _union(map(self._value, tree.children(node)))
+
+    def _noise(self, node: tree.Noise) -> _From:
+        given = {each.name: self._value(each.value) for each in node.arguments}
+        if "center" not in given:
+            return _union(given.values()) & _From.DATA
+        centre = given["center"] & ~_From.RAW
+        if node.distribution not in CONTINUOUS:
+            return centre
+        return _From.DATA | _From.NOISE if centre & _From.DATA else _BITS
+
+    def _comprehension(self, node: tree.Comprehension) -> _From:
+        control = _PUBLIC
+        for clause in node.clauses:
+            self._bind_items(clause.target, clause.iterable)
+            control |= self._value(clause.iterable) & _From.DATA
+            control |= _union(map(self._value, clause.conditions)) & _PRIVATE
+        source = self._value(node.element)
+        return source if source & _From.NOISE else source | control
+
+    def _library(self, node: tree.Builtin | tree.Method) -> _From:
+        parts = [self._value(part) for part in tree.children(node)]
+        source = _union(parts)
+        if isinstance(node, tree.Method) and node.name in _STORING:
+            self._store(node.receiver, source, adding=True)
+        match node.positional:
+            case (tree.Local(name=name),) if node.name == "len" and name in self._parameters:
+                return source & _From.DATA
+        if node.name in (*_COUNTING, *_WHOLE) or (node.name == "round" and len(parts) == 1):
+            return source & _PRIVATE
+        if node.name == "sum":
+            return self._combined(node, source, source)
+        if node.name in _COMBINING and len(parts) > 1:
+            return self._combined(node, parts[0], parts[1])
+        return source
