@@ -35,7 +35,7 @@ def _from_syntax(node: ast.expr, function: FunctionType) -> str:
                 return _applied(name, [ast.unparse(item) for item in items])
             return _applied(name, [_from_syntax(item, function) for item in items])
     value = _value(node, function)
-    return ast.unparse(node) if value is MISSING else _from_value(value)
+    return ast.unparse(node) if value is MISSING else from_value(value)
 
 
 def _value(node: ast.expr, function: FunctionType) -> Any:
@@ -47,13 +47,14 @@ def _value(node: ast.expr, function: FunctionType) -> Any:
     return MISSING
 
 
-def _from_value(value: Any) -> str:
+def from_value(value: Any) -> str:
+    """The same text, for an annotation that has been evaluated."""
     if value is None or value is type(None):
         return "None"
     if value is ...:
         return "..."
     if hasattr(value, "__value__"):  # the `type` statement
-        return _from_value(value.__value__)
+        return from_value(value.__value__)
     origin = typing.get_origin(value) or value
     if origin is typing.Literal:
         return _applied("Literal", [repr(part) for part in typing.get_args(value)])
@@ -61,7 +62,7 @@ def _from_value(value: Any) -> str:
         origin = typing.Union
     name = _CONTAINERS.get(origin) if isinstance(origin, type) else None
     head = name or str(getattr(origin, "__name__", "Any"))
-    return _applied(head, [_from_value(part) for part in typing.get_args(value)])
+    return _applied(head, [from_value(part) for part in typing.get_args(value)])
 
 
 def _applied(head: str, parts: list[str]) -> str:

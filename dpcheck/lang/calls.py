@@ -57,7 +57,8 @@ class Calls:
             and isinstance(callee, FunctionType)
             and callee.__globals__ is self.scope.function.__globals__
         ):
-            if hasattr(callee, "__wrapped__") and isinstance(node.func, ast.Name):
+            inner = getattr(inspect.unwrap(callee), "__globals__", None)
+            if inner is self.scope.function.__globals__ and hasattr(callee, "__wrapped__"):
                 problem = f"`{text}` is wrapped by a decorator"
                 self.scope.refuse(node.func, problem, "a helper may have `@mechanism`, or none")
             self.scope.refuse(node.func, *refusals.for_value(text, callee))
@@ -105,6 +106,9 @@ class Calls:
 
     def _method(self, node: ast.Call, span: tree.Span) -> tree.Method:
         callee = node.func
+        if isinstance(callee, ast.Name) and callee.id in self.scope.excused:
+            arguments = self._builtin_arguments(node, "dict")
+            return tree.Method(span, self._value(callee), "copy", *arguments)  # it is never run
         if not isinstance(callee, ast.Attribute):
             self._value(callee)
             problem = "only a function of the module can be called, by its name"
@@ -118,7 +122,8 @@ class Calls:
         receiver = self._value(callee.value)
         if callee.attr not in METHODS:
             problem = f"the method `{callee.attr}` is not part of the language"
-            self.scope.refuse(callee, problem, f"the methods are {', '.join(sorted(METHODS))}")
+            hint = refusals.rewrite(callee.attr) or f"the methods are {', '.join(sorted(METHODS))}"
+            self.scope.refuse(callee, problem, hint)
         arguments = self._builtin_arguments(node, callee.attr)
         return tree.Method(span, receiver, callee.attr, *arguments)
 

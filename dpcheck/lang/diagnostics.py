@@ -1,9 +1,12 @@
 """Refusals that point at the source: file, line, a caret and what to write instead."""
 
+from collections.abc import Sequence
+
 from dpcheck.errors import InputError
 from dpcheck.lang.tree import Span
 
 SHOWN_COLUMNS = 160  # of a longer line, only the part around the spot is shown
+BLACK_BOX = "`dpcheck check --black-box` (in Python, black_box=True) tests the code as it stands"
 
 
 class LanguageError(InputError):
@@ -16,6 +19,27 @@ class LanguageError(InputError):
     def __str__(self) -> str:
         place = f"{self.span}:{self.span.column + 1}"
         return f"{place}: {self.problem}\n{underline(self.span)}\nhint: {self.hint}"
+
+
+class TooLarge(LanguageError):
+    """A mechanism is over a limit of size, so no more of it is read."""
+
+
+class Refusals(LanguageError):
+    """All that a mechanism has outside the language. It has the attributes of the first."""
+
+    def __init__(self, refusals: Sequence[LanguageError]) -> None:
+        super().__init__(refusals[0].span, refusals[0].problem, refusals[0].hint)
+        self.refusals = tuple(refusals)
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return Refusals, (self.refusals,)
+
+    def __str__(self) -> str:
+        count = len(self.refusals)
+        rewrite = "rewrite this" if count == 1 else f"rewrite these {count} places"
+        offer = f"For a pass or a proof, {rewrite}. To seek a violation only,\n{BLACK_BOX}."
+        return "\n\n".join([*map(str, self.refusals), offer])
 
 
 def underline(span: Span) -> str:

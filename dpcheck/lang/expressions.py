@@ -2,13 +2,14 @@
 
 import ast
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from types import ModuleType
 from typing import Any, Literal, NoReturn
 
 from dpcheck.lang import refusals, tree
 from dpcheck.lang.calls import Calls
 from dpcheck.lang.diagnostics import LanguageError
+from dpcheck.lang.leftovers import read_leftovers
 from dpcheck.lang.operations import MATH_CONSTANTS
 from dpcheck.lang.scope import MISSING, Scope, assigned_names
 
@@ -46,15 +47,22 @@ _COMPARISONS: Mapping[type[ast.cmpop], tree.Comparison] = {
 
 
 class Expressions:
-    """Translates the expressions of one function."""
+    """Translates the expressions of one function. A refused one is noted, and reads as None."""
 
-    def __init__(self, scope: Scope) -> None:
-        self.scope = scope
+    def __init__(self, scope: Scope, block: Callable[[list[ast.stmt]], object]) -> None:
+        self.scope, self._block = scope, block
         self._calls = Calls(scope, self.value, self._argument)
 
     def value(self, node: ast.expr) -> tree.Expr:
         with self.scope.entering(node) as span:
-            return self._translate(node, span)
+            with self.scope.going_on():
+                return self._translate(node, span)
+            self.read_inside(node)
+            return tree.Constant(span, None, "None")
+
+    def read_inside(self, refused: ast.AST) -> None:
+        """Note what else is to be refused in the parts of this node."""
+        read_leftovers(refused, self.scope, self.value, self._block)
 
     def optional(self, node: ast.expr | None) -> tree.Expr | None:
         return None if node is None else self.value(node)
@@ -140,12 +148,16 @@ class Expressions:
     def _refuse_attribute(self, node: ast.Attribute, value: Any) -> NoReturn:
         text = ast.unparse(node)
         if value is MISSING:
-            self.value(node.value)
+            if isinstance(node.value, ast.Name):  # if that is refused, its attribute need not be
+                self._translate(node.value, self.scope.source.span(node.value))
             problem = f"the attribute `{node.attr}` is not part of the language"
-            self.scope.refuse(node, problem, "keep values in a tuple, a list or a dict")
+            hint = refusals.rewrite(node.attr) or "keep values in a tuple, a list or a dict"
+            self.scope.refuse(node, problem, hint)
         if isinstance(value, int | float | str):
             problem = f"`{text}` belongs to another module"
-            self.scope.refuse(node, problem, f"name it at the top of this one: NAME = {text}")
+            hint = f"name it at the top of this one: NAME = {text}"
+            hint = f"write math.{node.attr}" if node.attr in MATH_CONSTANTS else hint
+            self.scope.refuse(node, problem, hint)
         self.scope.refuse(node, *refusals.for_value(text, self.scope.outer(node.value)))
 
     def _item(self, node: ast.expr) -> tree.Expr:

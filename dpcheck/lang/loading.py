@@ -13,6 +13,7 @@ from typing import Any
 from dpcheck.errors import InputError
 from dpcheck.lang import source
 from dpcheck.lang.decorator import Mechanism
+from dpcheck.lang.diagnostics import BLACK_BOX
 from dpcheck.shadowing import COMMON_NAMES
 
 Target = str | Mechanism | Callable[..., Any]
@@ -26,18 +27,30 @@ def load(target: Target) -> Mechanism:
     A mechanism or a plain function may be given too. Every failure is an InputError.
     """
     if isinstance(target, str):
-        found = _find(target)
+        value, name = find(target)[0], target.rpartition(":")[2]
+        found = copy.copy(_as_mechanism(value, name))
+        found.name, found.target = name.rpartition(".")[2], target
     elif callable(target):
-        found = target if isinstance(target, Mechanism) else Mechanism(target)
+        found = _as_mechanism(target, getattr(target, "__name__", "this"))
     else:
         raise InputError(f"expected a mechanism or file.py:name, not {target!r}")
     _ = found.program  # refuse it now, if at all
     return found
 
 
-def _find(target: str) -> Mechanism:
+def _as_mechanism(value: Any, name: str) -> Mechanism:
+    if not isinstance(value, Mechanism | FunctionType):
+        raise InputError(
+            f"{name} is of type {type(value).__name__}, and a mechanism is a function defined "
+            f"with `def`.\nOr: {BLACK_BOX}."
+        )
+    return value if isinstance(value, Mechanism) else Mechanism(value)
+
+
+def find(target: str) -> tuple[Callable[..., Any], list[str]]:
+    """Any callable, such as `file.py:object.method`, and the folders that it imports from."""
     place, _, name = target.rpartition(":")
-    if not place or not name.isidentifier():
+    if not place or not all(part.isidentifier() for part in name.split(".")):
         raise InputError(
             f"{target!r} does not name a function; write file.py:name or package.module:name"
         )
@@ -45,15 +58,16 @@ def _find(target: str) -> Mechanism:
         place += ".py"  # so that it is decoded as any other file is
     dotted = all(part.isidentifier() for part in place.split("."))
     is_file = not dotted or place.lower().endswith((".py", ".gz")) or Path(place).is_file()
-    module = _run_file(Path(place).expanduser()) if is_file else _import(place)
-    value = getattr(module, name, None)
-    if not isinstance(value, Mechanism | FunctionType):
+    path = Path(place).expanduser() if is_file else None
+    module = _run_file(path) if path else _import(place)
+    value: Any = module
+    for part in name.split("."):
+        value = getattr(value, part, None)
+    if not callable(value):
         known = [key for key, item in vars(module).items() if isinstance(item, Mechanism)]
         offer = f"its mechanisms are {', '.join(known)}" if known else "it has no @mechanism"
         raise InputError(f"{place} has no function named {name}; {offer}")
-    found = copy.copy(value) if isinstance(value, Mechanism) else Mechanism(value)
-    found.name, found.target = name, target
-    return found
+    return value, [*([str(path.resolve().parent)] if path else []), str(Path.cwd())]
 
 
 def _run_file(path: Path) -> ModuleType:

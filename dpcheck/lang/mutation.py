@@ -18,8 +18,8 @@ Variable = tuple[str, str]  # a function, and a slot in it
 Origin = tuple[str, tree.Expr]  # a function, and an expression in it
 
 
-def refuse_changed_constants(program: tree.Program) -> None:
-    """Raise LanguageError at the first change to a list or dict among the constants."""
+def changed_constants(program: tree.Program) -> Iterator[LanguageError]:
+    """A refusal for each change to a list or dict among the constants."""
     aliases = _Aliases(program)
     for function in program.functions.values():
         for changed in changed_values(function):
@@ -28,7 +28,7 @@ def refuse_changed_constants(program: tree.Program) -> None:
                     what = f"the module-level constant `{name}`"
                     if "." in name:
                         what = f"the default of `{name.partition('.')[2]}`, which all calls share"
-                    raise LanguageError(changed.span, f"this changes {what}", COPY_HINT)
+                    yield LanguageError(changed.span, f"this changes {what}", COPY_HINT)
 
 
 def changed_values(function: tree.Function) -> Iterator[tree.Expr]:

@@ -10,9 +10,10 @@ from types import FunctionType, ModuleType
 from typing import Any, NoReturn, get_args
 
 from dpcheck.lang import tree
-from dpcheck.lang.diagnostics import LanguageError
+from dpcheck.lang.diagnostics import LanguageError, TooLarge
 from dpcheck.lang.frozen import freeze
 from dpcheck.lang.limits import MAX_FUNCTIONS, MAX_NESTING, MAX_NODES
+from dpcheck.lang.refusals import NO_GENERATOR
 from dpcheck.lang.source import Located, SourceFile
 
 MISSING: Any = object()
@@ -37,6 +38,7 @@ class Reach:
     constants: dict[str, Any] = field(default_factory=dict)
     bindings: dict[tuple[FunctionType, str], Any] = field(default_factory=dict)
     nodes: int = 0
+    refusals: dict[tree.Span, LanguageError] = field(default_factory=dict)
 
     def is_current(self) -> bool:
         """Whether every name still means what it did. In a notebook, cells get run again."""
@@ -55,9 +57,24 @@ class Scope:
         self._layers: list[dict[str, str]] = []
         self._inner_scopes = 0
         self._depth = 0
+        self.entered: set[Located] = set()
+        self.excused: set[str] = set()  # names whose definitions are refused, and so not their uses
 
     def refuse(self, node: Located, problem: str, hint: str) -> NoReturn:
         raise LanguageError(self.source.span(node), problem, hint)
+
+    @contextmanager
+    def going_on(self) -> Iterator[None]:
+        """Note a refusal in the block, and go on after it, so that all can be listed at once."""
+        try:
+            yield
+        except TooLarge:
+            raise
+        except LanguageError as refusal:
+            self.reach.refusals.setdefault(refusal.span, refusal.with_traceback(None))
+
+    def _stop(self, node: Located, problem: str, hint: str) -> NoReturn:
+        raise TooLarge(self.source.span(node), problem, hint)
 
     @contextmanager
     def entering(self, node: Located) -> Iterator[tree.Span]:
@@ -65,13 +82,16 @@ class Scope:
         self.reach.nodes += 1
         if self.reach.nodes > MAX_NODES:
             problem = f"the mechanism has more than {MAX_NODES:,} statements and expressions"
-            self.refuse(node, problem, "write repeated code as a loop, and data as a constant")
+            self._stop(node, problem, "write repeated code as a loop, and data as a constant")
         if self._depth >= MAX_NESTING:
             problem = f"this is nested more than {MAX_NESTING} deep"
-            self.refuse(node, problem, "give some parts a name, or move them to a helper function")
+            self._stop(node, problem, "give some parts a name, or move them to a helper function")
         self._depth += 1
-        yield self.source.span(node)
-        self._depth -= 1
+        self.entered.add(node)
+        try:
+            yield self.source.span(node)
+        finally:
+            self._depth -= 1
 
     @contextmanager
     def binding(self, names: Iterable[str]) -> Iterator[None]:
@@ -79,8 +99,10 @@ class Scope:
         suffix = f"@{self._inner_scopes}" if self._layers else ""
         self._inner_scopes += 1
         self._layers.append({name: name + suffix for name in names})
-        yield
-        self._layers.pop()
+        try:
+            yield
+        finally:
+            self._layers.pop()
 
     def slot(self, name: str) -> str | None:
         """The slot of a local variable, or None if `name` is not one."""
@@ -110,6 +132,7 @@ class Scope:
                 known[name] = freeze(value)
             except ValueError as error:
                 hint = "constants are numbers, strings, None, and tuples, lists and dicts of them"
+                hint = NO_GENERATOR if "random" in type(value).__module__.split(".") else hint
                 self.refuse(node, f"`{name}` {error}", hint)
         return tree.Global(self.source.span(node), name)
 
@@ -120,11 +143,13 @@ class Scope:
     def helper(self, node: Located, name: str, function: FunctionType) -> None:
         """Add a function to the program."""
         known = self.reach.functions
+        if function.__code__.co_name == "<lambda>":
+            self.refuse(node, f"`{name}` is a lambda", "define it with `def`")
         if name in self.reach.constants or known.setdefault(name, function) is not function:
             self._refuse_double(node, name)
         if len(known) > MAX_FUNCTIONS:
             problem = f"the mechanism reaches more than {MAX_FUNCTIONS} functions"
-            self.refuse(node, problem, "test its parts one at a time")
+            self._stop(node, problem, "test its parts one at a time")
 
     def _refuse_double(self, node: Located, name: str) -> NoReturn:
         self.refuse(node, f"`{name}` has two meanings in this mechanism", "rename one of them")

@@ -18,7 +18,7 @@ class Statements:
 
     def __init__(self, scope: Scope, initialised: set[str]) -> None:
         self.scope, self._initialised = scope, initialised
-        self._expressions = Expressions(scope)
+        self._expressions = Expressions(scope, self.block)
 
     def block(self, nodes: list[ast.stmt]) -> tree.Block:
         statements = []
@@ -26,7 +26,10 @@ class Statements:
             declaration = isinstance(node, ast.AnnAssign) and node.value is None
             if not declaration and not is_bare_string(node):
                 with self.scope.entering(node) as span:
-                    statements.append(self._translate(node, span))
+                    with self.scope.going_on():
+                        statements.append(self._translate(node, span))
+                        continue
+                    self._expressions.read_inside(node)
         if nodes and not statements:
             return (tree.Jump(self.scope.source.span(nodes[-1]), "pass"),)
         return tuple(statements)

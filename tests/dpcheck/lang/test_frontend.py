@@ -22,7 +22,7 @@ def test_refusals_match_the_golden_file(monkeypatch):
     for name in re.findall(r"^def ([a-z]\w+)", Path("refused.txt").read_text("utf-8"), re.M):
         with pytest.raises(LanguageError) as caught:
             load(f"refused.txt:{name}")
-        messages.append(f"{caught.value}\n")
+        messages += [f"{each}\n" for each in caught.value.refusals]
     assert "\n".join(messages) == Path("refusals.txt").read_text("utf-8")
 
 
