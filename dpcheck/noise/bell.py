@@ -2,18 +2,21 @@
 
 from fractions import Fraction
 from functools import lru_cache
+from itertools import chain
+from types import SimpleNamespace
 from typing import Any, Iterator, List
 
 import numpy as np
 
 from dpcheck.noise.arguments import SAFE_INT64, add_noise, exact_positive
-from dpcheck.noise.bits import random_bytes, random_word
+from dpcheck.noise.bits import WORD_BITS, random_bytes, random_word, random_words
 from dpcheck.noise.bounds import GUARD_BITS, Bounds, exp_neg_bounds, product_bounds, ratio_bounds
 from dpcheck.noise.inversion import invert_many, invert_word
 from dpcheck.noise.two_sided import one_sided_draws
 
 # A table has about ten rows for each unit of sigma. Wider noise is drawn by rejection.
 MAX_TABLE_SIGMA = 4096
+EXP_STEPS = 128  # an exponent that is known to one part in this many settles most coins
 
 
 def discrete_gaussian(center: Any, sigma_sq: Any, rng: Any = None) -> Any:
@@ -70,15 +73,38 @@ def gaussian_by_rejection(sigma_sq: Fraction, count: int, rng: Any) -> Any:
     exp(-(abs(y) - sigma_sq / t)**2 / (2 sigma_sq)). Few are refused when t is near sigma.
     """
     scale = Fraction(1 << int(sigma_sq).bit_length() // 2)
+    top, bottom = sigma_sq.numerator, sigma_sq.denominator * int(scale)
+    below = 2 * top * bottom * int(scale)
     kept: List[int] = []
     while len(kept) < count:
         missing = count - len(kept)
         both = one_sided_draws(scale, None, 2 * missing, rng)
+        words = words_ahead(missing, rng)
         for y in (both[:missing] - both[missing:]).tolist():
-            exponent = (abs(y) - sigma_sq / scale) ** 2 / (2 * sigma_sq)
-            if invert_word(exp_coin_tails, (exponent,), random_word(rng), rng):
+            word = words.getrandbits(WORD_BITS)
+            above = (abs(y) * bottom - top) ** 2  # the exponent is this over `below`
+            low, high = exp_step_bounds(EXP_STEPS * above // below)
+            if word < low or (
+                word < high and invert_word(exp_coin_tails, (Fraction(above, below),), word, words)
+            ):
                 kept.append(y)
     return np.array(kept, dtype=np.int64 if all(abs(y) < SAFE_INT64 for y in kept) else object)
+
+
+def words_ahead(count: int, rng: Any) -> Any:
+    """A generator of the words that `rng` would give one by one, of which `count` come at once."""
+    words = chain(random_words(count, rng).tolist(), iter(lambda: random_word(rng), None))
+    return SimpleNamespace(getrandbits=lambda _: next(words))
+
+
+@lru_cache(maxsize=4096)
+def exp_step_bounds(step: int) -> Bounds:
+    """Bounds at one word on exp(-x), for every x from `step` to `step + 1` over EXP_STEPS.
+
+    They are widened to hold those of x itself, so they settle no coin that its own would not.
+    """
+    ends = [exp_neg_bounds(Fraction(end, EXP_STEPS), WORD_BITS) for end in (step + 1, step)]
+    return ends[0][0] - 2, ends[1][1] + 2
 
 
 def exp_coin_tails(exponent: Fraction, bits: int) -> Iterator[Bounds]:

@@ -82,6 +82,14 @@ def test_a_seed_repeats_the_draws(sampler, make):
     assert first == again != other
 
 
+def test_seeded_exact_noise_is_that_of_the_first_release():
+    rng = np.random.default_rng(1)
+    assert discrete_gaussian([0] * 3, 10**9, rng) == [22267, -54183, 14610]
+    assert discrete_gaussian([0] * 3, 9, rng) == [-1, 1, 1]
+    assert geometric([0] * 3, 9, rng=rng) == [-1, -9, -3]
+    assert [bernoulli(0.5, rng) for _ in range(3)] == [True, True, False]
+
+
 def test_the_system_gives_the_bits_by_default(monkeypatch):
     monkeypatch.setattr(os, "urandom", np.random.default_rng(6).bytes)
     assert geometric([0] * 30, 9) == geometric([0] * 30, 9, rng=np.random.default_rng(6))
