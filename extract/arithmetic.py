@@ -5,64 +5,69 @@ lands on floats that depend on `x`. The search follows where each value comes fr
 branches, loops and helpers. It does not follow a list under a second name, so it proves nothing.
 """
 
+import sys
 from collections.abc import Iterable
-from enum import Flag, auto
 
 from dpcheck.lang import tree
+from dpcheck.lang.plain import DEEP_RECURSION_LIMIT
 
 CONTINUOUS = ("laplace", "gaussian", "exponential")
-_COUNTING = ("len", "range")
-_WHOLE = ("all", "any", "bool", "count", "index", "int", "math.ceil", "math.floor")
+_WHOLE = ("all", "any", "bool", "count", "index", "int", "len", "math.ceil", "math.floor")
 _COMBINING = ("divmod", "math.pow", "pow")
 _STORING = ("append", "extend", "insert", "setdefault", "update")
 
 
-class _From(Flag):
-    """What may have gone into a value."""
-
-    DATA = auto()  # the private input in any way: through noise, or by its length
-    RAW = auto()  # its values, through no noise
-    NOISE = auto()  # the low bits of continuous noise
-    LOOSE = auto()  # those of noise about a public centre
-
-
-_PUBLIC, _PRIVATE, _BITS = _From(0), _From.DATA | _From.RAW, _From.NOISE | _From.LOOSE
+# What may have gone into a value: these marks, and the places of late arithmetic.
+_From = frozenset[str | tree.Span]
+_DATA: _From = frozenset({"data"})  # the private input in any way: through noise, or by its length
+_RAW: _From = frozenset({"raw"})  # its values, through no noise
+_NOISE: _From = frozenset({"noise"})  # the low bits of continuous noise
+_LOOSE: _From = frozenset({"loose"})  # those of noise about a public centre
+_PUBLIC: _From = frozenset()
+_PRIVATE, _BITS = _DATA | _RAW, _NOISE | _LOOSE
 _Variables = dict[str, _From]
 
 
 def late_arithmetic(program: tree.Program) -> list[tree.Span]:
-    """The places, in order, where a float operation may meet both the data and drawn noise."""
-    search = _Search(program)
+    """The places, in order, where a float operation meets both the data and drawn noise.
+
+    One whose result is only the centre of further continuous noise is left out.
+    """
+    search, limit = _Search(program), sys.getrecursionlimit()
     given = {parameter.name: _PRIVATE for parameter in program.main.parameters[:1]}
-    while True:  # again, for as long as a recursive call's result grows
-        before, search.visited = dict(search.results), set()
-        search.call(program.main, given)
-        if search.results == before:
-            return sorted(search.found, key=lambda span: (span.line, span.column))
+    sys.setrecursionlimit(max(limit, DEEP_RECURSION_LIMIT))
+    try:
+        while True:  # again, for as long as a recursive call's result grows
+            before, search.visited = dict(search.results), set()
+            result = search.call(program.main, given)
+            if search.results == before:
+                break
+    finally:
+        sys.setrecursionlimit(limit)
+    places = [each for each in result if isinstance(each, tree.Span)]
+    return sorted(places, key=lambda span: (span.line, span.column))
 
 
 def _union(parts: Iterable[_From]) -> _From:
-    total = _PUBLIC
-    for part in parts:
-        total |= part
-    return total
+    return _PUBLIC.union(*parts)
 
 
 class _Search:
     def __init__(self, program: tree.Program) -> None:
         self.program = program
-        self.found: set[tree.Span] = set()
         self.results: dict[object, _From] = {}
         self.visited: set[object] = set()
 
     def call(self, function: tree.Function, given: _Variables) -> _From:
-        key = function.name, frozenset(given.items())
+        """A function is followed once for each set of marks. Places pass straight through it."""
+        marks = {name: source & (_PRIVATE | _BITS) for name, source in given.items()}
+        key = function.name, frozenset(marks.items())
         if key not in self.visited:
             self.visited.add(key)
-            frame = _Frame(self, function, dict(given))
+            frame = _Frame(self, function, marks)
             frame.block(function.body)
             self.results[key] = self.results.get(key, _PUBLIC) | frame.result
-        return self.results.get(key, _PUBLIC)
+        return self.results.get(key, _PUBLIC) | (_union(given.values()) - _PRIVATE - _BITS)
 
 
 class _Frame:
@@ -93,7 +98,7 @@ class _Frame:
     def _nested(self, node: tree.If | tree.For | tree.While) -> None:
         outer, before = self._control, dict(self._variables)
         if isinstance(node, tree.If):
-            self._control |= self._value(node.test) & _PRIVATE
+            self._control |= self._value(node.test) - _BITS
             self.block(node.body)
             before, self._variables = self._variables, before
         else:
@@ -108,10 +113,10 @@ class _Frame:
         while self._at_loop.get(id(node)) != self._variables:
             before = self._at_loop[id(node)] = dict(self._variables)
             if isinstance(node, tree.For):
-                self._control |= self._value(node.iterable) & _From.DATA
+                self._control |= self._value(node.iterable) & _DATA
                 self._bind_items(node.target, node.iterable)
             else:
-                self._control |= self._value(node.test) & _PRIVATE
+                self._control |= self._value(node.test) - _BITS
             self.block(node.body)
             self._merge(before)
         return dict(self._variables)
@@ -122,7 +127,7 @@ class _Frame:
 
     def _controlled(self, source: _From) -> _From:
         """A count that is kept under a private test is private too."""
-        return source if source & _From.NOISE else source | self._control
+        return source | (self._control - _PRIVATE if source & _NOISE else self._control)
 
     def _bind(self, target: tree.Expr, value: tree.Expr) -> None:
         match target, value:
@@ -139,10 +144,8 @@ class _Frame:
             ):
                 self._store(at, _PUBLIC)
                 self._bind_items(item, xs)
-            case tree.Display(items=names), tree.Builtin(name="zip", positional=parts) if len(
-                names
-            ) == len(parts):
-                for name, part in zip(names, parts, strict=True):
+            case tree.Display(items=names), tree.Builtin(name="zip", positional=parts):
+                for name, part in zip(names, parts, strict=False):
                     self._bind_items(name, part)
             case _:
                 self._store(target, self._value(iterable))
@@ -161,11 +164,8 @@ class _Frame:
 
     def _combined(self, node: tree.Node, left: _From, right: _From) -> _From:
         for one, other in ((left, right), (right, left)):
-            if (one & _From.RAW and other & _From.NOISE) or (
-                one & _From.DATA and other & _From.LOOSE
-            ):
-                self._search.found.add(node.span)
-                return _From.DATA | _From.NOISE  # said once, and not at every later step
+            if (one & _RAW and other & _NOISE) or (one & _DATA and other & _LOOSE):
+                return (left | right | {node.span}) - _RAW - _LOOSE  # so it is said only once
         return left | right
 
     def _value(self, node: tree.Node) -> _From:
@@ -175,7 +175,7 @@ class _Frame:
             case tree.Binary():
                 return self._combined(node, self._value(node.left), self._value(node.right))
             case tree.Compare() | tree.Unary(op="not"):
-                return self._parts(node) & _PRIVATE
+                return self._parts(node) - _BITS
             case tree.Noise():
                 return self._noise(node)
             case tree.Call():
@@ -193,20 +193,20 @@ class _Frame:
     def _noise(self, node: tree.Noise) -> _From:
         given = {each.name: self._value(each.value) for each in node.arguments}
         if "center" not in given:
-            return _union(given.values()) & _From.DATA
-        centre = given["center"] & ~_From.RAW
+            return _union(given.values()) & _DATA
+        centre = given["center"] - _RAW
         if node.distribution not in CONTINUOUS:
             return centre
-        return _From.DATA | _From.NOISE if centre & _From.DATA else _BITS
+        return _DATA | _NOISE if centre & _DATA else _BITS
 
     def _comprehension(self, node: tree.Comprehension) -> _From:
         control = _PUBLIC
         for clause in node.clauses:
             self._bind_items(clause.target, clause.iterable)
-            control |= self._value(clause.iterable) & _From.DATA
-            control |= _union(map(self._value, clause.conditions)) & _PRIVATE
+            control |= self._value(clause.iterable) & _DATA
+            control |= _union(map(self._value, clause.conditions)) - _BITS
         source = self._value(node.element)
-        return source if source & _From.NOISE else source | control
+        return source if source & _NOISE else source | control
 
     def _library(self, node: tree.Builtin | tree.Method) -> _From:
         parts = [self._value(part) for part in tree.children(node)]
@@ -215,9 +215,9 @@ class _Frame:
             self._store(node.receiver, source, adding=True)
         match node.positional:
             case (tree.Local(name=name),) if node.name == "len" and name in self._parameters:
-                return source & _From.DATA
-        if node.name in (*_COUNTING, *_WHOLE) or (node.name == "round" and len(parts) == 1):
-            return source & _PRIVATE
+                return source & _DATA
+        if node.name in _WHOLE or (node.name == "round" and len(parts) == 1):
+            return source - _BITS
         if node.name == "sum":
             return self._combined(node, source, source)
         if node.name in _COMBINING and len(parts) > 1:

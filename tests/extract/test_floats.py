@@ -58,7 +58,8 @@ def test_an_array_is_drawn_at_once():
         "for i in range(len(x)):\n    x[i] += laplace(0, 1)\nreturn x",
         "n = 0\nfor v in x:\n    if v > 0:\n        n += 1\nreturn n + laplace(y, 1)",
         "parts = [x[0]]\nparts.append(laplace(0, 1))\nreturn sum(parts)",
-        "t = 0\nfor v in x:\n    u = t + v\n    t = laplace(u, 1)\nreturn t",
+        "t = 0\nfor v in x:\n    u = t + v\n    t = laplace(v, 1)\nreturn u",
+        "if (x[0] + laplace(0, 1)) * 2**53 % 1:\n    return 1\nreturn 0",
         "return geometric(x[0], 1e-9) + laplace(0, 1)",
         "if y == 0:\n    return laplace(0, 1)\nreturn f(x, y - 1) + x[0]",
     ],
@@ -77,11 +78,18 @@ def test_arithmetic_after_the_draw_is_warned_of(body):
         "t = sum(x)\nt = laplace(t, 1)\nreturn t / laplace(len(x), 1) - t / len(x)",
         "t = 0\nfor i, v in enumerate(x):\n    t += i * gaussian(v, 1)\nreturn t",
         "t = laplace(y, 1)\nreturn [laplace(v, 2) > t for v in x]",
+        "t = 0\nfor v in x:\n    u = t + v\n    t = laplace(u, 1)\nreturn t",
         "z = laplace(x, 1)\nreturn max(z) - sum(z) / len(z)",
     ],
 )
 def test_post_processing_is_not(body):
     assert float_leaks(with_body(body)) == ()
+
+
+def test_noise_is_followed_through_as_many_helpers_as_are_allowed():
+    chain = "".join(f"def g{k}(): return 2 * g{k + 1}()\n" for k in range(190))
+    text = chain + "def g190(): return laplace(0, 1)\ndef f(x): return x + g0()\n"
+    assert len(float_leaks(from_text(text))) == 1
 
 
 def test_the_command_warns_beside_the_module(cli, tmp_path):
