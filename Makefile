@@ -5,7 +5,7 @@ LOWEST := .venv-lowest/bin
 PYTEST_FLAGS ?= -q -n 2 --dist worksteal
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: demo test test-long test-lowest lint wheel-check record-samplers
+.PHONY: demo test test-long test-lowest collect lint wheel-check record-samplers
 
 demo: .venv-demo/installed
 	$(DEMO)/dpcheck das validate --seed 1 --out out/demo --force
@@ -18,6 +18,10 @@ test-long: .venv/installed
 
 test-lowest: .venv-lowest/installed
 	$(ONE_THREAD) $(LOWEST)/pytest $(PYTEST_FLAGS)
+
+# Imports the tests once, so that their processes find the libraries compiled.
+collect: .venv/installed
+	$(DEV)/pytest --collect-only -q >.venv/collected.txt || { cat .venv/collected.txt; false; }
 
 lint: .venv/installed
 	$(DEV)/ruff check .
@@ -36,7 +40,7 @@ PINS = cat constraints.txt
 .venv-lowest/installed: PINS = $(PYTHON) .ci/lowest.py
 %/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "DPCheck needs Python 3.11 or later: make PYTHON=/path/to/python")'
-	$(PYTHON) -m venv $*
+	mkdir -p $*
 	$(PINS) >$*/pins.txt
-	$*/bin/python -m pip install --quiet --no-compile -c $*/pins.txt -e '.$(EXTRAS)'
+	bash .ci/install $(PYTHON) $* -c $*/pins.txt -e '.$(EXTRAS)'
 	touch $@
