@@ -27,7 +27,7 @@ def flags(options):
 
 
 @pytest.fixture(scope="module")
-def small(tmp_path_factory):
+def one_budget(tmp_path_factory):
     """Two levels with one query each, so that there is one budget to check."""
     shares = {
         "geolevel_budget_prop": "0.5,0.5",
@@ -37,6 +37,11 @@ def small(tmp_path_factory):
     }
     config = write_config(tmp_path_factory.mktemp("config"), levels="State,National", **shares)
     return {**SMALL, "config": config, "down_to": "state"}
+
+
+@pytest.fixture
+def small(one_budget, blunt_trials):
+    return one_budget
 
 
 def verdicts(result):
@@ -67,7 +72,7 @@ def test_half_the_noise_is_caught_whatever_it_claims(cli, tmp_path, small):
     assert result.stdout.startswith("failed: caught by check, audit, trials\n")
 
 
-def test_half_the_variance_is_caught_on_the_2020_spine(tmp_path):
+def test_half_the_variance_is_caught_on_the_2020_spine(tmp_path, blunt_trials):
     rows = [block(f"011{1 + n % 2}{1000 + n}", 9 * n, place=n % 3) for n in range(12)]
     result = das_adapter.validate(
         algorithm=2020,
@@ -118,10 +123,10 @@ def test_an_edit_to_the_extracted_function_is_what_gets_checked(tmp_path, small)
     assert "check" in das_adapter.validate(mechanism=tmp_path / "edited.py", **small).caught_by
 
 
-def test_an_edited_sampler_is_never_passed(tmp_path, small):
+def test_an_edited_sampler_is_never_passed(tmp_path, one_budget):
     text = extract.to_python(write_replacement(tmp_path))
     (tmp_path / "edited.py").write_text(text.replace("DIGIT_BITS = 9", "DIGIT_BITS = 8"))
-    result = das_adapter.validate(mechanism=tmp_path / "edited.py", **small)
+    result = das_adapter.validate(mechanism=tmp_path / "edited.py", **one_budget)
     assert (result.exit_code, verdicts(result)["check"]) == (3, "skipped")
 
 

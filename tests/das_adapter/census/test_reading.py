@@ -49,7 +49,7 @@ def test_the_count_column_tells_experiments_apart(towns):
     ],
     ids=lambda command: command[0],
 )
-def test_every_command_says_that_a_row_is_one_person(cli, towns, tmp_path, command):
+def test_every_command_says_that_a_row_is_one_person(cli, towns, tmp_path, command, blunt_trials):
     def said(out, *flags):
         done = cli("das", *command, "--data", towns, *FLAGS, "--seed", 1, "--out", out, *flags)
         assert done.exit_code in (0, 3), done.output

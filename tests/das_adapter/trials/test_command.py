@@ -20,7 +20,7 @@ def test_the_built_in_replacement_is_equivalent_and_resumes(cli, tmp_path):
     assert cli("das", "trials", *SMALL, "--out", tmp_path, "--mechanism", HALF_NOISE).exit_code == 2
 
 
-def test_half_the_noise_is_different(cli, tmp_path):
+def test_half_the_noise_is_different(cli, tmp_path, blunt_trials):
     done = cli("das", "trials", *SMALL, "--seed", 0, "--out", tmp_path, "--mechanism", HALF_NOISE)
     found = json.loads(done.stdout)
     assert (done.exit_code, found["verdict"]) == (1, "different")

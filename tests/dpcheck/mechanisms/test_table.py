@@ -42,10 +42,11 @@ def test_correct_mechanism_passes(name):
 
 
 @pytest.mark.parametrize("name", rows(FAULTY))
-def test_faulty_mechanism_is_rejected_and_so_is_its_replay(name, cli):
+def test_faulty_mechanism_is_rejected_and_so_is_its_replay(name, cli, request):
     result = dpcheck.check(getattr(mechanisms, name), seed=0)
     assert result.verdict in ("violated", "no-coupling"), result
     assert result.counterexample.left != result.counterexample.right
+    request.getfixturevalue("unexplained")
     assert cli(*shlex.split(result.counterexample.replay)[1:]).exit_code == 1
 
 

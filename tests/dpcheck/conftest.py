@@ -1,4 +1,4 @@
-"""Fixtures for the tester's tests."""
+"""Fixtures for the tests of the tester and its benchmarks."""
 
 import pytest
 
