@@ -33,7 +33,7 @@ from das_adapter.progress import (
 )
 from das_adapter.seeding import stream
 from das_adapter.workers import start_workers
-from dpcheck.display import Displayed
+from dpcheck.display import Displayed, fitted
 from dpcheck.errors import InputError
 from dpcheck.files import StrPath, scratch_folder, staged_folder
 
@@ -88,7 +88,7 @@ class RunResult(Counted, Displayed):
             *(f"Note: {caveat}" for caveat in self.census.caveats),
             *(f"Warning: {warning}" for warning in self.warnings),
         ]
-        return "\n".join(lines)
+        return fitted(lines)
 
 
 def run(

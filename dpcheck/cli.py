@@ -9,6 +9,7 @@ import click
 
 from dpcheck import __version__
 from dpcheck.commands import Exit
+from dpcheck.display import fitted
 from dpcheck.shadowing import import_own_packages
 from dpcheck.stopping import Terminated, raising_on_signals
 
@@ -40,7 +41,8 @@ class _Root(click.Group):
             ctx.exit(128 + stop.number if isinstance(stop, Terminated) else INTERRUPTED)
         except Exception as error:
             message, code = _explain(error)
-            click.echo(message, err=True)
+            # A message of several lines has a layout of its own.
+            click.echo(message if "\n" in message else fitted([message]), err=True)
             ctx.exit(int(code))
 
 

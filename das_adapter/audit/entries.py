@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from das_adapter.audit.text import short, wrapped
+from das_adapter.audit.text import short
 from das_adapter.config import Place
+from dpcheck.display import fitted, wrapped
 from stats.accounting import Bounds
 from stats.accounting.bounds import ZERO
 
@@ -47,8 +48,8 @@ class Finding:
         if self.size:
             lines.append(f"  size:   {short(self.size, 4)}")
         if self.place:
-            lines.append(f"  place:  {self.place}")
-        return [*lines, wrapped(f"  remedy: {self.remedy}")]
+            lines.append(fitted([f"  place:  {self.place}"]))
+        return [*lines, wrapped(self.remedy, "  remedy: ", " " * 10)]
 
 
 @dataclass(frozen=True)

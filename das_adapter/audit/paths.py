@@ -79,8 +79,8 @@ def _on_spine(config: DasConfig, pricer: Pricer, run: Run, spine: Spine) -> Spen
     findings += [finding for kind in every for finding in kind.findings]
     findings += _spine_faults(config, spine, paths)
     note = (
-        "The spine gives units of one level different budgets. The rows are those of the dearest "
-        f"path from the root, which ends in {_leaf_name(spine, dearest)}."
+        "The 2020 algorithm gives units of one level different budgets. The rows are for a person "
+        f"who loses the most: one in {_leaf_name(spine, dearest)}."
     )
     return Spending(
         charges=[*(charge for kind in paths[dearest] for charge in kind.charges), *common],

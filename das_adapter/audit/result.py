@@ -7,9 +7,9 @@ from fractions import Fraction
 from typing import Any, Literal
 
 from das_adapter.audit.entries import NO_EFFECT, Finding, LevelTotal, Row, in_full
-from das_adapter.audit.text import short, table, wrapped
+from das_adapter.audit.text import narrow_table, short, table
 from dpcheck.commands import Exit
-from dpcheck.display import Displayed
+from dpcheck.display import Displayed, fitted, line_width, wrapped
 from dpcheck.privacy.claims import ZCDP
 from stats.accounting import Bounds, epsilon_at_delta
 from stats.accounting.ledger import Verdict
@@ -26,7 +26,7 @@ _NOT_SPENDING = ("bounded-support", "certificate", "float-comparison")
 _SOURCES = {"config": "from the config alone", "run": "from the calls of a real run"}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class AuditResult(Displayed):
     """What is stated and what is spent, for one person. An amount that is not known is None.
 
@@ -137,7 +137,7 @@ def _describe(result: AuditResult) -> str:
         f"{result.config}, with the mechanism {result.mechanism}, {_SOURCES[result.source]}",
     ]
     blocks: list[Sequence[str]] = [
-        head,
+        [fitted(head)],
         [wrapped(f"Not settled: {reason}") for reason in result.reasons],
         table(list(_totals(result))),
         _level_table(result),
@@ -188,4 +188,6 @@ def _query_table(result: AuditResult) -> list[str]:
         for row in result.rows
         if row.query
     ]
-    return table([("level", "query", "stated", "excess", "the sampler got"), *rows]) if rows else []
+    head = ("level", "query", "stated", "excess", "the sampler got")
+    lines = table([head, *rows]) if rows else []
+    return lines if all(len(line) <= line_width() for line in lines) else narrow_table(head, rows)

@@ -1,12 +1,11 @@
-"""Amounts, tables and paragraphs, for a terminal."""
+"""Amounts and tables, for a terminal."""
 
-import textwrap
+import re
 from collections.abc import Sequence
 from decimal import Context
+from itertools import groupby
 
 from stats.accounting import Bounds
-
-WIDTH = 100
 
 
 def short(amount: Bounds | None, digits: int = 7) -> str:
@@ -22,7 +21,11 @@ def table(rows: Sequence[Sequence[str]]) -> list[str]:
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
-def wrapped(text: str) -> str:
-    return textwrap.fill(
-        text, WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
-    )
+def narrow_table(head: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
+    """`table` with its first column as headings, and long decimals cut short in its last."""
+    cells = [(f"{head[0]} and {head[1]}", *head[2:])]
+    for heading, group in groupby(rows, key=lambda row: row[0]):
+        cells.append((heading, *[""] * (len(head) - 2)))
+        for _, name, *middle, last in group:
+            cells.append((f"  {name}", *middle, re.sub(r"(\.0*\d{4})\d{4,}", r"\1...", last)))
+    return table(cells)

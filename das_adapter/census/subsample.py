@@ -29,7 +29,7 @@ from das_adapter.census.sheets.parquet import ParquetSheet
 from das_adapter.census.sheets.text import TextSheet
 from das_adapter.census.synthetic import write_synthetic
 from das_adapter.census.tabular import Crosstab
-from dpcheck.display import Displayed
+from dpcheck.display import Displayed, fitted
 from dpcheck.errors import InputError
 from dpcheck.files import StrPath, scratch_folder, staged_file, staged_folder
 from stats.tables import stored
@@ -63,7 +63,7 @@ class Subsample(Displayed):
             f"with {self.persons:,} persons (seed {self.seed})."
         )
         notes = [f"Note: {note}" for note in self.notes]
-        return "\n".join([wrote, *notes, *(f"Warning: {warning}" for warning in self.warnings)])
+        return fitted([wrote, *notes, *(f"Warning: {warning}" for warning in self.warnings)])
 
 
 class _Taken(NamedTuple):

@@ -19,5 +19,5 @@ def das() -> None:
 
     \b
     Example:
-      dpcheck das validate --data persons.csv --mechanism noise.py:my_noise --out report
+      dpcheck das validate --data persons.csv --mechanism noise.py:my_noise
     """

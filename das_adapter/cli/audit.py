@@ -8,12 +8,12 @@ import click
 
 from das_adapter.cli.options import input_options, jobs_option, spark_option
 from dpcheck.commands import finish, force_option, json_option, seed_option
-from dpcheck.files import refuse_existing, write_text
+from dpcheck.files import refuse_existing, staged_folder
 
-RESULT_FILE = "audit.json"
+RESULT_FILE, PAGE_FILE = "audit.json", "audit.html"
 
 
-@click.command()
+@click.command(short_help="Say what is really spent of the privacy budget.")
 @input_options
 @click.option("--strict", is_flag=True, help="Exit 1 for an excess from rounding, too.")
 @click.option(
@@ -23,7 +23,10 @@ RESULT_FILE = "audit.json"
 )
 @click.option("--delta", metavar="D", help="The delta at which a rho is given as an epsilon.")
 @click.option(
-    "--out", type=click.Path(path_type=Path), metavar="DIR", help=f"Write {RESULT_FILE} here too."
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help=f"Write {RESULT_FILE} here too, and {PAGE_FILE} with charts.",
 )
 @spark_option
 @jobs_option
@@ -40,14 +43,23 @@ def audit(
 
     \b
     Example:
-      dpcheck das audit --config E2E_1940_CONFIG.ini --mechanism original --suggest
+      dpcheck das audit --config das.ini --mechanism original --suggest
     """
     from das_adapter.audit.api import audit_budget
 
     if out:
-        refuse_existing(out / RESULT_FILE, overwrite=overwrite)
+        for name in (RESULT_FILE, PAGE_FILE):
+            refuse_existing(out / name, overwrite=overwrite)
     result = audit_budget(**options)
     if out:
-        text = json.dumps(result.to_json(), indent=2, allow_nan=False)
-        write_text(out / RESULT_FILE, text + "\n", overwrite=overwrite)
+        from das_adapter.report.page import render_audit  # matplotlib is slow to import
+
+        document = result.to_json()
+        texts = {
+            RESULT_FILE: json.dumps(document, indent=2, allow_nan=False) + "\n",
+            PAGE_FILE: render_audit(document),
+        }
+        with staged_folder(out, texts, overwrite=overwrite) as scratch:
+            for name, text in texts.items():
+                (scratch / name).write_text(text, encoding="utf-8", errors="replace", newline="")
     finish(result, as_json=as_json, code=result.exit_code)

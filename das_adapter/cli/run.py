@@ -44,7 +44,7 @@ def run_command(
 
     \b
     Example:
-      dpcheck das run --data persons.csv --down-to block --epsilon 4 --out protected
+      dpcheck das run --data persons.csv --epsilon 4 --out protected
     """
     from das_adapter import protect_data
 

@@ -38,7 +38,7 @@ def subsample(as_json: bool, **arguments: Any) -> None:
 
     \b
     Example:
-      dpcheck das subsample --data EXT1940USCB.dat --fraction 0.01 --seed 1 --out part.dat
+      dpcheck das subsample --data whole.dat --fraction 0.01 --out part.dat
     """
     from das_adapter.census.subsample import subsample as take
 

@@ -10,7 +10,7 @@ from dpcheck.commands import force_option, json_option
 from dpcheck.errors import InputError
 
 
-@click.command()
+@click.command(short_help="Write a made-up census, of 1940 or of 2020.")
 @click.option(
     "--size",
     "preset",

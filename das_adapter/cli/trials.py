@@ -41,7 +41,7 @@ def design_options(command: Command) -> Command:
     return command
 
 
-@click.command("trials")
+@click.command("trials", short_help="Compare the replacement with the original, over many runs.")
 @input_options
 @design_options
 @click.option(
@@ -76,7 +76,7 @@ def trials_command(
 
     \b
     Example:
-      dpcheck das trials --data persons.csv --mechanism noise.py --runs 100 --out trials
+      dpcheck das trials --data persons.csv --mechanism noise.py --runs 100
     """
     from das_adapter.job import prepare, prepare_whole
     from das_adapter.trials.api import report_trials

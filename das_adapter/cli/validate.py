@@ -18,7 +18,7 @@ from das_adapter.inputs import Inputs
 from dpcheck.commands import finish, force_option, json_option, seed_option
 
 
-@click.command("validate")
+@click.command("validate", short_help="The main job: test a replacement, and write a report.")
 @input_options
 @design_options
 @seed_option
@@ -47,7 +47,7 @@ def validate_command(
 
     \b
     Example:
-      dpcheck das validate --data persons.csv --mechanism noise.py:my_noise --out report
+      dpcheck das validate --data persons.csv --mechanism noise.py:my_noise
     """
     from das_adapter.job import prepare_whole
     from das_adapter.trials.experiment import design_for

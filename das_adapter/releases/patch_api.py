@@ -7,7 +7,7 @@ from typing import Any
 from das_adapter.config import read_config
 from das_adapter.releases.known import recognise
 from das_adapter.replacement import find_replacement
-from dpcheck.display import Displayed
+from dpcheck.display import Displayed, fitted
 from dpcheck.errors import InputError
 from dpcheck.files import StrPath, write_text
 from dpcheck.lang import Mechanism
@@ -38,10 +38,9 @@ class Patch(Displayed):
     def __str__(self) -> str:
         if self.path is None:
             return self.diff
-        return (
-            f"Wrote {self.path}, which routes the noise of the {self.release} to {self.mechanism}."
-            f"\nApply it with `git apply` in {self.home}."
-        )
+        wrote = f"Wrote {self.path}, which routes the noise of the {self.release}"
+        apply = f"Apply it with `git apply` in {self.home}."
+        return fitted([f"{wrote} to {self.mechanism}.", apply])
 
 
 def patch(

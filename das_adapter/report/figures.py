@@ -1,4 +1,4 @@
-"""The report's charts, as inline SVG."""
+"""Charts as inline SVG, and those of the trials."""
 
 import io
 from collections.abc import Callable, Mapping
@@ -36,13 +36,14 @@ def draw_figures(trials: Trials) -> dict[str, Markup]:
         "noise": (_raw_noise, "raw_noise"),
         "error": (_error_by_level, "error_by_level"),
     }
-    return {name: _svg(name, draw, trials) for name, (draw, key) in charts.items() if trials[key]}
+    return {name: svg(name, draw, trials) for name, (draw, key) in charts.items() if trials[key]}
 
 
-def _svg(name: str, draw: Callable[[Axes, Trials], None], trials: Trials) -> Markup:
+def svg(name: str, draw: Callable[[Axes, Any], None], result: Mapping[str, Any]) -> Markup:
+    """The chart that `draw` makes of a result's JSON."""
     with matplotlib.rc_context(STYLE | {"svg.hashsalt": name}):
         figure = Figure(figsize=(4.2, 2.8), layout="constrained")
-        draw(figure.add_subplot(), trials)
+        draw(figure.add_subplot(), result)
         stream = io.StringIO()
         blank = dict.fromkeys(("Creator", "Date", "Format", "Type"))
         figure.savefig(stream, format="svg", metadata=blank)
@@ -57,7 +58,7 @@ def _histogram(axes: Axes, trials: Trials) -> None:
     axes.axhline(len(values) / bins, color=GREY, linestyle="--", label="expected if equal")
     axes.set(xlabel="p-value", ylabel="trials", xlim=(0, 1))
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
-    _legend_above(axes)
+    legend_above(axes)
 
 
 def _qq_plot(axes: Axes, trials: Trials) -> None:
@@ -69,7 +70,7 @@ def _qq_plot(axes: Axes, trials: Trials) -> None:
     axes.plot([0, 1], [0, 1], color=GREY, linestyle="--", linewidth=1)
     axes.plot(expected, values, "o", color=BLUE, markersize=4, clip_on=False)
     axes.set(xlabel="uniform quantile", ylabel="p-value", xlim=(0, 1), ylim=(0, 1))
-    _legend_above(axes)
+    legend_above(axes)
 
 
 def _power_curve(axes: Axes, trials: Trials) -> None:
@@ -91,7 +92,7 @@ def _raw_noise(axes: Axes, trials: Trials) -> None:
     exact = [part["exact"] for part in worst["histogram"]]
     axes.bar(positions, exact, color=GREY, alpha=0.25, label="exact")
     for row in rows:
-        if row["queries"] == worst["queries"]:
+        if all(row[key] == worst[key] for key in ("budget", "sensitivity")):
             seen = [part["observed"] for part in row["histogram"]]
             marker = "x" if row["arm"] == "original" else "."
             axes.plot(seen, marker, color=ARM_COLOURS[row["arm"]], markersize=5, label=row["arm"])
@@ -99,7 +100,7 @@ def _raw_noise(axes: Axes, trials: Trials) -> None:
     middles = [(part["low"] + part["high"]) // 2 for part in worst["histogram"]]
     axes.set_xticks(marked, [f"{middles[index]:,}" for index in marked])
     axes.set(xlabel=f"noise at a budget of {worst['budget']:.3g}", ylabel="share of draws")
-    _legend_above(axes)
+    legend_above(axes)
 
 
 def _error_by_level(axes: Axes, trials: Trials) -> None:
@@ -111,8 +112,8 @@ def _error_by_level(axes: Axes, trials: Trials) -> None:
     axes.set_yticks(positions, [row["level"][:20] for row in rows])
     axes.invert_yaxis()
     axes.set(xlabel="mean absolute error of a total population")
-    _legend_above(axes)
+    legend_above(axes)
 
 
-def _legend_above(axes: Axes) -> None:
+def legend_above(axes: Axes) -> None:
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0, columnspacing=1)

@@ -6,6 +6,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from das_adapter.report.budget_figures import draw_budget, totals
 from das_adapter.report.figures import draw_figures
 from das_adapter.stages import Stage, trials_stage
 
@@ -18,6 +19,25 @@ def render(document: Mapping[str, Any]) -> str:
     else:
         trials = document["trials"]
         stages = [Stage(**stage) for stage in document["stages"]]
+    return _fill(
+        "report.html",
+        document.get("audit"),
+        trials,
+        document=document,
+        inputs=document["inputs"],
+        stages=stages,
+        check=document.get("check"),
+    )
+
+
+def render_audit(audit: Mapping[str, Any]) -> str:
+    """The page of an audit on its own, from the contents of audit.json."""
+    return _fill("audit_alone.html", audit, None, stages=[Stage("audit", audit["verdict"], "")])
+
+
+def _fill(
+    template: str, audit: Mapping[str, Any] | None, trials: Mapping[str, Any] | None, **more: Any
+) -> str:
     environment = Environment(
         loader=PackageLoader("das_adapter.report"),
         autoescape=True,
@@ -26,14 +46,9 @@ def render(document: Mapping[str, Any]) -> str:
         lstrip_blocks=True,
     )
     environment.filters |= {"number": _number, "count": "{:,}".format, "percent": _percent}
-    return environment.get_template("report.html").render(
-        document=document,
-        inputs=document["inputs"],
-        stages=stages,
-        check=document.get("check"),
-        audit=document.get("audit"),
-        trials=trials,
-        figures=draw_figures(trials) if trials else {},
+    figures = (draw_figures(trials) if trials else {}) | (draw_budget(audit) if audit else {})
+    return environment.get_template(template).render(
+        audit=audit, trials=trials, figures=figures, curves=audit and totals(audit), **more
     )
 
 

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
 from dpcheck.commands import Exit
-from dpcheck.display import Displayed
+from dpcheck.display import Displayed, fitted
 
 Verdict = Literal["equivalent", "different", "inconclusive"]
 
@@ -121,7 +121,7 @@ class SecondOpinion:
     agrees: bool
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class TrialsResult(Displayed):
     """The verdict of the trials, and the evidence for it.
 
@@ -202,4 +202,4 @@ class TrialsResult(Displayed):
             for place in self.differences
         ]
         lines += [f"Note: {note}" for note in self.notes]
-        return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])
+        return fitted([*lines, *(f"Warning: {warning}" for warning in self.warnings)])

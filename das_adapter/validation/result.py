@@ -1,6 +1,5 @@
 """What a validation found."""
 
-import textwrap
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -11,14 +10,13 @@ from das_adapter.report import REPORT_FILE
 from das_adapter.stages import Name, Outcome, Stage
 from das_adapter.trials.result import TrialsResult
 from dpcheck.commands import Exit
-from dpcheck.display import Displayed
+from dpcheck.display import Displayed, fitted, wrapped
 from dpcheck.tester.report.result import CheckResult
 
 _EXIT_CODES = {"passed": Exit.OK, "failed": Exit.FINDING, "inconclusive": Exit.INCONCLUSIVE}
-_LINE_WIDTH = 100
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class ValidationResult(Displayed):
     """Each stage's verdict and evidence. The evidence of a stage that could not run is None.
 
@@ -77,26 +75,15 @@ class ValidationResult(Displayed):
 
     def __str__(self) -> str:
         lines = [f"{self.verdict}: {self.reason}"]
+        column = max((len(stage.verdict) for stage in self.stages), default=0) + 2
         for stage in self.stages:
-            lead = f"  {stage.name:<9}{stage.verdict:<18}"
+            lead = f"  {stage.name:<9}{stage.verdict:<{column}}"
             indent = " " * len(lead)
-            lines += _wrapped(stage.summary, lead, indent)
-            for note in stage.notes:
-                lines += _wrapped(f"Note: {note}", indent, indent)
+            lines.append(wrapped(stage.summary, lead, indent))
+            lines += [wrapped(f"Note: {note}", indent, indent) for note in stage.notes]
         census = self.provenance.get("inputs", {}).get("data", {}).get("census", {})
-        lines += [f"Note: {note}" for note in census.get("notes", ())]
-        lines += [f"Warning: {warning}" for warning in self.warnings]
+        after = [f"Note: {note}" for note in census.get("notes", ())]
+        after += [f"Warning: {warning}" for warning in self.warnings]
         if self.folder:
-            lines.append(f"Report: {self.folder / REPORT_FILE}")
-        return "\n".join(lines)
-
-
-def _wrapped(text: str, first: str, rest: str) -> list[str]:
-    return textwrap.wrap(
-        text,
-        _LINE_WIDTH,
-        initial_indent=first,
-        subsequent_indent=rest,
-        break_long_words=False,
-        break_on_hyphens=False,
-    )
+            after.append(f"Report: {self.folder / REPORT_FILE}")
+        return "\n".join([*lines, fitted(after)]).rstrip()

@@ -62,7 +62,7 @@ def check_stage(
         progress(len(results), len(budgets))
     tested = (
         f"{sum(result.pairs for result in results):,} pairs of neighbouring lists, of up to "
-        f"{max(result.largest_size for result in results):,} counts, coupled both ways"
+        f"{max(result.largest_size for result in results):,} counts, passed the tests"
     )
     if unproved := next((result for result in results if not result.is_proved), None):
         summary = f"Tested, not proved: {tested} at every budget of the config."

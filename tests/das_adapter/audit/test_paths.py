@@ -35,7 +35,7 @@ def test_every_person_pays_the_production_rho():
     assert result.spent.lower == result.spent.upper == RHO == sum(row.stated for row in result.rows)
     assert sum(level.share for level in result.levels) == 1
     assert round(result.epsilon_at_delta, 4) == 17.1436
-    assert "dearest path" in result.notes[0]
+    assert "loses the most" in result.notes[0]
 
 
 def test_half_the_variance_spends_twice_as_much():

@@ -11,6 +11,7 @@ import pytest
 from IPython.core.formatters import DisplayFormatter
 
 import das_adapter
+from das_adapter.report.figures import draw_figures
 from das_adapter.report.page import render
 from support.replacements import write_replacement
 
@@ -71,7 +72,7 @@ def test_the_page_fits_and_users_text_stays_text(result, tmp_path, width, column
     seen = json.loads(html.unescape(re.search(r"<body>(.*)</body>", dom, re.DOTALL)[1]))
     assert seen["overflow"] == 0
     assert seen["sections"] == ["verdicts", "trials", "budget", "mechanism", "reproduce"]
-    assert len(seen["charts"]) == 5
+    assert len(seen["charts"]) == 7
     assert len({left for left, _ in seen["charts"]}) == columns
     assert min(size for _, size in seen["charts"]) > 280
     assert seen["injected"] == 0
@@ -100,3 +101,21 @@ def test_results_show_their_summary_in_a_notebook(result):
         assert formats["text/plain"] == str(shown)
         assert shown.verdict in formats["text/html"]
         assert "<script" not in formats["text/html"]
+    assert repr(result) == "<ValidationResult failed: caught by check, audit, trials>"
+
+
+def test_a_narrow_terminal_loses_no_word(result, monkeypatch):
+    shown = result, result.trials, result.audit
+    wide = [str(each) for each in shown]
+    monkeypatch.setattr("dpcheck.display._on_a_terminal", lambda: True)
+    monkeypatch.setenv("COLUMNS", "72")
+    for each, before in zip(shown, wide, strict=True):
+        assert str(each).split() == before.split()
+        assert [line for line in str(each).splitlines() if len(line) > 72 and "/" not in line] == []
+
+
+def test_the_noise_is_drawn_at_one_budget_where_a_query_has_several(result):
+    trials = result.trials.to_json()
+    others = [row | {"budget": 2 * row["budget"], "p_value": 1} for row in trials["raw_noise"]]
+    chart = draw_figures(trials | {"raw_noise": trials["raw_noise"] + others})["noise"]
+    assert chart.count(">original<") == chart.count(">replacement<") == 1
