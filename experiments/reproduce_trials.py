@@ -62,7 +62,7 @@ def conduct(name: str, job: Job, design: Design, options: argparse.Namespace) ->
         print(f"  {control.name}: caught by {' and '.join(control.caught_by) or 'nothing'}")
     print(f"  {times['cpu'] / 60:.1f} CPU minutes, {times['wall'] / 60:.1f} of wall time")
     (options.work / f"{name}.json").write_text(json.dumps(result.to_json(), indent=2))
-    draw(result, options.figures / f"trials-{name}.svg")
+    draw(result, (options.figures or options.work) / f"trials-{name}.svg")
 
 
 def draw(result: TrialsResult, path: Path) -> None:
@@ -93,9 +93,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--work", type=Path, required=True, help="the folder for finished work")
     parser.add_argument("--alaska", type=Path, help="Alaska's block counts, in PPMF columns")
-    parser.add_argument(
-        "--figures", type=Path, default=Path(__file__).parent.parent / "docs/images"
-    )
+    parser.add_argument("--figures", type=Path, help="the folder for the charts; by default WORK")
     parser.add_argument("--jobs", type=int)
     parser.add_argument("--spark", metavar="MASTER")
     options = parser.parse_args()

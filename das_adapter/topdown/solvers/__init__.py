@@ -1,1 +1,14 @@
-"""Solvers for one `Step`: least squares, then rounding. They know nothing of a census."""
+"""Solvers for one `Step`: least squares, then rounding. They know nothing of a census.
+
+Least squares tries these in turn, and accepts an answer that meets the optimality conditions:
+
+- `pivoting` guesses which counts are zero and which bounds bind, and corrects the wrong guesses
+  together. It comes first for small steps, and finishes the guesses of the next two.
+- `ascent` is Newton's method on the multipliers, with a line search. It comes first for the rest.
+- `interior` is Mehrotra's method, on the same linear `system`.
+- `general` is the reserve, and takes relaxed steps: HiGHS decides whether there is a solution, and
+  Clarabel finds it in ever smaller regions, so that national populations lose no precision.
+
+Rounding is a minimum-cost flow: `rounding` for 2018, where ties fall by the fit's last digits, and
+`nested` for all the passes of 2020. HiGHS rounds relaxed steps, and queries that do not nest.
+"""

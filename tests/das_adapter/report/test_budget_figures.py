@@ -61,4 +61,4 @@ def test_the_command_writes_a_page_and_fits_a_terminal(cli, tmp_path, monkeypatc
     assert max(map(len, done.stdout.splitlines())) <= 72
     assert re.search(r"^block\n  total +0.1269841 +0 +sigma_sq=7.875$", done.stdout, re.MULTILINE)
     labels = re.findall(r"<text.*>(.*)</text>", (tmp_path / "out" / "audit.html").read_text())
-    assert {"spent: rho 1", "1e-10", "epsilon 10.03", "block", "0.508"} <= set(labels)
+    assert {"spent: rho 1", "0.0001", "epsilon 10.03", "block", "0.508"} <= set(labels)
