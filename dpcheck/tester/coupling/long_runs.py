@@ -10,14 +10,12 @@ from fractions import Fraction
 import numpy as np
 
 from dpcheck.constants import Coverage, Cutoff
-from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.traces import LOST
-from dpcheck.interpret.batch.walking import walk
 from dpcheck.interpret.limits import LimitReached
 from dpcheck.interpret.symbolic.paths import DETOUR, Tree
 from dpcheck.interpret.symbolic.vocabulary import RowName, Vocabulary
 from dpcheck.interpret.terms import Floats
-from dpcheck.tester.coupling.aimed.extremes import Lopsided
+from dpcheck.tester.coupling.aimed.habits import Habit, keeping
 from dpcheck.tester.coupling.assignment import Experience
 from dpcheck.tester.coupling.smt import Solver
 from dpcheck.tester.coupling.stream import Plan, Stream
@@ -37,9 +35,9 @@ _PATHS_MEASURED: Coverage[int] = 16
 
 
 def with_long_runs(
-    coupled: Coupled | None, pair: TreePair, plan: Plan, ways: list[int], solver: Solver
+    coupled: Coupled | None, pair: TreePair, plan: Plan, habits: list[Habit], solver: Solver
 ) -> Coupled | None:
-    """`coupled`, which a hasty test may lack, with any dearer long run in the lopsided `ways`.
+    """`coupled`, which a hasty test may lack, with any dearer long run that keeps a habit.
 
     Raises `Unmatched` if such a run has no coupling. Without a ceiling, it may not double the cost.
     """
@@ -47,8 +45,8 @@ def with_long_runs(
     pair, limit, further = _afresh(pair), pair.claim.ceiling, []
     if limit is None:
         limit = 2 * coupled.cost if coupled else Fraction(0)
-    for way in ways:
-        if suspects := _dear_long_run(pair, way, start, limit):
+    for habit in habits:
+        if suspects := _dear_long_run(pair, habit, start, limit):
             alone = replace(plan, traces=1, least=1, suspects=suspects)
             further.append(Stream(pair, alone, Experience(), solver).run())
     coupled = coupled and with_further(coupled, [each for each in further if each], pair.skips)
@@ -68,9 +66,9 @@ def _afresh(pair: TreePair) -> TreePair:
 
 
 def _dear_long_run(
-    pair: TreePair, way: int, start: int, ceiling: Fraction
+    pair: TreePair, habit: Habit, start: int, ceiling: Fraction
 ) -> dict[RowName, Floats]:
-    """A lopsided run whose samples cost over `ceiling` to keep, if there is one.
+    """A run with this habit whose samples cost over `ceiling` to keep, if there is one.
 
     The loop is entered within `start` draws. Raises `LimitReached` if the cost never levels off.
     """
@@ -80,7 +78,7 @@ def _dear_long_run(
         vocabulary.most_forks = max(vocabulary.most_forks, _FORKS_PER_DRAW * draws)
         vocabulary.most_steps = max(vocabulary.most_steps, _STEPS_PER_DRAW * draws)
         vocabulary.most_cells = max(vocabulary.most_cells, _CELLS_PER_DRAW * draws)
-        run = walk(pair.left, 1, Lopsided(NoiseSource(pair.rng), [way], draws))
+        run = keeping(pair, [habit], draws)
         if run.forms[0] == LOST:
             pair.skips.add(DETOUR)
             return {}

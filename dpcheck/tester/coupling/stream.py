@@ -22,7 +22,7 @@ from dpcheck.tester.kernel.shifts import TreePair
 _WORK_PER_ROOT_TRACE = Cutoff(
     180, "random traces left undrawn, as too many took paths of their own"
 )
-# So many, or a test that is not thrifty, get a greedy trace.
+# So many, or a test that is not thrifty, get a telltale trace that follows its path.
 _THOROUGH_TRACES: Coverage[int] = 50_000
 _LUCK = "a coupling holds for some of the noise that only the other input draws, and not for all"
 

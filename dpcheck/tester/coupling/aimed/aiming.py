@@ -1,19 +1,20 @@
 """Adds every kind of aimed trace to the random ones."""
 
 from collections.abc import Mapping
+from itertools import compress
 
 import numpy as np
 
 from dpcheck.constants import Coverage
 from dpcheck.interpret.batch.sampling import NoiseSource
-from dpcheck.interpret.batch.traces import side_by_side
+from dpcheck.interpret.batch.traces import LOST, Runs, joined_runs
 from dpcheck.interpret.batch.walking import walk
 from dpcheck.interpret.symbolic.vocabulary import RowName, Vocabulary
 from dpcheck.interpret.terms import Floats
 from dpcheck.tester.coupling.aimed.corners import corner_samples
-from dpcheck.tester.coupling.aimed.extremes import extreme_samples
-from dpcheck.tester.coupling.aimed.greedy import greedy_samples
+from dpcheck.tester.coupling.aimed.habits import LOPSIDED, Habit, keeping, repetitions
 from dpcheck.tester.coupling.aimed.rare import rare_samples
+from dpcheck.tester.coupling.aimed.telltale import MANY_DRAWS, telltale_samples
 from dpcheck.tester.coupling.smt import Solver
 from dpcheck.tester.kernel.examination import Examination, finished
 from dpcheck.tester.kernel.shifts import TreePair
@@ -29,10 +30,10 @@ def add_aimed(
     suspects: Mapping[RowName, Floats],
     work: int,
     thorough: bool,
-) -> list[int]:
-    """Add `suspects`, stressed and extreme traces, those of untaken branches, and corners.
+) -> list[Habit]:
+    """Add `suspects`, and then the traces of each other kind.
 
-    Gives the lopsided ways in which a run did not end.
+    Gives habits with which a run did not end.
     """
     tree, random = pair.left, examination.runs
 
@@ -41,16 +42,25 @@ def add_aimed(
             source = NoiseSource(pair.rng, samples, stressed)
             examination.add(finished(pair, walk(tree, count, source)))
 
+    def keep(habits: list[Habit]) -> tuple[Runs, list[Habit]]:
+        runs = keeping(pair, habits)
+        examination.add(ended := runs.take(runs.forms != LOST))
+        return ended, list(compress(habits, runs.forms == LOST))
+
     if suspects:
         add(_by_row(suspects, tree.vocabulary))
-    extremes, endless = extreme_samples(pair, random.samples)
-    if thorough:
-        extremes = side_by_side(extremes, greedy_samples(pair))
-    blank = np.zeros((0, int(np.clip(len(random) // _STRESSED_SHARE, *_STRESSED_RANGE))))
+    endless: list[Habit] = []
+    if len(pair.families) >= MANY_DRAWS or len(tree.nodes) > 1:
+        lopsided, endless = keep(LOPSIDED)
+        starts = joined_runs(random.take([0]), lopsided)
+        longest = np.isnan(starts.samples).sum(axis=0).argmin()
+        add(telltale_samples(pair, starts.take([longest]), thorough))
     with tree.allowing(work // _STRESSED_SHARE):
-        add(side_by_side(blank, extremes), stressed=True)
+        add(np.zeros((0, int(np.clip(len(random) // _STRESSED_SHARE, *_STRESSED_RANGE)))), True)
     for samples in rare_samples(pair, lambda: examination.runs, solver):
         add(samples)
+    if len(pair.families) >= MANY_DRAWS:
+        endless += keep(repetitions(examination.runs))[1]
     corners = corner_samples(pair, examination.runs)
     with tree.allowing(work // _STRESSED_SHARE):
         add(corners)

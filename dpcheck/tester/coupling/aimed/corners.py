@@ -52,6 +52,11 @@ def corner_samples(pair: TreePair, runs: Runs) -> Floats:
     return samples[:, moved]
 
 
+def slack(sample: Any, width: Any) -> Any:
+    """How far a sample of real noise keeps from a tie."""
+    return _SLACK * width + _ROUNDING_SLACK * np.abs(sample)
+
+
 def has_one_corner(bucket: Runs) -> bool:
     """Whether the bucket's corner is the worst case for every constant shift.
 
@@ -123,8 +128,8 @@ def _brink(
     slope = (further - lead) / step
     distance, inwards = -lead / slope, np.where(wanted, 1.0, -1.0) * np.sign(slope)
     if not pair.families[row].support.whole:
-        slack = _SLACK * width + _ROUNDING_SLACK * np.abs(start + distance)
-        place = start + distance + inwards * slack * pair.rng.uniform(0.5, 1, len(start))
+        room = slack(start + distance, width) * pair.rng.uniform(0.5, 1, len(start))
+        place = start + distance + inwards * room
     else:
         place = start + np.rint(distance)
         place = np.where(goes_as_wanted(place), place, place + inwards)
