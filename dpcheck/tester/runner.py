@@ -179,15 +179,18 @@ class Runner:
         self._couplers[id(setup)] = known
         return known[1]
 
+    def sampler(self, setup: Setup) -> OutputSampler:
+        if id(setup) not in self._samplers:
+            sampler = OutputSampler(self._program, setup.arguments, self._deadline)
+            self._samplers[id(setup)] = sampler
+        return self._samplers[id(setup)]
+
     def sample(self, setup: Setup, private: Any, runs: int, work: int | None) -> list[OutputGroup]:
         """Outputs of fresh runs, or of fewer if their new paths take more than `work` steps.
 
         Raises LimitReached if they do not end in time.
         """
-        sampler = self._samplers.get(id(setup))
-        if sampler is None:
-            sampler = OutputSampler(self._program, setup.arguments, self._deadline)
-            self._samplers[id(setup)] = sampler
+        sampler = self.sampler(setup)
         before = sampler.work
         groups = sampler.sample(private, runs=runs, seed=next(self._seeds), work=work)
         self.work += sampler.work - before

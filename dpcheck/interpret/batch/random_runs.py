@@ -1,12 +1,12 @@
 """The traced interpreter: random runs of a mechanism, as arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from dpcheck.constants import Coverage, Neutral
+from dpcheck.constants import Coverage, Neutral, T
 from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.traces import Runs, groups, side_by_side
 from dpcheck.interpret.batch.walking import walk
@@ -111,6 +111,10 @@ class OutputSampler:
             return _by_shape(found)
 
         return until_settled(attempt, self._trees.clear)
+
+    def on_paths(self, inputs: Iterable[Any], read: Callable[[list[Tree]], T]) -> T:
+        """What `read` makes of the trees of these inputs, which it may grow."""
+        return until_settled(lambda: read([*map(self._tree, inputs)]), self._trees.clear)
 
     def _tree(self, private: Any) -> Tree:
         tree = self._trees.pop(repr(private), None)

@@ -51,11 +51,12 @@ def shape_of(form: Form, kinds: Sequence[Kind], values: Any, holes: Any, labels:
         constant = labels.decode(float(value), Kind.MIXED if kind is Kind.BOOL else kind)
         parts.append(Hole(count, kind is Kind.INT) if is_hole else constant)
         count += bool(is_hole)
-    return _assemble(iter(form), iter(parts))
+    return assemble(iter(form), iter(parts))
 
 
-def _assemble(form: Iterator[Any], cells: Iterator[Shape]) -> Shape:
+def assemble(form: Iterator[Any], cells: Iterator[Shape]) -> Shape:
+    """The shape of this form that has these cells."""
     token = next(form)
     if token is None:
         return next(cells)
-    return Container(token[0], tuple([_assemble(form, cells) for _ in range(token[1])]))
+    return Container(token[0], tuple([assemble(form, cells) for _ in range(token[1])]))
