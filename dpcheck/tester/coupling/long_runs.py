@@ -31,7 +31,6 @@ _ROUNDING: Coverage[float] = 1e-9
 _FORKS_PER_DRAW: Coverage[int] = 2
 _STEPS_PER_DRAW: Coverage[int] = 100
 _CELLS_PER_DRAW: Coverage[int] = 8
-_PATHS_MEASURED: Coverage[int] = 16
 
 
 def with_long_runs(
@@ -41,7 +40,7 @@ def with_long_runs(
 
     Raises `Unmatched` if such a run has no coupling. Without a ceiling, it may not double the cost.
     """
-    start = min(len(leaf.slots) for leaf in pair.left.leaves[:_PATHS_MEASURED])
+    start = min(len(leaf.slots) for leaf in pair.left.leaves)
     pair, limit, further = _afresh(pair), pair.claim.ceiling, []
     if limit is None:
         limit = 2 * coupled.cost if coupled else Fraction(0)

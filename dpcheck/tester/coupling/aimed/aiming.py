@@ -12,7 +12,7 @@ from dpcheck.interpret.batch.walking import walk
 from dpcheck.interpret.symbolic.vocabulary import RowName, Vocabulary
 from dpcheck.interpret.terms import Floats
 from dpcheck.tester.coupling.aimed.corners import corner_samples
-from dpcheck.tester.coupling.aimed.habits import LOPSIDED, Habit, keeping, repetitions
+from dpcheck.tester.coupling.aimed.habits import Habit, keeping, lopsided, repetitions
 from dpcheck.tester.coupling.aimed.rare import rare_samples
 from dpcheck.tester.coupling.aimed.telltale import MANY_DRAWS, telltale_samples
 from dpcheck.tester.coupling.smt import Solver
@@ -33,34 +33,34 @@ def add_aimed(
 ) -> list[Habit]:
     """Add `suspects`, and then the traces of each other kind.
 
-    Gives habits with which a run did not end.
+    The last to be added are the first that Z3 sees. Gives habits with which a run did not end.
     """
-    tree, random = pair.left, examination.runs
+    tree, random, endless = pair.left, examination.runs, list[Habit]()
 
-    def add(samples: Floats, stressed: bool = False) -> None:
-        if count := samples.shape[1]:
-            source = NoiseSource(pair.rng, samples, stressed)
-            examination.add(finished(pair, walk(tree, count, source)))
+    def add(samples: Floats, stressed: bool = False) -> Runs:
+        runs = walk(tree, samples.shape[1], NoiseSource(pair.rng, samples, stressed))
+        examination.add(runs := finished(pair, runs))
+        return runs
 
-    def keep(habits: list[Habit]) -> tuple[Runs, list[Habit]]:
+    def keep(habits: list[Habit]) -> Runs:
         runs = keeping(pair, habits)
-        examination.add(ended := runs.take(runs.forms != LOST))
-        return ended, list(compress(habits, runs.forms == LOST))
+        endless.extend(compress(habits, runs.forms == LOST))
+        examination.add(runs := runs.take(runs.forms != LOST))
+        return runs
 
     if suspects:
         add(_by_row(suspects, tree.vocabulary))
-    endless: list[Habit] = []
-    if len(pair.families) >= MANY_DRAWS or len(tree.nodes) > 1:
-        lopsided, endless = keep(LOPSIDED)
-        starts = joined_runs(random.take([0]), lopsided)
-        longest = np.isnan(starts.samples).sum(axis=0).argmin()
-        add(telltale_samples(pair, starts.take([longest]), thorough))
     with tree.allowing(work // _STRESSED_SHARE):
         add(np.zeros((0, int(np.clip(len(random) // _STRESSED_SHARE, *_STRESSED_RANGE)))), True)
+    if len(tree.nodes) > 1:
+        keep(repetitions(examination.runs))
+    if len(tree.nodes) > 1 or len(pair.families) >= MANY_DRAWS:
+        starts = joined_runs(random.take([0]), keep(lopsided(random.leaf(0))))
+        longest = np.isnan(starts.samples).sum(axis=0).argmin()
+        add(telltale_samples(pair, starts.take([longest]), thorough))
     for samples in rare_samples(pair, lambda: examination.runs, solver):
-        add(samples)
-    if len(pair.families) >= MANY_DRAWS:
-        endless += keep(repetitions(examination.runs))[1]
+        if len(rare := add(samples)):
+            keep(repetitions(rare))
     corners = corner_samples(pair, examination.runs)
     with tree.allowing(work // _STRESSED_SHARE):
         add(corners)

@@ -7,7 +7,7 @@ billion, and in random traces the additions mostly cancel. Any noise makes a fai
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import chain, compress, cycle, islice, pairwise, repeat
+from itertools import chain, compress, cycle, islice, pairwise, product, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,7 +36,15 @@ class Habit(NamedTuple):
     round: tuple[float, ...] = (math.nan,)
 
 
-LOPSIDED = [Habit((), (-math.inf,)), Habit((), (math.inf,))]
+def lopsided(leaf: Leaf) -> list[Habit]:
+    """Draws that are all low, or all high.
+
+    Merged branches leave no fork to repeat, so there each draw of a round goes each way.
+    """
+    lines = [slot.line for slot in leaf.slots.values()] if leaf.merged_lines else []
+    lengths = range(1, min(len(lines) // 2, _LONGEST_ROUND) + 1)
+    length = next((n for n in lengths if lines[-n:] == lines[-2 * n : -n]), 1)
+    return [Habit((), ways) for ways in product((-math.inf, math.inf), repeat=length)]
 
 
 def repetitions(runs: Runs) -> list[Habit]:

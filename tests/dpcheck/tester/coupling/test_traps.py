@@ -134,6 +134,35 @@ def test_a_branch_that_no_random_trace_takes(test, leak):
     finding(f"n = laplace(x, 1)\nreturn {leak} if {test} else n", 0.0, 1.0, 1)
 
 
+def test_a_rare_branch_that_the_solver_cannot_read():
+    finding("n = laplace(x, 1)\nreturn x if laplace(0, 1) ** 3 > 1e6 else n", 0.0, 1.0, 1)
+
+
+def test_a_rare_branch_within_a_rare_branch():
+    text = """
+        if geometric(0, 1) == 123_456:
+            if geometric(0, 1) == 654_321:
+                return [x] if geometric(0, 1) == 321_456 else ()
+            return []
+        return None
+    """
+    finding(text, 0.0, 1.0, 1)
+
+
+@pytest.mark.parametrize("used", ["a and b", "a and not b"])
+def test_merged_rounds_that_all_go_the_dear_way(used):
+    """A value costs 1/28 only in a round whose coins say so, as a quarter of them do."""
+    text = f"""
+        out = []
+        for v in x:
+            a = bernoulli(0.5)
+            b = bernoulli(0.5)
+            out.append((a, b, laplace(v if {used} else 0, 28)))
+        return out
+    """
+    assert finding(text, [0.0] * 12, [1.0] * 12, 0.35, traces=10).least_cost > 0.35
+
+
 @pytest.mark.parametrize(
     "output",
     [
@@ -147,6 +176,32 @@ def test_a_branch_that_no_random_trace_takes(test, leak):
 def test_many_small_costs_add_up_on_an_output_that_no_random_trace_gives(output):
     """Each of 32 values costs up to about 1/28, and a random output under half of that."""
     assert finding(f"return {output}", [0.0] * 32, [1.0] * 32, 1, traces=100).least_cost > 1.1
+
+
+ROUNDS = """
+    def noisy(value, scale):
+        return laplace(value, scale)
+
+    def f(x):
+        bar = noisy(0, 2)
+        for i, v in enumerate(x):
+            first = noisy(v, 16) - bar
+            if not ({}):
+                return i
+        return None
+"""
+
+
+@pytest.mark.parametrize("rare", ["first > 45 and noisy(v, 8) < bar", "20 < first < 23"])
+def test_a_rare_round_that_repeats_adds_up_its_cost(rare):
+    """Neither all high nor all low noise stays in the loop, and random noise not for 4 rounds."""
+    pair = [0.0] * 20, [1.0, -1.0] * 10
+    assert finding(ROUNDS.format(rare), *pair, 1, traces=100).output is None
+
+
+def test_a_rare_round_may_not_repeat_without_a_bound():
+    loop = "n = 0\nwhile bernoulli(0.1 + x / 100) and not bernoulli(0.5):\n    n += 1\nreturn n"
+    assert finding(loop, 0, 1, 2, traces=50).least_cost > 2
 
 
 def test_one_path_down_a_tree_adds_up_a_cost_at_each_level():
