@@ -38,7 +38,10 @@ def _key(key: Any) -> str:
 
 def brief(value: Any) -> str:
     """`value` as Python prints it, cut in the middle if it is long."""
-    text = f"raises {value}" if isinstance(value, Raised) else repr(value)
+    return shortened(f"raises {value}" if isinstance(value, Raised) else repr(value))
+
+
+def shortened(text: str) -> str:
     half = SHOWN_CHARACTERS // 2
     return text if len(text) <= SHOWN_CHARACTERS else f"{text[:half]} ... {text[-half:]}"
 

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
 from itertools import chain
 from typing import TypeAlias
 
@@ -15,7 +17,9 @@ from dpcheck.tester.options import Settings
 from dpcheck.tester.pairs.candidates import Candidate
 from dpcheck.tester.pairs.sources import PairSource
 from dpcheck.tester.refute import scouting, witness
+from dpcheck.tester.refute.amplify import amplified
 from dpcheck.tester.refute.events import Sample
+from dpcheck.tester.refute.integrated.search import sought
 from dpcheck.tester.refute.shrink import shrink
 from dpcheck.tester.refute.witness import Witness
 from dpcheck.tester.runner import Runner, Stopped
@@ -25,7 +29,7 @@ from dpcheck.tester.values import size_of
 MOST_SHRINKING_TRACES: Patience[int] = 200_000
 # A replay that misses the fault with fewer traces than this is given more.
 MOST_REPLAY_TRACES: Patience[int] = 500
-# A pair whose runs make more draws than this is too slow to shrink or to measure.
+# A pair whose runs make more draws than this is too slow to shrink, or to run many times.
 MOST_DRAWS: Patience[int] = 2_500
 MOST_SHRUNK_TWICE: Patience[int] = 32  # the size of a pair that the screen has trimmed already
 # Shrinking ends once Z3 has seen this many traces: a measure of its time that a seed repeats.
@@ -42,6 +46,8 @@ SHORT_SIZE: Patience[int] = 8
 SURE: Patience[float] = 1.02
 # An event is measured if all the runs that can be afforded should show this share of the claim.
 WORTH_MEASURING: Patience[float] = 0.85
+# No further pair is integrated after so many steps.
+MOST_INTEGRATING_WORK: Patience[int] = 300_000
 
 Scouted: TypeAlias = tuple[Candidate, witness.Lead]
 
@@ -67,23 +73,24 @@ def investigate(
     """Ever better findings, so that the last one stands if time runs out."""
     finding = Finding(failure)
     yield finding
-    if isinstance(failure.outcome, NoCoupling) and failure.outcome.effort.draws > MOST_DRAWS:
-        return
-    if isinstance(failure.outcome, NoCoupling):
+    slow = isinstance(failure.outcome, NoCoupling) and failure.outcome.effort.draws > MOST_DRAWS
+    if isinstance(failure.outcome, NoCoupling) and not slow:
         shrinks = source.generated and failure.traces <= MOST_SHRINKING_TRACES
         shrinks &= not failure.candidate.trimmed or failure.candidate.size <= MOST_SHRUNK_TWICE
         for better in _simplified(failure, runner, settings, shrinks):
             yield (finding := Finding(better))
     candidates = [replace(failure.candidate, pair=finding.failure.pair), failure.candidate]
-    try:
-        for candidate, lead in _leads(chain(candidates, source.amplified()), runner):
+    with suppress(LimitReached):
+        for candidate, lead in (
+            () if slow else _leads(chain(candidates, source.amplified()), runner)
+        ):
             found = _measured(candidate, lead, finding.failure, runner, settings)
             if found is not None:
                 yield found
                 if found.disproves(settings.tolerance):
                     return
-    except LimitReached:
-        return
+        if found := _integrated(finding.failure, runner, settings, source.generated and not slow):
+            yield found
 
 
 def _simplified(
@@ -210,14 +217,52 @@ def _measured(
     seen = measure(
         candidate, lead, runner, None if claim is None else float(claim + settings.tolerance)
     )
-    found = Finding(replace(failure, candidate=candidate, pair=lead.pair, claim=claim), seen)
-    same_pair = candidate.setup is failure.candidate.setup and failure.pair in (
-        lead.pair,
-        lead.pair[::-1],
+    return _witnessed(candidate, lead.pair, seen, failure, runner, settings)
+
+
+def _integrated(
+    failure: Stopped, runner: Runner, settings: Settings, amplifies: bool
+) -> Finding | None:
+    """A disproof on an output that is too rare to count, on the failing pair or on one like it."""
+    setup, outcome, work = failure.candidate.setup, failure.outcome, 0
+    suspects = (outcome.shape,) if isinstance(outcome, NoCoupling) else ()
+    others = (
+        pair
+        for pair in (amplified(failure.pair) if amplifies and suspects else ())
+        if max(map(size_of, pair)) <= (settings.max_size or math.inf) and setup.admits(*pair)
     )
-    if found.disproves(settings.tolerance) and not (same_pair and lead.pair == failure.pair):
+    pairs = chain([failure.pair], others)
+    for candidate in _distinct(replace(failure.candidate, pair=pair) for pair in pairs):
+        if (claim := setup.claim_at(*candidate.pair)) is None or work > MOST_INTEGRATING_WORK:
+            break
+        search = partial(sought, setup.kind(claim, settings.tolerance), suspects)
+        found, spent = runner.sampler(setup).on_paths(candidate.pair, search)
+        work += spent
+        if found:
+            order = -1 if found.favours else 1
+            left, right = ((each.low, each.high) for each in found.bounds[::order])
+            seen = witness.integrated(str(found.event), left, right)
+            pair = candidate.pair[::order]
+            if finding := _witnessed(candidate, pair, seen, failure, runner, settings):
+                return finding
+    return None
+
+
+def _witnessed(
+    candidate: Candidate,
+    pair: Pair,
+    seen: Witness,
+    failure: Stopped,
+    runner: Runner,
+    settings: Settings,
+) -> Finding | None:
+    """The finding for an event that favours the first of `pair`, which is the candidate's."""
+    claim = candidate.setup.claim_at(*candidate.pair)
+    found = Finding(replace(failure, candidate=candidate, pair=pair, claim=claim), seen)
+    same_pair = candidate.setup is failure.candidate.setup and failure.pair in (pair, pair[::-1])
+    if found.disproves(settings.tolerance) and not (same_pair and pair == failure.pair):
         if isinstance(failure.outcome, NoCoupling):
-            explained = _explained(replace(failure, candidate=candidate), lead.pair, runner)
+            explained = _explained(replace(failure, candidate=candidate), pair, runner)
             if explained is None and not same_pair:
                 return None
             failure = explained or failure
@@ -225,6 +270,4 @@ def _measured(
             failure = found.failure
     elif not same_pair:
         return None
-    if failure.pair != lead.pair:
-        seen = replace(seen, left_hits=seen.right_hits, right_hits=seen.left_hits)
-    return Finding(failure, seen)
+    return Finding(failure, seen if failure.pair == pair else seen.turned())

@@ -7,7 +7,7 @@ their place.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -34,9 +34,10 @@ RunOn: TypeAlias = Callable[[object, int, int | None], Sample]
 
 @dataclass(frozen=True)
 class Witness:
-    """An event that fresh runs hit more often on one input of the pair than on the other.
+    """An event that is more likely on one input of the pair than on the other.
 
-    The lower bounds are wrong with probability at most `error`.
+    Fresh runs have counted it, and the lower bounds are wrong with probability at most `error`. Or
+    else there were no runs: its two probabilities were integrated, and lie within the given ends.
     """
 
     event: str
@@ -46,6 +47,18 @@ class Witness:
     epsilon_lower_bound: float
     rho_lower_bound: float
     error: float
+    left_probability: tuple[float, float] | None = None
+    right_probability: tuple[float, float] | None = None
+
+    def turned(self) -> "Witness":
+        """The same, for the pair in the other order."""
+        return replace(
+            self,
+            left_hits=self.right_hits,
+            right_hits=self.left_hits,
+            left_probability=self.right_probability,
+            right_probability=self.left_probability,
+        )
 
     def bound(self, unit: str) -> float:
         """The lower bound on the limit that has this symbol."""
@@ -82,8 +95,21 @@ def measure(sample: RunOn, lead: Lead, kind: type[Claim], goal: float | None) ->
         ]
         if _bound(int(hoped[0]), int(hoped[1]), looks[-1], kind) <= goal:
             break
-    bounds = {f"{each.symbol}_lower_bound": _bound(hits[0], hits[1], runs, each) for each in CLAIMS}
+    bounds: dict[str, Any] = {
+        f"{each.symbol}_lower_bound": _bound(hits[0], hits[1], runs, each) for each in CLAIMS
+    }
     return Witness(str(lead.event), runs, hits[0], hits[1], **bounds, error=ERROR)
+
+
+def integrated(event: str, left: tuple[float, float], right: tuple[float, float]) -> Witness:
+    """The witness of an event whose probabilities lie within these ends, and favour the left."""
+    logs = log_chance(left[0]), log_chance(right[1])
+    bounds = {
+        f"{each.symbol}_lower_bound": max(0.0, float(each.least_allowing(*logs))) for each in CLAIMS
+    }
+    return Witness(
+        event, 0, 0, 0, **bounds, error=0.0, left_probability=left, right_probability=right
+    )
 
 
 def clopper_pearson(hits: int, runs: int, error: float) -> tuple[float, float]:

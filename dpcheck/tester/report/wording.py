@@ -3,13 +3,14 @@
 import math
 import textwrap
 from collections.abc import Iterator
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from dpcheck.constants import Neutral
 from dpcheck.privacy.claims import CLAIMS, Claim
 from dpcheck.tester.refute.witness import Witness
 from dpcheck.tester.report.evidence import Counterexample, Evidence
 from dpcheck.tester.report.guarantee import Guarantee
-from dpcheck.tester.values import brief
+from dpcheck.tester.values import brief, shortened
 
 WIDTH: Neutral[int] = 100
 LABEL_WIDTH: Neutral[int] = 11
@@ -151,11 +152,26 @@ def _counterexample_rows(result: Evidence, found: Counterexample) -> Iterator[tu
 
 
 def _witness(witness: Witness, unit: str) -> str:
+    if witness.left_probability and witness.right_probability:
+        left, right = map(_chance, (witness.left_probability, witness.right_probability))
+        return (
+            f"{shortened(witness.event)}: its probability is {left} on the left and {right} on the "
+            f"right, by integration over the noise. So {unit} >= {_down(witness.bound(unit))}."
+        )
     return (
         f"{witness.event:.400}: {witness.left_hits:,} times on the left and {witness.right_hits:,} "
         f"on the right, in {witness.runs:,} fresh runs each. So {unit} >= "
         f"{_down(witness.bound(unit))}, with a chance of error of {witness.error:g}."
     )
+
+
+def _chance(ends: tuple[float, float]) -> str:
+    """Bounds on a probability, rounded outwards to four digits."""
+    low, high = (
+        f"{float(Context(4, way).create_decimal(end)):.4g}"
+        for end, way in zip(ends, (ROUND_FLOOR, ROUND_CEILING), strict=True)
+    )
+    return f"{low} to {high}" if ends[0] else f"at most {high}"
 
 
 def _down(bound: float) -> str:

@@ -44,7 +44,8 @@ def test_correct_mechanism_passes(name):
 @pytest.mark.parametrize("name", rows(FAULTY))
 def test_faulty_mechanism_is_rejected_and_so_is_its_replay(name, cli, request):
     result = dpcheck.check(getattr(mechanisms, name), seed=0)
-    assert result.verdict in ("violated", "no-coupling"), result
+    undisproved = ["no-coupling"] * (name == "priv_tree_releases_counts")
+    assert result.verdict in ("violated", *undisproved), result
     assert result.counterexample.left != result.counterexample.right
     request.getfixturevalue("unexplained")
     assert cli(*shlex.split(result.counterexample.replay)[1:]).exit_code == 1

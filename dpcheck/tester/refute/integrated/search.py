@@ -1,0 +1,212 @@
+"""Chooses an event whose integrated chances disprove a claim. No bound rests on this choice."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import chain, islice, product
+from typing import Any
+
+import numpy as np
+
+from dpcheck.constants import Neutral, Patience
+from dpcheck.errors import InputError
+from dpcheck.interpret.batch.sampling import NoiseSource
+from dpcheck.interpret.batch.walking import walk
+from dpcheck.interpret.limits import MAX_CELLS
+from dpcheck.interpret.shapes import Raised, Shape, fill
+from dpcheck.interpret.symbolic.outputs import Form, take_apart
+from dpcheck.interpret.symbolic.paths import Leaf, Tree
+from dpcheck.privacy.claims import Claim
+from dpcheck.privacy.neighbors import is_number, magnitude
+from dpcheck.tester.refute.events import DECIMALS
+from dpcheck.tester.refute.integrated.cases import Case, Linear
+from dpcheck.tester.refute.integrated.chances import Between, Chances, Outline, plain_form
+from dpcheck.tester.refute.integrated.quadrature import Bounds
+from dpcheck.tester.refute.witness import log_chance
+
+# Steps on each input's paths, stage by stage, and the chance that may then be unexplored.
+_STAGES: Patience[tuple[tuple[int, float], ...]] = ((10_000, 1.0), (30_000, 0.05), (90_000, 0.01))
+_SEARCH_WORK: Patience[int] = 60_000
+# Of the bounds that guide the search, and of those that are reported.
+_ROUGH: Patience[float] = 0.05
+_FINE: Patience[float] = 0.002
+_OUTPUTS_PER_PATH: Patience[int] = 8
+_MOST_NUMBERS: Patience[int] = 5_000  # in an output whose ranges or constants are chosen
+_IMPROVED: Patience[int] = 3  # the best events, whose ranges are then changed one by one
+_REACHES: Patience[tuple[int, ...]] = (0, 2, 8, 30)  # of a range's end from the centres, in widths
+_LARGEST_CONSTANT: Neutral[float] = 1e15  # that an event can print
+_DIGITS: Neutral[int] = 2  # of a range's end, beyond those of its noise's width
+
+
+@dataclass(frozen=True)
+class Found:
+    """An event, the bounds on its chance on each input, and the input that it favours."""
+
+    loss: float
+    event: Outline
+    bounds: tuple[Bounds, Bounds]
+    favours: int
+
+
+def sought(
+    claim: Claim, suspects: tuple[Shape, ...], trees: list[Tree]
+) -> tuple[Found | None, int]:
+    """An event that disproves the claim, if one is found, and the steps that the search took.
+
+    Outputs of the shapes of `suspects` are tried first.
+    """
+    search = _Search(trees, claim)
+    try:
+        return search.run([*map(_outline_of_shape, suspects)]), search.work
+    except InputError:  # from a path that no run may be able to take
+        return None, search.work
+
+
+class _Search:
+    def __init__(self, trees: list[Tree], claim: Claim) -> None:
+        for tree in trees:
+            if not tree.leaves:  # one run shows how long they are
+                walk(tree, 1, NoiseSource(np.random.default_rng(0)), random=1)
+        self._sides, self._claim = [*map(Chances, trees)], claim
+        self._goal = math.inf if claim.ceiling is None else claim.ceiling
+        self._tried: dict[Outline, Found] = {}
+
+    @property
+    def work(self) -> int:
+        return sum(side.work for side in self._sides)
+
+    def run(self, suspects: list[Outline]) -> Found | None:
+        for work, unexplored in _STAGES:
+            for side in self._sides:
+                side.explore(work)
+            self._tried.clear()
+            if all(side.is_explored for side in self._sides):
+                break
+            if unexplored < 1 and min(side.unexplored() for side in self._sides) > unexplored:
+                return None
+            if found := self._first(chain.from_iterable(map(self._starts, suspects)), math.inf):
+                return found
+        end = self.work + _SEARCH_WORK
+        starts = chain.from_iterable(map(self._starts, chain(suspects, self._outlines())))
+        return self._first(starts, end - _SEARCH_WORK // 2) or self._first(self._changes(), end)
+
+    def _first(self, events: Iterator[Outline], end: float) -> Found | None:
+        for event in events:
+            if event not in self._tried:
+                found = self._measured(event, _ROUGH)
+                p, q = found.bounds[found.favours], found.bounds[1 - found.favours]
+                likely_p = min(sum(p) / 2, p.low * (1 + _ROUGH))
+                if self._loss(likely_p, max(sum(q) / 2, q.high * (1 - _ROUGH))) > self._goal:
+                    found = self._measured(event, _FINE)
+                if found.loss > self._goal:
+                    return found
+                self._tried[event] = found
+            if self.work > end:
+                break
+        return None
+
+    def _measured(self, event: Outline, precision: float) -> Found:
+        left, right = (side.of(event, precision) for side in self._sides)
+        losses = [self._loss(left.low, right.high), self._loss(right.low, left.high)]
+        return Found(max(losses), event, (left, right), losses.index(max(losses)))
+
+    def _loss(self, p: float, q: float) -> float:
+        return float(self._claim.least_allowing(log_chance(p), log_chance(q))) if p else -math.inf
+
+    def _outlines(self) -> Iterator[Outline]:
+        """The outputs of the paths: first those with few noisy numbers and many draws."""
+        ends = [(side, *end) for side in self._sides for end in chain(*side.ends.values())]
+        ends.sort(
+            key=lambda end: (sum(not t.discrete for _, t in end[1].terms), -len(end[2].slots))
+        )
+        seen = set()
+        for side, leaf, case in ends:
+            most = _OUTPUTS_PER_PATH if len(leaf.cells) <= _MOST_NUMBERS else 0
+            for values in islice(_outputs(side, leaf, case), most):
+                if (outline := _outline(leaf.form, values)) not in seen:
+                    seen.add(outline)
+                    yield outline
+
+    def _starts(self, outline: Outline) -> Iterator[Outline]:
+        """The outline; then with each noisy number on the side that favours one input."""
+        yield outline
+        centres = self._centres(outline)
+        for sign in (1, -1) if centres else ():
+            cells = list(outline.cells)
+            for place, (left, right, width) in centres.items():
+                if left != right:
+                    cells[place] = _beyond(left, right, width, 0, sign * (left - right) > 0)
+            yield replace(outline, cells=tuple(cells))
+
+    def _changes(self) -> Iterator[Outline]:
+        """The best events so far, with one range after another moved wherever that is better."""
+        ranked = sorted(self._tried.values(), key=lambda found: -found.loss)
+        centred = (
+            (found, self._centres(found.event)) for found in ranked if found.loss > -math.inf
+        )
+        for best, centres in islice((each for each in centred if each[1]), _IMPROVED):
+            for place, spread in centres.items():
+                cells = best.event.cells
+                for reach, high in product(_REACHES, (False, True)):
+                    changed = (*cells[:place], _beyond(*spread, reach, high), *cells[place + 1 :])
+                    yield (event := replace(best.event, cells=changed))
+                    best = max(best, self._tried[event], key=lambda found: found.loss)
+
+    def _centres(self, event: Outline) -> dict[int, tuple[float, float, float]]:
+        """For each noisy number of an event: its centre on each input, and its width."""
+        places = [place for place, cell in enumerate(event.cells) if type(cell) is Between]
+        if not 0 < len(places) <= _MOST_NUMBERS:
+            return {}
+        left, right = (
+            [next(side.cell(*match, place))[1] for place in places]
+            if (match := next(side.matches(event), None))
+            else []
+            for side in self._sides
+        )
+        return {
+            place: (float(ours.offset), float(theirs.offset), _width(ours))
+            for place, ours, theirs in zip(places, left, right, strict=False)
+            if type(ours) is type(theirs) is Linear
+        }
+
+
+def _outputs(side: Chances, leaf: Leaf, whole: Case) -> Iterator[tuple[Any, ...]]:
+    waiting: list[tuple[Case, tuple[Any, ...]]] = [(whole, ())]
+    while waiting:
+        case, values = waiting.pop()
+        if len(values) == len(leaf.kinds):
+            yield values
+        else:
+            waiting += [(part, (*values, x)) for part, x in side.cell(leaf, case, len(values))]
+
+
+def _outline_of_shape(shape: Shape) -> Outline:
+    if isinstance(shape, Raised):
+        return _outline((shape,), ())
+    return _outline(*take_apart(fill(shape, [math.inf] * MAX_CELLS), MAX_CELLS))
+
+
+def _outline(form: Form, values: Any) -> Outline:
+    """The outputs that have these constants, and any numbers elsewhere."""
+
+    def wanted(value: Any) -> Any:
+        if value is None or isinstance(value, bool | str):
+            return value
+        if is_number(value) and magnitude(value) < _LARGEST_CONSTANT:
+            return round(value if type(value) is int else float(value), DECIMALS)
+        return Between()
+
+    cells = () if isinstance(form[0], Raised) else tuple(map(wanted, values))
+    return Outline(plain_form(form), cells)
+
+
+def _width(value: Linear) -> float:
+    slopes = value.slopes.items()
+    return float(sum(abs(slope) * n.family.width(float(n.parameter)) for n, slope in slopes))
+
+
+def _beyond(left: float, right: float, width: float, reach: int, high: bool) -> Between:
+    """The numbers that lie `reach` widths or more above both centres, or below them."""
+    end = max(left, right) + reach * width if high else min(left, right) - reach * width
+    end = round(end, min(_DIGITS - math.floor(math.log10(width)), DECIMALS))
+    return Between(low=end) if high else Between(high=end)
