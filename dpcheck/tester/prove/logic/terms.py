@@ -10,8 +10,9 @@ import math
 import threading
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
+from itertools import count
 from typing import Any, Literal, TypeAlias
 from weakref import WeakValueDictionary
 
@@ -39,6 +40,7 @@ class Symbol:
     facts: Callable[[Term], Iterable[Term]] | None = None
     rising: bool = False  # in its last argument
     loop: int = -1  # of a state; loops are numbered as they begin
+    born: int = field(default_factory=count().__next__, init=False)
 
     def __call__(self, *args: Any) -> Term:
         return _make("app", tuple(map(lift, args)), self, self.sort, self.low)
@@ -47,10 +49,11 @@ class Symbol:
 class Term:
     """`op` is one of const, app, sum, product, ite, and, not, le and eq; the last two against 0.
 
-    A number lies between `low` and `high`. `key` orders terms alike in every process.
+    A number lies between `low` and `high`. `key` orders terms alike in every process; where it
+    is equal, `born` does, which is that of the youngest symbol.
     """
 
-    __slots__ = ("__weakref__", "args", "data", "high", "key", "low", "op", "sort")
+    __slots__ = ("__weakref__", "args", "born", "data", "high", "key", "low", "op", "sort")
     op: str
     args: tuple[Term, ...]
     data: Any
@@ -58,6 +61,7 @@ class Term:
     low: Any
     high: Any
     key: int
+    born: int
 
     def __add__(self, other: Any) -> Term:
         return combine([(1, self), (1, other)])
@@ -130,6 +134,7 @@ def _make(
         term.low, term.high = low, high
         head = data.name if op == "app" else f"{op}{data}"
         term.key = hash((zlib.crc32(head.encode()), *(arg.key for arg in args)))
+        term.born = max([data.born if op == "app" else -1, *(arg.born for arg in args)])
     return term
 
 
@@ -183,8 +188,8 @@ def combine(summands: Iterable[tuple[Any, Any]]) -> Term:
     return _make("sum", args, factors, "Int" if whole else "Real", low, high)
 
 
-def _key(term: Term) -> int:
-    return term.key
+def _key(term: Term) -> tuple[int, int]:
+    return term.key, term.born
 
 
 def _times(a: Term, b: Term) -> Term:
