@@ -23,6 +23,7 @@ class Declaration:
     epsilon: Any = None
     rho: Any = None
     neighbors: Any = None
+    delta: Any = None
 
 
 Claim = Declaration  # the name under which `dpcheck.lang` offers it
@@ -102,7 +103,7 @@ def _target_of(function: FunctionType) -> str | None:
 def mechanism(function: Callable[..., Any], /) -> Mechanism: ...
 @overload
 def mechanism(
-    *, epsilon: Any = None, rho: Any = None, neighbors: Any = None
+    *, epsilon: Any = None, rho: Any = None, neighbors: Any = None, delta: Any = None
 ) -> Callable[[Callable[..., Any]], Mechanism]: ...
 def mechanism(
     function: Callable[..., Any] | None = None,
@@ -111,11 +112,12 @@ def mechanism(
     epsilon: Any = None,
     rho: Any = None,
     neighbors: Any = None,
+    delta: Any = None,
 ) -> Mechanism | Callable[[Callable[..., Any]], Mechanism]:
     """Make a function a `Mechanism`. Its first parameter is private, and the rest are public.
 
-    The claim is `epsilon` or `rho`, with `neighbors`. Each is a value, or a function whose
-    parameters are named after the mechanism's: `epsilon=lambda e1, e2: e1 + e2`.
+    The claim is `epsilon`, perhaps with `delta`, or `rho`, with `neighbors`. Each is a value, or a
+    function whose parameters are named after the mechanism's: `epsilon=lambda e1, e2: e1 + e2`.
     """
-    claim = Declaration(epsilon, rho, neighbors)
+    claim = Declaration(epsilon, rho, neighbors, delta)
     return partial(Mechanism, claim=claim) if function is None else Mechanism(function, claim)

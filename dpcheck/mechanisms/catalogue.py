@@ -56,6 +56,29 @@ ROWS = (
         ("randomized_response_too_truthful",),
     ),
     Row(
+        "exponential mechanism",
+        "choices",
+        ("exponential_mechanism",),
+        ("exponential_mechanism_no_factor_two",),
+    ),
+    Row(
+        "permute-and-flip", "choices", ("permute_and_flip",), ("permute_and_flip_as_bounded_range",)
+    ),
+    Row(
+        "analytic Gaussian",
+        "approximate",
+        ("analytic_gaussian",),
+        ("analytic_gaussian_textbook_sigma",),
+    ),
+    Row("unknown keys", "approximate", ("unknown_keys",), ("unknown_keys_low_threshold",)),
+    Row(
+        "propose-test-release",
+        "approximate",
+        ("propose_test_release",),
+        ("propose_test_release_off_by_one",),
+    ),
+    Row("gradient step", "approximate", ("gradient_step",), ("gradient_step_clips_the_sum",)),
+    Row(
         "DAS core, as a loop",
         "das_variants",
         ("das_loop", "das_loop_rational"),

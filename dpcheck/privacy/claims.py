@@ -9,13 +9,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from dpcheck.constants import Patience
+from dpcheck.constants import Margin, Patience
+from dpcheck.privacy.curves import Curve
 from dpcheck.privacy.families.family import Family
 from dpcheck.privacy.prices import Price, Unbounded
 
 # The orders of Renyi divergence at which a witness is read. Any order gives a valid bound.
 _ORDERS: Patience[Any] = np.array([1.001, 1.1, 1.25, 1.5, 2, 3, 4, 6, 10])
 _ROOT_UNIT: Patience[int] = 2**128
+# Unless the tolerance is 0, a delta may be exceeded by this share, as by a threshold in floats.
+DELTA_TOLERANCE: Margin[float] = 1e-9
+_LEAST_LOG: Margin[float] = -700.0
 
 
 @dataclass(frozen=True)
@@ -53,9 +57,8 @@ class Claim(ABC):
     def widened(limit: float, draws: int, step: float) -> float:
         """The limit that holds if each of so many draws may move `step` widths further."""
 
-    @staticmethod
     @abstractmethod
-    def least_allowing(log_p: Any, log_q: Any) -> Any:
+    def least_allowing(self, log_p: Any, log_q: Any) -> Any:
         """The least limit under which an event can have probability p, and q on a neighbour.
 
         It rises with p, falls with q, and is at most 0 unless p > q.
@@ -92,8 +95,7 @@ class Pure(Claim):
     def widened(limit: float, draws: int, step: float) -> float:
         return limit + draws * step
 
-    @staticmethod
-    def least_allowing(log_p: Any, log_q: Any) -> Any:
+    def least_allowing(self, log_p: Any, log_q: Any) -> Any:
         return log_p - log_q
 
     @staticmethod
@@ -126,8 +128,7 @@ class ZCDP(Claim):
     def widened(limit: float, draws: int, step: float) -> float:
         return (math.sqrt(limit) + math.sqrt(draws / 2) * step) ** 2
 
-    @staticmethod
-    def least_allowing(log_p: Any, log_q: Any) -> Any:
+    def least_allowing(self, log_p: Any, log_q: Any) -> Any:
         """Reducing the output to "in the event or not" cannot raise a divergence."""
         ratio = np.asarray(log_p - log_q)
         a = _ORDERS.reshape(-1, *[1] * ratio.ndim)
@@ -147,6 +148,64 @@ class ZCDP(Claim):
         return Pure(Fraction(math.isqrt(math.floor(2 * self.ceiling * _ROOT_UNIT**2)), _ROOT_UNIT))
 
 
+@dataclass(frozen=True)
+class Approximate(Claim):
+    """(epsilon, delta)-privacy: no event has a chance over exp(epsilon) times that on a neighbour,
+    plus delta. A pair's cost is the least epsilon at this delta.
+
+    Costs of draws do not add up to that, so a pair passes by its curve. The prices are
+    those of the pure claim that implies this one.
+    """
+
+    delta: Fraction = Fraction(0)
+
+    symbol, definition, degree, by_output = "epsilon", "DP", 1, True
+    price, compose = staticmethod(Pure.price), staticmethod(Pure.compose)
+    widened, from_pure = staticmethod(Pure.widened), staticmethod(Pure.from_pure)
+
+    @property
+    def most_delta(self) -> float:
+        """The delta that a pair may need."""
+        return float(self.delta) * (1 + DELTA_TOLERANCE * bool(self.tolerance))
+
+    def cost_of(self, curve: Curve) -> Fraction | None:
+        """The least epsilon at this delta, or just above it; None if there is none."""
+        least = curve.epsilon(self.most_delta)
+        ends = [each for each in (self.limit, self.ceiling) if each is not None]
+        enough = [each for each in ends if curve.delta(float(each)) <= self.most_delta]
+        return None if least is None else min([Fraction(least), *enough])
+
+    def least_allowing(self, log_p: Any, log_q: Any) -> Any:
+        """The log of (p - delta) / q."""
+        with np.errstate(divide="ignore"):
+            beyond = np.log(np.maximum(np.exp(log_p) - self.most_delta, 0.0))
+        return np.where(beyond > _LEAST_LOG, beyond - log_q, _LEAST_LOG)
+
+    def sufficient_pure(self) -> Pure:
+        return Pure(self.limit, self.tolerance)
+
+
+class Shifts(ZCDP):
+    """No claim of privacy. It lets every noise move, and ranks couplings by how far they move it.
+
+    The couplings that it accepts are then priced by their distribution of losses.
+    """
+
+    @staticmethod
+    def price(family: Family) -> Price:
+        square = family.zcdp_price
+        return family.pure_price if isinstance(square, Unbounded) else square
+
+    def sufficient_pure(self) -> None:
+        """None stands for it."""
+
+
+class ShiftsByOutput(Shifts):
+    """The same, where each shape of output may have a coupling of its own."""
+
+    by_output = True
+
+
 CLAIMS: tuple[type[Claim], ...] = (Pure, ZCDP)  # the strongest first
 
 
@@ -158,4 +217,5 @@ def claim_named(symbol: str) -> type[Claim]:
 def strongest_claim(families: Iterable[Family]) -> type[Claim]:
     """The strongest kind of claim under which all of this noise can move."""
     moving = [family for family in families if family.support.movable]
-    return next(k for k in CLAIMS if not any(isinstance(k.price(f), Unbounded) for f in moving))
+    able = (k for k in CLAIMS if not any(isinstance(k.price(f), Unbounded) for f in moving))
+    return next(able, CLAIMS[-1])

@@ -25,8 +25,9 @@ WIND_DOWN: Patience[float] = 0.1
 def check(mechanism: Target, /, **options: Unpack[Options]) -> CheckResult:
     """Prove or test the privacy of a mechanism, or of `file.py:name` or `package.module:name`.
 
-    The claim is `epsilon` or `rho`, for `neighbors` at `distance` with values from `low` to
-    `high`; each overrides the decorator's. With no claim, the loss is estimated. `args` gives the
+    The claim is `epsilon`, perhaps with `claim_delta`, or else `rho`, for `neighbors` at `distance`
+    with values from `low` to `high`; each overrides the decorator's. With no claim, the loss and
+    the curve are estimated. `guarantee_delta`, or `delta`, is no part of a claim. `args` gives the
     public parameters. `pair` tests one pair alone; else `pairs` pairs are drawn, of sizes from
     `min_size` to `max_size`. Each gets `traces` traces a way, or as many as `delta` takes. A cost
     may exceed the claim by `tolerance`. After `timeout` seconds the verdict is `inconclusive`.

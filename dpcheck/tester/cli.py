@@ -20,6 +20,7 @@ RELATIONS = ("linf", "l1", "add-remove", "replace")
 @click.command()
 @click.argument("target")
 @click.option("--epsilon", metavar="E", help="The claim. With none, the loss is estimated.")
+@click.option("--claim-delta", metavar="D", help="The delta of an (epsilon, delta) claim.")
 @click.option("--rho", metavar="R", help="The claim under zCDP, in place of --epsilon.")
 @click.option(
     "--neighbors",
@@ -38,7 +39,12 @@ RELATIONS = ("linf", "l1", "add-remove", "replace")
 @click.option("--pairs", type=int, metavar="N", help="How many pairs to test.")
 @click.option("--traces", type=int, metavar="N", help="Traces for each pair, each way.")
 @click.option(
-    "--delta", metavar="D", help="Choose the traces so that the guarantee has this delta."
+    "--guarantee-delta",
+    "--delta",
+    "delta",
+    metavar="D",
+    help="Choose the traces so that they miss at most this much probability. It is no part of "
+    "the claim: for that, see --claim-delta.",
 )
 @click.option(
     "--tolerance", metavar="T", help="By how much a cost may exceed the claim.  [default: 1e-12]"
@@ -46,7 +52,7 @@ RELATIONS = ("linf", "l1", "add-remove", "replace")
 @click.option(
     "--timeout",
     metavar="SECONDS",
-    help="Give up as inconclusive after this long.  [default: 600; 7200 with --delta]",
+    help="Give up as inconclusive after this long.  [default: 600; 7200 with --guarantee-delta]",
 )
 @click.option(
     "--non-finite",

@@ -56,6 +56,8 @@ class Options(TypedDict, total=False):
     require_proof: bool | None
     certificate: StrPath | None
     proof_effort: float | None
+    claim_delta: Amount | None
+    guarantee_delta: float | None
 
 
 @dataclass(frozen=True)
@@ -83,14 +85,19 @@ class Settings:
     require_proof: bool = False
     certificate: StrPath | None = None
     proof_effort: float = PROOF_EFFORT
+    claim_delta: Any = None
 
 
 def parse_options(options: Options) -> Settings:
     """The settings for `options`, or an InputError that names the option at fault."""
-    known = [each.name for each in fields(Settings)]
+    known = [*(each.name for each in fields(Settings)), "guarantee_delta"]
     if unknown := [name for name in options if name not in known]:
         raise TypeError(f"check() has no option {unknown[0]!r}; it has {', '.join(known)}")
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
+    if "guarantee_delta" in given:
+        if "delta" in given:
+            raise InputError("give guarantee-delta or delta, not both: they are one option")
+        given["delta"] = given.pop("guarantee_delta")
     for name, least, most in (
         ("min_size", 0, LARGEST_SIZE),
         ("max_size", 0, LARGEST_SIZE),
@@ -132,10 +139,11 @@ def parse_options(options: Options) -> Settings:
 def _refuse_contradictions(given: Mapping[str, Any]) -> None:
     for first, second, why in (
         *((a.symbol, b.symbol, "a claim is one or the other") for a, b in combinations(CLAIMS, 2)),
+        ("rho", "claim_delta", "a delta goes with epsilon"),
         ("traces", "delta", "delta chooses the number of traces"),
     ):
         if first in given and second in given:
-            raise InputError(f"give {first} or {second}, not both: {why}")
+            raise InputError(f"give {first} or {second.replace('_', '-')}, not both: {why}")
     if "pair" in given and given.get("pairs", 1) != 1:
         raise InputError("give pair or pairs, not both: pair tests that pair alone")
     for wanted in filter(given.get, ("require_proof", "certificate")):

@@ -9,9 +9,11 @@ from dpcheck.constants import Coverage, Margin, Neutral
 from dpcheck.interpret.batch.random_runs import OutputGroup, OutputSampler
 from dpcheck.interpret.symbolic.statements import frame_for
 from dpcheck.lang import Mechanism
-from dpcheck.privacy.claims import Claim
+from dpcheck.privacy.claims import Approximate, Claim
+from dpcheck.privacy.curves import highest
 from dpcheck.privacy.neighbors import Pair, magnitude, numbers_in
 from dpcheck.tester.coupling import Coupler
+from dpcheck.tester.coupling.delta import DeltaCoupler
 from dpcheck.tester.coupling.outcomes import (
     Coupled,
     Excluded,
@@ -68,7 +70,7 @@ class Runner:
         self._program, self._settings, self._deadline = mechanism.program, settings, deadline
         self._solver = Solver()
         self._seeds = count(settings.seed)
-        self._couplers: dict[int, tuple[Claim, Coupler]] = {}
+        self._couplers: dict[int, tuple[Claim, Coupler | DeltaCoupler]] = {}
         self._samplers: dict[int, OutputSampler] = {}
 
     def run(self, candidate: Candidate) -> Passed | Stopped:
@@ -95,8 +97,8 @@ class Runner:
         self, candidate: Candidate, traces: int, seed: int, *, explain: bool = False
     ) -> Passed | Stopped:
         """Test a pair. To `explain` a failure, it starts afresh, just as a replay will."""
-        claim = candidate.setup.claim_at(*candidate.pair)
-        budget = candidate.setup.kind(claim, self._tolerance(candidate))
+        budget = candidate.claim(self._tolerance(candidate))
+        claim = budget.limit
         coupler = self._coupler(candidate.setup, budget, fresh=explain)
         fewest = None if explain else self._fewest(candidate)
         coupled: list[Coupled] = []
@@ -127,13 +129,14 @@ class Runner:
             efforts=tuple(each.effort for each in coupled),
             rules=frozenset(rule for each in coupled for rule in each.rules),
             certificates=tuple(accepted for each in coupled for accepted in each.certificates),
+            curve=highest(each.curve for each in coupled),
         )
 
     def fails_again(self, failure: Stopped, pair: Pair, hasty: bool) -> Stopped | None:
         """The failure of a simpler pair, tested the same way round, if it has one."""
         candidate = replace(failure.candidate, pair=pair)
-        claim = candidate.setup.claim_at(*pair)
-        budget = candidate.setup.kind(claim, self._tolerance(candidate))
+        budget = candidate.claim(self._tolerance(candidate))
+        claim = budget.limit
         coupler = self._coupler(candidate.setup, budget, fresh=False)
         traces = max(failure.traces, min(self._traces(candidate), TRACES["usual"]))
         outcome = self._counted(
@@ -150,7 +153,7 @@ class Runner:
         ran = outcome.effort.traces if self._fewest(candidate) else traces
         return Stopped(candidate, pair, claim, outcome, ran, failure.seed)
 
-    def _counted(self, coupler: Coupler, pair: Pair, **options: Any) -> Outcome:
+    def _counted(self, coupler: Coupler | DeltaCoupler, pair: Pair, **options: Any) -> Outcome:
         before = coupler.work
         outcome = coupler.couple(*pair, deadline=self._deadline, **options)
         self.work += coupler.work - before
@@ -170,10 +173,11 @@ class Runner:
         total = sum(map(magnitude, numbers_in(candidate.pair[0])))
         return tolerance * next((f for least, f in ROUNDING_FACTORS if total >= least), 1)
 
-    def _coupler(self, setup: Setup, budget: Claim, fresh: bool) -> Coupler:
+    def _coupler(self, setup: Setup, budget: Claim, fresh: bool) -> Coupler | DeltaCoupler:
         known = self._couplers.get(id(setup))
         if fresh or known is None:
-            known = budget, Coupler(self._program, setup.arguments, budget, self._solver)
+            make: Any = DeltaCoupler if isinstance(budget, Approximate) else Coupler
+            known = budget, make(self._program, setup.arguments, budget, self._solver)
         elif known[0] != budget:
             known = budget, known[1].under(budget)
         self._couplers[id(setup)] = known

@@ -3,6 +3,8 @@
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from dpcheck.constants import Coverage, Cutoff, Patience
@@ -12,6 +14,9 @@ from dpcheck.interpret.limits import LimitReached
 from dpcheck.interpret.shapes import Raised
 from dpcheck.interpret.symbolic.draws import families_in
 from dpcheck.lang import Mechanism
+from dpcheck.privacy.claims import Approximate, Pure
+from dpcheck.privacy.curves import Curve, points
+from dpcheck.privacy.losses import Losses
 from dpcheck.privacy.neighbors import magnitude, numbers_in
 from dpcheck.tester.coupling.outcomes import Excluded, Inconclusive, NoCoupling
 from dpcheck.tester.layouts import Layout, ListOf, parse_layout
@@ -31,6 +36,9 @@ if TYPE_CHECKING:
 MOST_DOUBTS = Cutoff(4, "checks ended early, after several pairs had no answer")
 # Most faulty mechanisms fail on one of the first few pairs, and then need no prover.
 PAIRS_BEFORE_PROOF: Coverage[int] = 6
+# With no claim, the curve is that of so many pairs. Each must have an epsilon at this delta.
+CURVE_PAIRS: Coverage[int] = 3
+LOOSEST_DELTA: Patience[Fraction] = Fraction(1, 2)
 # With fewer seconds than this, the tests come first, so that the proof cannot take their time.
 AMPLE_TIME: Patience[float] = 120.0
 # Beside larger numbers, floats may lose some of the noise.
@@ -73,6 +81,29 @@ class Session:
             with suppress(LimitReached):
                 lead = investigation.scout(worst, self._runner)
                 record.estimated = investigation.measure(worst, lead, self._runner, None)
+        if record.setups[0].amount is None and record.setups[0].delta is None:
+            self._estimate_curve(source)
+
+    def _estimate_curve(self, source: PairSource) -> None:
+        """With no claim: the curve of the costliest pairs, and of more if one had no coupling."""
+        record = self.record
+        ranked = sorted(record.passes, key=lambda each: (-each.cost, each.candidate.size))
+        chosen = [each.candidate for each in ranked[:CURVE_PAIRS]]
+        if record.finding:
+            failure = record.finding.failure
+            chosen += [replace(failure.candidate, pair=failure.pair), *source.amplified()]
+        setups = {id(x): replace(x, kind=Approximate, delta=LOOSEST_DELTA) for x in record.setups}
+        curves = []
+        for each in chosen:
+            result = self._runner.run(replace(each, setup=setups[id(each.setup)], depth="light"))
+            if isinstance(result, Passed) and result.curve:
+                curves.append(result.curve)
+            elif isinstance(result, Passed) or not isinstance(result.outcome, Excluded):
+                return
+        if record.setups[0].kind is Pure and ranked and not record.finding:
+            pure = Losses.within(float(ranked[0].cost))
+            curves = [Curve(lambda x, c=c: min(c.delta(x), pure.delta(x))) for c in curves]  # type: ignore[misc]
+        record.curve = points(curves) if curves else ()
 
     def _test(self, candidates: Iterable[Candidate]) -> Stopped | None:
         """The first pair for which no coupling is found."""

@@ -12,7 +12,7 @@ IMPORTS = """\
 import math
 from fractions import Fraction
 
-from dpcheck import bernoulli, discrete_gaussian, geometric, laplace, mechanism
+from dpcheck import mechanism; from dpcheck.noise import *
 """
 
 

@@ -33,6 +33,8 @@ class NoiseSource:
             sample: float = self._given[slot.row, column]
             if sample == sample:
                 return sample
+        if slot.varies:
+            return float(self.fresh(slot, np.array([column]), centre, width)[0])
         rng, law = self._rng, slot.law
         stressed = self._stressed and rng.random() < _STRESSED_SHARE
         if law is not None:
@@ -58,10 +60,13 @@ class NoiseSource:
         rng, count = self._rng, len(columns)
         stressed = rng.random(count) < _STRESSED_SHARE if self._stressed else None
         if slot.law is not None:
-            places = slot.law.cuts.searchsorted(rng.random(count), side="right")
+            if slot.varies:  # its centre is then the log of each outcome's chance, in each trace
+                places = (np.cumsum(np.exp(centre[:-1]), axis=0) <= rng.random(count)).sum(axis=0)
+            else:
+                places = slot.law.cuts.searchsorted(rng.random(count), side="right")
             if stressed is not None:
                 places = np.where(stressed, rng.integers(len(slot.law.values), size=count), places)
-            return slot.law.values[places]
+            return slot.law.values.take(places)  # type: ignore[no-any-return]
         if stressed is not None and slot.family.support.movable:
             factors = np.take(_STRESS_FACTORS, columns % len(_STRESS_FACTORS))
             width = np.where(stressed, factors, 1.0) * width

@@ -30,7 +30,10 @@ _FEW_COLUMNS: Neutral[int] = 3  # so few go faster one by one
 
 
 class Supply(Protocol):
-    """Gives the samples of a draw, from its centre and its width."""
+    """Gives the samples of a draw, from its centre and its width.
+
+    For the centre of a softmax that varies, it gets the logs of the outcomes' chances.
+    """
 
     def many(self, slot: DrawSlot, columns: Indices, centre: Any, width: Any) -> Floats: ...
 
@@ -175,17 +178,22 @@ class _Walk:
     def _draw(self, slot: DrawSlot) -> bool:
         """A trace whose sample cannot occur is lost. Says whether any are left."""
         row, where, law = slot.row, self._where, slot.law
-        centre, width = slot.centre, slot.parameter
+        centre: Any = slot.centre
+        width = slot.parameter
         if row >= len(self._samples):
             self._samples = padded(self._samples, 2 * row + 1)
             self._centres = padded(self._centres, (2 * row + 1) * self._priced)
             self._widths = padded(self._widths, (2 * row + 1) * self._priced)
         centre = self._value(centre) if type(centre) is Term else float(centre)
+        chances = self._log_chances(slot) if slot.varies else None
+        centre = centre if chances is None else chances
         width = slot.family.width(self._value(width) if type(width) is Term else float(width))
         if self._alone:
             sample: Any = self._supply.one(slot, where, centre, width)
             if law is not None:
                 sample, centre = law.side(sample)
+            if chances is not None and centre > -math.inf:
+                centre = chances[int(sample), 0]
             self._samples[row, where] = sample
             if self._priced:
                 self._centres[row, where], self._widths[row, where] = centre, width
@@ -193,12 +201,22 @@ class _Walk:
             sample = self._supply.many(slot, self._columns, centre, width)
             if law is not None:
                 sample, centre = law.sides(sample)
+            if chances is not None:
+                own = chances[sample.astype(np.intp), np.arange(len(sample))]
+                centre = np.where(centre > -math.inf, own, centre)
             self._samples[row][where] = sample
             if self._priced:
                 self._centres[row][where], self._widths[row][where] = centre, width
         if law is not None or not slot.family.support.has_an_end:
             return True
         return self._lose(np.logical_not(slot.family.support.spans(sample - centre)))
+
+    def _log_chances(self, slot: DrawSlot) -> Floats:
+        """Those of each outcome of a softmax, with a column for each trace at hand."""
+        shape = len(self._columns)
+        logits = np.stack([np.broadcast_to(self._value(each), shape) for each in slot.logits])
+        logits = logits - logits.max(axis=0)
+        return logits - np.log(np.exp(logits).sum(axis=0))  # type: ignore[no-any-return]
 
     def _arrive(self, leaf: Leaf) -> None:
         self._leaf_of[self._where] = self._leaves.setdefault(leaf, len(self._leaves))

@@ -1,25 +1,29 @@
 """Coins: draws with finitely many outcomes, whose probabilities are known to 50 digits.
 
-A coin is a `bernoulli`, a draw that is only compared with a noise-free value, or a small formula
-over such coins that nothing else reads.
+A coin is a `bernoulli`, a `softmax_choice` or a `uniform_int`; a draw that is only compared with a
+noise-free value; or a small formula over such tosses that nothing else reads.
 """
 
 import itertools
 import math
-from collections.abc import Hashable
+from collections import Counter
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
-from dpcheck.constants import Neutral
+from dpcheck.constants import Neutral, Patience
 from dpcheck.interpret.terms import EXACTLY, Floats
 from dpcheck.privacy.families.family import Family
-from dpcheck.privacy.intervals import intervals, upper_end
+from dpcheck.privacy.intervals import enclose, intervals, upper_end
 
 _CACHED_LAWS: Neutral[int] = 20_000
+_CACHED_CHOICES: Neutral[int] = 512
+_FAR_BEHIND: Patience[int] = 150  # a logit so far below the largest adds at most exp(-150)
+_LEAST_LOG: Patience[int] = -(10**300)
 
 # A constant, ("toss", place), or (op, *formulas).
 Formula = Hashable
@@ -50,13 +54,21 @@ class Law:
     """The distribution of a coin. Laws with one `key` are equal, so their ratio is exactly 1."""
 
     def __init__(self, key: Hashable, chances: dict[float, Any]) -> None:
-        self.key = key
         self.chances = dict(sorted(chances.items()))
-        self.logs = {value: intervals().log(chance) for value, chance in self.chances.items()}
-        self.values = np.array(list(self.chances))
-        self.log_chances = np.array([float(log.mid) for log in self.logs.values()])
+        self._logs = {value: intervals().log(chance) for value, chance in self.chances.items()}
+        self._tabulate(key, {value: float(log.mid) for value, log in self._logs.items()})
+
+    def _tabulate(self, key: Hashable, logs: dict[float, float]) -> None:
+        self.key, self._log_chances = key, logs
+        self.values, self.log_chances = np.array(list(logs)), np.array(list(logs.values()))
         self.cuts = np.cumsum(np.exp(self.log_chances))[:-1]
-        self._log_chances = dict(zip(self.chances, self.log_chances.tolist(), strict=True))
+
+    def __contains__(self, value: Any) -> bool:
+        return value in self._log_chances
+
+    def log(self, value: float) -> tuple[Fraction, Any]:
+        """The log of an outcome's chance, as a rational plus an interval."""
+        return Fraction(0), self._logs[value]
 
     def sides(self, wanted: Floats) -> tuple[Floats, Floats]:
         """The outcomes `wanted`, and the logs of their chances.
@@ -72,6 +84,47 @@ class Law:
         if wanted in self._log_chances:
             return wanted, self._log_chances[wanted]
         return self.values[self.values[:-1].searchsorted(wanted)], -np.inf
+
+
+class _Softmax(Law):
+    """Chances in proportion to exp(logit). They are kept as logs, so that none underflows."""
+
+    def __init__(self, behind: tuple[Any, ...]) -> None:
+        self._behind = behind
+        logs = np.array([float(max(each, _LEAST_LOG)) for each in behind])
+        logs -= math.log(np.exp(logs).sum())
+        self._tabulate(behind, {float(place): log for place, log in enumerate(logs.tolist())})
+
+    @cached_property
+    def _log_total(self) -> Any:
+        context, counts = intervals(), Counter(max(each, -_FAR_BEHIND) for each in self._behind)
+        far = counts.pop(-_FAR_BEHIND, 0) * context.exp(-_FAR_BEHIND) * context.mpf([0, 1])
+        return context.log(
+            sum(n * context.exp(enclose(Fraction(x))) for x, n in counts.items()) + far
+        )
+
+    @cached_property
+    def chances(self) -> dict[float, Any]:  # type: ignore[override]
+        logs = (enclose(each) - self._log_total for each in self._behind)
+        return {float(place): intervals().exp(log) for place, log in enumerate(logs)}
+
+    def log(self, value: float) -> tuple[Fraction, Any]:
+        return self._behind[int(value)], -self._log_total
+
+
+def softmax_law(logits: Sequence[Any]) -> Law:
+    """The distribution of an index, with chances in proportion to exp(logit)."""
+    top = Fraction(max(logits))
+    return _softmax(tuple(Fraction(each) - top for each in logits))
+
+
+_softmax = lru_cache(maxsize=_CACHED_CHOICES)(_Softmax)
+
+
+@lru_cache(maxsize=_CACHED_CHOICES)
+def uniform_law(count: int) -> Law:
+    """Equal chances for the whole numbers below `count`."""
+    return softmax_law([0] * count)
 
 
 @lru_cache(maxsize=_CACHED_LAWS)
@@ -96,6 +149,9 @@ def _outcome(formula: Any, heads: tuple[bool, ...]) -> Any:
 @lru_cache(maxsize=_CACHED_LAWS)
 def log_ratio_upper(left: Law, right: Law, value: float) -> Fraction | None:
     """An upper bound on ln(left(value) / right(value)); None if `right` never gives `value`."""
-    if left.key == right.key:
+    if left is right or left.key == right.key:
         return Fraction(0)
-    return upper_end(left.logs[value] - right.logs[value]) if value in right.logs else None
+    if value not in right:
+        return None
+    (ours, rest), (theirs, others) = left.log(value), right.log(value)
+    return ours - theirs + upper_end(rest - others)

@@ -2,15 +2,17 @@
 
 import math
 import operator
+from fractions import Fraction
 from typing import Any
 
-from dpcheck.constants import Margin
+from dpcheck.constants import Margin, Neutral
 from dpcheck.interpret.limits import LimitReached
 from dpcheck.interpret.symbolic.accidents import fail, natively
 from dpcheck.interpret.symbolic.noisy import (
     NUMBERS,
     Noisy,
     Unmergeable,
+    choose,
     concrete,
     fails,
     is_whole,
@@ -20,7 +22,7 @@ from dpcheck.interpret.symbolic.noisy_builtins import map_choice
 from dpcheck.interpret.symbolic.run import Run, Site
 from dpcheck.interpret.terms import REAL, Kind
 from dpcheck.lang import tree
-from dpcheck.privacy.families import COIN, UNIFORM, family_of
+from dpcheck.privacy.families import COIN, SOFTMAX, UNIFORM, UNIFORM_INT, family_of
 from dpcheck.privacy.families.family import Family
 
 # Samples are held in floats, which must leave room for the noise beside the centre.
@@ -29,11 +31,14 @@ _NARROWEST: Margin[float] = 1 / WIDEST
 
 
 _SIMPLE = (float, int)
+CENTRES = ("center", "scores")  # the names of the argument that is not the parameter
+_MOST_OUTCOMES: Neutral[int] = 256  # of a coin for `uniform_int`; it takes several for more
+_LARGEST_WHOLE: Margin[int] = 2**53
 
 
 def drawn_from(node: tree.Noise) -> Family:
     """The family of a noise call."""
-    keyword = next(each.name for each in node.arguments if each.name != "center")
+    keyword = next(each.name for each in node.arguments if each.name not in CENTRES)
     return family_of(node.distribution, keyword)
 
 
@@ -49,8 +54,12 @@ def draw(run: Run, site: Site, family: Family, centre: Any, parameter: Any) -> A
         bias = number(parameter)
         side = run.pinned(site, bias)
         return _toss(run, site, bias) if side is None else side
+    if family is UNIFORM_INT:
+        return _uniform(run, site, _count(parameter))
     if not (type(parameter) in _SIMPLE and _NARROWEST < parameter < min(family.below, WIDEST)):
         parameter = _checked(family, parameter)
+    if family is SOFTMAX:
+        return _outcome(run, site, SOFTMAX, _logits(centre, parameter))
     if type(centre) is float and centre - centre == 0:
         return Noisy(run, "draw", (family, centre, parameter, site, run.item), REAL, False)
     return _around(run, site, family, centre, parameter)
@@ -100,3 +109,43 @@ def _toss(run: Run, site: Site, bias: Any) -> Any:
     if bias in (0, 1):
         return bool(bias)
     return Noisy(run, "draw", (COIN, 0, bias, site, run.item), Kind.BOOL, True)
+
+
+def _outcome(run: Run, site: Site, family: Family, logits: tuple[Any, ...]) -> Any:
+    """An index, with chances in proportion to exp(logit)."""
+    if len(logits) == 1:
+        return 0
+    return Noisy(run, "outcome", (family, logits, 1, site, run.item), Kind.INT, True)
+
+
+def _logits(scores: Any, scale: Any) -> tuple[Any, ...]:
+    if not isinstance(scores, list | tuple):
+        fail(TypeError("the scores are not a list of numbers"))
+    values = [number(score) for score in scores]
+    if any(type(value) not in (*NUMBERS, Noisy) for value in values):
+        fail(TypeError("the scores are not a list of numbers"))
+    if not values or not all(type(x) is Noisy or abs(x) < math.inf for x in values):
+        fail(ValueError("the scores must be finite, and there must be one"))
+    *exact, scale = (x if type(x) is Noisy else Fraction(x) for x in (*values, scale))
+    return tuple(value / scale for value in exact)
+
+
+def _count(value: Any) -> int:
+    count = concrete(number(value))
+    if not natively(operator.le, 1, count) or count % 1 != 0:
+        fail(ValueError(f"n must be a whole number from 1, not {count!r}"))
+    if count > _LARGEST_WHOLE:
+        raise LimitReached("uniform_int has more outcomes than the tester's floats hold")
+    return int(count)
+
+
+def _uniform(run: Run, site: Site, count: int) -> Any:
+    """Of many outcomes, it picks a full block and a place in that; or else one of the rest."""
+    if count <= _MOST_OUTCOMES:
+        return _outcome(run, site, COIN, (0,) * count)
+    blocks, rest = divmod(count, _MOST_OUTCOMES)
+    within = _uniform(run, site, blocks) * _MOST_OUTCOMES + _uniform(run, site, _MOST_OUTCOMES)
+    if not rest:
+        return within
+    beyond = count - rest + _uniform(run, site, rest)
+    return choose(_toss(run, site, Fraction(rest, count)), beyond, within)

@@ -220,10 +220,11 @@ class Expressions:
         arguments, site = self._arguments(node.arguments), self.site(node, is_pure)
         family = drawn_from(node)
         keyword = family.keyword
+        centre = next((each.name for each in node.arguments if each.name != keyword), "")
 
         def code(run: Run, frame: Frame) -> Any:
             given = arguments(run, frame)
-            return draw(run, site, family, given.get("center"), given[keyword])
+            return draw(run, site, family, given.get(centre), given[keyword])
 
         return code
 

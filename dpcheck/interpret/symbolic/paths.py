@@ -32,7 +32,7 @@ from dpcheck.interpret.symbolic.noisy_builtins import noisy_parts
 from dpcheck.interpret.symbolic.outputs import Form, shape_of, take_apart
 from dpcheck.interpret.symbolic.rewriting import Rewriter
 from dpcheck.interpret.symbolic.run import PIN, Arm, Deliberate, Run, Site
-from dpcheck.interpret.symbolic.vocabulary import DrawSlot, Vocabulary
+from dpcheck.interpret.symbolic.vocabulary import APART, DrawSlot, Vocabulary
 from dpcheck.interpret.terms import Floats, Kind, Labels, Term, as_kind
 
 # A detour, which no random run took, may be so many times as long as the longest that one did.
@@ -206,7 +206,7 @@ class _Growth:
         self._decided: dict[Term, Any] = {}
         self._slots_seen = 0
         vocabulary = tree.vocabulary
-        self._rewriter = Rewriter(vocabulary)
+        self._rewriter = Rewriter(vocabulary, tree.arguments.get(APART))
         self._max_forks, self._max_cells, max_steps = MAX_FORKS, MAX_CELLS, MAX_STEPS
         if detour:
             forks, steps, cells = _DETOUR_SLACK

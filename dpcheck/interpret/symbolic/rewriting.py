@@ -8,16 +8,17 @@ Throughout, a draw is *unread* while no term holds it. Its noise is then indepen
 so far, and of the path that led here.
 """
 
+from collections import Counter
 from fractions import Fraction
 from typing import Any, NoReturn
 
 from dpcheck.constants import Patience
-from dpcheck.interpret.symbolic.coins import Toss, law_of, toss_of
+from dpcheck.interpret.symbolic.coins import Toss, law_of, softmax_law, toss_of, uniform_law
 from dpcheck.interpret.symbolic.noisy import UNKNOWN, Noisy, settled
 from dpcheck.interpret.symbolic.run import Restart
-from dpcheck.interpret.symbolic.vocabulary import DrawSlot, Vocabulary
+from dpcheck.interpret.symbolic.vocabulary import Apart, DrawSlot, Vocabulary
 from dpcheck.interpret.terms import BOOL, EXACTLY, MIXED, ON_ARRAYS, Kind, Term, as_kind, is_opaque
-from dpcheck.privacy.families import COIN
+from dpcheck.privacy.families import COIN, SOFTMAX
 from dpcheck.privacy.families.family import Family
 
 MAX_LUMPED: Patience[int] = 8  # tosses in one coin, whose outcomes are all summed
@@ -31,7 +32,8 @@ _AFFINE = frozenset(("draw", "add", "sub", "mul", "div"))
 class Rewriter:
     """Rewrites the values of one run."""
 
-    def __init__(self, vocabulary: Vocabulary) -> None:
+    def __init__(self, vocabulary: Vocabulary, apart: Apart | None = None) -> None:
+        self._apart, self._read = apart, Counter[int]()
         self._vocabulary, self._strategy = vocabulary, vocabulary.strategy
         self._counts: dict[tuple[str, str] | None, int] = {}
         self._encode = vocabulary.labels.encode
@@ -49,7 +51,9 @@ class Rewriter:
             return value
         if value.known is not UNKNOWN:
             return value.known
-        if value.term is None:
+        if value.term is None and value.op == "outcome":
+            value.term = self._outcome(value)
+        elif value.term is None:
             coin = self._coin(value) if value.discrete else None
             term = coin or (self._recentred(value) if value.op in _AFFINE else None)
             value.term = term or self._derived(value)
@@ -132,10 +136,26 @@ class Rewriter:
         vocabulary, strategy, stream = self._vocabulary, self._strategy, family.call
         record = repr(draw.args[4]) if strategy.by_record else ""
         counter = None if strategy.in_sequence else (stream, record)
-        place = self._counts[counter] = self._counts.get(counter, 0) + 1
+        line, apart = draw.args[3].line, self._apart
+        if apart:
+            self._read[line] += 1
+        if apart and (line, self._read[line]) in apart.draws:
+            record, place = f"{apart.name} {line}", self._read[line]
+        else:
+            place = self._counts[counter] = self._counts.get(counter, 0) + 1
         row = vocabulary.row((stream, record, place))
-        self.slots.append(DrawSlot(row, family, centre, parameter, draw.args[3].line, law))
-        return vocabulary.term("var", (row,), kind, family is COIN)
+        self.slots.append(DrawSlot(row, family, centre, parameter, line, law))
+        return vocabulary.term("var", (row,), kind, law is not None)
+
+    def _outcome(self, draw: Noisy) -> Term:
+        """A coin with a chance for each of its logits."""
+        family, logits = draw.args[0], tuple(map(self.term_of, draw.args[1]))
+        varies = Term in map(type, logits)
+        law = softmax_law(logits) if family is SOFTMAX and not varies else uniform_law(len(logits))
+        term = self._slot(draw, draw.kind, family, 0, 1, law)
+        if family is SOFTMAX:
+            self.slots[-1].logits, self.slots[-1].varies = logits, varies
+        return term
 
     def _recentred(self, value: Noisy) -> Term | None:
         """`x + 2 * laplace(0, 1)` as one draw, `laplace(x, 2)`, so that its sample can be kept.
@@ -153,6 +173,8 @@ class Rewriter:
             centre, parameter = self.term_of(centre), self.term_of(parameter)
         if draw is value:
             return self._slot(draw, value.kind, family, centre, parameter)
+        if not (self._strategy.recentres or draw.args[3].pure_noise):
+            return None
         # A centre that noise picks from constants may be one constant on the other input.
         if (type(centre) is Term and not centre.discrete) or type(parameter) is Term:
             return None

@@ -12,6 +12,7 @@ from typing import Any
 from dpcheck.interpret.symbolic.closures import branching, sized
 from dpcheck.interpret.symbolic.expressions import Expressions
 from dpcheck.interpret.symbolic.run import PIN, Arm, Deliberate, Frame, Pin, Run
+from dpcheck.interpret.symbolic.vocabulary import APART, Apart
 from dpcheck.lang import operations, tree
 
 # Objects, so that different signals never merge.
@@ -28,17 +29,18 @@ def compile_program(program: tree.Program) -> Arm:
 
 
 @dataclass(frozen=True)
-class Pinned:
-    """A private input, on which one coin is fixed."""
+class Marked:
+    """A private input, on which one coin is fixed, or some draws are numbered apart."""
 
     private: Any
-    pin: Pin
+    mark: Pin | Apart
 
 
 def frame_for(program: tree.Program, private: Any, arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """The mechanism's parameters, by name; and the pin, if the input has one."""
-    if isinstance(private, Pinned):
-        return {**frame_for(program, private.private, arguments), PIN: private.pin}
+    """The mechanism's parameters, by name; and the marks, if the input has any."""
+    if isinstance(private, Marked):
+        name = PIN if isinstance(private.mark, Pin) else APART
+        return {**frame_for(program, private.private, arguments), name: private.mark}
     main = program.main
     return {**program.defaults(main), **arguments, main.parameters[0].name: private}
 

@@ -21,11 +21,30 @@ class Strategy:
     reveals: bool = False  # count the run's inner choices as part of its output
     by_record: bool = False  # number draws by the value that their loop was at
     in_sequence: bool = False  # number all draws in one sequence, not one for each family
+    recentres: bool = True  # take what is added to a draw into its centre, even if it has its own
+
+
+@dataclass(frozen=True)
+class Apart:
+    """Draws that the other input lacks, and that so take no place in the numbering.
+
+    Each is a line, and how many draws of that line have been read, itself included.
+    """
+
+    name: str  # tells their rows from those of the other input
+    draws: frozenset[tuple[int, int]]
+
+
+APART = "@apart"  # its name among the arguments of a run
 
 
 @dataclass(slots=True, eq=False)
 class DrawSlot:
-    """A draw that was read. Its centre and parameter are numbers or terms; a coin has a `law`."""
+    """A draw that was read. Its centre and parameter are numbers or terms; a coin has a `law`.
+
+    A softmax also has `logits`. If noise goes into them it `varies`, and its `law` gives only its
+    outcomes, not their chances.
+    """
 
     row: int
     family: Family
@@ -33,6 +52,8 @@ class DrawSlot:
     parameter: Any
     line: int
     law: Law | None = None
+    logits: tuple[Any, ...] = ()
+    varies: bool = False
 
 
 @dataclass(frozen=True)

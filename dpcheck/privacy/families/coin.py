@@ -12,6 +12,7 @@ import numpy as np
 
 from dpcheck.privacy.families.family import Family, Support
 from dpcheck.privacy.intervals import enclose
+from dpcheck.privacy.losses import Losses
 from dpcheck.privacy.prices import Price, Unbounded
 
 
@@ -29,8 +30,15 @@ class _LogRatio(Price):
 class Coin(Family):
     call, keyword, below = "bernoulli", "p", 1.0
     support = Support(whole=True, low=0, high=1)
-    pure_price = _LogRatio()
-    zcdp_price = Unbounded()
+    pure_price: Price = _LogRatio()
+    zcdp_price: Price = Unbounded()
+
+    def losses(self, shift: Fraction, parameter: Fraction) -> Losses | None:
+        """They are those of its two laws."""
+        return None
+
+    def log_density(self, noise: Any, width: Any) -> Any:
+        return np.log(np.where(noise, width, 1 - width))
 
     def width(self, parameter: Any) -> Any:
         return parameter

@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from dpcheck.constants import Margin
+from dpcheck.constants import Margin, Patience
 from dpcheck.privacy.families.family import Family, Support, either_side
 from dpcheck.privacy.families.geometric import Geometric
+from dpcheck.privacy.losses import Losses
 from dpcheck.privacy.prices import HalfSquare, Unbounded
 
 _WIDEST_SUMMED: Margin[int] = 1000  # sigma; a longer sum could round too far
@@ -28,11 +29,29 @@ def _summed_tails(sigma_sq: float) -> Any:
     return sums / (2 * sums[0] - 1)
 
 
+_LISTED: Patience[float] = 12.0  # standard deviations; the noise is subgaussian
+_WIDEST_LISTED: Patience[float] = 2e4
+
+
 class DiscreteGaussian(Family):
     call, keyword, below = "discrete_gaussian", "sigma_sq", math.inf
     support = Support(whole=True)
     pure_price = Unbounded()
     zcdp_price = HalfSquare(lambda sigma_sq: 1 / sigma_sq)
+
+    def losses(self, shift: Fraction, parameter: Fraction) -> Losses:
+        """The loss is linear in the noise. Wide noise exceeds no number more often than normal
+        noise plus 1 does (Canonne, Kamath and Steinke, proposition 25)."""
+        slope, sigma = float(shift / parameter), math.sqrt(parameter)
+        if sigma > _WIDEST_LISTED:
+            return Losses((slope,), (1.0,), mu_sq=float(shift**2 / parameter))
+        noise = np.arange(-(reach := math.ceil(_LISTED * sigma)), reach + 1)
+        masses = np.exp(self.log_density(noise, sigma))
+        values = slope * (noise + float(shift) / 2)
+        return Losses(values, masses / masses.sum(), lost=math.exp(-(_LISTED**2) / 2))
+
+    def log_density(self, noise: Any, width: Any) -> Any:
+        return -((noise / width) ** 2) / 2
 
     def width(self, parameter: Any) -> Any:
         return np.sqrt(parameter)

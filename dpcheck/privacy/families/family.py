@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from dpcheck.privacy.losses import Losses
 from dpcheck.privacy.prices import Price
 from dpcheck.privacy.smtlib import joined, numeral
 
@@ -82,6 +83,15 @@ class Family(ABC):
     @abstractmethod
     def zcdp_price(self) -> Price:
         """A bound on the Renyi divergence between the noise and its shift, over its order."""
+
+    @abstractmethod
+    def losses(self, shift: Fraction, parameter: Fraction) -> Losses | None:
+        """Losses that are no smaller than those of any shift of up to this length, where the
+        shifted noise is in the support. None if no shift has any."""
+
+    @abstractmethod
+    def log_density(self, noise: Any, width: Any) -> Any:
+        """Of an array of noise in the support, up to a constant that depends on the width alone."""
 
     @abstractmethod
     def width(self, parameter: Any) -> Any:

@@ -10,9 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from dpcheck.constants import Patience
 from dpcheck.privacy.families.family import Family, Support, either_side
 from dpcheck.privacy.intervals import enclose, intervals, log_upper
+from dpcheck.privacy.losses import Losses
 from dpcheck.privacy.prices import HalfSquare, Proportional
+
+_LONGEST_SHIFT: Patience[int] = 10**6  # whose losses are listed one by one
 
 
 class Geometric(Family):
@@ -20,6 +24,19 @@ class Geometric(Family):
     support = Support(whole=True)
     pure_price = Proportional(lambda scale: 1 / scale)
     zcdp_price = HalfSquare(lambda scale: 1 / scale**2)
+
+    def losses(self, shift: Fraction, parameter: Fraction) -> Losses:
+        """Noise that lies j steps towards the other centre has the loss (shift - 2 j) / scale."""
+        rate, steps = float(self._rate(parameter).mid), math.floor(shift)
+        if not 0 < steps <= _LONGEST_SHIFT:
+            return Losses.within(rate * steps)
+        towards = np.arange(steps + 1)
+        masses = np.exp(-rate * towards) / (1 + math.exp(-rate))
+        masses[1:-1] *= -math.expm1(-rate)
+        return Losses(rate * (steps - 2 * towards), masses)
+
+    def log_density(self, noise: Any, width: Any) -> Any:
+        return -np.abs(noise) / width
 
     def width(self, parameter: Any) -> Any:
         return parameter

@@ -10,9 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from dpcheck.constants import Patience
 from dpcheck.privacy.families.family import Family, Support, either_side
 from dpcheck.privacy.intervals import enclose, intervals
+from dpcheck.privacy.losses import Losses
 from dpcheck.privacy.prices import HalfSquare, Proportional
+
+_PIECES: Patience[int] = 48
 
 
 class Laplace(Family):
@@ -20,6 +24,19 @@ class Laplace(Family):
     support = Support(whole=False)
     pure_price = Proportional(lambda scale: 1 / scale)
     zcdp_price = HalfSquare(lambda scale: 1 / scale**2)
+
+    def losses(self, shift: Fraction, parameter: Fraction) -> Losses:
+        """With a = shift / scale, half the mass has the loss a, and exp(-a) / 2 has -a. Between
+        them it has the density exp((loss - a) / 2) / 4, whose pieces are split to their ends."""
+        top = float(shift / parameter)
+        values = np.linspace(-top, top, _PIECES + 1)
+        lower = math.exp(-top / _PIECES)
+        pieces = -np.exp((values[1:] - top) / 2) * math.expm1(-top / _PIECES) / 2 / (1 + lower)
+        masses = np.append(math.exp(-top) / 2, pieces) + np.append(pieces * lower, 0.5)
+        return Losses(values, masses)
+
+    def log_density(self, noise: Any, width: Any) -> Any:
+        return -np.abs(noise) / width
 
     def width(self, parameter: Any) -> Any:
         return parameter

@@ -18,6 +18,12 @@ class Uniform(Family):
     support = Support(whole=False, low=0, high=1)
     pure_price = zcdp_price = Unbounded()
 
+    def losses(self, shift: Fraction, parameter: Fraction) -> None:
+        """It never moves."""
+
+    def log_density(self, noise: Any, width: Any) -> Any:
+        return np.zeros_like(noise)
+
     def width(self, parameter: Any) -> Any:
         return parameter
 

@@ -3,23 +3,18 @@
 from collections.abc import Mapping
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from dpcheck.constants import Cutoff, Patience
-from dpcheck.interpret.batch.sampling import NoiseSource
-from dpcheck.interpret.batch.walking import walk
 from dpcheck.interpret.limits import LimitReached, TimedOut
 from dpcheck.interpret.symbolic.accidents import own_faults
 from dpcheck.interpret.symbolic.draws import families_in
-from dpcheck.interpret.symbolic.paths import Tree
-from dpcheck.interpret.symbolic.run import Exemptions, until_settled
-from dpcheck.interpret.symbolic.statements import compile_program, frame_for
-from dpcheck.interpret.symbolic.vocabulary import Strategy, Vocabulary
+from dpcheck.interpret.symbolic.vocabulary import Strategy
 from dpcheck.lang.tree import Program
 from dpcheck.privacy.claims import Claim, Pure, strongest_claim
-from dpcheck.privacy.families import COIN
 from dpcheck.tester.coupling.assignment import CROWDED, Experience, can_reveal
 from dpcheck.tester.coupling.failures import Failure, from_sum, report, too_long_to_search
 from dpcheck.tester.coupling.long_runs import with_long_runs
@@ -28,18 +23,18 @@ from dpcheck.tester.coupling.outcomes import (
     Inconclusive,
     Outcome,
 )
-from dpcheck.tester.coupling.pins import Calls, coupled_parts, likely_pins
+from dpcheck.tester.coupling.pins import coupled_parts, likely_pins
 from dpcheck.tester.coupling.refinement import Unmatched, unless_stuck
 from dpcheck.tester.coupling.smt import Solver
 from dpcheck.tester.coupling.stream import Plan, Stream
+from dpcheck.tester.coupling.trees import FIRST_BY_OUTPUT, FIRST_IN_SEQUENCE, Trees
 from dpcheck.tester.kernel.mixture import accepted_mixture
 from dpcheck.tester.kernel.passes import through_pure
-from dpcheck.tester.kernel.preconditions import confirm_crash, exclusion
 from dpcheck.tester.kernel.shifts import TreePair
 from dpcheck.tester.kernel.summation import accepted_sum, summed_loss
 
 _LADDER = (
-    Strategy(coins=True),
+    FIRST_BY_OUTPUT,
     Strategy(),
     Strategy(by_record=True),
     Strategy(reveals=True),
@@ -47,7 +42,7 @@ _LADDER = (
     Strategy(merges=False),
     Strategy(merges=False, reveals=True),
 )
-_ONE_COUPLING_LADDER = (Strategy(in_sequence=True), Strategy(merges=False, in_sequence=True))
+_ONE_COUPLING_LADDER = (FIRST_IN_SEQUENCE, Strategy(merges=False, in_sequence=True))
 # A later strategy must run as many traces as the one that it overrules, or else it could pass on
 # thinner evidence. It is dropped if that takes more steps of growth than this: about a second.
 _OVERRULING_WORK = Cutoff(300_000, "other ways of matching the draws that were given up")
@@ -67,17 +62,19 @@ class Coupler:
     ) -> None:
         self._solver = solver or Solver()
         self._program, self._arguments, self._claim = program, arguments, budget
-        self._code = compile_program(program)
-        self._exemptions = Exemptions()
+        self._trees = Trees(program, arguments)
         self._experience = Experience()
-        self._trees: dict[Strategy, dict[str, Tree]] = {}  # of the last pair
         self._overruled = False  # whether a later strategy has ever made a difference
         self._favourite: Strategy | None = None  # the last to do so, which goes first
         # Z3 is slow on an output that several paths give. So the first time, they are told apart.
         self._sparing = budget.by_output and budget.ceiling is not None
         self._mixes = False  # whether a mixture has ever passed a pair; it then goes first
         self._parts: dict[Claim, Coupler] = {}
-        self.work = 0  # steps spent on new paths
+
+    @property
+    def work(self) -> int:
+        """The steps spent on new paths."""
+        return self._trees.work + sum(part.work for part in self._parts.values())
 
     def under(self, budget: Claim) -> "Coupler":
         """A coupler for another budget of the same kind, which knows what this one has learned."""
@@ -111,13 +108,13 @@ class Coupler:
                 result = pure or self._mixing((left, right), plan, deadline)
                 if not isinstance(result, Failure):
                     return result
-                exemptions = self._exemptions.copy()
+                exemptions = self._trees.exemptions.copy()
                 finding = report(result, self._solver, explain)
-                if exemptions != self._exemptions:  # the trees are stale
-                    self._trees.clear()
+                if exemptions != self._trees.exemptions:  # the trees are stale
+                    self._trees.forget()
                 return finding
         except LimitReached as limit:
-            self._trees.clear()
+            self._trees.forget()
             return Inconclusive(limit.reason, timed_out=isinstance(limit, TimedOut))
 
     def _mixing(
@@ -137,34 +134,21 @@ class Coupler:
         self, inputs: tuple[Any, Any], plan: Plan, deadline: float | None
     ) -> Coupled | None:
         """The pass that comes of fixing the coin of the record that differs, if one does."""
-        if not isinstance(self._claim, Pure) or COIN not in families_in(self._program):
+        if not isinstance(self._claim, Pure):
             return None
-        if not all(isinstance(side, list | tuple | dict) for side in inputs):
-            return None
-        left, right = (frame_for(self._program, side, self._arguments) for side in inputs)
+        left, right = map(self._trees.frame, inputs)
 
         def part(claim: Claim, ours: Any, theirs: Any) -> Outcome | Failure:
             if claim not in self._parts:
                 self._parts[claim] = Coupler(self._program, self._arguments, claim, self._solver)
-            coupler = self._parts[claim]
-            before, whole = coupler.work, replace(plan, hasty=False)
-            try:
-                for strategy in (Strategy(), _LADDER[0]):  # a sum of coins must not be one coin
-                    result = coupler._under(strategy, (ours, theirs), whole, deadline, None)
-                    if isinstance(result, Coupled):
-                        break
-                return result
-            finally:
-                self.work += coupler.work - before
+            coupler, whole = self._parts[claim], replace(plan, hasty=False)
+            for strategy in (Strategy(), _LADDER[0]):  # a sum of coins must not be one coin
+                result = coupler._under(strategy, (ours, theirs), whole, deadline, None)
+                if isinstance(result, Coupled):
+                    break
+            return result
 
-        def coins() -> tuple[Calls, Calls]:
-            pair = self._pair(_LADDER[0], inputs, plan.seed)
-            for side in (pair.left, pair.right):
-                side.deadline, side.max_work = deadline, None
-                walk(side, 1, NoiseSource(pair.rng), random=1)
-            return pair.left.coins, pair.right.coins
-
-        for pins in likely_pins(inputs, *until_settled(coins, self._trees.clear)):
+        for pins in likely_pins(self._trees, inputs, deadline):
             parts = coupled_parts(self._claim, inputs, pins, part)
             if mixed := accepted_mixture(self._claim, left, right, parts):
                 return mixed
@@ -231,27 +215,12 @@ class Coupler:
         max_work: int | None,
     ) -> Outcome | Failure:
         """The outcome under one strategy."""
-
-        def attempt() -> Outcome | Failure:
-            pair = self._pair(strategy, inputs, plan.seed)
-            for side in (pair.left, pair.right):
-                side.deadline, side.max_work = deadline, max_work
-            before = pair.left.work + pair.right.work
-            try:
-                return self._test(pair, plan)
-            finally:
-                self.work += pair.left.work + pair.right.work - before
-
-        return until_settled(attempt, self._trees.clear)
+        test = partial(self._test, plan=plan)
+        return self._trees.put_to(
+            test, inputs, strategy, self._claim, plan.seed, deadline, max_work
+        )
 
     def _test(self, pair: TreePair, plan: Plan) -> Outcome | Failure:
-        for side in (pair.left, pair.right):
-            if not side.leaves:  # one run shows whether it accepts its input, and how long it takes
-                walk(side, 1, NoiseSource(pair.rng), random=1)
-                confirm_crash(self._program, side)
-        excluded = exclusion(pair, self._program.main.parameters[0].name)
-        if excluded is not None:
-            return excluded
         if finding := too_long_to_search(pair):
             return finding
         stream = Stream(pair, plan, self._experience, self._solver)
@@ -270,23 +239,6 @@ class Coupler:
                 return coupled
             effort = coupled.effort
         return accepted_sum(loss, effort) or from_sum(loss, effort)
-
-    def _pair(self, strategy: Strategy, inputs: tuple[Any, Any], seed: int) -> TreePair:
-        names = [repr(private) for private in inputs]
-        last = self._trees.get(strategy, {})
-        # Successive pairs often have one input in common, whose paths are then known already.
-        trees = {name: last[name] for name in names if name in last}
-        if strategy not in (_LADDER[0], _ONE_COUPLING_LADDER[0]) and len(trees) < len(last):
-            trees = {}  # a later strategy is judged by all the work on its trees
-        known = [each.vocabulary for each in trees.values()]
-        vocabulary = known[0] if known else Vocabulary(strategy, self._exemptions)
-        for name, private in zip(names, inputs, strict=True):
-            if name not in trees:
-                frame = frame_for(self._program, private, self._arguments)
-                trees[name] = Tree(self._code, frame, vocabulary)
-        self._trees[strategy] = trees
-        left, right = (trees[name] for name in names)
-        return TreePair(left, right, self._claim, np.random.default_rng(seed))
 
     def _through_epsilon(
         self, inputs: tuple[Any, Any], plan: Plan, deadline: float | None

@@ -13,7 +13,7 @@ from dpcheck.interpret.symbolic.paths import Leaf
 from dpcheck.interpret.symbolic.run import Restart
 from dpcheck.interpret.symbolic.vocabulary import DrawSlot, RowName
 from dpcheck.interpret.terms import Floats, Term, as_kind
-from dpcheck.privacy.families import COIN
+from dpcheck.privacy.families import COIN, SOFTMAX
 from dpcheck.tester.coupling.formula import could_give
 from dpcheck.tester.coupling.outcomes import Effort, Inconclusive, NoCoupling, Outcome
 from dpcheck.tester.coupling.refinement import Unmatched, refining
@@ -44,7 +44,8 @@ class Failure:
         columns = self.unmatched.bucket.samples[:, :_SUSPECTS]
         table = side_by_side(columns, *self.told[-_SUSPECTS:])
         rows = self.unmatched.pair.left.vocabulary.rows.items()
-        return {n: table[row] for n, row in rows if row < len(table) and n[0] != COIN.call}
+        coins = COIN.call, SOFTMAX.call
+        return {n: table[row] for n, row in rows if row < len(table) and n[0] not in coins}
 
 
 def report(failure: Failure, solver: Solver, explain: bool) -> Outcome:
@@ -53,9 +54,7 @@ def report(failure: Failure, solver: Solver, explain: bool) -> Outcome:
     if diagnosis.doubt is not None:
         return Inconclusive(f"no coupling was found, but {diagnosis.doubt}", suspect=True)
     example, ceiling = unmatched.bucket.take([0]), unmatched.pair.claim.ceiling
-    leaf, shape = example.leaf(0), example.shape(0)
-    cells = zip(leaf.kinds, example.values[:, 0].tolist(), example.holes[:, 0], strict=False)
-    output = fill(shape, [as_kind(value, kind) for kind, value, is_hole in cells if is_hole])
+    leaf, shape, output = example.leaf(0), example.shape(0), output_of(example)
     cost = Fraction(unmatched.best.cost) if unmatched.best else None
     if explain and ceiling is not None and diagnosis.reachable:
         # The finding stands even if time runs out now.
@@ -72,6 +71,13 @@ def report(failure: Failure, solver: Solver, explain: bool) -> Outcome:
     draws = diagnosis.draw_lines or {slot.line for slot in leaf.slots.values()}
     lines = tuple(sorted(draws)), tuple(sorted(diagnosis.branch_lines))
     return NoCoupling(shape, output, cost, reason, *lines, failure.effort)
+
+
+def output_of(runs: Runs, column: int = 0) -> Any:
+    """The output of one trace, as a Python value."""
+    kinds, holes = runs.leaf(column).kinds, runs.holes[:, column]
+    cells = zip(kinds, runs.values[:, column].tolist(), holes, strict=False)
+    return fill(runs.shape(column), [as_kind(x, kind) for kind, x, is_hole in cells if is_hole])
 
 
 def _scales_differ(pair: TreePair, example: Runs) -> bool:
@@ -91,7 +97,7 @@ def too_long_to_search(pair: TreePair) -> NoCoupling | None:
     if not len(pair.left.nodes) == len(pair.right.nodes) == 1:
         return None
     ours, theirs = pair.left.leaves[0], pair.right.leaves[0]
-    if len(ours.slots) <= MOST_SOLVED_DRAWS or ours.raised or COIN in pair.families:
+    if len(ours.slots) <= MOST_SOLVED_DRAWS or ours.raised or {COIN, SOFTMAX} & {*pair.families}:
         return None
     if any(Term in (type(s.centre), type(s.parameter)) for s in ours.slots.values()):
         return None

@@ -5,10 +5,10 @@ Z3 only proposes. Every answer is tried on the whole bucket, so no pass rests on
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any
 
-from dpcheck.interpret.symbolic.coins import log_ratio_upper
 from dpcheck.interpret.symbolic.paths import Leaf
 from dpcheck.interpret.symbolic.vocabulary import DrawSlot
 from dpcheck.interpret.terms import Kind, Term
@@ -18,7 +18,8 @@ from dpcheck.privacy.smtlib import joined, numeral
 from dpcheck.tester.coupling.smt import Constraints
 from dpcheck.tester.coupling.smt_terms import Writer
 from dpcheck.tester.kernel.certificate import Coupling
-from dpcheck.tester.kernel.exact import Trace
+from dpcheck.tester.kernel.choices import priced_as
+from dpcheck.tester.kernel.exact import Trace, shift_of
 
 _OUTPUT = "output"
 
@@ -157,12 +158,15 @@ class Formula:
         assert trace.leaf is not None
         ours, guard = trace.leaf.slots[slot.row], f"draw{slot.line}"
         if slot.law is not None:
-            ratio = log_ratio_upper(ours.law, slot.law, float(trace.samples[slot.row]))
+            ratio: Fraction | None = Fraction(0)
+            with suppress(KeyError):  # scores are taken as they would be with the left's samples
+                ratio = shift_of(ours, slot, trace, trace, self._claim)
             if ratio is None:
                 demands.append(self._guarded(guard, "false"))
             elif ratio:
                 costs.append(self._constraints.fresh())
-                paid = self._claim.price(slot.family).for_z3(costs[-1], numeral(ratio), Fraction(1))
+                price = self._claim.price(priced_as(slot.family, self._claim))
+                paid = price.for_z3(costs[-1], numeral(ratio), Fraction(1))
                 floor = f"(>= {costs[-1]} {numeral(min(ratio, Fraction(0)))})"
                 demands.extend((floor, self._guarded(guard, paid)))
         if not slot.family.support.movable:

@@ -1,11 +1,12 @@
 """What goes into the test of one pair, one way, and what comes out of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, TypeAlias
 
 from dpcheck.interpret.shapes import Shape
 from dpcheck.privacy.claims import Claim, Pure, claim_named
+from dpcheck.privacy.curves import Curve
 from dpcheck.tester.kernel.rulings import Coupled, Effort, Excluded
 
 __all__ = ["Budget", "Coupled", "Effort", "Excluded", "Inconclusive", "NoCoupling", "Outcome"]
@@ -29,6 +30,7 @@ class NoCoupling:
     draw_lines: tuple[int, ...]  # the source lines in the unsat core
     branch_lines: tuple[int, ...]
     effort: Effort
+    curve: Curve | None = field(default=None, compare=False)  # the best found, for a delta
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,16 @@ from itertools import product
 from typing import Any, TypeAlias
 
 from dpcheck.constants import Patience
+from dpcheck.interpret.symbolic.draws import families_in
 from dpcheck.interpret.symbolic.noisy import NUMBERS
 from dpcheck.interpret.symbolic.run import Pin, Site
-from dpcheck.interpret.symbolic.statements import Pinned
+from dpcheck.interpret.symbolic.statements import Marked
 from dpcheck.privacy.claims import Claim, Pure
+from dpcheck.privacy.families import COIN
 from dpcheck.tester.coupling.refinement import unless_stuck
+from dpcheck.tester.coupling.trees import FIRST_BY_OUTPUT, Trees
 from dpcheck.tester.kernel.rulings import Coupled
+from dpcheck.tester.kernel.shifts import TreePair
 
 Calls: TypeAlias = Sequence[tuple[Site, Any, Any]]  # of `bernoulli`: the site, bias and loop item
 Pins: TypeAlias = tuple[Pin | None, Pin | None]
@@ -21,8 +25,13 @@ Pins: TypeAlias = tuple[Pin | None, Pin | None]
 _MOST_SITES: Patience[int] = 2
 
 
-def likely_pins(inputs: tuple[Any, Any], ours: Calls, theirs: Calls) -> Iterator[Pins]:
+def likely_pins(trees: Trees, inputs: tuple[Any, Any], deadline: float | None) -> Iterator[Pins]:
     """A pin for the input that tosses one more coin at some site, or else for both."""
+    has_records = all(isinstance(side, list | tuple | dict) for side in inputs)
+    if not has_records or COIN not in families_in(trees.program):
+        return
+    found = trees.put_to(_calls, inputs, FIRST_BY_OUTPUT, Pure(None), 0, deadline)
+    ours, theirs = found if isinstance(found, tuple) else ((), ())
     sites = dict.fromkeys(call[0] for call in (*ours, *theirs))
     records = [[*each.items()] if isinstance(each, dict) else each for each in inputs]
     for site in list(sites)[:_MOST_SITES]:
@@ -35,6 +44,19 @@ def likely_pins(inputs: tuple[Any, Any], ours: Calls, theirs: Calls) -> Iterator
                 pin = Pin(site, place, bias, True)
                 left, right = (pin if len(side) == len(longest) else None for side in sides)
                 yield left, right
+
+
+def _calls(pair: TreePair) -> tuple[Calls, Calls]:
+    return pair.left.coins, pair.right.coins
+
+
+def parts_of(inputs: tuple[Any, Any], pins: Pins) -> Iterator[tuple[Any, Any]]:
+    """The inputs with their coins fixed each way, tails first."""
+    lefts, rights = (
+        [Marked(private, replace(pin, side=side)) for side in (False, True)] if pin else [private]
+        for private, pin in zip(inputs, pins, strict=True)
+    )
+    return product(lefts, rights)
 
 
 def _parting(first: Sequence[Any], second: Sequence[Any]) -> int:
@@ -52,12 +74,8 @@ def coupled_parts(
     bias = next(pin.bias for pin in pins if pin)
     room = Fraction(math.ceil(-math.log(min(bias, 1 - bias))))
     wider = Pure(None if claim.ceiling is None else claim.ceiling + room)
-    lefts, rights = (
-        [Pinned(private, replace(pin, side=side)) for side in (False, True)] if pin else [private]
-        for private, pin in zip(inputs, pins, strict=True)
-    )
     parts = []
-    for left, right in product(lefts, rights):
+    for left, right in parts_of(inputs, pins):
         with unless_stuck():
             parts.append(couple(wider, left, right))
     return [part for part in parts if isinstance(part, Coupled)]

@@ -11,6 +11,7 @@ from dpcheck.interpret.batch.traces import Keys
 from dpcheck.interpret.symbolic.vocabulary import Numbering
 from dpcheck.interpret.terms import Indices
 from dpcheck.privacy.claims import Claim
+from dpcheck.tester.kernel.escapes import Escape
 from dpcheck.tester.kernel.random_traces import TraceSchedule
 
 
@@ -25,6 +26,7 @@ class Coupling:
     others: float | None = None  # for the rows that `moves` leaves out
     pivots: tuple[tuple[int, int], ...] = ()
     reach: float = 0.0  # how far from its place the search for a pivot starts
+    escapes: tuple[Escape, ...] = ()  # the traces that it need not carry over
 
     def move(self, row: int) -> Fraction | float | None:
         return self.moves.get(row, self.others)

@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 
 from dpcheck.interpret.batch.traces import Runs
-from dpcheck.interpret.symbolic.coins import log_ratio_upper
+from dpcheck.interpret.limits import LimitReached
+from dpcheck.interpret.symbolic.coins import Law, log_ratio_upper, softmax_law
 from dpcheck.interpret.symbolic.paths import Leaf, Node, Tree
 from dpcheck.interpret.symbolic.vocabulary import DrawSlot
 from dpcheck.interpret.terms import FIRST_LABEL, Kind, Term, exactly
 from dpcheck.privacy.claims import Claim
+from dpcheck.privacy.families import SOFTMAX
+from dpcheck.tester.kernel.choices import logit_range, priced_as
 from dpcheck.tester.kernel.shifts import TreePair
 
 Moves = Callable[[int], Fraction | float | None]
@@ -32,6 +35,18 @@ class Trace:
 
     def value(self, term: Any) -> Any:
         return exactly(term, self.known, self.samples)
+
+    def logits(self, slot: DrawSlot) -> list[Any]:
+        """Those of a softmax, in this run."""
+        values = [self.value(each) for each in slot.logits]
+        if float in map(type, values):
+            raise LimitReached("a score is too large for the tester's floats")
+        return values
+
+    def law(self, slot: DrawSlot) -> Law:
+        """The distribution of a coin, in this run."""
+        assert slot.law is not None
+        return softmax_law(self.logits(slot)) if slot.varies else slot.law
 
     def output(self) -> tuple[int, list[tuple[Any, bool]]]:
         """The form, and each cell's value with whether it is a hole."""
@@ -94,7 +109,9 @@ def unshared_sample(slot: DrawSlot, trace: Trace, spare: Mapping[int, Fraction])
     """A sample for a draw that the other side did not read."""
     if slot.law is not None:
         outcome = spare.get(slot.row)
-        return outcome if outcome in slot.law.chances else Fraction(slot.law.values[0])
+        return (
+            outcome if outcome is not None and outcome in slot.law else Fraction(slot.law.values[0])
+        )
     return Fraction(trace.value(slot.centre) + spare.get(slot.row, 0))
 
 
@@ -109,7 +126,7 @@ def carry_exactly(
         if slot.row not in slots:
             return unshared_sample(slot, trace, spare)
         sample, move = left.samples[slot.row], moves(slot.row)
-        if slot.law is not None and sample not in slot.law.chances:
+        if slot.law is not None and sample not in slot.law:
             raise Unfollowable
         if not slot.family.support.movable or move == 0:
             return sample
@@ -131,21 +148,26 @@ def exact_cost(left: Trace, right: Trace, claim: Claim) -> Fraction | None:
         theirs = right.leaf.slots.get(row)
         if theirs is None:
             continue
-        if (shift := _shift(ours, theirs, left, right)) == 0:
+        if (shift := shift_of(ours, theirs, left, right, claim)) == 0:
             continue
         parameter = Fraction(left.value(ours.parameter))
-        cost = None if shift is None else claim.price(ours.family).in_rationals(shift, parameter)
+        price = claim.price(priced_as(ours.family, claim))
+        cost = None if shift is None else price.in_rationals(shift, parameter)
         if cost is None:
             return None
         total = claim.compose(total, cost)
     return total
 
 
-def _shift(ours: DrawSlot, theirs: DrawSlot, left: Trace, right: Trace) -> Fraction | None:
+def shift_of(
+    ours: DrawSlot, theirs: DrawSlot, left: Trace, right: Trace, claim: Claim
+) -> Fraction | None:
     """The shift that the family prices; None if the two draws cannot be coupled."""
     sample = left.samples[ours.row]
+    if priced_as(ours.family, claim) is SOFTMAX:
+        return logit_range(left.logits(ours), right.logits(theirs))
     if ours.law is not None:
-        return log_ratio_upper(ours.law, theirs.law, float(sample))
+        return log_ratio_upper(left.law(ours), right.law(theirs), float(sample))
     if ours.family is not theirs.family:
         return None
     if Term not in (type(ours.centre), type(ours.parameter)):  # most draws of most pairs

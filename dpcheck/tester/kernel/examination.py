@@ -20,8 +20,10 @@ from dpcheck.interpret.batch.walking import walk
 from dpcheck.interpret.limits import LimitReached
 from dpcheck.interpret.symbolic.paths import DETOUR
 from dpcheck.interpret.terms import Floats, Indices
-from dpcheck.privacy.families import COIN
+from dpcheck.privacy.claims import Shifts
+from dpcheck.privacy.families.coin import Coin
 from dpcheck.tester.kernel.certificate import Acceptance, Certificate, Coupling
+from dpcheck.tester.kernel.closed_form import LargestShifts
 from dpcheck.tester.kernel.random_traces import TraceSchedule, scheduled
 from dpcheck.tester.kernel.replay import Replay
 from dpcheck.tester.kernel.resolution import require_resolution
@@ -55,7 +57,7 @@ class Examination:
         self._passed = Certificate()
         self._stopped_at: int | None = None
         self._clean = self._visits = self._objections = 0  # batches passed in a row, and in all
-        self._cost, self._shift = Fraction(0), 0.0
+        self._cost, self._shift, self._largest = Fraction(0), 0.0, LargestShifts()
 
     @classmethod
     def of(cls, pair: TreePair, seed: int, least: int, most: int, work: int) -> "Examination":
@@ -82,6 +84,7 @@ class Examination:
         self._require_allowed(certificate)
         if not certificate.extends(self._passed):
             self._clean, self._cost, self._shift = 0, Fraction(0), 0.0
+            self._largest = LargestShifts()
         self._passed = certificate
         if certificate.stops_at != self._stopped_at:
             self._stop_early(certificate, certificate.stops_at or 0)
@@ -103,6 +106,8 @@ class Examination:
             raise LimitReached("the outputs take too many shapes for so many traces")
         if not self._pair.claim.by_output and any(each.pivots for each in certificate.couplings):
             raise InternalError("a pivot follows the output, which this claim does not allow")
+        if type(self._pair.claim) is not Shifts and any(c.escapes for c in certificate.couplings):
+            raise InternalError("a coupling gives up traces, which this claim does not pay for")
 
     def _stop_early(self, certificate: Certificate, traces: int) -> None:
         """Count only the first `traces`, and drop the later ones that have no coupling."""
@@ -137,6 +142,8 @@ class Examination:
                 raise LimitReached("floats and rationals disagree on a trace")
             self._cost = max(self._cost, cost)
         self._shift = max(self._shift, replay.largest_shift)
+        if type(pair.claim) is Shifts:
+            self._largest.add(replay)
         pair.skips.update(replay.skips)
         return None
 
@@ -175,11 +182,15 @@ class Examination:
 
     def _accepted(self, certificate: Certificate) -> Coupled:
         pair = self._pair
-        rules = {"exact ratio" if family is COIN else "shift" for family in pair.families}
+        rules = {"exact ratio" if isinstance(family, Coin) else "shift" for family in pair.families}
         used = (certificate.couplings[choice] for choice in np.unique(certificate.choices))
         rules |= {"pivot" for coupling in used if coupling.pivots}
         accepted = acceptance(pair, self._cost, self._schedule, certificate)
-        return Coupled(self._cost, self.effort(), tuple(sorted(rules)), (accepted,))
+        curve = None
+        if type(pair.claim) is Shifts:
+            escapes = certificate.couplings[certificate.choices_for(self._keys())[0]].escapes
+            curve, rules = self._largest.curve(escapes), rules | {"tail" for _ in escapes}
+        return Coupled(self._cost, self.effort(), tuple(sorted(rules)), (accepted,), curve)
 
 
 def finished(pair: TreePair, runs: Runs) -> Runs:

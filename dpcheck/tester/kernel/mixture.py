@@ -14,22 +14,32 @@ Between the values of t at which a maximum changes hands, it is a ratio of two l
 and so is monotone. The bound is therefore the largest of its values there, at 0 and at infinity.
 
 For a record that is kept with chance p and then costs c, this gives ln(1 + p (exp(c) - 1)).
+
+For a delta, let both inputs have the weights 1 - p and p; one without a pin has two equal parts.
+Put R0 in place of L0, which adds at most (1 - p) times their total variation. With
+exp(e) = 1 + (exp(epsilon) - 1) / p and b = exp(epsilon - e), the left density less exp(epsilon)
+times the right is then p (L1 - exp(e) ((1 - b) R0 + b R1)), and its positive part is convex
+(Balle, Barthe and Gaboardi, 2018).
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
-from dpcheck.constants import Skips
+from dpcheck.constants import Margin, Skips
 from dpcheck.errors import InternalError
 from dpcheck.interpret.symbolic.run import PIN
+from dpcheck.interpret.symbolic.vocabulary import APART
 from dpcheck.privacy.claims import Claim, Pure
+from dpcheck.privacy.curves import Curve
 from dpcheck.privacy.intervals import enclose, intervals, upper_end
 from dpcheck.tester.kernel.certificate import Acceptance
-from dpcheck.tester.kernel.rulings import Coupled
+from dpcheck.tester.kernel.rulings import Coupled, Effort
 
 Frame = Mapping[str, Any]
+_ROUNDING: Margin[float] = 1e-12
 
 
 def accepted_mixture(
@@ -40,9 +50,15 @@ def accepted_mixture(
     cost = mixed_cost(left, right, accepted) if parts and isinstance(claim, Pure) else None
     if cost is None or not claim.allows(cost):
         return None
+    rules = sorted({"mixture", *(rule for part in parts for rule in part.rules)})
+    whole = Acceptance(left, right, claim, cost, accepted[0].numbering, parts=accepted)
+    return Coupled(cost, joint_effort(parts), tuple(rules), (whole,))
+
+
+def joint_effort(parts: Sequence[Coupled]) -> Effort:
+    """The masses that the parts' traces may have missed add up."""
     efforts = [part.effort for part in parts]
-    # The masses that the parts' traces may have missed add up.
-    effort = replace(
+    return replace(
         min(efforts, key=lambda each: each.traces),
         buckets=sum(each.buckets for each in efforts),
         draws=max(each.draws for each in efforts),
@@ -52,9 +68,31 @@ def accepted_mixture(
         exceptions=tuple(dict.fromkeys(raised for each in efforts for raised in each.exceptions)),
         skips=Skips(sum((each.skips for each in efforts[1:]), efforts[0].skips)),
     )
-    rules = sorted({"mixture", *(rule for part in parts for rule in part.rules)})
-    whole = Acceptance(left, right, claim, cost, accepted[0].numbering, parts=accepted)
-    return Coupled(cost, effort, tuple(rules), (whole,))
+
+
+def mixed_curve(
+    left: Frame, right: Frame, parts: Sequence[tuple[Acceptance, Curve]]
+) -> Curve | None:
+    """The curve from `left` to `right`, if these parts give one."""
+    ours = _weights(left, [part.left for part, _ in parts])
+    theirs = _weights(right, [part.right for part, _ in parts])
+    curves = {(_side(part.left), _side(part.right)): curve.delta for part, curve in parts}
+    biases = {weights[True] for weights in (ours, theirs) if True in weights}
+    wanted = [(False, False), (True in ours, False), (True in ours, True in theirs)]
+    if len(biases) > 1 or any(each not in curves for each in wanted):
+        return None
+    without, against_without, against_with = (curves[each] for each in wanted)
+    if not biases:
+        return Curve(without)
+    p = float(biases.pop())
+
+    def delta(epsilon: float) -> float:
+        b = p / (p * math.exp(-epsilon) - math.expm1(-epsilon))
+        e = epsilon - math.log(b)
+        mixed = (1 - p) * without(0.0) + p * ((1 - b) * against_without(e) + b * against_with(e))
+        return mixed * (1 + _ROUNDING)
+
+    return Curve(delta)
 
 
 def mixed_cost(left: Frame, right: Frame, parts: Sequence[Acceptance]) -> Fraction | None:
@@ -93,7 +131,9 @@ def _side(frame: Frame) -> bool:
 def _weights(whole: Frame, parts: Sequence[Frame]) -> dict[bool, Fraction]:
     """The weight of each part of one input. They must differ in the side of one pin alone."""
     pins = {PIN in part and replace(part[PIN], side=True) for part in parts}
-    rest = ({name: value for name, value in part.items() if name != PIN} for part in parts)
+    rest = (
+        {name: value for name, value in part.items() if name not in (PIN, APART)} for part in parts
+    )
     if len(pins) != 1 or any(each != whole for each in rest):
         raise InternalError("the parts of a mixture are not those of one coin on one input")
     if not (pin := pins.pop()):

@@ -1,9 +1,8 @@
 """The steps from accepted certificates to a pair that has passed, and a second check of one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
@@ -16,13 +15,16 @@ from dpcheck.interpret.symbolic.paths import Tree
 from dpcheck.interpret.symbolic.run import until_settled
 from dpcheck.interpret.symbolic.statements import compile_program
 from dpcheck.lang.tree import Program
-from dpcheck.privacy.claims import Claim
+from dpcheck.privacy.claims import Approximate, Claim, Pure, Shifts, ShiftsByOutput
+from dpcheck.privacy.curves import Curve
+from dpcheck.privacy.losses import Losses
 from dpcheck.tester.kernel.certificate import Acceptance
 from dpcheck.tester.kernel.examination import Examination
-from dpcheck.tester.kernel.mixture import mixed_cost
-from dpcheck.tester.kernel.rulings import Coupled
+from dpcheck.tester.kernel.mixture import Frame, accepted_mixture, joint_effort, mixed_curve
+from dpcheck.tester.kernel.rulings import Coupled, Effort
+from dpcheck.tester.kernel.sampled import sampled_curve
 from dpcheck.tester.kernel.shifts import TreePair
-from dpcheck.tester.kernel.summation import summed_loss
+from dpcheck.tester.kernel.summation import accepted_sum, summed_curve, summed_loss
 
 
 def with_further(coupled: Coupled, further: Sequence[Coupled], skips: Skips) -> Coupled:
@@ -47,10 +49,38 @@ def through_pure(claim: Claim, forward: Coupled, backward: Coupled) -> Coupled:
     )
 
 
+def curve_of(left: Frame, right: Frame, parts: Sequence[Coupled]) -> Curve | None:
+    """The curve from `left` to `right` that the kernel's acceptance of these parts gives."""
+    curves = []
+    for part in parts:
+        first = part.certificates[0]
+        curve = (
+            Curve(Losses((float(part.cost),)).delta) if type(first.claim) is Pure else part.curve
+        )
+        if curve is None:
+            return None
+        curves.append((first, curve))
+    return mixed_curve(left, right, curves) if curves else None
+
+
+def within_delta(
+    claim: Approximate, left: Frame, right: Frame, parts: Sequence[Coupled]
+) -> Coupled | None:
+    """The pass that these parts give to the pair, if their curve is within the claim."""
+    curve = curve_of(left, right, parts)
+    if curve is None or (cost := claim.cost_of(curve)) is None or not claim.allows(cost):
+        return None
+    accepted = tuple(replace(part.certificates[0], cost=part.cost) for part in parts)
+    rules = {rule for part in parts for rule in part.rules} | {"mixture" for _ in parts[1:]}
+    whole = Acceptance(left, right, claim, cost, accepted[0].numbering, parts=accepted)
+    effort = joint_effort(parts) if parts[1:] else parts[0].effort
+    return Coupled(cost, effort, tuple(sorted(rules)), (whole,), curve)
+
+
 def cost_both_ways(
     claim: Claim,
-    left: Mapping[str, Any],
-    right: Mapping[str, Any],
+    left: Frame,
+    right: Frame,
     forward: Coupled,
     backward: Coupled,
 ) -> Fraction:
@@ -73,22 +103,44 @@ def recheck(program: Program, accepted: Acceptance) -> bool:
 
     It draws the same random traces. Those that the search added are not kept.
     """
+    return _redone(program, accepted) is not None
+
+
+def _redone(program: Program, accepted: Acceptance) -> Coupled | None:
+    claim, left, right, no_effort = (
+        accepted.claim,
+        accepted.left,
+        accepted.right,
+        Effort(0, 0, 0, 0, 0),
+    )
     if accepted.parts:
-        cost = mixed_cost(accepted.left, accepted.right, accepted.parts)
-        parts = (replace(p, claim=replace(p.claim, limit=p.cost)) for p in accepted.parts)
-        return accepted.claim.allows(cost) and all(recheck(program, part) for part in parts)
+        pure = (replace(p, claim=replace(p.claim, limit=p.cost)) for p in accepted.parts)
+        kept = (
+            p if type(p.claim) is Pure else q for p, q in zip(pure, accepted.parts, strict=True)
+        )
+        parts = [again for part in kept if (again := _redone(program, part))]
+        if len(parts) < len(accepted.parts):
+            return None
+        if isinstance(claim, Approximate):
+            return within_delta(claim, left, right, parts)
+        return accepted_mixture(claim, left, right, parts)
     code, exemptions = compile_program(program), accepted.numbering.exemptions.copy()
 
-    def attempt() -> bool:
+    def attempt() -> Coupled | None:
         fresh = accepted.numbering.vocabulary(exemptions)
-        left, right = (Tree(code, side, fresh) for side in (accepted.left, accepted.right))
-        pair = TreePair(left, right, accepted.claim, np.random.default_rng(0))
-        walk(right, PILOT_RUNS, NoiseSource(pair.rng), random=PILOT_RUNS)  # shows how long runs are
+        ours, theirs = (Tree(code, side, fresh) for side in (left, right))
+        pair = TreePair(ours, theirs, claim, np.random.default_rng(0))
+        walk(
+            theirs, PILOT_RUNS, NoiseSource(pair.rng), random=PILOT_RUNS
+        )  # shows how long runs are
         if accepted.schedule is None or accepted.certificate is None:
-            loss = summed_loss(pair)
-            return loss is not None and accepted.claim.allows(loss.cost)
+            if isinstance(claim, Shifts):
+                return summed_curve(pair, no_effort)
+            return accepted_sum(loss, no_effort) if (loss := summed_loss(pair)) else None
+        if isinstance(claim, ShiftsByOutput):
+            return sampled_curve(pair, accepted.schedule, accepted.certificate)
         ruling = Examination(pair, accepted.schedule).review(accepted.certificate)
-        return isinstance(ruling, Coupled)
+        return ruling if isinstance(ruling, Coupled) else None
 
     with np.errstate(all="ignore"):
         return until_settled(attempt)

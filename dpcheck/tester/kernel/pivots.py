@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from dpcheck.constants import Margin, Patience
+from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.slopes import slopes
 from dpcheck.interpret.batch.traces import Runs, groups, padded
 from dpcheck.interpret.symbolic.paths import Leaf, Tree
@@ -136,7 +137,7 @@ def _solve(
             taken[:, columns[~left]], unsolved[columns] = tried[:, ~left], left
             stale |= not left.all()
     if stale:
-        carried = carry(onto, runs, taken, pair.rng, pivoting)
+        carried = carry(onto, runs, taken, NoiseSource(pair.rng), pivoting)
     return carried, taken, unit & ~unsolved, inverse
 
 
@@ -151,13 +152,13 @@ def _newton(
 ) -> Runs:
     """Improves `moves` in place, and clears `unsolved` where they then give the same output."""
     pivoting, wanted = pivots.rows[0] >= 0, pivots.holes(runs)
-    carried = carry(onto, runs, moves, pair.rng, pivoting)
+    carried = carry(onto, runs, moves, NoiseSource(pair.rng), pivoting)
     for _ in range(_NEWTON_STEPS):
         residual = np.nan_to_num(wanted - pivots.holes(carried))
         hopeful = unsolved & same_shape(runs, carried)
         if residual[:, hopeful].any():
             pivots.push(moves, inverse, residual, hopeful)
-            carried = carry(onto, runs, moves, pair.rng, pivoting)
+            carried = carry(onto, runs, moves, NoiseSource(pair.rng), pivoting)
         unsolved &= ~same_output(runs, carried)
         if not (unsolved & hopeful).any():
             break

@@ -13,7 +13,7 @@ from dpcheck.interpret.symbolic.draws import draw
 from dpcheck.interpret.symbolic.noisy import choose
 from dpcheck.interpret.symbolic.paths import Tree
 from dpcheck.interpret.symbolic.run import PIN, Exemptions, Frame, Run, Site, until_settled
-from dpcheck.interpret.symbolic.vocabulary import Strategy, Vocabulary
+from dpcheck.interpret.symbolic.vocabulary import APART, Strategy, Vocabulary
 from dpcheck.interpret.terms import Kind
 from dpcheck.lang import plain
 from dpcheck.lang.tree import Program
@@ -45,7 +45,8 @@ def exclusion(pair: TreePair, private: str) -> Excluded | None:
 
 def confirm_crash(program: Program, tree: Tree) -> None:
     """A crash that no noise decides must also happen in a plain run. If not, the fault is ours."""
-    raised = _always_raised(tree) if len(tree.nodes) == 1 and PIN not in tree.arguments else None
+    marked = PIN in tree.arguments or APART in tree.arguments
+    raised = _always_raised(tree) if len(tree.nodes) == 1 and not marked else None
     if raised is not None and not raised.deliberate:
         try:
             plain.run(program, (), copy.deepcopy(tree.arguments), np.random.default_rng(0))

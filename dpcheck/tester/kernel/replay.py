@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from dpcheck.constants import Cutoff, Skips
+from dpcheck.interpret.batch.sampling import NoiseSource
 from dpcheck.interpret.batch.traces import Runs
 from dpcheck.interpret.limits import check_deadline
 from dpcheck.interpret.terms import Flags, Floats, Indices
@@ -31,7 +32,8 @@ class Replay:
     """Trace i of `left` is carried over by `couplings[which[i]]`.
 
     `costs` is infinite where the outputs differ, and `broken` is set there and wherever the
-    cost exceeds `ceiling`.
+    cost exceeds `ceiling`. A trace that has `escaped` costs nothing. The draws that only the right
+    run makes are `fresh`.
     """
 
     def __init__(
@@ -41,6 +43,7 @@ class Replay:
         couplings: Sequence[Coupling],
         which: Indices,
         ceiling: Fraction | None,
+        fresh: NoiseSource | None = None,
     ) -> None:
         self.pair, self.left, self.couplings, self.which = pair, left, couplings, which
         self._ceiling, self.skips = ceiling, Skips()
@@ -49,7 +52,7 @@ class Replay:
         moves = move_table(couplings, which, len(left.samples))
         slack: Floats | float = 0.0
         if self._pivots is None:
-            self.right = carry(pair.right, left, moves, pair.rng)
+            self.right = carry(pair.right, left, moves, fresh or NoiseSource(pair.rng))
             valid = same_output(left, self.right)
         else:
             self.right, moves, valid, self._inverse = carry_on_pivots(
@@ -57,9 +60,14 @@ class Replay:
             )
             valid &= same_output(left, self.right)
             slack = self._pivots.slack(left)
-        self._moves = moves
+        self.moves = moves
         self.costs, self._errors, self.largest_shift = price(pair, left, self.right, moves, slack)
         self.costs[~valid | np.isnan(self.costs)] = np.inf
+        self.escaped = np.zeros(len(left), dtype=bool)
+        for place, coupling in enumerate(couplings):
+            for escape in coupling.escapes:
+                self.escaped |= (which == place) & escape.holds(pair.families, left, self.right)
+        self.costs[self.escaped] = self._errors[self.escaped] = 0.0
         self._limit = np.finfo(float).max if ceiling is None else float(ceiling)
         self.broken: Flags = ~(self.costs - self._errors <= self._limit)
         self._confirm()
@@ -112,21 +120,30 @@ class Replay:
 
     def exact(self, column: int) -> Fraction | None:
         """The exact cost of one trace, or None if its outputs differ."""
+        if self.escaped[column]:
+            return Fraction(0)
         if column not in self._exact:
             self._exact[column] = self._redone(column)
         return self._exact[column]
 
     def _redone(self, column: int) -> Fraction | None:
+        left, right = self.traces(column)
+        if left.leaf is None:  # its floats overflowed, so they are all there is to go by
+            self.skips.add(_OVERFLOW)
+            return Fraction(self.costs[column]) if np.isfinite(self.costs[column]) else None
+        return exact_cost(left, right, self.pair.claim)
+
+    def traces(self, column: int) -> tuple[Trace, Trace]:
+        """One trace and its partner, in rationals."""
         check_deadline(self.pair.left.deadline)
         left, coupling = (
             left_trace(self.pair, self.left, column),
             self.couplings[self.which[column]],
         )
-        if left.leaf is None:  # its floats overflowed, so they are all there is to go by
-            self.skips.add(_OVERFLOW)
-            return Fraction(self.costs[column]) if np.isfinite(self.costs[column]) else None
+        if left.leaf is None:
+            return left, left
         moves = dict(coupling.moves) | {
-            row: Fraction(self._moves[row, column]) for _, row in coupling.pivots
+            row: Fraction(self.moves[row, column]) for _, row in coupling.pivots
         }
 
         def carried() -> Trace:
@@ -138,7 +155,7 @@ class Replay:
             for row, step in self._corrections(column, left, right).items():
                 moves[row] += step
             right = carried()
-        return exact_cost(left, right, self.pair.claim)
+        return left, right
 
     def _corrections(self, column: int, left: Trace, right: Trace) -> dict[int, Fraction]:
         """One exact Newton step, which takes the rounding out of the pivots' moves."""
@@ -154,7 +171,7 @@ class Replay:
     def _confirm(self) -> None:
         """Redo in rationals the traces on which floats could have hidden a fault."""
         failed = self.failed()
-        for column in self._doubtful(~failed[self.which]):
+        for column in self._doubtful(~failed[self.which] & ~self.escaped):
             if not failed[self.which[column]]:
                 cost = self.exact(column)
                 if cost is None or (self._ceiling is not None and cost > self._ceiling):

@@ -8,6 +8,7 @@ from dpcheck.constants import Margin, Skips
 from dpcheck.interpret.batch.traces import Keys, Runs
 from dpcheck.interpret.shapes import Raised
 from dpcheck.interpret.terms import Indices
+from dpcheck.privacy.curves import Curve
 from dpcheck.tester.kernel.certificate import Acceptance
 
 # A bucket with fewer traces constrains its shifts too little to count as evidence.
@@ -38,8 +39,9 @@ class Coupled:
 
     cost: Fraction
     effort: Effort
-    rules: tuple[str, ...] = ()  # of "shift", "exact ratio", "pivot", "exact sum", "mixture"
+    rules: tuple[str, ...] = ()  # such as "shift", "exact ratio", "pivot", "exact sum", "mixture"
     certificates: tuple[Acceptance, ...] = field(default=(), compare=False, repr=False)
+    curve: Curve | None = field(default=None, compare=False, repr=False)  # of this way
 
 
 @dataclass(frozen=True)

@@ -29,9 +29,11 @@ from dpcheck.interpret.symbolic.paths import Tree
 from dpcheck.interpret.symbolic.vocabulary import DrawSlot
 from dpcheck.interpret.terms import Flags, Floats, Indices
 from dpcheck.privacy.claims import Claim
-from dpcheck.privacy.families import COIN
+from dpcheck.privacy.families import COIN, SOFTMAX
+from dpcheck.privacy.families.coin import Coin
 from dpcheck.privacy.families.family import Family
 from dpcheck.tester.kernel.certificate import Coupling
+from dpcheck.tester.kernel.choices import logit_ranges, priced_as
 
 # Floats only screen. Within these margins, rationals decide.
 _HOLE_MARGIN: Margin[float] = 1e-9
@@ -79,13 +81,13 @@ def move_table(couplings: Sequence[Coupling], which: Indices, rows: int) -> Floa
 
 
 def carry(
-    onto: Tree, runs: Runs, moves: Floats, rng: np.random.Generator, confined: Flags | None = None
+    onto: Tree, runs: Runs, moves: Floats, fresh: NoiseSource, confined: Flags | None = None
 ) -> Runs:
-    """Replay `runs` on another tree, with their draws moved.
+    """Replay `runs` on another tree, with their draws moved. Other draws are `fresh`.
 
     A trace that is `confined` is lost as soon as it reads a draw that it did not read before.
     """
-    supply = _Moved(runs, moves, NoiseSource(rng))
+    supply = _Moved(runs, moves, fresh)
     if confined is None:
         return walk(onto, len(runs), supply)
     unread = padded(np.isnan(runs.samples), len(runs.samples) + 1, True)
@@ -94,7 +96,7 @@ def carry(
 
 def carry_unmoved(pair: TreePair, runs: Runs) -> Runs:
     """Replay left `runs` on the right input, with the very same samples."""
-    return carry(pair.right, runs, np.broadcast_to(0.0, runs.samples.shape), pair.rng)
+    return carry(pair.right, runs, np.broadcast_to(0.0, runs.samples.shape), NoiseSource(pair.rng))
 
 
 @dataclass(frozen=True)
@@ -164,8 +166,11 @@ def price(
     for family, rows in _blocks(pair.families[: len(left.centres)], len(left)):
         ours, width = left.centres[rows], left.widths[rows]
         gap = theirs[rows] - ours
+        family = priced_as(family, claim)
         if family is COIN:
             shift, size = -gap, np.abs(ours) + np.abs(theirs[rows])
+        elif family is SOFTMAX:
+            shift, size = logit_ranges(left, right, rows)
         else:
             costs[(np.abs(widths[rows] - width) > _HOLE_MARGIN * width).any(axis=0)] = np.inf
             shift = moves[rows] - gap if family.support.movable else -gap
@@ -174,9 +179,9 @@ def price(
         if kept.all():
             continue
         shift[kept], size[~(size < np.inf)] = 0.0, 0.0
-        if family is not COIN:
+        if not isinstance(family, Coin):
             largest = max(largest, float(np.abs(shift).max()))
-        if family is not COIN and family.support.whole:
+        if not isinstance(family, Coin) and family.support.whole:
             exact, shift = shift, np.rint(shift)
             costs[(np.abs(exact - shift) > _WHOLE_MARGIN).any(axis=0)] = np.inf
         each = np.where(kept, 0.0, claim.price(family).in_floats(shift, width))

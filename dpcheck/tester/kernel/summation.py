@@ -5,6 +5,7 @@ probabilities are added up by output, in interval arithmetic, and the largest ra
 Unlike a coupling, it sees that two paths to one output can make up for each other.
 """
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -15,8 +16,10 @@ from dpcheck.interpret.shapes import Shape
 from dpcheck.interpret.symbolic.paths import Tree
 from dpcheck.interpret.symbolic.vocabulary import DrawSlot
 from dpcheck.privacy.claims import Pure
-from dpcheck.privacy.families import COIN
+from dpcheck.privacy.curves import Curve
+from dpcheck.privacy.families.coin import Coin
 from dpcheck.privacy.intervals import intervals, upper_end
+from dpcheck.privacy.losses import Losses
 from dpcheck.tester.kernel.exact import Trace, Unfollowable, run_exactly
 from dpcheck.tester.kernel.examination import acceptance
 from dpcheck.tester.kernel.rulings import Coupled, Effort
@@ -45,7 +48,7 @@ class Loss:
 
 def summed_loss(pair: TreePair) -> Loss | None:
     """The true loss from left to right; None if there is other noise, or too many outcomes."""
-    if not isinstance(pair.claim, Pure) or set(pair.families) != {COIN}:
+    if not isinstance(pair.claim, Pure) or not has_only_coins(pair):
         return None
     left = _distribution(pair.left)
     right = left and _distribution(pair.right)
@@ -67,6 +70,30 @@ def accepted_sum(loss: Loss, effort: Effort) -> Coupled | None:
     return Coupled(loss.cost, effort, ("exact sum",), (acceptance(loss.pair, loss.cost),))
 
 
+def summed_curve(pair: TreePair, effort: Effort) -> Coupled | None:
+    """The true curve from left to right; None if there is other noise, or too many outcomes."""
+    left = _distribution(pair.left) if has_only_coins(pair) else None
+    right = left and _distribution(pair.right)
+    if not left or not right:
+        return None
+    log, shared = intervals().log, [output for output in left if output in right]
+    losses = Losses(
+        [0.0, *(float(log(left[each][0] / right[each][0]).b) for each in shared)],
+        [0.0, *(float(left[each][0].b) for each in shared)],
+        lost=sum(float(chance.b) for output, (chance, _) in left.items() if output not in right),
+    )
+    accepted = acceptance(pair, Fraction(0))
+    return Coupled(Fraction(0), effort, ("exact sum",), (accepted,), Curve(losses.delta))
+
+
+def has_only_coins(pair: TreePair) -> bool:
+    return bool(pair.families) and all(isinstance(family, Coin) for family in pair.families)
+
+
+def _outcomes(slots: list[DrawSlot]) -> int:
+    return math.prod(max(2, len(slot.law.values)) for slot in slots if slot.law)
+
+
 def _distribution(tree: Tree) -> dict[Any, tuple[Any, Trace]] | None:
     """The probability of each output, with one run that gives it."""
     found: dict[Any, tuple[Any, Trace]] = {}
@@ -78,7 +105,7 @@ def _distribution(tree: Tree) -> dict[Any, tuple[Any, Trace]] | None:
             raise Unfollowable
         if slot.row in fixed:
             return fixed[slot.row]
-        first, *others = map(Fraction, slot.law.chances)
+        first, *others = map(Fraction, slot.law.values)
         waiting.extend({**trace.samples, slot.row: other} for other in others)
         return first
 
@@ -88,11 +115,11 @@ def _distribution(tree: Tree) -> dict[Any, tuple[Any, Trace]] | None:
         trace = run_exactly(tree, supply)
         if trace.leaf is None or tree.work > work:
             return None
-        if any(2 ** len(node.slots) > MAX_OUTCOMES.at for node in trace.leaf.nodes):
+        if any(_outcomes(node.slots) > MAX_OUTCOMES.at for node in trace.leaf.nodes):
             return None
         coins = trace.leaf.slots.values()
         chance = intervals().fprod(
-            c.law.chances[float(trace.samples[c.row])] for c in coins if c.law
+            trace.law(coin).chances[float(trace.samples[coin.row])] for coin in coins
         )
         form_id, cells = trace.output()
         output = form_id, tuple(cells)

@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
 from typing import Literal, TypeAlias
 
 from dpcheck.constants import Coverage, Cutoff, Skips
+from dpcheck.privacy.claims import Claim
+from dpcheck.privacy.curves import Curve
 from dpcheck.privacy.neighbors import AddRemove, Pair, Replace
 from dpcheck.tester.kernel.certificate import Acceptance
 from dpcheck.tester.kernel.rulings import Effort
@@ -37,6 +40,10 @@ class Candidate:
     def size(self) -> int:
         return max(map(size_of, self.pair))
 
+    def claim(self, tolerance: Fraction = Fraction(0)) -> Claim:
+        """What is claimed of this pair."""
+        return self.setup.claim_on(*self.pair, tolerance)
+
     @property
     def extent(self) -> tuple[int, int | None]:
         """The size; and how many numbers there are, unless neighbours may differ in that."""
@@ -59,6 +66,24 @@ class Passed:
     efforts: tuple[Effort, ...]
     rules: frozenset[str]
     certificates: tuple[Acceptance, ...]
+    curve: Curve | None = None  # both ways, under a claim with a delta
+
+    @cached_property
+    def delta_needed(self) -> float | None:
+        """At the claimed epsilon."""
+        ceiling = self.certificates[0].claim.ceiling
+        epsilon = float(self.cost if ceiling is None else ceiling)
+        return self.curve.delta(epsilon) if self.curve else None
+
+    @cached_property
+    def share(self) -> float:
+        """The share of the claim that it needs: of its limit, or of its delta if that is more."""
+        delta = getattr(self.certificates[0].claim, "delta", 0)
+        shares = (
+            self.cost / self.claim if self.claim else 0,
+            (self.delta_needed or 0) / (delta or 1),
+        )
+        return float(max(shares))
 
 
 @dataclass(kw_only=True)

@@ -74,7 +74,7 @@ def _length(passed: Passed) -> int:
 
 def _share(passed: Passed) -> float:
     """The share of the claim that a pair cost, without the noise of rounding."""
-    return round(float(passed.cost / passed.claim), 9) if passed.claim else 0.0
+    return round(passed.share, 9) if passed.claim else 0.0
 
 
 def _trend(passes: Sequence[Passed], rise: float) -> _Trend | None:

@@ -8,7 +8,7 @@ from itertools import count
 from typing import Any
 
 from dpcheck.interpret.symbolic.closures import sized
-from dpcheck.interpret.symbolic.draws import drawn_from
+from dpcheck.interpret.symbolic.draws import CENTRES, drawn_from
 from dpcheck.lang import operations, tree
 
 _ROUNDINGS = ("int", "round", "math.ceil", "math.floor")
@@ -197,7 +197,7 @@ class _Writer:
             return f"{self.name('def', function.name)}({self._listed(values)})"
         if isinstance(node, tree.Noise):
             family, given = drawn_from(node), {each.name: each.value for each in node.arguments}
-            centre = given.get("center")
+            centre = next((given[name] for name in CENTRES if name in given), None)
             loose = centre and not any(isinstance(part, tree.Local) for part in tree.walk(centre))
             arguments = self._listed((centre, given[family.keyword]))
             return f"draw({next(self._places)}, {self._hold(family)}, {loose}, {arguments})"

@@ -11,7 +11,7 @@ from dpcheck.constants import Neutral
 from dpcheck.interpret.limits import LimitReached
 from dpcheck.interpret.symbolic.paths import copied
 from dpcheck.lang import tree
-from dpcheck.privacy.families import COIN
+from dpcheck.privacy.families import COIN, SOFTMAX, UNIFORM_INT
 from dpcheck.privacy.families.family import Family
 from dpcheck.privacy.neighbors import magnitude
 from dpcheck.tester.pairs.native import Refusal, as_function
@@ -21,6 +21,7 @@ _DRAW_STEPS: Neutral[int] = 10
 _COMPARISON_STEPS: Neutral[int] = 3
 _RUN_STEPS: Neutral[int] = 60
 _ITEMS_A_STEP: Neutral[int] = 8
+_BITS: Neutral[int] = 5  # coins that stand for a uniform number
 _NUMBERS = (int, float, Fraction)
 _COLLECTIONS = (list, tuple, range, dict)
 
@@ -183,6 +184,11 @@ class Observer:
             return self._toss(parameter)
         if not 0 < parameter < family.below:
             raise ValueError(parameter)
+        if family is UNIFORM_INT:
+            return sum(self._toss(0.5) << bit for bit in range(_BITS)) * int(parameter) >> _BITS
+        if family is SOFTMAX:  # which is a noisy max
+            scores = self._about(centre, float(parameter), False, False, place)
+            return scores.index(max(scores))
         return self._about(
             centre, family.width(float(parameter)), family.support.whole, loose, place
         )

@@ -6,13 +6,18 @@ and coins, and too dear for a selection, so a sketch only says which pairs are w
 
 import math
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from dpcheck.constants import Coverage
+from dpcheck.interpret.symbolic.draws import families_in
 from dpcheck.lang import tree
+from dpcheck.privacy.claims import Approximate, strongest_claim
+from dpcheck.privacy.curves import gaussian_reach
 from dpcheck.privacy.neighbors import AddRemove, Pair, Replace
+from dpcheck.tester.pairs.exposure import least_noise, of_strays, rematched, set_strays_aside
 from dpcheck.tester.pairs.runs import Key, Log, Luck, Observer
 from dpcheck.tester.setup.setups import Setup
 
@@ -26,6 +31,7 @@ _ROUNDING: Coverage[float] = 2.0**-46
 _SLACK: Coverage[tuple[float, float]] = 2.0**-48, 1e-300
 _COARSE: Coverage[float] = 2.0**24  # a chance within this factor of its slack has lost digits
 _DIGITS: Coverage[int] = 4  # of a cost, so that no search climbs on rounding
+_RARE = ("rare",)  # all faults that take much noise, under a claim with a delta
 _MOST_ENDLESS: Coverage[int] = 2  # runs that do not end, before their kind of luck is given up
 
 
@@ -34,8 +40,12 @@ class Sketch:
     """Costs are shares of the claim, if there is one."""
 
     total: float  # of keeping every sample
-    lead: float  # of that, or of moving the draws that decide, as for a sparse vector
-    widest: float  # of moving one draw past all the others, as for noisy max
+    # Of that, or of moving the draws that decide, as for a sparse vector. Under a claim with a
+    # delta: how much rarer that delta is than the noise which tells the runs apart, in logs.
+    lead: float
+    # Of moving one draw past all the others, as for noisy max. Or else, how likely it is that a
+    # draw which only one run makes passes a threshold.
+    widest: float
     fault: Hashable  # how the two runs differ in a way that no cost pays for, or None
     keys: dict[Key, tuple[Any, ...]]
     width: float  # of the widest draw
@@ -50,6 +60,10 @@ class Sketcher:
         self.observer, self._setup = Observer(program, setup.arguments), setup
         self._rounding = 0.0 if isinstance(setup.relation, AddRemove | Replace) else _ROUNDING
         self._endless = Counter[Hashable]()
+        self._degree = max(
+            setup.kind.degree,
+            strongest_claim(families_in(program)).degree * (setup.delta is not None),
+        )
 
     def run(self, private: Any, luck: Luck, most: int) -> Log | None:
         """One run. Lopsided luck that keeps a loop going gives way to its opposite."""
@@ -67,9 +81,12 @@ class Sketcher:
         right = left and self.observer.run(pair[1], luck, most, left)
         if not left or not right or (left.raised and right.raised):
             return None
-        gaps, claim = self._gaps(right), self._setup.claim_at(*pair)
-        coins, rounded, coarse = _coin_loss(left, right)
-        degree, limit = self._setup.kind.degree, float(claim or 1) * self._setup.kind.degree
+        claim, degree = self._setup.claim_on(*pair), self._degree
+        limit, strays = float(claim.limit or 1) * degree, []
+        if isinstance(claim, Approximate):
+            limit = gaussian_reach(limit / 2, claim.most_delta) or 1.0 if degree > 1 else limit
+            strays = set_strays_aside(left, right)
+        gaps, (coins, rounded, coarse) = self._gaps(right), _coin_loss(left, right)
 
         def share(*losses: float) -> float:
             return round(
@@ -79,17 +96,38 @@ class Sketcher:
         steps = [gap / draw.width for gap, draw in zip(gaps, right.draws, strict=False)]
         low, high = min([0.0, *steps]), max([0.0, *steps])
         lead = self._lead(pair, luck, right, gaps, most) if low < high and len(gaps) > 2 else 0.0
-        fault = _fault(left, right, coins)
+        fault, lead = _fault(left, right, coins), share(lead)
+        fault = fault and (fault, frozenset(left.keys.keys() ^ right.keys.keys()))
+        if isinstance(claim, Approximate) and claim.delta and left.keys:
+            noise = least_noise(partial(self._parts, pair, most, share, share(*steps)))
+            lead = round(-math.log(claim.delta) * degree / noise**degree, _DIGITS) or lead
+            fault = fault if noise < 1 else fault and _RARE
         return Sketch(
             total=share(coins, *filter(None, steps)) if coins < math.inf else 0.0,
-            lead=share(lead),
-            widest=share(high - low),
-            fault=fault and (fault, frozenset(left.keys.keys() ^ right.keys.keys())),
+            lead=lead,
+            widest=round(of_strays(strays), _DIGITS) or share(high - low),
+            fault=fault,
             keys=left.keys | right.keys,
             width=max([draw.width for draw in left.draws], default=0.0),
             coarse=coarse,
             strained=coarse and share(rounded) > 1,
         )
+
+    def _parts(
+        self, pair: Pair, most: int, share: Callable[..., float], usual: float, noise: float
+    ) -> bool:
+        """Whether this noise, in every draw, makes the runs differ or newly exceed the claim."""
+        luck = Luck((noise,), (noise > 0,))
+        left = twin = self.observer.run(pair[0], luck, most)
+        for _ in range(2):  # the draws are matched by their order, and then by their centres
+            right = left and self.observer.run(pair[1], luck, most, twin)
+            if not left or not right:
+                return False
+            steps = (gap / x.width for gap, x in zip(self._gaps(right), right.draws, strict=False))
+            if not _fault(left, right, 0.0) and share(*steps) <= max(1, usual):
+                return False
+            twin = rematched(left, right, noise)
+        return True
 
     def _gaps(self, right: Log) -> list[float]:
         """How far the centre of each draw has moved, less what rounding may explain."""

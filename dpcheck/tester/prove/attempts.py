@@ -21,8 +21,8 @@ from dpcheck.tester.prove.rules.obligations import (
     failure,
     straightened,
 )
-from dpcheck.tester.prove.rules.plans import Plan, aligned
-from dpcheck.tester.prove.rules.product import Product, Unsound, is_precondition
+from dpcheck.tester.prove.rules.plans import Plan, Unsound, aligned
+from dpcheck.tester.prove.rules.product import Product, is_precondition
 from dpcheck.tester.prove.rules.sums import exact_sums
 from dpcheck.tester.prove.running import events, statements
 from dpcheck.tester.prove.running.machine import Machine
@@ -132,7 +132,7 @@ class Runs:
         steps = product.steps
         if not any(isinstance(step, Head) for step in steps):
             return self._checked(product, {})
-        guessed = invariants.guesses(steps, self._hints(strategy, product, claim))
+        guessed = invariants.guesses(steps, self._hints(strategy, product))
         found = invariants.surviving(solver, steps, guessed)
         if isinstance(result := self._checked(product, found), Proved) or hasty:
             return result
@@ -167,7 +167,7 @@ class Runs:
         query = Query(self._solver, [failure(steps)])
         return None if query.satisfiable() else Proved([query.text], every(x.term for x in steps))
 
-    def _hints(self, strategy: Strategy, product: Product, claim: Claim) -> invariants.Hints:
+    def _hints(self, strategy: Strategy, product: Product) -> invariants.Hints:
         looped = {
             self._rows[at][0].site: rate.data
             for at, rate in product.rates.items()
@@ -175,7 +175,7 @@ class Runs:
         }
         rates: list[Any] = list(looped.values())
         prices = [rate * (strategy.reach or {}).get(site, 0) for site, rate in looped.items()]
-        shared = (claim.ceiling or Fraction(0)) / max(len(self.pair.marks), 1)
+        shared = (product.claim.ceiling or Fraction(0)) / max(len(self.pair.marks), 1)
         prices += [sum(prices), shared * bool(self.pair.marks)]
         races: dict[Head, list[invariants.Race]] = {}
         for (head, contest), leader in product.leaders.items():

@@ -9,16 +9,18 @@ from typing import Any, NoReturn, TypeAlias
 
 from dpcheck.constants import Coverage, Patience
 from dpcheck.errors import InputError
+from dpcheck.interpret.symbolic.draws import families_in
 from dpcheck.lang import tree
-from dpcheck.privacy.claims import Claim
+from dpcheck.privacy.claims import Approximate, Claim
 from dpcheck.privacy.neighbors import AddRemove, Linf, Pair, PerElement, Relation, Replace
 from dpcheck.tester.layouts import DictOf, Layout, ListOf, conform, is_sized, nesting
 from dpcheck.tester.options import Settings
 from dpcheck.tester.prove.attempts import Failed, Proved, Runs
 from dpcheck.tester.prove.logic.solver import Query, Solver
 from dpcheck.tester.prove.logic.terms import FALSE, TRUE, lt
+from dpcheck.tester.prove.rules.deltas import implying
 from dpcheck.tester.prove.rules.inputs import Neighbors, neighbors
-from dpcheck.tester.prove.rules.product import Unsound
+from dpcheck.tester.prove.rules.plans import Unsound
 from dpcheck.tester.prove.running.tails import Tail, tail_of
 from dpcheck.tester.prove.running.values import Unsupported, constant
 from dpcheck.tester.prove.search.breakers import breaking_pair
@@ -64,13 +66,13 @@ class Claimant:
         sizes = range(size - self._shrinks(), size + 1) if listed else ()  # type: ignore[operator]
         sides: list[Any] = [[_Hidden()] * max(each, 0) for each in sizes] or [_Hidden()]
         try:
-            limit = min(self.setup.claim_at(side, side) or Fraction(0) for side in sides)
+            claims = [self.setup.claim_on(side, side, self.settings.tolerance) for side in sides]
             relation = self.setup.relation_at(sides[-1])
         except InputError:
             what = "size" if size is None and isinstance(self.layout, ListOf) else "values"
             raise Unsupported(f"the claim or the neighbours depend on the input's {what}") from None
-        claim = self.setup.kind(limit, self.settings.tolerance)
-        return [claim, *filter(None, [claim.sufficient_pure()])], relation
+        least = {name: min(vars(each)[name] for each in claims) for name in vars(claims[0])}
+        return implying(replace(claims[0], **least), families_in(self.program)), relation
 
     def _shrinks(self) -> int:
         relation = self.setup.relation
@@ -98,7 +100,7 @@ class Claimant:
         """The strategies for these runs, from the one that last served."""
         last = self._served.get((runs.pair.way, tail))
         yield from [last] if last else []
-        for strategy in runs.planner.strategies(spread=self._spread):
+        for strategy in [*runs.planner.strategies(spread=self._spread), *_spending(runs, claim)]:
             with suppress(Unsound):
                 if (measured := runs.measured(strategy, claim, reach=claim.degree > 1)) != last:
                     yield measured
@@ -129,7 +131,7 @@ class Claimant:
                         continue
                     coupled = (proof for _, proof in self._coupled(runs, claim, tail, failed))
                     if not (proof := next(coupled, None) or runs.summed(claim)):
-                        broken = runs, claim, failed
+                        broken = (runs, claim, failed) if failed or not broken else broken
                         break
                     proofs.append(proof)
                     self.is_real = self.is_real or runs.is_real(proof)
@@ -197,7 +199,8 @@ class Claimant:
 
     def _generalised(self, way: Way, claim: Claim, tail: Tail | None) -> Proved | None:
         runs = self._pairs(None, tail)[way]
-        if not (plain := runs.planner.strategies(spread=self._spread)[0]).roles:
+        likeliest = runs.planner.strategies(spread=self._spread)[0]
+        for plain in [likeliest] * (not likeliest.roles) + _spending(runs, claim):
             with suppress(Unsound):  # the commonest case needs no trial at a small size
                 plain = runs.measured(plain, claim, reach=claim.degree > 1)
                 if isinstance(result := runs.prove(plain, claim, hasty=True), Proved):
@@ -232,6 +235,10 @@ class Claimant:
             if Query(self.solver, [runs.admitted, longer]).satisfiable():
                 return True
         return False
+
+
+def _spending(runs: Runs, claim: Claim) -> list[Strategy]:
+    return runs.planner.spending_delta() if type(claim) is Approximate else []
 
 
 def _in_floats(value: Any) -> Any:

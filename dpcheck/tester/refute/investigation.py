@@ -199,14 +199,14 @@ def _rerunning(candidate: Candidate, runner: Runner) -> witness.RunOn:
 def scout(candidate: Candidate, runner: Runner, glance: bool = False) -> witness.Lead:
     """The most promising event on a candidate's pair."""
     sample = _rerunning(candidate, runner)
-    return scouting.scout(sample, candidate.pair, candidate.setup.kind, candidate.size, glance)
+    return scouting.scout(sample, candidate.pair, candidate.claim(), candidate.size, glance)
 
 
 def measure(
     candidate: Candidate, lead: witness.Lead, runner: Runner, goal: float | None
 ) -> Witness:
     """The lower bound that fresh runs give for `lead`."""
-    return witness.measure(_rerunning(candidate, runner), lead, candidate.setup.kind, goal)
+    return witness.measure(_rerunning(candidate, runner), lead, candidate.claim(), goal)
 
 
 def _measured(
@@ -233,15 +233,16 @@ def _integrated(
     )
     pairs = chain([failure.pair], others)
     for candidate in _distinct(replace(failure.candidate, pair=pair) for pair in pairs):
-        if (claim := setup.claim_at(*candidate.pair)) is None or work > MOST_INTEGRATING_WORK:
+        claim = candidate.claim(settings.tolerance)
+        if claim.limit is None or work > MOST_INTEGRATING_WORK:
             break
-        search = partial(sought, setup.kind(claim, settings.tolerance), suspects)
+        search = partial(sought, claim, suspects)
         found, spent = runner.sampler(setup).on_paths(candidate.pair, search)
         work += spent
         if found:
             order = -1 if found.favours else 1
             left, right = ((each.low, each.high) for each in found.bounds[::order])
-            seen = witness.integrated(str(found.event), left, right)
+            seen = witness.integrated(str(found.event), left, right, claim)
             pair = candidate.pair[::order]
             if finding := _witnessed(candidate, pair, seen, failure, runner, settings):
                 return finding

@@ -26,7 +26,7 @@ CAUTION: Patience[float] = 3.5
 ERROR_DEVIATIONS: Patience[float] = 5.2
 
 
-def scout(sample: RunOn, pair: Pair, kind: type[Claim], size: int, glance: bool = False) -> Lead:
+def scout(sample: RunOn, pair: Pair, claim: Claim, size: int, glance: bool = False) -> Lead:
     """The most promising event on this pair, in either direction.
 
     A `glance` takes fewer runs. It only tells which pairs are worth scouting.
@@ -46,7 +46,7 @@ def scout(sample: RunOn, pair: Pair, kind: type[Claim], size: int, glance: bool 
     found = []
     for first in (0, 1):
         often, seldom = samples[first], samples[1 - first]
-        merit = _merit(often.runs, seldom.runs, kind)
+        merit = _merit(often.runs, seldom.runs, claim)
         found.append((*best_event(often, seldom, merit, conditions), first))
     _, event, first = max(found, key=lambda each: each[0])
     pair, samples = (pair[first], pair[1 - first]), [samples[first], samples[1 - first]]
@@ -55,13 +55,13 @@ def scout(sample: RunOn, pair: Pair, kind: type[Claim], size: int, glance: bool 
         # A greedy search fits chance with its later conditions. Other runs show how many to keep.
         samples = [sample(side, samples[0].runs, None) for side in pair]
         events = [Event(event.form, event.ranges[: kept + 1]) for kept in range(len(event.ranges))]
-    prospects = {each: _prospects(each, samples, most_runs, kind) for each in events}
+    prospects = {each: _prospects(each, samples, most_runs, claim) for each in events}
     event = max(events, key=prospects.__getitem__)
     return Lead(pair, event, *prospects[event], most_runs, slow)
 
 
 def _prospects(
-    event: Event, samples: list[Sample], most_runs: int, kind: type[Claim]
+    event: Event, samples: list[Sample], most_runs: int, claim: Claim
 ) -> tuple[float, float]:
     """The loss that `event` promises, and the bound that it is hoped to give with `most_runs`."""
     runs = min(most_runs, LOOKS[-1])
@@ -70,15 +70,15 @@ def _prospects(
         hits = np.array(float(side.within(event).sum()))
         promised.append(wilson(hits, side.runs, sign * CAUTION))
         hoped.append(wilson(wilson(hits, side.runs, sign) * runs, runs, sign * ERROR_DEVIATIONS))
-    promise, hope = (float(kind.least_allowing(*log_chance(each))) for each in (promised, hoped))
+    promise, hope = (float(claim.least_allowing(*log_chance(each))) for each in (promised, hoped))
     return promise, hope
 
 
-def _merit(often_runs: int, seldom_runs: int, kind: type[Claim]) -> Merit:
+def _merit(often_runs: int, seldom_runs: int, claim: Claim) -> Merit:
     """The loss that an event's hits show, if both are discounted."""
     p = log_chance(wilson(np.arange(often_runs + 1.0), often_runs, -CAUTION))
     q = log_chance(wilson(np.arange(seldom_runs + 1.0), seldom_runs, CAUTION))
-    return lambda often, seldom: kind.least_allowing(p[often], q[seldom])
+    return lambda often, seldom: claim.least_allowing(p[often], q[seldom])
 
 
 def _sprawls(sample: Sample, size: int) -> bool:

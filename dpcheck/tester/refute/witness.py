@@ -8,6 +8,7 @@ their place.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -77,7 +78,7 @@ class Lead:
     slow: bool
 
 
-def measure(sample: RunOn, lead: Lead, kind: type[Claim], goal: float | None) -> Witness:
+def measure(sample: RunOn, lead: Lead, claim: Claim, goal: float | None) -> Witness:
     """Count the event in fresh runs, until the bound exceeds `goal` or plainly never will."""
     looks = [min(look, lead.most_runs) for look in (LOOKS if goal is not None else LOOKS[1:2])]
     hits, runs = [0, 0], 0
@@ -87,29 +88,33 @@ def measure(sample: RunOn, lead: Lead, kind: type[Claim], goal: float | None) ->
             for side in (0, 1):
                 hits[side] += int(sample(lead.pair[side], batch, None).within(lead.event).sum())
             runs += batch
-        if goal is None or _bound(hits[0], hits[1], runs, kind) > goal:
+        if goal is None or _bound(hits[0], hits[1], runs, claim) > goal:
             break
         hoped = [
             wilson(np.array(float(h)), runs, z) * looks[-1]
             for h, z in zip(hits, (1, -1), strict=True)
         ]
-        if _bound(int(hoped[0]), int(hoped[1]), looks[-1], kind) <= goal:
+        if _bound(int(hoped[0]), int(hoped[1]), looks[-1], claim) <= goal:
             break
-    bounds: dict[str, Any] = {
-        f"{each.symbol}_lower_bound": _bound(hits[0], hits[1], runs, each) for each in CLAIMS
-    }
+    bounds = _by_unit(claim, partial(_bound, hits[0], hits[1], runs))
     return Witness(str(lead.event), runs, hits[0], hits[1], **bounds, error=ERROR)
 
 
-def integrated(event: str, left: tuple[float, float], right: tuple[float, float]) -> Witness:
+def integrated(
+    event: str, left: tuple[float, float], right: tuple[float, float], claim: Claim
+) -> Witness:
     """The witness of an event whose probabilities lie within these ends, and favour the left."""
     logs = log_chance(left[0]), log_chance(right[1])
-    bounds = {
-        f"{each.symbol}_lower_bound": max(0.0, float(each.least_allowing(*logs))) for each in CLAIMS
-    }
+    bounds = _by_unit(claim, lambda each: max(0.0, float(each.least_allowing(*logs))))
     return Witness(
         event, 0, 0, 0, **bounds, error=0.0, left_probability=left, right_probability=right
     )
+
+
+def _by_unit(claim: Claim, bound: Callable[[Claim], float]) -> dict[str, Any]:
+    """The lower bound in each unit. That on epsilon is at the claim's delta, if it has one."""
+    claims = {each.symbol: each for each in (*(kind(None) for kind in CLAIMS), claim)}
+    return {f"{unit}_lower_bound": bound(each) for unit, each in claims.items()}
 
 
 def clopper_pearson(hits: int, runs: int, error: float) -> tuple[float, float]:
@@ -136,13 +141,13 @@ def _least_probability(hits: int, runs: int, error: float) -> float:
     return low
 
 
-def _bound(often: int, seldom: int, runs: int, kind: type[Claim]) -> float:
+def _bound(often: int, seldom: int, runs: int, claim: Claim) -> float:
     error = ERROR / (MOST_EVENTS * len(LOOKS) * 2)
     at_least, at_most = (
         clopper_pearson(often, runs, error)[0],
         clopper_pearson(seldom, runs, error)[1],
     )
-    return max(0.0, float(kind.least_allowing(log_chance(at_least), log_chance(at_most))))
+    return max(0.0, float(claim.least_allowing(log_chance(at_least), log_chance(at_most))))
 
 
 def wilson(hits: Floats, runs: int, z: float) -> Floats:

@@ -9,6 +9,7 @@ from typing import Any, Literal
 from dpcheck.constants import Neutral
 from dpcheck.interpret.shapes import describe
 from dpcheck.lang import Mechanism, tree
+from dpcheck.privacy.claims import Approximate
 from dpcheck.tester.coupling.outcomes import NoCoupling
 from dpcheck.tester.layouts import as_typed
 from dpcheck.tester.options import DEFAULT_TOLERANCE, Settings, parse_options
@@ -61,6 +62,8 @@ def _replay(failure: Stopped, mechanism: Mechanism, settings: Settings) -> str:
     options: dict[str, Any] = {}
     if failure.claim is not None:
         options[setup.kind.symbol] = _exact_text(failure.claim, settings.tolerance)
+    if isinstance(claim := setup.claim_on(*failure.pair), Approximate):
+        options["claim_delta"] = _exact_text(claim.delta, claim.delta * settings.tolerance)
     if settings.tolerance != DEFAULT_TOLERANCE:
         options["tolerance"] = _exact_text(settings.tolerance, Fraction(0))
     options |= {"traces": failure.traces, "seed": failure.seed}
@@ -77,7 +80,14 @@ def _replay(failure: Stopped, mechanism: Mechanism, settings: Settings) -> str:
         words += ["--arg", f"{name}={_json(value)}"]
     words += ["--pair", *map(_json, failure.pair)]
     return shlex.join(
-        [*words, *(w for name, value in options.items() for w in (f"--{name}", str(value)))]
+        [
+            *words,
+            *(
+                w
+                for name, value in options.items()
+                for w in (f"--{name.replace('_', '-')}", str(value))
+            ),
+        ]
     )
 
 

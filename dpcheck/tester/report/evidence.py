@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
+from dpcheck.privacy.curves import Point
 from dpcheck.tester.kernel.certificate import Acceptance
 from dpcheck.tester.prove.proof import Proof
 from dpcheck.tester.refute.witness import Witness
@@ -127,6 +128,9 @@ class Evidence:
     warnings: tuple[Caveat, ...] = ()
     proof: Proof | None = None
     proof_stopped: str | None = None  # why a pass is not proved for all sizes
+    delta: float | None = None  # of an (epsilon, delta) claim; `cost` is then the epsilon there
+    delta_needed: float | None = None  # at `epsilon`: an upper bound, over the pairs tested
+    curve: tuple[Point, ...] = ()  # likewise, under a claim with a delta or under none
 
     @property
     def is_proved(self) -> bool:

@@ -61,6 +61,7 @@ def guarantee_of(passes: Sequence[Passed]) -> Guarantee:
         pairs=len(covered),
         size=max(each.candidate.size for each in covered),
         chosen=not drawn,
+        claimed=max(float(getattr(each.candidate.claim(), "delta", 0)) for each in covered),
     )
 
 
@@ -72,8 +73,12 @@ def state_guarantee(
     pairs: int,
     size: int,
     chosen: bool,
+    claimed: float = 0.0,
 ) -> Guarantee:
-    """The statement for `pairs` coupled pairs, which were `chosen`, or else drawn independently."""
+    """The statement for `pairs` coupled pairs, which were `chosen`, or else drawn independently.
+
+    The delta of the claim, if one was `claimed`, adds to that of the traces.
+    """
     worst = max(efforts, key=delta_for)
     steps = [(e.draws, OMEGA / e.smallest_scale) for e in efforts if e.smallest_scale > 0]
     stated = max((kind.widened(claim, draws, step) for draws, step in steps), default=claim)
@@ -81,8 +86,8 @@ def state_guarantee(
     # be caught, so a single exp(-theta) covers the pair.
     caught = 1 - math.exp(-THETA)
     return Guarantee(
-        **{each.symbol: stated if each is kind else None for each in CLAIMS},
-        delta=delta_for(worst),
+        **{each.symbol: stated if each.symbol == kind.symbol else None for each in CLAIMS},
+        delta=min(1.0, delta_for(worst) + claimed),
         alpha=0.0 if chosen else min(1.0, (1 - (1 - CONFIDENCE) ** (1 / pairs)) / caught),
         confidence=CONFIDENCE,
         pairs=pairs,

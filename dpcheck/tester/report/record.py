@@ -9,6 +9,8 @@ from typing import Any
 from dpcheck.constants import Neutral
 from dpcheck.interpret.shapes import Raised
 from dpcheck.lang import Mechanism
+from dpcheck.privacy.claims import Approximate
+from dpcheck.privacy.curves import Curve, Point, points
 from dpcheck.privacy.neighbors import Pair
 from dpcheck.tester.coupling.outcomes import Excluded, NoCoupling
 from dpcheck.tester.options import Settings
@@ -27,6 +29,10 @@ from dpcheck.tester.values import brief
 
 # An estimate is said to grow if the longer half of the sizes needs this much more.
 GROWTH: Neutral[Fraction] = Fraction(5, 4)
+_NO_CLAIM_OF_DELTA = (
+    "--delta and --guarantee-delta only choose the number of traces. "
+    "To claim (epsilon, delta), give --claim-delta."
+)
 
 
 @dataclass
@@ -47,6 +53,7 @@ class Record(History):
     complete: bool = False
     proof: Proof | None = None
     proof_stopped: str | None = None
+    curve: tuple[Point, ...] = ()  # that was estimated
     disputed: bool = False  # the proof covers the pair of the finding
 
     def add(self, passed: Passed) -> None:
@@ -70,7 +77,13 @@ class Record(History):
 
     def result(self) -> CheckResult:
         """The result as things stand."""
-        base = self._summary()
+        result = self._judged()
+        if result.passed or self.settings.delta is None or result.delta is not None:
+            return result
+        return replace(result, notes=(*result.notes, _NO_CLAIM_OF_DELTA))
+
+    def _judged(self) -> CheckResult:
+        base = replace(self._summary(), curve=self.curve)
         finding = self.finding
         if finding and self.disputed:
             where = _in_words(finding.failure.pair)
@@ -85,7 +98,9 @@ class Record(History):
             return replace(base, reason=reason)
         if self.setups[0].amount is None:
             base = self._with_estimate(base)
-        if base.cost == 0 and self.settings.pair is None:
+        if curves := [each.curve for each in self.passes if each.curve]:
+            base = self._with_curve(base, curves)
+        if base.cost == 0 and not base.delta_needed and self.settings.pair is None:
             idle = "No pair cost anything. If the input should matter, say where its values lie."
             base = replace(base, notes=(*base.notes, idle))
         base = replace(base, proof=self.proof, proof_stopped=self.proof_stopped)
@@ -105,6 +120,7 @@ class Record(History):
 
     def _summary(self) -> CheckResult:
         settings = self.settings
+        delta = self.setups[0].delta if self.setups else None
         counts = Counter(each.efforts[0].traces for each in self._certified() or self._full())
         result = CheckResult(
             "inconclusive",
@@ -120,6 +136,7 @@ class Record(History):
             refused_pairs=len(self.refused),
             exceptions=self._crashes(),
             notes=tuple(self.notes),
+            delta=float(delta) if isinstance(delta, Fraction) else None,
             warnings=tuple(self.warnings),
             skipped=self._skipped(),
         )
@@ -128,6 +145,7 @@ class Record(History):
             claim = amount if isinstance(amount, Fraction) else None
             return self._priced(result, self.setups[0], claim, None) if self.setups else result
         worst = max(self.passes, key=_closeness)
+        result = replace(result, delta=_delta_of(worst.candidate))
         return self._priced(result, worst.candidate.setup, worst.claim, worst.cost)
 
     def _priced(
@@ -165,8 +183,12 @@ class Record(History):
         failure, setup = finding.failure, finding.failure.candidate.setup
         cost = failure.outcome.least_cost if isinstance(failure.outcome, NoCoupling) else None
         lower = finding.witness.bound(setup.kind.symbol) if finding.witness else 0.0
+        curve = failure.outcome.curve if isinstance(failure.outcome, NoCoupling) else None
+        claim = failure.candidate.setup.claim_on(*failure.pair, self.settings.tolerance)
         return replace(
             self._priced(base, setup, failure.claim, cost),
+            delta=_delta_of(replace(failure.candidate, pair=failure.pair)),
+            delta_needed=curve.delta(float(claim.ceiling)) if curve and claim.ceiling else None,
             verdict="violated" if finding.disproves(self.settings.tolerance) else "no-coupling",
             pairs=base.pairs + 1,
             largest_size=max(base.largest_size, failure.candidate.size),
@@ -218,6 +240,25 @@ class Record(History):
     def _full(self) -> list[Passed]:
         return [each for each in self.passes if each.candidate.depth != "light"] or self.passes
 
+    def _with_curve(self, base: CheckResult, curves: list[Curve]) -> CheckResult:
+        """Where the claim varies, the delta is that of the pairs which share the one shown."""
+        if base.estimate:
+            needed = max(curve.delta(base.epsilon or 0.0) for curve in curves)
+            return replace(base, delta_needed=needed, curve=points(curves))
+        worst = max(self.passes, key=_closeness)
+        stated = worst.claim, _delta_of(worst.candidate), worst.candidate.setup.arguments
+        alike = [
+            each
+            for each in self.passes
+            if (each.claim, _delta_of(each.candidate), each.candidate.setup.arguments) == stated
+        ]
+        return replace(
+            base,
+            cost=float(max(each.cost for each in alike)),
+            delta_needed=max(each.delta_needed or 0.0 for each in alike),
+            curve=points([each.curve for each in alike if each.curve]),
+        )
+
     def _with_estimate(self, base: CheckResult) -> CheckResult:
         unit = self.setups[0].kind.symbol
         cost = max(each.cost for each in self.passes)
@@ -240,15 +281,20 @@ def out_of_time(settings: Settings) -> str:
     return f"the time limit of {settings.timeout:g} s was reached"
 
 
+def _delta_of(candidate: Candidate) -> float | None:
+    claim = candidate.claim() if candidate.setup.delta is not None else None
+    return float(claim.delta) if isinstance(claim, Approximate) else None
+
+
 def _in_words(pair: Pair) -> str:
     return f"{brief(pair[0])} against {brief(pair[1])}"
 
 
-def _closeness(passed: Passed) -> tuple[Fraction, Fraction]:
+def _closeness(passed: Passed) -> tuple[Fraction, Fraction | float]:
     """Orders pairs by their excess over the claim, then by the share of it that they need."""
     if not passed.claim:
         return passed.cost, passed.cost
-    return max(passed.cost - passed.claim, Fraction(0)), passed.cost / passed.claim
+    return max(passed.cost - passed.claim, Fraction(0)), passed.share
 
 
 def _refusal(stopped: Stopped) -> tuple[Any, Raised]:

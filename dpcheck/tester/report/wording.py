@@ -14,6 +14,8 @@ from dpcheck.tester.values import brief, shortened
 
 WIDTH: Neutral[int] = 100
 LABEL_WIDTH: Neutral[int] = 11
+_TINY: Neutral[float] = 1e-300
+_LAST_PLACES: Neutral[float] = 1e-9
 # Rows that are copied, read as code or listed, and so are never wrapped.
 UNWRAPPED = ("replay", "source", "skipped")
 
@@ -52,6 +54,7 @@ def _headline(result: Evidence) -> str:
     claim = _claimed(result)[1]
     name = result.mechanism
     at = "any cost" if claim is None else f"{_unit(result)} {claim:.10g}"
+    at += "" if result.delta is None else f" and delta {result.delta:.6g}"
     claims = sorted({case.claim for case in result.cases if case.claim is not None})
     known = f", {result.proof or 'tested only'}"
     if result.verdict == "passed" and len(claims) > 1:
@@ -86,9 +89,15 @@ def _rows(result: Evidence) -> Iterator[tuple[str, str]]:
     elif result.pairs:
         yield "tested", _tested(result)
         yield "cost", _cost(result)
+    if result.passed and result.delta_needed is not None:
+        yield "delta", f"this epsilon needs at most {_up(result.delta_needed)}, on the pairs tested"
+    if result.curve:
+        listed = ", ".join(f"({_up(each.epsilon)}, {each.delta:.4g})" for each in result.curve)
+        yield "curve", f"(epsilon, delta) that the pairs tested meet: {listed}"
     if result.estimate:
         upper = result.estimate.upper
-        passes = "no claim passes" if upper is None else f"the least that passes is {upper:.6g}"
+        none = "no claim passes" + " without a delta" * bool(result.curve)
+        passes = none if upper is None else f"the least that passes is {upper:.6g}"
         yield "estimate", f"the loss is at least {_down(result.estimate.lower)}; {passes}"
     if result.guarantee and not result.is_proved:
         yield "guarantee", _guarantee(result.guarantee)
@@ -112,7 +121,12 @@ def _tested(result: Evidence) -> str:
 
 
 def _cost(result: Evidence) -> str:
-    text = f"{result.cost:.10g}" + (f", by {' and '.join(result.rules)}" if result.rules else "")
+    text = (
+        f"{result.cost:.10g}"
+        if result.delta is None
+        else f"epsilon {result.cost:.6g} at this delta"
+    )
+    text += f", by {' and '.join(result.rules)}" if result.rules else ""
     if result.excess and result.excess > result.tolerance:
         text += f"; {result.excess:.3g} over the claim, from rounding floats in a large input"
     elif result.excess:
@@ -134,10 +148,12 @@ def _counterexample_rows(result: Evidence, found: Counterexample) -> Iterator[tu
         )
         yield "output", example + form
         if found.least_cost is None:
-            yield "needs", "no coupling was found at any cost"
+            within = "" if result.delta is None else " within this delta"
+            yield "needs", f"no coupling was found{within} at any cost"
         else:
             over = f", {result.excess:.3g} over the claim" if result.excess else ""
-            yield "needs", f"a cost of {found.least_cost:.10g}{over}"
+            what = "a cost of" if result.delta is None else "at this delta, an epsilon of"
+            yield "needs", f"{what} {found.least_cost:.10g}{over}"
     yield "because", found.reason
     if found.lines:
         yield (
@@ -180,9 +196,15 @@ def _down(bound: float) -> str:
     return f"{math.floor(bound / step) * step:.4g}"
 
 
+def _up(bound: float) -> str:
+    """An upper bound to four digits, rounded up but for the last places of a float."""
+    step = 10.0 ** (math.floor(math.log10(bound)) - 3) if bound > _TINY else _TINY
+    return f"{math.ceil(bound / step * (1 - _LAST_PLACES)) * step:.4g}"
+
+
 def _guarantee(guarantee: Guarantee) -> str:
     if guarantee.delta >= 1:
-        return "none: these are too few traces for the theorem; --delta chooses enough"
+        return "none: these are too few traces for the theorem; --guarantee-delta chooses enough"
     kind, claim = _claimed(guarantee)
     thin = f" Thin buckets held {guarantee.thin_mass:.2g} of delta." if guarantee.thin_mass else ""
     return (

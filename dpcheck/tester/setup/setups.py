@@ -8,7 +8,7 @@ from typing import Any
 from dpcheck.errors import InputError
 from dpcheck.interpret.symbolic.draws import families_in
 from dpcheck.lang import Mechanism
-from dpcheck.privacy.claims import CLAIMS, Claim, strongest_claim
+from dpcheck.privacy.claims import CLAIMS, Approximate, Claim, Pure, strongest_claim
 from dpcheck.privacy.neighbors import Relation
 from dpcheck.tester.layouts import Layout
 from dpcheck.tester.options import Options, Settings, exact_amount
@@ -29,14 +29,25 @@ class Setup:
     amount: Fraction | Callable[..., Any] | None
     relation: Relation
     relation_stated: bool
+    delta: Fraction | Callable[..., Any] | None = None  # of an (epsilon, delta) claim
 
     def claim_at(self, left: Any, right: Any) -> Fraction | None:
         """The claim for a pair; the smaller one if it depends on the input."""
-        if not callable(self.amount):
-            return self.amount
-        role = f"the function given as {self.kind.symbol}"
-        values = (call_by_name(self.amount, self._named(side), role) for side in (left, right))
-        return min(exact_amount(value, self.kind.symbol, typed=False) for value in values)
+        return self._least(self.amount, self.kind.symbol, left, right)
+
+    def claim_on(self, left: Any, right: Any, tolerance: Fraction = Fraction(0)) -> Claim:
+        """The same as a `Claim`, with its delta if it has one."""
+        limit, delta = self.claim_at(left, right), self._least(self.delta, "delta", left, right)
+        if delta is None:
+            return self.kind(limit, tolerance)
+        return Approximate(limit, tolerance, _below_one(delta))
+
+    def _least(self, amount: Any, name: str, left: Any, right: Any) -> Fraction | None:
+        if not callable(amount):
+            return amount  # type: ignore[no-any-return]
+        role = f"the function given as {name}"
+        values = (call_by_name(amount, self._named(side), role) for side in (left, right))
+        return min(exact_amount(value, name, typed=False) for value in values)
 
     def relation_at(self, value: Any) -> Relation:
         """The relation, with any bounds that depend on the input worked out."""
@@ -58,12 +69,18 @@ def make_setups(mechanism: Mechanism, settings: Settings, layout: Layout) -> lis
     kind, amount = _claim(mechanism, settings, standard)
     defaults = mechanism.program.defaults(mechanism.program.main)
     given = given_arguments(mechanism, settings)
-    budget = core.budget if core and core.kind is kind else kind.symbol
-    if isinstance(amount, Fraction) and budget in missing_arguments(
-        mechanism, {**defaults, **given}
-    ):
-        given[budget] = typed_for(mechanism, budget, amount)
-        amount = Fraction(given[budget])  # the float that it is handed, not the decimal
+    delta = _delta(mechanism, settings, kind if amount is not None else Pure)
+
+    def handed(value: Any, name: str) -> Any:
+        """A claimed value also serves a public parameter of its name that has none."""
+        if isinstance(value, Fraction) and name in missing_arguments(mechanism, defaults | given):
+            given[name] = typed_for(mechanism, name, value)
+            return Fraction(given[name])  # the float that it is handed, not the decimal
+        return value
+
+    amount = handed(amount, core.budget if core and core.kind is kind else kind.symbol)
+    delta = handed(delta, "delta") or None
+    kind = kind if delta is None else Approximate
     setups = []
     for chosen in core.arguments(mechanism, settings, given) if core else [given]:
         arguments = {**defaults, **chosen}
@@ -80,7 +97,7 @@ def make_setups(mechanism: Mechanism, settings: Settings, layout: Layout) -> lis
         )
         is_stated = stated is not None or settings.neighbors is not None
         private = mechanism.program.main.parameters[0].name
-        setups.append(Setup(private, arguments, chosen, kind, amount, relation, is_stated))
+        setups.append(Setup(private, arguments, chosen, kind, amount, relation, is_stated, delta))
     return setups
 
 
@@ -95,3 +112,20 @@ def _claim(mechanism: Mechanism, settings: Settings, standard: Options) -> tuple
             if (amount := source.get(kind.symbol)) is not None:
                 return kind, amount if callable(amount) else exact_amount(amount, kind.symbol)
     return strongest_claim(families_in(mechanism.program)), None
+
+
+def _delta(mechanism: Mechanism, settings: Settings, kind: type[Claim]) -> Any:
+    """The claim's delta: that of the flags, or else of the decorator, unless `--rho` is given."""
+    delta = settings.claim_delta
+    if delta is None and settings.rho is None:
+        delta = mechanism.claim.delta
+    if delta is not None and kind is not Pure:
+        place = mechanism.program.main.span
+        raise InputError(f"{place}: a delta goes with epsilon, and this claim is {kind.symbol}")
+    return delta if delta is None or callable(delta) else _below_one(exact_amount(delta, "delta"))
+
+
+def _below_one(delta: Fraction) -> Fraction:
+    if delta >= 1:
+        raise InputError(f"the delta of a claim must be below 1, not {float(delta):g}")
+    return delta

@@ -11,10 +11,10 @@ from dpcheck.privacy.claims import CLAIMS, ZCDP, Claim, Pure
 
 @pytest.mark.parametrize("kind", CLAIMS)
 def test_a_witness_of_randomised_response_shows_no_more_than_it_costs(kind):
-    shown = kind.least_allowing(np.log(0.75), np.log(0.25))
+    shown = kind(None).least_allowing(np.log(0.75), np.log(0.25))
     cost = kind.from_pure(Fraction(math.log(3)))
     assert 0.8 * cost < shown <= cost + 1e-12
-    assert kind.least_allowing(np.log(0.25), np.log(0.75)) <= 0
+    assert kind(None).least_allowing(np.log(0.25), np.log(0.75)) <= 0
 
 
 @pytest.mark.parametrize("rho", [Fraction(1, 2), Fraction(1, 3), Fraction(10**6)])

@@ -17,9 +17,7 @@ from dpcheck.lang.tree import Distribution
 from dpcheck.privacy import families
 from dpcheck.privacy.claims import CLAIMS, ZCDP, Pure
 from dpcheck.privacy.families import COIN, FAMILIES, UNIFORM, family_of
-from dpcheck.privacy.families.family import Family, Support
-from dpcheck.privacy.intervals import enclose, intervals
-from dpcheck.privacy.prices import Price, Unbounded
+from dpcheck.privacy.families.family import Family
 from dpcheck.privacy.smtlib import numeral
 from support.sources import from_text
 
@@ -29,8 +27,11 @@ REFERENCES = {
     ("geometric", "scale"): (Fraction(3, 2), lambda x: -abs(x) / 1.5),
     ("geometric", "alpha"): (Fraction(2, 3), lambda x: abs(x) * math.log(2 / 3)),
     ("discrete_gaussian", "sigma_sq"): (Fraction(7, 3), lambda x: -(x**2) * 3 / 14),
+    ("gaussian", "sigma"): (Fraction(3, 2), lambda x: -(x**2) / 4.5),
+    ("exponential", "scale"): (Fraction(3, 2), lambda x: np.where(x > 0, -x / 1.5, -1e9)),
 }
-MOVABLE = [family for family in FAMILIES if family not in (COIN, UNIFORM)]
+MOVABLE = [family for family in FAMILIES if family.support.movable]
+TWO_SIDED = [family for family in MOVABLE if not family.support.has_an_end]
 SHIFTS = [-3, -1, 1, 2]
 
 
@@ -45,6 +46,7 @@ def test_every_noise_of_the_language_has_a_family():
     for call in get_args(Distribution):
         for keyword in inspect.signature(getattr(noise, call)).parameters.keys() - {
             "center",
+            "scores",
             "rng",
         }:
             assert family_of(call, keyword).call == call
@@ -66,7 +68,7 @@ def test_a_family_that_lacks_anything_cannot_be_made(member):
 
 
 @pytest.mark.parametrize("shift", SHIFTS)
-@pytest.mark.parametrize("family", MOVABLE, ids=repr)
+@pytest.mark.parametrize("family", TWO_SIDED, ids=repr)
 def test_the_pure_price_is_the_largest_log_ratio(family, shift):
     parameter, _, ours = reference(family)
     loss = (ours - reference(family, -shift)[2]).max()
@@ -75,7 +77,7 @@ def test_the_pure_price_is_the_largest_log_ratio(family, shift):
 
 
 @pytest.mark.parametrize("shift", SHIFTS)
-@pytest.mark.parametrize("family", MOVABLE, ids=repr)
+@pytest.mark.parametrize("family", TWO_SIDED, ids=repr)
 def test_the_zcdp_price_bounds_every_renyi_divergence(family, shift):
     parameter, _, ours = reference(family)
     theirs, cost = reference(family, -shift)[2], ZCDP.price(family).in_rationals(shift, parameter)
@@ -136,56 +138,29 @@ def test_noise_that_cannot_move_is_drawn_within_its_support(family, share):
     assert drawn.mean() == pytest.approx(share, abs=0.01)
 
 
-class OneWay(Price):
-    """Exponential noise can be raised at a cost, and lowered only while it stays above 0."""
-
-    def in_floats(self, shift, width):
-        return np.maximum(shift, 0) / width
-
-    def in_rationals(self, shift, parameter):
-        return max(shift, 0) / parameter
-
-    def for_z3(self, cost, shift, parameter):
-        return f"(>= {cost} (/ {shift} {numeral(parameter)}))"
-
-
-class Exponential(Family):
-    call, keyword, below = "laplace", "scale", math.inf  # it borrows a call of the language
-    support, pure_price, zcdp_price = Support(whole=False, low=0), OneWay(), Unbounded()
-
-    def width(self, parameter):
-        return parameter
-
-    def tails(self, parameter, cut):
-        tail = intervals().exp(-enclose(cut / parameter))
-        return (1 - tail, tail) if cut > 0 else None
-
-    def tails_in_floats(self, parameter, cuts):
-        logs = -np.maximum(cuts, 0) / float(parameter)
-        return -np.expm1(logs), np.exp(logs)
-
-    def rescaled(self, parameter, factor):
-        return factor * parameter if factor > 0 else None
-
-    def sample(self, rng, width, count):
-        return rng.exponential(width, count)
+@pytest.mark.parametrize("shift", [1, 3])
+@pytest.mark.parametrize("family", MOVABLE, ids=repr)
+def test_the_losses_and_the_density_follow_the_reference(family, shift):
+    parameter, grid, ours = reference(family)
+    theirs, losses = reference(family, -shift)[2], family.losses(Fraction(shift), parameter)
+    for epsilon in (0, 0.3, 1.1):
+        true = np.maximum(np.exp(ours) - np.exp(epsilon + theirs), 0).sum()
+        assert true - 1e-7 <= losses.delta(epsilon) <= true * 1.002 + 1e-12
+    inside = family.support.spans(grid) & (grid != 0)
+    logs = family.log_density(grid[inside], family.width(float(parameter)))
+    assert np.ptp(logs - ours[inside]) < 1e-9
 
 
 @pytest.mark.parametrize(
     ("body", "passes"),
     [
-        ("return laplace(x[0], 1)", False),  # its loss is infinite
-        ("return laplace(x[0], 1000)", False),
-        ("n = laplace(x, 2)\n    return n.index(max(n))", True),  # permute-and-flip
-        ("n = laplace(x, 1)\n    return n.index(max(n))", False),
+        ("return exponential(x[0], 1)", False),  # its loss is infinite
+        ("return exponential(x[0], 1000)", False),
+        ("n = exponential(x, 2)\n    return n.index(max(n))", True),  # permute-and-flip
+        ("n = exponential(x, 1)\n    return n.index(max(n))", False),
     ],
 )
-def test_one_class_teaches_the_tester_a_new_noise(body, passes):
-    original, FAMILIES[0] = FAMILIES[0], Exponential()
-    try:
-        pair = [0.0, 0.0], [1.0, -1.0]
-        mechanism = from_text(f"def f(x: list[float]):\n    {body}")
-        result = check(mechanism, epsilon=1, pair=pair, traces=500, seed=0)
-    finally:
-        FAMILIES[0] = original
+def test_noise_with_an_end_may_not_be_moved_past_it(body, passes):
+    mechanism = from_text(f"def f(x: list[float]):\n    {body}")
+    result = check(mechanism, epsilon=1, pair=([0.0, 0.0], [1.0, -1.0]), traces=500, seed=0)
     assert result.verdict in (["passed"] if passes else ["violated", "no-coupling"])

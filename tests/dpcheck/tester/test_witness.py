@@ -22,8 +22,8 @@ def lower_bound(groups_for, kind=Pure):
     def sample(private, runs, _work):
         return Sample(groups_for(private, runs, rng))
 
-    lead = scouting.scout(sample, (0, 1), kind, 1)
-    return witness.measure(sample, lead, kind, None).bound(kind.symbol)
+    lead = scouting.scout(sample, (0, 1), kind(None), 1)
+    return witness.measure(sample, lead, kind(None), None).bound(kind.symbol)
 
 
 def numbers(columns):

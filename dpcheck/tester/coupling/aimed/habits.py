@@ -112,7 +112,7 @@ class _Wished:
         if slot.law is not None:
             if math.isinf(wish):
                 return float(slot.law.values[-1 if wish > 0 else 0])
-            return wish if wish in slot.law.chances else sample
+            return wish if wish in slot.law else sample
         if math.isinf(wish):
             if (end := support.high if wish > 0 else support.low) is not None:
                 return centre + end + (sample - centre - end) / _FAR**2

@@ -10,7 +10,8 @@ from dpcheck.constants import Coverage, Cutoff, Skips
 from dpcheck.interpret.batch.traces import Runs, side_by_side
 from dpcheck.interpret.symbolic.paths import Node, Tree
 from dpcheck.interpret.symbolic.vocabulary import DrawSlot
-from dpcheck.interpret.terms import Floats, Term, on_arrays, subterms
+from dpcheck.interpret.terms import Floats, Kind, Term, on_arrays, subterms
+from dpcheck.privacy.families.family import Support
 from dpcheck.privacy.smtlib import joined, numeral
 from dpcheck.tester.coupling.smt import Constraints, Solver, SolverGaveUp
 from dpcheck.tester.coupling.smt_terms import Writer
@@ -34,7 +35,7 @@ def rare_samples(pair: TreePair, so_far: Callable[[], Runs], solver: Solver) -> 
     tree, tried = pair.left, set[Target]()
     for _ in range(_ROUNDS):
         tables, waiting, skips = [np.zeros((0, 0))], 0, Skips()
-        for targets in (_untaken_forks(tree), _untaken_merges(so_far(), skips)):
+        for targets in (_untaken_forks(tree, so_far()), _untaken_merges(so_far(), skips)):
             new = [target for target in targets if target not in tried]
             waiting += len(new[_MOST_TARGETS.at :])
             for target in new[: _MOST_TARGETS.at]:
@@ -49,22 +50,36 @@ def rare_samples(pair: TreePair, so_far: Callable[[], Runs], solver: Solver) -> 
             break
         yield samples
     else:
-        waiting = len({*_untaken_forks(tree), *_untaken_merges(so_far(), Skips())} - tried)
+        waiting = len(
+            {*_untaken_forks(tree, so_far()), *_untaken_merges(so_far(), Skips())} - tried
+        )
     pair.skips.update(skips)
     pair.skips.add(_MOST_TARGETS, waiting)
 
 
-def _untaken_forks(tree: Tree) -> Iterator[Target]:
-    """For each side of a branch that was never taken, the first and the last fork there."""
-    taken = {
-        (node.line, node.site, node.guard, side) for node in tree.nodes for side in node.children
-    }
+def _untaken_forks(tree: Tree, runs: Runs) -> Iterator[Target]:
+    """For each side of a branch that none of `runs` took, the first and the last fork there.
+
+    That an earlier test has grown it is no help, as its traces are gone.
+    """
+    passed: set[Node] = set()
+    for leaf in runs.leaves:
+        node: Node | None = leaf.node
+        while node is not None and node not in passed:
+            passed.add(node)
+            node = node.parent
+    taken = {(*_branch(node.parent), node.decision) for node in passed if node.parent}
     ends: dict[tuple[Any, ...], list[Node]] = {}
-    for node, side in tree.frontier():
-        if (way := (node.line, node.site, node.guard, side)) not in taken:
-            ends.setdefault(way, []).append(node)
+    for fork in tree.nodes:
+        for side in (0.0, 1.0) if fork.test is not None and fork.test.kind is Kind.BOOL else ():
+            if (way := (*_branch(fork), side)) not in taken:
+                ends.setdefault(way, []).append(fork)
     for way, nodes in ends.items():
         yield from ((n, n.test, way[-1]) for n in dict.fromkeys((nodes[0], nodes[-1])) if n.test)
+
+
+def _branch(fork: Node) -> tuple[Any, ...]:
+    return fork.line, fork.site, fork.guard
 
 
 def _untaken_merges(runs: Runs, skips: Skips) -> Iterator[Target]:
@@ -112,5 +127,8 @@ def _reach(
 def _possible(slot: DrawSlot, writer: Writer) -> str:
     sample = writer.samples[slot.row]
     if slot.law is not None:
-        return joined("or", [f"(= {sample} {numeral(x)})" for x in slot.law.chances], "false")
+        values = slot.law.values.tolist()
+        if len(values) > 2 and values == list(range(len(values))):  # Z3 is slow on long lists
+            return Support(whole=True, low=0, high=len(values) - 1).for_z3(sample)
+        return joined("or", [f"(= {sample} {numeral(x)})" for x in values], "false")
     return slot.family.support.for_z3(f"(- {sample} {writer.write(slot.centre)})")

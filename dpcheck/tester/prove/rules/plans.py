@@ -13,6 +13,10 @@ from dpcheck.tester.prove.running.events import Event
 Row: TypeAlias = tuple[Any, Any]  # an event of each run, of which one may be None
 
 
+class Unsound(Exception):
+    """A plan breaks a rule of the argument in `product`."""
+
+
 @dataclass(frozen=True, eq=False)
 class Contest:
     """Comparisons that pick a winner, which the proof treats as one more output.
@@ -44,11 +48,16 @@ class Move:
 
 @dataclass(frozen=True)
 class Plan:
-    """`moves` are by row. Costs are multiplied by `unit`, to keep them linear."""
+    """`moves` are by row. Costs are multiplied by `unit`, to keep them linear.
+
+    A delta pays for leaving out the highest noise of the `bounded` rows, or else the lowest.
+    """
 
     moves: Mapping[int, Move]
     contests: tuple[Contest, ...] = ()
     unit: Term | None = None
+    bounded: frozenset[int] = frozenset()
+    above: bool = True
 
 
 def aligned(left: list[Event], right: list[Event]) -> list[Row]:

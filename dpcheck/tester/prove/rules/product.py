@@ -35,18 +35,16 @@ from dpcheck.tester.prove.logic.terms import (
     parts,
     rewrite,
 )
+from dpcheck.tester.prove.rules.deltas import Itemised, itemised, within_delta
 from dpcheck.tester.prove.rules.inputs import Neighbors
 from dpcheck.tester.prove.rules.obligations import Assume, Back, Head, Require, Step
-from dpcheck.tester.prove.rules.plans import Contest, Move, Plan, Row
+from dpcheck.tester.prove.rules.plans import Contest, Move, Plan, Row, Unsound
 from dpcheck.tester.prove.running import events
 from dpcheck.tester.prove.running.values import Unsupported, Value, same
 
 COSTLY = "may cost more than the claim"
 _COST = "cost"
-
-
-class Unsound(Exception):
-    """A plan breaks a rule of the argument above."""
+_IMPOSSIBLE = "has noise that may have to be negative on the other input"
 
 
 def is_precondition(event: events.Event | None, size: Symbol | None) -> bool:
@@ -63,7 +61,9 @@ class Product:
         self.shifts: dict[int, Term] = {}
         self.rates: dict[int, Term] = {}
         self.leaders: dict[tuple[Head, Contest], Term] = {}
-        self._rows, self._size, self.plan, self._claim = rows, pair.size, plan, claim
+        claim = itemised(claim, rows, plan) if isinstance(claim, Itemised) else claim
+        self._rows, self._size, self.plan, self.claim = rows, pair.size, plan, claim
+        self._marks = pair.marks
         self._unit = plan.unit or lift(1)
         self._loops: list[tuple[Head, dict[Any, Term]]] = []  # those that are open, with ghosts
         self._ghosts: dict[Any, Term] = {_COST: lift(0)}  # and each side's leader in each contest
@@ -137,7 +137,7 @@ class Product:
             self.steps.append(Assume(self.coupled(~alike | eq(left.name, right.name)), True))
             self._past |= {each.name.data: each.name.args for each in (left, right)}
         elif isinstance(event, events.Draw) and left and right:
-            self._draw(at, left, right)
+            (self._choose if left.outcomes else self._draw)(at, left, right)
 
     def _raise(self, left: Any, right: Any) -> None:
         for each in (left, right):
@@ -157,7 +157,8 @@ class Product:
         self._require(~left.guard | self._within_claim(), COSTLY)
 
     def _within_claim(self) -> Term:
-        return le(self._ghosts[_COST], self._unit * lift(self._claim.ceiling))
+        ceiling = self.claim.ceiling
+        return TRUE if ceiling is None else le(self._ghosts[_COST], self._unit * lift(ceiling))
 
     def _enter(self, left: events.Enter, right: events.Enter) -> None:
         round, loop = left.round, left.round.data.loop
@@ -265,18 +266,40 @@ class Product:
         if (shift.sort == "Bool") == support.movable or (move.winning and not support.movable):
             raise Unsound
         self._check_reads(shift, move)
+        if at in self.plan.bounded:
+            self.steps.append(Assume(within_delta(self.claim, self.plan, left, self._marks)))
         if move.winning:
             contest, label = move.winning
             if (contest, 0) not in self._ghosts:
                 raise Unsound
             shift = ite(eq(contest.choice, self._label(label)), shift, 0)
         if support.movable:
-            if support.has_an_end or (support.whole and shift.sort != "Int"):
+            if support.high is not None or (support.whole and shift.sort != "Int"):
                 raise Unsound
             moved, cost = left.noise + shift, self._shift_cost(at, shift, move.reach)
+            if support.low is not None:
+                self._require(~right.guard | le(support.low, moved), _IMPOSSIBLE)
         else:
             moved = eq(left.noise, ~shift)
             cost = self._coin_cost(left, right, moved)
+        self._pay(at, shift, moved, cost)
+
+    def _choose(self, at: int, left: events.Draw, right: events.Draw) -> None:
+        """A choice keeps its outcome. A softmax pays for the range of its scores' moves, which is
+        the largest shift at any two places."""
+        assert left.outcomes and right.outcomes
+        self._moved |= {b.data: (b, a) for a, b in zip(left.places, right.places, strict=True)}
+        possible = lt(left.noise, left.outcomes)
+        if left.places or not (left.outcomes is right.outcomes and left.outcomes.op == "const"):
+            alike = eq(left.guard, right.guard) & (~left.guard | eq(left.outcomes, right.outcomes))
+            self._require(alike, "has a choice whose outcomes may differ")
+            possible |= ~left.guard
+        self.steps.append(Assume(possible))
+        shift, reach = self.coupled(left.centre - right.centre), self.plan.moves[at].reach
+        self._pay(at, shift, left.noise, self._shift_cost(at, shift, reach) if left.places else 0)
+
+    def _pay(self, at: int, shift: Term, moved: Term, cost: Any) -> None:
+        left, right = self._rows[at]
         self._past[left.noise.data] = left.noise.args
         self._moved[right.noise.data] = right.noise, moved
         self.shifts[at] = shift
@@ -317,8 +340,8 @@ class Product:
         """A price is convex in the shift, so up to `reach` it lies under its chord."""
         left, right = self._rows[at]
         self._alike(left, right)
-        noise, linear = right.family, self._claim.degree == 1
-        price, far = self._claim.price(noise), Fraction(1) if linear else reach
+        noise, linear = right.family, self.claim.degree == 1
+        price, far = self.claim.price(noise), Fraction(1) if linear else reach
         parameter = self.coupled(right.parameter)
 
         def slope(value: Any) -> Any:
@@ -342,7 +365,7 @@ class Product:
     def _coin_cost(self, left: events.Draw, right: events.Draw, outcome: Term) -> Term:
         """The log ratio of the two outcomes' chances, rounded up."""
         biases = left.parameter, self.coupled(right.parameter)
-        if not self._claim.by_output or not all(map(is_table, biases)):
+        if not self.claim.by_output or not all(map(is_table, biases)):
             self._alike(left, right)
             self._require(~right.guard | eq(outcome, left.noise), "has a coin that may differ")
             return lift(0)

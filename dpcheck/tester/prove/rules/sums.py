@@ -6,9 +6,20 @@ from itertools import product
 from typing import Any
 
 from dpcheck.constants import Patience
-from dpcheck.privacy.claims import Claim, Pure
+from dpcheck.privacy.claims import Approximate, Claim, Pure
+from dpcheck.privacy.families import COIN, UNIFORM_INT
 from dpcheck.privacy.intervals import enclose, intervals, upper_end
-from dpcheck.tester.prove.logic.terms import TRUE, Term, is_table, ite, le, lift, rewrite
+from dpcheck.tester.prove.logic.terms import (
+    TRUE,
+    Term,
+    greatest,
+    is_table,
+    ite,
+    le,
+    lift,
+    rewrite,
+    some,
+)
 from dpcheck.tester.prove.rules.inputs import Neighbors
 from dpcheck.tester.prove.rules.obligations import Assume, Require
 from dpcheck.tester.prove.rules.plans import Row
@@ -16,51 +27,60 @@ from dpcheck.tester.prove.rules.product import COSTLY
 from dpcheck.tester.prove.running import events
 from dpcheck.tester.prove.running.values import Seq, Value, any_place, inner_slots, same, substitute
 
-_MOST_COINS: Patience[int] = 4
+_MOST_WAYS: Patience[int] = 24  # in which the coins of a run can fall
 _LARGEST_CLAIM: Patience[int] = 50  # a larger one is proved at this
 
 
 def exact_sums(rows: list[Row], pair: Neighbors, claim: Claim) -> list[Assume | Require] | None:
-    """That no output is over exp(epsilon) times as likely on the left, if that can be said."""
+    """That no output is over exp(epsilon) times as likely on the left, but for any delta."""
     left, right = (_outcomes([row[side] for row in rows if row[side]]) for side in (0, 1))
-    if not (left and right and isinstance(claim, Pure) and claim.ceiling is not None):
+    if not (left and right and type(claim) in (Pure, Approximate) and claim.ceiling is not None):
         return None
     limit = min(claim.ceiling, Fraction(_LARGEST_CLAIM))
     share = upper_end(intervals().exp(-enclose(limit)))
 
     def chance(outcomes: list[tuple[Term, Value]], output: Value) -> Any:
-        return sum(
-            p * ite(same(value, output, lambda _: any_place()), 1, 0) for p, value in outcomes
-        )
+        return sum(p * ite(_same(value, output), 1, 0) for p, value in outcomes)
 
     line = (rows[-1][0] or rows[-1][1]).line
-    bounds = (le(chance(left, output) * share, chance(right, output)) for _, output in left)
+    excesses = [chance(left, output) * share - chance(right, output) for _, output in left]
+    bounds = [le(each, 0) for each in excesses]
+    if isinstance(claim, Approximate):  # each output counts once, at the first way to give it
+        earlier = (some(_same(x, y) for _, y in left[:at]) for at, (_, x) in enumerate(left))
+        total = sum(ite(seen, 0, greatest(x, 0)) for seen, x in zip(earlier, excesses, strict=True))
+        bounds = [le(total, share * Fraction(claim.most_delta))]
     return [*map(Assume, pair.facts), *(Require(bound, line, COSTLY) for bound in bounds)]
+
+
+def _same(a: Value, b: Value) -> Term:
+    return same(a, b, lambda _: any_place())
 
 
 def _outcomes(run: list[events.Event]) -> list[tuple[Term, Value]] | None:
     """For each way that the coins can fall, its chance and the output."""
     *steps, end = run
-    coins = [each for each in steps if isinstance(each, events.Draw) and each.noise.sort == "Bool"]
-    others = (
-        each for each in steps if not isinstance(each, events.Comparison) and each not in coins
-    )
-    if any(others) or not isinstance(end, events.Output) or end.guard is not TRUE:
+    steps = [each for each in steps if not isinstance(each, events.Comparison)]
+    coins = {each.noise: _sides(each) for each in steps if isinstance(each, events.Draw)}
+    if len(coins) < len(steps) or not isinstance(end, events.Output) or end.guard is not TRUE:
         return None
-    if len(coins) > _MOST_COINS or not _is_plain(end.value):
-        return None
-    if not all(
-        is_table(x.parameter) and 0 <= x.parameter.low <= x.parameter.high <= 1 for x in coins
-    ):
+    if not 0 < math.prod(map(len, coins.values())) <= _MOST_WAYS or not _is_plain(end.value):
         return None
     outcomes = []
-    for faces in product((True, False), repeat=len(coins)):
-        fallen = {coin.noise: lift(face) for coin, face in zip(coins, faces, strict=True)}
-        chances = (x.parameter if fallen[x.noise] is TRUE else 1 - x.parameter for x in coins)
-        outcomes.append(
-            (rewrite(lift(math.prod(chances)), dict(fallen)), substitute(end.value, fallen))
-        )
+    for way in product(*coins.values()):
+        fallen = {noise: lift(side) for noise, (side, _) in zip(coins, way, strict=True)}
+        chance = lift(math.prod(chance for _, chance in way))
+        outcomes.append((rewrite(chance, dict(fallen)), substitute(end.value, fallen)))
     return outcomes
+
+
+def _sides(draw: events.Draw) -> list[tuple[Any, Any]]:
+    """The outcomes of a coin with their chances; none for any other draw."""
+    size = draw.parameter
+    if draw.family is COIN and is_table(size) and 0 <= size.low <= size.high <= 1:
+        return [(True, size), (False, 1 - size)]
+    if draw.family is UNIFORM_INT and size.op == "const" and size.data <= _MOST_WAYS:
+        return [(side, Fraction(1, size.data)) for side in range(size.data)]
+    return []
 
 
 def _is_plain(value: Value) -> bool:

@@ -5,10 +5,11 @@ from collections.abc import Callable, Hashable
 from dataclasses import replace
 from typing import Any
 
+from dpcheck.privacy.families import COIN, SOFTMAX, UNIFORM_INT
 from dpcheck.privacy.families.family import Family
-from dpcheck.tester.prove.logic.terms import Term, le, lift, lt
-from dpcheck.tester.prove.running import events, library
-from dpcheck.tester.prove.running.arithmetic import number
+from dpcheck.tester.prove.logic.terms import Term, eq, ite, le, lift, lt
+from dpcheck.tester.prove.running import events, library, sequences
+from dpcheck.tester.prove.running.arithmetic import number, whole
 from dpcheck.tester.prove.running.fusion import unused_noise
 from dpcheck.tester.prove.running.loops import for_each
 from dpcheck.tester.prove.running.machine import Machine
@@ -16,6 +17,7 @@ from dpcheck.tester.prove.running.values import (
     Kind,
     Scalar,
     Seq,
+    Unsupported,
     Value,
     blended,
     family,
@@ -28,14 +30,48 @@ def drawn(m: Machine, site: Hashable, noise: Family, given: dict[str, Value]) ->
     ways = options(given[noise.keyword])
     size = blended((guard, number(option)) for guard, option in ways)
     parameter = number(size).term
-    if noise.support.movable:
+    if noise is UNIFORM_INT:
+        m.fail(lt(whole(size), 1), "ValueError", size)
+        return _chosen(m, site, noise, parameter, parameter)
+    if noise is not COIN:
         wrong = le(parameter, 0) | (
             le(noise.below, parameter) if noise.below < math.inf else lift(False)
         )
     else:
         wrong = lt(parameter, 0) | lt(1, parameter)
     m.fail(wrong, "ValueError", size)
+    if noise is SOFTMAX:
+        return _softmax(m, site, m.peek(given["scores"]), parameter)
     return _around(m, site, noise, given.get("center", 0), parameter)
+
+
+def _softmax(m: Machine, site: Hashable, scores: Value, scale: Term) -> Value:
+    if type(scores) is not Seq or scores.kind not in ("list", "tuple"):
+        raise Unsupported("needs a list of scores")
+    count = sequences.length(scores)
+    m.fail(eq(count, 0), "ValueError")
+    name = f"place{m.number('scores')}"
+    places = tuple(m.symbol(f"{name}_{k}", "Int", "choice")(*m.rounds) for k in (0, 1))
+    first, second = (
+        number(blended(options(sequences.item(scores, ite(le(0, at) & lt(at, count), at, 0)))))
+        for at in places
+    )
+    return _chosen(m, site, SOFTMAX, scale, count, first.term - second.term, places)
+
+
+def _chosen(
+    m: Machine,
+    site: Hashable,
+    noise: Family,
+    parameter: Term,
+    count: Term,
+    centre: Any = 0,
+    places: tuple[Term, ...] = (),
+) -> Value:
+    """One of `count` outcomes."""
+    outcome = m.symbol(f"noise{m.number('draw')}", "Int", "noise", low=0)(*m.rounds)
+    m.emit(events.Draw, site, noise, outcome, lift(centre), parameter, count, places)
+    return Scalar(outcome, Kind.INT)
 
 
 def _around(m: Machine, site: Hashable, noise: Family, centre: Value, parameter: Term) -> Value:
@@ -52,7 +88,8 @@ def _around(m: Machine, site: Hashable, noise: Family, centre: Value, parameter:
             return library.collect(m, feed)
         x, support = number(value), noise.support
         sort: Any = "Bool" if not support.movable else "Int" if support.whole else "Real"
-        sample = m.symbol(f"noise{m.number('draw')}", sort, "noise")(*m.rounds)
+        low = support.low if support.movable and support.low is not None else -math.inf
+        sample = m.symbol(f"noise{m.number('draw')}", sort, "noise", low=low)(*m.rounds)
         event = events.Draw(m.line, m.state.guard, site, noise, sample, x.term, parameter)
         sample = unused_noise(m.events, event) or sample
         m.events.append(replace(event, noise=sample))

@@ -19,13 +19,19 @@ class Event:
 
 @dataclass(frozen=True, eq=False)
 class Draw(Event):
-    """`noise` takes the rounds of the enclosing loops. `site` is the place in the code."""
+    """`noise` takes the rounds of the enclosing loops. `site` is the place in the code.
+
+    A choice has so many `outcomes`. For its centre, a softmax has the difference of its scores at
+    any two `places`.
+    """
 
     site: Hashable
     family: Family
     noise: Term
     centre: Term
     parameter: Term
+    outcomes: Term | None = None
+    places: tuple[Term, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

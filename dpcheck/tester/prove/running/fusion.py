@@ -60,7 +60,7 @@ def fused(run: list[Event]) -> list[Event]:
             for each in applications(*_terms(event))
             if each.data is draw.noise.data
         }
-        if len(reads) == 1 and (moved := _moved(run, draw, reads.pop())):
+        if len(reads) == 1 and not draw.outcomes and (moved := _moved(run, draw, reads.pop())):
             run = moved
     return run
 
@@ -103,6 +103,8 @@ def _terms(event: Event) -> Iterator[Term]:
     if not isinstance(event, events.Addition):
         yield event.guard
     yield from (getattr(event, name) for name in values)
+    if isinstance(event, events.Draw) and event.outcomes:
+        yield event.outcomes
     if isinstance(event, events.Enter):
         yield from (first for _, first in event.start.values())
     elif isinstance(event, events.Repeat):

@@ -50,6 +50,7 @@ class Strategy:
     up: bool = True
     step: Fraction = Fraction(0)  # how far a bar moves
     reach: Mapping[Hashable, Fraction] | None = None
+    bounded: Hashable = None  # the call whose noise a delta keeps from going far, `up` or down
 
 
 class Planner:
@@ -131,7 +132,7 @@ class Planner:
         for at, (draw, _) in self.draws.items():
             roles: list[Role] = ["same", "free"] if self.gaps[at] is not lift(0) else ["same"]
             if not draw.family.support.movable:
-                roles = ["turned", "same"]
+                roles = ["same"] if draw.outcomes else ["turned", "same"]
             elif at in tested:
                 roles = ["contender", "same", "bar"] if len(roles) > 1 else ["bar", "same"]
             choices[draw.site] = max(choices.get(draw.site, []), roles, key=len)
@@ -153,6 +154,12 @@ class Planner:
         at = len(found) if spread and any(self.contenders(each) for each in found) else 0
         found = found[:_MOST_STRATEGIES]
         return [*found[:at], Strategy({}), *found[at:]]
+
+    def spending_delta(self) -> list[Strategy]:
+        """Those that keep every sample, and bound the noise of a call that is compared."""
+        tested = {at for sides in self._compared.values() for side in sides for at in side}
+        sites = dict.fromkeys(row[0].site for at, row in self.draws.items() if at in tested)
+        return [Strategy({}, up, bounded=site) for site in sites for up in (True, False)]
 
     def contenders(self, strategy: Strategy) -> list[int]:
         return [
@@ -182,7 +189,8 @@ class Planner:
                 moves[at] = replace(
                     moves[at], shift=shift, winning=(contest, _label(members, at, draw.noise))
                 )
-        return Plan(moves, tuple(contests), self._unit(moves))
+        bounded = frozenset(at for at, row in self.draws.items() if row[0].site == strategy.bounded)
+        return Plan(moves, tuple(contests), self._unit(moves), bounded, strategy.up)
 
     def _groups(self, contenders: list[int]) -> list[set[int]]:
         """Rows of contenders, with the comparisons and the loops that join them."""

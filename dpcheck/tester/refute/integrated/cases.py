@@ -79,6 +79,8 @@ class Case:
 
     def _drawn(self, term: Term) -> Any:
         slot = self.slots[term.args[0]]
+        if slot.varies:  # its chances are not linear in the noise
+            return None
         if slot.law is not None:
             sides = zip(slot.law.values.tolist(), slot.law.log_chances.tolist(), strict=True)
             parts = [(replace(self, coins=self.coins * math.exp(log)), x) for x, log in sides]

@@ -1,0 +1,24 @@
+"""One of the whole numbers from 0 to n - 1, all equally likely. It is a coin with n outcomes."""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from dpcheck.privacy.families.coin import Coin
+from dpcheck.privacy.families.family import Support
+
+
+class UniformInt(Coin):
+    call, keyword, below = "uniform_int", "n", math.inf
+    support = Support(whole=True, low=0, high=2**53)
+
+    def log_density(self, noise: Any, width: Any) -> Any:
+        return np.zeros_like(noise)
+
+    def tails(self, parameter: Fraction, cut: Fraction) -> None:
+        """It is a coin already."""
+
+    def sample(self, rng: np.random.Generator, width: Any, count: int) -> Any:
+        return np.floor(rng.random(count) * width)

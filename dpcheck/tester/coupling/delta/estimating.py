@@ -1,0 +1,84 @@
+"""Chooses a coupling for each bucket on a few traces, for the kernel to judge on fresh ones."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dpcheck.constants import Patience
+from dpcheck.interpret.batch.random_runs import batch_size
+from dpcheck.interpret.batch.traces import Runs, groups
+from dpcheck.interpret.terms import Floats
+from dpcheck.tester.coupling.guesses import guesses
+from dpcheck.tester.kernel.certificate import KEEP_SAMPLE, Certificate, Coupling
+from dpcheck.tester.kernel.random_traces import TraceSchedule, scheduled
+from dpcheck.tester.kernel.replay import Replay
+from dpcheck.tester.kernel.sampled import losses_in, mean_upper
+from dpcheck.tester.kernel.shifts import TreePair
+
+_PILOT: Patience[tuple[int, int, int]] = 200, 8_000, 60_000  # least and most traces, and work
+_MOST_BUCKETS: Patience[int] = 256
+_MOST_NUMBERS: Patience[int] = 24_000_000  # traces times draws: some seconds
+_FEWEST: Patience[int] = 2_000
+_HEADROOM: Patience[float] = 1.3  # times the pilot's mean, which flatters its own choice
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """The couplings that did best on some traces, and the losses of those under them."""
+
+    certificate: Certificate
+    runs: Runs
+    losses: Floats
+    most_traces: int  # that can be afforded
+
+    def mean(self, epsilon: float) -> float:
+        """The delta that it suggests."""
+        return float(_needs(self.losses, epsilon).mean())
+
+    def schedule(
+        self, pair: TreePair, seed: int, epsilon: float, delta: float
+    ) -> TraceSchedule | None:
+        """As many fresh traces as should bring the bound under `delta`, if that can be afforded."""
+        mean, traces = min(1.0, _HEADROOM * self.mean(epsilon)), _FEWEST
+        while mean_upper(mean, traces) * _HEADROOM > delta and traces < self.most_traces:
+            traces = min(2 * traces, self.most_traces)
+        if mean_upper(mean / _HEADROOM, traces) > delta:
+            return None
+        return TraceSchedule(seed + 1, traces, traces, (min(traces, batch_size(pair.left)),))
+
+
+def pilot(pair: TreePair, seed: int, epsilon: float) -> Pilot:
+    """Each bucket gets the guess that needs the least delta, and then has the least loss."""
+    schedule, runs = scheduled(pair.left, seed, *_PILOT)
+    buckets = groups(runs.keys)
+    which = np.zeros(len(runs), dtype=np.intp)
+    for place, columns in enumerate(buckets):
+        which[columns] = place
+    constant, pivoting = guesses(pair, runs, buckets)
+    offered = (
+        constant | pivoting
+        if len(buckets) <= _MOST_BUCKETS
+        else {"": lambda: [None] * len(buckets)}
+    )
+    chosen: dict[int, tuple[tuple[float, float], Coupling]] = {}
+    losses = np.full(len(runs), np.inf)
+    for guess in offered.values():
+        couplings = [each or KEEP_SAMPLE for each in guess()]
+        found = losses_in(Replay(pair, runs, couplings, which, None))
+        for coupling, columns in zip(couplings, buckets, strict=True):
+            own, key = found[columns], int(runs.keys[columns[0]])
+            merit = float(_needs(own, epsilon).sum()), float(np.square(own[own < np.inf]).sum())
+            if key not in chosen or merit < chosen[key][0]:
+                chosen[key], losses[columns] = (merit, coupling), own
+    certificate = Certificate(couplings=(KEEP_SAMPLE,)).amended(
+        {k: c for k, (_, c) in chosen.items()}
+    )
+    is_cheap = schedule.total == _PILOT[1]
+    return Pilot(
+        certificate, runs, losses, _MOST_NUMBERS // (len(runs.samples) + 4) * is_cheap or _FEWEST
+    )
+
+
+def _needs(losses: Floats, epsilon: float) -> Floats:
+    needs: Floats = -np.expm1(np.minimum(epsilon - losses, 0.0))
+    return needs

@@ -1,0 +1,175 @@
+"""The curve of a pair on which one coupling serves all outputs, from the shifts that it makes.
+
+Why it is sound. The draws that both runs make are numbered in one sequence, so the pair of runs is
+an adaptive composition of them. Each row is replaced by a step that is no more private than any
+that the row takes, and such steps compose (Zhu, Dong and Wang, 2022). Gaussian draws share one
+step, as it does not matter how a run spreads its sum of squared shifts over them (Smith and
+Thakurta, 2022). Like a cost, the largest shift is that of the traces, the aimed ones included.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from dpcheck.constants import Margin, Neutral
+from dpcheck.interpret.batch.traces import padded
+from dpcheck.interpret.limits import LimitReached
+from dpcheck.interpret.symbolic.coins import Law
+from dpcheck.interpret.terms import Floats
+from dpcheck.privacy.curves import Curve
+from dpcheck.privacy.families import COIN, GAUSSIAN, SOFTMAX
+from dpcheck.privacy.families.family import Family
+from dpcheck.privacy.losses import Losses, composed
+from dpcheck.tester.kernel.choices import by_paths, logit_ranges
+from dpcheck.tester.kernel.escapes import Escape
+from dpcheck.tester.kernel.exact import shift_of
+from dpcheck.tester.kernel.replay import Replay
+
+# A shift that floats put within this share of the largest, or this many widths, is no larger.
+_SAME: Margin[tuple[float, float]] = 1e-10, 1e-14
+_DISAGREE = "floats and rationals disagree on a trace"
+_CACHED: Neutral[int] = 256
+
+
+class LargestShifts:
+    """Gathers, batch by batch, how far one coupling moves each row."""
+
+    def __init__(self) -> None:
+        self._shifts: dict[int, dict[tuple[Family, Fraction], Fraction]] = {}
+        self._reach: dict[tuple[int, float], float] = {}  # in widths, by row and width
+        self._laws: dict[int, dict[Hashable, tuple[Law, Law]]] = {}
+        self._mu_sq = Fraction(0)
+
+    def add(self, replay: Replay) -> None:
+        """Floats pick the traces that may hold a larger shift, and rationals measure those."""
+        families, moved = replay.pair.families, _in_widths(replay)
+        pooled = [row for row in range(len(moved)) if families[row] is GAUSSIAN]
+        if pooled:
+            self._measure(replay, int(np.argmax((moved[pooled] ** 2).sum(axis=0))))
+        for row in np.flatnonzero(moved.any(axis=1)).tolist():
+            widths = replay.left.widths[row]
+            for width in () if row in pooled else np.unique(widths[moved[row] > 0]).tolist():
+                column = int(np.argmax(np.where(widths == width, moved[row], 0.0)))
+                if (
+                    moved[row, column]
+                    > self._reach.get((row, width), 0) * (1 + _SAME[0]) + _SAME[1]
+                ):
+                    self._measure(replay, column)
+                if len(self._shifts.get(row, ())) > 1:  # only its largest loss will count
+                    self._measure(replay, int(np.argmax(moved[row])))
+                    break
+        coins = [row for row, family in enumerate(families) if family in (COIN, SOFTMAX)]
+        for ours, theirs, columns in by_paths(replay.left, replay.right) if coins else ():
+            for row in () if replay.escaped[columns].all() else coins:
+                first, second = ours.slots.get(row), theirs.slots.get(row)
+                if first and second and first.law and second.law:
+                    varies = first.varies or second.varies
+                    key = None if varies else (first.law.key, second.law.key)
+                    self._laws.setdefault(row, {})[key] = first.law, second.law
+
+    def _measure(self, replay: Replay, column: int) -> None:
+        if replay.escaped[column]:
+            return
+        left, right = replay.traces(column)
+        if not (left.leaf and right.leaf):
+            raise LimitReached(_DISAGREE)
+        mu_sq = Fraction(0)
+        for row, ours in left.leaf.slots.items():
+            theirs = right.leaf.slots.get(row)
+            if theirs is None or ours.family is COIN:
+                continue
+            shift = shift_of(ours, theirs, left, right, replay.pair.claim)
+            if shift is None:
+                raise LimitReached(_DISAGREE)
+            key = ours.family, Fraction(left.value(ours.parameter))
+            if ours.family is GAUSSIAN:
+                mu_sq += (shift / key[1]) ** 2
+            elif shift:
+                known = self._shifts.setdefault(row, {})
+                known[key] = max(known.get(key, Fraction(0)), abs(shift))
+                width = float(replay.left.widths[row, column])
+                self._reach[row, width] = float(known[key]) / width
+        self._mu_sq = max(self._mu_sq, mu_sq)
+
+    def curve(self, escapes: Sequence[Escape]) -> Curve | None:
+        """None if some row has no closed form."""
+        steps: Counter[Any] = Counter()
+        for row in sorted({*self._shifts, *self._laws}):
+            if (step := _covering(self._shifts.get(row, {}), self._laws.get(row, {}))) is None:
+                return None
+            if isinstance(step, tuple) and isinstance(step[0], Law):
+                ours = (x for x in escapes if x.row == row and not x.on_right)
+                step += (frozenset(x.cut for x in ours if step[0].side(x.cut)[1] <= x.parameter),)
+            steps[step] += 1
+        losses = Losses(mu_sq=float(self._mu_sq)).then(losses_of(tuple(steps.items())))
+        left, right = (sum(x.chance() for x in escapes if x.on_right == side) for side in (0, 1))
+
+        def delta(epsilon: float) -> float:
+            given = losses.delta(epsilon + math.log1p(-right)) if 0 < right < 1 else 1.0
+            return min(1.0, left + min(right + losses.delta(epsilon), given))
+
+        return Curve(delta)
+
+
+def _in_widths(replay: Replay) -> Floats:
+    """How far each row's noise moves in each trace; 0 for a coin, and where a trace escapes."""
+    left, right, families = replay.left, replay.right, replay.pair.families
+    rows = len(left.samples)
+    gaps = padded(right.centres, rows)[:rows] - left.centres
+    moved: Floats = np.abs(replay.moves[:rows] - gaps) / left.widths
+    for row, family in enumerate(families[:rows]):
+        if family is SOFTMAX:
+            moved[row] = logit_ranges(left, right, slice(row, row + 1))[0]
+        elif not family.support.movable:
+            moved[row] = 0.0
+    return np.where(np.isnan(moved) | replay.escaped, 0.0, moved)
+
+
+def _covering(
+    shifts: dict[tuple[Family, Fraction], Fraction], laws: dict[Hashable, tuple[Law, Law]]
+) -> Any:
+    """What stands for all that a row does: a shift, two laws, a bound on its loss, or None."""
+    if len(laws) == 1 and None not in laws:
+        ours, theirs = next(iter(laws.values()))
+        return 0.0 if ours.key == theirs.key else (ours, theirs)
+    if len(shifts) == 1:
+        (((family, parameter), shift),) = shifts.items()
+        return family, shift, parameter
+    bounds: list[Any] = [f.pure_price.in_rationals(shift, p) for (f, p), shift in shifts.items()]
+    if not shifts:
+        bounds = [_widest_ratio(*each) for key, each in laws.items() if key is not None]
+    return None if None in bounds else float(max(bounds, default=0.0))
+
+
+def _log_ratios(ours: Law, theirs: Law) -> Floats:
+    ratios: Floats = ours.log_chances - theirs.sides(ours.values)[1]
+    return ratios
+
+
+def _widest_ratio(ours: Law, theirs: Law) -> float | None:
+    widest = max(_log_ratios(ours, theirs).max(), _log_ratios(theirs, ours).max())
+    return float(widest) if widest < math.inf else None
+
+
+@lru_cache(maxsize=_CACHED)
+def losses_of(steps: tuple[tuple[Any, int], ...]) -> Losses:
+    """The loss of so many of each of these steps."""
+    return composed(_of_step(step).times(count) for step, count in steps if step)
+
+
+def _of_step(step: Any) -> Losses:
+    if isinstance(step, float):
+        return Losses.within(step)
+    if isinstance(step[0], Law):
+        ours, theirs, escaped = step
+        ratios, masses = _log_ratios(ours, theirs), np.exp(ours.log_chances)
+        masses[np.isin(ours.values, list(escaped))] = 0.0
+        finite = ratios < math.inf
+        return Losses(np.where(finite, ratios, 0), masses * finite, lost=float(masses @ ~finite))
+    losses: Losses = step[0].losses(*step[1:])
+    return losses
