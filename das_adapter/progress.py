@@ -11,9 +11,12 @@ Listener = Callable[[str, float, float | None], None]
 """Takes a step's name, the work done, and all of its work if that can be known."""
 
 READING, MEASURING, SOLVING, WRITING = "Reading", "Measuring", "Solving", "Writing"
+COMPILING = "Compiling, on first use only"
 SECONDS_BETWEEN_LOOKS = 0.2  # at the progress of another process
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+on_compiling: ContextVar[Listener | None] = ContextVar("on_compiling", default=None)
+"""Hears COMPILING, which holds up whichever run comes first, also where runs are not followed."""
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import TYPE_CHECKING
 
-from das_adapter.progress import Listener
+from das_adapter.progress import Listener, on_compiling
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -30,7 +30,11 @@ def progress_bars() -> Iterator[Listener]:
 
     console = Console(stderr=True)
     with _bars(console) if console.is_terminal else _lines() as report:
-        yield report
+        token = on_compiling.set(report)
+        try:
+            yield report
+        finally:
+            on_compiling.reset(token)
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import json
 import re
 
+import numba
 import numpy as np
 import pytest
 
@@ -10,6 +11,7 @@ import das_adapter
 from das_adapter.cli import progress as display
 from das_adapter.progress import Relay, listening
 from das_adapter.releases import recognise
+from das_adapter.topdown.solvers import compiled
 from support.releases import MINIATURE, NoNoise, inputs
 from support.trial_subjects import wait_until
 
@@ -87,3 +89,10 @@ def test_a_terminal_gets_one_bar_for_each_step(monkeypatch, capsys, done, shown)
     last_screen = capsys.readouterr().err.rpartition("\x1b[2K")[2]
     assert (last_screen.count("Solving"), "Reading" in last_screen) == (1, False)
     assert shown in last_screen
+
+
+def test_a_log_says_that_a_silence_is_for_compiling(capsys, monkeypatch):
+    monkeypatch.setattr(display, "MOST_SECONDS_BETWEEN_LINES", 0.05)
+    with display.progress_bars():
+        numba.njit(**compiled.OPTIONS)(lambda: 1)()
+        wait_until(lambda: "Compiling, on first use only: 0:00" in capsys.readouterr().err, 60)

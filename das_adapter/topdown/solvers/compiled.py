@@ -8,10 +8,27 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.extending import register_jitable
+
+from das_adapter.progress import COMPILING, on_compiling
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Says why a first run stands still."""
+
+    def on_start(self, _event: object) -> None:
+        if listener := on_compiling.get():
+            listener(COMPILING, 0, None)
+
+    def on_end(self, _event: object) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
 
 
 def compiled(function: Function, **options: Any) -> Function:
