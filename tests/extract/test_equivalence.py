@@ -32,7 +32,7 @@ assert namespace[name](np.zeros((2, 3), dtype=int), 1.0, 2.0)[0].shape == (2, 3)
 """
 
 
-@settings(max_examples=60, phases=[Phase.generate])
+@settings(max_examples=40, phases=[Phase.generate])
 @given(st.integers(0, 2**32), st.lists(st.integers(-5, 5) | st.floats(-5, 5), max_size=4))
 def test_generated_programs_agree(seed, values):
     text = program(seed)

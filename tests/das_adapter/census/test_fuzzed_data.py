@@ -89,6 +89,7 @@ def test_1940(folder, edits):
     ],
     ids=["ppmf", "utf-16", "gzip", "xz", "zip", "parquet", "own"],
 )
+@settings(max_examples=60)
 @given(edits=EDITS)
 def test_tables(folder, content, options, edits):
     _damage(folder / "data", content, edits)

@@ -20,7 +20,14 @@ CLAIMS = {
     "clamped_geometric": math.log(9 / 8),
     "randomized_response": math.log(3),
 }
-SLOW = ("priv_tree", "priv_tree_releases_counts", "adaptive_sparse_vector_releases_query")
+SLOW = (
+    "noisy_max_gap",
+    "das_loop_rational",
+    "sparse_vector_gap_releases_query",
+    "priv_tree",
+    "priv_tree_releases_counts",
+    "adaptive_sparse_vector_releases_query",
+)
 
 
 def rows(names):

@@ -209,7 +209,7 @@ def test_a_seed_repeats_a_run_in_a_pickled_copy():
 @pytest.mark.parametrize(
     ("name", "shape", "persons"),
     [
-        ("alaska-2000-blocks.csv.gz", (11_493, 252), 626_932),
+        pytest.param("alaska-2000-blocks.csv.gz", (11_493, 252), 626_932, marks=pytest.mark.long),
         ("perry-county-2010-ppmf.csv", (511, 2016), 10_588),
     ],
 )

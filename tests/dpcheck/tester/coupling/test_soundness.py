@@ -81,7 +81,7 @@ def loss_at_least(left, right):
     return max(math.log(p / (right.get(o, 0) + right[None])) for o, p in left.items() if o)
 
 
-@pytest.mark.parametrize("first", range(0, 36, 12))
+@pytest.mark.parametrize("first", [0, pytest.param(12, marks=pytest.mark.long), 24])
 def test_no_claim_below_the_true_loss_passes(first):
     passed = 0
     for seed in range(first, first + 12):
