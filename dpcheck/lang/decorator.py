@@ -3,8 +3,9 @@
 import hashlib
 import sys
 import textwrap
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, fields
+from difflib import get_close_matches
 from functools import partial, update_wrapper
 from types import FunctionType
 from typing import Any, overload
@@ -29,6 +30,35 @@ class Declaration:
 Claim = Declaration  # the name under which `dpcheck.lang` offers it
 
 
+# What is often written in the decorator, but belongs elsewhere.
+_ELSEWHERE = {
+    **dict.fromkeys(("sensitivity", "distance"), "that goes in the neighbours, as in L1(2)"),
+    **dict.fromkeys(
+        ("low", "high", "lower", "upper", "bounds"),
+        "that goes in the neighbours, as in AddRemove(low=0, high=1)",
+    ),
+    **dict.fromkeys(("eps", "budget"), "write epsilon="),
+    **dict.fromkeys(("adjacency", "relation", "metric"), "write neighbors="),
+}
+
+
+class UnknownArgument(InputError, TypeError):
+    """`@mechanism` was given a keyword that it does not have."""
+
+    @classmethod
+    def among(cls, names: Iterable[str]) -> "UnknownArgument":
+        known = [each.name for each in fields(Declaration)]
+        problems = []
+        for name in names:
+            close = [f"write {each}=" for each in get_close_matches(name, known, 1)]
+            advice = _ELSEWHERE.get(name) or next(iter(close), "")
+            problems.append(f"`{name}`" + (f" ({advice})" if advice else ""))
+        return cls(
+            f"@mechanism has no argument {' or '.join(problems)}. It takes {', '.join(known)}; "
+            "public values are parameters of the function, and other options go to the check"
+        )
+
+
 class Mechanism:
     """A function in the language. Calling it runs it; `rng=` makes the noise repeatable.
 
@@ -36,7 +66,7 @@ class Mechanism:
     """
 
     def __init__(self, function: Callable[..., Any], claim: Declaration | None = None) -> None:
-        function = _unwrap(function)
+        function = unwrap(function)
         if not isinstance(function, FunctionType):
             raise InputError(
                 f"@mechanism takes a function defined with `def`, not {type(function).__name__}; "
@@ -55,7 +85,7 @@ class Mechanism:
         """The tree. Raises LanguageError if the function is outside the language."""
         known = self._translation
         if known is None or known[0].name != self.name or not known[1].is_current():
-            reach = Reach(_unwrap)
+            reach = Reach(unwrap)
             known = translate(self.name, self._function, self._file, reach), reach
             self._translation = known
         return known[0]
@@ -86,7 +116,8 @@ class Mechanism:
         return f"<mechanism {self.name}>"
 
 
-def _unwrap(value: Any) -> Any:
+def unwrap(value: Any) -> Any:
+    """The function inside a mechanism; anything else as it is."""
     return value._function if isinstance(value, Mechanism) else value
 
 
@@ -113,11 +144,14 @@ def mechanism(
     rho: Any = None,
     neighbors: Any = None,
     delta: Any = None,
+    **unknown: Any,
 ) -> Mechanism | Callable[[Callable[..., Any]], Mechanism]:
     """Make a function a `Mechanism`. Its first parameter is private, and the rest are public.
 
     The claim is `epsilon`, perhaps with `delta`, or `rho`, with `neighbors`. Each is a value, or a
     function whose parameters are named after the mechanism's: `epsilon=lambda e1, e2: e1 + e2`.
     """
+    if unknown:
+        raise UnknownArgument.among(unknown)
     claim = Declaration(epsilon, rho, neighbors, delta)
     return partial(Mechanism, claim=claim) if function is None else Mechanism(function, claim)

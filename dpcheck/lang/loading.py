@@ -12,7 +12,7 @@ from typing import Any
 
 from dpcheck.errors import InputError
 from dpcheck.lang import source
-from dpcheck.lang.decorator import Mechanism
+from dpcheck.lang.decorator import Mechanism, UnknownArgument
 from dpcheck.lang.diagnostics import BLACK_BOX
 from dpcheck.shadowing import COMMON_NAMES
 
@@ -99,7 +99,7 @@ def _reported(place: str) -> Iterator[None]:
         with redirect_stdout(sys.stderr):
             yield
     except (Exception, SystemExit) as error:
-        if isinstance(error, InputError) and type(error) is not InputError:
+        if isinstance(error, InputError) and type(error) not in (InputError, UnknownArgument):
             raise
         frames = traceback.extract_tb(error.__traceback__)
         lines = [f"{frame.filename}:{frame.lineno}" for frame in frames if frame.name == "<module>"]

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from dpcheck import InputError
+from dpcheck import InputError, mechanism
 from dpcheck.lang import LanguageError, load
 from dpcheck.lang.rewrites import COMPUTED, DRAWN
 from support.sources import from_text
@@ -114,3 +114,17 @@ def test_the_hints_compute_what_numpy_does():
     for name, value in expected.items():
         assert np.allclose(run(COMPUTED[name]), value), name
     assert run(COMPUTED["Counter"]) == Counter(xs)
+
+
+def test_an_unknown_argument_of_the_decorator_is_named_with_its_place(tmp_path):
+    path = tmp_path / "m.py"
+    path.write_text(
+        "from dpcheck import mechanism\n@mechanism(neighbours='l1', sensitivity=2)\ndef f(x): ..."
+    )
+    with pytest.raises(InputError) as caught:
+        load(f"{path}:f")
+    assert str(caught.value).startswith(
+        f"{path}:2: @mechanism has no argument `neighbours` (write neighbors=) or `sensitivity` ("
+    )
+    with pytest.raises(TypeError, match="It takes epsilon, rho, neighbors, delta"):
+        mechanism(name="f")
