@@ -34,12 +34,18 @@ def check(mechanism: Target, /, **options: Unpack[Options]) -> CheckResult:
     With `require_proof`, a pass without a proof for all sizes is `inconclusive`. `proof_effort`
     multiplies the proof's budget of work, and `certificate` names a file for its obligations.
     With `non_finite`, a leak on NaN or an infinity is a finding, and not only a warning.
+    With `black_box`, any callable is run as it stands, on inputs of `input_type` if that is given,
+    and the verdict is never `passed`; `ignore_low_bits` leaves out leaks in the bits of floats.
     `progress(done, total)` is called before each pair. Bad input raises InputError.
     """
     settings = parse_options(options)
     if settings.certificate is not None:
         refuse_to_replace(Path(settings.certificate))
     deadline = time.monotonic() + settings.timeout - min(1.0, WIND_DOWN * settings.timeout)
+    if settings.black_box:
+        from dpcheck.tester.blackbox.session import check_black_box
+
+        return check_black_box(mechanism, settings, deadline)
     session = None
     with suppress(TimeIsUp), interrupt_after(settings.timeout), patient_collector():
         session = Session(load(mechanism), settings, deadline)
@@ -72,6 +78,8 @@ def assert_private(mechanism: Target, /, **options: Unpack[Options]) -> CheckRes
     """
     __tracebackhide__ = True  # pytest then points at the caller's line
     result = check(mechanism, **options)
+    if result.verdict == "no-violation-found":
+        raise AssertionError(f"a black box never passes; assert on check(...).verdict\n{result}")
     if not result.passed:
         raise AssertionError(str(result))
     if result.estimate is not None:

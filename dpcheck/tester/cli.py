@@ -68,6 +68,15 @@ RELATIONS = ("linf", "l1", "add-remove", "replace")
     metavar="X",
     help="Multiplies the proof's budget of work; 0 only tests.  [default: 1]",
 )
+@click.option(
+    "--black-box",
+    is_flag=True,
+    help="Run any Python callable as it stands, for at most --timeout (60 s). It never passes.",
+)
+@click.option("--input-type", metavar="TYPE", help="With --black-box: such as 'ndarray[float]'.")
+@click.option(
+    "--ignore-low-bits", is_flag=True, help="With --black-box: seek no leak in the bits of floats."
+)
 @seed_option
 @json_option
 def check(
@@ -84,6 +93,7 @@ def check(
       violated      1  fresh runs disprove the claim
       no-coupling   1  no coupling was found: suspect, but not disproved
       inconclusive  3  a limit was reached first
+    With --black-box, no-violation-found (0) says what loss it could have seen.
 
     \b
     Example:

@@ -23,6 +23,7 @@ DEFAULT_TOLERANCE: Margin[Fraction] = Fraction(1, 10**12)
 DEFAULT_TIMEOUT: Patience[float] = 600.0
 # A small delta takes hundreds of millions of traces, at about a million a second.
 DELTA_TIMEOUT: Patience[float] = 7200.0
+BLACK_BOX_TIMEOUT: Patience[float] = 60.0  # a slow function would use any time that it is given
 PROOF_EFFORT: Patience[float] = 1.0  # times the prover's budget of work
 LARGEST_SIZE: Coverage[int] = 100_002  # of an input
 # Far more than could finish; they turn a slip of the hand into a message.
@@ -58,6 +59,9 @@ class Options(TypedDict, total=False):
     proof_effort: float | None
     claim_delta: Amount | None
     guarantee_delta: float | None
+    black_box: bool | None
+    input_type: str | None
+    ignore_low_bits: bool | None
 
 
 @dataclass(frozen=True)
@@ -86,6 +90,9 @@ class Settings:
     certificate: StrPath | None = None
     proof_effort: float = PROOF_EFFORT
     claim_delta: Any = None
+    black_box: bool = False
+    input_type: str | None = None
+    ignore_low_bits: bool = False
 
 
 def parse_options(options: Options) -> Settings:
@@ -116,7 +123,7 @@ def parse_options(options: Options) -> Settings:
                 raise InputError(
                     f"{name} must be above 0 and below {ceiling:,}, not {given[name]:g}"
                 )
-    for name in ("non_finite", "require_proof"):
+    for name in ("non_finite", "require_proof", "black_box", "ignore_low_bits"):
         if not isinstance(given.get(name, False), bool):
             raise InputError(f"{name} must be True or False, not {given[name]!r:.100}")
     if not isinstance(given.get("certificate", ""), str | PathLike):
@@ -130,10 +137,25 @@ def parse_options(options: Options) -> Settings:
         isinstance(given["pair"], list | tuple) and len(given["pair"]) == 2
     ):
         raise InputError("pair must be two inputs: (left, right)")
+    _fit_black_box(given)
     _refuse_contradictions(given)
     if "delta" in given:
         given.setdefault("timeout", DELTA_TIMEOUT)
     return Settings(**given)
+
+
+def _fit_black_box(given: dict[str, Any]) -> None:
+    if not given.get("black_box"):
+        for name in filter(given.get, ("input_type", "ignore_low_bits")):
+            raise InputError(f"{name.replace('_', '-')} is an option of black-box")
+        return
+    for name in filter(given.get, ("require_proof", "certificate")):
+        raise InputError(f"{name.replace('_', '-')} needs a proof, which black-box never gives")
+    if "delta" in given:
+        raise InputError("black-box gives no guarantee; the delta of a claim is claim-delta")
+    if not isinstance(given.get("input_type", ""), str):
+        raise InputError('input-type must be text, such as "ndarray[float]"')
+    given.setdefault("timeout", BLACK_BOX_TIMEOUT)
 
 
 def _refuse_contradictions(given: Mapping[str, Any]) -> None:

@@ -27,7 +27,7 @@ def non_finite_pairs(
     """The dearest short pairs with each such value. Unless they are `counted`, one only warns."""
     setup = screen.drafter.setup
     for value in (math.nan, math.inf, -math.inf):
-        drafts = (rows for size in sizes for rows in _drafts(screen.drafter, value, size))
+        drafts = (rows for size in sizes for rows in drafts_with(screen.drafter, value, size))
         sketches = (screen.sketch(*each) for each in product(drafts, (LOW, HIGH)))
         ranked = sorted(filter(None, sketches), key=lambda seen: -seen.score("total"))
         kinds = {seen.sketch.fault: seen for seen in ranked[::-1]}
@@ -38,7 +38,7 @@ def non_finite_pairs(
                 yield Candidate(setup, seen.pair, "light", caveat="" if counted else NOT_COVERED)
 
 
-def _drafts(drafter: Drafter, value: float, size: int) -> Iterator[Draft]:
+def drafts_with(drafter: Drafter, value: float, size: int) -> Iterator[Draft]:
     """The value is in the record that changes, or beside it."""
     for number in (0, drafter.palette.far):
         plain = drafter.plain(number)

@@ -80,7 +80,12 @@ class Event:
 
     def __str__(self) -> str:
         form = [] if self.form in (None, "?") and self.ranges else [f"output is {self.form or '?'}"]
-        return " and ".join([*form, *map(str, self.ranges)])
+        merged: dict[Terms, Range] = {}
+        for each in self.ranges:
+            known = merged.get(each.terms, each)
+            low, high = max(known.low, each.low), min(known.high, each.high)
+            merged[each.terms] = Range(each.terms, low, high)
+        return " and ".join([*form, *map(str, merged.values())])
 
     @property
     def reads_low_bits(self) -> bool:

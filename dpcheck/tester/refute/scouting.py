@@ -46,7 +46,7 @@ def scout(sample: RunOn, pair: Pair, claim: Claim, size: int, glance: bool = Fal
     found = []
     for first in (0, 1):
         often, seldom = samples[first], samples[1 - first]
-        merit = _merit(often.runs, seldom.runs, claim)
+        merit = merit_of(often.runs, seldom.runs, claim)
         found.append((*best_event(often, seldom, merit, conditions), first))
     _, event, first = max(found, key=lambda each: each[0])
     pair, samples = (pair[first], pair[1 - first]), [samples[first], samples[1 - first]]
@@ -74,7 +74,7 @@ def _prospects(
     return promise, hope
 
 
-def _merit(often_runs: int, seldom_runs: int, claim: Claim) -> Merit:
+def merit_of(often_runs: int, seldom_runs: int, claim: Claim) -> Merit:
     """The loss that an event's hits show, if both are discounted."""
     p = log_chance(wilson(np.arange(often_runs + 1.0), often_runs, -CAUTION))
     q = log_chance(wilson(np.arange(seldom_runs + 1.0), seldom_runs, CAUTION))

@@ -10,7 +10,9 @@ from dpcheck.tester.prove.proof import Proof
 from dpcheck.tester.refute.witness import Witness
 from dpcheck.tester.report.guarantee import Guarantee
 
-Verdict: TypeAlias = Literal["passed", "violated", "no-coupling", "inconclusive"]
+Verdict: TypeAlias = Literal[
+    "passed", "violated", "no-coupling", "inconclusive", "no-violation-found"
+]
 
 
 @dataclass(frozen=True)

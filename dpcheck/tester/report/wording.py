@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from dpcheck.constants import Neutral
@@ -20,10 +20,10 @@ _LAST_PLACES: Neutral[float] = 1e-9
 UNWRAPPED = ("replay", "source", "skipped")
 
 
-def describe_result(result: Evidence) -> str:
-    """A headline, then a labelled row for each piece of evidence."""
+def describe_result(result: Evidence, effort: Sequence[tuple[str, str]] = ()) -> str:
+    """A headline, then a labelled row for each piece of evidence. `effort` stands for the costs."""
     lines = [f"{result.verdict}: {_headline(result)}"]
-    for label, text in _rows(result):
+    for label, text in _rows(result, effort):
         start = f"  {label:<{LABEL_WIDTH}}"
         indent = " " * len(start)
         if label in UNWRAPPED:
@@ -66,12 +66,14 @@ def _headline(result: Evidence) -> str:
         return f"{name} at {at}{estimated}{known}"
     if result.verdict == "violated":
         return f"{name} is not private at {at}"
+    if result.verdict == "no-violation-found":
+        return f"{name} was not disproved at {at}; this is not a pass"
     if result.verdict == "no-coupling":
         return f"{name} is suspect, but not disproved: no coupling was found at {at}"
     return f"{name} was neither passed nor rejected"
 
 
-def _rows(result: Evidence) -> Iterator[tuple[str, str]]:
+def _rows(result: Evidence, effort: Sequence[tuple[str, str]]) -> Iterator[tuple[str, str]]:
     if result.reason:
         yield "reason", result.reason
     if result.proof_stopped:
@@ -86,6 +88,8 @@ def _rows(result: Evidence) -> Iterator[tuple[str, str]]:
         yield "arguments", listed + (f", and {others} other settings" if others else "")
     if result.counterexample:
         yield from _counterexample_rows(result, result.counterexample)
+    elif result.pairs and effort:
+        yield from effort
     elif result.pairs:
         yield "tested", _tested(result)
         yield "cost", _cost(result)

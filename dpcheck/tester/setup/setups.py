@@ -8,6 +8,7 @@ from typing import Any
 from dpcheck.errors import InputError
 from dpcheck.interpret.symbolic.draws import families_in
 from dpcheck.lang import Mechanism
+from dpcheck.lang.decorator import Declaration
 from dpcheck.privacy.claims import CLAIMS, Approximate, Claim, Pure, strongest_claim
 from dpcheck.privacy.neighbors import Relation
 from dpcheck.tester.layouts import Layout
@@ -66,10 +67,12 @@ def make_setups(mechanism: Mechanism, settings: Settings, layout: Layout) -> lis
     """The setups to try: one, or several for a DAS replacement whose arguments are left open."""
     core = as_das_core(mechanism)
     standard = core.claim() if core else Options()
-    kind, amount = _claim(mechanism, settings, standard)
+    place = mechanism.program.main.span
+    claim = stated_claim(mechanism.claim, settings, standard, place)
+    kind, amount = claim or (strongest_claim(families_in(mechanism.program)), None)
     defaults = mechanism.program.defaults(mechanism.program.main)
     given = given_arguments(mechanism, settings)
-    delta = _delta(mechanism, settings, kind if amount is not None else Pure)
+    delta = stated_delta(mechanism.claim, settings, kind if claim else Pure, place)
 
     def handed(value: Any, name: str) -> Any:
         """A claimed value also serves a public parameter of its name that has none."""
@@ -101,26 +104,26 @@ def make_setups(mechanism: Mechanism, settings: Settings, layout: Layout) -> lis
     return setups
 
 
-def _claim(mechanism: Mechanism, settings: Settings, standard: Options) -> tuple[type[Claim], Any]:
+def stated_claim(
+    own: Declaration, settings: Settings, standard: Options, place: object
+) -> tuple[type[Claim], Any] | None:
     """The claim of the flags, or else of the decorator, or else of the DAS."""
-    declared = [kind.symbol for kind in CLAIMS if vars(mechanism.claim)[kind.symbol] is not None]
+    declared = [kind.symbol for kind in CLAIMS if vars(own)[kind.symbol] is not None]
     if len(declared) > 1:
-        place = mechanism.program.main.span
         raise InputError(f"{place}: the claim is {' or '.join(declared)}, not both")
-    for source in (vars(settings), vars(mechanism.claim), standard):
+    for source in (vars(settings), vars(own), standard):
         for kind in CLAIMS:
             if (amount := source.get(kind.symbol)) is not None:
                 return kind, amount if callable(amount) else exact_amount(amount, kind.symbol)
-    return strongest_claim(families_in(mechanism.program)), None
+    return None
 
 
-def _delta(mechanism: Mechanism, settings: Settings, kind: type[Claim]) -> Any:
+def stated_delta(own: Declaration, settings: Settings, kind: type[Claim], place: object) -> Any:
     """The claim's delta: that of the flags, or else of the decorator, unless `--rho` is given."""
     delta = settings.claim_delta
     if delta is None and settings.rho is None:
-        delta = mechanism.claim.delta
+        delta = own.delta
     if delta is not None and kind is not Pure:
-        place = mechanism.program.main.span
         raise InputError(f"{place}: a delta goes with epsilon, and this claim is {kind.symbol}")
     return delta if delta is None or callable(delta) else _below_one(exact_amount(delta, "delta"))
 
