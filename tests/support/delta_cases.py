@@ -10,6 +10,7 @@ from dpcheck import (
     L1,
     AddRemove,
     Linf,
+    Mechanism,
     Replace,
     bernoulli,
     discrete_gaussian,
@@ -268,3 +269,6 @@ def flipping(scores: list[float]):
 def one_record(x: list[float]):
     assert len(x) > 0
     return laplace(x[uniform_int(len(x))], 1)
+
+
+NAMES = [name for name, value in list(globals().items()) if isinstance(value, Mechanism)]

@@ -237,6 +237,10 @@ class Coupler:
                 return _UNREFUTED
             if pair.claim.ceiling is not None or (loss := summed_loss(pair)) is None:
                 return coupled
+            if (
+                loss.cost is not None and loss.cost > coupled.cost
+            ):  # from rounding, as for a softmax
+                return coupled
             effort = coupled.effort
         return accepted_sum(loss, effort) or from_sum(loss, effort)
 

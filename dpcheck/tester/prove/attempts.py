@@ -47,7 +47,8 @@ class Failed:
     unmet: Require
 
     def __str__(self) -> str:
-        return f"it was not ruled out that line {self.unmet.line} {self.unmet.why}"
+        where = f"line {self.unmet.line}" if self.unmet.line else "the claim"
+        return f"it was not ruled out that {where} {self.unmet.why}"
 
 
 class Runs:

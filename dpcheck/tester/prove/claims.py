@@ -1,30 +1,33 @@
 """The proof of one claim, at one setting of the public arguments."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import partial
 from itertools import product
-from typing import Any, NoReturn, TypeAlias
+from typing import Any, TypeAlias
 
 from dpcheck.constants import Coverage, Patience
 from dpcheck.errors import InputError
 from dpcheck.interpret.symbolic.draws import families_in
 from dpcheck.lang import tree
 from dpcheck.privacy.claims import Approximate, Claim
-from dpcheck.privacy.neighbors import AddRemove, Linf, Pair, PerElement, Relation, Replace
+from dpcheck.privacy.neighbors import AddRemove, Linf, Pair, PerElement, Replace
 from dpcheck.tester.layouts import DictOf, Layout, ListOf, conform, is_sized, nesting
 from dpcheck.tester.options import Settings
 from dpcheck.tester.prove.attempts import Failed, Proved, Runs
 from dpcheck.tester.prove.logic.solver import Query, Solver
-from dpcheck.tester.prove.logic.terms import FALSE, TRUE, lt
+from dpcheck.tester.prove.logic.terms import FALSE, TRUE, least, lt
 from dpcheck.tester.prove.rules.deltas import implying
-from dpcheck.tester.prove.rules.inputs import Neighbors, neighbors
+from dpcheck.tester.prove.rules.inputs import Neighbors, neighbors, within_bounds_of
 from dpcheck.tester.prove.rules.plans import Unsound
+from dpcheck.tester.prove.rules.stated import Hidden, as_term, on_unknowns, shown, with_terms
 from dpcheck.tester.prove.running.tails import Tail, tail_of
-from dpcheck.tester.prove.running.values import Unsupported, constant
+from dpcheck.tester.prove.running.values import Unsupported, Value, constant
 from dpcheck.tester.prove.search.breakers import breaking_pair
 from dpcheck.tester.prove.search.shifts import Strategy
+from dpcheck.tester.setup.callbacks import call_by_name
 from dpcheck.tester.setup.setups import Setup
 from dpcheck.tester.values import size_of
 
@@ -34,15 +37,6 @@ _LARGEST_SAMPLE: Patience[int] = 10  # size at which strategies are tried out
 _MOST_BROKEN: Patience[int] = 6  # strategies that one pair is to break, or else the likeliest alone
 # A pair that breaks the claim by these factors is sought first, as it is easier to confirm.
 _MARGINS: Coverage[tuple[Fraction, ...]] = (Fraction(3, 2), Fraction(101, 100), Fraction(1))
-
-
-class _Hidden:
-    """Stands for private data in a call of the user's function, which must not look at it."""
-
-    def _refuse(self, *_: Any) -> NoReturn:
-        raise TypeError("private data")
-
-    __bool__ = __eq__ = __ne__ = __hash__ = __repr__ = _refuse
 
 
 @dataclass
@@ -60,19 +54,55 @@ class Claimant:
     _runs: dict[tuple[int | None, Tail | None], dict[Way, Runs]] = field(default_factory=dict)
     _served: dict[tuple[Way, Tail | None], Strategy] = field(default_factory=dict)
 
-    def _stated(self, size: int | None) -> tuple[list[Claim], Relation]:
-        """Claims of which each implies the user's, and the neighbours."""
+    def _hidden(self, size: int | None) -> list[Any]:
+        """Inputs of the lengths that a pair of this size has, whose values cannot be read."""
         listed = size is not None and isinstance(self.layout, ListOf)
         sizes = range(size - self._shrinks(), size + 1) if listed else ()  # type: ignore[operator]
-        sides: list[Any] = [[_Hidden()] * max(each, 0) for each in sizes] or [_Hidden()]
+        return [[Hidden()] * max(each, 0) for each in sizes] or [Hidden()]
+
+    def _stated(self, size: int | None) -> list[Claim] | None:
+        """Claims of which each implies the user's; None if that reads the input's values."""
         try:
-            claims = [self.setup.claim_on(side, side, self.settings.tolerance) for side in sides]
-            relation = self.setup.relation_at(sides[-1])
+            claims = [
+                self.setup.claim_on(x, x, self.settings.tolerance) for x in self._hidden(size)
+            ]
         except InputError:
-            what = "size" if size is None and isinstance(self.layout, ListOf) else "values"
-            raise Unsupported(f"the claim or the neighbours depend on the input's {what}") from None
-        least = {name: min(vars(each)[name] for each in claims) for name in vars(claims[0])}
-        return implying(replace(claims[0], **least), families_in(self.program)), relation
+            return None
+        lowest = {name: min(vars(each)[name] for each in claims) for name in vars(claims[0])}
+        return implying(replace(claims[0], **lowest), families_in(self.program))
+
+    def _claims(self, size: int | None) -> list[Claim]:
+        """Where the claim reads the values, it is all in each pair's `limit`."""
+        if (claims := self._stated(size)) is None and self.setup.delta is not None:
+            raise Unsupported("a claim with a delta depends on the input")
+        return claims or [self.setup.kind(Fraction(0), self.settings.tolerance)]
+
+    def _neighbors(self, size: int | None) -> list[Neighbors]:
+        """Every pair of this size. The user's functions get unknowns for values that they read."""
+        setup, layout = self.setup, self.layout
+
+        def called(function: Any, side: Value, read: Callable[[Any], Any]) -> Any:
+            if size is None and is_sized(layout):
+                raise Unsupported("the claim or the neighbours depend on the input")
+            try:
+                named = {setup.private: shown(side), **setup.arguments}
+                return read(call_by_name(on_unknowns(function), named, ""))
+            except (InputError, TypeError):
+                raise Unsupported(
+                    "the claim or the neighbours branch on the input's values"
+                ) from None
+
+        try:
+            relation = setup.relation_at(self._hidden(size)[-1])
+            pairs = list(neighbors(layout, relation, size, self.settings.min_size))
+        except InputError:
+            assert isinstance(setup.relation, PerElement)
+            bounds = partial(called, setup.relation.bounds, read=with_terms)
+            pairs = [within_bounds_of(layout, setup.relation, size or 0, bounds)]
+        if self._stated(size) is None:
+            limits = ([called(setup.amount, x, as_term) for x in pair.sides] for pair in pairs)
+            return [replace(pair, limit=least(*x)) for pair, x in zip(pairs, limits, strict=True)]
+        return pairs
 
     def _shrinks(self) -> int:
         relation = self.setup.relation
@@ -81,10 +111,9 @@ class Claimant:
     def _pairs(self, size: int | None, tail: Tail | None) -> dict[Way, Runs]:
         if (size, tail) not in self._runs:
             self.solver.spend()
-            pairs = neighbors(self.layout, self._stated(size)[1], size, self.settings.min_size)
             self._runs[size, tail] = {
                 pair.way: Runs(self.solver, self.program, self.setup.arguments, pair, size, tail)
-                for pair in pairs
+                for pair in self._neighbors(size)
             }
         return self._runs[size, tail]
 
@@ -122,7 +151,7 @@ class Claimant:
     def at_size(self, size: int) -> list[Proved] | None:
         """A proof for all pairs whose longer input has this size."""
         broken = None
-        for claim in self._stated(size)[0]:
+        for claim in self._claims(size):
             for tail in self._tails():
                 proofs = []
                 for runs in self._pairs(size, tail).values():
@@ -144,10 +173,11 @@ class Claimant:
     def of_pair(self, pair: Pair) -> bool:
         """Whether a strategy that has served also proves the claim of these two inputs."""
         size = max(map(size_of, pair))
-        given = Neighbors((constant(pair[0]), constant(pair[1])))
+        limit = 0 if self._stated(size) else self.setup.claim_at(*pair)
+        given = Neighbors((constant(pair[0]), constant(pair[1])), limit=limit)
         for (_, tail), strategy in self._served.items():
             runs = Runs(self.solver, self.program, self.setup.arguments, given, size, tail)
-            for claim in self._stated(size)[0]:
+            for claim in self._claims(size):
                 with suppress(Unsound):
                     if runs.admitted is TRUE and isinstance(runs.prove(strategy, claim), Proved):
                         return True
@@ -179,13 +209,11 @@ class Claimant:
 
     def for_all_sizes(self) -> list[Proved] | None:
         """A proof for every size, by strategies that work at a small one."""
-        claims, obstacle = self._stated(None)[0], ""
+        claims, obstacle = self._claims(None), ""
         for claim in claims:
             for tail in self._tails():
                 proofs: dict[Way, Proved] = {}
-                for pair in neighbors(
-                    self.layout, self._stated(None)[1], None, self.settings.min_size
-                ):
+                for pair in self._neighbors(None):
                     if not (proof := self._generalised(pair.way, claim, tail)):
                         break
                     proofs[pair.way] = proof

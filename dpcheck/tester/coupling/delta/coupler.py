@@ -46,8 +46,8 @@ from dpcheck.tester.kernel.summation import has_only_coins, summed_curve
 Inputs = tuple[Any, Any]
 
 _LADDER = (
-    FIRST_IN_SEQUENCE,
     replace(FIRST_IN_SEQUENCE, recentres=False),
+    FIRST_IN_SEQUENCE,
     replace(FIRST_IN_SEQUENCE, merges=False),
 )
 _BY_OUTPUT = (FIRST_BY_OUTPUT, Strategy(), Strategy(reveals=True))
@@ -55,6 +55,7 @@ _ANY: Patience[Claim] = Shifts(Fraction(10**300))
 _CHEAPER: Patience[Fraction] = Fraction(3, 4)  # than a guess, for Z3 to find
 _SLACK: Patience[float] = 1e-9  # over the cost of a typical run
 _DEARER: Patience[float] = 1.01  # than that, for it to be worth giving up
+_MOST_SOLVED: Patience[int] = 6  # draws; Z3 takes seconds over the squares of more
 _SUMMED_TRACES: Patience[int] = 500  # that are run beside an exact sum
 
 
@@ -178,9 +179,10 @@ class _Attempt:
 
     def solved(self) -> Iterator[list[Any]]:
         """The same from Z3, if it finds one that is cheaper than any guess."""
-        if self.least > 0:
+        draws = self._put_to(lambda pair: len(pair.left.leaves[0].slots), self.inputs)
+        if self.least > 0 and draws <= _MOST_SOLVED:
             cheaper = Shifts(self.least * _CHEAPER)
-            yield [self._tried(None, self._matchings(self.inputs)[0], _LADDER[0], cheaper)]
+            yield [self._tried(None, self._matchings(self.inputs)[0], FIRST_IN_SEQUENCE, cheaper)]
 
     def sampled(self) -> Iterator[list[Any]]:
         """A confidence bound from random traces, where enough of them can be afforded."""

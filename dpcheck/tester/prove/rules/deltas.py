@@ -89,6 +89,8 @@ def within_delta(claim: Claim, plan: Plan, draw: events.Draw, marks: tuple[Term,
         raise Unsound
     share = claim.most_delta / len(plan.bounded) / (len(marks) if rounds else 1)
     cut = boundary(lambda cut: tail(family, parameter, sign * cut, plan.above) <= share)[1]
+    if family.support.has_an_end and not plan.above:
+        cut = -boundary(lambda cut: tail(family, parameter, cut, False) > share)[0]
     if cut is None:
         raise Unsound
     bound = lt(draw.noise * sign, cut)

@@ -1,7 +1,7 @@
 """Every pair of neighbouring inputs, as a few pairs of values with unknowns in them."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import combinations, pairwise, product
@@ -20,10 +20,12 @@ from dpcheck.privacy.neighbors import (
 )
 from dpcheck.tester.layouts import DictOf, Exactly, Layout, ListOf, OneOf, TupleOf
 from dpcheck.tester.prove.logic.terms import (
+    TRUE,
     Sort,
     Symbol,
     Term,
     eq,
+    every,
     ite,
     le,
     lift,
@@ -43,6 +45,7 @@ from dpcheck.tester.prove.running.values import (
     merge,
     same,
     seq_of,
+    substitute,
 )
 
 Index: TypeAlias = tuple[Term, ...]  # a place in each enclosing list
@@ -60,13 +63,20 @@ _SCALARS: dict[Any, tuple[Sort, Kind]] = {
 
 @dataclass(frozen=True)
 class Neighbors:
-    """Two inputs, of which `facts` hold. They differ only at `marks`, if there are any."""
+    """Two inputs, of which `facts` hold. They differ only at `marks`, if there are any.
+
+    Where the claim reads their values, it is `limit` more than the one that is given. Where the
+    bounds do, they must be `alike` for both; `reach` then has that of each left number.
+    """
 
     sides: tuple[Value, Value]
     facts: tuple[Term, ...] = ()
     size: Symbol | None = None  # how many records the two have between them
     marks: tuple[Term, ...] = ()
     paces: tuple[Pace, Pace] = field(default_factory=lambda: (Pace(), Pace()))
+    limit: Any = 0
+    alike: Term = TRUE
+    reach: Mapping[Term, Term] = field(default_factory=dict)
 
     @property
     def way(self) -> tuple[int, ...]:
@@ -89,9 +99,13 @@ class _Room:
 
     def allows(self, index: Index, gap: Term) -> list[Term]:
         bound = self.bound(index)
-        if bound is not None and not is_number(bound):
+        if bound is not None and not _is_bound(bound):
             raise Unsupported("the per-element bounds are not laid out like the input")
-        facts = [] if bound is None else [le(gap, lift(+bound)), le(-gap, lift(+bound))]
+        facts = (
+            []
+            if bound is None
+            else [le(x, bound if type(bound) is Term else +bound) for x in (gap, -gap)]
+        )
         if self.weight:
             piece = self.end(index) - self.start(index)
             facts += [le(self.weight(gap), piece), le(self.weight(-gap), piece)]
@@ -114,7 +128,7 @@ class _Room:
             def bound(index: Index) -> Any:
                 outer, at = place(index)
                 whole = self.bound(outer)
-                if whole is None or is_number(whole) or (rows and type(whole) is tuple):
+                if whole is None or _is_bound(whole) or (rows and type(whole) is tuple):
                     return whole
                 if not isinstance(whole, list | tuple) or at.op != "const" or len(whole) != parts:
                     raise Unsupported("the per-element bounds are for inputs of another size")
@@ -248,6 +262,47 @@ def neighbors(
         left, right = (builder.listed(layout, count, lambda j, s=s: read((j,), s)) for s in (0, 1))  # type: ignore[misc]
         inside = tuple(lt(mark, count) for mark in marks)
         yield Neighbors((left, right), inside + _distinct_keys(left), symbol, marks)
+
+
+def within_bounds_of(
+    layout: Layout, relation: PerElement, size: int, bounds: Callable[[Value], Any]
+) -> Neighbors:
+    """All ordered pairs of this size, where the `bounds` are terms of an input's values."""
+    known: list[Any] = []  # facts are asked for only after it is filled
+    builder, room = _Builder(relation.low, relation.high, size), _Room(lambda _: known[0])
+    if isinstance(layout, ListOf | DictOf):
+        read = builder.items(layout, "x", room, size)
+        left = builder.listed(layout, lift(size), lambda j: read((j,), 0))
+        right = builder.listed(layout, lift(size), lambda j: read((j,), 1))
+    else:
+        read = builder.reader(layout, "x", room)
+        left, right = read((), 0), read((), 1)
+    known.append(bounds(left))
+    ours, moved = (list(_by_number(side, known[0])) for side in (left, right))
+    fixed = {y: x for (x, bound), (y, _) in zip(ours, moved, strict=True) if bound is lift(0)}
+    right = substitute(right, fixed)
+    theirs = _by_number(left, bounds(right))
+    alike = every(eq(a, b) for (_, a), (_, b) in zip(ours, theirs, strict=True))
+    return Neighbors((left, right), alike=alike, reach=dict(ours))
+
+
+def _by_number(value: Value, bounds: Any) -> Iterator[tuple[Term, Term]]:
+    """Each number of an input, with its bound. A tuple of bounds serves each row of a list."""
+    if type(value) is Scalar and type(bounds) is Term:
+        yield value.term, bounds
+    elif type(value) is Seq and value.is_plain and value.kind != "dict":
+        rows = value.kind == "list" and type(bounds) is tuple and Seq in map(type, value.items)
+        each = [bounds] * len(value.items) if rows or type(bounds) is Term else bounds
+        if len(each) != len(value.items):
+            raise Unsupported("the per-element bounds are for inputs of another size")
+        for item, bound in zip(value.items, each, strict=True):
+            yield from _by_number(item, bound)
+    else:
+        raise Unsupported("the per-element bounds are not laid out like the input")
+
+
+def _is_bound(bound: Any) -> bool:
+    return type(bound) is Term or is_number(bound)
 
 
 def _room(relation: Relation) -> _Room:

@@ -38,12 +38,14 @@ class Move:
     """The right run's noise is the left run's plus `shift`. A coin is turned over where it holds.
 
     With `winning`, the noise moves only if this label wins that contest. `reach` bounds the shift,
-    where the price of a longer one is more than proportional.
+    where the price of a longer one is more than proportional. With `most`, that bound is paid for
+    in its place, which keeps the cost linear where the input sets the noise's size.
     """
 
     shift: Term
     winning: tuple[Contest, Term] | None = None
     reach: Fraction = Fraction(0)
+    most: Term | None = None
 
 
 @dataclass(frozen=True)

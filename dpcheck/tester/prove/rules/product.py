@@ -53,17 +53,25 @@ def is_precondition(event: events.Event | None, size: Symbol | None) -> bool:
     return refuses and all(each.data is size for each in applications(event.guard))  # type: ignore[union-attr]
 
 
+def premises(pair: Neighbors) -> list[Assume | Require]:
+    """What holds of the inputs. Each must be a neighbour of the other by its own bounds."""
+    return [
+        *map(Assume, pair.facts),
+        Require(pair.alike, 0, "has bounds that differ between neighbours"),
+    ]
+
+
 class Product:
     """`steps` are the result. `shifts`, `rates` and `leaders` are kept for the search."""
 
     def __init__(self, rows: list[Row], pair: Neighbors, plan: Plan, claim: Claim) -> None:
-        self.steps: list[Step] = [Assume(fact) for fact in pair.facts]
+        self.steps: list[Step] = [*premises(pair)]
         self.shifts: dict[int, Term] = {}
         self.rates: dict[int, Term] = {}
         self.leaders: dict[tuple[Head, Contest], Term] = {}
         claim = itemised(claim, rows, plan) if isinstance(claim, Itemised) else claim
         self._rows, self._size, self.plan, self.claim = rows, pair.size, plan, claim
-        self._marks = pair.marks
+        self._marks, self._limit = pair.marks, pair.limit
         self._unit = plan.unit or lift(1)
         self._loops: list[tuple[Head, dict[Any, Term]]] = []  # those that are open, with ghosts
         self._ghosts: dict[Any, Term] = {_COST: lift(0)}  # and each side's leader in each contest
@@ -158,7 +166,11 @@ class Product:
 
     def _within_claim(self) -> Term:
         ceiling = self.claim.ceiling
-        return TRUE if ceiling is None else le(self._ghosts[_COST], self._unit * lift(ceiling))
+        return (
+            TRUE
+            if ceiling is None
+            else le(self._ghosts[_COST], self._unit * (ceiling + self._limit))
+        )
 
     def _enter(self, left: events.Enter, right: events.Enter) -> None:
         round, loop = left.round, left.round.data.loop
@@ -276,7 +288,7 @@ class Product:
         if support.movable:
             if support.high is not None or (support.whole and shift.sort != "Int"):
                 raise Unsound
-            moved, cost = left.noise + shift, self._shift_cost(at, shift, move.reach)
+            moved, cost = left.noise + shift, self._shift_cost(at, shift)
             if support.low is not None:
                 self._require(~right.guard | le(support.low, moved), _IMPOSSIBLE)
         else:
@@ -295,8 +307,8 @@ class Product:
             self._require(alike, "has a choice whose outcomes may differ")
             possible |= ~left.guard
         self.steps.append(Assume(possible))
-        shift, reach = self.coupled(left.centre - right.centre), self.plan.moves[at].reach
-        self._pay(at, shift, left.noise, self._shift_cost(at, shift, reach) if left.places else 0)
+        shift = self.coupled(left.centre - right.centre)
+        self._pay(at, shift, left.noise, self._shift_cost(at, shift) if left.places else 0)
 
     def _pay(self, at: int, shift: Term, moved: Term, cost: Any) -> None:
         left, right = self._rows[at]
@@ -336,13 +348,14 @@ class Product:
         same_size = TRUE if tables else ~left.guard | eq(left.parameter, right.parameter)
         self._require(eq(left.guard, right.guard) & same_size, "has noise whose size may differ")
 
-    def _shift_cost(self, at: int, shift: Term, reach: Fraction) -> Term:
+    def _shift_cost(self, at: int, shift: Term) -> Term:
         """A price is convex in the shift, so up to `reach` it lies under its chord."""
         left, right = self._rows[at]
         self._alike(left, right)
+        reach, most = self.plan.moves[at].reach, self.plan.moves[at].most
         noise, linear = right.family, self.claim.degree == 1
         price, far = self.claim.price(noise), Fraction(1) if linear else reach
-        parameter = self.coupled(right.parameter)
+        parameter = left.parameter if most else self.coupled(right.parameter)
 
         def slope(value: Any) -> Any:
             return price.in_rationals(far, value) / far  # type: ignore[operator]
@@ -360,6 +373,9 @@ class Product:
         if not linear:
             self._require(~right.guard | le(abs(shift), reach), COSTLY)
         rate = self.rates[at] = rate * self._unit
+        if most:
+            self._require(~right.guard | le(abs(shift), most), COSTLY)
+            return abs(most * rate)
         return abs(shift) * rate if is_table(rate) else abs(shift * rate)
 
     def _coin_cost(self, left: events.Draw, right: events.Draw, outcome: Term) -> Term:

@@ -23,6 +23,7 @@ from dpcheck.tester.prove.logic.terms import (
     Symbol,
     Term,
     applications,
+    combine,
     greatest,
     is_table,
     lift,
@@ -156,9 +157,13 @@ class Planner:
         return [*found[:at], Strategy({}), *found[at:]]
 
     def spending_delta(self) -> list[Strategy]:
-        """Those that keep every sample, and bound the noise of a call that is compared."""
+        """Those that keep every sample, and bound the noise of a call that is compared or ends."""
         tested = {at for sides in self._compared.values() for side in sides for at in side}
-        sites = dict.fromkeys(row[0].site for at, row in self.draws.items() if at in tested)
+        sites = dict.fromkeys(
+            row[0].site
+            for at, row in self.draws.items()
+            if at in tested or row[0].family.support.has_an_end
+        )
         return [Strategy({}, up, bounded=site) for site in sites for up in (True, False)]
 
     def contenders(self, strategy: Strategy) -> list[int]:
@@ -177,7 +182,8 @@ class Planner:
                 shift = (
                     lift(0) if role == "free" else self.gaps[at] + (0 if role == "same" else step)
                 )
-            moves[at] = Move(shift, None, (strategy.reach or {}).get(draw.site, Fraction(0)))
+            reach = (strategy.reach or {}).get(draw.site, Fraction(0))
+            moves[at] = Move(shift, None, reach, self._most(draw) if role == "same" else None)
         contests = []
         for group in self._groups(self.contenders(strategy)):
             members = sorted(group & self.draws.keys())
@@ -191,6 +197,13 @@ class Planner:
                 )
         bounded = frozenset(at for at, row in self.draws.items() if row[0].site == strategy.bounded)
         return Plan(moves, tuple(contests), self._unit(moves), bounded, strategy.up)
+
+    def _most(self, draw: events.Draw) -> Term | None:
+        """How far the bounds let a centre move, if the input also sets the size of its noise."""
+        numbers, reach = parts(draw.centre)[0], self._pair.reach
+        if is_table(draw.parameter) or not numbers or not numbers.keys() <= reach.keys():
+            return None
+        return combine((abs(factor), reach[number]) for number, factor in numbers.items())
 
     def _groups(self, contenders: list[int]) -> list[set[int]]:
         """Rows of contenders, with the comparisons and the loops that join them."""

@@ -10,6 +10,7 @@ from support.proofs import proved_sizes, prover_of
 from support.sources import from_text
 
 UNPROVED = ("priv_tree", "noisy_max_gap", "das_loop", "das_loop_rational")
+UNPROVED += ("unknown_keys", "gradient_step")
 VARIATIONS = [name for name, value in vars(variations).items() if isinstance(value, Mechanism)]
 
 
@@ -21,6 +22,35 @@ def test_benchmarks(name):
 def test_noisy_max_with_gap_up_to_eight():
     prover = prover_of(mechanisms.noisy_max_gap)
     assert prover.go_size_by_size() == [] and prover.proof.sizes >= 8
+
+
+def test_bounds_and_a_claim_that_read_the_values():
+    assert proved_sizes(mechanisms.das_loop_rational, max_size=3) == 3
+
+
+@pytest.mark.parametrize(
+    ("scale", "bounds", "claim", "proved"),
+    [
+        ("s / e", lambda x: [(s, 0, 0) for _, s, _ in x], lambda x: sum(e for *_, e in x), 2),
+        (
+            "s / e",
+            lambda x: [(s, 0, 0) for _, s, _ in x],
+            lambda x: max([0, *(r[2] for r in x)]),
+            1,
+        ),
+        ("1 / e", lambda x: [(s, 0, 0) for _, s, _ in x], lambda x: sum(e for *_, e in x), None),
+        ("s / e", lambda x: [(s, 1, 0) for _, s, _ in x], lambda x: sum(e for *_, e in x), None),
+        ("1", lambda x: [(min(s, 2), 0, 0) for _, s, _ in x], 4, 2),
+        ("1", lambda x: [(2 * s, 0, 0) for _, s, _ in x], 7, None),
+        ("1", lambda x: [(s if s > 2 else 0, 0, 0) for _, s, _ in x], 1, None),
+        ("9", lambda x: [(abs(v), 0, 0) for v, _, _ in x], 100, None),
+    ],
+)
+def test_what_such_bounds_prove(scale, bounds, claim, proved):
+    body = f"return [laplace(v, {scale}) for v, s, e in x]"
+    text = f"def f(x: list[tuple[float, int, float]]):\n    {body}"
+    neighbors = PerElement(bounds, low=(-5, 1, 0.1), high=(5, 4, 2))
+    assert proved_sizes(text, epsilon=claim, neighbors=neighbors, max_size=2) == proved
 
 
 @pytest.mark.parametrize("name", VARIATIONS)
@@ -59,3 +89,12 @@ def test_the_solver_finds_a_pair_that_breaks_the_claim(layout, centre, neighbors
     ((_, (left, right)),) = prover_of(text, epsilon=1, neighbors=neighbors).go_size_by_size()
     assert neighbors.holds(left, right) and max(len(left), len(right)) == size
     assert abs(eval(centre, {"x": left}) - eval(centre, {"x": right})) > 1
+
+
+def test_a_proof_takes_the_same_work_each_time():
+    def work_left():
+        prover = prover_of(mechanisms.noisy_max)
+        prover.try_all_sizes()
+        return prover._solver.work
+
+    assert len({work_left() for _ in range(3)}) == 1
