@@ -6,11 +6,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from dpcheck.constants import Cutoff, Skips
+from dpcheck.constants import Cutoff, Margin, Skips
 from dpcheck.interpret.batch.sampling import NoiseSource
-from dpcheck.interpret.batch.traces import Runs
+from dpcheck.interpret.batch.traces import Runs, padded
 from dpcheck.interpret.limits import check_deadline
 from dpcheck.interpret.terms import Flags, Floats, Indices
+from dpcheck.privacy.families import SOFTMAX
 from dpcheck.tester.kernel.certificate import Coupling
 from dpcheck.tester.kernel.exact import (
     Trace,
@@ -26,6 +27,7 @@ from dpcheck.tester.kernel.shifts import TreePair, carry, move_table, price, sam
 # paths with the largest differences are redone in rationals.
 _ALIKE_PATHS_REDONE = Cutoff(12, "paths whose outputs were compared in floats alone")
 _OVERFLOW = Cutoff(sys.float_info.max, "traces judged in floats alone, as a number overflowed")
+_BLURRED: Margin[float] = 1e-9  # the error of a cost in floats
 
 
 class Replay:
@@ -171,12 +173,27 @@ class Replay:
     def _confirm(self) -> None:
         """Redo in rationals the traces on which floats could have hidden a fault."""
         failed = self.failed()
-        for column in self._doubtful(~failed[self.which] & ~self.escaped):
+        alive = ~failed[self.which] & ~self.escaped
+        blurred = self._blurred(alive)
+        for column in (*blurred, *self._doubtful(alive)):
             if not failed[self.which[column]]:
                 cost = self.exact(column)
                 if cost is None or (self._ceiling is not None and cost > self._ceiling):
                     self.costs[column] = np.inf if cost is None else float(cost)
                     self.broken[column] = failed[self.which[column]] = True
+                elif column in blurred:
+                    self.costs[column] = float(cost)
+
+    def _blurred(self, alive: Flags) -> list[int]:
+        """A trace for each outcome of a softmax that is so unlikely that floats lose its cost."""
+        if SOFTMAX not in self.pair.families:
+            return []
+        columns = np.flatnonzero(alive & (self._errors > _BLURRED))
+        rows = [row for row, each in enumerate(self.pair.families) if each is SOFTMAX]
+        outcomes = padded(self.left.samples, len(self.pair.families))[rows][:, columns]
+        return list(
+            columns[np.unique(np.nan_to_num(outcomes), axis=1, return_index=True)[1]].tolist()
+        )
 
     def _doubtful(self, alive: Flags) -> list[int]:
         """The dearest trace; and for each pair of paths, one if its cost is close to the limit,

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from dpcheck.constants import Neutral
+from dpcheck.display import fitted, line_width
 from dpcheck.privacy.claims import CLAIMS, Claim
 from dpcheck.tester.refute.witness import Witness
 from dpcheck.tester.report.evidence import Counterexample, Evidence
 from dpcheck.tester.report.guarantee import Guarantee
 from dpcheck.tester.values import brief, shortened
 
-WIDTH: Neutral[int] = 100
 LABEL_WIDTH: Neutral[int] = 11
 _TINY: Neutral[float] = 1e-300
 _LAST_PLACES: Neutral[float] = 1e-9
@@ -22,7 +22,7 @@ UNWRAPPED = ("replay", "source", "skipped")
 
 def describe_result(result: Evidence, effort: Sequence[tuple[str, str]] = ()) -> str:
     """A headline, then a labelled row for each piece of evidence. `effort` stands for the costs."""
-    lines = [f"{result.verdict}: {_headline(result)}"]
+    lines = [fitted([f"{result.verdict}: {_headline(result)}"])]
     for label, text in _rows(result, effort):
         start = f"  {label:<{LABEL_WIDTH}}"
         indent = " " * len(start)
@@ -31,7 +31,7 @@ def describe_result(result: Evidence, effort: Sequence[tuple[str, str]] = ()) ->
         else:
             lines += textwrap.wrap(
                 text,
-                WIDTH,
+                line_width(),
                 initial_indent=start,
                 subsequent_indent=indent,
                 break_long_words=False,
