@@ -242,7 +242,7 @@ def _integrated(
         if found:
             order = -1 if found.favours else 1
             left, right = ((each.low, each.high) for each in found.bounds[::order])
-            seen = witness.integrated(str(found.event), left, right, claim)
+            seen = witness.integrated(str(found), left, right, claim)
             pair = candidate.pair[::order]
             if finding := _witnessed(candidate, pair, seen, failure, runner, settings):
                 return finding

@@ -11,7 +11,7 @@ from scipy import stats
 from dpcheck import check, mechanisms
 from dpcheck.interpret.batch.random_runs import OutputSampler
 from dpcheck.interpret.symbolic.outputs import take_apart
-from dpcheck.privacy.claims import ZCDP, Pure
+from dpcheck.privacy.claims import ZCDP, Approximate, Pure
 from dpcheck.tester.refute.integrated.chances import Between, Chances, Outline
 from dpcheck.tester.refute.integrated.search import sought
 from support.couplings import program_of
@@ -60,6 +60,9 @@ def between(low=-math.inf, high=math.inf):
         ("return [x] if bernoulli(1e-12) else None", [1], 1e-12),
         ("return bernoulli(min(1, max(0, laplace(0.5, 1))))", True, 0.5),
         ("n = 0\nwhile bernoulli(0.5):\n    n += 1\nreturn n", 9, 2**-10),
+        ("return gaussian(x, 2) < -19", True, stats.norm.cdf(-10)),
+        ("return exponential(x, 1) < exponential(0, 1)", True, math.exp(-1) / 2),
+        ("return softmax_choice([x, 30], 1), uniform_int(4)", (0, 3), 0.25 / (1 + math.exp(29))),
         ("return discrete_gaussian(x, 100)", 201, stats.norm.pdf(200, 0, 10)),
     ],
 )
@@ -72,6 +75,7 @@ def test_the_bounds_are_close_about_a_closed_form(body, output, chance):
     "test",
     [
         "laplace(0, 1) ** 3 > 0",
+        "softmax_choice([laplace(0, 1), 0], 1) == 0",
         "sum(laplace([0] * 3, 1)) > 0",
         "laplace(0, abs(laplace(0, 1)) + 1) > 0",
     ],
@@ -140,6 +144,19 @@ def disproof(program, pair, claim):
 )
 def test_a_claim_is_disproved_only_if_it_is_false(body, claim, holds):
     assert (disproof(program_of(body), (0, 1), claim) is None) == holds
+
+
+@pytest.mark.parametrize("share", [0.9, 1.0001])
+@pytest.mark.parametrize(
+    ("body", "delta"),
+    [
+        ("return gaussian(x, 4)", stats.norm.cdf(1 / 8 - 4) - math.e * stats.norm.cdf(-1 / 8 - 4)),
+        ("return [k for k in range(3 * x) if bernoulli(1e-6)]", 1 - (1 - 1e-6) ** 3),
+    ],
+)
+def test_a_delta_is_disproved_only_below_its_closed_form(body, delta, share):
+    claim = Approximate(Fraction(1), delta=Fraction(share * delta))
+    assert (disproof(program_of(body), (0, 1), claim) is None) == (share > 1)
 
 
 def test_a_rare_output_is_a_witness_with_both_its_probabilities():

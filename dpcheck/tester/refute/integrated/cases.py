@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dpcheck.constants import Patience
 from dpcheck.interpret.symbolic.vocabulary import DrawSlot
 from dpcheck.interpret.terms import BOOL, EXACTLY, ON_FLOATS, Term
 from dpcheck.tester.refute.integrated.quadrature import Bounds, Condition, Noise, chance
 
+MOST_PARTS: Patience[int] = 64  # into which one term may split a case
 _COMPARISONS = ("lt", "le", "eq")
 
 
@@ -79,7 +81,7 @@ class Case:
 
     def _drawn(self, term: Term) -> Any:
         slot = self.slots[term.args[0]]
-        if slot.varies:  # its chances are not linear in the noise
+        if slot.varies or (slot.law is not None and len(slot.law.values) > MOST_PARTS):
             return None
         if slot.law is not None:
             sides = zip(slot.law.values.tolist(), slot.law.log_chances.tolist(), strict=True)

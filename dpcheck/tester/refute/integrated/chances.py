@@ -20,7 +20,7 @@ from dpcheck.interpret.symbolic.paths import Leaf, Node, Tree
 from dpcheck.interpret.terms import BOOL, MIXED, Term
 from dpcheck.privacy.neighbors import is_number
 from dpcheck.tester.refute.events import DECIMALS, Event, Range
-from dpcheck.tester.refute.integrated.cases import Case, Linear, combined
+from dpcheck.tester.refute.integrated.cases import MOST_PARTS, Case, Linear, combined
 from dpcheck.tester.refute.integrated.quadrature import Bounds
 
 # As in runs that are counted, numbers are rounded before they are compared.
@@ -28,7 +28,6 @@ _ROUNDING: Margin[Fraction] = Fraction(1, 2 * 10**DECIMALS)
 # Covers the rounding of sums and products of chances, and all that underflowed.
 _ERROR: Margin[float] = 1e-9
 _UNDERFLOW: Margin[float] = 1e-290
-_MOST_PARTS: Patience[int] = 64  # into which one fork or one cell splits a case
 _MOST_SPLITS: Patience[int] = 4  # for each cell of an output, on average
 _ROUGHLY: Patience[float] = 0.5  # the precision of what is unexplored
 # Work, in the steps of a run: for a part of a case or a condition, and for a chance.
@@ -135,7 +134,7 @@ class Chances:
                 if wanted != _ANY_NUMBER or type(cell) is not Term or cell.kind is MIXED
             ]
             waiting = [(whole, 0)]
-            end = self.work + _SPLIT_WORK * (_MOST_PARTS + _MOST_SPLITS * len(places))
+            end = self.work + _SPLIT_WORK * (MOST_PARTS + _MOST_SPLITS * len(places))
             while waiting:
                 case, done = waiting.pop()
                 if done == len(places):
@@ -156,9 +155,9 @@ class Chances:
                 yield part, leaf.labels.decode(float(value), MIXED)
 
     def _split(self, case: Case, term: Any) -> list[tuple[Case, Any]]:
-        parts = list(islice(case.split(term), _MOST_PARTS + 1))
+        parts = list(islice(case.split(term), MOST_PARTS + 1))
         self.work += _SPLIT_WORK * len(parts) if len(parts) > 1 else 1
-        return parts if len(parts) <= _MOST_PARTS else [(case, None)]
+        return parts if len(parts) <= MOST_PARTS else [(case, None)]
 
     def _chance(self, case: Case, precision: float) -> Bounds:
         self.work += _CHANCE_WORK + _SPLIT_WORK * len(case.conditions)

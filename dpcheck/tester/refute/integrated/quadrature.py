@@ -7,6 +7,7 @@ cell allows. So the two sums are bounds however the cells are chosen. A conditio
 is left out, which keeps the upper bound, and makes the lower one 0.
 """
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
@@ -47,6 +48,11 @@ class Condition(NamedTuple):
 class Bounds(NamedTuple):
     low: float
     high: float
+
+    @property
+    def complement(self) -> "Bounds":
+        """Those on the chance of the opposite, rounded outwards."""
+        return Bounds(math.nextafter(1 - self.high, 0), math.nextafter(1 - self.low, 1))
 
 
 class _Limit(NamedTuple):

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import chain, islice, product
-from typing import Any
+from itertools import chain, islice
+from operator import attrgetter
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -34,8 +35,13 @@ _OUTPUTS_PER_PATH: Patience[int] = 8
 _MOST_NUMBERS: Patience[int] = 5_000  # in an output whose ranges or constants are chosen
 _IMPROVED: Patience[int] = 3  # the best events, whose ranges are then changed one by one
 _REACHES: Patience[tuple[int, ...]] = (0, 2, 8, 30)  # of a range's end from the centres, in widths
+_STEPS: Patience[list[float]] = [2.0**power for power in range(2, -6, -1)]
 _LARGEST_CONSTANT: Neutral[float] = 1e15  # that an event can print
 _DIGITS: Neutral[int] = 2  # of a range's end, beyond those of its noise's width
+_LOSS = attrgetter("loss")
+
+# For each noisy number of an event: its centre on each input, and its width.
+_Centres: TypeAlias = dict[int, tuple[float, float, float]]
 
 
 @dataclass(frozen=True)
@@ -44,8 +50,12 @@ class Found:
 
     loss: float
     event: Outline
+    outside: bool  # whether it is rather all other outputs
     bounds: tuple[Bounds, Bounds]
     favours: int
+
+    def __str__(self) -> str:
+        return f"not ({self.event})" if self.outside else str(self.event)
 
 
 def sought(
@@ -106,9 +116,17 @@ class _Search:
         return None
 
     def _measured(self, event: Outline, precision: float) -> Found:
+        """The event or its complement, whichever shows more."""
         left, right = (side.of(event, precision) for side in self._sides)
-        losses = [self._loss(left.low, right.high), self._loss(right.low, left.high)]
-        return Found(max(losses), event, (left, right), losses.index(max(losses)))
+        ways = (
+            Found(self._loss(both[at].low, both[1 - at].high), event, outside, both, at)
+            for outside, both in (
+                (False, (left, right)),
+                (True, (left.complement, right.complement)),
+            )
+            for at in (0, 1)
+        )
+        return max(ways, key=_LOSS)
 
     def _loss(self, p: float, q: float) -> float:
         return float(self._claim.least_allowing(log_chance(p), log_chance(q))) if p else -math.inf
@@ -131,29 +149,22 @@ class _Search:
         """The outline; then with each noisy number on the side that favours one input."""
         yield outline
         centres = self._centres(outline)
-        for sign in (1, -1) if centres else ():
-            cells = list(outline.cells)
-            for place, (left, right, width) in centres.items():
-                if left != right:
-                    cells[place] = _beyond(left, right, width, 0, sign * (left - right) > 0)
-            yield replace(outline, cells=tuple(cells))
+        yield from (_ranged(outline, centres, sides, 0) for sides in _telling(centres))
 
     def _changes(self) -> Iterator[Outline]:
-        """The best events so far, with one range after another moved wherever that is better."""
-        ranked = sorted(self._tried.values(), key=lambda found: -found.loss)
-        centred = (
-            (found, self._centres(found.event)) for found in ranked if found.loss > -math.inf
-        )
+        """The best events so far, with their ranges moved together, and then one by one."""
+        ranked = sorted(self._tried.values(), key=_LOSS, reverse=True)
+        centred = ((each, self._centres(each.event)) for each in ranked if each.loss > -math.inf)
         for best, centres in islice((each for each in centred if each[1]), _IMPROVED):
-            for place, spread in centres.items():
-                cells = best.event.cells
-                for reach, high in product(_REACHES, (False, True)):
-                    changed = (*cells[:place], _beyond(*spread, reach, high), *cells[place + 1 :])
-                    yield (event := replace(best.event, cells=changed))
-                    best = max(best, self._tried[event], key=lambda found: found.loss)
+            alone = ({place: high} for place in centres for high in (False, True))
+            for sides in (*_telling(centres), *alone):
+                event, tried = best.event, dict[float, Found]()
+                for reach in _reaches(tried):
+                    yield (changed := _ranged(event, centres, sides, reach))
+                    tried[reach] = self._tried[changed]
+                best = max(best, *tried.values(), key=_LOSS)
 
-    def _centres(self, event: Outline) -> dict[int, tuple[float, float, float]]:
-        """For each noisy number of an event: its centre on each input, and its width."""
+    def _centres(self, event: Outline) -> _Centres:
         places = [place for place, cell in enumerate(event.cells) if type(cell) is Between]
         if not 0 < len(places) <= _MOST_NUMBERS:
             return {}
@@ -205,8 +216,27 @@ def _width(value: Linear) -> float:
     return float(sum(abs(slope) * n.family.width(float(n.parameter)) for n, slope in slopes))
 
 
-def _beyond(left: float, right: float, width: float, reach: int, high: bool) -> Between:
-    """The numbers that lie `reach` widths or more above both centres, or below them."""
-    end = max(left, right) + reach * width if high else min(left, right) - reach * width
-    end = round(end, min(_DIGITS - math.floor(math.log10(width)), DECIMALS))
-    return Between(low=end) if high else Between(high=end)
+def _telling(centres: _Centres) -> list[dict[int, bool]]:
+    """For each input: whether a number that tells the two apart favours it by being high."""
+    highs = {place: left > right for place, (left, right, _) in centres.items() if left != right}
+    return [highs, {place: not high for place, high in highs.items()}] if highs else []
+
+
+def _reaches(tried: dict[float, Found]) -> Iterator[float]:
+    """Some far apart; then ever closer about the best, as a delta leaves little room."""
+    yield from _REACHES
+    for step in _STEPS:
+        if not (best := max(tried, key=lambda reach: tried[reach].loss)):
+            return
+        yield from (best + step, best - step)
+
+
+def _ranged(event: Outline, centres: _Centres, sides: dict[int, bool], reach: float) -> Outline:
+    """`event`, with some numbers `reach` widths or more above both their centres, or below."""
+    cells = list(event.cells)
+    for place, high in sides.items():
+        *both, width = centres[place]
+        end = max(both) + reach * width if high else min(both) - reach * width
+        end = round(end, min(_DIGITS - math.floor(math.log10(width)), DECIMALS))
+        cells[place] = Between(low=end) if high else Between(high=end)
+    return replace(event, cells=tuple(cells))
