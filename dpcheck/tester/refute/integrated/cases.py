@@ -82,7 +82,7 @@ class Case:
     def _drawn(self, term: Term) -> Any:
         slot = self.slots[term.args[0]]
         if slot.varies or (slot.law is not None and len(slot.law.values) > MOST_PARTS):
-            return None
+            return None  # its chances depend on noise, or it has too many outcomes
         if slot.law is not None:
             sides = zip(slot.law.values.tolist(), slot.law.log_chances.tolist(), strict=True)
             parts = [(replace(self, coins=self.coins * math.exp(log)), x) for x, log in sides]

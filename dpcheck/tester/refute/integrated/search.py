@@ -31,6 +31,7 @@ _SEARCH_WORK: Patience[int] = 60_000
 # Of the bounds that guide the search, and of those that are reported.
 _ROUGH: Patience[float] = 0.05
 _FINE: Patience[float] = 0.002
+_LEAST_EXCESS: Patience[float] = 1e-6  # less may come from rounding in a large input
 _OUTPUTS_PER_PATH: Patience[int] = 8
 _MOST_NUMBERS: Patience[int] = 5_000  # in an output whose ranges or constants are chosen
 _IMPROVED: Patience[int] = 3  # the best events, whose ranges are then changed one by one
@@ -78,7 +79,7 @@ class _Search:
             if not tree.leaves:  # one run shows how long they are
                 walk(tree, 1, NoiseSource(np.random.default_rng(0)), random=1)
         self._sides, self._claim = [*map(Chances, trees)], claim
-        self._goal = math.inf if claim.ceiling is None else claim.ceiling
+        self._goal = math.inf if claim.ceiling is None else claim.ceiling + _LEAST_EXCESS
         self._tried: dict[Outline, Found] = {}
 
     @property
