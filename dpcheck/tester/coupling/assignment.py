@@ -24,7 +24,9 @@ _SCOUT_COLUMNS: Patience[int] = 192
 _LARGE_BUCKET: Coverage[int] = 100  # traces; a thinner one would too readily take another's answer
 _MANY_BUCKETS: Neutral[int] = 200  # too many to redo a pivot in each, only to report a lower cost
 _HASTY_SOLVES: Patience[int] = 8  # after which a hasty test has failed to fail
-_BUCKETS_EXAMINED = Cutoff(2, "thin buckets not tried on their edges")  # some 30 ms each
+_BUCKETS_EXAMINED = Cutoff(
+    2, "rare kinds of output not tried with extreme noise"
+)  # some 30 ms each
 # When the least cost is sought, the dearest ones go to the solver.
 _BUCKETS_IMPROVED: Patience[int] = 8
 # A smaller gain may only come from the slack of finitely many traces.

@@ -26,7 +26,7 @@ from dpcheck.tester.kernel.summation import Loss
 _SUSPECTS: Coverage[int] = 16
 MOST_SOLVED_DRAWS: Patience[int] = 200  # Z3 takes seconds over so many
 _UNREACHABLE = "no run on the other input gives an output like this"
-_TOO_DEAR = "carrying the runs with this output over to the other input costs more than the claim"
+_TOO_DEAR = "making the other input give this output costs more than the claim"
 _NO_SHIFT = "no shift of the noise makes the other input give the same output"
 _SCALES_DIFFER = "the scale of the noise depends on the private input"
 

@@ -35,7 +35,7 @@ MAX_BUCKETS: Patience[int] = 5_000_000  # 32 bytes each
 MAX_COUPLINGS: Patience[int] = 200_000  # distinct ones, of about a kilobyte each
 MAX_PASSES: Patience[int] = 20  # over the batches; two or three are usual
 # Z3 gets so many buckets of a test that may stop early. The kernel then drops what has no coupling.
-UNCOUPLED = Cutoff(24, "traces dropped from buckets that Z3 did not get to")
+UNCOUPLED = Cutoff(24, "traces dropped, as Z3 did not get to their kind of output")
 _SAME_COST: Margin[float] = 1e-9  # relative; a trace that is cheaper by more is not redone exactly
 
 
@@ -103,7 +103,7 @@ class Examination:
 
     def _require_allowed(self, certificate: Certificate) -> None:
         if len(certificate.keys) > MAX_BUCKETS or len(certificate.couplings) > MAX_COUPLINGS:
-            raise LimitReached("the outputs take too many shapes for so many traces")
+            raise LimitReached("there are too many kinds of output for so many traces")
         if not self._pair.claim.by_output and any(each.pivots for each in certificate.couplings):
             raise InternalError("a pivot follows the output, which this claim does not allow")
         if type(self._pair.claim) is not Shifts and any(c.escapes for c in certificate.couplings):

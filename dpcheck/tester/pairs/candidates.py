@@ -16,7 +16,7 @@ from dpcheck.tester.pairs.inputs import count_numbers
 from dpcheck.tester.setup.setups import Setup
 from dpcheck.tester.values import size_of
 
-FEW_FORMS = Cutoff(8, "long pairs left out, as the outputs take many forms")
+FEW_FORMS = Cutoff(8, "long pairs left out, as there are many kinds of output")
 FEW_DRAWS: Coverage[int] = 8  # in a run; with so few, an input of any length is cheap
 
 

@@ -111,7 +111,7 @@ def _assumptions(chosen: bool) -> tuple[str, ...]:
     return (
         scope,
         "Where the claim varies from pair to pair, it states the largest.",
-        "The mechanism has no more buckets, and makes no more draws, than the traces showed.",
+        "The traces showed every kind of output, and the most draws that a run makes.",
         f"Shifts lie on a grid of step {OMEGA:g}, within the range of those that were found.",
         "Noise is over the reals: leaks through floating-point bits are not tested.",
     )

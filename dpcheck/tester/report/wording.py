@@ -210,7 +210,11 @@ def _guarantee(guarantee: Guarantee) -> str:
     if guarantee.delta >= 1:
         return "none: these are too few traces for the theorem; --guarantee-delta chooses enough"
     kind, claim = _claimed(guarantee)
-    thin = f" Thin buckets held {guarantee.thin_mass:.2g} of delta." if guarantee.thin_mass else ""
+    thin = (
+        f" Of that delta, {guarantee.thin_mass:.2g} is for outputs that were seldom seen."
+        if guarantee.thin_mass
+        else ""
+    )
     return (
         f"({claim:.6g}, {guarantee.delta:.2g}, {guarantee.alpha:.2g})-random "
         f"{kind.definition} with {guarantee.confidence:.0%} confidence, "
