@@ -35,10 +35,13 @@ def main() -> int:
     parser.add_argument("--seeds", type=int, default=2)
     parser.add_argument("--only", nargs="+", default=[*CORRECT, *FAULTY], metavar="NAME")
     options = parser.parse_args()
+    python = options.earlier.absolute().with_name("python")
+    listing = [python, "-P", "-c", "import dpcheck.mechanisms as m; print(*m.__all__)"]
+    known = subprocess.run(listing, capture_output=True, text=True, check=True).stdout.split()
     programs = [str(options.earlier.absolute()), str(Path(sys.executable).with_name("dpcheck"))]
     before = after = changed = 0
     for seed in range(options.seeds):
-        for name in options.only:
+        for name in filter(known.__contains__, options.only):
             (old, old_seconds), (new, new_seconds) = together(programs, name, seed)
             before, after, changed = (
                 before + old_seconds,

@@ -1,6 +1,6 @@
-"""The paper's two tables: the mechanisms that pass, and the time and pairs it takes to find bugs.
+"""The benchmark table: what is proved, and how long a pass and a rejection take.
 
-    python experiments/paper_tables.py --seeds 20
+    python experiments/paper_tables.py --seeds 3
 
 Every run is the command itself, with default settings, so start-up is counted. Results are
 appended to a file as they come; the same command resumes, and `--seeds 0` only prints.
@@ -13,11 +13,11 @@ import statistics
 import subprocess
 import sys
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from dpcheck.mechanisms.catalogue import CORRECT, FAULTY
+from dpcheck.mechanisms.catalogue import CORRECT, FAULTY, ROWS
 
 Run = dict[str, Any]
 
@@ -76,71 +76,52 @@ def run_missing(path: Path, names: Sequence[str], seeds: int) -> None:
             if (name, seed) in runs:
                 continue
             result, seconds = timed_check(name, seed)
-            kept = ("verdict", "epsilon", "rho", "cost", "pairs", "total_traces", "largest_size")
+            kept = ("verdict", "proof", "pairs")
             run = {"name": name, "seed": seed, "seconds": seconds} | {k: result[k] for k in kept}
             with path.open("a") as file:
                 file.write("\n" + json.dumps(run))
             print(f"seed {seed} {name}: {run['verdict']} in {seconds:.1f} s", file=sys.stderr)
 
 
-def mean_and_spread(runs: list[Run], key: str) -> str:
-    values = [run[key] for run in runs]
-    return f"{statistics.mean(values):.1f} ± {statistics.pstdev(values):.1f}"
+def seconds_of(runs: list[Run]) -> str:
+    """The range of the mean times of each mechanism."""
+    names = {run["name"] for run in runs}
+    means = [statistics.mean(x["seconds"] for x in runs if x["name"] == name) for name in names]
+    ends = dict.fromkeys(f"{end(means):.1f}" for end in (min, max) if means)
+    return " to ".join(ends)
 
 
-def claim_of(name: str, runs: list[Run]) -> str:
-    if name.startswith("das_"):
-        return "its budget"
-    return f"{runs[0]['epsilon']:.4g}"
-
-
-def correct_row(name: str, runs: list[Run]) -> tuple[str, ...]:
-    passed = sum(run["verdict"] == "passed" for run in runs)
-    return (
-        f"{passed} of {len(runs)}",
-        mean_and_spread(runs, "seconds"),
-        f"{statistics.mean(run['pairs'] for run in runs):.0f}",
-        str(max(run["largest_size"] for run in runs)),
-        f"{statistics.mean(run['total_traces'] for run in runs):,.0f}",
-    )
-
-
-def faulty_row(name: str, runs: list[Run]) -> tuple[str, ...]:
-    verdicts = Counter(run["verdict"] for run in runs)
-    return (
-        f"{verdicts['violated'] + verdicts['no-coupling']} of {len(runs)}",
-        str(verdicts["violated"]),
-        mean_and_spread(runs, "seconds"),
-        mean_and_spread(runs, "pairs"),
-        f"{PAPER_SECONDS[name]:,}" if name in PAPER_SECONDS else "",
-    )
-
-
-def print_table(
-    header: Sequence[str],
-    names: Sequence[str],
-    row: Callable[[str, list[Run]], tuple[str, ...]],
-    runs: list[Run],
-) -> None:
+def print_table(runs: list[Run]) -> None:
+    header = ("mechanism", "proved for", "CPU s", "faulty variants", "CPU s", "the paper's s")
     print("|", " | ".join(header), "|\n|" + " --- |" * len(header))
-    for name in names:
-        if own := [run for run in runs if run["name"] == name]:
-            print("|", " | ".join((f"`{name}`", claim_of(name, own), *row(name, own))), "|")
-    print()
+    for row in ROWS:
+        correct, faulty = (
+            [x for x in runs if x["name"] in names] for names in (row.correct, row.faulty)
+        )
+        proofs = dict.fromkeys(str((x["proof"] or {"sizes": "none"})["sizes"]) for x in correct)
+        paper = sorted(PAPER_SECONDS[name] for name in row.faulty if name in PAPER_SECONDS)
+        ends = " to ".join(f"{x:,}" for x in dict.fromkeys(paper[:1] + paper[-1:]))
+        cells = (
+            ", ".join(proofs),
+            seconds_of(correct),
+            len(row.faulty) or "",
+            seconds_of(faulty),
+            ends,
+        )
+        print("|", " | ".join(map(str, (row.title, *cells))), "|")
+    print(dict(Counter(run["verdict"] for run in runs)))
+    print("Not disproved:", *sorted({x["name"] for x in runs if x["verdict"] == "no-coupling"}))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--only", nargs="+", choices=CORRECT + FAULTY, metavar="NAME")
     parser.add_argument("--results", type=Path, default=Path("out/paper_tables.jsonl"))
     options = parser.parse_args()
     run_missing(options.results, options.only or FAULTY + CORRECT, options.seeds)
     runs = list(load_runs(options.results).values())
-    header = ("correct", "claim", "passed", "CPU s", "pairs", "largest size", "traces")
-    print_table(header, CORRECT, correct_row, runs)
-    header = ("faulty", "claim", "rejected", "disproved", "CPU s", "pairs", "the paper's s")
-    print_table(header, FAULTY, faulty_row, runs)
+    print_table(runs)
     right = {True: ("passed",), False: ("violated", "no-coupling")}
     sys.exit(any(run["verdict"] not in right[run["name"] in CORRECT] for run in runs))
 

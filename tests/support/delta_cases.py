@@ -250,6 +250,17 @@ def leaky_scores_that_read_noise(x: list[int]):
     return softmax_choice([abs(x.count(k) - guess) for k in range(3)], 1)
 
 
+@mechanism(rho=0.375, neighbors=Linf(1, moved=1))
+def choose_and_measure(x: list[float]):
+    assert len(x) == 3
+    fitted, chosen = [0.0] * 3, []
+    for _ in range(3):
+        i = softmax_choice([abs(x[k] - fitted[k]) for k in range(3)], 2)
+        fitted[i] = gaussian(x[i], 3)
+        chosen.append(i)
+    return chosen, fitted
+
+
 @mechanism(epsilon=math.log(5), neighbors=Replace(low=0, high=3))
 def one_of_four(x: int):
     return x if bernoulli(0.5) else uniform_int(4)

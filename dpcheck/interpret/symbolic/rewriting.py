@@ -144,7 +144,9 @@ class Rewriter:
         else:
             place = self._counts[counter] = self._counts.get(counter, 0) + 1
         row = vocabulary.row((stream, record, place))
-        self.slots.append(DrawSlot(row, family, centre, parameter, line, law))
+        self.slots.append(
+            DrawSlot(row, family, centre, parameter, line, law, site=draw.args[3].number)
+        )
         return vocabulary.term("var", (row,), kind, law is not None)
 
     def _outcome(self, draw: Noisy) -> Term:

@@ -54,6 +54,7 @@ class DrawSlot:
     law: Law | None = None
     logits: tuple[Any, ...] = ()
     varies: bool = False
+    site: int = -1  # tells apart the calls of one line
 
 
 @dataclass(frozen=True)

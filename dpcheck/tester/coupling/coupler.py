@@ -42,7 +42,11 @@ _LADDER = (
     Strategy(merges=False),
     Strategy(merges=False, reveals=True),
 )
-_ONE_COUPLING_LADDER = (FIRST_IN_SEQUENCE, Strategy(merges=False, in_sequence=True))
+_ONE_COUPLING_LADDER = (
+    FIRST_IN_SEQUENCE,
+    Strategy(in_sequence=True, recentres=False),
+    Strategy(merges=False, in_sequence=True),
+)
 # A later strategy must run as many traces as the one that it overrules, or else it could pass on
 # thinner evidence. It is dropped if that takes more steps of growth than this: about a second.
 _OVERRULING_WORK = Cutoff(300_000, "other ways of matching the draws that were given up")
@@ -271,7 +275,7 @@ def _makes_no_difference(strategy: Strategy, failed: Unmatched) -> bool:
     """Whether `strategy` differs from one that was tried only in what never came into play."""
     tried = failed.pair.left.vocabulary
     other = tried.strategy
-    if strategy.by_record != other.by_record:
+    if (strategy.by_record, strategy.recentres) != (other.by_record, other.recentres):
         return False
     if strategy.merges != other.merges and tried.made_merges:
         return False

@@ -25,6 +25,9 @@ SLOW = (
     "das_loop_rational",
     "sparse_vector_gap_releases_query",
     "priv_tree",
+    "unknown_keys",
+    "gradient_step",
+    "permute_and_flip",
     "priv_tree_releases_counts",
     "adaptive_sparse_vector_releases_query",
 )

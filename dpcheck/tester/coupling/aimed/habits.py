@@ -34,17 +34,23 @@ class Habit(NamedTuple):
 
     opening: tuple[float, ...]
     round: tuple[float, ...] = (math.nan,)
+    sites: tuple[int, ...] = ()  # if given, the round has a wish for each of these calls
 
 
 def lopsided(leaf: Leaf) -> list[Habit]:
     """Draws that are all low, or all high.
 
-    Merged branches leave no fork to repeat, so there each draw of a round goes each way.
+    Merged branches leave no fork to repeat, so there each draw of a round goes each way. They
+    are told by their calls if they can be, as a round may lack one, such as a pinned coin.
     """
+    calls = Counter(slot.site for slot in leaf.slots.values()) if leaf.merged_lines else Counter()
+    sites = tuple(site for site, count in calls.items() if count > 1)
     lines = [slot.line for slot in leaf.slots.values()] if leaf.merged_lines else []
     lengths = range(1, min(len(lines) // 2, _LONGEST_ROUND) + 1)
     length = next((n for n in lengths if lines[-n:] == lines[-2 * n : -n]), 1)
-    return [Habit((), ways) for ways in product((-math.inf, math.inf), repeat=length)]
+    sites = sites if 1 < len(sites) <= _LONGEST_ROUND and length <= len(sites) else ()
+    patterns = product((-math.inf, math.inf), repeat=len(sites) or length)
+    return [Habit((), ways, sites) for ways in patterns]
 
 
 def repetitions(runs: Runs) -> list[Habit]:
@@ -88,9 +94,11 @@ def noise_of(runs: Runs, column: int) -> tuple[float, ...]:
 def keeping(pair: TreePair, habits: Sequence[Habit], draws: int | None = None) -> Runs:
     """A left run for each habit. After so many `draws`, what was far out turns about."""
 
-    def wishes(habit: Habit) -> Iterator[float]:
+    def wishes(habit: Habit) -> Iterator[float | dict[int, float]]:
         turned = -habit.round[0] if math.isinf(habit.round[0]) else math.nan
-        return chain(islice(chain(habit.opening, cycle(habit.round)), draws), repeat(turned))
+        by_site = [dict(zip(habit.sites, habit.round, strict=False))]
+        rounds: Iterator[Any] = cycle(by_site if habit.sites else habit.round)
+        return chain(islice(chain(habit.opening, rounds), draws), repeat(turned))
 
     return walk(pair.left, len(habits), _Wished(pair.rng, [*map(wishes, habits)]))
 
@@ -98,16 +106,19 @@ def keeping(pair: TreePair, habits: Sequence[Habit], draws: int | None = None) -
 class _Wished:
     """Supplies each trace's next wish, or random noise where the draw cannot give it."""
 
-    def __init__(self, rng: np.random.Generator, wishes: list[Iterator[float]]) -> None:
+    def __init__(self, rng: np.random.Generator, wishes: list[Iterator[Any]]) -> None:
         self._rng, self._sampler, self._wishes = rng, NoiseSource(rng), wishes
 
     def many(self, slot: DrawSlot, columns: Indices, centre: Any, width: Any) -> Floats:
-        centres, widths = (np.full(len(columns), each).tolist() for each in (centre, width))
+        centres = centre.T[..., None] if slot.varies else np.full(len(columns), centre).tolist()
+        widths = np.full(len(columns), width).tolist()
         each = zip(columns.tolist(), centres, widths, strict=True)
         return np.array([self.one(slot, *column) for column in each])
 
     def one(self, slot: DrawSlot, column: int, centre: float, width: float) -> float:
         wish, support = next(self._wishes[column]), slot.family.support
+        if isinstance(wish, dict):
+            wish = wish.get(slot.site, next(iter(wish.values())))
         sample = self._sampler.one(slot, column, centre, width)
         if slot.law is not None:
             if math.isinf(wish):

@@ -151,7 +151,10 @@ def test_a_rare_branch_within_a_rare_branch():
 
 @pytest.mark.parametrize("used", ["a and b", "a and not b"])
 def test_merged_rounds_that_all_go_the_dear_way(used):
-    """A value costs 1/28 only in a round whose coins say so, as a quarter of them do."""
+    """A value costs 1/28 only in a round whose coins say so, as a quarter of them do.
+
+    The claim is so close that a mixture would pass it if its parts missed one such round.
+    """
     text = f"""
         out = []
         for v in x:
@@ -160,7 +163,7 @@ def test_merged_rounds_that_all_go_the_dear_way(used):
             out.append((a, b, laplace(v if {used} else 0, 28)))
         return out
     """
-    assert finding(text, [0.0] * 12, [1.0] * 12, 0.35, traces=10).least_cost > 0.35
+    assert finding(text, [0.0] * 16, [1.0] * 16, 0.55, traces=10).least_cost > 0.55
 
 
 @pytest.mark.parametrize(
