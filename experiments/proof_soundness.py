@@ -1,6 +1,6 @@
-"""Tries to get a false proof: from random programs of known loss, and from mutated benchmarks.
+"""Seeks a false proof or delta, in random programs of known loss and in mutated benchmarks.
 
-    python experiments/proof_soundness.py [--programs 200] [--only programs|mutants]
+    python experiments/proof_soundness.py [--programs 200] [--only programs|deltas|mutants]
 
 A mutant that is proved must also pass the whole of the tests, which know nothing of the proof.
 """
@@ -8,23 +8,24 @@ A mutant that is proved must also pass the whole of the tests, which know nothin
 import argparse
 import sys
 from collections import Counter
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 
 from dpcheck import check, mechanisms
 from dpcheck.mechanisms.catalogue import CORRECT
-from support.known_losses import NOISES, judged
+from support.known_losses import NOISES, judged, judged_with_delta
 from support.mutants import mutants
 from support.proofs import proved_sizes
 from support.sources import from_text
 
 
-def programs(count: int) -> int:
+def programs(count: int, judge: Callable[[str, int], str], noises: Iterable[str]) -> int:
     false = 0
-    for noise in NOISES:
-        verdicts = [judged(noise, seed) for seed in range(count)]
-        wrong = [seed for seed, verdict in enumerate(verdicts) if verdict == "false proof"]
+    for noise in noises:
+        verdicts = [judge(noise, seed) for seed in range(count)]
+        wrong = [seed for seed, verdict in enumerate(verdicts) if verdict.startswith("false")]
         print(noise, dict(Counter(verdicts)), *wrong, flush=True)
         false += len(wrong)
     return false
@@ -53,10 +54,15 @@ def mutated() -> int:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--programs", type=int, default=200, help="for each kind of noise")
-    parser.add_argument("--only", choices=("programs", "mutants"))
+    parser.add_argument("--only", choices=("programs", "deltas", "mutants"))
     options = parser.parse_args()
-    false = programs(options.programs) if options.only != "mutants" else 0
-    return int(false + (mutated() if options.only != "programs" else 0) > 0)
+    whole = [noise for noise in NOISES if noise != "laplace"]  # whose sums are exact
+    parts = {
+        "programs": lambda: programs(options.programs, judged, NOISES),
+        "deltas": lambda: programs(options.programs, judged_with_delta, whole),
+        "mutants": mutated,
+    }
+    return int(sum(part() for name, part in parts.items() if options.only in (None, name)) > 0)
 
 
 if __name__ == "__main__":

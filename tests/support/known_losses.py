@@ -8,7 +8,7 @@ from collections import defaultdict
 from contextlib import suppress
 from fractions import Fraction
 
-from dpcheck import L1, AddRemove, Linf, Replace
+from dpcheck import L1, AddRemove, Linf, Replace, check
 from dpcheck.tester.prove.attempts import Proved
 from dpcheck.tester.prove.logic.solver import OutOfWork
 from dpcheck.tester.prove.rules.product import Unsound
@@ -16,6 +16,7 @@ from dpcheck.tester.prove.running.values import Unsupported
 from dpcheck.tester.prove.search.shifts import Strategy
 from support.grammars import expanded
 from support.proofs import prover_of
+from support.sources import from_text
 
 # D is a draw about C, which reads the record v. T is a test, J a statement in the loop.
 RULES = {
@@ -171,7 +172,7 @@ def is_proved(text, size, seed, **claim):
 
     return any(
         all(couples(runs, claim) for runs in claimant._pairs(size, tail).values())
-        for claim in claimant._stated(size)[0]
+        for claim in claimant._claims(size)
         for tail in claimant._tails()
     )
 
@@ -193,3 +194,51 @@ def judged(noise, seed):
     if proved(below, 2, 1) or proved(below, None):
         return "false proof"
     return "tight" if proved(loss * 1.5, 2) else "loose"
+
+
+# Programs whose draws come and go with the records, and whose rare noise tells all.
+DELTA_RULES = RULES | {
+    "H": ["2", "3", "3"],
+    "F": [
+        *RULES["F"],
+        "for v in sorted({v: 1 for v in x}):\n    n = noise(x.count(v), WIDTH)\n    U",
+        "for v in sorted({v: 1 for v in x}):\n    n = x.count(v) + noise(0, WIDTH)\n    U",
+        "for v in x:\n    n = D\n    U",
+        "v = sum(C for v in x if bernoulli(0.25))\nn = D\nout = [n]",
+        "v = len(x)\nif D > H:\n    v = sum(x)\n    out = [D, v > K]",
+        "v = len(x)\nif D > H:\n    v = 3 * sum(x)\n    out = [D]",
+    ],
+    "U": ["if n > H:\n    out.append((v, n))", "if abs(n) > H:\n    out.append(v)", "a += n > H"],
+    "B": ["noise(K, WIDTH)", "K", "K", "K"],
+}
+
+
+def judged_with_delta(noise, seed):
+    """One of: no delta, not passed, loose, tight (within 5%), false pass, false proof."""
+    rng = random.Random(f"{noise} {seed}")
+    text = expanded(TEMPLATE, DELTA_RULES, rng, 3).replace("noise", noise)
+    text = text.replace("WIDTH", NOISES[noise][0])
+    relation, epsilon = rng.choice([*RELATIONS, RELATIONS[3]]), rng.choice((0.5, 1.5, 3))
+    inputs = [x for n in range(3) for x in itertools.product((0, 1), repeat=n)]
+    pairs = [
+        (a, b) for a in inputs for b in inputs if sorted(a) != sorted(b) and relation.holds(a, b)
+    ]
+    pair = rng.choice(pairs)
+    laws, growth = [distribution(text, noise, x) for x in pair], math.exp(epsilon)
+    true = max(
+        sum(max(0, p - growth * theirs.get(x, 0)) for x, p in ours.items()) - growth * rest
+        for (ours, _), (theirs, rest) in (laws, laws[::-1])
+    )
+    if not 1e-4 < true < 0.8:
+        return "no delta"
+    claim = {"epsilon": epsilon, "claim_delta": 0.99 * true}
+    size = max(map(len, pair))
+    if any(is_proved(text, each, seed, neighbors=relation, **claim) for each in (size, None)):
+        return "false proof"
+    options = {"epsilon": epsilon, "pair": tuple(map(list, pair)), "traces": 300, "seed": seed}
+    result = check(from_text(text), claim_delta=0.9, **options)
+    if not result.passed:
+        return "not passed"
+    if result.delta_needed < true * (1 - 1e-9):
+        return "false pass"
+    return "tight" if result.delta_needed < 1.05 * true else "loose"

@@ -110,7 +110,7 @@ def runs_of(mechanism, size, **options):
     (claimant,) = prover_of(mechanism, **options)._claimants
     claimant.solver.work, claimant.solver.deadline = 10**8, 10**9
     (runs,) = claimant._pairs(size, None).values()
-    return runs, claimant._stated(size)[0][0]
+    return runs, claimant._claims(size)[0]
 
 
 def test_a_shift_may_read_neither_its_own_noise_nor_later_noise():
