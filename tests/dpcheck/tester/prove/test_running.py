@@ -46,7 +46,8 @@ RULES = {
     ],
     "S": [
         *("V = N", "V += N", "U.append(N)", "U = L", "U = U", "U[I] = N", "U[I] += N", "U += L"),
-        *("V, V = N, N", "t[V % 2] += N", "t[V] = N", "o = N", "o = None", "U.extend(L)"),
+        # A list, as Python before 3.11.4 gets `a, a = x, y` wrong.
+        *("V, V = [N, N]", "t[V % 2] += N", "t[V] = N", "o = N", "o = None", "U.extend(L)"),
         *("U.insert(I, N)", "U.reverse()", "V, *w = U", "U[:1] = [N, N]", "assert B", "U.sort()"),
         *("if B:\n    S", "if B:\n    S\nelse:\n    S", "if B:\n    return N", "u = u + [N]"),
         *("for V in L:\n    J\n    J", "for V in x:\n    J", "for V in x:\n    u.append(N)"),
