@@ -8,8 +8,7 @@ from paper_tables import timed_check
 CHECKS = (
     ("noisy_max", "--min-size 50 --max-size 50"),
     ("sparse_vector_1", "--min-size 30 --max-size 30"),
-    ("noisy_max", "--delta 1e-5"),
-    ("sparse_vector_1", "--delta 1e-5"),
+    ("noisy_max", "--guarantee-delta 1e-5"),
 )
 
 

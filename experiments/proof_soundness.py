@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+sys.path.insert(0, str(Path(__file__).parent.parent))  # or tests/dpcheck would hide the package
 
 from dpcheck import check, mechanisms
 from dpcheck.mechanisms.catalogue import CORRECT

@@ -89,8 +89,8 @@ def check(
 
     \b
     Verdicts and exit codes:
-      passed        0  proved, or coupled on each pair tested; the first line says which
-      violated      1  fresh runs disprove the claim
+      passed        0  proved, or tested only; the first line says which
+      violated      1  an event's probabilities disprove the claim
       no-coupling   1  no coupling was found: suspect, but not disproved
       inconclusive  3  a limit was reached first
     With --black-box, no-violation-found (0) says what loss it could have seen.

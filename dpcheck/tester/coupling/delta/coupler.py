@@ -192,8 +192,11 @@ class _Attempt:
         def test(pair: TreePair) -> Coupled | None:
             self.pilots.append(tried := pilot(pair, seed, epsilon))
             wanted = epsilon if claim.limit is not None else sys.float_info.max
-            schedule = tried.schedule(pair, seed, wanted, claim.most_delta)
-            return sampled_curve(pair, schedule, tried.certificate) if schedule else None
+            for schedule in tried.schedules(pair, seed, wanted, claim.most_delta):
+                found = sampled_curve(pair, schedule, tried.certificate)
+                if found.curve and found.curve.delta(wanted) <= claim.most_delta:
+                    return found
+            return None
 
         for strategy in _BY_OUTPUT:
             yield [self._put_to(test, self.inputs, strategy, ShiftsByOutput(None))]

@@ -19,6 +19,7 @@ _PILOT: Patience[tuple[int, int, int]] = 200, 8_000, 60_000  # least and most tr
 _MOST_BUCKETS: Patience[int] = 256
 _MOST_NUMBERS: Patience[int] = 24_000_000  # traces times draws: some seconds
 _FEWEST: Patience[int] = 2_000
+_MORE: Patience[int] = 16  # times the traces, if the first were too few
 _HEADROOM: Patience[float] = 1.3  # times the pilot's mean, which flatters its own choice
 
 
@@ -35,16 +36,19 @@ class Pilot:
         """The delta that it suggests."""
         return float(_needs(self.losses, epsilon).mean())
 
-    def schedule(
+    def schedules(
         self, pair: TreePair, seed: int, epsilon: float, delta: float
-    ) -> TraceSchedule | None:
-        """As many fresh traces as should bring the bound under `delta`, if that can be afforded."""
-        mean, traces = min(1.0, _HEADROOM * self.mean(epsilon)), _FEWEST
-        while mean_upper(mean, traces) * _HEADROOM > delta and traces < self.most_traces:
-            traces = min(2 * traces, self.most_traces)
-        if mean_upper(mean / _HEADROOM, traces) > delta:
-            return None
-        return TraceSchedule(seed + 1, traces, traces, (min(traces, batch_size(pair.left)),))
+    ) -> list[TraceSchedule]:
+        """As many fresh traces as should bring the bound under `delta`, and then many more."""
+        mean, traces = self.mean(epsilon), _FEWEST
+        if mean_upper(mean, self.most_traces) > delta:
+            return []
+        feared = min(_HEADROOM * mean, (mean + delta) / 2)
+        while mean_upper(feared, traces) > delta and traces < self.most_traces:
+            traces *= 2
+        counts = dict.fromkeys(min(each, self.most_traces) for each in (traces, _MORE * traces))
+        size = batch_size(pair.left)
+        return [TraceSchedule(seed + n, n, n, (min(n, size),)) for n in counts]
 
 
 def pilot(pair: TreePair, seed: int, epsilon: float) -> Pilot:

@@ -5,7 +5,7 @@ Most random programs have no proof at any claim. These do; `experiments/` tries 
 
 import pytest
 
-from support.known_losses import judged
+from support.known_losses import judged, judged_with_delta
 
 SEEDS = {
     "geometric": (0, 32, 33),
@@ -18,3 +18,8 @@ SEEDS = {
 def test_no_claim_below_the_true_loss_is_proved(noise):
     verdicts = {judged(noise, seed) for seed in SEEDS[noise]}
     assert "tight" in verdicts and verdicts <= {"tight", "loose"}
+
+
+def test_no_delta_below_the_true_one_is_proved_or_reported():
+    verdicts = {judged_with_delta("geometric", seed) for seed in range(8)}
+    assert "tight" in verdicts and verdicts <= {"tight", "loose", "no delta"}
