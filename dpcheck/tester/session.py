@@ -157,7 +157,7 @@ class Session:
         prover = self._prover or self._prove_all_sizes(layout)
         broken = [] if prover.is_complete else prover.go_size_by_size()
         self.record.proof, self.record.proof_stopped = prover.proof, prover.stopped
-        return self._test(Candidate(*each) for each in broken) if broken else None
+        return self._test(Candidate(*each, "deep") for each in broken) if broken else None
 
     def _compare_with_proof(self) -> None:
         """A proved mechanism can still leak through floats. Any other finding is our fault."""

@@ -1,5 +1,6 @@
 """The proof of one claim, at one setting of the public arguments."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -25,7 +26,7 @@ from dpcheck.tester.prove.rules.plans import Unsound
 from dpcheck.tester.prove.rules.stated import Hidden, as_term, on_unknowns, shown, with_terms
 from dpcheck.tester.prove.running.tails import Tail, tail_of
 from dpcheck.tester.prove.running.values import Unsupported, Value, constant
-from dpcheck.tester.prove.search.breakers import breaking_pair
+from dpcheck.tester.prove.search.breakers import breaking_pair, repeating
 from dpcheck.tester.prove.search.shifts import Strategy
 from dpcheck.tester.setup.callbacks import call_by_name
 from dpcheck.tester.setup.setups import Setup
@@ -191,8 +192,14 @@ class Claimant:
                 with suppress(InputError, OverflowError):
                     left, right = (conform(_in_floats(side), self.layout, "") for side in found)
                     if left != right and self.setup.admits(left, right):
-                        self.breakers.append((left, right))
+                        self.breakers += [
+                            (left, right),
+                            *filter(self._admits, repeating((left, right))),
+                        ]
                         return
+
+    def _admits(self, pair: Pair) -> bool:
+        return len(pair[0]) <= (self.settings.max_size or math.inf) and self.setup.admits(*pair)
 
     def sample_size(self) -> int | None:
         """A small size that the mechanism admits, in every way in which neighbours can differ."""

@@ -16,6 +16,7 @@ T = TypeVar("T")
 _STEP: Neutral[int] = 60
 _TERM: Neutral[int] = 100
 _HANDLED: Neutral[int] = 25
+_READ: Neutral[int] = 40  # a term's value in a model
 # A query that needs more has mostly met an explosion of cases, which more work would not end.
 _MOST_PER_QUERY: Patience[int] = 4_000_000
 
@@ -138,7 +139,10 @@ class Query:
                 )
             return [self._values[term] for term in wanted]
 
-        return self._solver.call(read)
+        known = len(self._values)
+        values = self._solver.call(read)
+        self._solver.work -= _READ * (len(self._values) - known)
+        return values
 
     def _ask(self, z3: Any, context: Any, term: Term, args: list[Any]) -> Any:
         if (name := self._script.function(term)) is None:

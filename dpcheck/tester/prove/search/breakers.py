@@ -1,6 +1,6 @@
 """Neighbours on which no strategy works, for the pointwise engine to judge."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
@@ -23,7 +23,10 @@ from dpcheck.tester.prove.running.values import (
 # A pair is first sought among moderate multiples of one over this, which floats hold exactly.
 _GRID: Coverage[int] = 4
 _MODERATE: Coverage[int] = 1000
+_REPEATS: Coverage[int] = 6
+_MOST_REPEATED: Coverage[int] = 8  # elements
 _WORK: Patience[int] = 300_000
+_PERSISTENCE: Patience[int] = 3  # times that, for any pair at all
 
 
 def breaking_pair(solver: Solver, pair: Neighbors, failures: list[Term]) -> tuple[Any, Any] | None:
@@ -34,7 +37,7 @@ def breaking_pair(solver: Solver, pair: Neighbors, failures: list[Term]) -> tupl
     for wishes in (neat, [])[: 1 + bool(neat)]:
         query = Query(solver, [*pair.facts, *map(_with_own_noise, failures), *wishes], terms)
         with suppress(OutOfWork):
-            if query.satisfiable(most=_WORK):
+            if query.satisfiable(most=_WORK * (1 if wishes else _PERSISTENCE)):
                 found = dict(zip(terms, query.values(terms), strict=True))
                 left, right = (_concrete(side, found.__getitem__) for side in pair.sides)
                 return left, right
@@ -77,3 +80,17 @@ def _word(code: int) -> str:
     """The string with this code, or else one that is new."""
     text = abs(code).to_bytes((code.bit_length() + 7) // 8)[1:].decode(errors="replace")
     return text if word_code(text) == code else f"w{code}"
+
+
+def repeating(pair: tuple[Any, Any]) -> Iterator[tuple[Any, Any]]:
+    """The pair, with each element that differs repeated in turn.
+
+    A short pair may have a cheap coupling of its own, which pays for each such element.
+    """
+    left, right = pair
+    if type(left) is list and len(left) == len(right):
+        rows = [repr(row) for row in zip(left, right, strict=True)]
+        for at, row in enumerate(rows[:_MOST_REPEATED]):
+            if left[at] != right[at] and rows.index(row) == at:
+                first, second = (x[:at] + [x[at]] * _REPEATS + x[at:] for x in pair)
+                yield first, second

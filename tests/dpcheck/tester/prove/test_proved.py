@@ -2,7 +2,7 @@
 
 import pytest
 
-from dpcheck import L1, AddRemove, Linf, Mechanism, PerElement, Replace, mechanisms
+from dpcheck import L1, AddRemove, Linf, Mechanism, PerElement, Replace, check, mechanisms
 from dpcheck.mechanisms.catalogue import CORRECT
 from support import variations
 from support.mutants import mutants
@@ -86,7 +86,7 @@ def test_no_mutant_with_less_noise_or_no_stop_is_proved(name):
 )
 def test_the_solver_finds_a_pair_that_breaks_the_claim(layout, centre, neighbors, size):
     text = f"def f(x: {layout}):\n    return laplace({centre}, 1)"
-    ((_, (left, right)),) = prover_of(text, epsilon=1, neighbors=neighbors).go_size_by_size()
+    (_, (left, right)), *_ = prover_of(text, epsilon=1, neighbors=neighbors).go_size_by_size()
     assert neighbors.holds(left, right) and max(len(left), len(right)) == size
     assert abs(eval(centre, {"x": left}) - eval(centre, {"x": right})) > 1
 
@@ -98,3 +98,10 @@ def test_a_proof_takes_the_same_work_each_time():
         return prover._solver.work
 
     assert len({work_left() for _ in range(3)}) == 1
+
+
+@pytest.mark.long
+def test_a_pair_that_clears_itself_is_tried_with_its_elements_repeated():
+    texts = (text for kind, _, text in mutants("adaptive_sparse_vector") if kind == "scale")
+    text = next(text for text in texts if "8.0 * limit * 9 / 10" in text)
+    assert check(from_text(text, "adaptive_sparse_vector"), seed=0, proof_effort=1).exit_code == 1

@@ -21,5 +21,5 @@ def test_no_claim_below_the_true_loss_is_proved(noise):
 
 
 def test_no_delta_below_the_true_one_is_proved_or_reported():
-    verdicts = {judged_with_delta("geometric", seed) for seed in range(8)}
+    verdicts = {judged_with_delta("discrete_gaussian", seed) for seed in range(10)}
     assert "tight" in verdicts and verdicts <= {"tight", "loose", "no delta"}
