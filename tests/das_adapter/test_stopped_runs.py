@@ -69,6 +69,7 @@ def test_a_stopped_run_of_the_real_release_leaves_nothing(checkout, tmp_path, nu
     wait_until(lambda: not any(map(is_running, family)))
 
 
+@pytest.mark.long
 def test_spark_in_the_callers_process_leaves_it_as_it_was(tmp_path, monkeypatch):
     monkeypatch.setenv("SPARK_LOCAL_DIRS", str(tmp_path))
     monkeypatch.setenv("JAVA_TOOL_OPTIONS", FRUGAL_JAVA)

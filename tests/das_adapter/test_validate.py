@@ -48,6 +48,7 @@ def verdicts(result):
     return {stage.name: stage.verdict for stage in result.stages}
 
 
+@pytest.mark.long
 def test_perry_county_passes_every_stage(cli, real_data, tmp_path):
     data, size = real_data("perry-county-2010-ppmf.csv"), SMALL | {"trials": 1, "runs": 50}
     result = cli("das", "validate", "--data", data, "--out", tmp_path, "--json", *flags(size))
@@ -72,6 +73,7 @@ def test_half_the_noise_is_caught_whatever_it_claims(cli, tmp_path, small):
     assert result.stdout.startswith("failed: caught by check, audit, trials\n")
 
 
+@pytest.mark.long
 def test_half_the_variance_is_caught_on_the_2020_spine(tmp_path, blunt_trials):
     rows = [block(f"011{1 + n % 2}{1000 + n}", 9 * n, place=n % 3) for n in range(12)]
     result = das_adapter.validate(
@@ -94,6 +96,7 @@ def test_too_much_noise_is_private_but_different(tmp_path, small):
     assert das_adapter.validate(mechanism=target, **small).caught_by == ("trials",)
 
 
+@pytest.mark.long
 def test_a_leak_past_the_size_of_the_sample_is_caught_and_explained(tmp_path, small):
     noisy = "geometric(counts[: 2**13], scale) + counts[2**13 :]"
     result = das_adapter.validate(
@@ -144,6 +147,7 @@ def test_an_unfit_mechanism_with_no_finding_is_bad_input(cli, tmp_path, small):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.long
 def test_the_stated_command_reproduces_an_unseeded_result(cli, tmp_path, small):
     first = das_adapter.validate(mechanism="original", out=tmp_path / "a", **small | {"seed": None})
     assert verdicts(first)["check"] == "skipped"

@@ -121,6 +121,7 @@ def test_trials_are_of_noise_alone_unless_asked_and_then_of_a_size_that_fits(who
     assert subject_of(prepare_whole(**whole, down_to="tract")).census.leaves.name == "tract"
 
 
+@pytest.mark.long
 def test_the_flag_sends_trials_through_topdown(miniature_2020, country, cli, tmp_path, monkeypatch):
     monkeypatch.setattr(Design, "shared_raw_draws", lambda _, budgets: [1_000] * budgets)
     monkeypatch.setattr("das_adapter.report.page.render", lambda _: "")

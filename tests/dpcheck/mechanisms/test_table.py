@@ -21,6 +21,14 @@ CLAIMS = {
     "randomized_response": math.log(3),
 }
 SLOW = (
+    "das_loop",
+    "sparse_vector_overspent",
+    "sparse_vector_gap_no_stop",
+    "sparse_vector_6",
+    "priv_tree_no_bias",
+    "gradient_step_clips_the_sum",
+    "propose_test_release_off_by_one",
+    "unknown_keys_low_threshold",
     "noisy_max_gap",
     "das_loop_rational",
     "sparse_vector_gap_releases_query",

@@ -23,6 +23,7 @@ print(json.dumps([dpcheck.check(name, **{}).to_json() for name in sys.argv[1:]])
 GLOBAL_OPTIONS = ("timeout", "rlimit", "smt.arith.solver", "unsat_core", "pp.decimal")
 
 
+@pytest.mark.long
 def test_a_seed_repeats_a_check_after_any_others():
     names = [NEEDS_Z3, "dpcheck.mechanisms:sparse_vector_1"]
     command = [sys.executable, "-c", ALONE.format(OPTIONS), *names[::-1]]

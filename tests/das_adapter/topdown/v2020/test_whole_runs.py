@@ -121,6 +121,7 @@ def test_tasks_may_end_in_any_order(job):
     assert spread.measurements == alone.measurements
 
 
+@pytest.mark.long
 def test_processes_give_the_same_run_and_no_seed_another(tmp_path):
     data = write_synthetic_2020(tmp_path / "data.csv", Size(1010, persons=1500))
     alone, spread = (das_adapter.run(algorithm=2020, data=data, seed=1, jobs=n) for n in (1, 2))
