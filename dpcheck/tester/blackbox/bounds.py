@@ -11,9 +11,16 @@ from typing import Any
 import numpy as np
 
 from dpcheck.constants import Margin, Neutral, Patience
-from dpcheck.privacy.claims import CLAIMS, Claim
+from dpcheck.privacy.claims import Claim
 from dpcheck.tester.refute.events import Event
-from dpcheck.tester.refute.witness import ERROR, Witness, clopper_pearson, log_chance, wilson
+from dpcheck.tester.refute.witness import (
+    ERROR,
+    Witness,
+    by_unit,
+    clopper_pearson,
+    log_chance,
+    wilson,
+)
 
 # Standard errors. Rates discounted by the first must break the claim for an event to be measured,
 # and by the second size its runs. The third covers a Clopper-Pearson bound, and bad luck.
@@ -48,10 +55,7 @@ def witness(event: Event, hits: tuple[int, int], runs: int, claim: Claim, attemp
     """The lower bounds from the fresh runs of the check's `attempt`-th event, counting from 1."""
     error = ERROR / (attempt * (attempt + 1)) / len(LOOKS) / len(hits)
     p, q = clopper_pearson(hits[0], runs, error)[0], clopper_pearson(hits[1], runs, error)[1]
-    claims = {each.symbol: each for each in (*(kind(None) for kind in CLAIMS), claim)}
-    bounds: dict[str, Any] = {
-        f"{unit}_lower_bound": max(0.0, float(_loss(c, p, q))) for unit, c in claims.items()
-    }
+    bounds = by_unit(claim, lambda each: max(0.0, float(_loss(each, p, q))))
     return Witness(str(event), runs, hits[0], hits[1], **bounds, error=ERROR)
 
 

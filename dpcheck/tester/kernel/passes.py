@@ -107,18 +107,10 @@ def recheck(program: Program, accepted: Acceptance) -> bool:
 
 
 def _redone(program: Program, accepted: Acceptance) -> Coupled | None:
-    claim, left, right, no_effort = (
-        accepted.claim,
-        accepted.left,
-        accepted.right,
-        Effort(0, 0, 0, 0, 0),
-    )
+    claim, left, right = accepted.claim, accepted.left, accepted.right
+    no_effort = Effort(0, 0, 0, 0, 0)
     if accepted.parts:
-        pure = (replace(p, claim=replace(p.claim, limit=p.cost)) for p in accepted.parts)
-        kept = (
-            p if type(p.claim) is Pure else q for p, q in zip(pure, accepted.parts, strict=True)
-        )
-        parts = [again for part in kept if (again := _redone(program, part))]
+        parts = [again for part in accepted.parts if (again := _redone(program, _held(part)))]
         if len(parts) < len(accepted.parts):
             return None
         if isinstance(claim, Approximate):
@@ -130,9 +122,8 @@ def _redone(program: Program, accepted: Acceptance) -> Coupled | None:
         fresh = accepted.numbering.vocabulary(exemptions)
         ours, theirs = (Tree(code, side, fresh) for side in (left, right))
         pair = TreePair(ours, theirs, claim, np.random.default_rng(0))
-        walk(
-            theirs, PILOT_RUNS, NoiseSource(pair.rng), random=PILOT_RUNS
-        )  # shows how long runs are
+        # These show how long runs are.
+        walk(theirs, PILOT_RUNS, NoiseSource(pair.rng), random=PILOT_RUNS)
         if accepted.schedule is None or accepted.certificate is None:
             if isinstance(claim, Shifts):
                 return summed_curve(pair, no_effort)
@@ -144,3 +135,10 @@ def _redone(program: Program, accepted: Acceptance) -> Coupled | None:
 
     with np.errstate(all="ignore"):
         return until_settled(attempt)
+
+
+def _held(part: Acceptance) -> Acceptance:
+    """A pure part must meet the cost at which it was weighed. Any other gives its curve again."""
+    if type(part.claim) is not Pure:
+        return part
+    return replace(part, claim=replace(part.claim, limit=part.cost))

@@ -96,7 +96,7 @@ def measure(sample: RunOn, lead: Lead, claim: Claim, goal: float | None) -> Witn
         ]
         if _bound(int(hoped[0]), int(hoped[1]), looks[-1], claim) <= goal:
             break
-    bounds = _by_unit(claim, partial(_bound, hits[0], hits[1], runs))
+    bounds = by_unit(claim, partial(_bound, hits[0], hits[1], runs))
     return Witness(str(lead.event), runs, hits[0], hits[1], **bounds, error=ERROR)
 
 
@@ -105,13 +105,13 @@ def integrated(
 ) -> Witness:
     """The witness of an event whose probabilities lie within these ends, and favour the left."""
     logs = log_chance(left[0]), log_chance(right[1])
-    bounds = _by_unit(claim, lambda each: max(0.0, float(each.least_allowing(*logs))))
+    bounds = by_unit(claim, lambda each: max(0.0, float(each.least_allowing(*logs))))
     return Witness(
         event, 0, 0, 0, **bounds, error=0.0, left_probability=left, right_probability=right
     )
 
 
-def _by_unit(claim: Claim, bound: Callable[[Claim], float]) -> dict[str, Any]:
+def by_unit(claim: Claim, bound: Callable[[Claim], float]) -> dict[str, Any]:
     """The lower bound in each unit. That on epsilon is at the claim's delta, if it has one."""
     claims = {each.symbol: each for each in (*(kind(None) for kind in CLAIMS), claim)}
     return {f"{unit}_lower_bound": bound(each) for unit, each in claims.items()}
