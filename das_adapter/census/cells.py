@@ -78,6 +78,8 @@ def geocode_part(tier: Tier, text: str) -> str:
 
 def value_of(variable: Variable, text: str) -> int:
     """The index of the attribute value that `text` is a code for."""
+    if variable.blank is not None and text in ("", "NA"):
+        return variable.blank
     number = whole_number(text)
     if number is None or number not in variable.values:
         raise BadField(variable.unknown(text))

@@ -52,6 +52,7 @@ class Columns:
     """How to read a table. `tiers` are at `places`; the first `depth` of them are kept.
 
     `facts` has the position of each of a frame's columns, or None; it is empty if none is read.
+    `implied` are columns whose content the others repeat. `notes` say what was assumed.
     """
 
     format: Format
@@ -61,6 +62,8 @@ class Columns:
     axes: tuple[Axis, ...]
     count: int | None = None
     facts: tuple[int | None, ...] = ()
+    implied: tuple[int, ...] = ()
+    notes: tuple[str, ...] = ()
 
     @property
     def used(self) -> frozenset[int]:
@@ -166,8 +169,8 @@ def _own_tier(name: str, known: Sequence[Tier]) -> Tier:
 
 def check_names(geography: Sequence[str], attributes: Sequence[str]) -> None:
     """Raise InputError if no table could be read by these columns."""
-    if not geography or not attributes:
-        raise InputError("--geography and --attributes go together: give both, or neither")
+    if not geography:
+        raise InputError("--attributes needs --geography, which names the columns of the places")
     if len(geography) > MAX_LEVELS or len(attributes) > MAX_ATTRIBUTES:
         raise InputError(
             f"too many columns: the limits are {MAX_LEVELS} levels and {MAX_ATTRIBUTES} attributes"

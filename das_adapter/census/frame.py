@@ -7,7 +7,16 @@ import numpy as np
 
 from das_adapter.census.cells import BadField, person_count, whole_number
 from das_adapter.census.histograms import amended
-from das_adapter.census.model import HHGQ, NO_PLACE, NO_TRIBAL_AREA, Census, Format, Frame, Ints
+from das_adapter.census.model import (
+    HHGQ,
+    NO_PLACE,
+    NO_TRIBAL_AREA,
+    Census,
+    Format,
+    Frame,
+    Ints,
+    geoid,
+)
 from dpcheck.errors import InputError
 
 TYPES = 8  # housing units, and seven kinds of group quarters
@@ -77,9 +86,9 @@ def framed(census: Census, source: object) -> Census:
         if not frame.counted:
             units[:, 0] = (persons[:, 0] > 0) | ~units.any(axis=1)
         elif (crowded := np.flatnonzero(persons[:, 0] > UNIT_CAP * units[:, 0])).size:
-            leaf = crowded[0]
+            level, leaf = census.leaves, crowded[0]
             raise InputError(
-                f"{source}: {census.leaves.name} {census.leaves.codes[leaf]} has "
+                f"{source}: {level.name} {geoid(level.name, level.codes[leaf])} has "
                 f"{persons[leaf, 0]:,} persons in households, but {units[leaf, 0]:,} housing units"
             )
     elif frame.counted:

@@ -31,13 +31,15 @@ class Tier:
 class Variable:
     """An attribute, with the value that each of its column's codes stands for.
 
-    `source` is the column that is read, if that is not the attribute's own.
+    `source` is the column that is read, if that is not the attribute's own. `blank` is the value
+    of an empty field, where that has one.
     """
 
     attribute: Attribute
     values: Mapping[int, int]
     valid: str
     source: str | None = None
+    blank: int | None = None
 
     def unknown(self, code: str) -> str:
         """What to say of a code that stands for no value."""
@@ -130,6 +132,14 @@ SINGLE_RACES = ("White", "Black", "AIAN", "Asian", "NHPI", "other")
 _RACES = ["+".join(races) for n in range(1, 7) for races in combinations(SINGLE_RACES, n)]
 
 GQTYPE_PL = _variable(HHGQ, "GQTYPE_PL", _GQ_LABELS, "0 to 7")
+# The demographic files give the type in three digits, the first of which is its major type.
+GQTYPE_IN_DETAIL = Variable(
+    GQTYPE_PL.attribute,
+    {0: 0} | {code: min(code // 100, 7) for code in range(100, 1000)},
+    "000, or 100 to 999",
+    "GQTYPE",
+    blank=0,
+)
 ADULT = _variable(VOTING_AGE, "VOTING_AGE", {"1": "under 18", "2": "18 and over"}, "1 or 2")
 # The 2020 demographic files give the age in years. The Bureau's edits allow no more than 115.
 ADULT_BY_AGE = Variable(
@@ -139,6 +149,15 @@ CENHISP = _variable(HISPANIC, "CENHISP", {"1": "not Hispanic", "2": "Hispanic"},
 CENRACE = _variable(
     RACE, "CENRACE", {f"{code:02}": race for code, race in enumerate(_RACES, 1)}, "01 to 63"
 )
+# Tables P2 and P4 give the race only of those who are not Hispanic.
+RACE_IF_NOT_HISPANIC = _variable(
+    "hispanic_or_race",
+    "CENRACE_NH",
+    {f"{code:02}": label for code, label in enumerate(["Hispanic", *_RACES])},
+    "00 to 63",
+)
+# Tables P3 and P4 say nothing of children.
+ADULTS_ONLY = _variable(VOTING_AGE, "VOTING_AGE", {"2": "18 and over"}, "2")
 
 PPMF = Layout(
     Format.PPMF,

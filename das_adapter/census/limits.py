@@ -49,7 +49,8 @@ class Outline:
         sizes = {attribute.name: attribute.size for attribute in census.attributes}
         widest = max(int(np.bincount(level.parents).max()) for level in census.levels[1:])
         filled = len(census.histograms.values) if census.frame else None
-        return cls(str(source), levels, sizes, widest, census.format is Format.TABLE, None, filled)
+        is_own = census.format is Format.TABLE and bool(sizes)
+        return cls(str(source), levels, sizes, widest, is_own, None, filled)
 
     @property
     def cells(self) -> int:
@@ -59,7 +60,8 @@ class Outline:
     @property
     def shape(self) -> str:
         """The attributes and their sizes, for a message."""
-        return " x ".join(f"{name} {size:,}" for name, size in self.attributes.items())
+        sizes = (f"{name} {size:,}" for name, size in self.attributes.items())
+        return " x ".join(sizes) or "the total alone"
 
     @property
     def remedy(self) -> str:

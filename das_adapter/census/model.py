@@ -22,6 +22,7 @@ HISPANIC = "hispanic"
 RACE = "race"
 # The Bureau's codes for a block that lies in no place or county subdivision, and no tribal area.
 NO_PLACE, NO_TRIBAL_AREA = 99_999, 9_999
+_TRACT_CODE, _BLOCK_CODE = 11, 16  # digits
 
 
 class Format(StrEnum):
@@ -30,6 +31,7 @@ class Format(StrEnum):
     IPUMS_1940 = "ipums-1940"
     PPMF = "ppmf"
     PL94 = "pl94-171"
+    PL94_PART = "pl94-171-part"  # its geography, with fewer attributes than P1 to P4 determine
     TABLE = "table"
 
 
@@ -54,7 +56,17 @@ class Attribute:
 def describe_values(attributes: Iterable[Attribute], values: Iterable[int]) -> str:
     """Name one value of each attribute, as in `hhgq=household, race=White`."""
     pairs = zip(attributes, values, strict=True)
-    return ", ".join(f"{attribute.name}={attribute.labels[value]}" for attribute, value in pairs)
+    named = (f"{attribute.name}={attribute.labels[value]}" for attribute, value in pairs)
+    return ", ".join(named) or "total"
+
+
+def geoid(level: str, code: str) -> str:
+    """The code by which a unit is published, and named in messages.
+
+    A block's code in the DAS has its block group's digit twice, and its GEOID has it once.
+    """
+    is_block = level == "block" and len(code) == _BLOCK_CODE and code.isdigit()
+    return code[:_TRACT_CODE] + code[_TRACT_CODE + 1 :] if is_block else code
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,4 +213,5 @@ class Census(Counted, Displayed):
     def __str__(self) -> str:
         levels = ", ".join(f"{level.name} {level.size:,}" for level in self.levels)
         axes = " x ".join(f"{attribute.name} {attribute.size}" for attribute in self.attributes)
-        return f"{self.persons:,} persons ({self.format}); units: {levels}; cells: {axes}"
+        cells = axes or "the total alone"
+        return f"{self.persons:,} persons ({self.format}); units: {levels}; cells: {cells}"

@@ -130,7 +130,8 @@ class Crosstab:
         sheet, columns, seen = self._sheet, self._columns, self._seen
         places = dict(zip((tier.column for tier in columns.tiers), self._parts, strict=False))
         values = dict(zip((axis.name for axis in columns.axes), self._values, strict=True))
-        notes = sheet.notes() + [
+        notes = [*sheet.notes(), *columns.notes]
+        notes += [
             f"{sheet.where(row.line)} labels the columns, and was not counted."
             for row in seen.labels
         ]
@@ -161,7 +162,9 @@ class Crosstab:
         attributes = list(map(self._attribute, columns.axes, self._values))
         ranks = list(map(_ranks, self._values, attributes))
         values = zip(ranks, zip(*self._kinds, strict=True), strict=True)
-        cells = np.ravel_multi_index([np.take(*pair) for pair in values], self._shape())
+        cells = np.zeros(len(self._kinds), dtype=np.int64)
+        for size, pair in zip(self._shape(), values, strict=True):
+            cells = cells * size + np.take(*pair)
         counts = Histograms.summed(
             np.repeat(np.arange(len(self._leaves)), list(map(len, self._persons))),
             cells[np.fromiter(chain.from_iterable(self._persons), np.int64)],
@@ -249,8 +252,8 @@ class Crosstab:
 
 
 def _getter(indices: Sequence[int]) -> Callable[[Sequence[str]], tuple[str, ...]]:
-    if len(indices) == 1:
-        return lambda fields: (fields[indices[0]],)
+    if len(indices) < 2:
+        return lambda fields: tuple([fields[index] for index in indices])
     return itemgetter(*indices)
 
 

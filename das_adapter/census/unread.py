@@ -46,7 +46,7 @@ def unread_columns(sheet: Sheet, columns: Columns) -> dict[int, str]:
     return {
         index: name or f"column {index + 1}"
         for index, name in enumerate(sheet.header)
-        if index not in columns.used
+        if index not in columns.used and index not in columns.implied
     }
 
 

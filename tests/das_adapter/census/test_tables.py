@@ -184,7 +184,7 @@ def test_slashes_do_not_merge_places(read):
 @pytest.mark.parametrize(
     ("geography", "attributes", "message"),
     [
-        ("region", None, "give both"),
+        (None, "sex", "--attributes needs --geography"),
         ("region", "height", "missing column height; the header has region, town, sex, age"),
         ("region", "Region", "named twice"),
         ("region", "count", "holds numbers of persons"),
