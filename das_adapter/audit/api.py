@@ -24,7 +24,7 @@ from dpcheck.files import scratch_folder
 from stats.accounting.zcdp import checked_delta
 
 # Any of these is about the data, so the audit reads it and makes a run.
-_DATA_INPUTS = ("data", "down_to", "geography", "attributes", "count")
+DATA_INPUTS = ("data", "down_to", "geography", "attributes", "count")
 
 
 def audit_budget(
@@ -47,7 +47,7 @@ def audit_budget(
     if spark and not job.release:
         raise InputError("--spark audits a run of a checkout's own driver; give --das-home too")
     slack = None if delta is None else checked_delta(delta)
-    about_data = any(inputs.get(name) for name in _DATA_INPUTS)
+    about_data = any(inputs.get(name) for name in DATA_INPUTS)
     run = bool(about_data or spark or inputs.get("config") is None)
     why_not = "a later release's TopDown is run only on --data"
     try:
@@ -136,7 +136,8 @@ def _run(job: Job, seed: int | None, spark: str | None) -> Run:
         protected = job.engine.run(job.replacement if job.release else recorder, rng)
     sizes = {level.name: level.size for level in job.census.levels}
     calls = (*protected.measurements, *recorder.beyond(protected.measurements))
-    return Run(sizes, calls, stacked=not (job.release or protected.spine), spine=protected.spine)
+    attributes = tuple(attribute.name for attribute in job.census.attributes)
+    return Run(sizes, calls, not (job.release or protected.spine), protected.spine, attributes)
 
 
 @dataclass

@@ -7,6 +7,7 @@ from fractions import Fraction
 
 from das_adapter.audit.charges import Charge, Run
 from das_adapter.audit.entries import Finding, LevelTotal, Row, total
+from das_adapter.audit.exact import composition_of
 from das_adapter.audit.findings import (
     float_check_findings,
     noise_findings,
@@ -16,6 +17,7 @@ from das_adapter.audit.findings import (
 from das_adapter.audit.paths import spending
 from das_adapter.audit.pricing import OriginalPricer, Pricer
 from das_adapter.audit.result import AuditResult
+from das_adapter.audit.scopes import scopes_of
 from das_adapter.config import TRUE_SENSITIVITY, DasConfig
 from das_adapter.config.faults import find_faults
 from das_adapter.config.values import Options
@@ -54,6 +56,7 @@ def assess(config: DasConfig, pricer: Pricer, name: str, run: Run | None = None)
         verdict = "overspent"
     shown = verdict != "inconclusive"
     rows = [charge.row() for charge in charges]
+    is_known = shown and not reasons and not spent.infinite
     return replace(
         blank,
         verdict=verdict,
@@ -75,6 +78,8 @@ def assess(config: DasConfig, pricer: Pricer, name: str, run: Run | None = None)
         ),
         reasons=tuple(dict.fromkeys(reasons)),
         notes=(*paid.notes, *_notes(config, charges, run)),
+        composition=composition_of(paid.paths, run) if is_known and config.claim is ZCDP else None,
+        scopes=scopes_of(config, paid.paths, run) if is_known else (),
     )
 
 

@@ -84,13 +84,14 @@ def _is_usable(number: Number) -> bool:
 class Run:
     """The calls of one run, over levels with `sizes` units, or else over a `spine`.
 
-    If `stacked`, a level's units went to the mechanism in one table.
+    If `stacked`, a level's units went to the mechanism in one table. `attributes` are the data's.
     """
 
     sizes: Mapping[str, int]
     measurements: Sequence[Measurement]
     stacked: bool
     spine: Spine | None = None
+    attributes: tuple[str, ...] = ()
 
 
 def observed_charges(

@@ -26,11 +26,13 @@ class Spending:
     """The `charges` of the person who pays most, among `every` charge that anyone pays.
 
     `shares` are each level's part of the total for that person, and `notes` say who they are.
+    `paths` has the charges of each kind of person, this one among them.
     """
 
     charges: Sequence[Charge]
     every: Sequence[Charge]
     shares: Sequence[Fraction | float]
+    paths: Sequence[Sequence[Charge]]
     disagreements: Sequence[Finding] = ()
     notes: Sequence[str] = ()
 
@@ -51,7 +53,8 @@ def spending(config: DasConfig, pricer: Pricer, run: Run | None) -> Spending:
     charges, findings = implied_charges(config, pricer), list[Finding]()
     if run:
         charges, findings = observed_charges(run, charges, pricer)
-    return Spending(charges, charges, [level.share.value for level in config.levels], findings)
+    shares = [level.share.value for level in config.levels]
+    return Spending(charges, charges, shares, [charges], findings)
 
 
 def _on_spine(config: DasConfig, pricer: Pricer, run: Run, spine: Spine) -> Spending:
@@ -82,10 +85,15 @@ def _on_spine(config: DasConfig, pricer: Pricer, run: Run, spine: Spine) -> Spen
         "The 2020 algorithm gives units of one level different budgets. The rows are for a person "
         f"who loses the most: one in {_leaf_name(spine, dearest)}."
     )
+    paid = {
+        leaf: [*(charge for kind in path for charge in kind.charges), *common]
+        for leaf, path in paths.items()
+    }
     return Spending(
-        charges=[*(charge for kind in paths[dearest] for charge in kind.charges), *common],
+        charges=paid[dearest],
         every=[*(charge for kind in every for charge in kind.charges), *common],
         shares=[kind.share for kind in paths[dearest]],
+        paths=list(paid.values()),
         disagreements=list(dict.fromkeys(findings)),
         notes=[note] * any(not kind.share for kind in every),
     )

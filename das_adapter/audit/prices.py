@@ -21,7 +21,8 @@ class Price:
     `leak` says what makes the loss larger than the sampler's parameter would have it.
     It was seen on a table of `size` counts, or of any size with None, and `line` is to blame.
     `p` is the float that went to NumPy's sampler, if one did. `uneven` is set where the noise, or
-    its reported variance, changes with the size of the table or the place in it.
+    its reported variance, changes with the size of the table or the place in it. `distribution`
+    names the noise, where the loss follows from its parameter.
     """
 
     loss: Bounds
@@ -32,6 +33,7 @@ class Price:
     size: int | None = None
     line: Place | None = None
     uneven: bool = False
+    distribution: str | None = None
 
 
 def cell_prices(cells: list[Form], claim: type[Claim]) -> dict[Price, int]:
@@ -101,7 +103,7 @@ def price_parameter(distribution: str, parameter: str, value: Budget, claim: typ
     else:
         return Price(ZERO, given, f"the audit has no price for {distribution} noise")
     if sampler.unit == claim.symbol:
-        return Price(sampler.loss(), given)
+        return Price(sampler.loss(), given, distribution=distribution)
     if claim is Pure:
         return Price(INFINITE, given, leak="Gaussian noise meets no pure epsilon")
     return Price(ZERO, given, f"the budget is a rho, but its noise is {distribution}")

@@ -7,7 +7,9 @@ from fractions import Fraction
 from typing import Any, Literal
 
 from das_adapter.audit.entries import NO_EFFECT, Finding, LevelTotal, Row, in_full
-from das_adapter.audit.text import narrow_table, short, table
+from das_adapter.audit.exact import Composition
+from das_adapter.audit.scopes import Scope, scope_lines
+from das_adapter.audit.text import ends, narrow_table, short, table
 from dpcheck.commands import Exit
 from dpcheck.display import Displayed, fitted, line_width, wrapped
 from dpcheck.privacy.claims import ZCDP
@@ -33,7 +35,9 @@ class AuditResult(Displayed):
     `spent` is the engine's, and `other_spent` the validator's. `sum_over_calls` adds up every
     unit's measurements as if one person were in them all, which is no one's loss. `reasons` say
     what could not be settled; if there are any, the verdict is "inconclusive" or "overspent", and
-    `spent` is then only the part that was shown. `suggested` is a decimal total.
+    `spent` is then only the part that was shown. `suggested` is a decimal total. `scopes` are the
+    smaller losses of a change to one attribute, or to the place alone. A total over several
+    configs has the audit of each in `products`.
     """
 
     verdict: Verdict
@@ -55,6 +59,9 @@ class AuditResult(Displayed):
     suggested: str | None = None
     strict: bool = False
     warnings: tuple[str, ...] = ()
+    composition: Composition | None = None
+    scopes: tuple[Scope, ...] = ()
+    products: tuple["AuditResult", ...] = ()
 
     @property
     def cause(self) -> Finding | None:
@@ -94,6 +101,20 @@ class AuditResult(Displayed):
             return None
         return simple_epsilon_at_delta(self.rho, self.delta)
 
+    @property
+    def exact_epsilon(self) -> Bounds | None:
+        """Certain bounds on the least epsilon at `delta`, from the noise's own distribution."""
+        if self.composition is None or self.delta is None:
+            return None
+        return self.composition.epsilon(self.delta)
+
+    @property
+    def exact_epsilon_note(self) -> str | None:
+        """Which budgets `exact_epsilon` is of, or why there is none."""
+        if self.composition is None or self.delta is None:
+            return None
+        return self.composition.explanation(self.delta)
+
     def to_json(self) -> dict[str, Any]:
         """Amounts are decimal strings, rounded up; "Infinity" is one of them."""
         zcdp = {
@@ -101,6 +122,8 @@ class AuditResult(Displayed):
             "delta": self.delta and float(self.delta),
             "epsilon_at_delta": self.epsilon_at_delta,
             "epsilon_bun_steinke": self.epsilon_bun_steinke,
+            "exact_epsilon": self.exact_epsilon and ends(self.exact_epsilon),
+            "exact_epsilon_note": self.exact_epsilon_note,
         }
         return {
             "format_version": 1,
@@ -117,6 +140,8 @@ class AuditResult(Displayed):
             **(zcdp if self.unit == ZCDP.symbol else {}),
             "levels": [level.to_json() for level in self.levels],
             "rows": [row.to_json() for row in self.rows],
+            "scopes": [scope.to_json(self.delta) for scope in self.scopes],
+            **({"products": [each.to_json() for each in self.products]} if self.products else {}),
             "findings": [finding.to_json() for finding in self.findings],
             "reasons": list(self.reasons),
             "notes": list(self.notes),
@@ -138,15 +163,20 @@ def _describe(result: AuditResult) -> str:
     ]
     blocks: list[Sequence[str]] = [
         [fitted(head)],
+        _product_table(result),
         [wrapped(f"Not settled: {reason}") for reason in result.reasons],
         table(list(_totals(result))),
+        [wrapped(note, rest="") for note in [result.exact_epsilon_note] if note],
         _level_table(result),
+        scope_lines(result.scopes, result.unit, result.delta),
         _query_table(result),
         *(finding.lines() for finding in result.findings),
         [wrapped(f"Note: {note}") for note in result.notes],
         [wrapped(f"Warning: {warning}") for warning in result.warnings],
     ]
-    return "\n\n".join("\n".join(block) for block in blocks if block)
+    text = "\n\n".join("\n".join(block) for block in blocks if block)
+    each = (f"Product {at}\n{product}" for at, product in enumerate(result.products, 1))
+    return "\n\n".join([*each, f"All the products together\n{text}"]) if result.products else text
 
 
 def _totals(result: AuditResult) -> Iterator[tuple[str, str]]:
@@ -160,12 +190,32 @@ def _totals(result: AuditResult) -> Iterator[tuple[str, str]]:
     if result.sum_over_calls:
         yield "sum over every call", f"{short(result.sum_over_calls, 22)} (no one person's loss)"
     if result.epsilon_at_delta is not None and result.delta:
-        yield (
-            f"epsilon at delta {float(result.delta):g}",
-            f"{result.epsilon_at_delta:.4f} ({result.epsilon_bun_steinke:.4f} by Bun and Steinke)",
-        )
+        at_delta = f"epsilon at delta {float(result.delta):g}"
+        yield at_delta, f"{result.epsilon_at_delta:.4f}, converted from rho"
+        yield "  by Bun and Steinke", f"{result.epsilon_bun_steinke:.4f}, a looser conversion"
+    if result.exact_epsilon:
+        yield "  exact", _between(result.exact_epsilon)
     if result.suggested:
         yield "suggested budget", f"{result.suggested} (the original stays within it)"
+
+
+def _between(bounds: Bounds | None) -> str:
+    return "between {low} and {high}".format(**ends(bounds, 4)) if bounds else "unknown"
+
+
+def _product_table(result: AuditResult) -> list[str]:
+    head = ["product", "verdict", "spent"]
+    rows = [
+        [str(at), each.verdict, f"{each.unit} {short(each.spent)}"]
+        for at, each in enumerate(result.products, 1)
+    ]
+    if result.delta:
+        head += ["converted epsilon", "exact epsilon"]
+        for row, each in zip(rows, result.products, strict=True):
+            converted = each.epsilon_at_delta
+            row += ["unknown" if converted is None else f"{converted:.4f}"]
+            row += [_between(each.exact_epsilon)]
+    return table([head, *rows]) if rows else []
 
 
 def _level_table(result: AuditResult) -> list[str]:

@@ -1,5 +1,6 @@
 """Amounts and tables, for a terminal."""
 
+import math
 import re
 from collections.abc import Sequence
 from decimal import Context
@@ -14,6 +15,16 @@ def short(amount: Bounds | None, digits: int = 7) -> str:
         return "unknown"
     rounded = Context(prec=digits).normalize(amount.decimal())
     return f"{rounded:f}" if -5 < rounded.adjusted() < digits else f"{rounded:e}"
+
+
+def ends(bounds: Bounds, decimals: int = 6) -> dict[str, str]:
+    """The `low` and the `high` end of finite bounds that are not negative, rounded outwards."""
+    scale = 10**decimals
+    low, high = math.floor(bounds.lower * scale), math.ceil(bounds.upper * scale)
+    return {
+        name: f"{end // scale}.{end % scale:0{decimals}}"
+        for name, end in (("low", low), ("high", high))
+    }
 
 
 def table(rows: Sequence[Sequence[str]]) -> list[str]:

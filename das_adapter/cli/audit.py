@@ -13,6 +13,20 @@ from dpcheck.files import refuse_existing, staged_folder
 RESULT_FILE, PAGE_FILE = "audit.json", "audit.html"
 
 
+def _with_several_configs(command: click.Command) -> click.Command:
+    """Put a --config that may be repeated in the place of the one that the commands share."""
+    several = click.Option(
+        ["--config", "configs"],
+        type=click.Path(path_type=Path),
+        multiple=True,
+        metavar="INI",
+        help="A DAS config. Repeat it for the total over several. Default: one that fits the data.",
+    )
+    command.params = [several if each.name == "config" else each for each in command.params]
+    return command
+
+
+@_with_several_configs
 @click.command(short_help="Say what is really spent of the privacy budget.")
 @input_options
 @click.option("--strict", is_flag=True, help="Exit 1 for an excess from rounding, too.")
@@ -34,7 +48,12 @@ RESULT_FILE, PAGE_FILE = "audit.json", "audit.html"
 @force_option
 @json_option
 def audit(
-    out: Path | None, jobs: int | None, overwrite: bool, as_json: bool, **options: Any
+    configs: tuple[Path, ...],
+    out: Path | None,
+    jobs: int | None,
+    overwrite: bool,
+    as_json: bool,
+    **options: Any,
 ) -> None:
     """Say what a config and a mechanism really spend of the privacy budget.
 
@@ -46,11 +65,15 @@ def audit(
       dpcheck das audit --config das.ini --mechanism original --suggest
     """
     from das_adapter.audit.api import audit_budget
+    from das_adapter.audit.products import audit_products
 
     if out:
         for name in (RESULT_FILE, PAGE_FILE):
             refuse_existing(out / name, overwrite=overwrite)
-    result = audit_budget(**options)
+    if len(configs) > 1:
+        result = audit_products(configs, **options)
+    else:
+        result = audit_budget(config=configs[0] if configs else None, **options)
     if out:
         from das_adapter.report.page import render_audit  # matplotlib is slow to import
 

@@ -1,6 +1,7 @@
 """What noise really spends, from the exact parameter that its sampler was given."""
 
 from stats.accounting.bounds import Bounds
+from stats.accounting.composition import composed_epsilon
 from stats.accounting.curve import delta_at_epsilon
 from stats.accounting.ledger import Account, account
 from stats.accounting.samplers import (
@@ -25,6 +26,7 @@ __all__ = [
     "SoftmaxChoice",
     "UniformInt",
     "account",
+    "composed_epsilon",
     "delta_at_epsilon",
     "epsilon_at_delta",
 ]
