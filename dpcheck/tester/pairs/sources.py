@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 from random import Random
 from typing import get_args
 
@@ -16,6 +17,7 @@ from dpcheck.tester.options import MOST_PAIRS, Settings
 from dpcheck.tester.pairs.candidates import Candidate, Depth, History
 from dpcheck.tester.pairs.code_constants import find_constants
 from dpcheck.tester.pairs.drafts import Drafter
+from dpcheck.tester.pairs.growth import grown_pairs
 from dpcheck.tester.pairs.inputs import stretched
 from dpcheck.tester.pairs.non_finite import non_finite_pairs
 from dpcheck.tester.pairs.schedule import DRAWS, LADDER, OPENING, Schedule
@@ -83,7 +85,11 @@ class PairSource:
             assumed = describe_relation(setup.relation)
             history.notes.append(f"No neighbours were stated, so they were taken as {assumed}.")
         if settings.pairs is None:
-            yield from schedule.default(history, lambda: self.proved)
+            planned = schedule.default(history, lambda: self.proved)
+            yield from islice(planned, sum(OPENING.values()))
+            for screen in schedule.screens:
+                yield from grown_pairs(screen, schedule.sizes[0], history)
+            yield from planned
         elif settings.delta is None:
             for candidate in schedule.spread(history, settings.pairs):
                 if len(history.passes) < settings.pairs:

@@ -1,0 +1,128 @@
+"""Pairs in which one user's keys or rows grow past each number that the code or its arguments name.
+
+A cap on what one user contributes may be missing, or too loose. Each length is sketched, and only
+those that look dearer than all shorter ones are tested, so a cap that holds makes for few tests.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from itertools import count, repeat
+from typing import Any, get_args
+
+from dpcheck.constants import Coverage, Cutoff
+from dpcheck.privacy.neighbors import AddRemove, Number, Replace, is_number, magnitude
+from dpcheck.tester.layouts import nesting
+from dpcheck.tester.pairs.candidates import Candidate, History
+from dpcheck.tester.pairs.drafts import Draft, Drafter, Row
+from dpcheck.tester.pairs.screen import RUN_STEPS, Measure, Screen, Seen
+from dpcheck.tester.pairs.sketch import LOW
+
+_LARGEST_CAP: Coverage[int] = 2_048  # a larger number is not taken for a cap on one user
+_MOST_ITEMS: Coverage[int] = 5_000  # in one record, whose lists may hold lists
+_LARGEST_CROWD = Cutoff(40_000, "thresholds on a user's keys too high to gather a crowd at")
+_STEPS_PER_ITEM: Coverage[int] = 100  # that a sketch may take
+
+
+def grown_pairs(screen: Screen, size: int, history: History) -> Iterator[Candidate]:
+    """Pairs of `size` records, one of which has many different items, or one item many times."""
+    drafter = screen.drafter
+    if not (drafter.sized and drafter.whole_records):
+        return
+    depth, far = nesting(drafter.records.layout), drafter.palette.far
+    if not depth:
+        yield from _candidates(drafter, filter(None, [_different_rows(screen, size)]))
+        return
+    low = drafter.setup.relation.low
+    first = low if is_number(low) and low > 0 else 0
+    lengths = [length for length in _lengths(drafter) if length**depth <= _MOST_ITEMS]
+    tested: list[Seen] = []
+    most_tosses = 0
+    series: Callable[[], Iterator[Any]]
+    for series in (lambda: count(first), lambda: count(far), lambda: repeat(far)):
+        before = len(tested)
+        for length in lengths:
+            for rows in _one_user(drafter, series(), length, size):
+                seen = screen.sketch(rows, LOW, RUN_STEPS + _STEPS_PER_ITEM * length**depth)
+                if not seen:
+                    continue
+                # Where rare noise tells all, each further coin adds to delta, unseen by a sketch.
+                tosses = _tosses(screen, seen) if seen.sketch.fault else 0
+                if _is_news(seen, tested) or tosses > most_tosses:
+                    tested.append(seen)
+                    most_tosses = max(most_tosses, tosses)
+                    yield from _candidates(drafter, [seen])
+        if len(tested) > before and drafter.setup.delta is not None:
+            yield from _candidates(drafter, _in_a_crowd(screen, tested[-1], history))
+
+
+def _lengths(drafter: Drafter) -> list[int]:
+    """Just past each number; and past its double, as a delta may leave room for a few more."""
+    constants = drafter.palette.constants
+    named = (magnitude(each) for each in (1, *constants.numbers, *constants.sizes))
+    caps = {math.ceil(each) for each in named if 1 <= each <= _LARGEST_CAP}
+    return sorted({length for cap in caps for length in (cap + 1, 2 * cap + 1)})
+
+
+def _one_user(
+    drafter: Drafter, numbers: Iterator[Number], length: int, size: int
+) -> Iterator[Draft]:
+    """The user is removed; or is replaced by one with nothing, and by one with other items."""
+    record, others = drafter.records.filled(numbers, length), drafter.row(drafter.plain(0))
+    if isinstance(drafter.setup.relation, Replace):
+        successors = drafter.plain(0, 0), drafter.records.filled(numbers, length)
+        changes = [drafter.row(record, (each,)) for each in successors]
+    else:
+        changes = [drafter.towards(record, 0)]
+    return ([change, *[others] * (size - 1)] for change in changes)
+
+
+def _different_rows(screen: Screen, size: int) -> Seen | None:
+    """Where neighbours differ in several rows, those are one user's. Each gets a key of its own."""
+    drafter, relation = screen.drafter, screen.drafter.setup.relation
+    assert isinstance(relation, AddRemove | Replace)
+    own = min(int(relation.radius), _LARGEST_CAP)
+    if own < 2:
+        return None
+    rows = [drafter.towards(drafter.plain(key), own + key) for key in range(own)]
+    rows += [drafter.row(drafter.plain(0))] * (size - own)
+    return screen.sketch(rows, LOW, RUN_STEPS + _STEPS_PER_ITEM * own)
+
+
+def _in_a_crowd(screen: Screen, seen: Seen, history: History) -> Iterator[Seen]:
+    """The same user, among so many like it that all its keys are about to pass the threshold.
+
+    A key too many costs little delta while it is rare, but it costs epsilon there.
+    """
+    compared = (number for operands in seen.sketch.keys.values() for number in operands)
+    threshold = max((x for x in compared if is_number(x) and x < math.inf), default=0)
+    if threshold < 2:
+        return
+    if (items := math.floor(threshold) * seen.length) > _LARGEST_CROWD.at:
+        history.skips.add(_LARGEST_CROWD)
+        return
+    user = seen.rows[0]
+    rows = [*seen.rows, *[Row(user.left, user.left)] * (math.floor(threshold) - 1)]
+    crowded = screen.sketch(rows, LOW, RUN_STEPS + _STEPS_PER_ITEM * items)
+    if crowded and _is_news(crowded, [seen]):
+        yield crowded
+
+
+def _is_news(seen: Seen, tested: list[Seen]) -> bool:
+    """Whether a sketch has a new fault, or is dearer by some measure than all that were tested."""
+    if seen.sketch.fault and all(seen.sketch.fault != each.sketch.fault for each in tested):
+        return True
+    return any(
+        seen.score(measure) > max((each.score(measure) for each in tested), default=0.0)
+        for measure in get_args(Measure)
+    )
+
+
+def _tosses(screen: Screen, seen: Seen) -> int:
+    log = screen.sketcher.run(seen.pair[0], LOW, RUN_STEPS + _STEPS_PER_ITEM * seen.length)
+    return len(log.coins) if log else 0
+
+
+def _candidates(drafter: Drafter, chosen: Iterable[Seen]) -> Iterator[Candidate]:
+    for seen in chosen:
+        if drafter.setup.admits(*seen.pair):
+            yield Candidate(drafter.setup, seen.pair, "light", seen.rows, trimmed=True)
