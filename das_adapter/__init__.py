@@ -14,6 +14,7 @@ __all__ = [
     "TrialsResult",
     "ValidationResult",
     "audit_budget",
+    "audit_products",
     "patch",
     "run",
     "run_trials",
@@ -23,6 +24,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from das_adapter.audit.api import audit_budget
+    from das_adapter.audit.products import audit_products
     from das_adapter.audit.result import AuditResult
     from das_adapter.census.subsample import Subsample, subsample
     from das_adapter.protect_data import RunResult, run
@@ -34,6 +36,7 @@ if TYPE_CHECKING:
 else:
     _HOMES = {
         "audit_budget": "das_adapter.audit.api",
+        "audit_products": "das_adapter.audit.products",
         "AuditResult": "das_adapter.audit.result",
         **dict.fromkeys(("Subsample", "subsample"), "das_adapter.census.subsample"),
         **dict.fromkeys(("RunResult", "run"), "das_adapter.protect_data"),

@@ -24,7 +24,7 @@ class Inputs(TypedDict, total=False):
     geography: Sequence[str] | None
     """For a table of one's own: its geography columns, top down."""
     attributes: Sequence[str] | None
-    """For a table of one's own: the columns to count by."""
+    """For a table of one's own: the columns to count by. Default: none, for totals."""
     count: str | None
     """The column that says how many persons a row stands for. Default: COUNT, if it is there."""
     encoding: str | None

@@ -5,8 +5,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Unpack
 
+from das_adapter.census.histograms import amended
 from das_adapter.census.limits import Outline
-from das_adapter.census.model import Census
+from das_adapter.census.model import Census, Format, Reading
 from das_adapter.census.read import fixed_width_file, read_census
 from das_adapter.census.synthetic import synthetic_census, write_synthetic
 from das_adapter.census.synthetic_2020 import synthetic_2020
@@ -42,6 +43,12 @@ from dpcheck.privacy.claims import ZCDP, Claim, Pure
 
 ALGORITHMS = ("2018", "2020")
 _ALGORITHM_OF = {"e2e": "2018", "ddp": "2010"}  # by a checkout's kind; the others are of 2020
+_LAYOUTS_OF_2020 = (Format.PPMF, Format.PL94, Format.PL94_PART)
+
+RAN_2018 = (
+    "The data is in a layout of the 2020 census, but the TopDown that ran is that of 2018, the "
+    "default. For the one that the Bureau used in 2020, pass --algorithm 2020."
+)
 
 
 class Job:
@@ -100,7 +107,7 @@ class Job:
                 )
                 raise InputError(f"{flags} of --data; give it too")
             return (synthetic_2020 if self.has_spine else synthetic_census)(down_to=down_to)
-        return read_census(
+        census = read_census(
             Path(data),
             down_to=down_to,
             geography=geography,
@@ -110,6 +117,11 @@ class Job:
             frame=self.has_spine,
             check=self._require_room,
         )
+        is_chosen = self.release or self.inputs.get("algorithm") is not None
+        if is_chosen or self.algorithm != "2018" or census.format not in _LAYOUTS_OF_2020:
+            return census
+        reading = Reading(notes=(RAN_2018,)).after(census.reading)
+        return amended(census, caveats=(*census.caveats, RAN_2018), reading=reading)
 
     def _require_room(self, outline: Outline) -> None:
         if outline.mistake or not self.noise_alone:

@@ -23,6 +23,12 @@ TYPES = 8  # housing units, and seven kinds of group quarters
 UNIT_CAP = 99_999  # the most persons that the 2020 DAS allows for each unit
 # The names of a block's facts in the Bureau's geographic reference file and in its summary files.
 COLUMNS = (("HU100",), ("PLACEFP", "PLACE"), ("COUSUBFP", "COUSUB"), ("AIANNHCE", "AIANHH"))
+# A table that has been joined from several sources may have an area under any of these names.
+AREA_COLUMNS = (
+    ("PLACEA", *COLUMNS[1]),
+    ("COUSUBA", *COLUMNS[2], "COUNTY_SUBDIVISION"),
+    ("AIANHHA", *COLUMNS[3]),
+)
 UNKNOWN = -1
 _NO_AREAS = (NO_PLACE, NO_PLACE, NO_TRIBAL_AREA)
 _NO_VALUE = ("", "NA")
@@ -47,7 +53,7 @@ def read_facts(texts: Sequence[str]) -> Facts:
     return tuple(facts)
 
 
-def stated_frame(facts: Sequence[Facts], facilities: Ints | None = None) -> Frame:
+def stated_frame(facts: Sequence[Facts] | Ints, facilities: Ints | None = None) -> Frame:
     """The frame of some blocks. Housing units count if all have a number, and not all 0."""
     housing, *areas = np.array(facts, dtype=np.int64).T
     units = np.zeros((len(facts), TYPES), dtype=np.int64)
@@ -124,6 +130,11 @@ def _assumptions(census: Census, frame: Frame, *, has_types: bool) -> Iterator[s
             "Without hhgq, everybody is taken to live in a household, and any "
             f"{leaf} {where} may get persons."
         )
+        if frame.counted:
+            yield (
+                f"A {leaf} that has persons and no housing unit is taken to have group quarters, "
+                "and that is treated as public."
+            )
     elif not frame.counted:
         yield (
             "The data has no numbers of housing units or group quarters, so the fewest are "

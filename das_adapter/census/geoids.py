@@ -103,6 +103,8 @@ LEVELS = {
 }
 _BY_LENGTH = {2: STATE, 5: COUNTY, 7: _PLACE, 11: TRACT, 12: BLOCK_GROUP, 15: BLOCK}
 _UNLESS_ZERO_LOST = {4: _CONGRESS, 10: _SUBDIVISION}
+# Levels whose bare codes may be as long as those of a more usual one, and that one.
+ALIKE_IN_LENGTH = {_VOTING: TRACT, _SUBDIVISION: TRACT, _CONGRESS: COUNTY}
 
 
 def summary_level(text: str, component: str = "") -> str:
@@ -146,7 +148,7 @@ def level_by_length(code: str, *, may_lack_zero: bool = True) -> str:
         found = _VOTING if length == sum(LEVELS[_VOTING].widths) else None
     elif length in _BY_LENGTH:
         found = _BY_LENGTH[length]
-    elif may_lack_zero and _WITHOUT_ZERO.match(code):
+    elif may_lack_zero and (length not in _UNLESS_ZERO_LOST or _WITHOUT_ZERO.match(code)):
         found = _BY_LENGTH.get(length + 1)
     else:
         found = _UNLESS_ZERO_LOST.get(length)
@@ -180,7 +182,7 @@ def level_named(names: Sequence[str]) -> SummaryLevel | None:
 
 def name_key(name: str) -> str:
     """A column's name without case, marks, or the year that ends it, as in STATEFP20."""
-    return re.sub(r"[\W_]+|(?<=[a-z])_?(?:20)?[012]0$", "", name.casefold())
+    return re.sub(r"(?<=[a-z])[ _-]?(?:20)?[012]0$|[\W_]", "", name.casefold())
 
 
 def _part_named(name: str) -> str | None:

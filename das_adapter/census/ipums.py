@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from das_adapter.census.build import Place, Tallies, assemble
+from das_adapter.census.identifiers import Repeats
 from das_adapter.census.layouts import IPUMS_1940
 from das_adapter.census.limits import check_size
 from das_adapter.census.model import Census, Ints, Reading
-from das_adapter.census.records import KINDS, VACANT, Records, read_records
+from das_adapter.census.records import KINDS, PERNUMS, VACANT, Records, read_records
 from das_adapter.census.serials import SERIALS, SerialSet
 from stats.tables.text import TextFile
 
@@ -28,7 +29,8 @@ def read_1940(file: TextFile, down_to: str | None) -> Census:
     """The census in a 1940 file, whatever the order of its records."""
     tiers = IPUMS_1940.tiers_down_to(down_to, file.path)
     found = survey(file)
-    said = [DISTRICTS_FROM_DATA], Reading(notes=tuple(_oddities(found)))
+    warnings = found.repeats.warnings(["SERIAL", "PERNUM"])
+    said = [DISTRICTS_FROM_DATA], Reading(tuple(_oddities(found)), tuple(warnings))
     return assemble(IPUMS_1940.format, tiers, IPUMS_1940.attributes, found.tallies, *said)
 
 
@@ -60,6 +62,7 @@ class Survey:
     directory: Directory | None
     announced: int
     in_vacant_units: int
+    repeats: Repeats
 
 
 def survey(file: TextFile) -> Survey:
@@ -129,6 +132,7 @@ def _survey(file: TextFile, directory: Directory | None) -> Survey:
     table = np.zeros((0, CELLS + KINDS), dtype=np.int64)  # persons by cell, then dwellings by kind
     seen = SerialSet()
     announced = in_vacant_units = 0
+    repeats, open_ended = Repeats(), [np.zeros(0, dtype=np.int64)]
     for records, homes in joined(file, directory):
         _add_households(file, records, seen)
         geocodes, kinds = np.divmod(homes, KINDS)
@@ -142,9 +146,16 @@ def _survey(file: TextFile, directory: Directory | None) -> Survey:
         np.add.at(table.reshape(-1), rows * table.shape[1] + columns, 1)
         announced += records.announced
         in_vacant_units += int(np.count_nonzero(kinds[is_person] == VACANT))
+        open_ended.append(records.persons)
+        if directory is None and len(records.serials):  # only the last household can go on
+            persons = np.concatenate(open_ended)
+            goes_on = persons // PERNUMS == records.serials[-1]
+            repeats, open_ended = repeats.plus(persons[~goes_on]), [persons[goes_on]]
+    repeats = repeats.plus(np.concatenate(open_ended))
     counts, units, vacant = np.split(table[: len(row_of)], [CELLS, CELLS + VACANT], axis=1)
     tallies = Tallies([place_of(geocode) for geocode in row_of], counts, units, vacant[:, 0])
-    return Survey(tallies, np.array(list(row_of)), seen, directory, announced, in_vacant_units)
+    geocodes = np.array(list(row_of))
+    return Survey(tallies, geocodes, seen, directory, announced, in_vacant_units, repeats)
 
 
 def _oddities(found: Survey) -> Iterator[str]:

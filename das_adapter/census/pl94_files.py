@@ -14,7 +14,7 @@ from das_adapter.census.sheets import ENCODING_ADVICE
 from dpcheck.errors import InputError
 from stats.errors import InputError as TextError
 from stats.tables import stored
-from stats.tables.delimited import SNIFFED_LINES, Row, Table, find_table
+from stats.tables.delimited import SNIFFED_LINES, Row, Table, column_key, find_table
 from stats.tables.text import TextFile
 
 HEADER = 0  # the geographic header's number among the segments
@@ -54,6 +54,11 @@ class Part:
     number: int
     table: Table | None
     year: int
+
+    @property
+    def has_names(self) -> bool:
+        """Whether someone has put the names of the columns above the records."""
+        return self.table is not None and bool(_names(self.table))
 
     def numbered_rows(self) -> Iterator[tuple[int, Row]]:
         """The rows, each with its logical record number."""
@@ -121,7 +126,10 @@ def open_part(path: Path, encoding: str | None) -> Part | None:
             return Part(table.file, match[2], HEADER, None, _YEARS[match[1]])
     if not _is_record(table.first.fields):
         return None
-    file_id, number = table.first.fields[0], _number(table)
+    file_id = table.first.fields[0]
+    if _is_joined(table):
+        return None
+    number = _number(table)
     # A segment of 2010 differs from one of 2020 only in its delimiter, so the header has the say.
     year = 2000 if file_id == "uPL" else 2010 if number and table.delimiter == "," else 2020
     return Part(table.file, table.first.fields[STUSAB], number, table, year)
@@ -188,6 +196,20 @@ def _by_state(parts: Iterable[Part]) -> dict[str, Delivery]:
 def _is_record(fields: Sequence[str]) -> bool:
     is_wide = len(fields) > _LOGRECNO_IN_HEADER
     return is_wide and fields[0] in _WIDTHS and fields[SUMLEV].isdigit()
+
+
+def _names(table: Table) -> Sequence[str]:
+    """The names that stand above the records, if any do."""
+    rows = (row.fields for row in table.preamble)
+    return next((fields for fields in rows if column_key(fields[0]) == "fileid"), ())
+
+
+def _is_joined(table: Table) -> bool:
+    """Whether the names above the records are of a table that someone has made from the files."""
+    names = {column_key(name) for name in _names(table) if name}
+    has_cells = any(re.fullmatch(r"[ph][0-9]{6,7}", name) for name in names)
+    is_as_shipped = len(names) in _WIDTHS[table.first.fields[0]].values()
+    return "sumlev" in names and (has_cells or not is_as_shipped)
 
 
 def _number(table: Table) -> int:

@@ -3,16 +3,21 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from das_adapter.census.columns import column_names
+from das_adapter.census.columns import Columns, column_names
 from das_adapter.census.errors import as_input_error
 from das_adapter.census.frame import framed
 from das_adapter.census.histograms import amended
+from das_adapter.census.identifiers import repeat_warnings
 from das_adapter.census.ipums import read_1940
 from das_adapter.census.limits import Outline
-from das_adapter.census.model import Census
+from das_adapter.census.model import Census, Reading
 from das_adapter.census.pl94 import read_pl94
+from das_adapter.census.public_facts import with_facts_beside
 from das_adapter.census.recognise import Request, recognise
+from das_adapter.census.sheets import Sheet
 from das_adapter.census.tabular import Crosstab
+from das_adapter.census.units import OneLevel
+from das_adapter.census.wide.read import Wide, read_wide
 from dpcheck.errors import InputError
 from dpcheck.files import StrPath
 from stats.tables.text import TextFile
@@ -31,7 +36,7 @@ def read_census(
     frame: bool = False,
     check: Callable[[Outline], object] = lambda outline: None,
 ) -> Census:
-    """Read an IPUMS 1940 file, a PPMF, P.L. 94-171 summary files, or any table of persons.
+    """Read an IPUMS 1940 file, a PPMF, P.L. 94-171 files or tables, or any table of persons.
 
     `down_to` names the lowest level to keep. `geography` (top down) and `attributes` name the
     columns of a table of the user's own, and `count` the one that says how many persons a row
@@ -47,16 +52,28 @@ def read_census(
             census = read_1940(source, down_to)
         elif isinstance(source, Path):
             census = read_pl94(source, down_to, encoding, frame=frame)
+        elif isinstance(source, Wide):
+            census = read_wide(source, down_to, frame=frame)
+            data = source.files[0].sheet.path
         else:
             crosstab = Crosstab(*source, sparse=frame)
             crosstab.count()
             check(crosstab.outline())
-            census = crosstab.census()
+            census, data = crosstab.census(), source[0].path
+            choice = beside_the_counts(*source).after(choice)
+        if frame and isinstance(source, Wide | tuple):
+            census = with_facts_beside(census, data)
     census = framed(census, path) if frame else census
     if not isinstance(source, tuple):
         check(Outline.of(census, path))
     reading = census.reading.after(choice)
     return amended(census, caveats=(*census.caveats, *choice.notes), reading=reading)
+
+
+def beside_the_counts(sheet: Sheet, columns: Columns) -> Reading:
+    """What to say of a table's rows that counting them does not show."""
+    repeats = Reading(warnings=tuple(repeat_warnings(sheet, columns)))
+    return repeats.after(sheet.reading) if isinstance(sheet, OneLevel) else repeats
 
 
 def fixed_width_file(path: StrPath, encoding: str | None) -> Path:

@@ -37,6 +37,7 @@ LARGEST_GQ = 6
 # A dwelling's kind is its hhgq value, or this for an empty housing unit.
 VACANT = 8
 KINDS = 9
+PERNUMS = 10**4
 
 _RECORD = re.compile(r"[HP][0-9 ]{6}[0-9 ]{7}[0-9]")
 _OTHER_EXTRACT = "; if this is another IPUMS extract, put its DDI codebook (.xml) beside it"
@@ -48,7 +49,8 @@ class Records:
     """A block's records. `lines`, `serials` and `is_household` have an entry for each.
 
     `homes` has one for each H record, its geocode x KINDS + its kind; `traits` has one for each P
-    record, its cell among age x Hispanic x race. `announced` is the sum of NUMPREC.
+    record, its cell among age x Hispanic x race. `announced` is the sum of NUMPREC. `persons` has
+    SERIAL and PERNUM as one number, for each P record whose PERNUM is above 0.
     """
 
     text: bytes
@@ -60,6 +62,7 @@ class Records:
     homes: Ints
     traits: Ints
     announced: int
+    persons: Ints
 
     def text_of(self, kept: Mask) -> bytes:
         """The lines of the records that `kept` marks."""
@@ -123,7 +126,9 @@ class _Block:
         places = self._starts[rows], self._ends[rows], self._lines[rows]
         sizes, is_number = self._digits(households, "NUMPREC")
         announced = int(sizes[is_number].sum())
-        return Records(self._text, *places, serials, is_household, homes, traits, announced)
+        numbers, is_number = self._digits(persons, "PERNUM")
+        named = (serials[~is_household] * PERNUMS + numbers)[is_number & (numbers > 0)]
+        return Records(self._text, *places, serials, is_household, homes, traits, announced, named)
 
     def _whole_records(self) -> Ints:
         """The rows that are H or P records of full length, up to the first that is at fault."""

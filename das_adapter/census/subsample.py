@@ -21,7 +21,7 @@ from das_adapter.census.layouts import IPUMS_1940, PL94
 from das_adapter.census.model import Reading
 from das_adapter.census.packing import PACKED_SUFFIXES, open_packed
 from das_adapter.census.pl94_files import HEADER, find_deliveries
-from das_adapter.census.read import Names
+from das_adapter.census.read import Names, beside_the_counts
 from das_adapter.census.recognise import Request, recognise
 from das_adapter.census.records import KINDS, read_records
 from das_adapter.census.sheets import Sheet
@@ -29,6 +29,8 @@ from das_adapter.census.sheets.parquet import ParquetSheet
 from das_adapter.census.sheets.text import TextSheet
 from das_adapter.census.synthetic import write_synthetic
 from das_adapter.census.tabular import Crosstab
+from das_adapter.census.units import OneLevel
+from das_adapter.census.wide.read import Wide, count_wide
 from dpcheck.display import Displayed, fitted
 from dpcheck.errors import InputError
 from dpcheck.files import StrPath, scratch_folder, staged_file, staged_folder
@@ -37,6 +39,8 @@ from stats.tables.text import TextFile
 
 # Formats that are read and not written. Other programs would trust the name.
 _NOT_WRITTEN = re.compile(r"\.(xls[xmb]?|ods|dta|z?sav|por|sas7bdat|xpt)", re.IGNORECASE)
+
+_OneFile = TextFile | tuple[Sheet, Columns] | Wide
 
 
 @dataclass(frozen=True)
@@ -131,7 +135,9 @@ def subsample(
                 target /= _output_name(source)
             _refuse_target(source, target)
             with staged_file(target, overwrite=overwrite) as scratch:
-                if not isinstance(source, TextFile):
+                if isinstance(source, Wide):
+                    taken = _wide(source, down_to, lottery, scratch)
+                elif not isinstance(source, TextFile):
                     taken = _table(*source, lottery, scratch)
                 elif by == "households":
                     taken = _households(source, lottery, scratch)
@@ -141,13 +147,25 @@ def subsample(
     return Subsample(str(target), *taken[:-1], float(fraction), seed, said.notes, said.warnings)
 
 
-def _file_of(source: TextFile | tuple[Sheet, Columns]) -> Path:
-    return source.path if isinstance(source, TextFile) else source[0].path
+def _sheet_of(source: _OneFile) -> Sheet | None:
+    """The table as it is stored."""
+    if isinstance(source, TextFile):
+        return None
+    if isinstance(source, Wide) and len(source.files) > 1:
+        raise stored.several(source.path, [file.sheet.path for file in source.files])
+    sheet = source.files[0].sheet if isinstance(source, Wide) else source[0]
+    return sheet.inner if isinstance(sheet, OneLevel) else sheet
 
 
-def _output_name(source: TextFile | tuple[Sheet, Columns]) -> str:
+def _file_of(source: _OneFile) -> Path:
+    stored_as = source if isinstance(source, TextFile) else _sheet_of(source)
+    assert stored_as is not None
+    return stored_as.path
+
+
+def _output_name(source: _OneFile) -> str:
     """The name of the file that was read, with another suffix if the format changes."""
-    file, sheet = _file_of(source), None if isinstance(source, TextFile) else source[0]
+    file, sheet = _file_of(source), _sheet_of(source)
     if isinstance(sheet, ParquetSheet):
         is_plain = file.is_file() and file.suffix not in PACKED_SUFFIXES
         return file.name if is_plain else f"{_stem(file)}.parquet"
@@ -162,12 +180,12 @@ def _stem(path: Path) -> str:
     return Path(path.stem).stem if path.suffix in PACKED_SUFFIXES else path.stem
 
 
-def _refuse_target(source: TextFile | tuple[Sheet, Columns], target: Path) -> None:
+def _refuse_target(source: _OneFile, target: Path) -> None:
     file = _file_of(source)
     _refuse_input(file, target)
     if file.resolve() in target.resolve().parents and file.is_dir():
         raise InputError(f"{target} would become a part of the input; write it elsewhere")
-    is_parquet = not isinstance(source, TextFile) and isinstance(source[0], ParquetSheet)
+    is_parquet = isinstance(_sheet_of(source), ParquetSheet)
     if _NOT_WRITTEN.fullmatch(target.suffix):
         kind, better = ("Parquet", ".parquet") if is_parquet else ("text", ".csv")
         raise InputError(f"{target}: the subsample is {kind}; name it {_stem(target)}{better}")
@@ -219,9 +237,22 @@ def _table(sheet: Sheet, columns: Columns, lottery: _Lottery, out: Path) -> _Tak
         lambda row: crosstab.is_data(row) and is_chosen[crosstab.leaf(row.fields)],
     )
     persons = sum(compress(crosstab.populations(), is_chosen))
-    return _Taken(
-        columns.tiers[columns.depth - 1].name, len(chosen), total, persons, crosstab.reading()
-    )
+    reading = crosstab.reading().after(beside_the_counts(sheet, columns))
+    return _Taken(columns.tiers[columns.depth - 1].name, len(chosen), total, persons, reading)
+
+
+def _wide(wide: Wide, down_to: str | None, lottery: _Lottery, out: Path) -> _Taken:
+    """Write only rows of the lowest summary level: the others are sums over some that are gone."""
+    (file,), found = wide.files, count_wide(wide)
+    tiers = found.layout.tiers_down_to(down_to, wide.path)
+    places = [place[: len(tiers)] for place in found.tallies.places]
+    chosen, total = lottery.draw(places)
+    is_chosen = [place in chosen for place in places]
+    in_order = iter(is_chosen)
+    columns = {*file.places, *file.cells.values()}
+    file.sheet.copy(out, columns, lambda row: not file.is_labels(row) and next(in_order))
+    persons = int(found.tallies.histograms.totals()[is_chosen].sum())
+    return _Taken(tiers[-1].name, len(chosen), total, persons, found.reading)
 
 
 def _summary_files(

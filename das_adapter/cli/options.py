@@ -45,7 +45,7 @@ attributes_option = click.option(
     "--attributes",
     callback=_columns,
     metavar="COL,...",
-    help="For any other table: the columns to count by.",
+    help="For any other table: the columns to count by. Default: none, for totals.",
 )
 count_option = click.option(
     "--count",

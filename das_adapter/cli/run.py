@@ -22,6 +22,12 @@ from dpcheck.commands import finish, force_option, json_option, seed_option
 @click.command("run")
 @input_options
 @click.option("--runs", type=int, metavar="N", help="Run N times, into runs.npy: a row a run.")
+@click.option("--tables", is_flag=True, help="Also write P1 to P5 for every level, in tables.csv.")
+@click.option(
+    "--measurements",
+    is_flag=True,
+    help="Also write the run's noisy measurements, in the Bureau's layout.",
+)
 @seed_option
 @jobs_option
 @spark_option
@@ -30,6 +36,8 @@ from dpcheck.commands import finish, force_option, json_option, seed_option
 @json_option
 def run_command(
     runs: int | None,
+    tables: bool,
+    measurements: bool,
     seed: int | None,
     jobs: int | None,
     spark: str | None,
@@ -40,11 +48,12 @@ def run_command(
 ) -> None:
     """Protect the data with TopDown.
 
-    Writes counts.csv, and for 1940 data MDF_PER.txt and MDF_UNIT.txt.
+    Writes counts.csv and result.json; for the 2020 algorithm also public_facts.csv, and for 1940
+    data MDF_PER.txt and MDF_UNIT.txt.
 
     \b
     Example:
-      dpcheck das run --data persons.csv --epsilon 4 --out protected
+      dpcheck das run --data blocks.csv --algorithm 2020 --tables --out protected
     """
     from das_adapter import protect_data
 
@@ -52,6 +61,8 @@ def run_command(
         result = protect_data.run(
             out=out or default_folder("run", time.time_ns()),
             runs=runs,
+            tables=tables,
+            measurements=measurements,
             seed=seed,
             jobs=jobs,
             spark=spark,

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from stats.equivalence.permutation import MAX_RUNS, MIN_RUNS
 from stats.errors import InputError
+from stats.runs.counts import refuse_counts
 from stats.runs.labels import named_labels, without_labels
 from stats.runs.matrix import Runs, check_size
 from stats.runs.text import read_delimited
@@ -58,6 +59,8 @@ def _read(source: Source, name: str) -> Runs:
         except ValueError:
             raise InputError(f"{name}: its runs are not all of one length") from None
     path = Path(source)
+    if (path / "counts.csv").is_file():  # the folder of a census's run
+        path /= "runs.npy" if (path / "runs.npy").is_file() else "counts.csv"
     magic = stored.head(path)
     if magic.startswith(_NPY_MAGIC):
         return _read_npy(path)
@@ -88,6 +91,8 @@ def _read_parquet(path: Path) -> Runs:
     labels = [name for name in table.column_names if name in index or name.startswith(_LEVEL)]
     rest = [at for at, name in enumerate(table.column_names) if name not in labels]
     table = table.select(rest)
+    first_rows = zip(*(map(str, column) for column in table.columns), strict=True)
+    refuse_counts(path, table.column_names, first_rows)
     leading = named_labels(table.column_names)
     labels += table.column_names[:leading]
     names, columns = [], []

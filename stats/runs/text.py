@@ -9,6 +9,7 @@ import numpy as np
 
 from stats.equivalence.pooled import Floats
 from stats.errors import InputError
+from stats.runs.counts import refuse_counts
 from stats.runs.labels import named_labels
 from stats.runs.matrix import Runs, check_size
 from stats.tables.delimited import Row, Table, find_table
@@ -26,6 +27,7 @@ def read_delimited(path: Path) -> Runs:
     table = find_table(path, starts=lambda fields: all(map(_NUMBER.fullmatch, fields)))
     header, rows = _split_header(table)
     names = header.fields if header else []
+    refuse_counts(path, names, (row.fields for row in _split_header(table)[1]))
     rows, skip = _with_labels(table.file, names, rows)
     numbers = _Numbers(table.file)
     values: list[Floats] = []

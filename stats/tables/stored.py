@@ -102,6 +102,19 @@ def files_in(path: Path, *, deep: bool = False) -> list[Path] | None:
     return [path.joinpath(*inner) for inner in sorted(wanted or found)]
 
 
+def folders_in(holder: Path) -> list[Path]:
+    """Every folder in a folder or a zip, however deep, and litter too, though none inside that."""
+    if os.path.isdir(holder):
+        found = []
+        for parent, names, _ in os.walk(holder, followlinks=True):
+            found += [Path(parent, name) for name in names]
+            names[:] = [name for name in names if not _LITTER.fullmatch(name)]
+        return found
+    with _Reader(holder).opened() as contents:
+        members = contents if isinstance(contents, dict) else ()
+    return sorted({holder.joinpath(*each[:end]) for each in members for end in range(1, len(each))})
+
+
 def describes_data(path: Path) -> bool:
     """Whether a file is named as a readme, a codebook or the like is."""
     return is_document(path) or _ABOUT_DATA.search(path.name) is not None

@@ -38,9 +38,14 @@ class Sheet(Protocol):
 
 
 def find_column(sheet: Sheet, *names: str) -> int | None:
-    """The position of the column with one of `names`, in any case or spacing, if there is one."""
+    """The position of the column with one of `names`, if there is one.
+
+    Any case or spacing will do, unless that leaves a choice: then the exact name wins.
+    """
     keys = set(map(column_key, names))
     found = [index for index, name in enumerate(sheet.header) if header_key(name) in keys]
+    if len({header_key(sheet.header[index]) for index in found}) == 1:
+        found = [index for index in found if sheet.header[index] in names] or found
     if len(found) > 1:
         numbers = " and ".join(str(index + 1) for index in found[:2])
         cause = f"columns {numbers} are both {names[0]}; rename or remove one"

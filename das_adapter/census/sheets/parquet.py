@@ -25,6 +25,7 @@ _NOT_PLAIN_PARTS = {
     "_delta_log": "a Delta table keeps the parts of old versions; export it as plain Parquet",
     ".hoodie": "a Hudi table keeps the parts of old versions; export it as plain Parquet",
 }
+_ICEBERG = "an Iceberg table keeps the parts of old versions; export it as plain Parquet"
 
 
 def parts_in(holder: Path) -> list[Path]:
@@ -34,9 +35,7 @@ def parts_in(holder: Path) -> list[Path]:
     parts = sorted(set(files) - set(others))
     if not parts:
         return []
-    for name, cause in _NOT_PLAIN_PARTS.items():
-        if os.path.isdir(holder / name):
-            raise InputError(f"{holder}: {cause}")
+    _refuse_versioned(holder)
     # A damaged part looks like any other file, and to pass over it would lose its rows.
     for file in others:
         if not stored.describes_data(file):
@@ -47,6 +46,26 @@ def parts_in(holder: Path) -> list[Path]:
     if len({os.path.realpath(part) for part in parts}) < len(parts):
         raise InputError(f"{holder}: links lead to one part twice; remove them")
     return parts
+
+
+def _refuse_versioned(holder: Path) -> None:
+    """Raise InputError if a table in `holder`, or the one that it is a part of, is not plain."""
+    folders, table = stored.folders_in(holder), Path(os.path.abspath(holder))
+    while "=" in table.name or table.name == "data":  # a partition, or Iceberg's folder of parts
+        table = table.parent
+        if os.path.isdir(table):
+            folders += filter(
+                os.path.isdir, (table / name for name in (*_NOT_PLAIN_PARTS, "metadata"))
+            )
+        else:
+            folders += [folder for folder in stored.folders_in(table) if folder.parent == table]
+    for folder in folders:
+        cause = _NOT_PLAIN_PARTS.get(folder.name)
+        if folder.name == "metadata":
+            names = (file.name for file in stored.files_in(folder) or ())
+            cause = _ICEBERG if any(name.endswith(".metadata.json") for name in names) else None
+        if cause:
+            raise InputError(f"{folder.parent}: {cause}")
 
 
 def _is_part(file: Path) -> bool:

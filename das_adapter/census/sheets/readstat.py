@@ -1,5 +1,6 @@
 """A table in a Stata, SAS or SPSS file, read by pyreadstat. Codes are read, not their labels."""
 
+import codecs
 import io
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -16,6 +17,16 @@ from stats.tables.values import EXACT_IN_DOUBLE, EXACT_IN_SINGLE, as_text
 # Each stretch is found by reading from the start of the file, so stretches are long.
 VALUES_AT_ONCE = 2**23
 FIRST_ROWS = 2**13  # but for the first, so that a look at the top of the table is quick
+_SKIPS_DELETED_ROWS = (1, 3, 6)  # the first such version of pyreadstat
+# Python's name for an encoding, and how to make of it the name that iconv knows.
+_ICONV_NAMES = (
+    ("iso8859-", "ISO-8859-"),
+    ("utf-8-sig", "UTF-8"),
+    ("utf-(16|32)-", r"UTF-\1"),
+    ("mac-roman", "MACINTOSH"),
+    ("mac-", "MAC"),
+    ("(euc|iso2022)_", r"\1-"),
+)
 
 
 class Kind(NamedTuple):
@@ -42,11 +53,23 @@ def kind_of(head: bytes) -> Kind | None:
     return next((kind for kind in _KINDS if re.match(kind.magic, head, re.DOTALL)), None)
 
 
+def _iconv_name(encoding: str) -> str:
+    """pyreadstat hands the name to iconv, which lacks many of Python's, such as latin-1."""
+    try:
+        name = codecs.lookup(encoding).name
+    except (LookupError, ValueError):
+        return encoding  # it may be one of iconv's own
+    for pattern, replacement in _ICONV_NAMES:
+        name = re.sub(f"^{pattern}", replacement, name)
+    return name.upper()
+
+
 class ReadstatSheet:
     """Codes for "refused", "not known" and the like stay apart, as values of their own."""
 
     def __init__(self, path: Path, kind: Kind, encoding: str | None) -> None:
-        self.path, self._kind, self._encoding = path, kind, encoding
+        self.path, self._kind = path, kind
+        self._encoding = encoding and _iconv_name(encoding)
         self.header_line = 0
         self.comma_groups = False
         self._source = source = stored.seekable(path)
@@ -97,6 +120,12 @@ class ReadstatSheet:
                 f"{self.path}: {self._kind.name} files need the extra `readstat`: "
                 "run `pip install pyreadstat`, or save the table as CSV"
             ) from None
+        version = tuple(map(int, re.findall("[0-9]+", pyreadstat.__version__)[:3]))
+        if self._kind.name == "SAS" and version < _SKIPS_DELETED_ROWS:
+            raise InputError(
+                f"{self.path}: pyreadstat {pyreadstat.__version__} counts the rows that SAS has "
+                "marked as deleted; run `pip install --upgrade pyreadstat`, or save it as CSV"
+            )
         if isinstance(self._source, io.BytesIO):
             self._source.seek(0)
         if self._kind.has_missing_codes:

@@ -109,7 +109,7 @@ def test_parquet_is_known_by_its_content(read, tmp_path):
         ([HEADER.replace("CENHISP", "H"), *ROWS], "line 1: missing column CENHISP"),
         ([HEADER.replace("TABBLKST", "S"), *ROWS], "line 1: missing column TABBLKST"),
         ([HEADER.replace("TABTRACTCE", "T"), *ROWS], "missing column TABTRACTCE or TABTRACT"),
-        ([f"{HEADER},cenrace", f"{ROWS[0]},1"], "columns 9 and 10 are both CENRACE"),
+        ([f"{HEADER},CENRACE", f"{ROWS[0]},1"], "columns 9 and 10 are both CENRACE"),
         ([ROWS[0], HEADER, *ROWS], "line 1: a row of data above the header"),
         ([HEADER], "line 1: a header, but no rows"),
         (OWN, "not a 1940, PPMF or P.L. 94-171 file.*--geography"),

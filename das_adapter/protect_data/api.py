@@ -1,4 +1,4 @@
-"""`run`: protects the data, once or many times, and writes the protected files."""
+"""The runs, in this process or in workers, and the files that they leave."""
 
 import shutil
 from collections import deque
@@ -15,7 +15,16 @@ import numpy as np
 
 from das_adapter.census.histograms import Counted, Ints
 from das_adapter.census.model import Census
-from das_adapter.census.write import COUNTS_FILE, output_names, write_counts, write_outputs
+from das_adapter.census.write import (
+    COUNTS_FILE,
+    FACTS_FILE,
+    TABLES_FILE,
+    output_names,
+    write_counts,
+    write_facts,
+    write_outputs,
+    write_tables,
+)
 from das_adapter.config import require_valid
 from das_adapter.core_mechanism import Noise
 from das_adapter.engine import Engine, Protected, Spreading
@@ -30,6 +39,13 @@ from das_adapter.progress import (
     is_heard,
     listening,
     report,
+)
+from das_adapter.protect_data.record import (
+    StatedBudget,
+    earlier_files,
+    record_name,
+    run_record,
+    write_record,
 )
 from das_adapter.seeding import stream
 from das_adapter.workers import start_workers
@@ -50,7 +66,7 @@ class RunResult(Counted, Displayed):
     """`counts` is the first run's: a row for each leaf of `census`, and a column for each cell.
 
     `calls` are the mechanism's in that run, one for each unit and query. `relaxed_steps` had no
-    solution, and relaxed their parent's sums.
+    solution, and relaxed their parent's sums. `budget` is what the config states for one run.
     """
 
     census: Census
@@ -63,6 +79,8 @@ class RunResult(Counted, Displayed):
     relaxed_steps: int
     files: tuple[Path, ...]
     warnings: tuple[str, ...]
+    algorithm: str | None = None
+    budget: StatedBudget | None = None
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -71,6 +89,8 @@ class RunResult(Counted, Displayed):
             "census": self.census.to_json(),
             "mechanism": self.mechanism,
             "engine": self.engine,
+            "algorithm": self.algorithm,
+            "budget": self.budget and self.budget.to_json(),
             "runs": self.runs,
             "seed": self.seed,
             "calls": self.calls,
@@ -83,6 +103,7 @@ class RunResult(Counted, Displayed):
         lines = [
             f"Protected {self.persons:,} persons in {self.census.leaves.size:,} units "
             f"({self.census.leaves.name}) with {self.mechanism}, in {self.calls:,} calls.",
+            *[f"Budget: {self.budget}{', for each run' * (self.runs > 1)}."] * bool(self.budget),
             f"Engine: {self.engine}",
             *(f"Wrote {file}" for file in self.files),
             *(f"Note: {caveat}" for caveat in self.census.caveats),
@@ -98,57 +119,93 @@ def run(
     seed: int | None = None,
     jobs: int | None = None,
     spark: str | None = None,
+    tables: bool = False,
+    measurements: bool = False,
     overwrite: bool = False,
     progress: Callable[[float, float], None] | None = None,
     step_progress: Listener | None = None,
     **inputs: Unpack[Inputs],
 ) -> RunResult:
-    """Protect the data. With `out`, write counts.csv there, and for 1940 data the MDF files.
+    """Protect the data. With `out`, write counts.csv and result.json there.
 
-    With `runs`, runs.npy gets a row for each run, the first being the one in counts.csv. Without
-    a `seed`, the noise is the operating system's. `progress(done, total)` counts runs, and
+    `tables` adds tables.csv, and `measurements` the folder of noisy measurements. With `runs`,
+    runs.npy gets a row for each run, the first being the one in the other files. Without a `seed`,
+    the noise is the operating system's. `progress(done, total)` counts runs, and
     `step_progress(step, done, total)` the work within one; its total is None where none is known.
     """
-    _check_options(out, runs, seed)
+    _check_options(out, runs, seed, tables=tables, measurements=measurements)
+    folder, count = None if out is None else Path(out), runs or 1
     with listening(step_progress), ExitStack() as stack:
         report(READING)
         job = prepare_whole(**inputs)
         require_valid(job.config, float_noise=job.candidate is None)
-        if (runs or 1) > 1 or _is_worth_spreading(job, jobs):
+        if count > 1 or _is_worth_spreading(job, jobs):
             jobs = job.processes(jobs, spark)
-        names = [*output_names(job.census), *([RUNS_FILE] if runs else [])]
-        if out is None:
+        names = [*output_names(job.census), *[TABLES_FILE] * tables, *[RUNS_FILE] * bool(runs)]
+        engine, earlier, record = job.engine, [], ""
+        if folder is None:
             scratch = stack.enter_context(scratch_folder())
         else:
-            scratch = stack.enter_context(staged_folder(Path(out), names, overwrite=overwrite))
+            earlier, record = earlier_files(folder), record_name(folder)
+            staged = staged_folder(folder, [*names, record], overwrite=overwrite)
+            scratch = stack.enter_context(staged)
+        if folder is not None and measurements:
+            from das_adapter.topdown.v2020 import measurement_files as files  # slow to import
+
+            place = stack.enter_context(files.staged_measurements(folder, overwrite=overwrite))
+            engine = files.recording(engine, job.config, place)
+            names.append(files.MEASUREMENTS_FOLDER)
         keep = stack.enter_context(_runs_file(scratch / RUNS_FILE, job.census, runs))
+
+        def made(engine: Engine, numbers: range) -> Iterator[Protected]:
+            each = _runs((engine, job.replacement), numbers, seed, jobs, spark)
+            return stack.enter_context(closing(each))
+
         if spark and job.release:
             first = job.run_release_on_spark(spark, scratch, seed)
+            every = chain([first], made(engine, range(1, count)))
             write_counts(scratch / COUNTS_FILE, job.census, first.histograms)
-            rest = stack.enter_context(closing(_runs(job, range(1, runs or 1), seed, jobs, spark)))
+            write_facts(scratch, job.census)
         else:
-            rest = stack.enter_context(closing(_runs(job, range(runs or 1), seed, jobs, spark)))
-            first = next(rest)
-            if out is not None:
+            alone = int(measurements)  # only the first run is recorded
+            every = chain(made(engine, range(alone)), made(job.engine, range(alone, count)))
+            every = chain([first := next(every)], every)
+            if folder is not None:
                 report(WRITING)
                 write_outputs(scratch, job.census, first.histograms)
-        for done, protected in enumerate(chain([first], rest), 1):
+        if tables:
+            write_tables(scratch / TABLES_FILE, job.census, first.histograms)
+        for done, protected in enumerate(every, 1):
             keep(protected)
             if progress:
-                progress(done, runs or 1)
-    warnings = [SEEDED] * (seed is not None) + [REPEATED] * ((runs or 1) > 1)
+                progress(done, count)
+        if folder is not None:
+            said = run_record(job, first, names, runs=count, seeded=seed is not None)
+            write_record(scratch / record, said)
+    warnings = [SEEDED] * (seed is not None) + [REPEATED] * (count > 1)
+    if folder is not None:
+        warnings += _left_over(folder, [name for name in earlier if name not in names])
     return RunResult(
         census=job.census,
         counts=first.histograms.on_demand(),
         mechanism=job.replacement.name,
         engine=job.engine.description,
-        runs=runs or 1,
+        runs=count,
         seed=seed,
         calls=sum(measured.units for measured in first.measurements),
         relaxed_steps=first.relaxed_steps,
-        files=() if out is None else tuple(Path(out, name) for name in names),
+        files=() if folder is None else tuple(folder / name for name in (*names, record)),
         warnings=(*warnings, *job.warnings, *first.warnings),
+        algorithm=job.algorithm,
+        budget=StatedBudget.of(job.config),
     )
+
+
+def _left_over(folder: Path, names: list[str]) -> list[str]:
+    """Warn of the files of a replaced run. Its facts go, or they would be read with the counts."""
+    if FACTS_FILE in names:
+        (folder / FACTS_FILE).unlink(missing_ok=True)
+    return [f"{folder / name} is of an earlier run." for name in names if name != FACTS_FILE]
 
 
 def _is_worth_spreading(job: Job, jobs: int | None) -> bool:
@@ -158,7 +215,9 @@ def _is_worth_spreading(job: Job, jobs: int | None) -> bool:
     return job.census.leaves.size >= SPREAD_FROM_LEAVES if jobs is None else jobs != 1
 
 
-def _check_options(out: StrPath | None, runs: int | None, seed: int | None) -> None:
+def _check_options(out: StrPath | None, runs: int | None, seed: int | None, **files: bool) -> None:
+    for name in (name for name, is_wanted in files.items() if is_wanted and out is None):
+        raise InputError(f"{name} are written to files, so they need a folder: pass out=")
     if runs is not None and not 1 <= runs <= MAX_RUNS:
         raise InputError(f"runs must be from 1 to {MAX_RUNS:,}, not {runs:,}")
     if runs is not None and out is None:
@@ -189,7 +248,11 @@ def _runs_file(
 
 
 def _runs(
-    job: Job, numbers: range, seed: int | None, jobs: int | None, spark: str | None
+    shared: tuple[Engine, Noise],
+    numbers: range,
+    seed: int | None,
+    jobs: int | None,
+    spark: str | None,
 ) -> Generator[Protected, None, None]:
     """The runs in order. Each one's noise depends on the seed and its number alone.
 
@@ -197,11 +260,11 @@ def _runs(
     """
     if not numbers:
         return
-    shared = job.engine, job.replacement
+    engine, noise = shared
     report("Starting")
-    if len(numbers) == 1 and isinstance(job.engine, Spreading) and (spark or (jobs or 1) != 1):
+    if len(numbers) == 1 and isinstance(engine, Spreading) and (spark or (jobs or 1) != 1):
         with start_workers(shared, jobs, spark) as pool:
-            protected = job.engine.spread(job.replacement, _rng(seed, numbers[0]), pool)
+            protected = engine.spread(noise, _rng(seed, numbers[0]), pool)
         yield protected
         return
     with (
