@@ -10,7 +10,7 @@ import numpy as np
 from dpcheck.constants import Margin, Neutral, Patience
 from dpcheck.privacy.losses import Losses
 
-_LARGEST: Patience[float] = 2.0**60
+LARGEST_EPSILON: Patience[float] = 2.0**60
 _PRECISION: Patience[float] = 2.0**-44  # of a bisection, relative
 _SMALLEST: Patience[float] = 2.0**-200
 _DELTAS: Neutral[tuple[float, ...]] = (1e-2, 1e-3, 1e-5, 1e-7, 1e-10)
@@ -35,6 +35,12 @@ def highest(curves: Iterable[Curve | None]) -> Curve | None:
     return Curve(lambda epsilon: max(each.delta(epsilon) for each in known)) if known else None
 
 
+def lowest(curves: Iterable[Curve | None]) -> Curve | None:
+    """The best of some curves that all hold, if there are any."""
+    known = [curve for curve in curves if curve]
+    return Curve(lambda epsilon: min(each.delta(epsilon) for each in known)) if known else None
+
+
 @dataclass(frozen=True)
 class Point:
     """An epsilon, and a delta that suffices there."""
@@ -45,13 +51,17 @@ class Point:
 
 def points(curves: Sequence[Curve]) -> tuple[Point, ...]:
     """Some points above all of `curves`, down to the least delta that any epsilon gives."""
-    floor = max(curve.delta(_LARGEST) for curve in curves) * (1 + _ABOVE_FLOOR)
+    floor = max(curve.delta(LARGEST_EPSILON) for curve in curves) * (1 + _ABOVE_FLOOR)
     deltas = [delta for delta in _DELTAS if delta > floor]
     found = []
     for delta in deltas + [floor] * (_DELTAS[-1] <= floor < 1):
         epsilon = 0.0
         for curve in curves:
-            epsilon = epsilon if curve.delta(epsilon) <= delta else curve.epsilon(delta) or _LARGEST
+            epsilon = (
+                epsilon
+                if curve.delta(epsilon) <= delta
+                else curve.epsilon(delta) or LARGEST_EPSILON
+            )
         found.append(Point(epsilon, delta))
     return tuple(found)
 
@@ -67,8 +77,8 @@ def boundary(holds: Callable[[float], bool]) -> tuple[float, float | None]:
     which it holds. Both are 0 if it always holds, and the second is None if it never does."""
     if holds(0.0):
         return 0.0, 0.0
-    if not holds(_LARGEST):
-        return _LARGEST, None
+    if not holds(LARGEST_EPSILON):
+        return LARGEST_EPSILON, None
     low, high = 0.0, 1.0
     while not holds(high):
         low, high = high, 4 * high

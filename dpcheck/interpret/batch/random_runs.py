@@ -81,7 +81,7 @@ class OutputSampler:
     def __init__(
         self, program: Program, arguments: Mapping[str, Any], deadline: float | None = None
     ) -> None:
-        self._program, self._arguments, self._deadline = program, arguments, deadline
+        self.program, self._arguments, self._deadline = program, arguments, deadline
         self._code, self._exemptions = compile_program(program), Exemptions()
         self._trees: dict[str, Tree] = {}
         self.work = 0  # the steps spent on new paths
@@ -116,11 +116,13 @@ class OutputSampler:
         """What `read` makes of the trees of these inputs, which it may grow."""
         return until_settled(lambda: read([*map(self._tree, inputs)]), self._trees.clear)
 
+    def frame(self, private: Any) -> dict[str, Any]:
+        return frame_for(self.program, private, self._arguments)
+
     def _tree(self, private: Any) -> Tree:
         tree = self._trees.pop(repr(private), None)
         if tree is None:
-            frame = frame_for(self._program, private, self._arguments)
-            tree = Tree(self._code, frame, Vocabulary(Strategy(), self._exemptions))
+            tree = Tree(self._code, self.frame(private), Vocabulary(Strategy(), self._exemptions))
             tree.deadline = self._deadline
         while sum(len(kept.nodes) + _NODES_PER_TREE for kept in self._trees.values()) > _KEPT_NODES:
             del self._trees[next(iter(self._trees))]

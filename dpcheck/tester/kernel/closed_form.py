@@ -4,12 +4,14 @@ Why it is sound. The draws that both runs make are numbered in one sequence, so 
 an adaptive composition of them. Each row is replaced by a step that is no more private than any
 that the row takes, and such steps compose (Zhu, Dong and Wang, 2022). Gaussian draws share one
 step, as it does not matter how a run spreads its sum of squared shifts over them (Smith and
-Thakurta, 2022). Like a cost, the largest shift is that of the traces, the aimed ones included.
+Thakurta, 2022). The shifts of the traces only estimate the curve. Those that bound it hold for all
+noise, and come from `all_noise`.
 """
 
 import math
 from collections import Counter
 from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any
@@ -20,6 +22,7 @@ from dpcheck.constants import Margin, Neutral
 from dpcheck.interpret.batch.traces import padded
 from dpcheck.interpret.limits import LimitReached
 from dpcheck.interpret.symbolic.coins import Law
+from dpcheck.interpret.symbolic.vocabulary import DrawSlot
 from dpcheck.interpret.terms import Floats
 from dpcheck.privacy.curves import Curve
 from dpcheck.privacy.families import COIN, GAUSSIAN, SOFTMAX
@@ -36,14 +39,66 @@ _DISAGREE = "floats and rationals disagree on a trace"
 _CACHED: Neutral[int] = 256
 
 
+@dataclass
+class Steps:
+    """What each row does in one run, or the most that it does in any of several."""
+
+    shifts: dict[int, dict[tuple[Family, Fraction], Fraction]] = field(default_factory=dict)
+    laws: dict[int, dict[Hashable, tuple[Law, Law]]] = field(default_factory=dict)
+    mu_sq: Fraction = Fraction(0)
+
+    def add_shift(self, row: int, family: Family, parameter: Fraction, shift: Fraction) -> None:
+        """A further draw of the one run."""
+        if family is GAUSSIAN:
+            self.mu_sq += (shift / parameter) ** 2
+        elif shift:
+            self.shifts[row] = {(family, parameter): abs(shift)}
+
+    def add_laws(self, ours: DrawSlot, theirs: DrawSlot) -> None:
+        if ours.law and theirs.law:
+            key = None if ours.varies or theirs.varies else (ours.law.key, theirs.law.key)
+            self.laws.setdefault(ours.row, {})[key] = ours.law, theirs.law
+
+    def update(self, other: "Steps") -> None:
+        """Cover the steps of another run too."""
+        for row, shifts in other.shifts.items():
+            known = self.shifts.setdefault(row, {})
+            known.update({key: max(known.get(key, shift), shift) for key, shift in shifts.items()})
+        for row, laws in other.laws.items():
+            self.laws.setdefault(row, {}).update(laws)
+        self.mu_sq = max(self.mu_sq, other.mu_sq)
+
+    def curve(self, escapes: Sequence[Escape], uncovered: float = 0.0) -> Curve | None:
+        """None if some row has no closed form. Beside the escapes, `uncovered` is given up."""
+        steps: Counter[Any] = Counter()
+        for row in sorted({*self.shifts, *self.laws}):
+            if (step := _covering(self.shifts.get(row, {}), self.laws.get(row, {}))) is None:
+                return None
+            if isinstance(step, tuple) and isinstance(step[0], Law):
+                ours = (x for x in escapes if x.row == row and not x.on_right)
+                step += (frozenset(x.cut for x in ours if step[0].side(x.cut)[1] <= x.parameter),)
+            steps[step] += 1
+        losses = Losses(mu_sq=float(self.mu_sq)).then(losses_of(tuple(steps.items())))
+        left, right = (sum(x.chance() for x in escapes if x.on_right == side) for side in (0, 1))
+        return curve_beside(losses, left + (uncovered / (1 - right) if right < 1 else 1), right)
+
+
+def curve_beside(losses: Losses, left: float, right: float) -> Curve:
+    """The curve of these losses, if the two runs escape with the chances `left` and `right`."""
+
+    def delta(epsilon: float) -> float:
+        given = losses.delta(epsilon + math.log1p(-right)) if 0 < right < 1 else 1.0
+        return min(1.0, left + min(right + losses.delta(epsilon), given))
+
+    return Curve(delta)
+
+
 class LargestShifts:
-    """Gathers, batch by batch, how far one coupling moves each row."""
+    """Gathers, batch by batch, how far one coupling moves each row in the traces."""
 
     def __init__(self) -> None:
-        self._shifts: dict[int, dict[tuple[Family, Fraction], Fraction]] = {}
+        self.steps = Steps()
         self._reach: dict[tuple[int, float], float] = {}  # in widths, by row and width
-        self._laws: dict[int, dict[Hashable, tuple[Law, Law]]] = {}
-        self._mu_sq = Fraction(0)
 
     def add(self, replay: Replay) -> None:
         """Floats pick the traces that may hold a larger shift, and rationals measure those."""
@@ -60,17 +115,14 @@ class LargestShifts:
                     > self._reach.get((row, width), 0) * (1 + _SAME[0]) + _SAME[1]
                 ):
                     self._measure(replay, column)
-                if len(self._shifts.get(row, ())) > 1:  # only its largest loss will count
+                if len(self.steps.shifts.get(row, ())) > 1:  # only its largest loss will count
                     self._measure(replay, int(np.argmax(moved[row])))
                     break
         coins = [row for row, family in enumerate(families) if family in (COIN, SOFTMAX)]
         for ours, theirs, columns in by_paths(replay.left, replay.right) if coins else ():
             for row in () if replay.escaped[columns].all() else coins:
-                first, second = ours.slots.get(row), theirs.slots.get(row)
-                if first and second and first.law and second.law:
-                    varies = first.varies or second.varies
-                    key = None if varies else (first.law.key, second.law.key)
-                    self._laws.setdefault(row, {})[key] = first.law, second.law
+                if row in ours.slots and row in theirs.slots:
+                    self.steps.add_laws(ours.slots[row], theirs.slots[row])
 
     def _measure(self, replay: Replay, column: int) -> None:
         if replay.escaped[column]:
@@ -78,7 +130,7 @@ class LargestShifts:
         left, right = replay.traces(column)
         if not (left.leaf and right.leaf):
             raise LimitReached(_DISAGREE)
-        mu_sq = Fraction(0)
+        steps = Steps()
         for row, ours in left.leaf.slots.items():
             theirs = right.leaf.slots.get(row)
             if theirs is None or ours.family is COIN:
@@ -86,34 +138,11 @@ class LargestShifts:
             shift = shift_of(ours, theirs, left, right, replay.pair.claim)
             if shift is None:
                 raise LimitReached(_DISAGREE)
-            key = ours.family, Fraction(left.value(ours.parameter))
-            if ours.family is GAUSSIAN:
-                mu_sq += (shift / key[1]) ** 2
-            elif shift:
-                known = self._shifts.setdefault(row, {})
-                known[key] = max(known.get(key, Fraction(0)), abs(shift))
-                width = float(replay.left.widths[row, column])
-                self._reach[row, width] = float(known[key]) / width
-        self._mu_sq = max(self._mu_sq, mu_sq)
-
-    def curve(self, escapes: Sequence[Escape]) -> Curve | None:
-        """None if some row has no closed form."""
-        steps: Counter[Any] = Counter()
-        for row in sorted({*self._shifts, *self._laws}):
-            if (step := _covering(self._shifts.get(row, {}), self._laws.get(row, {}))) is None:
-                return None
-            if isinstance(step, tuple) and isinstance(step[0], Law):
-                ours = (x for x in escapes if x.row == row and not x.on_right)
-                step += (frozenset(x.cut for x in ours if step[0].side(x.cut)[1] <= x.parameter),)
-            steps[step] += 1
-        losses = Losses(mu_sq=float(self._mu_sq)).then(losses_of(tuple(steps.items())))
-        left, right = (sum(x.chance() for x in escapes if x.on_right == side) for side in (0, 1))
-
-        def delta(epsilon: float) -> float:
-            given = losses.delta(epsilon + math.log1p(-right)) if 0 < right < 1 else 1.0
-            return min(1.0, left + min(right + losses.delta(epsilon), given))
-
-        return Curve(delta)
+            steps.add_shift(row, ours.family, Fraction(left.value(ours.parameter)), shift)
+            width = float(replay.left.widths[row, column])
+            reach = max(self._reach.get((row, width), 0.0), abs(float(shift)) / width)
+            self._reach[row, width] = reach
+        self.steps.update(steps)
 
 
 def _in_widths(replay: Replay) -> Floats:
@@ -139,6 +168,10 @@ def _covering(
         return 0.0 if ours.key == theirs.key else (ours, theirs)
     if len(shifts) == 1:
         (((family, parameter), shift),) = shifts.items()
+        return family, shift, parameter
+    if any(family.support.low is not None and family.support.movable for family, _ in shifts):
+        # Noise with an end can have its largest loss on every run, which a two-sided bound lacks.
+        (family, parameter), shift = max(shifts.items(), key=lambda each: each[1] / each[0][1])
         return family, shift, parameter
     bounds: list[Any] = [f.pure_price.in_rationals(shift, p) for (f, p), shift in shifts.items()]
     if not shifts:

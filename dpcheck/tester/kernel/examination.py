@@ -76,6 +76,12 @@ class Examination:
     def effort(self) -> Effort:
         return self._tally.effort(len(self.told), self._shift)
 
+    def count_all(self) -> Effort:
+        """Run every random trace, for a rule that needs no certificate."""
+        while self._visits + 1 < self._schedule.batches:
+            self._next_batch()
+        return self.effort()
+
     def review(self, certificate: Certificate, replay: Replay | None = None) -> Coupled | Objection:
         """Go on through the batches until all have passed, or one has not.
 
@@ -189,7 +195,7 @@ class Examination:
         curve = None
         if type(pair.claim) is Shifts:
             escapes = certificate.couplings[certificate.choices_for(self._keys())[0]].escapes
-            curve, rules = self._largest.curve(escapes), rules | {"tail" for _ in escapes}
+            curve, rules = self._largest.steps.curve(escapes), rules | {"tail" for _ in escapes}
         return Coupled(self._cost, self.effort(), tuple(sorted(rules)), (accepted,), curve)
 
 

@@ -1,25 +1,19 @@
 """The steps from accepted certificates to a pair that has passed, and a second check of one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
-
-import numpy as np
+from itertools import zip_longest
 
 from dpcheck.constants import Skips
 from dpcheck.errors import InternalError
-from dpcheck.interpret.batch.random_runs import PILOT_RUNS
-from dpcheck.interpret.batch.sampling import NoiseSource
-from dpcheck.interpret.batch.walking import walk
-from dpcheck.interpret.symbolic.paths import Tree
-from dpcheck.interpret.symbolic.run import until_settled
-from dpcheck.interpret.symbolic.statements import compile_program
 from dpcheck.lang.tree import Program
 from dpcheck.privacy.claims import Approximate, Claim, Pure, Shifts, ShiftsByOutput
-from dpcheck.privacy.curves import Curve
-from dpcheck.privacy.losses import Losses
+from dpcheck.privacy.curves import LARGEST_EPSILON, Curve, lowest
+from dpcheck.tester.kernel.bounds import Bounder, on_fresh_trees, traced_curve
 from dpcheck.tester.kernel.certificate import Acceptance
 from dpcheck.tester.kernel.examination import Examination
+from dpcheck.tester.kernel.keys import ByKeys, GuardedRun, keyed_curve, keyed_pass
 from dpcheck.tester.kernel.mixture import Frame, accepted_mixture, joint_effort, mixed_curve
 from dpcheck.tester.kernel.rulings import Coupled, Effort
 from dpcheck.tester.kernel.sampled import sampled_curve
@@ -49,26 +43,61 @@ def through_pure(claim: Claim, forward: Coupled, backward: Coupled) -> Coupled:
     )
 
 
-def curve_of(left: Frame, right: Frame, parts: Sequence[Coupled]) -> Curve | None:
-    """The curve from `left` to `right` that the kernel's acceptance of these parts gives."""
-    curves = []
-    for part in parts:
-        first = part.certificates[0]
-        curve = (
-            Curve(Losses((float(part.cost),)).delta) if type(first.claim) is Pure else part.curve
-        )
-        if curve is None:
-            return None
-        curves.append((first, curve))
-    return mixed_curve(left, right, curves) if curves else None
+def traced_delta(
+    claim: Approximate, left: Frame, right: Frame, parts: Sequence[Coupled]
+) -> float | None:
+    """The delta that these parts need in their traces. Other noise may need more."""
+    curve = _mixed(left, right, parts, [traced_curve(part) for part in parts])
+    return curve.delta(_epsilon(claim)) if curve else None
+
+
+def curves_of(
+    program: Program,
+    claim: Approximate,
+    frames: tuple[Frame, Frame],
+    parts: Sequence[Coupled],
+    deadline: float | None = None,
+) -> Iterator[Curve]:
+    """Curves from the first frame to the second that these parts give, and that hold for all noise.
+
+    Each is at least as low as those before it.
+    """
+    needed = traced_delta(claim, *frames, parts)
+    bounder = Bounder(program, claim.most_delta - (1.0 if needed is None else needed), deadline)
+    known: list[Curve | None] = [None] * len(parts)
+    for found in zip_longest(*map(bounder.curves, parts)):
+        known = [lowest(each) for each in zip(known, found, strict=True)]
+        yield from filter(None, [_mixed(*frames, parts, known)])
+
+
+def _mixed(
+    left: Frame, right: Frame, parts: Sequence[Coupled], curves: Sequence[Curve | None]
+) -> Curve | None:
+    known = [(x.certificates[0], curve) for x, curve in zip(parts, curves, strict=True) if curve]
+    return mixed_curve(left, right, known) if 0 < len(known) == len(parts) else None
+
+
+def _epsilon(claim: Approximate) -> float:
+    return LARGEST_EPSILON if claim.ceiling is None else float(claim.ceiling)
 
 
 def within_delta(
-    claim: Approximate, left: Frame, right: Frame, parts: Sequence[Coupled]
+    program: Program,
+    claim: Approximate,
+    frames: tuple[Frame, Frame],
+    parts: Sequence[Coupled],
+    deadline: float | None = None,
 ) -> Coupled | None:
-    """The pass that these parts give to the pair, if their curve is within the claim."""
-    curve = curve_of(left, right, parts)
-    if curve is None or (cost := claim.cost_of(curve)) is None or not claim.allows(cost):
+    """The pass that these parts give to the pair, if a curve of theirs is within the claim."""
+    curves = curves_of(program, claim, frames, parts, deadline)
+    return next(filter(None, (passed_at(claim, *frames, parts, each) for each in curves)), None)
+
+
+def passed_at(
+    claim: Approximate, left: Frame, right: Frame, parts: Sequence[Coupled], curve: Curve
+) -> Coupled | None:
+    """The pass of a pair that is known to have `curve`, if that is within the claim."""
+    if (cost := claim.cost_of(curve)) is None or not claim.allows(cost):
         return None
     accepted = tuple(replace(part.certificates[0], cost=part.cost) for part in parts)
     rules = {rule for part in parts for rule in part.rules} | {"mixture" for _ in parts[1:]}
@@ -114,16 +143,13 @@ def _redone(program: Program, accepted: Acceptance) -> Coupled | None:
         if len(parts) < len(accepted.parts):
             return None
         if isinstance(claim, Approximate):
-            return within_delta(claim, left, right, parts)
+            return within_delta(program, claim, (left, right), parts)
         return accepted_mixture(claim, left, right, parts)
-    code, exemptions = compile_program(program), accepted.numbering.exemptions.copy()
 
-    def attempt() -> Coupled | None:
-        fresh = accepted.numbering.vocabulary(exemptions)
-        ours, theirs = (Tree(code, side, fresh) for side in (left, right))
-        pair = TreePair(ours, theirs, claim, np.random.default_rng(0))
-        # These show how long runs are.
-        walk(theirs, PILOT_RUNS, NoiseSource(pair.rng), random=PILOT_RUNS)
+    def read(pair: TreePair) -> Coupled | None:
+        if isinstance(claim, ByKeys):
+            curve = keyed_curve(*(GuardedRun(program, side, None) for side in (left, right)))
+            return keyed_pass(pair, curve, no_effort) if curve else None
         if accepted.schedule is None or accepted.certificate is None:
             if isinstance(claim, Shifts):
                 return summed_curve(pair, no_effort)
@@ -133,8 +159,7 @@ def _redone(program: Program, accepted: Acceptance) -> Coupled | None:
         ruling = Examination(pair, accepted.schedule).review(accepted.certificate)
         return ruling if isinstance(ruling, Coupled) else None
 
-    with np.errstate(all="ignore"):
-        return until_settled(attempt)
+    return on_fresh_trees(program, accepted, read)
 
 
 def _held(part: Acceptance) -> Acceptance:

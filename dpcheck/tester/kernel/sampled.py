@@ -7,18 +7,20 @@ form with the relative entropy, bounds its mean from above.
 """
 
 import math
+from collections.abc import Hashable
 from fractions import Fraction
 
 import numpy as np
 
 from dpcheck.constants import Margin
 from dpcheck.errors import InternalError
-from dpcheck.interpret.batch.traces import Runs, padded
+from dpcheck.interpret.batch.traces import Runs, groups, padded
 from dpcheck.interpret.terms import Floats
 from dpcheck.privacy.claims import ShiftsByOutput
 from dpcheck.privacy.curves import Curve, boundary
 from dpcheck.privacy.families.coin import Coin
 from dpcheck.tester.kernel.certificate import Certificate
+from dpcheck.tester.kernel.choices import by_paths
 from dpcheck.tester.kernel.examination import acceptance
 from dpcheck.tester.kernel.random_traces import TraceSchedule
 from dpcheck.tester.kernel.replay import Replay
@@ -36,6 +38,7 @@ def sampled_curve(pair: TreePair, schedule: TraceSchedule, certificate: Certific
     if type(pair.claim) is not ShiftsByOutput or any(c.escapes for c in certificate.couplings):
         raise InternalError("a confidence bound is asked of couplings that are priced otherwise")
     tally, positive, shift = Tally(pair), [], 0.0
+    vouched: dict[Hashable, bool] = {}
     for place in range(schedule.batches):
         runs = schedule.batch(pair.left, place)
         tally.count(runs, runs.keys, len(runs))
@@ -43,6 +46,7 @@ def sampled_curve(pair: TreePair, schedule: TraceSchedule, certificate: Certific
         replay = Replay(pair, runs, certificate.couplings, which, None)
         require_resolution(replay)
         found = losses_in(replay)
+        _confirm(replay, found, vouched)
         positive.append(found[found > 0])
         shift = max(shift, replay.largest_shift)
     losses = np.concatenate(positive)
@@ -53,6 +57,23 @@ def sampled_curve(pair: TreePair, schedule: TraceSchedule, certificate: Certific
 
     accepted = acceptance(pair, Fraction(0), schedule, certificate)
     return Coupled(Fraction(0), tally.effort(0, shift), (RULE,), (accepted,), Curve(delta))
+
+
+def _confirm(replay: Replay, losses: Floats, vouched: dict[Hashable, bool]) -> None:
+    """Floats take numbers that nearly agree for equal. So on each pair of paths, the trace whose
+    outputs differ most is redone in rationals. If it has no partner, all there count as lost."""
+    left, right = replay.left, replay.right
+    cells = min(len(left.values), len(right.values))
+    apart = np.fmax.reduce(np.abs(left.values[:cells] - right.values[:cells]), axis=0, initial=0.0)
+    for ours, theirs, columns in by_paths(left, right):
+        paired = columns[losses[columns] < np.inf]
+        for places in groups(replay.which[paired]):
+            column = int(paired[places][apart[paired[places]].argmax()])
+            key = ours, theirs, replay.which[column], bool(apart[column])
+            if key not in vouched:
+                vouched[key] = replay.exact(column) is not None
+            if not vouched[key]:
+                losses[paired[places]] = np.inf
 
 
 def losses_in(replay: Replay) -> Floats:

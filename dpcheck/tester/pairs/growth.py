@@ -5,8 +5,8 @@ those that look dearer than all shorter ones are tested, so a cap that holds mak
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator
-from itertools import count, repeat
+from collections.abc import Iterable, Iterator
+from itertools import count
 from typing import Any, get_args
 
 from dpcheck.constants import Coverage, Cutoff
@@ -33,15 +33,14 @@ def grown_pairs(screen: Screen, size: int, history: History) -> Iterator[Candida
         yield from _candidates(drafter, filter(None, [_different_rows(screen, size)]))
         return
     low = drafter.setup.relation.low
-    first = low if is_number(low) and low > 0 else 0
+    first: Any = low if is_number(low) and low > 0 else 0
     lengths = [length for length in _lengths(drafter) if length**depth <= _MOST_ITEMS]
     tested: list[Seen] = []
     most_tosses = 0
-    series: Callable[[], Iterator[Any]]
-    for series in (lambda: count(first), lambda: count(far), lambda: repeat(far)):
+    for start, step in ((first, 1), (far, 1), (far, 0)):
         before = len(tested)
         for length in lengths:
-            for rows in _one_user(drafter, series(), length, size):
+            for rows in _one_user(drafter, count(start, step), length, size):
                 seen = screen.sketch(rows, LOW, RUN_STEPS + _STEPS_PER_ITEM * length**depth)
                 if not seen:
                     continue

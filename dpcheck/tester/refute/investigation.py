@@ -11,6 +11,7 @@ from typing import TypeAlias
 
 from dpcheck.constants import Patience
 from dpcheck.interpret.limits import LimitReached
+from dpcheck.privacy.claims import Approximate
 from dpcheck.privacy.neighbors import Pair
 from dpcheck.tester.coupling.outcomes import NoCoupling
 from dpcheck.tester.options import Settings
@@ -19,7 +20,8 @@ from dpcheck.tester.pairs.sources import PairSource
 from dpcheck.tester.refute import scouting, witness
 from dpcheck.tester.refute.amplify import amplified
 from dpcheck.tester.refute.events import Sample
-from dpcheck.tester.refute.integrated.search import sought
+from dpcheck.tester.refute.integrated.lengths import length_witness
+from dpcheck.tester.refute.integrated.search import LEAST_EXCESS, sought
 from dpcheck.tester.refute.shrink import shrink
 from dpcheck.tester.refute.witness import Witness
 from dpcheck.tester.runner import Runner, Stopped
@@ -81,6 +83,10 @@ def investigate(
             yield (finding := Finding(better))
     candidates = [replace(failure.candidate, pair=finding.failure.pair), failure.candidate]
     with suppress(LimitReached):
+        for candidate in _distinct(iter(candidates)):
+            if found := _by_length(candidate, finding.failure, runner, settings):
+                yield found
+                return
         for candidate, lead in (
             () if slow else _leads(chain(candidates, source.amplified()), runner)
         ):
@@ -218,6 +224,20 @@ def _measured(
         candidate, lead, runner, None if claim is None else float(claim + settings.tolerance)
     )
     return _witnessed(candidate, lead.pair, seen, failure, runner, settings)
+
+
+def _by_length(
+    candidate: Candidate, failure: Stopped, runner: Runner, settings: Settings
+) -> Finding | None:
+    """A disproof of a claim with a delta, on the number of keys that the output shows."""
+    claim, sampler = candidate.claim(settings.tolerance), runner.sampler(candidate.setup)
+    if not isinstance(claim, Approximate) or claim.limit is None:
+        return None
+    found = length_witness(sampler.program, [*map(sampler.frame, candidate.pair)], claim)
+    if found is None or not found[0].epsilon_lower_bound > (claim.ceiling or 0) + LEAST_EXCESS:
+        return None
+    pair = candidate.pair[:: -1 if found[1] else 1]
+    return _witnessed(candidate, pair, found[0], failure, runner, settings)
 
 
 def _integrated(

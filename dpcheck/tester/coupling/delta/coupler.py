@@ -1,12 +1,12 @@
 """The test of one pair, one way, under an (epsilon, delta) claim: tries each rule in turn."""
 
-import sys
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import partial
-from itertools import product
+from functools import cached_property, partial
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
@@ -18,17 +18,18 @@ from dpcheck.interpret.symbolic.draws import families_in
 from dpcheck.interpret.symbolic.vocabulary import Strategy
 from dpcheck.lang.tree import Program
 from dpcheck.privacy.claims import Approximate, Claim, Pure, Shifts, ShiftsByOutput, strongest_claim
-from dpcheck.privacy.curves import Curve
+from dpcheck.privacy.curves import LARGEST_EPSILON, highest, lowest
 from dpcheck.tester.coupling.assignment import Experience
 from dpcheck.tester.coupling.coupler import Coupler
 from dpcheck.tester.coupling.delta.alignment import set_apart
 from dpcheck.tester.coupling.delta.escaping import typical_cost, with_escapes
 from dpcheck.tester.coupling.delta.estimating import Pilot, pilot
-from dpcheck.tester.coupling.delta.findings import finding
+from dpcheck.tester.coupling.delta.findings import finding, tested_only
 from dpcheck.tester.coupling.outcomes import (
     Coupled,
     Excluded,
     Inconclusive,
+    NoCoupling,
     Outcome,
 )
 from dpcheck.tester.coupling.pins import likely_pins, parts_of
@@ -38,7 +39,9 @@ from dpcheck.tester.coupling.stream import Plan, Stream
 from dpcheck.tester.coupling.trees import FIRST_BY_OUTPUT, FIRST_IN_SEQUENCE, Trees
 from dpcheck.tester.kernel.certificate import KEEP_NOISE, KEEP_SAMPLE, Coupling
 from dpcheck.tester.kernel.examination import Examination
-from dpcheck.tester.kernel.passes import curve_of, within_delta
+from dpcheck.tester.kernel.guarded_values import Unfit
+from dpcheck.tester.kernel.keys import GuardedRun, keyed_curve, keyed_pass
+from dpcheck.tester.kernel.passes import curves_of, traced_delta, within_delta
 from dpcheck.tester.kernel.sampled import RULE, sampled_curve
 from dpcheck.tester.kernel.shifts import TreePair
 from dpcheck.tester.kernel.summation import has_only_coins, summed_curve
@@ -57,6 +60,10 @@ _SLACK: Patience[float] = 1e-9  # over the cost of a typical run
 _DEARER: Patience[float] = 1.01  # than that, for it to be worth giving up
 _MOST_SOLVED: Patience[int] = 6  # draws; Z3 takes seconds over the squares of more
 _SUMMED_TRACES: Patience[int] = 500  # that are run beside an exact sum
+_TRACED_WORK: Patience[int] = 5_000  # steps on new paths, beside a rule that needs no traces
+# Entries of an output that noise decides on. With more, the rule for keys goes before the others.
+_FEW_ENTRIES: Patience[int] = 4
+_MOST_SURVEYS: Patience[int] = 3  # of couplings that pass their traces, and yet give no bound
 
 
 class DeltaCoupler:
@@ -67,6 +74,8 @@ class DeltaCoupler:
     ) -> None:
         self.claim, self.solver, self.trees = claim, solver, Trees(program, arguments)
         self.pure = Coupler(program, arguments, claim.sufficient_pure(), solver)
+        self.program = program
+        self.needs_proof = False  # whether some pair has passed its traces, and given no bound
         self.rules = [_Attempt.composed, _Attempt.pure, _Attempt.solved, _Attempt.sampled]
 
     @property
@@ -91,11 +100,19 @@ class DeltaCoupler:
         min_traces: int | None = None,
         hasty: bool = False,
     ) -> Outcome:
-        """Seek a curve from `left` to `right`. Every finding is explained, and none is hasty."""
+        """Seek a curve from `left` to `right`. No finding is hasty.
+
+        A finding has a curve only if it is to be explained, since that must cover both ways.
+        """
         plan = Plan(traces, min(min_traces or traces, traces), seed)
         try:
             with np.errstate(all="ignore"), own_faults():
-                return _Attempt(self, (left, right), plan, deadline).outcome()
+                found = _Attempt(self, (left, right), plan, deadline).outcome()
+                if not isinstance(found, NoCoupling) or not found.curve:
+                    return found
+                back = explain and _Attempt(self, (right, left), plan, deadline).outcome()
+                other = back.curve if isinstance(back, Coupled | NoCoupling) else None
+                return replace(found, curve=other and highest([found.curve, other]))
         except LimitReached as limit:
             self.trees.forget()
             return Inconclusive(limit.reason, timed_out=isinstance(limit, TimedOut))
@@ -105,14 +122,16 @@ class DeltaCoupler:
 class _Attempt:
     """Each rule gives lists of parts that the kernel has accepted.
 
-    `curves` are the closed forms that were too high.
+    `too_high` are those whose traces need more than the claim, each with that delta. `unbounded`
+    are those whose traces are within it, but that gave no bound for all noise.
     """
 
     coupler: DeltaCoupler
     inputs: Inputs
     plan: Plan
     deadline: float | None
-    curves: list[Curve] = field(default_factory=list)
+    too_high: list[tuple[float, list[Coupled]]] = field(default_factory=list)
+    unbounded: list[list[Coupled]] = field(default_factory=list)
     pilots: list[Pilot] = field(default_factory=list)
     least: Fraction = _ANY.limit or Fraction(0)  # cost of a guess
 
@@ -120,12 +139,54 @@ class _Attempt:
         coupler = self.coupler
         if isinstance(excluded := self._put_to(lambda _: None, self.inputs), Excluded):
             return excluded
-        for rule in (_Attempt.mixed, _Attempt.summed, *coupler.rules):
+        for rule in self._rules():
             with unless_stuck():
-                if passed := next(filter(None, map(self._judged, rule(self))), None):
-                    coupler.rules.sort(key=lambda each: each is not rule)  # failing is slow
-                    return passed
+                for parts in rule(self):
+                    passed = self._judged(parts)
+                    if passed or (self.unbounded and coupler.needs_proof):
+                        coupler.rules.sort(key=lambda each: each is not rule)  # failing is slow
+                        return passed or self._finding()
         return self._finding()
+
+    def _rules(self) -> list[Callable[["_Attempt"], Iterator[list[Any]]]]:
+        """Each key doubles the paths, so with many the rules that follow paths are no use."""
+        runs, others = self._guarded, self.coupler.rules
+        entries = max(sum(map(len, run.entries.values())) for run in runs) if runs else 0
+        if entries <= _FEW_ENTRIES:
+            return [_Attempt.mixed, _Attempt.summed, _Attempt.keyed, *others]
+        if runs and sum(len(run.failing) for run in runs) > _FEW_ENTRIES and self._keyed:
+            return [_Attempt.keyed, _Attempt.summed, _Attempt.sampled]
+        return [_Attempt.keyed, _Attempt.mixed, _Attempt.summed, *others]
+
+    @cached_property
+    def _frames(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        left, right = map(self.coupler.trees.frame, self.inputs)
+        return left, right
+
+    @cached_property
+    def _guarded(self) -> tuple[GuardedRun, GuardedRun] | None:
+        """The two runs for all noise, if noise decides on some entry of their outputs."""
+        with suppress(Unfit):
+            left, right = (GuardedRun(self.coupler.program, x, self.deadline) for x in self._frames)
+            if left.entries or right.entries:
+                left.drop_entries_beyond(right)
+                right.drop_entries_beyond(left)
+                return left, right
+        return None
+
+    @cached_property
+    def _keyed(self) -> Any:
+        plan = self.plan
+
+        def test(pair: TreePair) -> Coupled | None:
+            if not self._guarded or not (curve := keyed_curve(*self._guarded)):
+                return None
+            traces = Examination.of(pair, plan.seed, plan.least, plan.traces, _TRACED_WORK)
+            return keyed_pass(pair, curve, traces.count_all())
+
+        return self._guarded and self._put_to(
+            test, self.inputs, FIRST_BY_OUTPUT, ShiftsByOutput(None)
+        )
 
     def _put_to(
         self,
@@ -141,11 +202,23 @@ class _Attempt:
     def _judged(self, parts: list[Any]) -> Coupled | None:
         if not all(isinstance(part, Coupled) for part in parts):
             return None
-        left, right = map(self.coupler.trees.frame, self.inputs)
-        passed = within_delta(self.coupler.claim, left, right, parts)
-        if not passed and RULE not in parts[0].rules:
-            self.curves += filter(None, [curve_of(left, right, parts)])
+        program, claim = self.coupler.program, self.coupler.claim
+        if (needed := traced_delta(claim, *self._frames, parts)) is None:
+            return None
+        if needed > claim.most_delta:
+            self.too_high += [(needed, parts)] * (RULE not in parts[0].rules)
+            return None
+        is_cheap = bool({RULE, "exact sum", "keys"}.intersection(parts[0].rules))
+        if not is_cheap and (self.coupler.needs_proof or len(self.unbounded) >= _MOST_SURVEYS):
+            self.unbounded.append(parts)
+            return None
+        passed = within_delta(program, claim, self._frames, parts, self.deadline)
+        self.unbounded += [] if passed else [parts]
         return passed
+
+    def keyed(self) -> Iterator[list[Any]]:
+        """Entries that only one output can have are given up, and all draws keep their samples."""
+        yield [self._keyed]
 
     def pure(self) -> Iterator[list[Any]]:
         """A coupling for each output, within epsilon, needs no delta."""
@@ -180,7 +253,7 @@ class _Attempt:
     def solved(self) -> Iterator[list[Any]]:
         """The same from Z3, if it finds one that is cheaper than any guess."""
         draws = self._put_to(lambda pair: len(pair.left.leaves[0].slots), self.inputs)
-        if self.least > 0 and draws <= _MOST_SOLVED:
+        if self.least > 0 and not self.unbounded and draws <= _MOST_SOLVED:
             cheaper = Shifts(self.least * _CHEAPER)
             yield [self._tried(None, self._matchings(self.inputs)[0], FIRST_IN_SEQUENCE, cheaper)]
 
@@ -191,7 +264,7 @@ class _Attempt:
 
         def test(pair: TreePair) -> Coupled | None:
             self.pilots.append(tried := pilot(pair, seed, epsilon))
-            wanted = epsilon if claim.limit is not None else sys.float_info.max
+            wanted = epsilon if claim.limit is not None else LARGEST_EPSILON
             for schedule in tried.schedules(pair, seed, wanted, claim.most_delta):
                 found = sampled_curve(pair, schedule, tried.certificate)
                 if found.curve and found.curve.delta(wanted) <= claim.most_delta:
@@ -240,13 +313,17 @@ class _Attempt:
             return None
         stream = Stream(pair, self.plan, Experience(), self.coupler.solver)
         try:
-            found = with_escapes(pair, stream.examination, coupling) if coupling else stream.run()
+            return with_escapes(pair, stream.examination, coupling) if coupling else stream.run()
         except Unmatched:
             return None
-        # A loop that may go on and on has no largest loss, unless it moves nothing.
-        return None if found and stream.endless and found.cost else found
 
     def _finding(self) -> Outcome:
+        program, claim = self.coupler.program, self.coupler.claim
+        if self.unbounded:
+            self.coupler.needs_proof = True
+            return tested_only(claim, self._frames, self.unbounded[0])
         if not self.pilots:
             return Inconclusive("no rule gave a delta, and the mechanism is too slow to sample")
-        return finding(self.coupler.claim, self.curves, self.pilots)
+        best = sorted(self.too_high, key=lambda each: each[0])[:1]
+        curves = (curves_of(program, claim, self._frames, x, self.deadline) for _, x in best)
+        return finding(claim, lowest(chain(*curves)), self.pilots)

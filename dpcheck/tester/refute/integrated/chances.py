@@ -4,12 +4,13 @@ Every run is in one case: at the end of a path, or on the way to one. The upper 
 full whatever has not been followed to its end, so it holds at any stage of the exploration.
 """
 
+import heapq
 import math
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import islice
+from itertools import count, islice
 from typing import Any, NamedTuple
 
 from dpcheck.constants import Margin, Patience
@@ -21,7 +22,7 @@ from dpcheck.interpret.terms import BOOL, MIXED, Term
 from dpcheck.privacy.neighbors import is_number
 from dpcheck.tester.refute.events import DECIMALS, Event, Range
 from dpcheck.tester.refute.integrated.cases import MOST_PARTS, Case, Linear, combined
-from dpcheck.tester.refute.integrated.quadrature import Bounds
+from dpcheck.tester.refute.integrated.quadrature import Bounds, chance
 
 # As in runs that are counted, numbers are rounded before they are compared.
 _ROUNDING: Margin[Fraction] = Fraction(1, 2 * 10**DECIMALS)
@@ -77,12 +78,13 @@ def _paths(form: Iterator[Any], path: tuple[int, ...]) -> Iterator[tuple[int, ..
 
 
 class Chances:
-    """The paths of one input, shortest first. `work` counts what has been spent on them."""
+    """The paths of one input, the shortest first or the `likeliest`. `work` is what they took."""
 
-    def __init__(self, tree: Tree) -> None:
+    def __init__(self, tree: Tree, likeliest: bool = False) -> None:
         self.work = 0
         self.ends: dict[Hashable, list[tuple[Leaf, Case]]] = defaultdict(list)
-        self._tree, self._waiting = tree, deque([(tree.top, 0.0, Case())])
+        self._tree, self._likeliest, self._order = tree, likeliest, count()
+        self._waiting = [(0.0, next(self._order), tree.top, 0.0, Case())]  # a heap
         self._given_up: list[Case] = []
         self._unexplored: float | None = None
 
@@ -94,7 +96,7 @@ class Chances:
         tree, end, self._unexplored = self._tree, self.work + work, None
         while self._waiting and self.work < end:
             check_deadline(tree.deadline)
-            parent, decision, case = self._waiting.popleft()
+            rarity, _, parent, decision, case = heapq.heappop(self._waiting)
             if decision not in parent.children:
                 before = tree.work
                 tree.descend(_downwards, (parent, decision), grow=True, detour=True)
@@ -108,12 +110,14 @@ class Chances:
                     if value is None or type(value) is Linear:
                         self._given_up.append(part)
                     else:
-                        self._waiting.append((node, float(value), part))
+                        rank = rarity + _rarity(part, case) if self._likeliest else 0.0
+                        waiting = rank, next(self._order), node, float(value), part
+                        heapq.heappush(self._waiting, waiting)
 
     def unexplored(self) -> float:
         """At least the chance of the runs that were not followed to their end."""
         if self._unexplored is None:
-            cases = (*self._given_up, *(case for _, _, case in self._waiting))
+            cases = (*self._given_up, *(each[-1] for each in self._waiting))
             self._unexplored = sum(self._chance(case, _ROUGHLY).high for case in cases)
         return self._unexplored
 
@@ -162,6 +166,12 @@ class Chances:
     def _chance(self, case: Case, precision: float) -> Bounds:
         self.work += _CHANCE_WORK + _SPLIT_WORK * len(case.conditions)
         return case.chance(precision)
+
+
+def _rarity(part: Case, whole: Case) -> float:
+    """About the log of how many times as likely a case is as this part of it."""
+    share = chance(part.conditions[len(whole.conditions) :], _ROUGHLY).high
+    return -math.log(share * part.coins / (whole.coins or 1) + _UNDERFLOW)
 
 
 def _downwards(node: Node) -> float | None:

@@ -17,7 +17,7 @@ from dpcheck.interpret.limits import MAX_CELLS
 from dpcheck.interpret.shapes import Raised, Shape, fill
 from dpcheck.interpret.symbolic.outputs import Form, take_apart
 from dpcheck.interpret.symbolic.paths import Leaf, Tree
-from dpcheck.privacy.claims import Claim
+from dpcheck.privacy.claims import Approximate, Claim
 from dpcheck.privacy.neighbors import is_number, magnitude
 from dpcheck.tester.refute.events import DECIMALS
 from dpcheck.tester.refute.integrated.cases import Case, Linear
@@ -31,7 +31,7 @@ _SEARCH_WORK: Patience[int] = 60_000
 # Of the bounds that guide the search, and of those that are reported.
 _ROUGH: Patience[float] = 0.05
 _FINE: Patience[float] = 0.002
-_LEAST_EXCESS: Patience[float] = 1e-6  # less may come from rounding in a large input
+LEAST_EXCESS: Patience[float] = 1e-6  # less may come from rounding in a large input
 _OUTPUTS_PER_PATH: Patience[int] = 8
 _MOST_NUMBERS: Patience[int] = 5_000  # in an output whose ranges or constants are chosen
 _IMPROVED: Patience[int] = 3  # the best events, whose ranges are then changed one by one
@@ -78,8 +78,10 @@ class _Search:
         for tree in trees:
             if not tree.leaves:  # one run shows how long they are
                 walk(tree, 1, NoiseSource(np.random.default_rng(0)), random=1)
-        self._sides, self._claim = [*map(Chances, trees)], claim
-        self._goal = math.inf if claim.ceiling is None else claim.ceiling + _LEAST_EXCESS
+        # Under a delta, no rare output tells by itself: it takes a likely one, or a union of many.
+        likeliest = isinstance(claim, Approximate) and claim.delta > 0
+        self._sides, self._claim = [Chances(tree, likeliest) for tree in trees], claim
+        self._goal = math.inf if claim.ceiling is None else claim.ceiling + LEAST_EXCESS
         self._tried: dict[Outline, Found] = {}
 
     @property

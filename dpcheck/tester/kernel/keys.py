@@ -1,0 +1,217 @@
+"""The rule for keys that come from the data, however many there are.
+
+Why it is sound. A guarded run gives each output as a formula in independent draws. An entry that
+only one output has is dropped, by taking one of the tests in its guard to fail. The chance that
+such a test does otherwise is added to delta, as for an escape. What is left must be the same
+formula on both sides, but for a constant shift of each draw. The two outputs are then one function
+of two lists of independent draws, whose losses compose. That holds for all noise, so no trace is
+needed. The formulas that may raise are compared too, in their order.
+"""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+from dpcheck.constants import Margin
+from dpcheck.interpret.limits import TimedOut, deep_stack
+from dpcheck.interpret.symbolic.paths import copied
+from dpcheck.lang.tree import Program
+from dpcheck.privacy.claims import Shifts
+from dpcheck.privacy.curves import LARGEST_EPSILON, Curve
+from dpcheck.tester.kernel.closed_form import curve_beside, losses_of
+from dpcheck.tester.kernel.escapes import tail
+from dpcheck.tester.kernel.examination import acceptance
+from dpcheck.tester.kernel.guarded_run import GuardedFrame
+from dpcheck.tester.kernel.guarded_state import State
+from dpcheck.tester.kernel.guarded_values import Affine, Draw, Formula, Maybe, Opaque, Spread, Unfit
+from dpcheck.tester.kernel.rulings import Coupled, Effort
+from dpcheck.tester.kernel.shifts import TreePair
+
+_FARTHEST: Margin[int] = 10**200  # stands for infinity, as no noise is wider than its root
+_SCALARS = (type(None), bool, int, float, Fraction, str, range)
+
+
+class GuardedRun:
+    """The output of a mechanism for all noise. Making one raises `Unfit` if it cannot be had.
+
+    `entries` are those of the output that noise decides on, by what else they show. `failing` has
+    the tests that are taken to go one way, by id: each with that way and the chance of the other.
+    """
+
+    def __init__(self, program: Program, frame: Mapping[str, Any], deadline: float | None) -> None:
+        state = State(deadline)
+        try:
+            with deep_stack():
+                output = GuardedFrame(program, state, {}, 0).call(program.main, copied(dict(frame)))
+                self.whole = output, state.risks
+                self.entries: dict[Hashable, list[Maybe]] = defaultdict(list)
+                for known, entry in _entries(output, set()):
+                    self.entries[known].append(entry)
+        except TimedOut:
+            raise
+        except Exception as error:  # the mechanism's own, perhaps on a path that no noise takes
+            raise Unfit from error
+        self.failing: dict[int, tuple[Formula, bool, float]] = {}
+
+    def drop_entries_beyond(self, other: "GuardedRun") -> None:
+        """Take the rarest test to fail, of each entry that `other` lacks."""
+        for known, entries in self.entries.items():
+            tests = ([(x, not side, chance_of(x, side)) for x, side in e.guard] for e in entries)
+            rarest = [min(each, key=lambda test: test[2]) for each in tests]
+            surplus = max(0, len(entries) - len(other.entries.get(known, ())))
+            for test, side, chance in sorted(rarest, key=lambda each: each[2])[:surplus]:
+                self.failing.setdefault(id(test), (test, side, chance))
+
+    def settled(self, value: Any) -> Any:
+        """`value`, without the outermost choices that the failing tests make."""
+        while type(value) is Formula and value.op == "if" and id(value.args[0]) in self.failing:
+            value = value.args[1 if self.failing[id(value.args[0])][1] else 2]
+        return self.failing[id(value)][1] if id(value) in self.failing else value
+
+    def present(self, container: Any) -> list[Any]:
+        """The guard, key and value of each entry of a list or a dict that may still be there."""
+        kept = []
+        for key, value in _keyed(container):
+            guard, value = (value.guard, value.value) if type(value) is Maybe else ((), value)
+            if all(self.failing.get(id(test), (test, side))[1] == side for test, side in guard):
+                kept.append((tuple(x for x in guard if id(x[0]) not in self.failing), key, value))
+        return kept
+
+
+class ByKeys(Shifts):
+    """Marks what this rule has accepted, so that it can be checked again."""
+
+
+def keyed_pass(pair: TreePair, curve: Curve, effort: Effort) -> Coupled:
+    """The acceptance of a pair whose inputs have this `keyed_curve`."""
+    accepted = replace(acceptance(pair, Fraction(0)), claim=ByKeys(None))
+    rules = ("keys", "shift", "tail") if curve.delta(LARGEST_EPSILON) else ("keys", "shift")
+    return Coupled(Fraction(0), effort, rules, (accepted,), curve)
+
+
+def keyed_curve(left: GuardedRun, right: GuardedRun) -> Curve | None:
+    """The curve from `left` to `right`, if their outputs differ only in rare entries and shifts."""
+    left.drop_entries_beyond(right)
+    right.drop_entries_beyond(left)
+    matching = _Matching(left, right)
+    with deep_stack():
+        if not matching.alike(left.whole, right.whole):
+            return None
+    ours, theirs = (sum(each[2] for each in side.failing.values()) for side in (left, right))
+    if ours + theirs == math.inf or any(
+        draw_of(x) in matching.taken for x, _, _ in right.failing.values()
+    ):
+        return None
+    moved = ((draw, shift) for draw, (_, shift) in matching.twins.items() if shift)
+    steps = Counter((draw.family, abs(shift), draw.parameter) for draw, shift in moved)
+    return curve_beside(losses_of(tuple(steps.items())), ours, theirs)
+
+
+class _Matching:
+    """Pairs the draws of two runs one to one, each with its shift, as it compares their values."""
+
+    def __init__(self, left: GuardedRun, right: GuardedRun) -> None:
+        self.twins: dict[Draw, tuple[Draw, Fraction]] = {}
+        self.taken: set[Draw] = set()
+        self._left, self._right, self._compared = left, right, set[tuple[int, int]]()
+
+    def alike(self, ours: Any, theirs: Any) -> bool:
+        ours, theirs = self._left.settled(ours), self._right.settled(theirs)
+        if type(ours) is not type(theirs) and _kind(ours) != _kind(theirs):
+            return False
+        if isinstance(ours, _SCALARS):
+            return bool(ours == theirs)
+        if isinstance(ours, tuple):
+            return self._all_alike(ours, theirs)
+        if isinstance(ours, Opaque | list | dict):
+            if (id(ours), id(theirs)) in self._compared:
+                return True
+            self._compared.add((id(ours), id(theirs)))
+        match ours:
+            case list() | dict():
+                return self._all_alike(self._left.present(ours), self._right.present(theirs))
+            case Formula():
+                return ours.op == theirs.op and self._all_alike(ours.args, theirs.args)
+            case Affine():
+                shift = (ours.offset - theirs.offset) / ours.slope
+                return ours.slope == theirs.slope and self._paired(ours.draw, theirs.draw, shift)
+            case Draw():
+                return self._paired(ours, theirs, Fraction(0))
+            case Spread():
+                return self.alike(ours.value, theirs.value)
+            case slice():
+                return self._all_alike(*((x.start, x.stop, x.step) for x in (ours, theirs)))
+        return False
+
+    def _all_alike(self, ours: Any, theirs: Any) -> bool:
+        if len(ours) != len(theirs):
+            return False
+        for first, second in zip(ours, theirs, strict=True):  # noqa: SIM110 (keeps the C stack flat)
+            if not self.alike(first, second):
+                return False
+        return True
+
+    def _paired(self, ours: Draw, theirs: Draw, shift: Fraction) -> bool:
+        if ours in self.twins or theirs in self.taken:
+            return self.twins.get(ours) == (theirs, shift)
+        self.twins[ours] = theirs, shift
+        self.taken.add(theirs)
+        support = ours.family.support
+        if (shift and support.has_an_end) or (support.whole and shift.denominator != 1):
+            return False
+        return (ours.family, ours.parameter) == (theirs.family, theirs.parameter)
+
+
+def _kind(value: Any) -> Any:
+    """A constant's list is a list like any other, and 1 and 1.0 are one output."""
+    if type(value) in (int, float, Fraction):
+        return float
+    return next((kind for kind in (list, dict) if isinstance(value, kind)), type(value))
+
+
+def _entries(value: Any, seen: set[int]) -> Iterator[tuple[Hashable, Maybe]]:
+    """Each entry in `value` that noise decides on, with its key and its noise-free parts."""
+    if not isinstance(value, Opaque | list | tuple | dict) or id(value) in seen:
+        return
+    seen.add(id(value))
+    parts: Any = value
+    if isinstance(value, Opaque):
+        parts = value.args if type(value) is Formula else [getattr(value, "value", None)]
+    for key, part in _keyed(parts):
+        if type(part) is Maybe:
+            yield (key, _outline(part.value)), part
+        yield from _entries(part, seen)
+
+
+def _keyed(container: Any) -> Any:
+    return container.items() if isinstance(container, dict) else ((None, x) for x in container)
+
+
+def _outline(value: Any) -> Hashable:
+    if isinstance(value, list | tuple):
+        return tuple(map(_outline, value))
+    return value if isinstance(value, _SCALARS) else ...
+
+
+def draw_of(test: Formula) -> Draw:
+    return test.args[0] if test.op == "coin" else test.args[0].draw  # type: ignore[no-any-return]
+
+
+def chance_of(test: Any, side: bool) -> float:
+    """An upper bound on the chance that a test goes this way; infinite unless it is of one draw."""
+    if type(test) is not Formula or test.op not in ("coin", "over", "from"):
+        return math.inf
+    draw = draw_of(test)
+    if test.op == "coin":
+        return math.nextafter(draw.parameter if side else 1 - draw.parameter, 2)
+    lead = test.args[0]
+    cut, above = -lead.offset / lead.slope, (lead.slope > 0) == side
+    if draw.family.support.whole and (test.op == "over") == side:  # a tie goes the other way
+        cut = math.floor(cut) + 1 if above else math.ceil(cut) - 1
+    cut = max(-_FARTHEST, min(cut, _FARTHEST))
+    if not draw.family.support.whole:
+        cut = math.nextafter(cut, -math.inf if above else math.inf)
+    return tail(draw.family, draw.parameter, cut, above)
