@@ -164,7 +164,8 @@ def are_block_groups(elevens: Collection[str], others: Collection[str]) -> bool:
     """
     if not elevens or not all(map(_WITHOUT_ZERO.match, elevens)):
         return False
-    if any(code[0] == "0" or code[:11] in elevens for code in others if len(code) > 1):
+    whole = (code for code in others if len(code) in _BY_LENGTH)
+    if any(code[0] == "0" or code[:11] in elevens for code in whole):
         return False
     odd_as_tracts = sum(int(code[:2]) <= _LAST_STATE and int(code[4]) % 2 for code in elevens)
     odd_as_groups = sum(int(code[3]) % 2 for code in elevens)

@@ -16,10 +16,22 @@ from das_adapter.census.sheets import Sheet, header_key
 _WHO = "person pers respondent resp individual indiv patient subject participant student employee"
 _WHO += " member customer client user voter resident beneficiary"
 # Without case or underscores. These name one person in the whole file, in any year of a panel.
-_PERSONS = (
-    *("cpsidp", "cpsidv", "histid", "hik", "mepsid", "nhispid", "dupersid", "seqn", "pik", "ssn"),
+_PERSONS: tuple[str, ...] = (
+    "cpsidp",
+    "cpsidv",
+    "histid",
+    "hik",
+    "mepsid",
+    "nhispid",
+    "dupersid",
+    "seqn",
+    "pik",
+)
+_PERSONS += ("ssn", "pidp", "mergeid", "hhidpn")
+# So do these, unless their numbers are so low that they must start again in each household.
+_LIKELY_PERSONS = (
     *(who + mark for who in _WHO.split() for mark in ("id", "identifier", "key")),
-    *("pid", "pidp", "idperson", "mergeid", "hhidpn"),
+    *("pid", "idperson"),
 )
 # These name a person within a household, and the household within a sample.
 _IN_HOUSEHOLD = ("pernum", "sporder", "epnum", "lineno", "personnumber", "personno", "pnum")
@@ -96,7 +108,8 @@ def _identifiers(sheet: Sheet, columns: Columns) -> Iterator[tuple[int, ...]]:
     plain = [
         index for index in named(["id"]) if columns.count is None and index not in columns.used
     ]
-    for index in [*named(_PERSONS), *plain]:
+    yield from ((index,) for index in named(_PERSONS))
+    for index in [*named(_LIKELY_PERSONS), *plain]:
         yield (*household, index) if household and _is_small(sheet, index) else (index,)
 
 

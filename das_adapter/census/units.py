@@ -236,7 +236,7 @@ def without_sums(sheet: Sheet, named: Collection[int]) -> Sheet:
     sumlev = lowest(levels)
     left_out = {texts for texts, (level, _) in units.items() if level != sumlev}
     if are_bare:  # a user's own codes may differ in length, so only a code that starts another goes
-        starts = _starts(units.values(), sumlev)
+        starts = _starts(units.values())
         left_out = {texts for texts in left_out if _padded(units[texts]) in starts}
     kept = (unit for texts, unit in units.items() if unit[0] == sumlev or texts in left_out)
     return (
@@ -279,11 +279,10 @@ def _padded(unit: Unit) -> str:
     return code.zfill(sum(LEVELS[level].widths)) if level in LEVELS else code
 
 
-def _starts(units: Iterable[Unit], sumlev: str) -> set[str]:
-    """The GEOIDs of the units that hold one of the level `sumlev`."""
+def _starts(units: Iterable[Unit]) -> set[str]:
+    """The GEOIDs of the larger units that hold any of these."""
     widths = [sum(level.widths) for level in LEVELS.values() if level.nests]
-    codes = (_padded(unit) for unit in units if unit[0] == sumlev)
-    return {code[:width] for code in codes for width in widths if width < len(code)}
+    return {code[:width] for code in map(_padded, units) for width in widths if width < len(code)}
 
 
 def _left_out(sheet: Sheet, units: Collection[Unit], sumlev: str) -> Reading:
@@ -296,7 +295,7 @@ def _left_out(sheet: Sheet, units: Collection[Unit], sumlev: str) -> Reading:
         f"{sheet.path} has rows of several summary levels. So that nobody is counted twice, those "
         f"of level {sumlev}{name} were read, and not those of {listed(sorted(others))}."
     )
-    starts = _starts(units, sumlev)
+    starts = _starts(unit for unit in units if unit[0] == sumlev)
     nesting = (unit for unit in units if unit[0] in others and unit[0] in LEVELS and unit[1])
     alone = sorted({_padded(unit) for unit in nesting if LEVELS[unit[0]].nests} - starts)
     if not alone:

@@ -12,7 +12,7 @@ import numpy as np
 from das_adapter.census.build import Place
 from das_adapter.census.cells import BadField, geocode_part, person_count
 from das_adapter.census.codes import Codes
-from das_adapter.census.frame import AREA_COLUMNS, TYPES, read_facts
+from das_adapter.census.frame import AREA_COLUMNS, read_facts
 from das_adapter.census.layouts import Tier
 from das_adapter.census.model import Ints, Reading
 from das_adapter.census.preview import is_number
@@ -138,8 +138,7 @@ def _fact_columns(file: WideFile) -> list[int | None]:
     housing = [*columns_named(file.sheet, ["HU100"]), file.cells.get(HOUSING)]
     is_block = file.tiers[-1].name == "block"
     areas = [columns_named(file.sheet, names * is_block) for names in AREA_COLUMNS]
-    has_quarters = all(name in file.cells for name in _QUARTERS)
-    quarters = [file.cells[name] for name in _QUARTERS] if has_quarters else [None] * (TYPES - 1)
+    quarters = map(file.cells.get, _QUARTERS)
     return [housing[0], *(next(iter(found), None) for found in areas), *quarters]
 
 
