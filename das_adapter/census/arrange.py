@@ -60,7 +60,7 @@ class Request:
 
 
 class WideFault(InputError):
-    """A fault in a wide table, which is never passed over for the other tables beside it."""
+    """A fault in a wide table, which is never passed over for the wide tables beside it."""
 
 
 def arranged(sheet: Sheet, request: Request) -> tuple[Sheet, Columns] | Wide:

@@ -8,11 +8,12 @@ from das_adapter.census import pl94_files
 from das_adapter.census.arrange import Request, WideFault, arranged
 from das_adapter.census.columns import Columns, check_names
 from das_adapter.census.limits import MAX_LINE_BYTES
-from das_adapter.census.model import Reading
+from das_adapter.census.model import Format, Reading
 from das_adapter.census.public_facts import COUNTS_FILE, FACTS_FILE, TABLES_FILE
 from das_adapter.census.records import HOUSEHOLD_LENGTH, PERSON_LENGTH, first_record_line
 from das_adapter.census.sheets import ENCODING_ADVICE, Sheet, api, ddi, parquet, readstat
 from das_adapter.census.sheets.text import TextSheet
+from das_adapter.census.units import OneLevel
 from das_adapter.census.wide.read import Wide
 from dpcheck.errors import InputError
 from stats.errors import InputError as TextError
@@ -80,9 +81,14 @@ def _choose(
         try:
             found[file] = _recognise(file, request, depth - 1)
         except (InputError, TextError) as fault:
-            if len(data) == 1 or isinstance(fault, WideFault):
+            if len(data) == 1:
                 raise
             faults.append(fault)
+    whole = {file: each for file, each in found.items() if _is_whole(each[0])}
+    if len(whole) != 1 and (damaged := [each for each in faults if isinstance(each, WideFault)]):
+        raise damaged[0]
+    is_doubtful = bool(faults) or len(found) > len(whole) == 1
+    found = whole if len(whole) == 1 else found
     if not found:
         names = stored.names_of(holder, data)
         raise InputError(f"{holder}: none of {names} can be read. The first: {faults[0]}")
@@ -99,7 +105,17 @@ def _choose(
     said = (
         f"Of what {holder} holds, {names} {verb} read, and not {stored.names_of(holder, others)}."
     )
-    return source, reading.after(Reading(warnings=(said,)) if faults else Reading(notes=(said,)))
+    choice = Reading(warnings=(said,)) if is_doubtful else Reading(notes=(said,))
+    return source, reading.after(choice)
+
+
+def _is_whole(source: Source) -> bool:
+    """Whether this is data in full, beside which tables by GEOID are taken for summaries of it."""
+    if not isinstance(source, tuple):
+        return not isinstance(source, Wide)
+    sheet, columns = source
+    is_by_geoid = isinstance(sheet, OneLevel) and sheet.level is not None
+    return not is_by_geoid and columns.format is not Format.PL94_PART
 
 
 def _file(path: Path, request: Request) -> Source:

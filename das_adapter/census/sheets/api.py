@@ -16,16 +16,19 @@ from stats.tables.values import as_text
 
 # The API gives each row a line, but a program may save the whole answer in one.
 _MAX_ANSWER_BYTES = 2**30
-_START = re.compile(rb'[\xef\xbb\xbf\xff\xfe\s]*\[\s*\[\s*"')
+_START = re.compile(r'^[ \t]*\[\s*\[\s*"', re.MULTILINE)
+_DELIMITED = re.compile(r"[,;|\t{]")
 _NEXT = re.compile(r"[^\s,]")
 
 
 def is_answer(path: Path) -> bool:
-    """Whether a file starts as an answer of the API does."""
+    """Whether a file starts as an answer of the API does, perhaps under a title."""
     try:
-        return _START.match(stored.head(path).replace(b"\0", b"")) is not None
+        start = stored.head(path).replace(b"\0", b"").decode("ascii", errors="ignore")
     except TextError:
         return False
+    found = _START.search(start.replace("\r", "\n"))
+    return found is not None and not _DELIMITED.search(start[: found.start()])
 
 
 class AnswerSheet:
@@ -59,8 +62,9 @@ class AnswerSheet:
 
     def _lists(self) -> Iterator[Row]:
         decoder, text, number, is_open = json.JSONDecoder(), "", 1, False
-        for _, block in self._file.blocks():
-            text, at = text + block.decode(), 0
+        for line, block in self._file.blocks():
+            text += block.decode()
+            at = start.start() if line == 1 and (start := _START.search(text)) else 0
             while mark := _NEXT.search(text, at):
                 if mark[0] == "[]"[is_open]:
                     is_open, at = not is_open, mark.end()

@@ -4,7 +4,8 @@ import re
 from array import array
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -69,13 +70,24 @@ class Contents:
 
 
 class _Counts(dict[str, int]):
-    """The number that each text stands for, worked out when it is first met."""
+    """Reads the counts in some `columns`. It remembers the number that each text stands for."""
 
-    def __init__(self, sheet: Sheet) -> None:
-        self._comma_groups = sheet.comma_groups
+    def __init__(self, sheet: Sheet, columns: Sequence[int]) -> None:
+        self._sheet, self._columns = sheet, columns
+        self._texts = itemgetter(*columns) if len(columns) > 1 else self._few_texts
+
+    def of_row(self, fields: Sequence[str]) -> list[int]:
+        try:
+            return list(map(self.__getitem__, self._texts(fields)))
+        except BadField:  # again, to name the column
+            header = self._sheet.header
+            return [self.read(listed([header[index]]), fields[index]) for index in self._columns]
 
     def read(self, column: str, text: str) -> int:
-        return person_count(column, _REVISED.sub("", text), comma_groups=self._comma_groups)
+        return person_count(column, _REVISED.sub("", text), comma_groups=self._sheet.comma_groups)
+
+    def _few_texts(self, fields: Sequence[str]) -> list[str]:
+        return [fields[index] for index in self._columns]
 
     def __missing__(self, text: str) -> int:
         number = self[text] = self.read("", text)
@@ -87,23 +99,24 @@ def read_contents(file: WideFile, *, frame: bool) -> Contents:
     from scipy.sparse import csr_array, vstack
 
     _refuse_other_labels(file)
-    sheet, columns, counts = file.sheet, list(file.persons.values()), _Counts(file.sheet)
+    sheet, columns = file.sheet, list(file.persons.values())
+    counts = _Counts(sheet, columns)
     fact_columns = _fact_columns(file) if frame else []
     wanted = {*file.places, *file.cells.values(), *(i for i in fact_columns if i is not None)}
     rows, lines, facts, parts = sheet.rows(wanted), array("q"), array("q"), []
     places: list[Place] = []
     notes: dict[str, int] = {}
     facts_of: dict[tuple[str, ...], list[int]] = {}
-    while batch := list(islice(rows, _BATCH)):
+    while row := next(rows, None):
         values, first = array("q"), len(places)
-        for line, fields in batch:
+        for line, fields in chain([row], islice(rows, _BATCH)):
             if file.is_own and file.is_labels(Row(line, fields)):
                 notes.setdefault(fields[file.places[0]], line)
                 continue
             try:
                 place = [fields[index] for index in file.places]
                 places.append(tuple(map(geocode_part, file.tiers, place) if file.is_own else place))
-                values.extend(_numbers(sheet, counts, fields, columns))
+                values.fromlist(counts.of_row(fields))
                 texts = tuple(["" if index is None else fields[index] for index in fact_columns])
                 if frame and texts not in facts_of:
                     facts_of[texts] = _facts(counts, texts)
@@ -124,13 +137,6 @@ def read_contents(file: WideFile, *, frame: bool) -> Contents:
         np.array(facts).reshape(len(places), len(fact_columns)),
         reading.after(sheet.reading) if isinstance(sheet, OneLevel) else reading,
     )
-
-
-def _numbers(sheet: Sheet, counts: _Counts, fields: list[str], columns: list[int]) -> list[int]:
-    try:
-        return [counts[fields[index]] for index in columns]
-    except BadField:  # again, to name the column
-        return [counts.read(listed([sheet.header[index]]), fields[index]) for index in columns]
 
 
 def _fact_columns(file: WideFile) -> list[int | None]:

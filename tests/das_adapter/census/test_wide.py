@@ -83,7 +83,8 @@ def test_providence_has_the_same_public_facts(real_data, tmp_path):
 
 @pytest.mark.parametrize("form", SAVED_AS)
 def test_the_way_a_download_was_saved_changes_nothing(tmp_path, units, census, form):
-    for text in wide.data_census_gov_text(units), wide.api_2020(tmp_path, units).read_text():
+    answer = wide.api_2020(tmp_path, units).read_text()
+    for text in wide.data_census_gov_text(units), answer, f"# Saved today\n{answer}":
         (tmp_path / "saved").write_bytes(SAVED_AS[form](text))
         assert_same_census(read_census(tmp_path / "saved", down_to="block"), census)
 
@@ -276,6 +277,13 @@ def test_files_are_joined_and_nobody_is_lost_or_doubled(tmp_path, other, outcome
     else:
         with pytest.raises(InputError, match=outcome):
             read_census(tmp_path)
+
+
+def test_records_are_read_before_the_tables_beside_them(tmp_path):
+    save(tmp_path / "a.csv", ["GEOID,P1_001N", "44001,7"])
+    save(tmp_path / "b.csv", ["TABBLKST,VOTING_AGE,CENHISP,CENRACE", "44,1,1,01"])
+    census = read_census(tmp_path)
+    assert census.persons == 1 and "b.csv was read, and not a.csv" in census.reading.warnings[0]
 
 
 def test_the_tables_of_another_product_are_not_taken_for_these(tmp_path, units):
