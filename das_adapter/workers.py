@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -16,7 +17,7 @@ from typing import Any, Generic, TypeVar
 from das_adapter.spark import first_lines, spark_context
 from dpcheck import __version__
 from dpcheck.errors import InputError
-from dpcheck.files import remove_folder, scratch_folder
+from dpcheck.files import LASTING_TMPDIR, lasting_temporary_folder, remove_folder, scratch_folder
 from dpcheck.shadowing import OWN_PROCESS
 from dpcheck.stopping import uninterrupted
 
@@ -79,14 +80,16 @@ def _in_processes(shared: Shared, jobs: int) -> Iterator[Workers[Shared]]:
 
     # Workers that are killed cannot remove their temporary files, so those go in a folder of ours.
     with scratch_folder() as folder:
-        with _deaf_to_terminal():
-            resource_tracker.ensure_running()  # here, since starting it unblocks SIGINT
+        folders = {"TMPDIR": str(folder), LASTING_TMPDIR: str(lasting_temporary_folder())}
+        if _can_block_signals():
+            with _deaf_to_terminal():
+                resource_tracker.ensure_running()  # here, since starting it unblocks SIGINT
         with _deaf_to_terminal():
             pool = ProcessPoolExecutor(
                 jobs,
                 initializer=_start_process,
                 initargs=(shared, os.getpid(), folder),
-                env={**_ENVIRONMENT, "TMPDIR": str(folder)},
+                env=_ENVIRONMENT | folders,
             )
         try:
             submit = _deaf_to_terminal()(partial(pool.submit, _in_process))
@@ -101,9 +104,17 @@ def _in_processes(shared: Shared, jobs: int) -> Iterator[Workers[Shared]]:
                 pool.shutdown(kill_workers=True)
 
 
+def _can_block_signals() -> bool:
+    """Windows cannot, so its workers hear Ctrl-C until they have started, and then ignore it."""
+    return hasattr(signal, "pthread_sigmask") and hasattr(signal, "SIGHUP")
+
+
 @contextmanager
 def _deaf_to_terminal() -> Iterator[None]:
     """Processes that the block starts never get Ctrl-C or a hang-up: those are ours to handle."""
+    if not _can_block_signals():
+        yield
+        return
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGHUP})
     try:
         yield
@@ -117,13 +128,21 @@ _process_shared: Any
 def _start_process(shared: object, parent: int, folder: Path) -> None:
     global _process_shared
     _process_shared = shared
+    if not _can_block_signals():
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with, args=(parent, folder), daemon=True).start()
 
 
 def _exit_with(parent: int, folder: Path) -> None:
     """A parent that is killed cannot stop its workers, so they watch for that themselves."""
-    while os.getppid() == parent:
-        time.sleep(0.5)
+    if sys.platform == "win32":  # where an orphan keeps the number of its parent
+        import _winapi
+
+        handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
+        _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+    else:
+        while os.getppid() == parent:
+            time.sleep(0.5)
     remove_folder(folder)
     os._exit(1)
 

@@ -1,5 +1,6 @@
 """Output that appears whole or not at all and replaces no file unasked, and private scratch."""
 
+import errno
 import os
 import shutil
 import tempfile
@@ -11,6 +12,11 @@ from dpcheck.errors import InputError
 from dpcheck.stopping import stopping_cleanly, uninterrupted
 
 StrPath = str | os.PathLike[str]
+
+# Tells a worker, whose own TMPDIR is removed with it, which one its parent has.
+LASTING_TMPDIR = "DPCHECK_LASTING_TMPDIR"
+# A full disk, a full quota, and a file beyond what the disk or the process allows.
+_NO_ROOM = {getattr(errno, name, errno.ENOSPC) for name in ("ENOSPC", "EDQUOT", "EFBIG")}
 
 
 def refuse_existing(path: Path, *, overwrite: bool) -> None:
@@ -31,7 +37,25 @@ def scratch_folder(parent: StrPath | None = None, prefix: str = "dpcheck-") -> I
         with uninterrupted():
             folder = Path(tempfile.mkdtemp(prefix=prefix, dir=parent))
             stack.callback(remove_folder, folder)
-        yield folder
+        with _naming_when_full(folder, folder.parent):
+            yield folder
+
+
+def lasting_temporary_folder() -> Path:
+    """The system's folder for temporary files, which outlasts this command and its workers."""
+    return Path(os.environ.get(LASTING_TMPDIR) or tempfile.gettempdir())
+
+
+@contextmanager
+def _naming_when_full(scratch: Path, place: Path) -> Iterator[None]:
+    """A write that finds no room names no file, or one in `scratch`, which will soon be gone."""
+    try:
+        yield
+    except OSError as error:
+        named = error.filename if isinstance(error.filename, str | Path) else scratch
+        if error.errno not in _NO_ROOM or not Path(named).is_relative_to(scratch):
+            raise
+        raise OSError(error.errno, os.strerror(error.errno or 0), str(place)) from error
 
 
 def remove_folder(folder: Path) -> None:
@@ -60,6 +84,7 @@ def staged_folder(folder: Path, names: Iterable[str], *, overwrite: bool) -> Ite
     `names` are the files that the block will write; a clash is refused before any work is done.
     After an error or a signal nothing is left behind, not even folders that were made on the way.
     """
+    names = list(names)
     for name in names:
         refuse_existing(folder / name, overwrite=overwrite)
     made = [path for path in (folder, *folder.parents) if not path.exists()]
@@ -70,8 +95,9 @@ def staged_folder(folder: Path, names: Iterable[str], *, overwrite: bool) -> Ite
             scratch = stack.enter_context(scratch_folder(folder, ".partial-"))
         except OSError as error:
             raise InputError(f"cannot write in {folder}: {error.strerror}") from error
-        yield scratch
-        _publish(scratch, folder, overwrite=overwrite)
+        with _naming_when_full(scratch, folder / names[0] if len(names) == 1 else folder):
+            yield scratch
+            _publish(scratch, folder, overwrite=overwrite)
 
 
 def _remove_empty(folders: Iterable[Path]) -> None:

@@ -4,7 +4,6 @@ Every file appears whole or not at all. Records are small JSON files with a chec
 runs are kept only until their trial is done. A damaged file is work that was never done.
 """
 
-import fcntl
 import hashlib
 import json
 import os
@@ -12,7 +11,7 @@ import re
 import secrets
 import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -138,17 +137,43 @@ def open_store(
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
     """The system drops the lock when its process ends, however that happens."""
-    descriptor = os.open(folder / _LOCK, os.O_RDWR | os.O_CREAT, 0o600)
-    try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+    with ExitStack() as stack:
+        if not _take_lock(folder / _LOCK, stack):
             raise InputError(
                 f"another command is using {folder}; wait for it to end, or choose another --out"
-            ) from None
+            )
         yield
-    finally:
-        os.close(descriptor)
+
+
+def _take_lock(path: Path, stack: ExitStack) -> bool:
+    """Hold the lock on `path` for as long as `stack` lasts. False if another process has it."""
+    try:
+        import fcntl
+    except ImportError:
+        return _take_lock_anywhere(path, stack)
+    descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o600)
+    stack.callback(os.close, descriptor)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
+
+
+def _take_lock_anywhere(path: Path, stack: ExitStack) -> bool:
+    """SQLite knows each system's locks, those of Windows too. The database stays empty."""
+    import sqlite3
+
+    path.touch(0o600)
+    database = stack.enter_context(closing(sqlite3.connect(path, timeout=0)))
+    try:
+        database.execute("PRAGMA journal_mode = MEMORY")
+        database.execute("BEGIN EXCLUSIVE")
+    except sqlite3.Error as error:
+        if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+            raise InputError(f"cannot lock {path}: {error}") from None
+        return False
+    return True
 
 
 def _stored_seed(folder: Path, identity: Mapping[str, str], seed: int | None) -> int | None:

@@ -1,7 +1,10 @@
+import errno
+from pathlib import Path
+
 import pytest
 
 from dpcheck.errors import InputError
-from dpcheck.files import staged_folder, write_text
+from dpcheck.files import scratch_folder, staged_folder, write_text
 
 
 def test_an_existing_file_is_replaced_only_when_asked(tmp_path):
@@ -38,3 +41,27 @@ def test_a_file_in_the_way_is_named(tmp_path):
         write_text(tmp_path / "file" / "out.txt", "", overwrite=True)
     with pytest.raises(InputError, match="is a folder"):
         write_text(tmp_path, "", overwrite=True)
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+@pytest.mark.parametrize(("names", "named"), [("x", "out/x"), ("xy", "out")])
+def test_a_full_disk_is_named_by_the_users_own_path(tmp_path, names, named):
+    with (
+        pytest.raises(OSError, match="No space left") as caught,
+        scratch_folder(tmp_path),
+        staged_folder(tmp_path / "out", names, overwrite=False) as scratch,
+    ):
+        (scratch / "x").symlink_to("/dev/full")
+        (scratch / "x").write_text("counts")
+    assert caught.value.filename == str(tmp_path / named)
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_full_scratch_disk_is_named_and_not_the_output(tmp_path):
+    with (
+        pytest.raises(OSError) as caught,
+        staged_folder(tmp_path / "out", "xy", overwrite=False),
+        scratch_folder(tmp_path) as scratch,
+    ):
+        raise OSError(errno.EDQUOT, "Disk quota exceeded", str(scratch / "x"))
+    assert (caught.value.errno, caught.value.filename) == (errno.EDQUOT, str(tmp_path))
