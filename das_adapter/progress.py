@@ -5,13 +5,17 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+
+from stats.tables.progress import on_reading
 
 Listener = Callable[[str, float, float | None], None]
 """Takes a step's name, the work done, and all of its work if that can be known."""
 
 READING, MEASURING, SOLVING, WRITING = "Reading", "Measuring", "Solving", "Writing"
 COMPILING = "Compiling, on first use only"
+COMPILING_AGAIN = "Compiling, as in every run that cannot keep the result"
 SECONDS_BETWEEN_LOOKS = 0.2  # at the progress of another process
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
@@ -24,9 +28,20 @@ def listening(listener: Listener | None) -> Iterator[None]:
     """Send the reports that this thread makes during the block to `listener`."""
     token = _listener.set(listener)
     try:
-        yield
+        with following_files(listener):
+            yield
     finally:
         _listener.reset(token)
+
+
+@contextmanager
+def following_files(listener: Listener | None) -> Iterator[None]:
+    """Tell `listener` how much has been read of each large file, as the step READING."""
+    token = on_reading.set(partial(listener, READING) if listener else None)
+    try:
+        yield
+    finally:
+        on_reading.reset(token)
 
 
 def is_heard() -> bool:

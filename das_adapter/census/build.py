@@ -13,9 +13,9 @@ from das_adapter.census.frame import merged_frame
 from das_adapter.census.histograms import Counted, Histograms
 from das_adapter.census.layouts import Tier
 from das_adapter.census.model import Attribute, Census, Format, Frame, Ints, Level, Reading
+from das_adapter.census.places import Place, Places
 
-# A unit's own code at each level below the root.
-Place = tuple[str, ...]
+__all__ = ["Place", "Tallies", "assemble", "place_order"]
 
 
 @dataclass(frozen=True)
@@ -43,23 +43,39 @@ def assemble(
     reading: Reading | None = None,
 ) -> Census:
     """The census of `tallies`, summed into the last of `tiers` if their places go deeper."""
-    places = [place[: len(tiers)] for place in tallies.places]
-    leaves = sorted(set(places), key=place_order)
-    leaf_of = {place: leaf for leaf, place in enumerate(leaves)}
-    rows = np.array([leaf_of[place] for place in places])
-    held = tallies.histograms
-    counts = Histograms.summed(rows[held.rows], held.cells, held.values, (len(leaves), held.width))
+    levels, rows = Places.of(tallies.places, len(tiers)).tree(format, tiers)
+    counts, frame, leaves = tallies.histograms, tallies.frame, levels[-1].size
+    if leaves < len(rows):
+        counts = Histograms.summed(
+            rows[counts.rows], counts.cells, counts.values, (leaves, counts.width)
+        )
+    if (rows != np.arange(len(rows))).any():
+        counts = counts.take(np.argsort(rows)) if leaves == len(rows) else counts
+        frame = frame and merged_frame(frame, rows)
     units = None if tallies.units is None else _summed(tallies.units, rows)
     vacant = None if tallies.vacant is None else _summed(tallies.vacant, rows)
-    levels = _levels(format, tiers, leaves)
-    sha256 = _digest(levels, attributes, chain(counts.slabs(), (units, vacant)))
     reading = reading or Reading()
     said = (*caveats, *reading.notes)
-    frame = tallies.frame and merged_frame(tallies.frame, rows)
     axes = tuple(attributes)
-    return Census(
-        format, levels, axes, counts.on_demand(), units, said, sha256, vacant, reading, frame
+    return _Assembled(
+        format, levels, axes, counts.on_demand(), units, said, "", vacant, reading, frame
     )
+
+
+class _Assembled(Census):
+    """A census that is hashed when first asked, since that goes through every empty cell too."""
+
+    @property
+    def sha256(self) -> str:
+        held = vars(self)
+        if not held["sha256"]:
+            arrays = chain(self.histograms.slabs(), (self.units, self.vacant))
+            held["sha256"] = _digest(self.levels, self.attributes, arrays)
+        return str(held["sha256"])
+
+    @sha256.setter
+    def sha256(self, known: str) -> None:
+        vars(self)["sha256"] = known
 
 
 def _summed(values: Ints, rows: Ints) -> Ints:
@@ -69,32 +85,6 @@ def _summed(values: Ints, rows: Ints) -> Ints:
     else:
         np.add.at(total, rows, values)
     return total
-
-
-def _levels(format: Format, tiers: Sequence[Tier], leaves: Sequence[Place]) -> tuple[Level, ...]:
-    is_own = format is Format.TABLE
-    root, code = ("all", "all") if is_own else ("nation", "0")
-    while root in (tier.name for tier in tiers):
-        root += "_"
-    levels = [Level(root, (code,), np.array([-1], dtype=np.int64), "", (code,))]
-    above: dict[Place, int] = {(): 0}
-    for depth, tier in enumerate(tiers, start=1):
-        units = list(dict.fromkeys(place[:depth] for place in leaves))
-        codes = tuple(_path(unit) if is_own else "".join(unit) for unit in units)
-        parents = np.array([above[unit[:-1]] for unit in units], dtype=np.int64)
-        parts = tuple(unit[-1] for unit in units)
-        levels.append(Level(tier.name, codes, parents, tier.column, parts))
-        above = {unit: index for index, unit in enumerate(units)}
-    return tuple(levels)
-
-
-def _path(place: Place) -> str:
-    """Join a user's codes with slashes, quoting any that would make two places look alike."""
-    plain = (not {"/", '"'} & set(part) for part in place)
-    return "/".join(
-        part if is_plain else json.dumps(part, ensure_ascii=False)
-        for part, is_plain in zip(place, plain, strict=True)
-    )
 
 
 def _digest(

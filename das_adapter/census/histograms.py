@@ -1,8 +1,9 @@
 """Histograms kept by their cells that have persons, which in a block are a few of 2,016."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, Self, TypeVar, cast
 
 import numpy as np
@@ -12,6 +13,7 @@ Ints = NDArray[np.int64]
 Holder = TypeVar("Holder", bound="Counted")
 
 _SLAB_COUNTS = 2**20  # how many counts are spelled out at a time, where all must be gone through
+_RUN_ENTRIES = 2**18  # how many entries are worked on at a time, so that no copy is made of all
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,22 +39,49 @@ class Histograms:
     @classmethod
     def summed(cls, rows: Ints, cells: NDArray[Any], values: Ints, shape: tuple[int, int]) -> Self:
         """From entries in any order. Those of one row and cell are added up."""
-        keys = rows * shape[1] + cells
-        order = np.argsort(keys, kind="stable")
-        order = order[values[order] != 0]
-        keys = keys[order]
-        firsts = np.flatnonzero(np.diff(keys, prepend=-1))
-        keys, sums = keys[firsts], np.add.reduceat(values[order], firsts)
-        starts = np.searchsorted(keys, np.arange(shape[0] + 1) * shape[1])
-        return cls(starts, (keys % shape[1]).astype(np.int32), sums, shape[1])
+        if (rows[1:] < rows[:-1]).any():
+            order = np.argsort(rows)
+            rows, cells, values = rows[order], cells[order], values[order]
+        edges = np.searchsorted(rows, np.arange(shape[0] + 1, dtype=rows.dtype))
+
+        def part(start: int, stop: int) -> Histograms:
+            own = slice(edges[start], edges[stop])
+            held = cls.added_up(rows[own], cells[own], values[own], shape[1])
+            starts = np.searchsorted(held[0], np.arange(start, stop + 1))
+            return cls(starts, *held[1:], shape[1])
+
+        return cls._joined((part(*run) for run in _runs(edges)), len(values), shape[1])
+
+    @staticmethod
+    def added_up(
+        rows: Ints, cells: NDArray[Any], values: Ints, width: int
+    ) -> tuple[Ints, NDArray[np.int32], Ints]:
+        """Entries in order, with those of one row and cell added up, and without those of zero."""
+        keys, kept = rows.astype(np.int64, copy=False) * width + cells, np.flatnonzero(values)
+        if (keys[1:] > keys[:-1]).all():
+            return rows[kept], cells[kept].astype(np.int32, copy=False), values[kept]
+        kept = kept[np.argsort(keys[kept])]
+        firsts = np.flatnonzero(np.diff(keys[kept], prepend=-1))
+        sums, kept = np.add.reduceat(values[kept], firsts), kept[firsts]
+        return rows[kept], cells[kept].astype(np.int32, copy=False), sums
 
     @classmethod
     def stacked(cls, parts: Sequence["Histograms"]) -> Self:
         """The rows of `parts`, one above the other."""
-        sizes = np.concatenate([[0], *(np.diff(part.starts) for part in parts)])
-        cells = np.concatenate([part.cells for part in parts])
-        values = np.concatenate([part.values for part in parts])
-        return cls(np.cumsum(sizes), cells, values, parts[0].width)
+        return cls._joined(parts, sum(len(part.values) for part in parts), parts[0].width)
+
+    @classmethod
+    def _joined(cls, parts: Iterable["Histograms"], room: int, width: int) -> Self:
+        """`stacked`, for parts that are made one by one and have at most `room` entries in all."""
+        cells, values = np.empty(room, np.int32), np.empty(room, np.int64)
+        starts, used = [np.zeros(1, np.int64)], 0
+        for part in parts:
+            starts.append(part.starts[1:] + used)
+            own = slice(used, used := used + len(part.values))
+            cells[own], values[own] = part.cells, part.values
+        if 2 * used < room:
+            cells, values = cells[:used].copy(), values[:used].copy()
+        return cls(np.concatenate(starts), cells[:used], values[:used], width)
 
     def __len__(self) -> int:
         return len(self.starts) - 1
@@ -75,20 +104,32 @@ class Histograms:
 
     def take(self, rows: Ints) -> "Histograms":
         """These rows, in this order. A row of -1 stands for an empty one."""
-        sizes = np.append(np.diff(self.starts), 0)[rows]
+        sizes = np.where(rows < 0, 0, self.starts[rows + 1] - self.starts[rows])
         starts = np.append(0, np.cumsum(sizes))
-        entries = np.repeat(self.starts[rows] - starts[:-1], sizes) + np.arange(starts[-1])
-        return Histograms(starts, self.cells[entries], self.values[entries], self.width)
+        cells, values = np.empty(starts[-1], np.int32), np.empty(starts[-1], self.values.dtype)
+        for start, stop in _runs(starts):
+            shifts, own = self.starts[rows[start:stop]] - starts[start:stop], starts[[start, stop]]
+            entries = np.repeat(shifts, sizes[start:stop]) + np.arange(*own)
+            cells[slice(*own)], values[slice(*own)] = self.cells[entries], self.values[entries]
+        return Histograms(starts, cells, values, self.width)
 
     def totals(self) -> Ints:
         """The persons of each row."""
-        return np.diff(np.append(0, np.cumsum(self.values))[self.starts])
+        totals, filled = np.zeros(len(self), np.int64), np.flatnonzero(np.diff(self.starts))
+        totals[filled] = np.add.reduceat(self.values, self.starts[filled])
+        return totals
 
     def margin(self, index: Ints) -> Ints:
         """Rows x groups, where cell c is counted in the group `index[c]`."""
         sums = np.zeros((len(self), index.max() + 1), dtype=np.int64)
-        np.add.at(sums.reshape(-1), self.rows * sums.shape[1] + index[self.cells], self.values)
+        for start, part in self.runs():
+            places = (part.rows + start) * sums.shape[1] + index[part.cells]
+            np.add.at(sums.reshape(-1), places, part.values)
         return sums
+
+    def runs(self) -> Iterator[tuple[int, "Histograms"]]:
+        """All the rows, in runs that have a moderate number of entries, each with its first row."""
+        return ((start, self.cut(start, stop)) for start, stop in _runs(self.starts))
 
     def dense(self) -> Ints:
         """Rows x cells."""
@@ -104,6 +145,12 @@ class Histograms:
         """`dense`, a few rows at a time."""
         rows = max(_SLAB_COUNTS // self.width, 1)
         return (self.cut(start, start + rows).dense() for start in range(0, len(self), rows))
+
+
+def _runs(starts: Ints) -> Iterator[tuple[int, int]]:
+    """Cut the rows whose entries begin at `starts` into runs, each of about `_RUN_ENTRIES`."""
+    cuts = np.searchsorted(starts, np.arange(_RUN_ENTRIES, starts[-1], _RUN_ENTRIES))
+    return pairwise(dict.fromkeys([0, *cuts.tolist(), len(starts) - 1]))
 
 
 class _Counts:

@@ -1,38 +1,33 @@
 """Counts the persons in a table: a row a person, or a row a group with its count."""
 
 import math
-from collections import Counter, defaultdict
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from itertools import chain
+from functools import cached_property
 from operator import itemgetter
 
 import numpy as np
 
-from das_adapter.census.build import Place, Tallies, assemble
-from das_adapter.census.cells import (
-    BadField,
-    code_key,
-    geocode_part,
-    own_code,
-    person_count,
-    value_of,
-)
+from das_adapter.census.accumulate import Entries, Growing, Tree
+from das_adapter.census.build import Tallies, assemble
+from das_adapter.census.cells import code_key
 from das_adapter.census.codes import Codes, rounding_warnings, spelling_notes
 from das_adapter.census.columns import Axis, Columns
-from das_adapter.census.frame import NO_HOUSING, UNKNOWN, Facts, read_facts, stated_frame
-from das_adapter.census.histograms import Histograms
+from das_adapter.census.fields import Fault, Fields
+from das_adapter.census.frame import NO_HOUSING, UNKNOWN, stated_frame
+from das_adapter.census.histograms import Histograms, Ints
 from das_adapter.census.layouts import COUNT, GQTYPE_PL
-from das_adapter.census.limits import MAX_PERSONS, Outline, size_fault
+from das_adapter.census.limits import MAX_CELLS, MAX_PERSONS, Outline, size_fault
 from das_adapter.census.model import Attribute, Census, Format, Reading
+from das_adapter.census.places import Place, Places, split
 from das_adapter.census.preview import preview
 from das_adapter.census.sheets import Sheet, listed
 from das_adapter.census.unread import count_warnings, role_by_name, unread_columns
 from dpcheck.errors import InputError
+from stats.tables.columnar import Batch, batched
 from stats.tables.delimited import Row
 
-# Rows repeat their places, so readings are remembered; forgetting keeps the memory bounded.
-_REMEMBERED_PLACES = 2**18
 # More values than single years of age have, or the Bureau's races and origins together.
 _MANY_VALUES = 130
 # Counts for each row of the table. Blocks by the redistricting cells make about 100 a person.
@@ -44,43 +39,29 @@ class Crosstab:
 
     def __init__(self, sheet: Sheet, columns: Columns, *, sparse: bool = False) -> None:
         self._sheet, self._columns, self._sparse = sheet, columns, sparse
-        self._facts: list[Facts] = []
-        self._facts_of: dict[tuple[str, ...], Facts] = {}
-        self._parts = [Codes() for _ in range(columns.depth)]
-        self._values = [
-            Codes(axis.variable.attribute.codes if axis.variable else ()) for axis in columns.axes
-        ]
-        self._leaves: dict[tuple[int, ...], int] = {}
-        self._kinds: dict[tuple[int, ...], int] = {}
-        self._persons: list[defaultdict[int, int]] = []
-        self._place_fields = _getter(columns.places)
-        self._leaf_of: dict[Place, int] = {}
-        self._rows = 0
+        self._fields = Fields(sheet, columns)
+        self._parts, self._values = self._fields.parts, self._fields.values
+        self._leaves = Tree(columns.depth)
+        self._facts = Growing(np.int64, len(columns.facts))
+        self._populations = Growing(np.int64)
+        self._entries = Entries()
+        self._rows = self._persons = 0
         self._seen = preview(sheet, columns)
         self._used_fields = _getter(sorted(columns.used))
         self._labels = {self._used_fields(row.fields) for row in self._seen.labels}
+        self._place_fields = _getter(columns.places)
+        self._last_place: tuple[tuple[str, ...] | None, int] = None, 0
 
     def count(self, *, limited: bool = True) -> None:
         """Read every row. Unless `limited` is false, stop as soon as the census is too large."""
-        sheet, column = self._sheet, self._columns.count
-        kind_fields = _getter([axis.index for axis in self._columns.axes])
-        kind_of: dict[tuple[str, ...], int] = {}
-        sizes, rows = None, sheet.rows(self._columns.used)
-        for line, fields in filter(self.is_data, rows) if self._labels else rows:
-            self._rows += 1
-            try:
-                leaf = self.leaf(fields)
-                if self._columns.facts:
-                    self._note_facts(leaf, fields)
-                kind = kind_of.get(codes := kind_fields(fields))
-                if kind is None:
-                    kind = kind_of[codes] = self._kind(codes)
-                self._persons[leaf][kind] += 1 if column is None else self._size(fields, column)
-            except BadField as fault:
-                raise InputError(f"{sheet.where(line)}: {fault}") from None
-            if limited and sizes != (sizes := (len(self._leaves), len(self._kinds))):
-                self._check_size(line)
-        if not self._leaves:
+        sheet, used = self._sheet, sorted(self._columns.used)
+        own = getattr(sheet, "batches", None)  # a kind of sheet may have a quicker way than rows
+        for batch in own(used) if own else batched(sheet.rows(used), used):
+            for labels in self._seen.labels:
+                batch = batch.without(labels.fields)
+            if len(batch.lines):
+                self._add(batch, limited=limited)
+        if not self._rows:
             raise InputError(f"{sheet.where(sheet.header_line)}: a header, but no rows below it")
 
     def is_data(self, row: Row) -> bool:
@@ -88,42 +69,24 @@ class Crosstab:
         return self._used_fields(row.fields) not in self._labels
 
     def leaf(self, fields: Sequence[str]) -> int:
-        """The number of the leaf that a row is in."""
-        leaf = self._leaf_of.get(texts := self._place_fields(fields))
-        if leaf is None:
-            parts = list(map(geocode_part, self._columns.tiers, texts))
-            numbers = tuple(map(Codes.number, self._parts, parts))
-            leaf = self._leaves.setdefault(numbers, len(self._leaves))
-            if leaf == len(self._persons):
-                self._persons.append(defaultdict(int))
-            if len(self._leaf_of) >= _REMEMBERED_PLACES:
-                self._leaf_of.clear()
-            self._leaf_of[texts] = leaf
-        return leaf
+        """The number of the leaf that a row is in, once it has been counted."""
+        if (texts := self._place_fields(fields)) != self._last_place[0]:
+            path = [read[text] for read, text in zip(self._fields.places, texts, strict=True)]
+            self._last_place = texts, self._leaves.find(path[: self._columns.depth])
+        return self._last_place[1]
 
     def places(self) -> list[Place]:
         """The place of each leaf, by its number."""
-        return [
-            tuple(book.codes[number] for book, number in zip(self._parts, leaf, strict=True))
-            for leaf in self._leaves
-        ]
+        return list(self._places())
 
     def populations(self) -> list[int]:
         """The persons in each leaf, by its number."""
-        return [sum(kinds.values()) for kinds in self._persons]
+        return list(self._populations.rows.tolist())
 
     def outline(self) -> Outline:
         """The size of the census of the rows that were counted."""
-        columns = self._columns
-        levels, widest = {"": 1}, 1
-        for depth, tier in enumerate(columns.tiers[: columns.depth], start=1):
-            children = Counter(unit[:-1] for unit in {leaf[:depth] for leaf in self._leaves})
-            levels[tier.name], widest = children.total(), max(widest, *children.values())
-        sizes = {axis.name: size for axis, size in zip(columns.axes, self._shape(), strict=True)}
-        is_own = columns.format is Format.TABLE
-        filled = sum(map(len, self._persons)) if self._sparse else None
-        source = str(self._sheet.path)
-        return Outline(source, levels, sizes, widest, is_own, self._mistake(), filled)
+        outline = self._outline(len(self._leaves.paths), self._shape(), self._rows)
+        return replace(outline, filled=len(self._histograms.values)) if self._sparse else outline
 
     def reading(self) -> Reading:
         """What had to be assumed of the rows that were counted."""
@@ -155,57 +118,110 @@ class Crosstab:
 
     def census(self) -> Census:
         """The census of the rows that were counted."""
-        if (total := sum(self.populations())) > MAX_PERSONS:
-            cause = f"{total:,} persons, and the limit is {MAX_PERSONS:,}"
+        if self._persons > MAX_PERSONS:
+            cause = f"{self._persons:,} persons, and the limit is {MAX_PERSONS:,}"
             raise InputError(f"{self._sheet.path}: {cause}")
-        columns = self._columns
-        attributes = list(map(self._attribute, columns.axes, self._values))
-        ranks = list(map(_ranks, self._values, attributes))
-        values = zip(ranks, zip(*self._kinds, strict=True), strict=True)
-        cells = np.zeros(len(self._kinds), dtype=np.int64)
-        for size, pair in zip(self._shape(), values, strict=True):
-            cells = cells * size + np.take(*pair)
-        counts = Histograms.summed(
-            np.repeat(np.arange(len(self._leaves)), list(map(len, self._persons))),
-            cells[np.fromiter(chain.from_iterable(self._persons), np.int64)],
-            np.fromiter(chain.from_iterable(kinds.values() for kinds in self._persons), np.int64),
-            (len(self._leaves), math.prod(self._shape())),
-        )
-        frame = stated_frame(self._facts) if self._facts else None
+        columns, attributes = self._columns, self._attributes
+        frame = stated_frame(self._facts.rows) if columns.facts else None
         tiers = columns.tiers[: columns.depth]
-        tallies = Tallies(self.places(), counts.on_demand(), frame=frame)
+        tallies = Tallies(self._places(), self._histograms.on_demand(), frame=frame)
         caveats = self._caveats(attributes)
         return assemble(columns.format, tiers, attributes, tallies, caveats, self.reading())
+
+    def _add(self, batch: Batch, *, limited: bool) -> None:
+        """Count some rows, or raise the first fault of the first of them that has one."""
+        fields, faults = self._fields, list[Fault]()
+        known, shape = len(self._leaves.paths), self._shape()
+        # Rows in order repeat the place and facts above them, which are read once for such a run.
+        heads = fields.heads(batch)
+        found, new = self._leaves.number(fields.paths(batch, heads, faults))
+        leaves = np.repeat(found, np.diff(heads, append=len(batch.lines)))
+        if self._columns.facts:
+            facts = fields.facts(batch, heads, faults)
+            self._facts.append(facts[new])
+            faults += self._contradictions(batch, heads, facts, found)
+        values, persons = fields.attributes(batch, faults), fields.persons(batch, faults)
+        if limited and self._size_fault(len(self._leaves.paths), self._shape()):
+            faults.append(self._outgrown([leaves, *values], [known, *shape]))
+        if faults:
+            row, cause = min(faults, key=itemgetter(0))
+            raise InputError(f"{self._sheet.where(int(batch.lines[row]))}: {cause}")
+        self._rows, self._persons = self._rows + len(leaves), self._persons + int(persons.sum())
+        self._populations.append(np.zeros(len(new), np.int64))
+        np.add.at(self._populations.rows, leaves, persons)
+        if math.prod(shape := self._shape()) <= MAX_CELLS:  # beyond which there is no census
+            cells = np.zeros(len(leaves), np.int64)
+            for size, own in zip(shape, values, strict=True):
+                cells = cells * size + own
+            self._entries.add(leaves, cells, persons, tuple(shape))
+
+    def _contradictions(
+        self, batch: Batch, rows: Ints, facts: Ints, leaves: Ints
+    ) -> Iterator[Fault]:
+        """Where the `facts` of `rows` differ from those that came first."""
+        is_blank = self._facts.rows[0, 0] == UNKNOWN
+        for at in np.flatnonzero((facts[:, 0] == UNKNOWN) != is_blank)[:1]:
+            cause = "HU100 is blank in some rows only; give it for every block, or for none"
+            yield Fault(rows[at], cause)
+        for at, fact in np.argwhere(facts != self._facts.rows[leaves])[:1]:
+            index = self._columns.facts[fact]
+            text = batch.columns[index].text(rows[at])
+            cause = (
+                f"{self._sheet.header[index]} is {text[:40]!r}, but an earlier row of the "
+                "same block says otherwise; it describes the whole block"
+            )
+            yield Fault(rows[at], cause)
+
+    def _size_fault(self, leaves: int, shape: Sequence[int]) -> str | None:
+        return size_fault(leaves, math.prod(shape), sparse=self._sparse)
+
+    def _outgrown(self, numbers: Sequence[Ints], known: Sequence[int]) -> Fault:
+        """The row that makes the census too large, from the `numbers` of its leaves and values.
+
+        So many of each were `known` before the batch.
+        """
+        highest = np.maximum.accumulate(np.column_stack(numbers))
+        sizes = np.maximum(highest + 1, known).tolist()
+        row = bisect_left(sizes, True, key=lambda own: bool(self._size_fault(own[0], own[1:])))
+        leaves, *shape = sizes[row]
+        outline = self._outline(leaves, shape, self._rows + row + 1)
+        advice = outline.mistake or outline.remedy
+        return Fault(row, f"{self._size_fault(leaves, shape)} ({outline.shape}). {advice}")
+
+    def _outline(self, leaves: int, shape: Sequence[int], rows: int) -> Outline:
+        """The size of the census when it had so many `leaves` and `rows`."""
+        columns, levels, widest = self._columns, {"": 1}, 1
+        units = np.zeros(leaves, np.int64)
+        for tier, parts in zip(columns.tiers, self._leaves.paths.rows[:leaves].T, strict=False):
+            parents, _, units = split(units, parts)
+            levels[tier.name], widest = len(parents), max(widest, int(np.bincount(parents).max()))
+        sizes = {axis.name: size for axis, size in zip(columns.axes, shape, strict=True)}
+        mistake = self._mistake(shape, leaves * math.prod(shape) / rows)
+        is_own = columns.format is Format.TABLE
+        return Outline(str(self._sheet.path), levels, sizes, widest, is_own, mistake)
+
+    def _places(self) -> Places:
+        return Places([book.codes for book in self._parts], self._leaves.paths.rows)
 
     def _shape(self) -> list[int]:
         return [len(book.codes) for book in self._values]
 
-    def _note_facts(self, leaf: int, fields: Sequence[str]) -> None:
-        texts = tuple(["" if index is None else fields[index] for index in self._columns.facts])
-        facts = self._facts_of.get(texts) or self._facts_of.setdefault(texts, read_facts(texts))
-        if self._facts and (facts[0] == UNKNOWN) != (self._facts[0][0] == UNKNOWN):
-            raise BadField("HU100 is blank in some rows only; give it for every block, or for none")
-        if leaf == len(self._facts):
-            self._facts.append(facts)
-        elif facts != self._facts[leaf]:
-            changed = zip(self._columns.facts, facts, self._facts[leaf], strict=True)
-            index = next(index for index, now, before in changed if now != before) or 0
-            raise BadField(
-                f"{self._sheet.header[index]} is {fields[index][:40]!r}, but an earlier row of the "
-                "same block says otherwise; it describes the whole block"
-            )
+    @cached_property
+    def _attributes(self) -> list[Attribute]:
+        return list(map(self._attribute, self._columns.axes, self._values))
 
-    def _check_size(self, line: int) -> None:
-        if fault := size_fault(len(self._leaves), math.prod(self._shape()), sparse=self._sparse):
-            outline = self.outline()
-            advice = outline.mistake or outline.remedy
-            raise InputError(f"{self._sheet.where(line)}: {fault} ({outline.shape}). {advice}")
+    @cached_property
+    def _histograms(self) -> Histograms:
+        """The counts of the leaves, by their numbers. No rows are counted after this."""
+        if math.prod(self._shape()) > MAX_CELLS:
+            raise InputError(f"{self._sheet.path}: {self._size_fault(1, self._shape())}")
+        ranks = list(map(_ranks, self._values, self._attributes))
+        return self._entries.drained(len(self._leaves.paths), ranks)
 
-    def _mistake(self) -> str | None:
+    def _mistake(self, shape: Sequence[int], counts_per_row: float) -> str | None:
         """Counts, amounts and identifiers, taken as attributes, make a histogram of empty cells."""
-        axes = zip(self._columns.axes, self._shape(), strict=True)
+        axes = zip(self._columns.axes, shape, strict=True)
         own = {axis.name: size for axis, size in axes if axis.variable is None}
-        counts_per_row = len(self._leaves) * math.prod(self._shape()) / self._rows
         odd = [
             name
             for name, size in own.items()
@@ -220,17 +236,6 @@ class Crosstab:
             "identifiers, each value of which makes cells of its own. Give each group a row, name "
             "its one column of counts with --count, and put amounts into bands."
         )
-
-    def _size(self, fields: Sequence[str], column: int) -> int:
-        sheet = self._sheet
-        return person_count(sheet.header[column], fields[column], comma_groups=sheet.comma_groups)
-
-    def _kind(self, codes: Sequence[str]) -> int:
-        values = tuple(
-            value_of(axis.variable, code) if axis.variable else book.number(own_code(code))
-            for axis, book, code in zip(self._columns.axes, self._values, codes, strict=True)
-        )
-        return self._kinds.setdefault(values, len(self._kinds))
 
     def _attribute(self, axis: Axis, book: Codes) -> Attribute:
         if axis.variable is None:
@@ -257,7 +262,7 @@ def _getter(indices: Sequence[int]) -> Callable[[Sequence[str]], tuple[str, ...]
     return itemgetter(*indices)
 
 
-def _ranks(book: Codes, attribute: Attribute) -> list[int]:
+def _ranks(book: Codes, attribute: Attribute) -> Ints:
     """Where each of the book's codes stands among the attribute's."""
     position = {code: index for index, code in enumerate(attribute.codes)}
-    return [position[code] for code in book.codes]
+    return np.array([position[code] for code in book.codes])

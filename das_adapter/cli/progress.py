@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import TYPE_CHECKING
 
-from das_adapter.progress import Listener, on_compiling
+from das_adapter.progress import Listener, following_files, on_compiling
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -32,7 +32,8 @@ def progress_bars() -> Iterator[Listener]:
     with _bars(console) if console.is_terminal else _lines() as report:
         token = on_compiling.set(report)
         try:
-            yield report
+            with following_files(report):
+                yield report
         finally:
             on_compiling.reset(token)
 

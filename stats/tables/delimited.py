@@ -1,14 +1,17 @@
 """Finds the table in a text file, and streams its rows with their line numbers."""
 
 import csv
+import io
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice
 from typing import NamedTuple
 
 from stats.errors import InputError
+from stats.tables.columnar import Batch, batched, parsed
 from stats.tables.text import MAX_LINE_BYTES, SAVE_AS_UTF8, TextFile
 
 # In order of preference: a comma may also be a decimal mark, and a space may be padding.
@@ -18,6 +21,8 @@ SNIFFED_LINES = 100
 # A few very long lines show the delimiter as well as many, in far less memory.
 WIDE_LINE = 2**16
 SNIFFED_WIDE_LINES = 3
+# Python splits this many bytes in less time than Arrow takes to load.
+ARROW_FROM_BYTES = 2**18
 
 
 class Row(NamedTuple):
@@ -38,15 +43,48 @@ class Table:
 
     def rows(self) -> Iterator[Row]:
         """The rows below `first`, less blank ones. Each is as wide as `first`, or is an error."""
-        width = len(self.first.fields)
-        return self._rows(self.first.line, width, f"line {self.first.line} has {width}")
+        return self._even(_parse(self.file, self.file.lines(), self.delimiter, self.first.line))
 
     def records(self, width: int) -> Iterator[Row]:
         """The rows of a table with no header, `first` included. Each has `width` fields."""
-        return self._rows(self.first.line - 1, width, f"the format has {width}")
+        rows = _parse(self.file, self.file.lines(), self.delimiter, self.first.line - 1)
+        return self._even(rows, width)
 
-    def _rows(self, skip: int, width: int, expected: str) -> Iterator[Row]:
-        for row in _parse(self.file, self.file.lines(), self.delimiter, skip):
+    def batches(self, positions: Collection[int]) -> Iterator[Batch]:
+        """Some columns of `rows`, less any row that repeats `first`, with the same errors.
+
+        Arrow splits each block of lines that is plain. Any other is read a row at a time.
+        """
+        blocks = self.file.blocks()
+        for line, block in blocks:
+            above = max(self.first.line + 1 - line, 0)
+            line, block = line + above, b"".join(block.split(b"\n", above)[above:])
+            if batch := self._plain(block, line, positions):
+                yield batch
+            else:
+                own, further = _lines_from(block, blocks)
+                rows = self._even(_split(self.file, own, further, self.delimiter, line - 1))
+                yield from batched((r for r in rows if r.fields != self.first.fields), positions)
+
+    def _plain(self, block: bytes, line: int, positions: Collection[int]) -> Batch | None:
+        """The batch of a block in which every line is a row of data, if Arrow can tell that."""
+        if self.delimiter == " " or len(block) <= ARROW_FROM_BYTES:
+            return None
+        width, mark = len(self.first.fields), self.delimiter.encode()
+        # Some programs end every row with empty fields that the header does not have.
+        opening = block[: block.index(b"\n")]
+        spare = range(width, 0 if b'"' in opening else opening.count(mark) + 1)
+        batch = parsed(block, line, self.delimiter, width + len(spare), [*positions, *spare])
+        if batch is None or any(any(batch.columns.pop(at).texts) for at in spare):
+            return None
+        is_in_doubt = batch.matches([""] * width).any() or batch.matches(self.first.fields).any()
+        return None if is_in_doubt else batch
+
+    def _even(self, rows: Iterator[Row], stated: int | None = None) -> Iterator[Row]:
+        """Hold rows to the width that their format has `stated`, or else to that of `first`."""
+        width = stated or len(self.first.fields)
+        expected = f"{'the format' if stated else f'line {self.first.line}'} has {width}"
+        for row in rows:
             fields = row.fields
             if len(fields) != width:
                 if len(fields) < width or any(fields[width:]):
@@ -100,13 +138,37 @@ def _sample(file: TextFile) -> list[str]:
 
 
 def _parse(file: TextFile, lines: Iterable[str], delimiter: str, skip: int = 0) -> Iterator[Row]:
-    lines, number = islice(lines, skip, None), skip
+    lines = islice(lines, skip, None)
+    return _split(file, lines, lines, delimiter, skip)
+
+
+def _lines_from(
+    block: bytes, blocks: Iterator[tuple[int, bytes]]
+) -> tuple[Iterator[str], Iterator[str]]:
+    """The lines of a block; and the same for a quotation, which may take on further blocks."""
+    pending = deque(io.StringIO(block.decode()))
+
+    def lines(more: Iterator[tuple[int, bytes]]) -> Iterator[str]:
+        while True:
+            if not pending:
+                pending.extend(io.StringIO(next(more, (0, b""))[1].decode()))
+            if not pending:
+                return
+            yield pending.popleft()
+
+    return lines(iter(())), lines(blocks)
+
+
+def _split(
+    file: TextFile, lines: Iterator[str], rest: Iterator[str], delimiter: str, number: int
+) -> Iterator[Row]:
+    """The rows of the `lines` after line `number`. A quotation takes more of them from `rest`."""
     separator = None if delimiter == " " else delimiter
     for line in lines:
         number += 1
         if '"' in line:
             try:
-                fields, further = _quoted(line, lines, delimiter)
+                fields, further = _quoted(line, rest, delimiter)
             except csv.Error as error:
                 raise file.error(number, f"a quotation mark is never closed ({error})") from None
             number += further

@@ -7,6 +7,7 @@ from pathlib import Path
 from das_adapter.census.limits import MAX_LINE_BYTES
 from das_adapter.census.sheets import ENCODING_ADVICE, guess_note, header_key, write_text_table
 from dpcheck.errors import InputError
+from stats.tables.columnar import Batch
 from stats.tables.delimited import Row, Table, column_key, find_table
 
 # A row with this many of the expected names is the header. Every known format has at least so many.
@@ -27,13 +28,21 @@ class TextSheet:
         return f"{self.path}, line {line}"
 
     def rows(self, columns: Collection[int]) -> Iterator[Row]:
+        self._refuse_data_above(columns)
+        # Files that were joined end to end repeat their header.
+        return (row for row in self._table.rows() if row.fields != self.header)
+
+    def batches(self, columns: Collection[int]) -> Iterator[Batch]:
+        """The same rows, many at a time."""
+        self._refuse_data_above(columns)
+        return self._table.batches(columns)
+
+    def _refuse_data_above(self, columns: Collection[int]) -> None:
         for line, fields in self._table.preamble:
             is_full = len(fields) >= len(self.header) and all(fields[index] for index in columns)
             if is_full and not fields[0].startswith("#"):
                 cause = f"a row of data above the header, which is at line {self.header_line}"
                 raise InputError(f"{self.where(line)}: {cause}; move the header to the top")
-        # Files that were joined end to end repeat their header.
-        return (row for row in self._table.rows() if row.fields != self.header)
 
     def notes(self) -> list[str]:
         return guess_note(self._table.file)
