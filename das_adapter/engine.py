@@ -123,3 +123,7 @@ class Spreading(Protocol):
     def spread(self, noise: Noise, rng: np.random.Generator | None, pool: Pool) -> Protected:
         """What `run` gives, whatever the number of workers."""
         ...
+
+    def for_workers(self) -> Any:
+        """What those workers may hold in the engine's place, to save memory."""
+        ...

@@ -3,6 +3,7 @@
 import math
 import os
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from das_adapter.census.limits import Outline
@@ -19,7 +20,7 @@ COUNT_BYTES = 80
 FAMILY_BYTES = 300
 # The 2020 algorithm holds only the counts above zero: as read, in the spine's order and as
 # protected. Each unit has its codes and bounds besides.
-FILLED_BYTES, UNIT_BYTES = 150, 1_500
+FILLED_BYTES, UNIT_BYTES = 50, 500
 # It measures this many units at once, and at worst in every cell.
 SUBTREE_UNITS, SUBTREE_BYTES = 1_000, 40
 # A process that only hands out work holds the census, and the results that come back.
@@ -30,29 +31,38 @@ TRIAL_BYTES, PAIR_OF_RUNS_BYTES = 500 * 10**6, 16
 MISTAKE_BYTES = GB
 
 
-def needed_bytes(outline: Outline, *, processes: int = 1, trial_runs: int = 0) -> int:
-    """About the peak of TopDown in `processes` at once, in trials of `trial_runs` runs an arm."""
+def needed_bytes(
+    outline: Outline, *, processes: int = 1, trial_runs: int = 0, is_spread: bool = False
+) -> int:
+    """About the peak of TopDown in `processes` at once, in trials of `trial_runs` runs an arm.
+
+    If they share one run that `is_spread`, each holds only the units that it is working on.
+    """
     units = sum(outline.levels.values())
     counts = units * outline.cells
     held, handed_out = COUNT_BYTES * counts, COORDINATOR_COUNT_BYTES * counts
     if outline.filled is not None and not trial_runs:  # trials compare every count
         handed_out = FILLED_BYTES * outline.filled + UNIT_BYTES * units
-        held = handed_out + SUBTREE_BYTES * min(units, SUBTREE_UNITS) * outline.cells
+        held = SUBTREE_BYTES * min(units, SUBTREE_UNITS) * outline.cells
+        held += 0 if is_spread and processes > 1 else handed_out
     run = PROCESS_BYTES + held + FAMILY_BYTES * outline.widest * outline.cells
     coordinator = (PROCESS_BYTES + handed_out) * (processes > 1)
     statistics = (TRIAL_BYTES + PAIR_OF_RUNS_BYTES * (2 * trial_runs) ** 2) * (trial_runs > 0)
     return processes * run + coordinator + statistics
 
 
-def require_room(outline: Outline, *, processes: int = 1, trial_runs: int = 0) -> None:
+def require_room(
+    outline: Outline, *, processes: int = 1, trial_runs: int = 0, is_spread: bool = False
+) -> None:
     """Raise InputError, with the size and its likely cause, if the work will not fit in memory."""
-    needed = needed_bytes(outline, processes=processes, trial_runs=trial_runs)
+    needed = needed_bytes(outline, processes=processes, trial_runs=trial_runs, is_spread=is_spread)
     room, is_stated = _room()
     is_mistake = outline.mistake and not is_stated and needed > MISTAKE_BYTES
     if needed <= room and not is_mistake:
         return
     advice = outline.mistake or outline.remedy
-    if (most := processes_that_fit(outline, processes, trial_runs)) and processes > 1:
+    most = processes_that_fit(outline, processes, trial_runs, is_spread=is_spread)
+    if most and processes > 1:
         advice = f"Pass --jobs {most}."
     elif trial_runs and needed_bytes(outline, trial_runs=1) <= room:
         advice = "Pass fewer --runs."
@@ -67,11 +77,13 @@ def require_room(outline: Outline, *, processes: int = 1, trial_runs: int = 0) -
     )
 
 
-def processes_that_fit(outline: Outline, most: int, trial_runs: int = 0) -> int:
+def processes_that_fit(
+    outline: Outline, most: int, trial_runs: int = 0, *, is_spread: bool = False
+) -> int:
     """The largest number of processes, up to `most`, for which there is room; 0 if for none."""
     room, _ = _room()
-    sizes = (needed_bytes(outline, processes=n, trial_runs=trial_runs) for n in range(1, most + 1))
-    return sum(size <= room for size in sizes)
+    needed = partial(needed_bytes, outline, trial_runs=trial_runs, is_spread=is_spread)
+    return sum(needed(processes=n) <= room for n in range(1, most + 1))
 
 
 def _room() -> tuple[float, bool]:

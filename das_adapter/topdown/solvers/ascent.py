@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from das_adapter.topdown.solvers.compiled import compiled_in_place, in_place
+from das_adapter.topdown.solvers.compiled import compiled, in_place
 from das_adapter.topdown.solvers.dense import dot
 from das_adapter.topdown.solvers.guess import Guess, Scratch, allowed
 from das_adapter.topdown.solvers.layout import Layout
@@ -61,25 +61,30 @@ class Ascent(NamedTuple):
     chosen: Ints
 
 
+@compiled
 def ascend(layout: Layout, guess: Guess) -> None:
     """Bring a first guess near to the optimum, if there is one."""
-    system, work, weights = empty_system(layout), scratch(layout), layout.weight
-    rest, start, change = np.zeros((3, len(weights)))
-    give, demand = np.empty((2, max(len(weights), len(layout.panel))))
-    heavy = np.flatnonzero(weights[layout.rows[:1]] > HEAVY * layout.precision[:1, None])
+    system, work, rows = empty_system(layout), scratch(layout), len(layout.weight)
+    heavy, count, spring = np.zeros(layout.rows.shape[1], np.int64), 0, 1.0
+    for group in range(layout.rows.shape[1] if len(layout.rows) else 0):
+        heavy[count] = group
+        count += layout.weight[layout.rows[0, group]] > HEAVY * layout.precision[0]
     state = Ascent(
         np.empty(len(guess.x)),
-        np.ones(len(guess.side)),
-        rest,
-        start,
-        change,
-        give,
-        demand,
-        heavy,
+        np.full(len(guess.side), 1.0),
+        np.zeros(rows),
+        np.zeros(rows),
+        np.zeros(rows),
+        np.empty(max(rows, len(layout.panel))),
+        np.empty(max(rows, len(layout.panel))),
+        heavy[:count],
         np.zeros(1, np.int64),
     )
-    guess.free[:] = False
-    spring, move = weights.max(initial=1.0), (np.zeros(0), np.zeros(0), np.zeros(0))
+    for v in range(len(guess.free)):
+        guess.free[v] = False
+    for weight in layout.weight:
+        spring = max(spring, weight)
+    move = np.zeros(0), np.zeros(0), np.zeros(0)
     stiffest = spring * TIGHTENING**MAX_WHOLE_ROUNDS
     for number in range(MAX_ROUNDS):
         is_near, moving, spring = _follow(
@@ -93,7 +98,7 @@ def ascend(layout: Layout, guess: Guess) -> None:
         move = newton_step(layout, system, factors, work.slope, work.gap, work.surplus, ROUGH)
 
 
-@compiled_in_place
+@in_place
 def _follow(
     layout: Layout,
     system: System,

@@ -1,17 +1,15 @@
-"""The ways in which this package's loops are compiled.
-
-numba checks only the file of a `compiled` function when it loads it from disk: after editing a
-function that it calls in another file, delete `__pycache__`.
-"""
+"""The ways in which this package's loops are compiled."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 from numba.extending import register_jitable
 
-from das_adapter.progress import COMPILING, on_compiling
+from das_adapter.progress import COMPILING, COMPILING_AGAIN, on_compiling
+from das_adapter.topdown.solvers.cache import SOURCES, SolverCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
@@ -22,7 +20,7 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 
     def on_start(self, _event: object) -> None:
         if listener := on_compiling.get():
-            listener(COMPILING, 0, None)
+            listener(COMPILING_AGAIN if SolverCache.has_failed else COMPILING, 0, None)
 
     def on_end(self, _event: object) -> None:
         pass
@@ -31,17 +29,12 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 event.register("numba:compile", _Announcer())
 
 
-def compiled(function: Function, **options: Any) -> Function:
+def compiled(function: Function) -> Function:
     """For a function that Python calls: compile on first use, and keep the result on disk."""
-    try:
-        return cast(Function, numba.njit(cache=True, **OPTIONS, **options)(function))
-    except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
-        return cast(Function, numba.njit(**OPTIONS, **options)(function))
-
-
-def compiled_in_place(function: Function) -> Function:
-    """As `compiled` and `in_place` together, which is much the quicker to compile."""
-    return compiled(function, _nrt=False)
+    dispatcher = numba.njit(**OPTIONS)(function)
+    if Path(function.__code__.co_filename).absolute() in SOURCES:  # else a change could go unseen
+        dispatcher._cache = SolverCache(function)
+    return cast(Function, dispatcher)
 
 
 def allocating(function: Function) -> Function:
@@ -52,6 +45,11 @@ def allocating(function: Function) -> Function:
 def in_place(function: Function) -> Function:
     """For one that neither makes nor returns arrays, and so need not count references to them."""
     return cast(Function, register_jitable(_nrt=False, **OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """As `in_place`, for a loop that is often so short that calling it would take longer."""
+    return cast(Function, register_jitable(_nrt=False, forceinline=True, **OPTIONS)(function))
 
 
 def any_order(function: Function) -> Function:

@@ -5,7 +5,7 @@ Indices are cast to unsigned so that numba leaves out its test for negative ones
 
 import numpy as np
 
-from das_adapter.topdown.solvers.compiled import any_order, in_place
+from das_adapter.topdown.solvers.compiled import any_order, in_place, inlined
 from das_adapter.topdown.step import Floats
 
 # Dependent rows leave a pivot at the level of rounding error; it is raised to this share of the
@@ -22,13 +22,43 @@ def dot(left: Floats, left_at: int, right: Floats, right_at: int, n: int) -> flo
     return total
 
 
-@in_place
+@inlined
 def subtract(
     left: Floats, left_at: int, times: float, right: Floats, right_at: int, n: int
 ) -> None:
     """Take a multiple of a run of `right` from a run of `left`."""
     for i in range(n):
         left[np.uint64(left_at + i)] -= times * right[np.uint64(right_at + i)]
+
+
+@inlined
+def subtract_rows(
+    left: Floats,
+    left_at: int,
+    n: int,
+    matrix: Floats,
+    at: int,
+    width: int,
+    times_at: int,
+    step: int,
+    count: int,
+) -> None:
+    """`subtract` for `count` rows in turn, from `at` on and `width` apart.
+
+    Their multiples are in `matrix` too, `step` apart. Four at a time spare loads and stores.
+    """
+    for _ in range(count // 4):
+        first, second = matrix[np.uint64(times_at)], matrix[np.uint64(times_at + step)]
+        third = matrix[np.uint64(times_at + 2 * step)]
+        fourth = matrix[np.uint64(times_at + 3 * step)]
+        for i in range(n):
+            value = left[np.uint64(left_at + i)] - first * matrix[np.uint64(at + i)]
+            value -= second * matrix[np.uint64(at + width + i)]
+            value -= third * matrix[np.uint64(at + 2 * width + i)]
+            left[np.uint64(left_at + i)] = value - fourth * matrix[np.uint64(at + 3 * width + i)]
+        at, times_at = at + 4 * width, times_at + 4 * step
+    for row in range(count % 4):
+        subtract(left, left_at, matrix[times_at + row * step], matrix, at + row * width, n)
 
 
 @in_place

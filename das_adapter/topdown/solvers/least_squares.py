@@ -6,6 +6,7 @@ Each method returns a guess that pivoting has found to meet the optimality condi
 import numpy as np
 
 from das_adapter.topdown.solvers.ascent import ascend
+from das_adapter.topdown.solvers.compiled import compiled
 from das_adapter.topdown.solvers.guess import Guess, first_guess
 from das_adapter.topdown.solvers.interior import guesses
 from das_adapter.topdown.solvers.layout import Layout, lay_out
@@ -55,10 +56,14 @@ def by_interior(layout: Layout) -> Guess | None:
         )
 
 
+@compiled
 def snapped(values: Floats) -> Floats:
     """The values, not negative, and made integers where they are within rounding error of one."""
-    nearest = np.rint(values)
-    return np.where(values < SNAP, 0.0, np.where(abs(values - nearest) < SNAP, nearest, values))
+    found = np.zeros(len(values))
+    for at, value in enumerate(values):
+        if not value < SNAP:
+            found[at] = np.rint(value) if abs(value - np.rint(value)) < SNAP else value
+    return found
 
 
 def spread(layout: Layout, x: Floats, shape: tuple[int, ...]) -> Floats:

@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from das_adapter.topdown.solvers.compiled import allocating, compiled, in_place
 from das_adapter.topdown.solvers.flow import Network, balance
-from das_adapter.topdown.solvers.rules import Rules
-from das_adapter.topdown.solvers.sums import Sums
+from das_adapter.topdown.solvers.rules import Packed, Rules, family_total, is_allowed, unsupplied
+from das_adapter.topdown.solvers.sums import Sums, holds_of, numbered, sums_of
 from das_adapter.topdown.step import Floats, Ints
 
 # Beyond this cost, doubles might not tell the last pass from the ties.
@@ -34,75 +35,154 @@ def nest(rules: Rules, queries: Ints, passes: Ints) -> Tree | None:
 
     `queries` is queries x cells, and `passes` has the pass of each, counted from zero.
     """
-    size = queries.shape[1]
+    chosen, cost = _levels(rules.packed.columns, np.ascontiguousarray(queries), passes)
+    return Tree(Sums.of(chosen), cost) if len(cost) else None
+
+
+@compiled
+def _levels(bounds: Ints, queries: Ints, passes: Ints) -> tuple[Ints, Floats]:
+    """One query for each level of the tree, and its cost. There are none if there is no tree."""
+    count, size = len(queries), queries.shape[1]
+    labels = np.empty((count + 1 + len(bounds), size), np.int64)
+    for cell in range(size):
+        for query in range(count):
+            labels[query, cell] = queries[query, cell]
+        labels[count, cell] = cell
+        for bound in range(len(bounds)):
+            labels[count + 1 + bound, cell] = bounds[bound, cell]
+    rows, _, member, _, sizes = numbered(labels)
+    holds, costs = holds_of(rows, member), _costs(passes, size)
+    is_tree = costs[0] <= MAX_COST
+    for a in range(len(sizes)):
+        for b in range(len(sizes)):
+            is_tree &= holds[a, b] or sizes[a] > sizes[b]
+    # Queries that nest and have equally many rows are one level.
+    cost, levels = np.zeros(len(sizes)), 0
+    for wanted in range(1, size + 1 if is_tree else 0):
+        is_found = False
+        for query in range(len(sizes)):
+            if sizes[query] == wanted:
+                for cell in range(0 if is_found else size):
+                    labels[levels, cell] = rows[query, cell]
+                cost[levels] += costs[passes[query]] if query < count else 0.0
+                is_found = True
+        levels += is_found
+    return labels[:levels], cost[:levels]
+
+
+@allocating
+def _costs(passes: Ints, cells: int) -> Floats:
+    """What a unit's error costs in each pass, and then some zeros."""
+    queries, last = np.zeros(len(passes) + 1), 0
+    for number in passes:
+        queries[number] += 1
+        last = max(last, number)
     # A cycle of the flow meets a cell once at most, and so has two arcs of a level for each.
-    costs = [2.0 * size + 1]
-    for count in np.bincount(passes)[:0:-1].tolist():
-        costs.insert(0, costs[0] * (2 * size * count + 1))
-    unpriced = [np.arange(size), *(bound.rows for bound in rules.bounds)]
-    sums = Sums.apart(np.concatenate([queries, unpriced]))
-    if costs[0] > MAX_COST or not (sums.holds() | (sums.sizes[:, None] > sums.sizes)).all():
-        return None
-    sizes, chosen = np.unique(sums.sizes, return_index=True)
-    level = sizes.searchsorted(sums.sizes[: len(queries)])
-    cost = np.bincount(level, np.array(costs)[passes], len(sizes))
-    return Tree(Sums.apart(sums.rows[chosen]), np.asarray(cost, np.float64))
+    costs = np.zeros(len(queries))
+    costs[last] = 2.0 * cells + 1
+    for number in range(last, 0, -1):
+        costs[number - 1] = costs[number] * (2 * cells * queries[number] + 1)
+    return costs
 
 
 def round_nested(rules: Rules, tree: Tree, fit: Floats) -> Floats | None:
     """The cheapest rounding of `fit` that keeps the rules, or None if none does."""
-    fractions, floors = np.modf(fit)
-    levels, cells = tree.levels, tree.levels.rows[-1]
-    room = np.ones(len(cells)) if rules.supply is None else rules.supply - floors.sum(axis=0)
-    least, most = _limits(rules, levels, floors)
-    most[:, cells] = np.minimum(most[:, cells], rules.allowed & (room > 0))
-    if (least > most).any():
+    fractions, floors = np.modf(np.ascontiguousarray(fit))
+    arcs, entries, count, nodes = _arcs(rules.packed, tree, fractions, floors)
+    if count < 0:
         return None
-    rest = np.minimum(np.maximum(np.rint(levels.add_up(fractions)), least), most)
-    cost, tie, zero = tree.cost[levels.query], np.zeros(rest.shape), np.zeros(rest.shape)
-    tie[:, cells] = 1 - 2 * fractions
+    tail, head = arcs[0, :count].astype(np.int64), arcs[1, :count].astype(np.int64)
+    least, most, cost, flow = arcs[2, :count], arcs[3, :count], arcs[4, :count], arcs[5, :count]
+    if not balance(Network(tail, head, least, most, cost, flow, np.zeros(nodes)), True):
+        return None
+    ups = np.bincount(entries[:count], flow, fit.size + 1)[:-1]
+    return floors + ups.reshape(fit.shape)
 
-    # After the hub, the nodes are the families that have totals, the parent's cells, and the rows.
-    first, totals = rules.families
-    families = 1 + np.arange(len(totals))
-    sources = 1 + len(totals) + np.arange(len(cells))
-    tail = sources[-1] + 1 + np.arange(rest.size).reshape(rest.shape)
-    head = tail[:, levels.rows[levels.query - 1, levels.member]]
-    head[:, : levels.sizes[0]] = HUB
-    tail[:, cells] = HUB if rules.supply is None else sources
-    fixed = [(np.zeros_like(sources), sources, room)] * (rules.supply is not None)
-    if len(totals):
-        above = families.repeat(np.diff(first)[: len(totals)])
-        head[: len(above), : levels.sizes[0]] = above[:, None]
-        fixed.append((families, np.zeros_like(families), totals - rules.families.add_up(floors)))
 
+@compiled
+def _arcs(
+    rules: Packed, tree: Tree, fractions: Floats, floors: Floats
+) -> tuple[Floats, Ints, int, int]:
+    """The fields of the network, a column an arc, and the entry that each arc's flow adds to.
+
+    Returns also the numbers of arcs, or -1 if some row's limits cross, and of nodes. After the hub,
+    those are the families that have totals, the parent's cells, and each child's rows.
+    """
+    levels, (children, cells) = tree.levels, floors.shape
+    width, families, finest = len(levels.query), len(rules.totals), len(levels.rows) - 1
+    first_cell, first_row = 1 + families, 1 + families + cells
+    room = np.zeros(cells)
+    for cell in range(cells):
+        room[cell] = unsupplied(rules, floors, cell) if len(rules.supply) else 1.0
+    least, most = _limits(rules, levels, floors, room)
+    wanted = sums_of(fractions, levels.rows, width)
+    arcs = np.empty((6, 2 * wanted.size + cells + families))
+    entries, count = np.empty(arcs.shape[1], np.int64), 0
     # A row has an arc for its flow at rest and beyond, and one for what it falls short by.
-    up, down = most > 0, least < rest
-    arcs = [
-        np.array([tail, head, rest, most, tie + cost, rest])[:, up],
-        np.array([tail, head, least - rest, zero, tie - cost, zero])[:, down],
-        *(np.array([start, end, flow, flow, 0 * flow, flow]) for start, end, flow in fixed),
-    ]
-    table = np.ascontiguousarray(np.concatenate(arcs, axis=1))
-    starts, ends = table[:2].astype(np.int64)
-    flow, potential = table[5], np.zeros(sources[-1] + 1 + rest.size)
-    if not balance(
-        Network(starts, ends, table[2], table[3], table[4], flow, potential), together=True
-    ):
-        return None
-    ups, downs = arcs[0].shape[1], arcs[1].shape[1]
-    rest[up] = flow[:ups]
-    rest[down] += flow[ups : ups + downs]
-    return floors + rest[:, cells]
+    for is_beyond in (True, False):
+        family = 0
+        for j in range(children):
+            family += j == rules.first[family + 1]
+            for row in range(width):
+                low, high = least[j, row], most[j, row]
+                if low > high:
+                    return arcs, entries, -1, 0
+                rest = min(max(np.rint(wanted[j, row]), low), high)
+                if not (high > 0 if is_beyond else low < rest):
+                    continue
+                level, cell = levels.query[row], levels.member[row]
+                tail, tie, entries[count] = first_row + j * width + row, 0.0, floors.size
+                if level == finest:
+                    tail = first_cell + cell if len(rules.supply) else HUB
+                    tie, entries[count] = 1 - 2 * fractions[j, cell], j * cells + cell
+                if level:
+                    head = first_row + j * width + levels.rows[level - 1, cell]
+                else:
+                    head = 1 + family if family < families else HUB
+                if is_beyond:
+                    _set(arcs, count, tail, head, rest, high, tie + tree.cost[level], rest)
+                else:
+                    _set(arcs, count, tail, head, low - rest, 0.0, tie - tree.cost[level], 0.0)
+                count += 1
+    for fixed in range(len(rules.supply) + families):
+        family = fixed - len(rules.supply)
+        if family < 0:
+            tail, head, flow = HUB, first_cell + fixed, room[fixed]
+        else:
+            tail, head = 1 + family, HUB
+            flow = rules.totals[family] - family_total(rules, floors, family)
+        _set(arcs, count, tail, head, flow, flow, 0.0, flow)
+        entries[count] = floors.size
+        count += 1
+    return arcs, entries, count, first_row + wanted.size
 
 
-def _limits(rules: Rules, levels: Sums, floors: Floats) -> tuple[Floats, Floats]:
+@in_place
+def _set(
+    arcs: Floats, at: int, tail: int, head: int, least: float, most: float, cost: float, flow: float
+) -> None:
+    arcs[0, at], arcs[1, at], arcs[2, at] = tail, head, least
+    arcs[3, at], arcs[4, at], arcs[5, at] = most, cost, flow
+
+
+@allocating
+def _limits(rules: Packed, levels: Sums, floors: Floats, room: Floats) -> tuple[Floats, Floats]:
     """The least and the most entries that may go up in each row, children x rows."""
-    taken = levels.add_up(floors)
-    least, most = taken.copy(), np.full(taken.shape, np.inf)
-    for rows, lower, upper in rules.bounds:
-        own = np.empty(lower.shape[1], np.int64)
-        own[rows] = levels.rows[levels.sizes.searchsorted(len(own))]
-        least[:, own] = np.maximum(least[:, own], lower)
-        most[:, own] = np.minimum(most[:, own], upper)
-    return np.ceil(least) - taken, np.floor(most) - taken
+    taken = sums_of(floors, levels.rows, len(levels.query))
+    least, most = np.zeros(taken.shape), np.zeros(taken.shape)
+    for row in range(len(levels.query)):
+        cell, size = levels.member[row], levels.sizes[levels.query[row]]
+        for j in range(len(floors)):
+            low, high = taken[j, row], np.inf
+            for bound in range(len(rules.columns)):
+                if rules.starts[bound + 1] - rules.starts[bound] == size:
+                    low = max(low, rules.lower[j, rules.columns[bound, cell]])
+                    high = min(high, rules.upper[j, rules.columns[bound, cell]])
+            least[j, row], most[j, row] = (
+                np.ceil(low) - taken[j, row],
+                np.floor(high) - taken[j, row],
+            )
+            if size == len(room):
+                can_rise = room[cell] > 0 and is_allowed(rules, j, cell)
+                most[j, row] = min(most[j, row], 1.0 if can_rise else 0.0)
+    return least, most

@@ -17,7 +17,14 @@ from typing import NamedTuple
 import numpy as np
 
 from das_adapter.topdown.solvers.compiled import allocating, compiled, in_place
-from das_adapter.topdown.solvers.dense import SMALLEST_PIVOT, cholesky, dot, invert, subtract
+from das_adapter.topdown.solvers.dense import (
+    SMALLEST_PIVOT,
+    cholesky,
+    dot,
+    invert,
+    subtract,
+    subtract_rows,
+)
 from das_adapter.topdown.solvers.layout import Layout
 from das_adapter.topdown.step import Floats, Indices, Ints
 
@@ -87,12 +94,19 @@ def factorise(layout: Layout, system: System, count: int, stiffness: Floats) -> 
     if widest > MAX_SHARED_CELLS or system.first_panel[-1] > MAX_FACTOR_SIZE:
         return np.zeros(0)
     factors = np.zeros(system.first_panel[-1] + 1)
-    for j in range(len(layout.first) - 1):
+    j, children = 0, len(layout.first) - 1
+    while j < children:
         if layout.local > 1:
             _invert_blocks(layout, system, j, factors)
         _factorise_child(layout, system, j, stiffness, factors)
+        # In a first round every variable moves, and so most children have the same system.
+        alike = 1
+        while j + alike < children and _is_alike(layout, system, j, j + alike, stiffness):
+            _copy_factors(system, j, j + alike, factors)
+            alike += 1
         if widest:
-            _add_inverse_hessian(layout, system, j, factors)
+            _add_inverse_hessian(layout, system, j, alike, factors)
+        j += alike
     for panel in range(len(system.first_panel) - 1):
         at, n = system.first_panel[panel], system.first_price[panel + 1] - system.first_price[panel]
         for a in range(n):
@@ -160,6 +174,39 @@ def extent(system: System, j: int) -> tuple[int, int, int, int, int]:
 
 
 @in_place
+def _is_alike(layout: Layout, system: System, j: int, other: int, stiffness: Floats) -> bool:
+    """Whether two children have the same cells, once each, in rows of the same shape and weight."""
+    start, k, _, _, _ = extent(system, j)
+    if not k or system.first[other + 1] - system.first[other] != k:
+        return False
+    rows, moving, shift = layout.rows, system.moving, system.first[other] - start
+    for i in range(start, start + k):
+        slot = layout.slot[moving[i]]
+        if slot != layout.slot[moving[i + shift]] or system.give[i] != system.give[i + shift]:
+            return False
+        if i > start and slot <= layout.slot[moving[i - 1]]:
+            return False
+    for group in range(rows.shape[1]):
+        apart = np.int64(rows[moving[start + shift], group]) - np.int64(rows[moving[start], group])
+        for i in range(start, start + k):
+            row, twin = rows[moving[i], group], rows[moving[i + shift], group]
+            if np.int64(row) + apart != twin or stiffness[row] != stiffness[twin]:
+                return False
+            if layout.weight[row] != layout.weight[twin]:
+                return False
+    return True
+
+
+@in_place
+def _copy_factors(system: System, j: int, other: int, factors: Floats) -> None:
+    """A child's blocks of G, its L and its V' lie end to end."""
+    start, k, m, _, at_v = extent(system, j)
+    source, target = system.inverse[start], system.inverse[system.first[other]]
+    for i in range(at_v + m * k - source):
+        factors[np.uint64(target + i)] = factors[np.uint64(source + i)]
+
+
+@in_place
 def _invert_blocks(layout: Layout, system: System, j: int, factors: Floats) -> None:
     rows, begin = layout.rows, system.first[j]
     while begin < system.first[j + 1]:
@@ -196,15 +243,19 @@ def _factorise_child(
                 factors[at + tie * m + b] += factors[at_v + b * k + i]
     cholesky(factors, at, m)
     for a in range(m):
-        for b in range(a):
-            subtract(factors, at_v + a * k, factors[at + a * m + b], factors, at_v + b * k, k)
+        subtract_rows(factors, at_v + a * k, k, factors, at_v, k, at + a * m, 1, a)
         for i in range(k):
             factors[np.uint64(at_v + a * k + i)] *= factors[at + a * m + a]
 
 
 @in_place
-def _add_inverse_hessian(layout: Layout, system: System, j: int, factors: Floats) -> None:
-    """Add half of a child's G - V V' to the panels, whose transposes are the other half."""
+def _add_inverse_hessian(
+    layout: Layout, system: System, j: int, alike: int, factors: Floats
+) -> None:
+    """Add half of a child's G - V V' to the panels, whose transposes are the other half.
+
+    It is added once for each of the children that are `alike`.
+    """
     start, k, m, _, at_v = extent(system, j)
     line, begin, low, panel = system.line, 0, 0, -1
     for i in range(k):
@@ -223,14 +274,14 @@ def _add_inverse_hessian(layout: Layout, system: System, j: int, factors: Floats
             line[i] = system.give[start + i] * (1 + SMALLEST_PIVOT)
             times = system.give[start + i] * system.shrink[start + begin]
             subtract(line, near, times, system.give, start + near, i + 1 - near)
-        for a in range(m):
-            subtract(line, low, factors[at_v + a * k + i], factors, at_v + a * k + low, i + 1 - low)
+        subtract_rows(line, low, i + 1 - low, factors, at_v + low, k, at_v + i, k, m)
         line[i] /= 2
         first = system.first_price[panel]
         n = system.first_price[panel + 1] - first
         row = system.first_panel[panel] + (system.place[start + i] - first) * n - first
-        for other in range(low, i + 1):
-            factors[np.uint64(row + system.place[np.uint64(start + other)])] += line[other]
+        for _ in range(alike):
+            for other in range(np.uint64(low), np.uint64(i + 1)):
+                factors[np.uint64(row + system.place[np.uint64(start) + other])] += line[other]
 
 
 @in_place

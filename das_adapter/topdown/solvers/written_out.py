@@ -46,7 +46,7 @@ def round_generally(rules: Rules, queries: Ints, passes: Ints, fit: Floats) -> F
     fractions, floors = np.modf(layout.noisy)
     kept = replace(_constraints(layout).centred(floors), least=0.0, most=1.0)
     for number in np.unique(passes):
-        own = Sums.apart(queries[passes == number])
+        own = Sums.of(queries[passes == number])
         goal = np.rint(own.add_up(np.modf(fit)[0])).ravel()
         sums = _incidence((child * len(own.query) + own.rows[:, cell]).T, len(goal))
         error = sparse.eye_array(len(goal))

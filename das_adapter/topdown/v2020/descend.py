@@ -12,7 +12,7 @@ from das_adapter.seeding import stream
 from das_adapter.topdown.step import Floats, Ints
 from das_adapter.topdown.v2020.measure import Measurer
 from das_adapter.topdown.v2020.plan import Plan
-from das_adapter.topdown.v2020.step import Step, solve
+from das_adapter.topdown.v2020.step import Step, live_counts, solve
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,18 +45,25 @@ def descend(measurer: Measurer, front: Front, seed: int | None) -> Front:
     units, has_choice = range(starts[0], starts[-1]), np.diff(starts) > 1
     live = np.unique(parents.cells[has_choice[parents.rows]])
     noisy = measurer.measure(depth, units, live, _rng(seed, depth, front.start))
-    parts = []
+    columns, parts = np.zeros(level.offsets[-1], np.int64), []
+    columns[noisy.asked] = np.arange(len(noisy.asked))
+    columns = columns[level.columns]
     for row, (start, stop) in enumerate(pairwise((starts - units.start).tolist())):
         cells, values = parents.row(row)
         if has_choice[row] and len(cells):
             histogram, own = np.zeros(parents.width, dtype=np.int64), slice(start, stop)
             histogram[cells] = values
-            measured = noisy.tables(level, own), noisy.variances[own]
-            counts = solve(_step(plan, depth, front.start + row, histogram, *measured)).counts
-            parts.append(Histograms.of(counts[:, cells], cells, parents.width))
+            measured = (noisy.values[own],), noisy.variances[own], columns
+            counts = live_counts(_step(plan, depth, front.start + row, histogram, *measured))
         else:
-            parts.append(parents.take(np.full(stop - start, row)))
-    return Front(depth, units.start, Histograms.stacked(parts))
+            counts = np.tile(values, (stop - start, 1))
+        parts.append(counts.ravel())
+    # Each child has an entry for each cell of its parent, and most of those are zero.
+    every = parents.take(np.repeat(np.arange(len(parents)), np.diff(starts)))
+    values = np.concatenate(parts)
+    kept = np.flatnonzero(values)
+    children = np.searchsorted(kept, every.starts), every.cells[kept], values[kept]
+    return Front(depth, units.start, Histograms(*children, parents.width))
 
 
 def given_step(
@@ -92,9 +99,10 @@ def _step(
     histogram: Ints | None,
     answers: tuple[Floats, ...],
     variances: Floats,
+    columns: Ints | None = None,
 ) -> Step:
     level, children = plan.levels[depth], _children(plan, depth, parent)
     own, named = slice(children.start, children.stop), plan.spine.levels[max(depth - 1, 0)]
     bounds = level.bounds.lower[own], level.bounds.upper[own]
     name = f"{named.name} {named.codes[parent]}"
-    return Step(level.scheme, histogram, answers, variances, *bounds, level.groups, name)
+    return Step(level.scheme, histogram, answers, variances, *bounds, level.groups, name, columns)

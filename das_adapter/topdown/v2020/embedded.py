@@ -16,6 +16,7 @@ from das_adapter.progress import SOLVING, report
 from das_adapter.topdown.v2020.descend import Front, descend, solve_root
 from das_adapter.topdown.v2020.measure import Ledger, Measurer
 from das_adapter.topdown.v2020.plan import Plan
+from das_adapter.topdown.v2020.portions import Portion, without_units
 
 # A task takes subtrees down to their leaves, up to this many. Its units are measured together, so
 # more would ask each of them more empty cells. Another number gives a seed other noise.
@@ -43,16 +44,33 @@ class Embedded:
         return self.spread(noise, rng, _Here((self, noise)))
 
     def spread(self, noise: Noise, rng: Rng, pool: Pool) -> Protected:
-        """`run`, on workers that hold this engine and `noise`. The plan alone decides the tasks."""
-        measurer, levels = self.measurer(noise), self.plan.spine.levels
+        """`run`, on workers that hold `for_workers` and `noise`. The plan alone sets the tasks."""
         seed = None if rng is None else int.from_bytes(rng.bytes(_SEED_BYTES), "little")
+        leaves, ledger = self._leaves(noise, seed, pool)
+        vars(self).pop("_truth", None)  # which is quickly made again, and its room is needed
+        return self._protected(leaves, ledger)
+
+    def for_workers(self) -> "Embedded | StandIn":
+        """All that the workers of `spread` need to hold, since each task brings its own units.
+
+        An engine that has a measurer of its own goes whole.
+        """
+        is_plain = type(self).measurer is Embedded.measurer
+        return StandIn(without_units(self.plan)) if is_plain else self
+
+    def measurer(self, noise: Noise) -> Measurer:
+        """Something that measures this census, with nothing charged yet."""
+        return Measurer(self.plan, self._truth, noise)
+
+    def _leaves(self, noise: Noise, seed: int | None, pool: Pool) -> tuple[Histograms, Ledger]:
+        measurer, levels = self.measurer(noise), self.plan.spine.levels
         solved, total = 0, sum(level.size for level in levels[1:])
         report(SOLVING, solved, total)
         waiting, ended = [solve_root(measurer, seed)], []
         under_way: set[Future[tuple[Front, Ledger]]] = set()
         while waiting or under_way:
             while waiting and len(under_way) < pool.capacity():
-                under_way.add(pool.submit(partial(_task, waiting.pop(), seed)))
+                under_way.add(self._submit(waiting.pop(), noise, seed, pool))
             done, under_way = wait(under_way, return_when=FIRST_COMPLETED)
             for front, ledger in (future.result() for future in done):
                 measurer.ledger.add(ledger)
@@ -62,11 +80,19 @@ class Embedded:
                 else:
                     waiting += self._pieces(front)
         parts = [front.histograms for front in sorted(ended, key=lambda front: front.start)]
-        return self._protected(Histograms.stacked(parts), measurer.ledger)
+        return Histograms.stacked(parts), measurer.ledger
 
-    def measurer(self, noise: Noise) -> Measurer:
-        """Something that measures this census, with nothing charged yet."""
-        return Measurer(self.plan, self._truth, noise)
+    def _submit(
+        self, front: Front, noise: Noise, seed: int | None, pool: Pool
+    ) -> Future[tuple[Front, Ledger]]:
+        """Go down to the leaves if they are few enough, or else one level."""
+        levels, units = self.plan.levels, front.units
+        first, stop = levels[front.depth].leaves[[units.start, units.stop]]
+        last = len(levels) - 1 if stop - first <= self.task_leaves else front.depth + 1
+        if len(units) == levels[front.depth].scales.size and last < len(levels) - 1:
+            pool = _Here((self, noise))  # nothing else is to do, and all counts would have to go
+        portion = Portion.of(self.plan, self._truth, front.depth, units, last)
+        return pool.submit(partial(_task, front, last, portion, seed))
 
     def _pieces(self, front: Front) -> Iterator[Front]:
         """Cut a front into runs of at most `task_leaves`, and single units that have more."""
@@ -97,6 +123,13 @@ class Embedded:
         return Embedded, (self.census, self.plan, self.task_leaves)
 
 
+@dataclass(frozen=True, eq=False)
+class StandIn:
+    """Takes an engine's place on a worker, with a `plan` that has no units."""
+
+    plan: Plan
+
+
 @dataclass(frozen=True)
 class _Here:
     """The pool that is this process."""
@@ -112,13 +145,17 @@ class _Here:
         return 1
 
 
-def _task(front: Front, seed: int | None, shared: tuple[Engine, Noise]) -> tuple[Front, Ledger]:
-    """Go down to the leaves if they are few enough, or else one level."""
+def _task(
+    front: Front, last: int, portion: Portion, seed: int | None, shared: tuple[object, Noise]
+) -> tuple[Front, Ledger]:
+    """Go down to the level `last`, on a worker that has the whole engine or only its stand-in."""
     engine, noise = shared
-    assert isinstance(engine, Embedded)
-    measurer, levels = engine.measurer(noise), engine.plan.levels
-    first, last = levels[front.depth].leaves[[front.units.start, front.units.stop]]
-    for _ in range(len(levels) - 1 - front.depth if last - first <= engine.task_leaves else 1):
+    if isinstance(engine, Embedded):
+        measurer = engine.measurer(noise)
+    else:
+        assert isinstance(engine, StandIn)
+        measurer = Measurer(portion.within(engine.plan), portion.truth, noise)
+    while front.depth < last:
         front = descend(measurer, front, seed)
     return front, measurer.ledger
 
@@ -128,8 +165,7 @@ def _verify(plan: Plan, leaves: Histograms) -> None:
     scheme = plan.levels[-1].scheme
     if leaves.values.min(initial=0) < 0 or not scheme.possible[leaves.cells].all():
         raise RuntimeError("TopDown produced a negative count, or one in a structural zero")
-    by_type = leaves.margin(scheme.types)
-    sums = np.column_stack([by_type, by_type.sum(axis=1)])
+    sums = np.column_stack([leaves.margin(scheme.types), leaves.totals()])
     for level in reversed(plan.levels):
         is_kept = (level.bounds.lower <= sums).all() and (sums <= level.bounds.upper).all()
         if not is_kept or any(sums[[*group], -1].sum() != total for group, total in level.groups):

@@ -21,6 +21,7 @@ from das_adapter.census.histograms import Histograms
 from das_adapter.core_mechanism import Budget, Noise, Rng
 from das_adapter.engine import Measurement
 from das_adapter.topdown.measure import require_bearable
+from das_adapter.topdown.solvers.sums import sparse_sums
 from das_adapter.topdown.step import Floats, Ints
 from das_adapter.topdown.v2020.plan import Plan, PlannedLevel
 
@@ -103,11 +104,12 @@ class Measurer:
         scales = level.scales[units.start : units.stop]
         for scale in np.unique(scales).tolist():
             own = np.flatnonzero(scales == scale)
+            rows = slice(None) if len(own) == len(units) else own
             ledger.members[depth, scale] += (own + units.start).tolist()
             if not level.budgets[scale]:
                 values[own] = 0
             for query, budget in enumerate(level.budgets[scale] if len(asked) else ()):
-                place, key = (own, slice(cuts[query], cuts[query + 1])), (depth, scale, query)
+                place, key = (rows, slice(cuts[query], cuts[query + 1])), (depth, scale, query)
                 counts = values[place].astype(np.int64)
                 values[place], variance = self.noise(counts, budget, self.plan.sensitivity, rng)
                 variances[own, query] = self._weighted(variance, budget)
@@ -121,19 +123,10 @@ class Measurer:
         """Units x `asked` columns. A margin counts the persons of its empty cells too."""
         level, truth = self.plan.levels[depth], self.truth
         starts = truth.starts[level.leaves[units.start : units.stop + 1]]
-        own = slice(starts[0], starts[-1])
-        cells, values = truth.cells[own], truth.values[own]
-        owners = np.repeat(np.arange(len(units)), np.diff(starts))
-        if len(cells) > len(units) * truth.width:  # many leaves to a unit: sum those first
-            sums = np.bincount(owners * truth.width + cells, values)
-            filled = np.flatnonzero(sums)
-            (owners, cells), values = np.divmod(filled, truth.width), sums[filled]
-        width = len(asked) + 1
-        places = np.full(level.offsets[-1], len(asked))
+        places = np.full(level.offsets[-1], -1)
         places[asked] = np.arange(len(asked))
-        targets = (places[level.columns[:, cells]] + owners * width).ravel()
-        answers = np.bincount(targets, np.tile(values, len(level.queries)), len(units) * width)
-        return answers.astype(np.float64, copy=False).reshape(-1, width)[:, :-1]
+        counted = np.ascontiguousarray(places[level.columns].T)
+        return sparse_sums(starts, truth.cells, truth.values, counted, len(asked))
 
     def _weighted(self, variance: float, budget: Budget) -> float:
         """The variance that least squares goes by. A mechanism may report sigma squared for it."""

@@ -90,7 +90,7 @@ def make_plan(census: Census, config: DasConfig) -> Plan:
             for names in ordering.rounded
         )
         passes = _passes(level.queries, ordering, place)
-        shares = {share: index for index, share in enumerate(dict.fromkeys(held.shares))}
+        shares, scales = _distinct(held.shares)
         levels.append(
             PlannedLevel(
                 name=held.name,
@@ -98,7 +98,7 @@ def make_plan(census: Census, config: DasConfig) -> Plan:
                 columns=np.array(rows) + offsets[:-1, None],
                 offsets=offsets,
                 budgets=tuple(_budgets(config, depth, share, place) for share in shares),
-                scales=np.array([shares[share] for share in held.shares]),
+                scales=scales,
                 families=_starts(np.maximum(held.parents, 0)),
                 leaves=_starts(spine.ancestors(depth)),
                 bounds=bounds[depth],
@@ -119,6 +119,15 @@ def query_rows(census: Census, keeps: tuple[str, ...] | None) -> Ints:
         along = np.reshape(groups, [-1] + [1] * (len(census.shape) - 1 - axis))
         rows = rows * (max(groups) + 1) + along
     return np.broadcast_to(rows, census.shape).flatten()
+
+
+def _distinct(shares: Sequence[Fraction]) -> tuple[list[Fraction], Ints]:
+    """The different shares, in the order that they come, and which one each unit has."""
+    numbers: dict[Fraction, int] = {}
+    # Most units hold the very same object, and a fraction is slow to hash.
+    objects = dict(zip(map(id, shares), shares, strict=True))
+    number_of = {key: numbers.setdefault(share, len(numbers)) for key, share in objects.items()}
+    return list(numbers), np.fromiter(map(number_of.__getitem__, map(id, shares)), np.int64)
 
 
 def _starts(owners: Ints) -> Ints:

@@ -8,6 +8,15 @@ from das_adapter.topdown.v2020.step.model import (
     Solved,
     Step,
 )
-from das_adapter.topdown.v2020.step.solve import solve
+from das_adapter.topdown.v2020.step.solve import live_counts, solve
 
-__all__ = ["Group", "InfeasibleStepError", "Pass", "Scheme", "Solved", "Step", "solve"]
+__all__ = [
+    "Group",
+    "InfeasibleStepError",
+    "Pass",
+    "Scheme",
+    "Solved",
+    "Step",
+    "live_counts",
+    "solve",
+]

@@ -45,11 +45,9 @@ class Measured(NamedTuple):
 
     def margins(self, chosen: Sequence[int], cells: Ints | slice, weights: Floats) -> Margins:
         """The `chosen` margins of these cells, given the `weights` of all."""
-        places = sorted(set(chosen))
-        sums = Sums.of(self.columns[places][:, cells])
-        weights = weights[:, places]
-        answers = np.where(weights[:, sums.query] > 0, self.answers[:, sums.label], 0.0)
-        return Margins(sums, answers, weights)
+        places = np.array(sorted(set(chosen)))
+        columns = self.columns.take(places, axis=0)[:, cells]
+        return Margins.of(columns, self.answers, weights.take(places, axis=1))
 
     def weights(self, unit: float) -> Floats:
         """The inverse variances as multiples of 1 / `unit`, which may be zero."""

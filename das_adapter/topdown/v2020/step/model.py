@@ -71,7 +71,8 @@ class Step:
     `answers` has a table, children x rows, for each margin and then for the detailed query.
     `variances` is children x those queries, and infinite where a child lacks a margin. `lower` and
     `upper` bound each child's persons of each type, and in a last column its total. No child is in
-    two `groups`. Errors call the step by its `name`.
+    two `groups`. Errors call the step by its `name`. With `columns`, `answers` is one table that
+    has only some rows of the queries, and query q counts cell c in its column `columns[q, c]`.
     """
 
     scheme: Scheme
@@ -82,6 +83,7 @@ class Step:
     upper: Floats
     groups: tuple[Group, ...] = ()
     name: str = "a unit"
+    columns: Ints | None = None
 
 
 @dataclass(frozen=True, eq=False)
