@@ -9,12 +9,16 @@ import_own_packages(__file__)
 
 __all__ = [
     "AuditResult",
+    "ErrorsResult",
+    "IntervalsResult",
     "RunResult",
     "Subsample",
     "TrialsResult",
     "ValidationResult",
     "audit_budget",
     "audit_products",
+    "estimate_intervals",
+    "measure_errors",
     "patch",
     "run",
     "run_trials",
@@ -31,6 +35,9 @@ if TYPE_CHECKING:
     from das_adapter.releases.patch_api import patch
     from das_adapter.trials.api import run_trials
     from das_adapter.trials.result import TrialsResult
+    from das_adapter.uncertainty.errors import ErrorsResult, measure_errors
+    from das_adapter.uncertainty.interval_result import IntervalsResult
+    from das_adapter.uncertainty.intervals import estimate_intervals
     from das_adapter.validation.api import validate
     from das_adapter.validation.result import ValidationResult
 else:
@@ -43,6 +50,9 @@ else:
         "patch": "das_adapter.releases.patch_api",
         "run_trials": "das_adapter.trials.api",
         "TrialsResult": "das_adapter.trials.result",
+        **dict.fromkeys(("ErrorsResult", "measure_errors"), "das_adapter.uncertainty.errors"),
+        "estimate_intervals": "das_adapter.uncertainty.intervals",
+        "IntervalsResult": "das_adapter.uncertainty.interval_result",
         "validate": "das_adapter.validation.api",
         "ValidationResult": "das_adapter.validation.result",
     }

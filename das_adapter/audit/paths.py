@@ -14,7 +14,7 @@ import numpy as np
 from das_adapter.audit.charges import Charge, Run, implied_charges, observed_charges
 from das_adapter.audit.entries import Finding
 from das_adapter.audit.pricing import Pricer
-from das_adapter.census.model import Ints
+from das_adapter.census.model import Ints, geoid
 from das_adapter.config import DasConfig
 from das_adapter.engine import Measurement, Spine
 from stats.accounting import Bounds
@@ -126,7 +126,8 @@ def _loss(path: Sequence[_Kind]) -> Bounds:
 
 
 def _leaf_name(spine: Spine, leaf: int) -> str:
-    return f"{spine.levels[-1].name} {spine.levels[-1].codes[leaf]}"
+    level = spine.levels[-1]
+    return f"{level.name} {geoid(level.name, level.codes[leaf])}"
 
 
 def _spine_faults(

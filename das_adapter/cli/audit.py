@@ -7,26 +7,22 @@ from typing import Any
 import click
 
 from das_adapter.cli.options import input_options, jobs_option, spark_option
+from das_adapter.cli.reworded import replacing
 from dpcheck.commands import finish, force_option, json_option, seed_option
 from dpcheck.files import refuse_existing, staged_folder
 
 RESULT_FILE, PAGE_FILE = "audit.json", "audit.html"
 
-
-def _with_several_configs(command: click.Command) -> click.Command:
-    """Put a --config that may be repeated in the place of the one that the commands share."""
-    several = click.Option(
-        ["--config", "configs"],
-        type=click.Path(path_type=Path),
-        multiple=True,
-        metavar="INI",
-        help="A DAS config. Repeat it for the total over several. Default: one that fits the data.",
-    )
-    command.params = [several if each.name == "config" else each for each in command.params]
-    return command
+_CONFIGS = click.Option(
+    ["--config", "configs"],
+    type=click.Path(path_type=Path),
+    multiple=True,
+    metavar="INI",
+    help="A DAS config. Repeat it for the total over several. Default: one that fits the data.",
+)
 
 
-@_with_several_configs
+@replacing(config=_CONFIGS)
 @click.command(short_help="Say what is really spent of the privacy budget.")
 @input_options
 @click.option("--strict", is_flag=True, help="Exit 1 for an excess from rounding, too.")

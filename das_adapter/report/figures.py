@@ -17,6 +17,7 @@ Trials = Mapping[str, Any]
 ARM_COLOURS = {"original": "#c77c1e", "replacement": "#1f5f99"}
 BLUE = ARM_COLOURS["replacement"]
 GREY = "#5b6570"
+WHISKERS: Any = {"fmt": "none", "ecolor": "#1c2329", "elinewidth": 1, "capsize": 2}
 STYLE: Any = {
     "svg.fonttype": "none",
     "text.parse_math": False,  # a `$` in a user's column name is no formula
@@ -108,7 +109,10 @@ def _error_by_level(axes: Axes, trials: Trials) -> None:
     positions = np.arange(len(rows))
     for offset, (arm, colour) in zip((-0.2, 0.2), ARM_COLOURS.items(), strict=True):
         errors = [row[f"{arm}_total_error"] for row in rows]
+        margins = [row.get(f"{arm}_total_margin") or np.nan for row in rows]
         axes.barh(positions + offset, errors, height=0.38, color=colour, label=arm)
+        axes.errorbar(errors, positions + offset, xerr=margins, **WHISKERS)
+    axes.set_xlim(left=0)
     axes.set_yticks(positions, [row["level"][:20] for row in rows])
     axes.invert_yaxis()
     axes.set(xlabel="mean absolute error of a total population")

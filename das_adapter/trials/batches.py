@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from das_adapter.accuracy.measures import mean_absolute
 from das_adapter.census.model import Census
 from das_adapter.trials.columns import as_row, tables, width
 from stats.equivalence.pooled import Floats
@@ -28,8 +29,9 @@ def pack(census: Census, outputs: Iterable[NDArray[Any]]) -> bytes:
     rows, level_errors = [], []
     for counts in outputs:
         errors = tables(census, counts - census.counts)
-        sizes = [np.abs(table) for table in errors]
-        level_errors.append([(e[:, : census.cells].mean(), e[:, -1].mean()) for e in sizes])
+        level_errors.append(
+            [(mean_absolute(e[:, : census.cells]), mean_absolute(e[:, -1])) for e in errors]
+        )
         rows.append(_narrowed(as_row(census, errors)))
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
@@ -47,10 +49,9 @@ def column_blocks(census: Census, parts: Sequence[Part]) -> Iterator[NDArray[Any
         yield _gather(archives, str(start))
 
 
-def mean_level_errors(parts: Sequence[Part]) -> Floats:
-    """For each level, the runs' mean absolute error of a cell and of a unit's total."""
-    errors: Floats = _gather(_archives(parts), _LEVEL_ERRORS).mean(axis=0)
-    return errors
+def level_errors_of(parts: Sequence[Part]) -> Floats:
+    """For each run and level, the mean absolute error of a cell and of a unit's total."""
+    return _gather(_archives(parts), _LEVEL_ERRORS)
 
 
 def is_whole(path: Path) -> bool:

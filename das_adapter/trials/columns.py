@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from das_adapter.census.model import Census
+from das_adapter.census.model import Census, geoid
 
 
 def tables(census: Census, counts: NDArray[Any]) -> list[NDArray[Any]]:
@@ -46,7 +46,7 @@ def describe(census: Census, column: int) -> tuple[str, str, str]:
     name = (
         census.describe_cell(cell) if cell < census.cells else [*sums, "total"][cell - census.cells]
     )
-    return level.name, level.codes[unit], name
+    return level.name, geoid(level.name, level.codes[unit]), name
 
 
 def _per_unit(census: Census) -> int:

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from das_adapter.accuracy.measures import Mean
 from das_adapter.trials.columns import as_row, describe, tables
 from das_adapter.trials.controls import CONTROLS, ORIGINAL, REPLACEMENT, Arm, too_small_by
 from das_adapter.trials.design import CONTROL_ALPHA, THRESHOLD, Design, Subject
@@ -85,11 +86,23 @@ class Evidence:
     def error_by_level(self) -> tuple[LevelError, ...]:
         if self.subject.noise_alone:  # its counts are not those of geographic units
             return ()
-        errors = np.mean([trial["level_errors"] for trial in self.trials], axis=0)
-        return tuple(
-            LevelError(level.name, level.size, *errors[:, depth].T.ravel().tolist())
-            for depth, level in enumerate(self.subject.census.levels)
-        )
+        rows = []
+        for depth, level in enumerate(self.subject.census.levels):
+            means = [self._mean_error(arm, depth, kind) for kind in range(2) for arm in range(2)]
+            estimates = [mean.estimate for mean in means]
+            margins = [mean.margin(CONFIDENCE) for mean in means]
+            values: list[Any] = [*estimates, *margins]
+            rows.append(LevelError(level.name, level.size, *values))
+        return tuple(rows)
+
+    def _mean_error(self, *index: int) -> Mean:
+        """Over the runs; or over the trials, if an older record lacks the runs' variance."""
+        means = np.array([np.array(trial["level_errors"])[index] for trial in self.trials])
+        variances = [trial.get("level_error_variances") for trial in self.trials]
+        if None in variances:
+            return Mean.of(means)
+        own = [float(np.array(each)[index]) for each in variances]
+        return Mean.pooled(means.tolist(), own, self.design.runs)
 
     def differences(self) -> tuple[Difference, ...]:
         """The places that stand out most in the trial with the least p-value."""

@@ -118,16 +118,18 @@ class Experiment:
         if record is None:
             found = permutation_test(pooled, design.permutations, rng_at(0))
             gaps = largest_gaps(blocks, runs, PLACES_SHOWN) if found.joint < LOCATE_BELOW else []
+            errors = [
+                batches.level_errors_of(self._parts(trial, arm, runs))
+                for arm in (ORIGINAL, REPLACEMENT)
+            ]
             record = {
                 "stages": [found.joint],
                 "uniform": found.uniform,
                 "tests": found.tests,
                 "variances": [asdict(variance) for variance in total_variances(blocks, runs)],
                 "gaps": [asdict(gap) for gap in gaps],
-                "level_errors": [
-                    batches.mean_level_errors(self._parts(trial, arm, runs)).tolist()
-                    for arm in (ORIGINAL, REPLACEMENT)
-                ],
+                "level_errors": [each.mean(axis=0).tolist() for each in errors],
+                "level_error_variances": [each.var(axis=0, ddof=1).tolist() for each in errors],
             }
             if design.test:
                 rng = rng_at("second opinion")

@@ -84,7 +84,11 @@ class RawNoise:
 
 @dataclass(frozen=True)
 class LevelError:
-    """The mean absolute error at one geographic level: of a cell, and of a unit's total."""
+    """The mean absolute error at one geographic level: of a cell, and of a unit's total.
+
+    Each is a mean over runs, and its margin is half the width of a 95% interval. A margin is None
+    for a single trial that an earlier release stored.
+    """
 
     level: str
     units: int
@@ -92,6 +96,10 @@ class LevelError:
     replacement_cell_error: float
     original_total_error: float
     replacement_total_error: float
+    original_cell_margin: float | None = None
+    replacement_cell_margin: float | None = None
+    original_total_margin: float | None = None
+    replacement_total_margin: float | None = None
 
 
 @dataclass(frozen=True)

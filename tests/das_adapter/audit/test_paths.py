@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from das_adapter.audit.api import audit_budget, audit_job
+from das_adapter.census.model import geoid
 from das_adapter.job import Job
 
 RHO = Fraction(542, 339) ** 2
@@ -58,7 +59,7 @@ def test_one_block_that_is_measured_twice_is_the_dearest_path(honest):
     again = replace(detailed, units=1, members=detailed.members[17:18])
     result = audit_of(replace(honest, measurements=(*honest.measurements, again)))
     assert (result.verdict, result.excess.upper) == ("overspent", detailed.budget)
-    assert honest.spine.levels[-1].codes[again.members[0]] in result.notes[0]
+    assert geoid("block", honest.spine.levels[-1].codes[again.members[0]]) in result.notes[0]
 
 
 def test_a_budget_that_is_moved_and_also_kept_is_found(honest):

@@ -51,6 +51,9 @@ def test_a_right_mechanism_is_equivalent():
     errors = town.original_cell_error, town.replacement_cell_error
     assert errors == pytest.approx((mean_size, mean_size), rel=0.03)
     assert town.original_total_error == pytest.approx(town.replacement_total_error, rel=0.2)
+    counts = town.units * subject(changed("pass")).census.cells * result.trials * result.runs
+    spread = np.sqrt(1 / (2 * np.sinh(EPSILON / 4) ** 2) - mean_size**2)
+    assert town.original_cell_margin == pytest.approx(1.96 * spread / np.sqrt(counts), rel=0.25)
 
 
 def test_half_the_noise_is_different_by_the_trials_too():

@@ -158,10 +158,15 @@ def test_a_table_of_ones_own_with_noise_that_is_not_whole(tmp_path):
     }
 
 
-def test_only_the_2020_algorithm_has_them(tmp_path):
-    job = Job()
-    with pytest.raises(InputError, match="--algorithm 2020"):
-        recording(job.engine, job.config, tmp_path)
+def test_the_command(cli, tmp_path):
+    command = "das", "run", "--down-to", "tract", "--algorithm", 2020, "--seed", 1, "--jobs", 1
+    assert cli(*command, "--out", tmp_path / "plain").exit_code == 0
+    assert cli(*command, "--measurements", "--runs", 2, "--out", tmp_path / "out").exit_code == 0
+    assert len({path.read_text() for path in tmp_path.glob("*/counts.csv")}) == 1
+    assert len(rows_of(tmp_path / "out/measurements", "US")) == 10
+    refused = cli("das", "run", "--measurements", "--out", tmp_path / "refused")
+    assert refused.exit_code == 2 and "--algorithm 2020" in refused.stderr
+    assert not (tmp_path / "refused").exists()
 
 
 def test_only_earlier_measurements_are_replaced(tmp_path):

@@ -1,0 +1,1 @@
+"""How far protected counts lie from true ones: arrays and censuses in, numbers out."""
