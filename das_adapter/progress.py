@@ -14,6 +14,7 @@ Listener = Callable[[str, float, float | None], None]
 """Takes a step's name, the work done, and all of its work if that can be known."""
 
 READING, MEASURING, SOLVING, WRITING = "Reading", "Measuring", "Solving", "Writing"
+PLANNING = "Building the spine"
 COMPILING = "Compiling, on first use only"
 COMPILING_AGAIN = "Compiling, as in every run that cannot keep the result"
 SECONDS_BETWEEN_LOOKS = 0.2  # at the progress of another process

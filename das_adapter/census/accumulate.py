@@ -1,9 +1,7 @@
 """What a reader keeps from one batch of rows to the next, in arrays that grow."""
 
 import math
-from collections import defaultdict
 from collections.abc import Sequence
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -13,6 +11,8 @@ from das_adapter.census.histograms import Histograms, Ints
 
 # Below this many entries, those that repeat a leaf and cell are not worth adding up on the way.
 _FEW_ENTRIES = 2**22
+_SLOTS_FOR_A_KEY = 4  # at least, so that nearly every key is in the first slot that is tried
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio, as in Fibonacci hashing
 
 
 class Growing:
@@ -38,41 +38,68 @@ class Growing:
         self._room[self._size : size], self._size = rows, size
 
 
+class _Numbering:
+    """Numbers integers in the order that they are met: a hash table that takes many at once."""
+
+    def __init__(self) -> None:
+        self._keys = Growing(np.int64)
+        self._slots = np.zeros(0, np.int32)  # each has the number of a key, or -1
+
+    def number(self, keys: Ints) -> Ints:
+        found = self._find(keys) if len(self._keys) else np.full(len(keys), -1)
+        if (missing := np.flatnonzero(found < 0)).size:
+            new, first, which = np.unique(keys[missing], return_index=True, return_inverse=True)
+            order = first.argsort()
+            found[missing] = len(self._keys) + order.argsort()[which]
+            self._add(new[order])
+        return found
+
+    def _find(self, keys: Ints) -> Ints:
+        slots = self._first_slots(keys)
+        found = self._slots[slots].astype(np.int64)
+        astray = np.flatnonzero((found >= 0) & (self._keys.rows[found] != keys))
+        while astray.size:
+            slots[astray] = (slots[astray] + 1) % len(self._slots)
+            found[astray] = tried = self._slots[slots[astray]]
+            astray = astray[(tried >= 0) & (self._keys.rows[tried] != keys[astray])]
+        return found
+
+    def _add(self, keys: Ints) -> None:
+        placed = len(self._keys)
+        self._keys.append(keys)
+        if (wanted := _SLOTS_FOR_A_KEY * len(self._keys)) > len(self._slots):
+            self._slots, placed = np.full(2 ** max(wanted.bit_length(), 16), -1, np.int32), 0
+        numbers = np.arange(placed, len(self._keys))
+        slots = self._first_slots(self._keys.rows[placed:])
+        while numbers.size:
+            is_free = self._slots[slots] < 0
+            self._slots[slots[is_free]] = numbers[is_free]
+            is_left = self._slots[slots] != numbers  # of two that want one slot, one gets it
+            numbers, slots = numbers[is_left], (slots[is_left] + 1) % len(self._slots)
+
+    def _first_slots(self, keys: Ints) -> Ints:
+        """The top bits of a product, which depend on all the bits of a key."""
+        mixed = keys.view(np.uint64) * _GOLDEN
+        mixed = (mixed ^ (mixed >> np.uint64(32))) * _GOLDEN
+        return (mixed >> np.uint64(65 - len(self._slots).bit_length())).view(np.int64)
+
+
 class Tree:
     """Numbers paths, such as a leaf's codes from the top level down, in the order they are met."""
 
     def __init__(self, depth: int) -> None:
-        self._levels: list[defaultdict[int, int]] = [
-            defaultdict(count().__next__) for _ in range(depth)
-        ]
+        self._levels = [_Numbering() for _ in range(depth)]
         self.paths = Growing(np.int32, depth)
 
     def number(self, paths: Sequence[Ints]) -> tuple[Ints, Ints]:
         """The number of each path, given by level; and where those that are new come first."""
         units = np.zeros(len(paths[0]), np.int64)
-        for numbers, parts in zip(self._levels, paths, strict=True):
-            keys = _key(units, parts)
-            heads = np.flatnonzero(np.diff(keys, prepend=-1))  # sorted rows repeat the one above
-            found = np.fromiter(map(numbers.__getitem__, keys[heads].tolist()), np.int64)
-            units = np.repeat(found, np.diff(heads, append=len(keys)))
+        for level, parts in zip(self._levels, paths, strict=True):
+            units = level.number(units << 32 | parts)
         highest = np.maximum.accumulate(np.append(len(self.paths) - 1, units))
         new = np.flatnonzero(np.diff(highest))
         self.paths.append(np.column_stack([parts[new] for parts in paths]))
         return units, new
-
-    def find(self, path: Sequence[int]) -> int:
-        """The number of one path that has been met."""
-        unit = 0
-        for numbers, part in zip(self._levels, path, strict=True):
-            if (key := _key(unit, part)) not in numbers:
-                raise KeyError(path)
-            unit = numbers[key]
-        return unit
-
-
-def _key(parent: Any, part: Any) -> Any:
-    """Both in one integer, whose low bits, which a dictionary goes by, depend on both."""
-    return (parent << 32) + (part + parent * 40_503) % 2**32
 
 
 class Entries:

@@ -72,7 +72,7 @@ class Crosstab:
         """The number of the leaf that a row is in, once it has been counted."""
         if (texts := self._place_fields(fields)) != self._last_place[0]:
             path = [read[text] for read, text in zip(self._fields.places, texts, strict=True)]
-            self._last_place = texts, self._leaves.find(path[: self._columns.depth])
+            self._last_place = texts, self._leaf_of[tuple(path[: self._columns.depth])]
         return self._last_place[1]
 
     def places(self) -> list[Place]:
@@ -205,6 +205,10 @@ class Crosstab:
 
     def _shape(self) -> list[int]:
         return [len(book.codes) for book in self._values]
+
+    @cached_property
+    def _leaf_of(self) -> dict[tuple[int, ...], int]:
+        return {tuple(path): leaf for leaf, path in enumerate(self._leaves.paths.rows.tolist())}
 
     @cached_property
     def _attributes(self) -> list[Attribute]:

@@ -15,12 +15,12 @@ on_reading: ContextVar[Callable[[float, float], None] | None] = ContextVar(
 """Hears how much of a file has been read, and how much there is."""
 
 
-def report_position(file: IO[bytes]) -> None:
+def report_position(file: IO[bytes], *, is_done: bool = False) -> None:
     """Say how much of a file on disk has been taken, which for a packed one is the packed bytes."""
     if listener := on_reading.get():
         with suppress(OSError):  # a pipe has no position
             if (size := os.fstat(file.fileno()).st_size) >= LEAST_BYTES:
-                listener(min(file.tell(), size), size)
+                listener(size if is_done else min(file.tell(), size), size)
 
 
 def report_rows(done: int, rows: int) -> None:

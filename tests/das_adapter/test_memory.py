@@ -49,6 +49,15 @@ def test_a_census_too_large_for_the_machine(monkeypatch):
         memory.require_room(outline)
 
 
+def test_the_workers_of_one_run_do_not_each_hold_the_nation(monkeypatch):
+    monkeypatch.setattr(memory, "_machine_bytes", lambda: 12e9)
+    levels = {"nation": 1, "state": 51, "block_group": 250_000, "block": 5_900_000}
+    outline = Outline("f", levels, {"a": 2016}, 300, False, filled=71_000_000)
+    assert memory.processes_that_fit(outline, 8, is_spread=True) == 8
+    with pytest.raises(InputError, match="Pass --jobs 1"):
+        memory.require_room(outline, processes=2)
+
+
 def test_the_estimate_covers_what_a_run_allocates(tmp_path):
     data = table(tmp_path / "data", 200, 30)
     options = {"geography": ["region", "town"], "attributes": ["male", "female"]}

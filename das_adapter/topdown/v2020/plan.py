@@ -18,6 +18,7 @@ from das_adapter.config.spine import OPTIMISED, spine_rules, switch
 from das_adapter.config.values import Options, kept_attributes
 from das_adapter.core_mechanism import Budget
 from das_adapter.engine import Spine
+from das_adapter.progress import PLANNING, report
 from das_adapter.topdown.invariants import TOTAL, Bounds
 from das_adapter.topdown.step import Ints
 from das_adapter.topdown.v2020.constraints import (
@@ -77,6 +78,7 @@ class Plan:
 
 def make_plan(census: Census, config: DasConfig) -> Plan:
     """Bind a fitted `config` to a census with a frame. Raises InputError if it cannot be run."""
+    report(PLANNING)
     spine, types = make_spine(census, config), type_index(census)
     bounds, possible = spine_bounds(census, config, spine), possible_cells(census, config)
     levels, rows_of = [], cache(partial(query_rows, census))

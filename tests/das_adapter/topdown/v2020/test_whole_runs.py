@@ -1,6 +1,7 @@
 """Whole runs of the embedded 2020 TopDown."""
 
 import csv
+import pickle
 import tracemalloc
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
@@ -119,6 +120,24 @@ def test_tasks_may_end_in_any_order(job):
     alone = engine.run(noise, np.random.default_rng(1))
     assert np.array_equal(spread.counts, alone.counts)
     assert spread.measurements == alone.measurements
+
+
+def test_a_worker_needs_nothing_but_each_tasks_own_units(job):
+    engine, noise, sizes = replace(job.engine, task_leaves=20), job.replacement, []
+    held = pickle.dumps((engine.for_workers(), noise))
+
+    def elsewhere(work):
+        sizes.append(len(sent := pickle.dumps(work)))
+        return pickle.loads(sent)(pickle.loads(held))
+
+    with ThreadPoolExecutor(1) as thread:
+        pool = Workers(lambda work: thread.submit(elsewhere, work), lambda: 3)
+        spread = engine.spread(noise, np.random.default_rng(1), pool)
+    alone = engine.run(noise, np.random.default_rng(1))
+    assert np.array_equal(spread.counts, alone.counts)
+    assert spread.measurements == alone.measurements
+    assert job.census.leaves.codes[0].encode() not in held
+    assert len(sizes) > 5 and min(sizes) < len(pickle.dumps(job.census)) / 5
 
 
 @pytest.mark.long
