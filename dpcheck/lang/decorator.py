@@ -91,6 +91,12 @@ class Mechanism:
         return known[0]
 
     @property
+    def reach(self) -> Reach:
+        """The functions of `program` as Python holds them, and what their names stand for."""
+        assert self.program and self._translation
+        return self._translation[1]
+
+    @property
     def source(self) -> str:
         """The text of the function and its helpers, after the values of their constants."""
         program = self.program

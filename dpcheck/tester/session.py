@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from dpcheck.constants import Coverage, Cutoff, Patience
-from dpcheck.errors import InputError, InternalError
+from dpcheck.errors import InputError
 from dpcheck.interpret.batch.random_runs import OutputSampler
 from dpcheck.interpret.limits import LimitReached
 from dpcheck.interpret.shapes import Raised
@@ -21,13 +21,15 @@ from dpcheck.privacy.neighbors import magnitude, numbers_in
 from dpcheck.tester.coupling.outcomes import Excluded, Inconclusive, NoCoupling
 from dpcheck.tester.layouts import Layout, ListOf, parse_layout
 from dpcheck.tester.options import Settings
-from dpcheck.tester.pairs.candidates import Candidate, Passed
+from dpcheck.tester.pairs import cautions
+from dpcheck.tester.pairs.candidates import NO_ANSWER, Candidate, Passed
+from dpcheck.tester.pairs.sketch import Sketcher
 from dpcheck.tester.pairs.sources import PairSource
 from dpcheck.tester.refute import investigation
 from dpcheck.tester.report.record import Record
 from dpcheck.tester.runner import Runner, Stopped
 from dpcheck.tester.setup.setups import make_setups
-from dpcheck.tester.values import brief, size_of
+from dpcheck.tester.values import length_of
 
 if TYPE_CHECKING:
     from dpcheck.tester.prove.prover import Prover
@@ -43,6 +45,7 @@ LOOSEST_DELTA: Patience[Fraction] = Fraction(1, 2)
 AMPLE_TIME: Patience[float] = 120.0
 # Beside larger numbers, floats may lose some of the noise.
 EXACT_BELOW: Patience[float] = 1e6
+_WITHDRAWN = "A proof was withdrawn because it disagrees with real runs"
 
 
 class Session:
@@ -68,6 +71,7 @@ class Session:
         failure = self._test(self._proving_early(source, layout))
         if record.complete and record.passes and not (failure or record.doubts):
             failure = self._test_where_the_proof_breaks(layout)
+            self._look_at_printing()
         if not record.complete:
             return
         if failure := failure or next(iter(record.doubts), None):
@@ -123,6 +127,9 @@ class Session:
             elif isinstance(result.outcome, Inconclusive):
                 if result.outcome.timed_out:
                     return None
+                if candidate.beside_proof:
+                    record.skips.add(NO_ANSWER)
+                    continue
                 record.doubts.append(result)
                 if len(record.doubts) == MOST_DOUBTS.at:
                     record.skips.add(MOST_DOUBTS)
@@ -149,14 +156,27 @@ class Session:
         prover = Prover(self._mechanism, layout, record.setups, self._settings, self._deadline)
         self._prover = prover
         prover.try_all_sizes()
-        record.proof, record.proof_stopped = prover.proof, prover.stopped
+        self._take_proof(prover)
         return prover
+
+    def _take_proof(self, prover: "Prover") -> None:
+        record = self.record
+        if prover.withdrawn and prover.stopped != record.proof_stopped:
+            record.notes.append(f"{_WITHDRAWN}, so the tests ran in full: {prover.withdrawn}.")
+        record.proof, record.proof_stopped = prover.proof, prover.stopped
+
+    def _look_at_printing(self) -> None:
+        """Equal outputs may print differently, on pairs that no search has looked at."""
+        for setup in self.record.setups:
+            tested = [x.candidate for x in self.record.passes if x.candidate.setup is setup]
+            sketcher = Sketcher(self._mechanism.program, setup)
+            cautions.look_at_printing(self.record, sketcher, tested)
 
     def _test_where_the_proof_breaks(self, layout: Layout) -> Stopped | None:
         """Short of a proof for all sizes, prove what can be, and test the pair that ends that."""
         prover = self._prover or self._prove_all_sizes(layout)
         broken = [] if prover.is_complete else prover.go_size_by_size()
-        self.record.proof, self.record.proof_stopped = prover.proof, prover.stopped
+        self._take_proof(prover)
         return self._test(Candidate(*each, "deep") for each in broken) if broken else None
 
     def _compare_with_proof(self) -> None:
@@ -165,7 +185,7 @@ class Session:
         if not (finding and record.proof and isinstance(finding.failure.outcome, NoCoupling)):
             return
         setup, pair = finding.failure.candidate.setup, finding.failure.pair
-        if not all(record.proof.covers(size_of(side)) for side in pair):
+        if not all(record.proof.covers(length_of(side)) for side in pair):
             return
         moderate = all(magnitude(x) < EXACT_BELOW for x in numbers_in(pair))
         if not (moderate and self._prover and self._prover.covers_in_floats(setup, pair)):
@@ -173,8 +193,9 @@ class Session:
                 "Over the reals the claim is proved, so look at what floats do here."
             )
         elif finding.disproves(self._settings.tolerance):
-            raise InternalError(
-                f"the claim is {record.proof}, yet runs on {brief(pair)} disprove it"
+            record.notes.append(
+                f"{_WITHDRAWN}: the claim was {record.proof}, yet these runs disprove it. "
+                "Please report this as a fault of DPCheck."
             )
         else:
             record.disputed = True

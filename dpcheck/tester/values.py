@@ -41,9 +41,8 @@ def brief(value: Any) -> str:
     return shortened(f"raises {value}" if isinstance(value, Raised) else repr(value))
 
 
-def shortened(text: str) -> str:
-    half = SHOWN_CHARACTERS // 2
-    return text if len(text) <= SHOWN_CHARACTERS else f"{text[:half]} ... {text[-half:]}"
+def shortened(text: str, most: int = SHOWN_CHARACTERS) -> str:
+    return text if len(text) <= most else f"{text[: most // 2]} ... {text[-(most // 2) :]}"
 
 
 def size_of(value: Any) -> int:

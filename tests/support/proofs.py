@@ -1,11 +1,16 @@
 """The prover without the pointwise engine."""
 
+import random
 import time
 
 from dpcheck import load
 from dpcheck.tester.layouts import parse_layout
 from dpcheck.tester.options import parse_options
+from dpcheck.tester.pairs.code_constants import find_constants
+from dpcheck.tester.pairs.inputs import Palette
+from dpcheck.tester.prove.claims import Covered
 from dpcheck.tester.prove.prover import Prover
+from dpcheck.tester.prove.real_runs.comparison import Comparison
 from dpcheck.tester.setup.setups import make_setups
 from support.sources import from_text
 
@@ -26,3 +31,14 @@ def proved_sizes(mechanism, **options):
         prover.go_size_by_size()
     assert "fault" not in (prover.stopped or "")
     return prover.proof and prover.proof.sizes
+
+
+def compared_with_python(mechanism, size, seed=0, **options):
+    """The first mismatch between CPython and the model at this size, and how many runs agreed."""
+    prover = prover_of(mechanism, epsilon=1, **options)
+    (claimant,) = prover._claimants
+    claimant.solver.work, claimant.solver.deadline = 10**9, time.monotonic() + 3600
+    cases = [Covered(claimant, x, None, size, None) for x in claimant._pairs(size, None).values()]
+    palette = Palette.of(find_constants(claimant.program, claimant.setup.arguments), 1.0)
+    comparison = Comparison(prover._mechanism, random.Random(seed))
+    return comparison.of_runs(cases, palette, first=False), comparison.runs

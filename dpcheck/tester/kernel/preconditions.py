@@ -11,7 +11,7 @@ from dpcheck.interpret.shapes import Raised
 from dpcheck.interpret.symbolic.accidents import ACCIDENTS
 from dpcheck.interpret.symbolic.draws import draw
 from dpcheck.interpret.symbolic.noisy import choose
-from dpcheck.interpret.symbolic.paths import Tree
+from dpcheck.interpret.symbolic.paths import Leaf, Tree
 from dpcheck.interpret.symbolic.run import PIN, Exemptions, Frame, Run, Site, until_settled
 from dpcheck.interpret.symbolic.vocabulary import APART, Strategy, Vocabulary
 from dpcheck.interpret.terms import Kind
@@ -27,20 +27,24 @@ _NOWHERE = Site(number=-1, line=0)
 _SOMETHING_ELSE = "\0"  # what a string might have been
 
 
+class RefusedForSize(Excluded):
+    """One input is refused for its size alone. Its neighbour is not, or not by that line."""
+
+
 def exclusion(pair: TreePair, private: str) -> Excluded | None:
     """Why the pair says nothing, if so. `private` names the private parameter."""
     left, right = _always_raised(pair.left), _always_raised(pair.right)
-    if left and right and len(pair.left.nodes) == len(pair.right.nodes) == 1:
-        return (
-            Excluded("right", right)
-            if left.deliberate > right.deliberate
-            else Excluded("left", left)
-        )
+    if left and left == right and all(map(_has_one_message, (pair.left, pair.right))):
+        return Excluded("left", left)
     if left and _tests_size_alone(left, pair.left, pair.right, private, pair.skips):
-        return Excluded("left", left, pair.skips)
+        return RefusedForSize("left", left, pair.skips)
     if right and _tests_size_alone(right, pair.right, pair.left, private, pair.skips):
-        return Excluded("right", right, pair.skips)
+        return RefusedForSize("right", right, pair.skips)
     return None
+
+
+def _has_one_message(tree: Tree) -> bool:
+    return len(tree.nodes) == 1 and not tree.leaves[0].terms
 
 
 def confirm_crash(program: Program, tree: Tree) -> None:
@@ -63,27 +67,34 @@ def _always_raised(tree: Tree) -> Raised | None:
 def _tests_size_alone(
     raised: Raised, failing: Tree, other: Tree, private: str, skips: Skips
 ) -> bool:
-    """Whether every input of the one size is refused, and none of the other size at that line."""
+    """Whether every input of the one size is refused, and none of the other size at that line.
+
+    The message must not hold its values, and they must not choose between ways to refuse it.
+    """
     if not raised.deliberate:
         return False
-    ends, complete = _ends_for_any_values(failing, private)
-    if not complete or not all(end and end.deliberate for end in ends):
+    leaves, complete = _ends_for_any_values(failing, private)
+    if not complete or not all(leaf.raised and leaf.raised.deliberate for leaf in leaves):
         return False
-    ends, complete = _ends_for_any_values(other, private)
-    if any(end and end.line == raised.line for end in ends):
+    here = [leaf for leaf in leaves if leaf.raised and leaf.raised.line == raised.line]
+    if any(leaf.terms or leaf.raised != raised for leaf in here):
+        return False
+    others, complete = _ends_for_any_values(other, private)
+    ours, theirs = ({x.raised.line for x in each if x.raised} for each in (leaves, others))
+    if ours - theirs != {raised.line}:
         return False
     skips.add(_MOST_PATHS, not complete)
     return True
 
 
-def _ends_for_any_values(tree: Tree, private: str) -> tuple[list[Raised | None], bool]:
+def _ends_for_any_values(tree: Tree, private: str) -> tuple[list[Leaf], bool]:
     """How runs end when the values in the private input are unknown; and whether that is all."""
     exemptions = Exemptions()
 
     def code(run: Run, frame: Frame) -> Any:
         return tree.code(run, {**frame, private: _unknown(run, frame[private])})
 
-    def attempt() -> tuple[list[Raised | None], bool]:
+    def attempt() -> tuple[list[Leaf], bool]:
         blind = Tree(code, tree.arguments, Vocabulary(Strategy(), exemptions))
         blind.deadline = tree.deadline
         blind.vocabulary.most_steps = tree.vocabulary.most_steps
@@ -96,7 +107,7 @@ def _ends_for_any_values(tree: Tree, private: str) -> tuple[list[Raised | None],
             end = next((end for end in blind.frontier() if end not in tried), None)
         forks = [node for node in blind.nodes if node.test is not None]
         complete = all(n.test and n.test.kind is Kind.BOOL and len(n.children) == 2 for n in forks)
-        return [leaf.raised for leaf in blind.leaves], complete and bool(blind.leaves)
+        return blind.leaves, complete and bool(blind.leaves)
 
     return until_settled(attempt)
 

@@ -17,6 +17,7 @@ from dpcheck.tester.setup.setups import Setup
 from dpcheck.tester.values import size_of
 
 FEW_FORMS = Cutoff(8, "long pairs left out, as there are many kinds of output")
+NO_ANSWER = Cutoff(1, "long tests beside the proof ended early, as one had no answer")
 FEW_DRAWS: Coverage[int] = 8  # in a run; with so few, an input of any length is cheap
 
 
@@ -35,6 +36,7 @@ class Candidate:
     drawn: bool = False  # independently, from the distribution that the guarantee speaks of
     caveat: str = ""  # if the claim does not cover the pair: the warning that its failure gives
     trimmed: bool = False  # whether the screen has made it as short as it could
+    beside_proof: bool = False  # a proof covers it, so a test without an answer is no doubt
 
     @property
     def size(self) -> int:
@@ -86,6 +88,15 @@ class Passed:
         return float(max(shares))
 
 
+@dataclass(frozen=True)
+class Caution:
+    """A warning that takes no failed test, with the pair that shows it if there is one."""
+
+    message: str
+    reason: str
+    candidate: Candidate | None = None
+
+
 @dataclass(kw_only=True)
 class History:
     """The pairs that have passed so far, from which further ones are chosen."""
@@ -94,6 +105,7 @@ class History:
     skips: Skips = field(default_factory=Skips)
     notes: list[str] = field(default_factory=list)
     warned: set[str] = field(default_factory=set)  # the caveats under which a pair has failed
+    cautions: dict[object, Caution] = field(default_factory=dict)  # one of each kind
     outgrown_at: int | None = None  # a size, too long to try, that the cost's rise points to
 
     def has_few_forms(self) -> bool:

@@ -14,6 +14,7 @@ from typing import Any
 from dpcheck.constants import Coverage, Cutoff, Skips
 from dpcheck.lang import operations, tree
 from dpcheck.privacy.neighbors import Number, is_number, magnitude, numbers_in
+from dpcheck.tester.pairs.flows import private_names, reads
 
 # Beyond this, floats are too coarse for a step of 1 and its noise.
 LARGEST_VALUE = Cutoff(2**40, "constants of the code too large to try")
@@ -32,6 +33,7 @@ class CodeConstants:
     sizes: tuple[int, ...]  # what lengths, indices and counters are compared with
     words: tuple[str, ...]  # string constants, those used as keys or compared with first
     huge: tuple[Number, ...] = ()  # the thresholds and limits that are too large to be `numbers`
+    totals: tuple[Number, ...] = ()  # what anything that comes from the input is weighed against
     exponential: bool = False  # whether it calls `math.exp`, which may underflow on a long input
     skips: Skips = field(default_factory=Skips, compare=False)
 
@@ -67,9 +69,26 @@ def find_constants(
         sizes=tuple(sorted(set(sizes))),
         words=tuple(dict.fromkeys(_words(everything)))[: MOST_CONSTANTS.at],
         huge=tuple(huge[:MOST_HUGE]),
+        totals=tuple(_totals(program, nodes, facts)[: MOST_CONSTANTS.at]),
         exponential=any(isinstance(n, tree.Builtin) and n.name == "math.exp" for n in nodes),
         skips=skips,
     )
+
+
+def _totals(program: tree.Program, nodes: list[tree.Node], facts: "_Facts") -> list[Number]:
+    """The public numbers that private ones are compared with, clipped to or wrapped at."""
+    private, found = private_names(program), []
+    for node in nodes:
+        masks = isinstance(node, tree.Binary) and node.op == "&"
+        operands = tuple(tree.children(node)) if masks else _weighed(node)
+        if not isinstance(node, tree.Noise) and any(reads(x, private) for x in operands):
+            pending = list(operands)
+            while pending:
+                if not reads(part := pending.pop(), private):
+                    found += facts.values(part)
+                elif isinstance(part, tree.Binary) and part.op in ("+", "-"):
+                    pending += tree.children(part)
+    return [number for number in _distinct(found) if magnitude(number) < math.inf]
 
 
 def _weighed(node: tree.Node) -> tuple[tree.Node, ...]:

@@ -15,6 +15,7 @@ from dpcheck.privacy.neighbors import Number
 from dpcheck.tester.layouts import nesting
 from dpcheck.tester.options import LARGEST_SIZE
 from dpcheck.tester.pairs.candidates import History
+from dpcheck.tester.pairs.cautions import UNREACHED, leave_untried
 from dpcheck.tester.pairs.code_constants import LARGEST_VALUE
 from dpcheck.tester.pairs.drafts import Draft, Drafter, Row
 from dpcheck.tester.pairs.inputs import GRID
@@ -23,7 +24,6 @@ from dpcheck.tester.pairs.screen import RUN_STEPS, Screen
 from dpcheck.tester.pairs.sketch import LOW
 
 _CUT_SHORT = Cutoff(None, "searches for boundaries cut short")
-_UNREACHED = Cutoff(2**21, "sizes named in the code too long to try")
 _VALUE_STEPS: Coverage[int] = 400_000  # for all the bisections of values
 # Inputs are made as long as one run can be in so many steps. A boundary between two lengths is
 # rare, and so is a long size in the code; each gets so much more.
@@ -31,8 +31,11 @@ _LONG_RUN_STEPS: Coverage[int] = 250_000
 _UNDERFLOW_STEPS: Coverage[int] = 1_500_000  # in place of that, where weights may underflow
 _RARE_STEPS: Coverage[int] = 12_000_000
 _STEPS_PER_ROW: Coverage[int] = 100  # that a run may take at a size that the code names
+_LATE_STEPS_PER_ROW: Coverage[int] = 300  # of all the sketches that begin after idle rows
 _SHORTEST_LONG: Coverage[int] = 64
 _GROWTH: Coverage[int] = 16  # from one value of the grid to the next
+_TAIL: Coverage[int] = 12  # rows of a draft that come after idle ones
+_TAILS: Coverage[int] = 2  # corners that are tried there
 _HUGE_SIZES: Coverage[tuple[int, ...]] = (2, 4, 8, 16, 64)
 
 
@@ -93,21 +96,40 @@ def long_drafts(screen: Screen, history: History) -> Iterator[tuple[Draft, int]]
         )
         places += [(more, 0) for size in named for more in (2 * size + 1, size, size + 2)]
         for size, value in dict.fromkeys(places):
-            if size > most or size > _UNREACHED.at or screen.steps > end:
+            if size > most or size > UNREACHED.at or screen.steps > end:
                 if size - 1 in named:
                     leave_untried(size - 1, history)
                 continue
             for rows in _corners(drafter, size, value, inner):
                 if screen.steps <= end:
                     yield rows, max(_STEPS_PER_ROW * size, 2 * steps)
+    if drafter.sized:
+        yield from _late_drafts(screen, history)
 
 
-def leave_untried(size: int, history: History) -> None:
-    """Note that the code names a size beyond those that are tried."""
-    start = "The code may act differently on longer inputs than were tried"
-    history.skips.add(_UNREACHED)
-    if not any(note.startswith(start) for note in history.notes):
-        history.notes.append(f"{start}, of about {size:,}; see --min-size and --pair.")
+def _late_drafts(screen: Screen, history: History) -> Iterator[tuple[Draft, int]]:
+    end, most = screen.steps + _RARE_STEPS, screen.drafter.most or math.inf
+    for size in screen.drafter.palette.constants.sizes:
+        if not _TAIL < size < most - _TAIL:
+            continue
+        if screen.steps + _LATE_STEPS_PER_ROW * size > end:
+            leave_untried(size, history)
+            continue
+        for rows in _after_idle_rows(screen, size):
+            yield rows, max(_STEPS_PER_ROW * size, RUN_STEPS)
+
+
+def _after_idle_rows(screen: Screen, size: int) -> Iterator[Draft]:
+    """Short drafts that begin only after so many rows which are too low or too high to matter.
+
+    A loop that most values end early then comes to the round that the code names.
+    """
+    drafter = screen.drafter
+    anchor, far = drafter.anchor, drafter.palette.far
+    for idle in (drafter.plain(-far), drafter.plain(far)):
+        tails = islice(drafter.corners(_TAIL, anchor), _TAILS)
+        for tail in screen.steered(_TAIL) if drafter.dense else tails:
+            yield [*[Row(idle, idle)] * size, *tail]
 
 
 def _corners(drafter: Drafter, size: int, value: Number, inner: bool) -> Iterator[Draft]:

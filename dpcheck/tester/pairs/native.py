@@ -18,7 +18,7 @@ _SEARCHES = ("copy", "count", "index", "remove", "sort")
 
 
 class Refusal(Exception):
-    """An `assert` failed or a `raise` ran, at the line that is its argument."""
+    """An `assert` failed or a `raise` ran. Its arguments are the line and the message."""
 
 
 def as_function(program: tree.Program, observer: Any) -> Callable[..., Any] | None:
@@ -94,8 +94,8 @@ class _Writer:
         first = self._block(head, node.body, ticks=not isinstance(node, tree.If))
         return f"{first}\n{self._block('else', node.otherwise)}"
 
-    def _refusal(self, node: tree.Node) -> str:
-        return f"{self._hold(Refusal)}({node.span.line})"
+    def _refusal(self, node: tree.Assert | tree.Raise) -> str:
+        return f"{self._hold(Refusal)}({node.span.line}, {self._value(node.message)})"
 
     def _target(self, node: tree.Expr) -> str:
         match node:

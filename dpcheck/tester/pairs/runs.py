@@ -7,7 +7,7 @@ from fractions import Fraction
 from random import Random
 from typing import Any
 
-from dpcheck.constants import Neutral
+from dpcheck.constants import Coverage, Neutral
 from dpcheck.interpret.limits import LimitReached
 from dpcheck.interpret.symbolic.paths import copied
 from dpcheck.lang import tree
@@ -22,6 +22,7 @@ _COMPARISON_STEPS: Neutral[int] = 3
 _RUN_STEPS: Neutral[int] = 60
 _ITEMS_A_STEP: Neutral[int] = 8
 _BITS: Neutral[int] = 5  # coins that stand for a uniform number
+_ROUNDING: Coverage[float] = 1e-9  # the share of a number that another order of sums may change
 _NUMBERS = (int, float, Fraction)
 _COLLECTIONS = (list, tuple, range, dict)
 
@@ -50,6 +51,25 @@ class Log:
     keys: dict[Key, tuple[Any, ...]] = field(default_factory=dict)
     output: Any = None
     raised: Key | None = None
+    message: Any = None  # of what was raised
+
+
+def agree(first: Log, second: Log) -> bool:
+    """Whether two runs end alike and draw about the same centres, in any order and to rounding."""
+    centres = (sorted(draw.centre for draw in log.draws) for log in (first, second))
+    return first.raised == second.raised and _close(
+        [first.output, next(centres)], [second.output, next(centres)]
+    )
+
+
+def _close(first: Any, second: Any) -> bool:
+    if isinstance(first, dict) and isinstance(second, dict):
+        first, second = list(first.items()), list(second.items())
+    if isinstance(first, list | tuple) and isinstance(second, list | tuple):
+        return len(first) == len(second) and all(map(_close, first, second))
+    if isinstance(first, float) and isinstance(second, float):
+        return not abs(first - second) > _ROUNDING * (1 + abs(first))
+    return bool(first == second)
 
 
 @dataclass(frozen=True)
@@ -82,7 +102,8 @@ class _Loose:
             return self.real + other
         draw.centre += other
         kept = draw.twin.total if draw.twin else None
-        draw.total = self.real + other if kept is None else kept
+        own = self.real + other
+        draw.total = own if kept is None else _in_type_of(own, kept)
         return draw.total
 
     def __sub__(self, other: Any) -> Any:
@@ -102,6 +123,14 @@ class _Loose:
 
 
 _LooseInt, _LooseFloat = (type("Loose", (_Loose, kind), {}) for kind in (int, float))
+
+
+def _in_type_of(own: Any, kept: Any) -> Any:
+    """A twin's sample, in the type that this run would give it, if that type holds it."""
+    if type(own) is type(kept) or not abs(kept) < math.inf:
+        return kept
+    converted = type(own)(kept)
+    return converted if converted == kept else kept
 
 
 def _loosened(sample: Any, draw: Draw) -> Any:
@@ -135,8 +164,8 @@ class Observer:
         except (_TooLong, LimitReached, RecursionError, MemoryError):
             return None
         except Exception as error:  # the mechanism's own, which is an outcome like any other
-            raised: Any = type(error), error.args if isinstance(error, Refusal) else None
-            log.raised, log.keys[raised] = raised, ()
+            raised: Any = type(error), error.args[0] if isinstance(error, Refusal) else None
+            log.raised, log.keys[raised], log.message = raised, (), error.args
         return log
 
     def tick(self) -> bool:
@@ -201,7 +230,9 @@ class Observer:
             return centre
         draws, twins, noises = self._log.draws, self._twin.draws, self._luck.noise
         if len(draws) < len(twins):
-            draw = Draw(centre, width, twins[len(draws)].sample, whole, twins[len(draws)], place)
+            twin = twins[len(draws)]
+            kept = _in_type_of(centre + 0, twin.sample) if whole else twin.sample
+            draw = Draw(centre, width, kept, whole, twin, place)
         else:
             noise = noises[len(draws) % len(noises)]
             noise = width * (next(self._aimed[place], noise) if place in self._aimed else noise)

@@ -1,15 +1,16 @@
 """The default plan of a check: which pairs are tested, and in what order."""
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import chain, cycle, islice, repeat
+from dataclasses import replace
+from itertools import chain, cycle, islice, repeat, takewhile
 from random import Random
 
 from dpcheck.constants import Coverage, Cutoff
 from dpcheck.lang import tree
 from dpcheck.tester.layouts import nesting
 from dpcheck.tester.options import LARGEST_SIZE
-from dpcheck.tester.pairs import crossings
-from dpcheck.tester.pairs.candidates import FEW_FORMS, Candidate, Depth, History
+from dpcheck.tester.pairs import cautions, crossings
+from dpcheck.tester.pairs.candidates import FEW_FORMS, NO_ANSWER, Candidate, Depth, History
 from dpcheck.tester.pairs.climbing import climb
 from dpcheck.tester.pairs.costlier import longer
 from dpcheck.tester.pairs.drafts import Draft, Drafter
@@ -21,6 +22,7 @@ from dpcheck.tester.pairs.sketch import HIGH, LOW
 # Sizes, and how many corners each gets. Most faults show at the first, which a proof keeps.
 OPENING: Coverage[dict[int, int]] = {0: 1, 1: 2, 2: 2, 3: 2, 5: 2}
 LADDER: Coverage[dict[int, int]] = {8: 3, 12: 3, 16: 2, 24: 3, 32: 1}
+BESIDE_A_PROOF: Coverage[dict[int, int]] = {16: 1, 32: 1}  # in the ladder's place
 # Sizes for a mechanism whose outputs take few forms; and lengths of the lists inside a list.
 LONG_SIZES: Coverage[tuple[int, ...]] = (64, 100)
 INNER_SIZES: Coverage[tuple[int, ...]] = (12, 32)
@@ -30,13 +32,13 @@ DRAWS: Coverage[tuple[int, int]] = 30, 6
 DRAWN_SIZES: Coverage[int] = 4
 _ATTEMPTS: Coverage[int] = 10  # for each draw, as the mechanism may refuse one
 _LONGEST_REQUIRED: Coverage[int] = 10_000  # size that a precondition is looked at for
+_MOST_EDGES: Coverage[int] = 4  # of the sizes that it refuses, that are tested
 _GLANCE_STEPS: Coverage[int] = 6_000  # within which one is taken to be checked
 _SEARCHED_SIZES: Coverage[int] = 8  # the shortest, from which the searches start
 DEEP_SIZE: Coverage[int] = 3  # of the pair that gets the most traces
-# The work of the two searches, in steps of about a tenth of a microsecond; a proof leaves a share.
+# The work of the two searches, in steps of about a tenth of a microsecond.
 ENUMERATION_STEPS: Coverage[int] = 800_000
 CLIMBING_STEPS: Coverage[int] = 2_400_000
-_PROVED_SHARE: Coverage[float] = 0.2
 _ROUNDS: Coverage[int] = 4  # of the climb, after each of which the dearest pairs are tested
 # The sizes and corners at which a witness is sought, if the failing pair itself shows none.
 _AMPLIFYING: Coverage[list[tuple[int, int]]] = [(4, 2), (4, 1), (8, 2), (8, 1), (8, 0), (16, 1)]
@@ -52,6 +54,7 @@ class Schedule:
         self.screens = [Screen(program, drafter) for drafter in drafters]
         self._rng, self._reach, self._turns = rng, reach, cycle(self.screens)
         self._first = drafters[0]
+        self._refused: set[int] = set()
         self.sizes = self._accepted_sizes()
 
     def _accepted_sizes(self) -> list[int]:
@@ -75,6 +78,7 @@ class Schedule:
             for each in self.screens:
                 each.drafter.inner = inner
             if accepted := [size for size in sizes if accepts(size)]:
+                self._refused = set(sizes) - set(accepted)
                 return accepted
         for each in self.screens:
             each.drafter.inner = usual
@@ -87,7 +91,10 @@ class Schedule:
         return min(self.sizes, key=lambda accepted: abs(accepted - size))
 
     def default(self, history: History, proved: Callable[[], bool]) -> Iterator[Candidate]:
-        """The whole plan, or the short one from the moment that the mechanism is `proved`."""
+        """The whole plan. From the moment that the mechanism is `proved`, it has fewer short pairs.
+
+        The searches and the long pairs stay, as they are what could show the proof to be wrong.
+        """
 
         def unless_proved(candidates: Iterator[Candidate]) -> Iterator[Candidate]:
             while not proved() and (candidate := next(candidates, None)):
@@ -95,10 +102,25 @@ class Schedule:
 
         ladder = self._corners(LADDER)
         yield from self._corners(OPENING | ({} if self.sizes[0] in OPENING else {self.sizes[0]: 3}))
+        yield from self._about_refusals()
         yield from unless_proved(islice(ladder, LADDER[8] + LADDER[12]))
         yield from self.draws(history, lambda: DRAWS[proved()])
         yield from self.searches(history, proved)
-        yield from unless_proved(chain(ladder, self._further(history)))
+        if proved():
+            long = chain(self._corners(BESIDE_A_PROOF, "light"), self._further(history))
+            for candidate in takewhile(lambda _: NO_ANSWER not in history.skips, long):
+                yield replace(candidate, beside_proof=True)
+        else:
+            yield from chain(ladder, self._corners({self._nearest(DEEP_SIZE): 1}, "deep"))
+            yield from self._further(history)
+        yield from cautions.reordered_pairs(self.screens[0], history)
+
+    def _about_refusals(self) -> Iterator[Candidate]:
+        """Pairs at each edge of the sizes that a precondition refuses, and just inside them."""
+        accepted, refused = set(self.sizes), self._refused
+        edges = [size for size in sorted(refused) if {size - 1, size + 1} & accepted]
+        sizes = {size + more: 1 for size in edges[:_MOST_EDGES] for more in (0, 1)}
+        return self._corners(sizes, "light")
 
     def spread(self, history: History, count: int) -> Iterator[Candidate]:
         """Corners over the sizes of the whole plan, longest last, and draws: `count` or more."""
@@ -106,13 +128,15 @@ class Schedule:
         corners += islice(self._longest(), 3)
         corners = [each for each in corners if self._nearest(each.size) == each.size] or corners
         wanted = min(len(corners), (count + 1) // 2)
+        yield from self._about_refusals()
         yield from (corners[-1 - i * len(corners) // wanted] for i in reversed(range(wanted)))
         if count > len(corners) + DRAWS[0]:
             yield from self.searches(history, lambda: False)
         elif self._first.most is None:
             for size in self._first.palette.constants.sizes:
                 if size >= LARGEST_SIZE:
-                    crossings.leave_untried(size, history)
+                    cautions.leave_untried(size, history)
+        yield from cautions.reordered_pairs(self.screens[0], history)
         missing = count - len(history.passes)
         yield from self.draws(history, lambda: missing)
 
@@ -143,15 +167,26 @@ class Schedule:
             for passed in history.passes:
                 if passed.candidate.setup is screen.drafter.setup and passed.candidate.rows:
                     screen.learn(passed.candidate.rows)
-            for _ in self._search(screen, history, _PROVED_SHARE if proved() else 1.0):
+            for _ in self._search(screen, history):
                 yield from screen.alarms(history)
             history.skips.add(_UNSCREENED, not screen.paths)
             yield from screen.dearest() if proved() else screen.leftovers(history)
             yield from screen.strained()
+            self._warn(screen, history)
 
-    def _search(self, screen: Screen, history: History, share: float) -> Iterator[None]:
+    def _warn(self, screen: Screen, history: History) -> None:
+        """Of what the searches saw and no test fails on, and of what they did not reach."""
+        if (seen := screen.misprinted) and seen.sketch.printed:
+            candidate = Candidate(screen.drafter.setup, seen.pair, "light")
+            if candidate.setup.admits(*seen.pair):
+                cautions.note_printing(history, candidate, seen.sketch.printed)
+        if screen is self.screens[0] and (self._first.most is None or not self._first.sized):
+            for total in screen.unreached:
+                cautions.leave_untried(total, history, "size or total")
+
+    def _search(self, screen: Screen, history: History) -> Iterator[None]:
         """Fills the screen, and pauses wherever it may hold something to test."""
-        share /= len(self.screens)
+        share = 1 / len(self.screens)
         sizes = [
             *self.sizes[:_SEARCHED_SIZES],
             *(size for size in self.sizes[_SEARCHED_SIZES:] if size == max(LADDER)),
@@ -181,9 +216,8 @@ class Schedule:
             yield
 
     def _further(self, history: History) -> Iterator[Candidate]:
-        """Long pairs, one with many traces, and longer ones for as long as the cost rises."""
+        """Long pairs, and longer ones for as long as the cost rises."""
         yield from self._longest()
-        yield from self._corners({self._nearest(DEEP_SIZE): 1}, "deep")
         for inner in INNER_SIZES if nesting(self._first.records.layout) == 1 else ():
             yield from self._corners({self.sizes[:2][-1]: 3}, "light", inner)
         if self._first.fit(max(LONG_SIZES)) > max(LADDER):

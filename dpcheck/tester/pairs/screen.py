@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias, get_args
 from dpcheck.constants import Coverage, Cutoff
 from dpcheck.errors import InputError
 from dpcheck.lang import tree
-from dpcheck.privacy.neighbors import Pair, PerElement
+from dpcheck.privacy.neighbors import Pair, PerElement, is_number, magnitude, numbers_in
 from dpcheck.tester.pairs.candidates import Candidate, History
 from dpcheck.tester.pairs.drafts import Draft, Drafter
 from dpcheck.tester.pairs.runs import Key, Luck
@@ -55,6 +55,14 @@ class Seen:
         return min(float(getattr(self.sketch, measure)), ENOUGH)
 
 
+def _reach(seen: Seen) -> float:
+    """The largest total on a pair: its length, the sum of its numbers, or what a run compared."""
+    compared = (
+        min(map(magnitude, x)) for x in seen.sketch.keys.values() if x and all(map(is_number, x))
+    )
+    return max(seen.length, sum(map(magnitude, numbers_in(seen.pair[0]))), *compared)
+
+
 class Screen:
     """`elites` has the dearest draft by each measure at each scale of length, and on each path."""
 
@@ -64,6 +72,9 @@ class Screen:
         self.paths: dict[frozenset[Key], Seen] = {}
         self._faults: dict[Hashable, Seen] = {}
         self._strained: Seen | None = None
+        self.misprinted: Seen | None = None  # the shortest whose outputs only print differently
+        # The totals that the code names, and that no input has come up to yet.
+        self.unreached = sorted(drafter.palette.constants.totals, key=magnitude)
         self._tested: list[Seen] = []
         self._alarms, self._own_steps = 0, 0
 
@@ -101,6 +112,11 @@ class Screen:
             self._faults[sketch.fault] = seen
         if sketch.strained and seen.length <= (self._strained or seen).length:
             self._strained = seen
+        if sketch.printed and (not self.misprinted or seen.length < self.misprinted.length):
+            self.misprinted = seen
+        if self.unreached:
+            reach = _reach(seen)
+            self.unreached = [total for total in self.unreached if magnitude(total) > reach]
         for measure in get_args(Measure):
             niche = measure, (seen.length - 1).bit_length()
             if 0 < seen.score(measure) >= self.elites.get(niche, seen).score(measure):
@@ -168,6 +184,20 @@ class Screen:
             other = self.sketch(rows, seen.luck) or seen
             seen = other if other.score(measure) >= least else seen
         return self._trimmed(seen, lambda other: other.score(measure) >= least)
+
+    def steered(self, size: int) -> Iterator[Draft]:
+        """Rows that move up from below the code's threshold, and rows that move down from above.
+
+        They lie far enough from it that random runs go the way which speaks most for one input.
+        """
+        drafter = self.drafter
+        width = max((seen.sketch.width for seen in self.elites.values()), default=0.0)
+        push = min(math.ceil(_STEER * width), drafter.palette.far)
+        rising, falling = (
+            [drafter.row(drafter.plain(drafter.anchor - sign * push), (sign,))] * (size // 2)
+            for sign in (1, -1)
+        )
+        yield from (rising + falling, falling + rising)
 
     def _trimmed(self, seen: Seen, as_good: Callable[[Seen], bool]) -> Seen:
         """`seen`, without the stretches of rows that it is `as_good` without."""

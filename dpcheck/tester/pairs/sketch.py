@@ -20,6 +20,7 @@ from dpcheck.privacy.neighbors import AddRemove, Pair, Replace
 from dpcheck.tester.pairs.exposure import least_noise, of_strays, rematched, set_strays_aside
 from dpcheck.tester.pairs.runs import Key, Log, Luck, Observer
 from dpcheck.tester.setup.setups import Setup
+from dpcheck.tester.values import shortened
 
 _FAR: Coverage[float] = 8.0  # widths
 LOW: Coverage[Luck] = Luck((-_FAR,), (False,))
@@ -31,6 +32,7 @@ _ROUNDING: Coverage[float] = 2.0**-46
 _SLACK: Coverage[tuple[float, float]] = 2.0**-48, 1e-300
 _COARSE: Coverage[float] = 2.0**24  # a chance within this factor of its slack has lost digits
 _DIGITS: Coverage[int] = 4  # of a cost, so that no search climbs on rounding
+_MOST_PRINTED: Coverage[int] = 64  # draws of a run whose output is also compared as text
 _RARE = ("rare",)  # all faults that take much noise, under a claim with a delta
 _MOST_ENDLESS: Coverage[int] = 2  # runs that do not end, before their kind of luck is given up
 
@@ -51,6 +53,7 @@ class Sketch:
     width: float  # of the widest draw
     coarse: bool  # whether a coin's bias is too near 0 or 1 for floats
     strained: bool  # whether the rounding of such a bias exceeds the claim
+    printed: tuple[str, str] | None  # the two outputs, if they are equal but print differently
 
 
 class Sketcher:
@@ -76,10 +79,12 @@ class Sketcher:
         return log
 
     def sketch(self, pair: Pair, luck: Luck, most: int) -> Sketch | None:
-        """None if both sides raise, or one takes over `most` steps."""
+        """None if both sides raise alike, or one takes over `most` steps."""
         left = self.run(pair[0], luck, most)
         right = left and self.observer.run(pair[1], luck, most, left)
-        if not left or not right or (left.raised and right.raised):
+        if not left or not right:
+            return None
+        if left.raised and (left.raised, repr(left.message)) == (right.raised, repr(right.message)):
             return None
         claim, degree = self._setup.claim_on(*pair), self._degree
         limit, strays = float(claim.limit or 1) * degree, []
@@ -111,6 +116,7 @@ class Sketcher:
             width=max([draw.width for draw in left.draws], default=0.0),
             coarse=coarse,
             strained=coarse and share(rounded) > 1,
+            printed=_printed_differently(left, right),
         )
 
     def _parts(
@@ -217,6 +223,15 @@ def _fault(left: Log, right: Log, coins: float) -> Hashable:
     tosses = zip(left.coins, right.coins, strict=False)
     parted = any(ours[1] != theirs[1] for ours, theirs in tosses)  # by rounding alone
     return None if parted or _alike(left.output, right.output) else "output"
+
+
+def _printed_differently(left: Log, right: Log) -> tuple[str, str] | None:
+    if len(left.draws) > _MOST_PRINTED or left.raised or left.output != right.output:
+        return None
+    ours, theirs = repr(left.output), repr(right.output)
+    if ours == theirs or not _alike(left.output, right.output):
+        return None
+    return shortened(ours), shortened(theirs)
 
 
 def _alike(left: Any, right: Any) -> bool:

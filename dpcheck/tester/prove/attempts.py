@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
-from itertools import takewhile
 from typing import Any
 
 from dpcheck.constants import Patience
@@ -12,6 +11,7 @@ from dpcheck.lang import tree
 from dpcheck.privacy.claims import Claim
 from dpcheck.tester.prove.logic.solver import Query, Solver
 from dpcheck.tester.prove.logic.terms import Symbol, Term, applications, every, le, some
+from dpcheck.tester.prove.rules import refusals
 from dpcheck.tester.prove.rules.inputs import Neighbors
 from dpcheck.tester.prove.rules.obligations import (
     Assume,
@@ -22,7 +22,7 @@ from dpcheck.tester.prove.rules.obligations import (
     straightened,
 )
 from dpcheck.tester.prove.rules.plans import Plan, Unsound, aligned
-from dpcheck.tester.prove.rules.product import Product, is_precondition
+from dpcheck.tester.prove.rules.product import Product
 from dpcheck.tester.prove.rules.sums import exact_sums
 from dpcheck.tester.prove.running import events, statements
 from dpcheck.tester.prove.running.machine import Machine
@@ -36,10 +36,14 @@ _HORN_WORK: Patience[int] = 800_000  # for one try at the invariants of one plan
 
 @dataclass(frozen=True)
 class Proved:
-    """Z3 found each of `scripts`, in SMT-LIB, unsatisfiable. `assumed` holds of a whole run."""
+    """Z3 found that no step of any of the `cases` can fail. `assumed` holds of a whole run.
 
-    scripts: list[str]
+    `shifts` has each of the first run's draws, with how far the second run's noise lies from it.
+    """
+
+    cases: list[list[Assume | Require]]
     assumed: Term
+    shifts: tuple[tuple[events.Draw, Term], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -63,7 +67,7 @@ class Runs:
         size: int | None,
         tail: Tail | None,
     ) -> None:
-        self._solver, self.pair, self._size = solver, pair, size
+        self._solver, self.pair, self.size, self.tail = solver, pair, size, tail
         symbols: dict[str, Symbol] = {}
         left, right = (
             statements.run(
@@ -71,10 +75,14 @@ class Runs:
             )
             for name, side, pace in zip(("left", "right"), pair.sides, pair.paces, strict=True)
         )
-        self._rows = aligned(left, right)
-        # That neither input is refused for its size. Code with no model may get round a refusal.
-        known = (e for run in (left, right) for e in takewhile(_is_modelled, run))
-        self.admitted = every(~each.guard for each in known if is_precondition(each, pair.size))
+        self.events, self._rows = (left, right), aligned(left, right)
+        self.admitted = refusals.admitted(left, right, pair.size)
+
+    def is_refused(self) -> bool:
+        """Whether a precondition leaves out every such pair."""
+        if self.admitted.op == "const":
+            return not self.admitted.data
+        return not Query(self._solver, [*self.pair.facts, self.admitted]).satisfiable()
 
     @cached_property
     def planner(self) -> Planner:
@@ -114,7 +122,7 @@ class Runs:
 
     def _cases(self, steps: list[Assume | Require], plan: Plan) -> Iterable[list[Assume | Require]]:
         """At one size, Z3 is far quicker if told the place of a mark, or a contest's winner."""
-        size = self._size or 0
+        size = self.size or 0
         splits = [(mark, size + min(self.pair.way)) for mark in self.pair.marks]
         splits += [
             (each.choice, len(each.entries) + 1) for each in plan.contests if len(each.entries) > 2
@@ -143,13 +151,14 @@ class Runs:
 
     def _checked(self, product: Product, found: invariants.Found) -> Proved | Failed:
         """The one place where a proof is accepted: plain queries, whatever found the invariants."""
-        flat, scripts = straightened(product.steps, found), []
+        flat, cases = straightened(product.steps, found), []
         for case in self._cases(flat, product.plan):
             query = Query(self._solver, [failure(case)])
             if query.satisfiable():
                 return Failed(invariants.first_failing(query, case))
-            scripts.append(query.text)
-        return Proved(scripts, every(step.term for step in flat))
+            cases.append(case)
+        shifts = tuple((self._rows[at][0], shift) for at, shift in product.shifts.items())
+        return Proved(cases, every(step.term for step in flat), shifts)
 
     def is_real(self, proof: Proved) -> bool:
         """Whether two different inputs, and runs that return on them, meet all that it assumes."""
@@ -166,7 +175,7 @@ class Runs:
         if (steps := exact_sums(self._rows, self.pair, claim)) is None:
             return None
         query = Query(self._solver, [failure(steps)])
-        return None if query.satisfiable() else Proved([query.text], every(x.term for x in steps))
+        return None if query.satisfiable() else Proved([steps], every(x.term for x in steps))
 
     def _hints(self, strategy: Strategy, product: Product) -> invariants.Hints:
         looped = {
@@ -195,7 +204,3 @@ class Runs:
         marks = self.pair.marks
         reaches = {each / len(marks) for each in (strategy.reach or {}).values() if each and marks}
         return invariants.Hints(marks, {*prices} - {0}, {*rates, sum(rates)} - {0}, reaches, races)
-
-
-def _is_modelled(event: events.Event) -> bool:
-    return not isinstance(event, events.Beyond)

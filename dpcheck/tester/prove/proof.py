@@ -7,36 +7,36 @@ from typing import Literal
 from dpcheck.errors import InputError
 from dpcheck.files import refuse_existing
 
-_TITLE = "; The obligations of DPCheck's proof of"
+TITLE = "; The obligations of DPCheck's proof of"
 
 
 @dataclass(frozen=True)
 class Proof:
-    """The claim holds, over the reals, for all neighbours and all noise.
+    """The claim holds for all neighbours and all noise, given what the proof `assumes`.
 
     `sizes` is "all", or the largest size up to which every input is covered; inner lists are then
-    no longer either. Inputs under `min_size` were not asked about. `certificate` is SMT-LIB.
+    no longer either. Inputs under `min_size` were not asked about, and `refused` says in words
+    which sizes a precondition leaves out. `certificate` is SMT-LIB. The proof's model of the code
+    agreed with so many `real_runs`, on inputs up to `longest_run`.
     """
 
     sizes: Literal["all"] | int
     min_size: int = 0
     certificate: str = field(default="", repr=False, compare=False)
+    refused: str = ""
+    assumes: tuple[str, ...] = field(default=(), repr=False, compare=False)
+    real_runs: int = field(default=0, repr=False, compare=False)
+    longest_run: int = field(default=0, repr=False, compare=False)
 
     def covers(self, size: int) -> bool:
         return self.min_size <= size and (self.sizes == "all" or size <= self.sizes)
 
     def __str__(self) -> str:
         start = f" from {self.min_size}" if self.min_size else ""
+        but = f" except {self.refused}" if self.refused else ""
         if self.sizes == "all":
-            return f"proved for all sizes{start}"
-        return f"proved{start} up to size {self.sizes}"
-
-
-def certificate(name: str, scripts: list[tuple[str, str]]) -> str:
-    """One SMT-LIB file for formulas, each with a comment."""
-    head = f"{_TITLE} {name}.\n; Each check asks how the proof could fail, and must be unsat.\n"
-    checks = (f"\n; {about}\n(push 1)\n{text}(check-sat)\n(pop 1)\n" for about, text in scripts)
-    return f"{head}(set-logic QF_UFLIRA)\n{''.join(checks)}"
+            return f"proved for all sizes{start}{but}"
+        return f"proved{start} up to size {self.sizes}{but}"
 
 
 def refuse_to_replace(path: Path) -> None:
@@ -47,7 +47,7 @@ def refuse_to_replace(path: Path) -> None:
             return
         if path.is_file():
             with path.open("rb") as file:
-                if file.read(len(_TITLE)) in (b"", _TITLE.encode()):
+                if file.read(len(TITLE)) in (b"", TITLE.encode()):
                     return
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None

@@ -3,7 +3,9 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import count
+from dataclasses import replace
+from itertools import chain, count
+from typing import Literal, TypeAlias
 
 from dpcheck.constants import Patience
 from dpcheck.interpret.limits import deep_stack
@@ -11,19 +13,22 @@ from dpcheck.lang import Mechanism
 from dpcheck.privacy.neighbors import Pair, Pairs
 from dpcheck.tester.layouts import Layout, is_sized
 from dpcheck.tester.options import Settings
-from dpcheck.tester.prove.attempts import Proved
-from dpcheck.tester.prove.claims import Claimant
+from dpcheck.tester.prove import domain, suspects
+from dpcheck.tester.prove.certificate import certificate
+from dpcheck.tester.prove.claims import Claimant, Covered
 from dpcheck.tester.prove.logic.solver import OutOfWork, Solver
-from dpcheck.tester.prove.proof import Proof, certificate
+from dpcheck.tester.prove.proof import Proof
+from dpcheck.tester.prove.real_runs.comparison import held_to_real_runs
 from dpcheck.tester.prove.running.values import Unsupported
-from dpcheck.tester.setup.relations import describe_relation
 from dpcheck.tester.setup.setups import Setup
-from dpcheck.tester.values import brief
+
+Sizes: TypeAlias = Literal["all"] | int
 
 # In Z3's units, of which it does a few million a second. The first is for each setting of
 # the public arguments, and the second for all of them together.
 WORK_FOR_ALL_SIZES: Patience[int] = 30_000_000
 WORK_SIZE_BY_SIZE: Patience[int] = 24_000_000
+WORK_FOR_REAL_RUNS: Patience[int] = 500_000_000  # ample, as their number is bounded anyway
 # From this size on, a further one is begun only while this share of that work is left.
 AMPLE_SIZE: Patience[int] = 8
 AMPLE_SHARE: Patience[float] = 0.8
@@ -44,7 +49,10 @@ def why_no_proof(setups: list[Setup], settings: Settings) -> str | None:
 
 
 class Prover:
-    """`proof` is the best so far, and `stopped` says why it is not for all sizes."""
+    """`proof` is the best so far, and `stopped` says why it is not for all sizes.
+
+    A proof that real runs contradict is withdrawn, and no other is sought. `withdrawn` says why.
+    """
 
     def __init__(
         self,
@@ -56,7 +64,8 @@ class Prover:
     ) -> None:
         self.proof: Proof | None = None
         self.stopped = why_no_proof(setups, settings)
-        self._name, self._settings, self._deadline = mechanism.name, settings, deadline
+        self.withdrawn: str | None = None
+        self._mechanism, self._settings, self._deadline = mechanism, settings, deadline
         self._solver, self._sized = Solver(settings.proof_effort), is_sized(layout)
         self._claimants = [
             Claimant(self._solver, mechanism.program, layout, setup, settings)
@@ -68,10 +77,10 @@ class Prover:
         return self.proof is not None and self.proof.sizes == "all"
 
     @contextmanager
-    def _within(self, work: int) -> Iterator[None]:
+    def _within(self, work: float) -> Iterator[None]:
         """Whatever goes wrong in the block costs the proof, and never the check."""
         now = time.monotonic()
-        self._solver.work = int(work * self._settings.proof_effort)
+        self._solver.work = int(work)
         self._solver.deadline = now + TIME_SHARE * (self._deadline - now)
         try:
             with deep_stack(_FRAMES):
@@ -84,56 +93,90 @@ class Prover:
             self.stopped = f"a fault in the prover ({type(error).__name__}: {error})"
 
     def try_all_sizes(self) -> None:
-        scripts: list[tuple[str, str]] = []
-        with self._within(WORK_FOR_ALL_SIZES * len(self._claimants)):
+        covered: list[Covered] = []
+        complete = False
+        with self._within(WORK_FOR_ALL_SIZES * len(self._claimants) * self._settings.proof_effort):
             for claimant in self._claimants:
-                if (proofs := claimant.for_all_sizes()) is None:
+                if (cases := claimant.for_all_sizes()) is None:
                     self.stopped = claimant.obstacle
                     return
-                scripts += _described(claimant, "all sizes", proofs)
-            if self._claimants:
-                self._record("all", scripts)
+                covered += cases
+            complete = True
+        if complete and covered:
+            self._accept("all", covered, None)
 
     def go_size_by_size(self) -> list[tuple[Setup, Pair]]:
         """Pairs on which the proof broke, if it did."""
-        scripts: list[tuple[str, str]] = []
-        with self._within(WORK_SIZE_BY_SIZE):
+        if self.withdrawn or not self._claimants:
+            return []
+        covered: list[Covered] = []
+        reached: tuple[Sizes, list[Covered], int] | None = None
+        with self._within(WORK_SIZE_BY_SIZE * self._settings.proof_effort):
             reserve = AMPLE_SHARE * self._solver.work
-            for size in count(self._settings.min_size) if self._claimants else ():
-                for claimant in self._claimants:
-                    if (proofs := claimant.at_size(size)) is None:
-                        self.stopped = (
-                            f"at size {size}, {claimant.obstacle}"
-                            if self._sized
-                            else claimant.obstacle
-                        )
-                        return [(claimant.setup, pair) for pair in claimant.breakers]
-                    scripts += _described(claimant, f"size {size}", proofs)
+            for size in count(self._settings.min_size):
+                if (cases := self._at_size(size)) is None:
+                    break
+                covered = [x for x in covered if not any(y.includes(x) for y in cases)] + cases
                 if all(each.is_real for each in self._claimants):
-                    self._record(size if self._sized else "all", scripts)
-                    if not any(each.admits_over(size) for each in self._claimants if self._sized):
-                        self._record("all", scripts)
-                if self.is_complete or not self._sized or size == self._settings.max_size:
+                    reached = size, covered, size
+                    refusing = [each.refusing_over(size) for each in self._claimants if self._sized]
+                    if all(refusing):
+                        reached = "all", [*covered, *chain(*refusing)], size
+                        break
+                if not self._sized or size == self._settings.max_size:
                     break
-                if self.proof and size >= AMPLE_SIZE and self._solver.work < reserve:
+                if reached and size >= AMPLE_SIZE and self._solver.work < reserve:
                     break
-        return []
+        if reached:
+            self._accept(*reached)
+        return [] if self.is_complete else self._suspects()
+
+    def _at_size(self, size: int) -> list[Covered] | None:
+        """The cases of every setting, if each has a proof."""
+        covered: list[Covered] = []
+        for claimant in self._claimants:
+            if (cases := claimant.at_size(size)) is None:
+                self.stopped = f"at size {size}, " * self._sized + claimant.obstacle
+                return None
+            covered += cases
+        return covered
+
+    def _suspects(self) -> list[tuple[Setup, Pair]]:
+        """Each search has a budget of its own, as the proof has mostly used up its own."""
+        found: list[tuple[Setup, Pair]] = []
+        stopped = self.stopped
+        for search in (suspects.too_costly_contests, suspects.at_the_broken_size):
+            with self._within(WORK_SIZE_BY_SIZE * self._settings.proof_effort):
+                for claimant in self._claimants:
+                    found += ((claimant.setup, pair) for pair in search(claimant))
+        self.stopped = stopped
+        return found
 
     def covers_in_floats(self, setup: Setup, pair: Pair) -> bool:
         """Whether the proof holds of this pair with its noise-free arithmetic done in floats."""
-        with self._within(WORK_SIZE_BY_SIZE):
+        with self._within(WORK_SIZE_BY_SIZE * self._settings.proof_effort):
             return next(each for each in self._claimants if each.setup is setup).of_pair(pair)
         return False
 
-    def _record(self, sizes: int | str, scripts: list[tuple[str, str]]) -> None:
-        text = certificate(self._name, scripts)
-        self.proof = Proof(sizes, self._settings.min_size if self._sized else 0, text)  # type: ignore[arg-type]
-        self.stopped = None if sizes == "all" else self.stopped
-
-
-def _described(claimant: Claimant, sizes: str, proofs: list[Proved]) -> list[tuple[str, str]]:
-    setup = claimant.setup
-    about = (
-        f"{sizes}; {describe_relation(setup.relation)}; arguments {brief(dict(setup.arguments))}"
-    )
-    return [(about, script) for proof in proofs for script in proof.scripts]
+    def _accept(self, sizes: Sizes, covered: list[Covered], largest: int | None) -> None:
+        """The one place where a proof is made. Its cases go up to the `largest` size, if any."""
+        short_of_all, self.stopped = None if sizes == "all" else self.stopped, None
+        work = self._solver.work  # of which the real runs take none
+        with self._within(WORK_FOR_REAL_RUNS):
+            agreement = held_to_real_runs(self._mechanism, covered, largest)
+            if agreement.mismatch:
+                self.withdrawn = agreement.mismatch
+                self.stopped = "a proof was withdrawn, because it disagrees with real runs"
+                return
+            proof = Proof(
+                sizes,
+                self._settings.min_size if self._sized else 0,
+                refused=domain.refused_sizes(covered),
+                real_runs=agreement.runs,
+                longest_run=agreement.longest,
+            )
+            proof = replace(proof, assumes=domain.assumptions(proof, covered))
+            self.proof = replace(proof, certificate=certificate(self._mechanism, proof, covered))
+            self.stopped, self._solver.work = short_of_all, work
+        if not self.proof:
+            self.stopped = f"a proof was found, but could not be checked: {self.stopped}"

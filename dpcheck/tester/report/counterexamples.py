@@ -13,9 +13,9 @@ from dpcheck.privacy.claims import Approximate
 from dpcheck.tester.coupling.outcomes import NoCoupling
 from dpcheck.tester.layouts import as_typed
 from dpcheck.tester.options import DEFAULT_TOLERANCE, Settings, parse_options
+from dpcheck.tester.pairs.candidates import Candidate
 from dpcheck.tester.refute.investigation import Finding
 from dpcheck.tester.report.evidence import Counterexample, SourceLine
-from dpcheck.tester.runner import Stopped
 from dpcheck.tester.values import to_plain
 
 # A shell refuses much more than this. A longer pair is replayed by the seed that found it.
@@ -39,7 +39,13 @@ def counterexample(finding: Finding, mechanism: Mechanism, settings: Settings) -
         epsilon_lower_bound=seen.epsilon_lower_bound if seen else None,
         rho_lower_bound=seen.rho_lower_bound if seen else None,
         witness=seen,
-        replay=_replay(failure, mechanism, settings),
+        replay=replay(
+            replace(failure.candidate, pair=failure.pair),
+            failure.traces,
+            failure.seed,
+            mechanism,
+            settings,
+        ),
     )
 
 
@@ -56,29 +62,29 @@ def _lines(program: tree.Program, outcome: NoCoupling) -> tuple[SourceLine, ...]
     )
 
 
-def _replay(failure: Stopped, mechanism: Mechanism, settings: Settings) -> str:
-    """A command, or for a mechanism that lies in no file a Python call, that fails the same way."""
-    setup = failure.candidate.setup
+def replay(
+    candidate: Candidate, traces: int, seed: int, mechanism: Mechanism, settings: Settings
+) -> str:
+    """A command that tests this pair again, or a Python call if the mechanism lies in no file."""
+    setup, pair, claim = candidate.setup, candidate.pair, candidate.claim()
     options: dict[str, Any] = {}
-    if failure.claim is not None:
-        options[setup.kind.symbol] = _exact_text(failure.claim, settings.tolerance)
-    if isinstance(claim := setup.claim_on(*failure.pair), Approximate):
+    if claim.limit is not None:
+        options[setup.kind.symbol] = _exact_text(claim.limit, settings.tolerance)
+    if isinstance(claim, Approximate):
         options["claim_delta"] = _exact_text(claim.delta, claim.delta * settings.tolerance)
     if settings.tolerance != DEFAULT_TOLERANCE:
         options["tolerance"] = _exact_text(settings.tolerance, Fraction(0))
-    options |= {"traces": failure.traces, "seed": failure.seed}
+    options |= {"traces": traces, "seed": seed}
     if mechanism.target is None:
-        options |= {"args": dict(setup.chosen), "pair": failure.pair}
+        options |= {"args": dict(setup.chosen), "pair": pair}
         listed = ", ".join(f"{name}={value!r}" for name, value in options.items())
         return f"dpcheck.check({mechanism.name}, {listed})"
     words = ["dpcheck", "check", mechanism.target]
-    if max(len(_json(side)) for side in failure.pair) > LONGEST_ARGUMENT and (
-        flags := _flags(settings)
-    ):
+    if max(len(_json(side)) for side in pair) > LONGEST_ARGUMENT and (flags := _flags(settings)):
         return shlex.join(words + flags)
     for name, value in setup.chosen.items():
         words += ["--arg", f"{name}={_json(value)}"]
-    words += ["--pair", *map(_json, failure.pair)]
+    words += ["--pair", *map(_json, pair)]
     return shlex.join(
         [
             *words,

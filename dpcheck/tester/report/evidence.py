@@ -45,7 +45,7 @@ class Counterexample:
 
 @dataclass(frozen=True)
 class Caveat:
-    """A pair that the claim does not cover, and for which no coupling was found."""
+    """Something that a pass does not cover. `left` and `right` show it, or are both None."""
 
     message: str
     left: Any

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
@@ -13,16 +14,17 @@ from dpcheck.privacy.claims import Approximate
 from dpcheck.privacy.curves import Curve, Point, points
 from dpcheck.privacy.neighbors import Pair
 from dpcheck.tester.coupling.outcomes import Excluded, NoCoupling
+from dpcheck.tester.kernel.preconditions import RefusedForSize
 from dpcheck.tester.options import Settings
-from dpcheck.tester.pairs.candidates import Candidate, History, Passed
+from dpcheck.tester.pairs.candidates import Candidate, Caution, History, Passed
 from dpcheck.tester.prove.proof import Proof
 from dpcheck.tester.refute.investigation import Finding
 from dpcheck.tester.refute.witness import Witness
-from dpcheck.tester.report.counterexamples import counterexample
+from dpcheck.tester.report.counterexamples import counterexample, replay
 from dpcheck.tester.report.evidence import Case, Caveat, Crash, Estimate, Skipped
 from dpcheck.tester.report.guarantee import guarantee_of
 from dpcheck.tester.report.result import CheckResult
-from dpcheck.tester.runner import Stopped
+from dpcheck.tester.runner import TRACES, Stopped
 from dpcheck.tester.setup.relations import describe_relation
 from dpcheck.tester.setup.setups import Setup
 from dpcheck.tester.values import brief
@@ -103,7 +105,8 @@ class Record(History):
         if base.cost == 0 and not base.delta_needed and self.settings.pair is None:
             idle = "No pair cost anything. If the input should matter, say where its values lie."
             base = replace(base, notes=(*base.notes, idle))
-        base = replace(base, proof=self.proof, proof_stopped=self.proof_stopped)
+        warnings = (*base.warnings, *map(self._caveat, self._cautions()))
+        base = replace(base, proof=self.proof, proof_stopped=self.proof_stopped, warnings=warnings)
         if self.settings.require_proof and not base.is_proved:
             known = f"it passed its tests{f', and is {self.proof}' if self.proof else ''}"
             return replace(base, reason=f"a proof for all sizes was required; {known}")
@@ -111,6 +114,28 @@ class Record(History):
         return replace(
             base, verdict="passed", guarantee=guarantee_of(self.passes), certificates=kept
         )
+
+    def _cautions(self) -> Iterator[Caution]:
+        """The warnings of a pass that come from no failed test."""
+        by_size = (each for each in self.refused if isinstance(each.outcome, RefusedForSize))
+        for stopped in {_refusal(each)[1].line: each for each in by_size}.values():
+            side, raised = _refusal(stopped)
+            message = (
+                f"line {raised.line} refuses one of these neighbours for its size, so the refusal "
+                "itself tells them apart. That is safe only if it is public whether the size is "
+                "allowed. Otherwise, decide on a noisy count."
+            )
+            candidate = replace(stopped.candidate, pair=stopped.pair)
+            yield Caution(message, f"{brief(side)} raises {raised}", candidate)
+        yield from self.cautions.values()
+
+    def _caveat(self, caution: Caution) -> Caveat:
+        if (candidate := caution.candidate) is None:
+            return Caveat(caution.message, None, None, caution.reason, "")
+        again = replay(
+            candidate, TRACES["light"], self.settings.seed, self.mechanism, self.settings
+        )
+        return Caveat(caution.message, *candidate.pair, caution.reason, again)
 
     def _skipped(self) -> tuple[Skipped, ...]:
         skips = self.skips
@@ -226,7 +251,7 @@ class Record(History):
                 )
         if self.settings.delta is not None and not self._certified():
             return "the mechanism refused every pair that was to meet delta; set their size"
-        if self.outgrown_at is not None:
+        if self.outgrown_at is not None and not (self.proof and self.proof.sizes == "all"):
             return (
                 "the cost was still rising at the longest input that could be tried, and may "
                 f"exceed the claim by a size of {self.outgrown_at:,}; assert a bound on the size, "

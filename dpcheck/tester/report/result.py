@@ -27,7 +27,8 @@ class CheckResult(Evidence, Displayed):
         """The result as plain JSON data. It counts the certificates, and leaves out the proof's."""
         plain = to_plain(replace(self, certificates=(), proof=None))
         if self.proof:
-            plain["proof"] = {"sizes": self.proof.sizes, "min_size": self.proof.min_size}
+            plain["proof"] = to_plain(replace(self.proof, certificate=""))
+            del plain["proof"]["certificate"]
         return {"format_version": FORMAT_VERSION, **plain, "certificates": len(self.certificates)}
 
     def __str__(self) -> str:

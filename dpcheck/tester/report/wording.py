@@ -78,8 +78,8 @@ def _rows(result: Evidence, effort: Sequence[tuple[str, str]]) -> Iterator[tuple
         yield "reason", result.reason
     if result.proof_stopped:
         yield "proof", f"stopped: {result.proof_stopped}"
-    elif result.proof:
-        yield "proof", "covers all finite inputs and all noise, in exact arithmetic"
+    if result.proof:
+        yield "assumes", " ".join(result.proof.assumes)
     if result.neighbors:
         yield "neighbours", result.neighbors
     if result.args:
@@ -106,7 +106,8 @@ def _rows(result: Evidence, effort: Sequence[tuple[str, str]]) -> Iterator[tuple
     if result.guarantee and not result.is_proved:
         yield "guarantee", _guarantee(result.guarantee)
     for each in result.warnings:
-        yield "warning", f"{brief(each.left)} against {brief(each.right)}: {each.message}"
+        paired = each.left is not None or each.right is not None
+        yield "warning", f"{brief(each.left)} against {brief(each.right)}: " * paired + each.message
     for crash in result.exceptions:
         detail = f" ({crash.message})" if crash.message else ""
         yield "exception", f"{crash.kind} at line {crash.line}{detail} on {brief(crash.input)}"

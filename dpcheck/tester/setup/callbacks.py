@@ -19,6 +19,12 @@ def parameters_of(function: Callable[..., Any]) -> Mapping[str, inspect.Paramete
         return {}
 
 
+def takes(function: Callable[..., Any], name: str) -> bool:
+    """Whether `call_by_name` would hand `function` the value of this name."""
+    parameters = parameters_of(function)
+    return name in parameters or any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+
+
 def call_by_name(function: Callable[..., Any], values: Mapping[str, Any], role: str) -> Any:
     """Call `function` with those of `values` that it names."""
     chosen: dict[str, Any] = {}

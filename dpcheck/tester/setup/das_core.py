@@ -41,8 +41,9 @@ class DasCore:
 
     def claim(self) -> Options:
         """The options that hold a replacement to the DAS's claim, whatever its decorator says."""
+        budget = self.budget  # a plain name, so that the prover can see what the claim reads
         options: Any = {
-            self.kind.symbol: lambda **values: values[self.budget],
+            self.kind.symbol: lambda **values: values[budget],
             "neighbors": lambda **values: _NEIGHBORS[self.kind](values[self.sensitivity]),
         }
         return cast(Options, options)

@@ -4,7 +4,7 @@ A product of unknowns is an unknown function of them, so whatever is proved hold
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from dpcheck.tester.prove.logic import terms as logic
@@ -46,9 +46,13 @@ def number(value: Any, sort: Sort) -> str:
 
 
 class Script:
-    """Declarations and assertions, in which every compound term has a name."""
+    """Declarations and assertions, in which every compound term has a name.
 
-    def __init__(self) -> None:
+    For a reader, `explain` gives each unknown's name and a comment on it.
+    """
+
+    def __init__(self, explain: Callable[[Symbol], tuple[str, str]] | None = None) -> None:
+        self._explain = explain
         self.lines: list[str] = []
         self._names: dict[Term, str] = {}
         self._functions: dict[Any, str] = {}
@@ -104,9 +108,13 @@ class Script:
     def _applied(self, function: Any, word: str, domain: Sort, term: Term) -> str:
         key = function, len(term.args)
         if key not in self._functions:
+            comment = ""
+            if self._explain and term.op == "app":
+                word, meaning = self._explain(term.data)
+                comment = f" ; {meaning}" if meaning else ""
             self._functions[key] = name = f"{word}_{len(self._functions)}"
             sorts = " ".join([domain] * len(term.args))
-            self.lines.append(f"(declare-fun {name} ({sorts}) {term.sort})")
+            self.lines.append(f"(declare-fun {name} ({sorts}) {term.sort}){comment}")
         args = " ".join(self._as(arg, domain) for arg in term.args)
         return f"({self._functions[key]} {args})" if args else self._functions[key]
 

@@ -82,7 +82,6 @@ class Query:
         self._values: dict[Term, Any] = {}
         self._model: Any = None
         self._made: dict[Any, Any] = {}  # Z3's functions by name, and their uses by argument
-        self.text = ""
         self.add(terms, about)
 
     def add(self, terms: list[Term], about: Iterable[Term] = ()) -> None:
@@ -91,7 +90,6 @@ class Query:
     def _sent(self) -> None:
         self._solver.spend(_TERM * len(self._script.lines))
         text = self._script.take()
-        self.text += text
 
         def send(z3: Any, context: Any) -> None:
             if self._z3 is None:

@@ -41,6 +41,9 @@ class Symbol:
     rising: bool = False  # in its last argument
     loop: int = -1  # of a state; loops are numbered as they begin
     born: int = field(default_factory=count().__next__, init=False)
+    # For a certificate: its name in the author's terms, and what it stands for.
+    shown: str = ""
+    meaning: str = ""
 
     def __call__(self, *args: Any) -> Term:
         return _make("app", tuple(map(lift, args)), self, self.sort, self.low)

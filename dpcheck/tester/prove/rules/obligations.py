@@ -26,17 +26,22 @@ from dpcheck.tester.prove.logic.terms import (
 
 @dataclass(frozen=True, eq=False)
 class Assume:
+    """`meaning` says why it may be assumed, to the reader of a certificate."""
+
     term: Term
     of_labels: bool = False  # a hint: it says only when two labels are equal
+    line: int = 0
+    meaning: str = ""
 
 
 @dataclass(frozen=True, eq=False)
 class Require:
-    """If `term` can fail, `why` ends a sentence about the `line`."""
+    """If `term` can fail, `why` ends a sentence about the `line`. `meaning` is `term` in words."""
 
     term: Term
     line: int
     why: str
+    meaning: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +62,9 @@ class Back:
     more: Term
     following: Mapping[Term, Term]
 
+
+_NO_INVARIANT = "has a loop with no invariant"
+_CASE = "This is one of several cases, which together leave nothing out."
 
 Step: TypeAlias = Assume | Require | Head | Back
 Invariants: TypeAlias = Mapping[Head, Iterable[Term]]
@@ -82,10 +90,18 @@ def straightened(steps: Iterable[Step], invariants: Invariants) -> list[Assume |
         holds = every(each for each in invariants.get(head, ()) if is_in_scope(each, head))
         if isinstance(step, Head):
             start = rewrite(holds, dict(step.first))
-            flat += [Require(start, head.line, "has a loop with no invariant"), Assume(holds)]
+            flat += [
+                Require(
+                    start, head.line, _NO_INVARIANT, "The loop's invariant holds at its start."
+                ),
+                Assume(holds, line=head.line, meaning="The invariant holds as a round begins."),
+            ]
         else:
             kept = ~step.more | rewrite(holds, dict(step.following))
-            flat += [Require(kept, head.line, "has a loop with no invariant"), Assume(~step.more)]
+            flat += [
+                Require(kept, head.line, _NO_INVARIANT, "A round of the loop keeps its invariant."),
+                Assume(~step.more, line=head.line, meaning="From here on, the loop has ended."),
+            ]
     return [step for step in flat if step.term is not TRUE]
 
 
@@ -102,7 +118,7 @@ def by_cases(
 ) -> Iterator[list[Assume | Require]]:
     """The steps for each value of `unknown` below `count`, and then for any other."""
     for value in map(lift, range(count)):
-        case: list[Assume | Require] = [Assume(eq(unknown, value))]
+        case: list[Assume | Require] = [Assume(eq(unknown, value), meaning=_CASE)]
         done = {unknown: value}
         known: dict[Term, Term] = {}  # what the steps so far have settled
         for step in steps:
@@ -111,4 +127,4 @@ def by_cases(
             for part in conjuncts(term):
                 known |= {part.args[0]: FALSE} if part.op == "not" else {part: TRUE}
         yield case
-    yield [Assume(lt(unknown, 0) | lt(count - 1, unknown)), *steps]
+    yield [Assume(lt(unknown, 0) | lt(count - 1, unknown), meaning=_CASE), *steps]

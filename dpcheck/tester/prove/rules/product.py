@@ -35,37 +35,23 @@ from dpcheck.tester.prove.logic.terms import (
     parts,
     rewrite,
 )
+from dpcheck.tester.prove.rules import duties
 from dpcheck.tester.prove.rules.deltas import Itemised, itemised, within_delta
 from dpcheck.tester.prove.rules.inputs import Neighbors
 from dpcheck.tester.prove.rules.obligations import Assume, Back, Head, Require, Step
 from dpcheck.tester.prove.rules.plans import Contest, Move, Plan, Row, Unsound
+from dpcheck.tester.prove.rules.refusals import is_precondition, messages_differ
 from dpcheck.tester.prove.running import events
 from dpcheck.tester.prove.running.values import Unsupported, Value, same
 
-COSTLY = "may cost more than the claim"
 _COST = "cost"
-_IMPOSSIBLE = "has noise that may have to be negative on the other input"
-
-
-def is_precondition(event: events.Event | None, size: Symbol | None) -> bool:
-    """Whether the mechanism here refuses inputs by their size alone. Those are not its inputs."""
-    refuses = isinstance(event, events.Raise) and event.deliberate
-    return refuses and all(each.data is size for each in applications(event.guard))  # type: ignore[union-attr]
-
-
-def premises(pair: Neighbors) -> list[Assume | Require]:
-    """What holds of the inputs. Each must be a neighbour of the other by its own bounds."""
-    return [
-        *map(Assume, pair.facts),
-        Require(pair.alike, 0, "has bounds that differ between neighbours"),
-    ]
 
 
 class Product:
     """`steps` are the result. `shifts`, `rates` and `leaders` are kept for the search."""
 
     def __init__(self, rows: list[Row], pair: Neighbors, plan: Plan, claim: Claim) -> None:
-        self.steps: list[Step] = [*premises(pair)]
+        self.steps: list[Step] = [*duties.premises(pair)]
         self.shifts: dict[int, Term] = {}
         self.rates: dict[int, Term] = {}
         self.leaders: dict[tuple[Head, Contest], Term] = {}
@@ -111,23 +97,31 @@ class Product:
         unknown = (x for x in applications(value) if x.data.loop >= loop and x not in drawn.args)
         return noise if any(unknown) else rewrite(value, others)
 
-    def _require(self, term: Term, why: str) -> None:
-        self.steps.append(Require(self.coupled(term), self._line, why))
+    def _require(self, term: Term, duty: duties.Duty) -> None:
+        self.steps.append(Require(self.coupled(term), self._line, *duty))
+
+    def _assume(self, term: Term, meaning: str) -> None:
+        self.steps.append(Assume(term, line=self._line, meaning=meaning))
 
     def _rounds(self) -> tuple[Term, ...]:
         return tuple(head.round for head, _ in self._loops)
 
-    def _same(self, a: Value, b: Value) -> Term:
+    def _same(self, a: Value, b: Value, *, types: bool = True) -> Term:
         name = f"place{len(self.steps)}"
         places: dict[int, Symbol] = {}
         rounds = self._rounds()
-        return same(a, b, lambda k: places.setdefault(k, Symbol(name, "Int", "choice"))(*rounds))
+
+        def place(depth: int) -> Term:
+            new = Symbol(name, "Int", "choice", shown="place", meaning="any place in a list")
+            return places.setdefault(depth, new)(*rounds)
+
+        return same(a, b, place, types=types)
 
     def _row(self, at: int, left: Any, right: Any) -> None:
         event = left or right
         if isinstance(event, events.Beyond):
             for each in filter(None, (left, right)):
-                self._require(~each.guard, each.why)
+                self._require(~each.guard, duties.modelled(each.why))
         elif isinstance(event, events.Raise):
             self._raise(left, right)
         elif isinstance(event, events.Enter | events.Repeat) and not (left and right):
@@ -137,32 +131,44 @@ class Product:
         elif isinstance(event, events.Repeat):
             self._repeat(left, right)
         elif isinstance(event, events.Output):
-            self._end(
-                left, right, "may give different outputs", *(x and x.value for x in (left, right))
-            )
+            self._output(left, right)
         elif isinstance(event, events.Label) and left and right:
             alike = left.guard & right.guard & self._same(left.value, right.value)
-            self.steps.append(Assume(self.coupled(~alike | eq(left.name, right.name)), True))
+            equal = self.coupled(~alike | eq(left.name, right.name))
+            self.steps.append(Assume(equal, True, self._line, "Equal operands give equal results."))
             self._past |= {each.name.data: each.name.args for each in (left, right)}
         elif isinstance(event, events.Draw) and left and right:
             (self._choose if left.outcomes else self._draw)(at, left, right)
 
-    def _raise(self, left: Any, right: Any) -> None:
-        for each in (left, right):
-            if is_precondition(each, self._size):
-                self.steps.append(Assume(~each.guard))
-        why = f"may raise {(left or right).kind} on one side only, or with another message"
-        self._end(left, right, why, *(each and each.detail for each in (left, right)))
-        self.steps += [Assume(self.coupled(~each.guard)) for each in (left, right) if each]
+    def _raise(self, left: events.Raise | None, right: events.Raise | None) -> None:
+        present = [each for each in (left, right) if each]
+        duty = duties.raises_alike(present[0].kind)
+        refusals = [each for each in present if is_precondition(each, self._size)]
+        if len(refusals) == 2:
+            self._require(~messages_differ(*refusals), duty)
+        for each in refusals:
+            self._assume(~each.guard, "Sizes that this line refuses are left out.")
+        self._end(
+            left, right, self._same(left.detail, right.detail) if left and right else TRUE, duty
+        )
+        for each in present:
+            self._assume(self.coupled(~each.guard), "From here on, this line has not raised.")
 
-    def _end(self, left: Any, right: Any, why: str, first: Value, second: Value) -> None:
-        """Where one run ends, the other must end alike."""
-        if not (left and right):
-            self._require(~(left or right).guard, why)
-            return
-        alike = eq(left.guard, right.guard) & (~left.guard | self._same(first, second))
-        self._require(alike, why)
-        self._require(~left.guard | self._within_claim(), COSTLY)
+    def _output(self, left: events.Output | None, right: events.Output | None) -> None:
+        """3 and 3.0 are one output, but not to the statements of a tail."""
+        goes_on = any(each.goes_on for each in (left, right) if each)
+        alike = self._same(left.value, right.value, types=goes_on) if left and right else TRUE
+        self._end(left, right, alike, duties.SAME_VARIABLES if goes_on else duties.SAME_OUTPUT)
+
+    def _end(
+        self, left: events.Event | None, right: events.Event | None, alike: Term, duty: duties.Duty
+    ) -> None:
+        """Where one run ends, the other must end too, and be `alike`."""
+        if left and right:
+            self._require(eq(left.guard, right.guard) & (~left.guard | alike), duty)
+            self._require(~left.guard | self._within_claim(), duties.WITHIN_CLAIM)
+        elif alone := left or right:
+            self._require(~alone.guard, duty)
 
     def _within_claim(self) -> Term:
         ceiling = self.claim.ceiling
@@ -180,7 +186,9 @@ class Product:
         twins = [(left.start[k][0], right.start[k][0]) for k in left.start if k in right.start]
         for key, value in self._ghosts.items():
             name, sort = ("cost", "Real") if key == _COST else (f"leader{key[1]}", "Int")
-            self._ghosts[key] = Symbol(name, sort, "state", loop=loop)()  # type: ignore[arg-type]
+            what = "the privacy cost" if key == _COST else "which draw leads in one of the runs"
+            meaning = f"{what}, at the start of a round of the loop at line {left.line}"
+            self._ghosts[key] = Symbol(name, sort, "state", loop=loop, meaning=meaning)()  # type: ignore[arg-type]
             first[self._ghosts[key]] = value
         twins += [
             (self._ghosts[c, 0], self._ghosts[c, 1])
@@ -206,12 +214,10 @@ class Product:
         endless = left.endless or right.endless
         together = eq(left.guard, right.guard) | (FALSE if endless else ~head.guard)
         idle = left.can_idle and right.can_idle and left.guard is not right.guard
-        self._require(
-            TRUE if idle else together, "has a loop that the two runs may leave in different rounds"
-        )
+        self._require(TRUE if idle else together, duties.LEAVE_TOGETHER)
         more = self.coupled(left.guard | right.guard)
         if endless:
-            self._require(~more | self._within_claim(), COSTLY)
+            self._require(~more | self._within_claim(), duties.WITHIN_CLAIM)
         following = {head.round: head.round + 1}
         for side, event in enumerate((left, right)):
             starts: Any = variables.pop(side)
@@ -257,8 +263,10 @@ class Product:
             if contest.choice.args != self._rounds():
                 raise Unsound
             left, right = (self._ghosts.pop((contest, side)) for side in (0, 1))
-            self.steps.append(Assume(eq(left, contest.choice)))
-            self._require(eq(right, contest.choice), "has a comparison whose outcome may differ")
+            self._assume(
+                eq(left, contest.choice), "The winner is the draw that won in the first run."
+            )
+            self._require(eq(right, contest.choice), duties.SAME_WINNER)
 
     def _rule_out_tie(self, test: events.Comparison) -> None:
         """A continuous draw, plus what does not depend on it, is zero with no probability."""
@@ -269,7 +277,7 @@ class Product:
                 if all(
                     x.data.role in ("fixed", "noise") and x.data is not noise.data for x in rest
                 ):
-                    self.steps.append(Assume(~eq(gap, 0)))
+                    self._assume(~eq(gap, 0), "A tie with continuous noise has no probability.")
                     return
 
     def _draw(self, at: int, left: events.Draw, right: events.Draw) -> None:
@@ -279,7 +287,8 @@ class Product:
             raise Unsound
         self._check_reads(shift, move)
         if at in self.plan.bounded:
-            self.steps.append(Assume(within_delta(self.claim, self.plan, left, self._marks)))
+            bound = within_delta(self.claim, self.plan, left, self._marks)
+            self._assume(bound, "The claim's delta pays for noise beyond this bound.")
         if move.winning:
             contest, label = move.winning
             if (contest, 0) not in self._ghosts:
@@ -290,7 +299,7 @@ class Product:
                 raise Unsound
             moved, cost = left.noise + shift, self._shift_cost(at, shift)
             if support.low is not None:
-                self._require(~right.guard | le(support.low, moved), _IMPOSSIBLE)
+                self._require(~right.guard | le(support.low, moved), duties.POSSIBLE_NOISE)
         else:
             moved = eq(left.noise, ~shift)
             cost = self._coin_cost(left, right, moved)
@@ -304,9 +313,9 @@ class Product:
         possible = lt(left.noise, left.outcomes)
         if left.places or not (left.outcomes is right.outcomes and left.outcomes.op == "const"):
             alike = eq(left.guard, right.guard) & (~left.guard | eq(left.outcomes, right.outcomes))
-            self._require(alike, "has a choice whose outcomes may differ")
+            self._require(alike, duties.SAME_CHOICES)
             possible |= ~left.guard
-        self.steps.append(Assume(possible))
+        self._assume(possible, "The choice is one of those that are offered.")
         shift = self.coupled(left.centre - right.centre)
         self._pay(at, shift, left.noise, self._shift_cost(at, shift) if left.places else 0)
 
@@ -316,11 +325,13 @@ class Product:
         self._moved[right.noise.data] = right.noise, moved
         self.shifts[at] = shift
         cost = self.coupled(ite(right.guard, cost, 0))
-        self._require(
-            lt(0, self._unit) | ~right.guard | eq(shift, FALSE if shift.sort == "Bool" else 0),
-            COSTLY,
-        )
+        self._require(self._has_a_unit(left, right, shift), duties.POSITIVE_UNIT)
         self._ghosts[_COST] += cost
+
+    def _has_a_unit(self, left: events.Draw, right: events.Draw, shift: Term) -> Term:
+        """A unit of 0 would make every cost vanish, so there a draw must be the same in both."""
+        unmoved = eq(shift, FALSE if shift.sort == "Bool" else 0)
+        return lt(0, self._unit) | ~right.guard | (unmoved & eq(left.parameter, right.parameter))
 
     def _check_reads(self, shift: Term, move: Move) -> None:
         """A shift may read the inputs and the past; and a winner's, the draws that it beats."""
@@ -346,7 +357,7 @@ class Product:
         if left.parameter is right.parameter and left.parameter.op == "const":
             return
         same_size = TRUE if tables else ~left.guard | eq(left.parameter, right.parameter)
-        self._require(eq(left.guard, right.guard) & same_size, "has noise whose size may differ")
+        self._require(eq(left.guard, right.guard) & same_size, duties.SAME_SCALE)
 
     def _shift_cost(self, at: int, shift: Term) -> Term:
         """A price is convex in the shift, so up to `reach` it lies under its chord."""
@@ -368,13 +379,13 @@ class Product:
             else:
                 rate = slope(parameter)
         except (AttributeError, TypeError, ZeroDivisionError):  # no price, or none in closed form
-            self._require(~right.guard | eq(shift, 0), "has noise with no price for a shift")
+            self._require(~right.guard | eq(shift, 0), duties.NO_SHIFT)
             return lift(0)
         if not linear:
-            self._require(~right.guard | le(abs(shift), reach), COSTLY)
+            self._require(~right.guard | le(abs(shift), reach), duties.SHORT_SHIFT)
         rate = self.rates[at] = rate * self._unit
         if most:
-            self._require(~right.guard | le(abs(shift), most), COSTLY)
+            self._require(~right.guard | le(abs(shift), most), duties.SHORT_SHIFT)
             return abs(most * rate)
         return abs(shift) * rate if is_table(rate) else abs(shift * rate)
 
@@ -383,7 +394,7 @@ class Product:
         biases = left.parameter, self.coupled(right.parameter)
         if not self.claim.by_output or not all(map(is_table, biases)):
             self._alike(left, right)
-            self._require(~right.guard | eq(outcome, left.noise), "has a coin that may differ")
+            self._require(~right.guard | eq(outcome, left.noise), duties.SAME_COIN)
             return lift(0)
         self._alike(left, right, tables=True)
         cost = lift(0)
@@ -393,9 +404,9 @@ class Product:
             )
             ours, theirs = Fraction(p if heads else 1 - p), Fraction(q if partner else 1 - q)
             if ours <= 0:
-                self.steps.append(Assume(~(case & left.guard)))
+                self._assume(~(case & left.guard), "This outcome of the coin has no probability.")
             elif theirs <= 0:
-                self._require(~(case & right.guard), "has a coin whose outcome may be impossible")
+                self._require(~(case & right.guard), duties.POSSIBLE_COIN)
             elif ours != theirs:
                 cost = ite(case, self._unit * log_upper(ours / theirs), cost)
         return cost

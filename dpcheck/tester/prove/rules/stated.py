@@ -1,15 +1,66 @@
 """The user's functions for a claim or for bounds, called on inputs whose values are unknown."""
 
+import builtins
+import dis
+import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from functools import reduce
-from types import FunctionType
+from types import CodeType, FunctionType
 from typing import Any, NoReturn
 
 from dpcheck.privacy.neighbors import is_number
 from dpcheck.tester.prove.logic.terms import Term, greatest, least, lift
-from dpcheck.tester.prove.running.values import Kind, Scalar, Seq, Value, is_concrete
+from dpcheck.tester.prove.running.scalars import Kind, Scalar
+from dpcheck.tester.prove.running.values import Seq, Value, is_concrete
+
+# These can learn nothing from a stand-in without raising. `isinstance` and `type` can.
+_BLIND_BUILTINS = (
+    *(abs, all, any, bool, dict, enumerate, float, int, len, list, max, min, pow, range),
+    *(reversed, round, sorted, sum, tuple, zip, Fraction, math),
+    *(each for each in vars(math).values() if callable(each)),
+)
+# Instructions for `is`, `match`, `try` and `import`.
+_PRYING = ("IS_OP", "NONE", "MATCH_", "PUSH_EXC_INFO", "IMPORT_NAME")
+
+
+def is_blind(function: Any, seen: tuple[Any, ...] = ()) -> bool:
+    """Whether `function` treats a stand-in as it would the value, or else raises.
+
+    A function that asks for its argument's type would take another branch, and raise nothing.
+    """
+    if any(function is each for each in seen):
+        return True
+    if type(function) is not FunctionType:
+        return False
+    reached = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
+    reached += [cell.cell_contents for cell in function.__closure__ or ()]
+    for step in _instructions(function.__code__):
+        if any(word in step.opname for word in _PRYING):
+            return False
+        if step.opname in ("LOAD_ATTR", "LOAD_METHOD") and step.argval.startswith("_"):
+            return False
+        if step.opname == "LOAD_GLOBAL":
+            reached.append(function.__globals__.get(step.argval, vars(builtins).get(step.argval)))
+    return all(_is_harmless(each, (*seen, function)) for each in reached)
+
+
+def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
+    yield from dis.get_instructions(code)
+    for inner in code.co_consts:
+        if isinstance(inner, CodeType):
+            yield from _instructions(inner)
+
+
+def _is_harmless(value: Any, seen: tuple[Any, ...]) -> bool:
+    if isinstance(value, dict):
+        value = list(value.items())
+    if isinstance(value, list | tuple):
+        return all(_is_harmless(item, seen) for item in value)
+    if value is None or is_number(value) or isinstance(value, str | range):
+        return True
+    return any(value is each for each in _BLIND_BUILTINS) or is_blind(value, seen)
 
 
 class Hidden:

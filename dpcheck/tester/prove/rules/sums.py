@@ -20,10 +20,10 @@ from dpcheck.tester.prove.logic.terms import (
     rewrite,
     some,
 )
+from dpcheck.tester.prove.rules.duties import CLOSE_CHANCES, premises
 from dpcheck.tester.prove.rules.inputs import Neighbors
 from dpcheck.tester.prove.rules.obligations import Assume, Require
 from dpcheck.tester.prove.rules.plans import Row
-from dpcheck.tester.prove.rules.product import COSTLY, premises
 from dpcheck.tester.prove.running import events
 from dpcheck.tester.prove.running.values import Seq, Value, any_place, inner_slots, same, substitute
 
@@ -49,7 +49,7 @@ def exact_sums(rows: list[Row], pair: Neighbors, claim: Claim) -> list[Assume | 
         earlier = (some(_same(x, y) for _, y in left[:at]) for at, (_, x) in enumerate(left))
         total = sum(ite(seen, 0, greatest(x, 0)) for seen, x in zip(earlier, excesses, strict=True))
         bounds = [le(total, share * Fraction(claim.most_delta))]
-    return [*premises(pair), *(Require(bound, line, COSTLY) for bound in bounds)]
+    return [*premises(pair), *(Require(bound, line, *CLOSE_CHANCES) for bound in bounds)]
 
 
 def _same(a: Value, b: Value) -> Term:

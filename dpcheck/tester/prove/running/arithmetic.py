@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from dpcheck.constants import Margin, Neutral, Patience
@@ -22,35 +23,24 @@ from dpcheck.tester.prove.logic.terms import (
     parts,
     some,
 )
-from dpcheck.tester.prove.running import events, sequences
+from dpcheck.tester.prove.running import events, rounding, sequences
 from dpcheck.tester.prove.running.machine import TRUTH, Machine
+from dpcheck.tester.prove.running.scalars import Kind, Scalar, as_scalar, from_terms, scalar
 from dpcheck.tester.prove.running.values import (
     Absent,
     Choice,
-    Kind,
-    Scalar,
     Seq,
     Unsupported,
     Value,
-    as_scalar,
     is_concrete,
     options,
-    scalar,
 )
 
-# A float that comes from no real input or noise, such as a running budget, decides how often a
-# loop runs. So a test of one may go either way within this share of its size: 500 roundings.
-_ROUNDING: Margin[float] = 2.0**-44
 _LARGEST_OPERAND: Patience[int] = 10_000  # of a power, a shift or a repeat that is worked out
 _MOST_FACTORS: Patience[int] = 4  # of a power that is multiplied out
 _LOG_OF_LARGEST_FLOAT: Margin[float] = 709.782712893384
 
 
-def _within_rounding(error: Term) -> list[Term]:
-    return [le(abs(error), sum(map(abs, error.args)) * lift(_ROUNDING))]
-
-
-_ERROR = Symbol("rounding", "Real", domain="Real", facts=_within_rounding)
 _ROUND: Neutral[Symbol] = Symbol(
     "round", "Int", domain="Real", facts=lambda r: [le(abs(r - r.args[0]) * 2, 1)]
 )
@@ -121,55 +111,77 @@ def binary(m: Machine, op: str, a: Value, b: Value) -> Value:
         p, q = flags
         return scalar({"&": p & q, "|": p | q, "^": ~eq(p, q)}[op], Kind.BOOL)
     x, y = number(a), number(b)
-    kind = max(x.kind, y.kind)
-    if op in ("+", "-"):
-        total = x.term + y.term if op == "+" else x.term - y.term
-        if has_noise(total) and "const" not in (x.term.op, y.term.op):
-            m.emit(events.Addition, total)
-        return scalar(total, kind)
-    inexact = max(kind, Kind.FLOAT)
-    if op == "*":
-        return scalar(x.term * y.term, kind if Kind.INT in (x.kind, y.kind) else inexact)
+    if op in ("/", "//", "%"):
+        _check_divisor(m, x, y)
+    if op in ("//", "%"):
+        return _divided(x, y)[op == "%"]
     if op == "**" and type(b) is int and 0 < b <= _MOST_FACTORS:
-        return scalar(x.term**b, kind if kind is Kind.INT else inexact)
-    if op not in ("/", "//", "%"):
+        power: Value = x
+        for _ in range(b - 1):
+            power = rounding.result_of("*", number(power), x)
+        return power
+    if op not in ("+", "-", "*", "/"):
         raise Unsupported(f"uses {op} on an unknown number")
-    m.fail(eq(y.term, 0), "ZeroDivisionError", kind is Kind.INT)
-    if op == "/":
-        halves = kind is Kind.INT and type(b) is int and b in (1, 2, 4, 8)
-        return scalar(x.term / y.term, Kind.GRID if halves else inexact)
-    times = floor(_rounded(Scalar(x.term / y.term, kind)))
-    return scalar(times if op == "//" else x.term - times * y.term, kind)
+    result = rounding.result_of(op, x, y)
+    total = number(result).term
+    if op in "+-" and has_noise(total) and "const" not in (x.term.op, y.term.op):
+        m.emit(events.Addition, total)
+    return result
 
 
-def _rounded(x: Scalar) -> Term:
-    return x.term + _ERROR(x.term) if x.kind is Kind.FLOAT else x.term
+def _check_divisor(m: Machine, x: Scalar, y: Scalar) -> None:
+    types = (x.is_float, x.is_fraction, y.is_float, y.is_fraction)  # which the message names
+    m.fail(eq(y.compared, 0), "ZeroDivisionError", *(scalar(each, Kind.BOOL) for each in types))
+    if y.compared is not y.term:
+        m.exclude(eq(y.term, 0), "may divide by a number that only rounding keeps from zero")
+
+
+def _divided(x: Scalar, y: Scalar) -> tuple[Value, Value]:
+    """x // y and x % y. Python takes the exact quotient of the floats, so 1 // 0.1 is 9."""
+    kind, is_float = max(x.kind, y.kind), x.is_float | y.is_float
+    top, bottom = rounding.as_float(x, is_float), rounding.as_float(y, is_float)
+    times = floor(top / bottom)
+    rest, is_fraction = top - times * bottom, (x.is_fraction | y.is_fraction) & ~is_float
+    exact = x.term - times * y.term
+    if kind is Kind.FLOAT:  # only a remainder that changes its sign is rounded
+        turned = is_float & ~eq(lt(top, 0), lt(bottom, 0))
+        rest = ite(turned, rounding.nearest_float(rest), rest)
+    return (
+        from_terms(kind, (times, times, is_float, FALSE)),
+        from_terms(kind, (exact, rest, is_float, is_fraction)),
+    )
 
 
 def _gap(x: Scalar, y: Scalar) -> Term:
-    """x - y, as a comparison in floats may see it."""
-    rounded = any(each.kind is Kind.FLOAT and each.term.op != "const" for each in (x, y))
-    real = any(each.kind is Kind.REAL and each.term.op != "const" for each in (x, y))
-    return x.term - y.term + (_ERROR(x.term, y.term) if rounded and not real else 0)
+    """x - y, as a comparison sees it."""
+    if Kind.REAL in (x.kind, y.kind):
+        return x.term - y.term
+    return x.rounded - y.rounded
 
 
 def function(m: Machine, name: str, value: Value, digits: Value = None) -> Value:
     """A function of the language on one unknown number."""
     x = number(value)
+    near, inexact = x.rounded, max(x.kind, Kind.FLOAT)
     if digits is not None:
         if name != "round":
             raise Unsupported(f"gives {name} two arguments")
-        return Scalar(_ROUND_TO(x.term, whole(digits)), max(x.kind, Kind.FLOAT))
+        term, rounded = (_ROUND_TO(each, whole(digits)) for each in (x.term, x.compared))
+        return Scalar(term, inexact, rounded, x.is_float, x.is_fraction)
     if name in _MATH:
         symbol, fails = _MATH[name]
-        m.fail(fails(x.term), f"an error in {name}")
-        return Scalar(symbol(x.term), max(x.kind, Kind.FLOAT))
-    near, as_float = _rounded(x), max(x.kind, Kind.GRID)
+        m.fail(fails(x.compared), f"an error in {name}", x)
+        return Scalar(symbol(x.term), inexact, symbol(near))
     match name:
-        case "abs" | "math.fabs":
-            return scalar(abs(x.term), x.kind if name == "abs" else as_float)
-        case "float" | "Fraction":
-            return scalar(x.term, as_float if name == "float" else Kind.REAL)
+        case "abs":
+            return from_terms(x.kind, (abs(x.term), abs(near), x.is_float, x.is_fraction))
+        case "math.fabs":
+            return function(m, "float", function(m, "abs", x))
+        case "float":
+            terms = x.term, rounding.as_float(x, TRUE), TRUE, FALSE
+            return from_terms(max(x.kind, Kind.GRID), terms)
+        case "Fraction":
+            return replace(x, kind=inexact, is_float=FALSE, is_fraction=TRUE)
         case "math.floor":
             return scalar(floor(near), Kind.INT)
         case "math.ceil":
@@ -206,6 +218,7 @@ def equal(m: Machine, a: Value, b: Value) -> Term:
     a, b = m.peek(a), m.peek(b)
     if type(a) is Choice or type(b) is Choice:
         return some(g & h & equal(m, v, w) for g, v in options(a) for h, w in options(b))
+    _refuse_nan(a, b)
     if is_concrete(a) and is_concrete(b):
         return lift(a == b)
     if is_unknown(a) or is_unknown(b):
@@ -220,6 +233,12 @@ def equal(m: Machine, a: Value, b: Value) -> Term:
     return eq(_gap(number(x), number(y)), 0)
 
 
+def _refuse_nan(*values: Value) -> None:
+    """A list finds NaN by its identity, and sorts it by no rule."""
+    if any(type(each) is float and math.isnan(each) for each in values):
+        raise Unsupported("compares NaN")
+
+
 def _equal_items(m: Machine, a: Seq, b: Seq) -> Term:
     sizes = eq(sequences.length(a), sequences.length(b))
     known = [sequences.packed(each) for each in (a, b) if not each.stretch]
@@ -232,11 +251,11 @@ def _equal_items(m: Machine, a: Seq, b: Seq) -> Term:
     )
 
 
-def greater(m: Machine, a: Value, b: Value, *, strict: bool, exact: bool = False) -> Term:
-    """a > b, or a >= b. It is `exact` where a near tie hardly changes the result, as in `max`."""
+def greater(m: Machine, a: Value, b: Value, *, strict: bool) -> Term:
+    """a > b, or a >= b."""
 
     def compare(x: Value, y: Value) -> Value:
-        return scalar(_greater(m, m.peek(x), m.peek(y), strict, exact), Kind.BOOL)
+        return scalar(_greater(m, m.peek(x), m.peek(y), strict), Kind.BOOL)
 
     above = truth(m, m.each(a, lambda x: m.each(b, lambda y: compare(x, y))))
     first, second = _leading(m, a), _leading(m, b)
@@ -255,8 +274,9 @@ def _leading(m: Machine, value: Value) -> Term:
     return lift(0)
 
 
-def _greater(m: Machine, a: Value, b: Value, strict: bool, exact: bool) -> Term:
+def _greater(m: Machine, a: Value, b: Value, strict: bool) -> Term:
     sign = ">" if strict else ">="
+    _refuse_nan(a, b)
     if is_concrete(a) and is_concrete(b):
         return lift(natively(m, operations.COMPARISONS[sign], a, b))
     if is_unknown(a) or is_unknown(b):
@@ -264,9 +284,9 @@ def _greater(m: Machine, a: Value, b: Value, strict: bool, exact: bool) -> Term:
     if type(a) is Seq and type(b) is Seq and a.kind == b.kind in ("list", "tuple"):
         if not (a.is_plain and b.is_plain):
             raise Unsupported("compares lists of unknown length")
-        return _lexically(m, a.items, b.items, strict, exact)
+        return _lexically(m, a.items, b.items, strict)
     for known, other, infinity in ((a, b, math.inf), (b, a, -math.inf)):
-        if type(known) is float and not math.isfinite(known):
+        if type(known) is float and math.isinf(known):
             number(other)
             return lift(known == infinity)
     x, y = as_scalar(a), as_scalar(b)
@@ -274,20 +294,18 @@ def _greater(m: Machine, a: Value, b: Value, strict: bool, exact: bool) -> Term:
         tie = eq(x.term, y.term)
         return ite(tie, not strict, _BEFORE(y.term, x.term))
     x, y = number(a), number(b)
-    return (lt if strict else le)(0, x.term - y.term if exact else _gap(x, y))
+    return (lt if strict else le)(0, _gap(x, y))
 
 
-def _lexically(m: Machine, a: list[Value], b: list[Value], strict: bool, exact: bool) -> Term:
+def _lexically(m: Machine, a: list[Value], b: list[Value], strict: bool) -> Term:
     if not a or not b:
         return lift(len(a) > len(b) if strict else len(a) >= len(b))
 
     def by_first(x: Value) -> Value:
-        return m.each(
-            b[0], lambda y: scalar(_greater(m, m.peek(x), m.peek(y), True, exact), Kind.BOOL)
-        )
+        return m.each(b[0], lambda y: scalar(_greater(m, m.peek(x), m.peek(y), True), Kind.BOOL))
 
     def by_rest() -> Value:
-        return scalar(_lexically(m, a[1:], b[1:], strict, exact), Kind.BOOL)
+        return scalar(_lexically(m, a[1:], b[1:], strict), Kind.BOOL)
 
     return truth(m, m.branch(equal(m, a[0], b[0]), by_rest, lambda: m.each(a[0], by_first)))
 

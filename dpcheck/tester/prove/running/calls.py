@@ -1,18 +1,21 @@
 """Calls of the language's functions and methods, by the form of their arguments."""
 
+from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 
 from dpcheck.lang import operations, tree
 from dpcheck.tester.prove.logic.terms import lift, lt, some
 from dpcheck.tester.prove.running import arithmetic, containers, library
-from dpcheck.tester.prove.running.iterables import VIEWS, Iterables
+from dpcheck.tester.prove.running.iterables import ITERATORS, VIEWS, Iterables, free_variables
 from dpcheck.tester.prove.running.library import Key, operate
-from dpcheck.tester.prove.running.loops import for_each
 from dpcheck.tester.prove.running.values import (
+    Ref,
     Seq,
     Unsupported,
     Value,
     constant,
+    options,
     seq_of,
 )
 
@@ -20,11 +23,9 @@ from dpcheck.tester.prove.running.values import (
 class Calls(Iterables):
     def _key(self, keywords: tuple[tree.Argument, ...]) -> tuple[Key, dict[str, Value]]:
         """The `key=` of a call, and its other keywords."""
-        node = next((each.value for each in keywords if each.name == "key"), None)
-        named = {each.name: self.value(each.value) for each in keywords if each.name != "key"}
-        if not isinstance(node, tree.Lambda):
-            if node and self.value(node) is not None:
-                raise Unsupported("has a key that is no function")
+        node = next((x.value for x in keywords if isinstance(x.value, tree.Lambda)), None)
+        named = {each.name: self.value(each.value) for each in keywords if each.value is not node}
+        if node is None:
             return None, named
 
         def key(item: Value) -> Value:
@@ -49,7 +50,7 @@ class Calls(Iterables):
             )
             feed = self.generated(inner) if fused else self.feed(inner)  # type: ignore[arg-type]
             start = [*map(self.value, given[1:]), *self._key(node.keywords)[1].values(), 0][0]
-            return library.fold(m, feed, start, lambda total, item: operate(m, "+", total, item))
+            return library.fold(m, feed, start, partial(self._added, early=fused))
         if name == "sorted" and len(given) == 1 and names <= {"key", "reverse"}:
             seq = self.items(given[0])
             key, named = self._key(node.keywords)
@@ -64,8 +65,14 @@ class Calls(Iterables):
             return library.size(m, self.items(given[0]))
         args, named = [self.value(each) for each in given], self._key(node.keywords)[1]
         if named or name in ("dict", operations.F_STRING):
-            return m.unknown(name, seq_of("tuple", args), constant([*named]), *named.values())
+            values = seq_of("tuple", named.values())  # so that lists among them are sealed
+            return m.unknown(name, seq_of("tuple", args), constant([*named]), values)
         return self._applied(name, [], args)
+
+    def _added(self, total: Value, item: Value, *, early: bool) -> Value:
+        """A step of `sum`. It must not raise if it is `early`: Python makes the list first."""
+        with self.m.lazily() if early else nullcontext():
+            return operate(self.m, "+", total, item)
 
     def _applied(self, name: str, done: list[Value], args: list[Value]) -> Value:
         m = self.m
@@ -96,26 +103,28 @@ class Calls(Iterables):
 
             def sort(target: Value) -> None:
                 seq = containers.content(m, target)
-                m.store(target, library.in_order(m, seq, key, named.get("reverse", False)))
+                if seq.kind != "list":
+                    raise Unsupported(f"takes a {seq.kind} for a list")
+                m.store(target, emptied := Seq("list"))  # as CPython has it while it sorts
+                ordered = library.in_order(m, seq, key, named.get("reverse", False))
+                if m.peek(target) is not emptied:
+                    raise Unsupported("changes a list while it sorts it")
+                m.store(target, ordered)
 
             return m.each(receiver, sort)
         if node.keywords:
             raise Unsupported(f"calls {name} with keywords")
         if name == "update" and len(given) == 1:
-            entries = m.peek(library.collect(m, self.entries(given[0])))
+            containers.require_dict(m, receiver)
 
             def enter(entry: Value) -> None:
                 key, value = library.unpacked(m, entry, 2)
-                self.write(receiver, key, value, "dict")
+                self.write(receiver, key, value)
 
-            for_each(m, lambda: entries, enter)
+            self.entries(given[0])(enter)
             return None
         if name == "extend" and len(given) == 1:
-            names = [
-                {x for x in tree.walk(n) if isinstance(x, tree.Local)}
-                for n in (given[0], node.receiver)
-            ]
-            if getattr(given[0], "kind", None) == "generator" and names[0] & names[1]:
+            if _is_lazy(given[0]) and self._leads_to(given[0], receiver):
                 raise Unsupported("extends a list by a generator that reads it")
             args = [self.items(given[0])]
         else:
@@ -127,13 +136,16 @@ class Calls(Iterables):
             lambda: library.read_method(m, receiver, name, args), name, receiver, whole
         )
 
-    def write(self, container: Value, index: Value, value: Value, kind: str | None = None) -> None:
+    def _leads_to(self, node: tree.Expr, target: Value) -> bool:
+        """Whether an expression can get at a list, under whatever name."""
+        read = self.m.snapshot(free_variables(node))
+        return any(type(each) is Ref and each.address in read for _, each in options(target))
+
+    def write(self, container: Value, index: Value, value: Value) -> None:
         m = self.m
 
         def into(target: Value) -> None:
             seq = containers.content(m, target)
-            if kind not in (None, seq.kind):
-                raise Unsupported(f"takes a {seq.kind} for a {kind}")
             if type(index) is not Seq or index.kind != "slice":
                 containers.set_item(m, target, index, value)
                 return
@@ -147,3 +159,9 @@ class Calls(Iterables):
             m.store(target, containers.spliced(seq, start, stop, containers.elements(m, value)))
 
         m.each(container, into)
+
+
+def _is_lazy(node: tree.Expr) -> bool:
+    if isinstance(node, tree.Comprehension):
+        return node.kind == "generator"
+    return isinstance(node, tree.Builtin) and node.name in ITERATORS

@@ -3,16 +3,25 @@
 from dataclasses import replace
 
 from dpcheck.constants import Neutral
-from dpcheck.tester.prove.logic.terms import FALSE, TRUE, Symbol, Term, ite, le, lift, lt, some
+from dpcheck.tester.prove.logic.terms import (
+    FALSE,
+    TRUE,
+    Symbol,
+    Term,
+    ite,
+    le,
+    lift,
+    lt,
+    some,
+)
 from dpcheck.tester.prove.running import sequences
 from dpcheck.tester.prove.running.arithmetic import equal, is_unknown, whole
 from dpcheck.tester.prove.running.machine import Machine
+from dpcheck.tester.prove.running.scalars import Kind, Scalar, scalar
 from dpcheck.tester.prove.running.sequences import field
 from dpcheck.tester.prove.running.values import (
     Absent,
-    Kind,
     Ref,
-    Scalar,
     Seq,
     Stretch,
     Unsupported,
@@ -20,18 +29,42 @@ from dpcheck.tester.prove.running.values import (
     merge,
     options,
     overwritten,
-    scalar,
     seq_of,
 )
 
 LENGTH: Neutral[Symbol] = Symbol("length", "Int", domain="Real", low=0)
-_ITEMS = {sort: Symbol("item", sort, domain="Real") for sort in ("Int", "Real")}
+_ITEMS = {
+    Kind.INT: Symbol("item", "Int", domain="Real"),
+    **dict.fromkeys((Kind.GRID, Kind.FLOAT, Kind.REAL), Symbol("item", "Real", domain="Real")),
+    Kind.UNKNOWN: Symbol("unknown_item", "Real", domain="Real"),
+}
+_ITEM_ROUNDED = Symbol("item_as_rounded", "Real", domain="Real")
+_ITEM_IS_FLOAT = Symbol("item_is_float", "Bool", domain="Real")
+_ITEM_IS_FRACTION = Symbol("item_is_fraction", "Bool", domain="Real")
 
 
-def items_of(label: Term, kind: Kind, count: Term) -> Stretch:
-    """The items of a list that is known only by its label."""
-    symbol = _ITEMS["Int" if kind is Kind.INT else "Real"]
-    return Stretch(count, lambda j: Scalar(symbol(label, j), kind))
+def items_of(label: Term, kind: Kind, count: Term, *, plain: bool = True) -> Stretch:
+    """The items of a list that is known only by its label.
+
+    If they are `plain`, none was rounded and all have the usual type of their kind.
+    """
+
+    def at(j: Term) -> Scalar:
+        term = _ITEMS[kind](label, j)
+        if plain:
+            return Scalar(term, kind)
+        if kind is not Kind.FLOAT:
+            is_fraction = FALSE if kind is Kind.GRID else _ITEM_IS_FRACTION(label, j)
+            return Scalar(term, kind, term, _ITEM_IS_FLOAT(label, j), is_fraction)
+        rounded = _ITEM_ROUNDED(label, j)
+        return Scalar(term, kind, rounded, _ITEM_IS_FLOAT(label, j), _ITEM_IS_FRACTION(label, j))
+
+    return Stretch(count, at)
+
+
+def is_item(term: Term) -> bool:
+    """Whether this is an item of a list that is known only by its label."""
+    return term.op == "app" and term.data in _ITEMS.values()
 
 
 def content(m: Machine, value: Value) -> Seq:
@@ -45,6 +78,11 @@ def content(m: Machine, value: Value) -> Seq:
     others = (guard for guard, option in options(value) if option is not seqs[0])
     m.exclude(some(others), "takes items from something that may not be a list")
     return seqs[0]
+
+
+def require_dict(m: Machine, value: Value) -> None:
+    if (kind := content(m, value).kind) != "dict":
+        raise Unsupported(f"takes a {kind} for a dict")
 
 
 def elements(m: Machine, value: Value) -> Seq:

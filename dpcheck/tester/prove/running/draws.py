@@ -7,42 +7,42 @@ from typing import Any
 
 from dpcheck.privacy.families import COIN, SOFTMAX, UNIFORM_INT
 from dpcheck.privacy.families.family import Family
-from dpcheck.tester.prove.logic.terms import Term, eq, ite, le, lift, lt
-from dpcheck.tester.prove.running import events, library, sequences
+from dpcheck.tester.prove.logic.terms import Sort, Term, eq, ite, le, lift, lt
+from dpcheck.tester.prove.running import events, library, rounding, sequences
 from dpcheck.tester.prove.running.arithmetic import number, whole
 from dpcheck.tester.prove.running.fusion import unused_noise
 from dpcheck.tester.prove.running.loops import for_each
 from dpcheck.tester.prove.running.machine import Machine
-from dpcheck.tester.prove.running.values import (
-    Kind,
-    Scalar,
-    Seq,
-    Unsupported,
-    Value,
-    blended,
-    family,
-    options,
-)
+from dpcheck.tester.prove.running.scalars import Kind, Scalar
+from dpcheck.tester.prove.running.values import Seq, Unsupported, Value, blended, family, options
 
 
 def drawn(m: Machine, site: Hashable, noise: Family, given: dict[str, Value]) -> Value:
     """The value of a noise call with these arguments."""
-    ways = options(given[noise.keyword])
-    size = blended((guard, number(option)) for guard, option in ways)
+    size = _one_number(given[noise.keyword])
     parameter = number(size).term
     if noise is UNIFORM_INT:
         m.fail(lt(whole(size), 1), "ValueError", size)
         return _chosen(m, site, noise, parameter, parameter)
-    if noise is not COIN:
-        wrong = le(parameter, 0) | (
-            le(noise.below, parameter) if noise.below < math.inf else lift(False)
-        )
-    else:
-        wrong = lt(parameter, 0) | lt(1, parameter)
-    m.fail(wrong, "ValueError", size)
+    m.fail(_is_out_of_range(noise, rounded := number(size).compared), "ValueError", size)
+    if rounded is not parameter:
+        m.exclude(_is_out_of_range(noise, parameter), "has noise that only rounding keeps valid")
     if noise is SOFTMAX:
         return _softmax(m, site, m.peek(given["scores"]), parameter)
     return _around(m, site, noise, given.get("center", 0), parameter)
+
+
+def _one_number(value: Value) -> Value:
+    """A value of which every option is a finite number."""
+    return blended((guard, number(option)) for guard, option in options(value))
+
+
+def _is_out_of_range(noise: Family, parameter: Term) -> Term:
+    if noise is COIN:
+        return lt(parameter, 0) | lt(1, parameter)
+    if noise.below < math.inf:
+        return le(parameter, 0) | le(noise.below, parameter)
+    return le(parameter, 0)
 
 
 def _softmax(m: Machine, site: Hashable, scores: Value, scale: Term) -> Value:
@@ -53,10 +53,16 @@ def _softmax(m: Machine, site: Hashable, scores: Value, scale: Term) -> Value:
     name = f"place{m.number('scores')}"
     places = tuple(m.symbol(f"{name}_{k}", "Int", "choice")(*m.rounds) for k in (0, 1))
     first, second = (
-        number(blended(options(sequences.item(scores, ite(le(0, at) & lt(at, count), at, 0)))))
+        number(_one_number(sequences.item(scores, ite(le(0, at) & lt(at, count), at, 0))))
         for at in places
     )
     return _chosen(m, site, SOFTMAX, scale, count, first.term - second.term, places)
+
+
+def _new_noise(m: Machine, noise: Family, sort: Sort, low: float) -> Term:
+    symbol = m.symbol(f"noise{m.number('draw')}", sort, "noise", low=low)
+    m.explain(symbol, f"noise_line{m.line}", f"the noise that {noise.call} draws at line {m.line}")
+    return symbol(*m.rounds)
 
 
 def _chosen(
@@ -69,8 +75,9 @@ def _chosen(
     places: tuple[Term, ...] = (),
 ) -> Value:
     """One of `count` outcomes."""
-    outcome = m.symbol(f"noise{m.number('draw')}", "Int", "noise", low=0)(*m.rounds)
-    m.emit(events.Draw, site, noise, outcome, lift(centre), parameter, count, places)
+    outcome = _new_noise(m, noise, "Int", 0)
+    spare = m.lazy_from is not None
+    m.emit(events.Draw, site, noise, outcome, lift(centre), parameter, spare, count, places)
     return Scalar(outcome, Kind.INT)
 
 
@@ -89,12 +96,14 @@ def _around(m: Machine, site: Hashable, noise: Family, centre: Value, parameter:
         x, support = number(value), noise.support
         sort: Any = "Bool" if not support.movable else "Int" if support.whole else "Real"
         low = support.low if support.movable and support.low is not None else -math.inf
-        sample = m.symbol(f"noise{m.number('draw')}", sort, "noise", low=low)(*m.rounds)
-        event = events.Draw(m.line, m.state.guard, site, noise, sample, x.term, parameter)
+        sample, spare = _new_noise(m, noise, sort, low), m.lazy_from is not None
+        event = events.Draw(m.line, m.state.guard, site, noise, sample, x.term, parameter, spare)
         sample = unused_noise(m.events, event) or sample
         m.events.append(replace(event, noise=sample))
         if sort == "Bool":
             return Scalar(sample, Kind.BOOL)
-        return Scalar(x.term + sample, x.kind if support.whole else Kind.REAL)
+        if support.whole:
+            return rounding.result_of("+", x, Scalar(sample, Kind.INT))
+        return Scalar(x.term + sample, Kind.REAL)
 
     return m.each(centre, one)

@@ -22,7 +22,8 @@ class Draw(Event):
     """`noise` takes the rounds of the enclosing loops. `site` is the place in the code.
 
     A choice has so many `outcomes`. For its centre, a softmax has the difference of its scores at
-    any two `places`.
+    any two `places`. A draw is `spare` if Python may never get to it, as in a generator that is
+    left early; it is `moved` if Python makes it at another time.
     """
 
     site: Hashable
@@ -30,8 +31,10 @@ class Draw(Event):
     noise: Term
     centre: Term
     parameter: Term
+    spare: bool
     outcomes: Term | None = None
     places: tuple[Term, ...] = ()
+    moved: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +80,10 @@ class Repeat(Event):
 
 @dataclass(frozen=True, eq=False)
 class Output(Event):
+    """If the run `goes_on` into its tail, `value` may be the variables that the tail reads."""
+
     value: Value
+    goes_on: bool
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,15 +10,14 @@ from dpcheck.tester.prove.running.calls import Calls
 from dpcheck.tester.prove.running.draws import drawn
 from dpcheck.tester.prove.running.iterables import ITERATORS, VIEWS
 from dpcheck.tester.prove.running.library import operate
+from dpcheck.tester.prove.running.scalars import Kind, scalar
 from dpcheck.tester.prove.running.values import (
-    Kind,
     Seq,
     Unsupported,
     Value,
     constant,
     family,
     is_concrete,
-    scalar,
     seq_of,
 )
 
@@ -102,13 +101,18 @@ class Expressions(Calls):
     def _chain(self, left: Value, ops: tuple[str, ...], rest: tuple[tree.Expr, ...]) -> Value:
         m, op, node = self.m, ops[0], rest[0]
         if op in ("in", "not in") and isinstance(node, tree.Method) and node.name in VIEWS:
-            right = self.value(node.receiver) if node.name == "keys" else self.source(node)()
+            right = self._keys(node) if node.name == "keys" else self.source(node)()
         else:
             right = self.value(node)
         holds = truth(m, m.or_unknown(lambda: self._compare(op, left, right), op, left, right))
         if len(ops) == 1:
             return scalar(holds, Kind.BOOL)
         return m.branch(holds, lambda: self._chain(right, ops[1:], rest[1:]), lambda: False)
+
+    def _keys(self, node: tree.Method) -> Value:
+        """The dict itself, which holds what its keys do."""
+        containers.require_dict(self.m, receiver := self.value(node.receiver))
+        return receiver
 
     def _compare(self, op: str, a: Value, b: Value) -> Value:
         m = self.m

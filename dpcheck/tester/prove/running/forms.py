@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from dpcheck.tester.prove.logic.terms import (
+    FALSE,
     TRUE,
     Sort,
     Term,
@@ -25,24 +26,21 @@ from dpcheck.tester.prove.logic.terms import (
 from dpcheck.tester.prove.running import sequences
 from dpcheck.tester.prove.running.containers import LENGTH, items_of
 from dpcheck.tester.prove.running.machine import Machine
+from dpcheck.tester.prove.running.scalars import Kind, Scalar, as_scalar, scalar
 from dpcheck.tester.prove.running.values import (
     Absent,
     Choice,
-    Kind,
     Ref,
-    Scalar,
     Seq,
     Slot,
     Stretch,
     Value,
     any_place,
-    as_scalar,
     as_stretch,
     blended,
     family,
     merge,
     options,
-    scalar,
     seq_of,
     substitute,
     terms_in,
@@ -57,6 +55,7 @@ class Hidden(Stretch):
 
     label: Term
     kind: Kind
+    plain: bool  # see `items_of`
 
 
 @dataclass(frozen=True)
@@ -72,17 +71,24 @@ class Forms:
 
     def __init__(self, m: Machine, round: Term) -> None:
         self._m, self._round, self._loop = m, round, round.data.loop
+        self._line, self._shown = m.line, ""
 
     def _variable(self, name: str, sort: Sort, **more: Any) -> Term:
-        return self._m.symbol(f"{name}_{self._loop}", sort, "state", loop=self._loop, **more)()
+        symbol = self._m.symbol(f"{name}_{self._loop}", sort, "state", loop=self._loop, **more)
+        part = name.partition("_")[2]
+        what = f"the part '{part}' of {self._shown}" if part else self._shown
+        meaning = f"{what} at the start of a round of the loop at line {self._line}"
+        self._m.explain(symbol, f"{self._shown}.{part}" if part else self._shown, meaning)
+        return symbol()
 
-    def widened(self, name: str, form: Value, value: Value) -> Value:
-        """A general form that covers both."""
+    def widened(self, name: str, shown: str, form: Value, value: Value) -> Value:
+        """A general form that covers both. `shown` is the author's name for the variable."""
+        self._shown = shown
         return self._general(name, merge(le(any_place(), 0), form, value))
 
     def _general(self, name: str, value: Value) -> Value:
         if type(value) is Scalar:
-            return Scalar(self._variable(name, _SORTS.get(value.kind, "Real")), value.kind)
+            return self._general_scalar(name, value)
         if type(value) is Choice:
             groups = _by_family(self._by_value(value))
             forms = [self._general(f"{name}_{k}", each) for k, (_, each) in enumerate(groups)]
@@ -96,9 +102,20 @@ class Forms:
                 value.kind, (self._general(f"{name}_{k}", v) for k, v in enumerate(value.items))
             )
         label, count = self._variable(name, "Real"), self._variable(f"{name}_len", "Int", low=0)
-        kind = _kind_of_items(value)
-        hidden = Hidden(count, items_of(label, kind, count).at, label=label, kind=kind)
-        return Seq(value.kind, (), hidden)
+        kind, plain = _kind_of_items(value), _has_plain_items(value)
+        items = items_of(label, kind, count, plain=plain)
+        return Seq(value.kind, (), Hidden(count, items.at, label=label, kind=kind, plain=plain))
+
+    def _general_scalar(self, name: str, value: Scalar) -> Scalar:
+        """Its rounded value and its type get variables of their own only if they need them."""
+        term = rounded = self._variable(name, _SORTS.get(value.kind, "Real"))
+        if value.compared is not value.term:
+            rounded = self._variable(f"{name}_rounded", "Real")
+        is_float, is_fraction = (
+            test if test.op == "const" else self._variable(f"{name}_{what}", "Bool")
+            for what, test in (("is_float", value.is_float), ("is_fraction", value.is_fraction))
+        )
+        return Scalar(term, value.kind, rounded, is_float, is_fraction)
 
     def _by_value(self, value: Value) -> Value:
         changeable = any(type(option) is Ref for _, option in options(value))
@@ -121,7 +138,14 @@ class Forms:
         given = as_scalar(value)
         if given is None or family(given) != family(form) or given.kind > form.kind:
             return False
-        found[form.term] = given.term
+        rounded = given.term if form.kind is Kind.REAL else given.rounded
+        own: dict[Term, Term] = {TRUE: TRUE, FALSE: FALSE}  # each part must get one term
+        terms = given.term, rounded, given.is_float, given.is_fraction
+        if any(
+            own.setdefault(x, term) is not term for x, term in zip(form.terms, terms, strict=True)
+        ):
+            return False
+        found |= {variable: term for variable, term in own.items() if variable.op != "const"}
         return True
 
     def _fit_option(self, form: Choice, option: Slot, found: dict[Term, Term]) -> bool:
@@ -144,6 +168,8 @@ class Forms:
             fits = (self.fit(*pair, found) for pair in zip(form.items, value.items, strict=True))
             return value.is_plain and len(form.slots) == len(value.slots) and all(fits)
         if _kind_of_items(value) > hidden.kind:
+            return False
+        if hidden.plain and not _has_plain_items(value, hidden.kind):
             return False
         label = found[hidden.label] = self._m.label(self._m.seal(value))
         uncounted = value.kind == "dict" or (value.stretch and value.stretch.present)
@@ -192,7 +218,8 @@ class Forms:
         known = {hidden.count: old.count}
         index = rewrite(index, dict(known))
         if before := as_scalar(old.at(rewrite(place, dict(known)))):
-            known[hidden.at(place).term] = before.term
+            parts = zip(hidden.at(place).terms[::-1], before.terms[::-1], strict=True)
+            known |= {unknown: term for unknown, term in parts if unknown.op != "const"}
         item = substitute(self._m.seal(as_stretch(following).at(place)), known)
         for step in (1, -1):
             start = index - own * step
@@ -228,8 +255,20 @@ def _by_family(value: Value) -> list[Slot]:
     return [(some(g for g, _ in groups[k]), blended(groups[k])) for k in sorted(groups)]
 
 
-def _kind_of_items(seq: Seq) -> Kind:
+def _scalar_items(seq: Seq) -> list[Scalar | None]:
     items = [*seq.items, *([seq.stretch.at(any_place())] if seq.stretch else [])]
-    found = [as_scalar(v) for item in items for _, v in options(item) if v is not Absent.NOTHING]
-    kinds = [x.kind if x and family(x) is Kind.REAL else Kind.UNKNOWN for x in found]
+    return [as_scalar(v) for item in items for _, v in options(item) if v is not Absent.NOTHING]
+
+
+def _kind_of_items(seq: Seq) -> Kind:
+    kinds = [x.kind if x and family(x) is Kind.REAL else Kind.UNKNOWN for x in _scalar_items(seq)]
     return max(kinds, default=Kind.INT)
+
+
+def _has_plain_items(seq: Seq, kind: Kind | None = None) -> bool:
+    """Whether its items, taken as of this `kind`, are plain in the sense of `items_of`."""
+    kind = kind or _kind_of_items(seq)
+    return kind in (Kind.INT, Kind.UNKNOWN) or all(
+        x and x.is_float is TRUE and (kind is Kind.REAL or x.rounded is x.term)
+        for x in _scalar_items(seq)
+    )

@@ -49,7 +49,13 @@ def fused(run: list[Event]) -> list[Event]:
             centre = ite(first.guard, first.centre, draw.centre)
             merged |= {
                 first: None,
-                draw: replace(draw, guard=first.guard | draw.guard, centre=centre),
+                draw: replace(
+                    draw,
+                    guard=first.guard | draw.guard,
+                    centre=centre,
+                    spare=first.spare or draw.spare,
+                    moved=True,
+                ),
             }
     run = [event for each in run if (event := merged.get(each, each))]
     for draw in [event for event in run if isinstance(event, events.Draw) and event.noise.args]:
@@ -80,7 +86,7 @@ def _moved(run: list[Event], draw: events.Draw, read: Term) -> list[Event] | Non
                 done = {made: used}
                 terms = {name: rewrite(getattr(draw, name), done) for name in _OF_A_DRAW}
                 earlier = [each for each in run[: at + 1] if each is not draw]
-                return [*earlier, replace(draw, **terms), *run[at + 1 :]]  # type: ignore[arg-type]
+                return [*earlier, replace(draw, moved=True, **terms), *run[at + 1 :]]  # type: ignore[arg-type]
             nest.append(event.round)
     return None
 

@@ -10,7 +10,7 @@ from dpcheck.tester.prove.logic.terms import Term, eq, some
 from dpcheck.tester.prove.running import arithmetic, containers, library, sequences
 from dpcheck.tester.prove.running.arithmetic import is_unknown, truth
 from dpcheck.tester.prove.running.library import Feed
-from dpcheck.tester.prove.running.loops import Source, for_each, nothing
+from dpcheck.tester.prove.running.loops import RESIZED, Source, for_each, nothing
 from dpcheck.tester.prove.running.machine import Machine
 from dpcheck.tester.prove.running.values import (
     Seq,
@@ -43,10 +43,7 @@ class Iterables(ABC):
         """The items of an expression that is looped over."""
         m = self.m
         if isinstance(node, tree.Comprehension) and node.kind == "generator":
-            feed = self.generated(node)
-            with m.lazily():
-                made = m.peek(library.collect(m, feed))
-            return lambda: made
+            return self._ahead_of_time(node)
         if isinstance(node, tree.Builtin) and node.name in ITERATORS:
             return self._iterator(node)
         if isinstance(node, tree.Method) and node.name in VIEWS and not node.positional:
@@ -62,6 +59,21 @@ class Iterables(ABC):
         return _live(
             [lambda: containers.content(m, value)], lambda seq: containers.elements(m, seq)
         )
+
+    def _ahead_of_time(self, node: tree.Comprehension) -> Source:
+        """A generator's items, made at once. Python makes each when it is asked for, which comes
+        to the same only while nothing that the generator reads has changed."""
+        m, feed = self.m, self.generated(node)
+        read = m.snapshot(free_variables(node))
+        with m.lazily():
+            made: Seq = m.peek(library.collect(m, feed))
+
+        def source() -> Seq:
+            if any(m.state.store.get(key) is not value for key, value in read.items()):
+                raise Unsupported("changes something that a running generator reads")
+            return made
+
+        return source
 
     def _is_listed(self, value: Value) -> bool:
         """Whether its items are known: not so for a dict that is kept as a list of writes."""
@@ -89,7 +101,7 @@ class Iterables(ABC):
             getattr(inner, "name", None) in ITERATORS or getattr(inner, "kind", None) == "generator"
         )
         if node.name == "reversed" and sources and not (rest or named or spent):
-            return _live(sources, sequences.backwards)
+            return self._reversed(sources[0])
         if node.name != "zip" or not {*named} <= {"strict"}:
             raise Unsupported(f"calls {node.name} in a way that has no model")
         if named:
@@ -97,6 +109,17 @@ class Iterables(ABC):
             uneven = truth(m, named["strict"]) & some(~eq(size, sizes[0]) for size in sizes)
             m.exclude(uneven, "zips lists whose lengths may differ")
         return _live(sources, lambda *seqs: sequences.zipped(list(seqs)))
+
+    def _reversed(self, items: Source) -> Source:
+        """Python notes the last place at once, so the list must keep its length from now on."""
+        first, backwards = items(), _live([items], sequences.backwards)
+
+        def source() -> Seq:
+            if (now := items()) is not first:
+                self.m.exclude(~eq(sequences.length(now), sequences.length(first)), RESIZED)
+            return backwards()
+
+        return source
 
     def feed(self, node: tree.Expr) -> Feed:
         """The items of an expression, all of which will be taken."""
@@ -142,6 +165,12 @@ class Iterables(ABC):
             return self.feed(node)
         seq = containers.content(self.m, self.value(node))
         return library.feed_of(self.m, replace(seq, kind="list"))
+
+
+def free_variables(node: tree.Expr) -> list[str]:
+    """The variables that an expression reads, without those of its own comprehensions."""
+    own = {x.name for y in tree.walk(node) for x in tree.assigned(y) if isinstance(x, tree.Local)}
+    return [x.name for x in tree.walk(node) if isinstance(x, tree.Local) and x.name not in own]
 
 
 def _live(sources: list[Source], build: Callable[..., Seq], *more: Any) -> Source:

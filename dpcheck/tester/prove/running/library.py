@@ -9,17 +9,9 @@ from dpcheck.tester.prove.running import arithmetic, containers, sequences
 from dpcheck.tester.prove.running.arithmetic import greater, truth
 from dpcheck.tester.prove.running.loops import for_each
 from dpcheck.tester.prove.running.machine import Machine
+from dpcheck.tester.prove.running.scalars import Kind, Scalar, scalar
 from dpcheck.tester.prove.running.sequences import field
-from dpcheck.tester.prove.running.values import (
-    Kind,
-    Seq,
-    Unsupported,
-    Value,
-    is_concrete,
-    merge,
-    scalar,
-    seq_of,
-)
+from dpcheck.tester.prove.running.values import Seq, Unsupported, Value, is_concrete, merge, seq_of
 
 # Hands each item to a function. A generator is fused with what takes its items.
 Feed: TypeAlias = Callable[[Callable[[Value], Any]], None]
@@ -126,7 +118,7 @@ def extreme(m: Machine, feed: Feed, name: str, key: Key, default: list[Value]) -
             if old is None:
                 return new
             pair = (rank, field(old, 0)) if name == "max" else (field(old, 0), rank)
-            return merge(greater(m, *pair, strict=True, exact=key is None), new, old)
+            return merge(greater(m, *pair, strict=True), new, old)
 
         return m.each(best, against)
 
@@ -164,7 +156,7 @@ def in_order(m: Machine, seq: Seq, key: Key, reverse: Value) -> Value:
             pair = (field(b, 0), field(a, 0)) if reverse else (field(a, 0), field(b, 0))
 
             def above(pair: tuple[Value, Value] = pair) -> Value:
-                return scalar(greater(m, *pair, strict=True, exact=key is None), Kind.BOOL)
+                return scalar(greater(m, *pair, strict=True), Kind.BOOL)
 
             swap = truth(m, m.branch(guard, above, lambda: False))
             if swap is FALSE:
@@ -212,7 +204,7 @@ def plain_function(m: Machine, name: str, args: list[Value], most_slots: int) ->
     if all(map(is_concrete, args)):
         return arithmetic.natively(m, FUNCTIONS[name], *args)
     if name == "Fraction" and len(args) == 2:
-        top, bottom = (scalar(arithmetic.whole(each), Kind.REAL) for each in args)
+        top, bottom = (Scalar(arithmetic.whole(x), Kind.FLOAT, is_fraction=TRUE) for x in args)
         return arithmetic.binary(m, "/", top, bottom)
     if not 0 < len(args) <= 2 or args[1:] == [None]:
         raise Unsupported(f"calls {name} in a way that has no model")

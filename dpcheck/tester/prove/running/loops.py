@@ -22,6 +22,7 @@ from dpcheck.tester.prove.running.machine import Machine, State, joined
 from dpcheck.tester.prove.running.sequences import MOST_SLOTS
 from dpcheck.tester.prove.running.values import (
     Absent,
+    Ref,
     Seq,
     Unsupported,
     Value,
@@ -36,7 +37,7 @@ Code: TypeAlias = Callable[[], Any]
 Source: TypeAlias = Callable[[], Seq]  # the items of a loop, as its lists stand now
 
 _MOST_PASSES: Patience[int] = 12  # over a loop's body, until the forms of its variables settle
-_RESIZED = "changes the length of a list while it loops over it"
+RESIZED = "changes the length of a list while it loops over it"
 
 
 def nothing() -> None:
@@ -50,16 +51,16 @@ def for_each(
 
     def turn(done: Term) -> None:
         now = as_stretch(seq := source())
-        m.exclude(~eq(now.count, size), _RESIZED)
+        m.exclude(~eq(now.count, size), RESIZED)
         if seq is not first and (now.present or as_stretch(first).present):
-            raise Unsupported(_RESIZED)
+            raise Unsupported(RESIZED)
         m.branch(lt(done, size), nothing, lambda: m.jump("end"))
         m.branch(is_present(now, done), lambda: body(now.at(done)), nothing)
 
     def slot(k: int) -> None:
         now = source()
         if now is not first and (now.stretch or _guards(now) != _guards(first)):
-            raise Unsupported(_RESIZED)
+            raise Unsupported(RESIZED)
         if k == len(now.slots):
             m.jump("end")
         m.branch(now.slots[k][0], lambda: body(now.slots[k][1]), nothing)
@@ -120,6 +121,14 @@ def _leave(m: Machine, guard: Term, since: int, otherwise: Code) -> None:
     m.meet(ends + broken, guard, since)
 
 
+def _authors_name(key: Any, store: dict[Any, Value]) -> str:
+    """The name in the source of a variable, or of the list or dict at an address."""
+    if type(key) is int:
+        holders = (name for name, value in store.items() if type(name) is str and value == Ref(key))
+        key = next(holders, "new_list")
+    return "running_result" if " " in key else str(key).partition("@")[0]
+
+
 class _Summary:
     """Runs a loop's body until the forms of the variables that it changes have settled.
 
@@ -130,6 +139,8 @@ class _Summary:
         self._m, self._turn, self._size = m, turn, size
         number = m.number("loop")
         self._round = m.symbol(f"round{number}", "Int", "state", shared=True, low=0, loop=number)()
+        self._round.data.shown = f"round_line{m.line}"
+        self._round.data.meaning = f"how many rounds the loop at line {m.line} has had"
         self._forms, self._entry = Forms(m, self._round), m.state.copy()
         self._general: dict[Any, Value] = {}
         self._closed: dict[Any, Closed] = {}
@@ -231,7 +242,9 @@ class _Summary:
                 continue
             elif key in self._general or value is not head[key]:
                 name = f"list{key}" if type(key) is int else f"v{[*head].index(key)}"
-                self._general[key], fitted = self._forms.widened(name, head[key], value), False
+                shown = _authors_name(key, head)
+                self._general[key] = self._forms.widened(name, shown, head[key], value)
+                fitted = False
         return fitted
 
     def _closes(self, own: Term, body: list[events.Event]) -> bool:

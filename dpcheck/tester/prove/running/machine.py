@@ -1,6 +1,6 @@
 """The state of a run. Both arms of a branch run, and their states are merged where they meet."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -19,12 +19,11 @@ from dpcheck.tester.prove.logic.terms import (
     some,
 )
 from dpcheck.tester.prove.running import events
+from dpcheck.tester.prove.running.scalars import Kind, Scalar
 from dpcheck.tester.prove.running.values import (
     Absent,
     Choice,
-    Kind,
     Ref,
-    Scalar,
     Seq,
     Unsupported,
     Value,
@@ -107,6 +106,12 @@ class Machine:
     ) -> Symbol:
         name = name if shared else f"{self.side}_{name}"
         return self._symbols.setdefault(f"{name} {sort} {more}", Symbol(name, sort, role, **more))
+
+    def explain(self, symbol: Symbol, shown: str, meaning: str) -> None:
+        """Say what an unknown of this run stands for. The second run's names end in a prime."""
+        second = self.side == "right"
+        symbol.shown = shown + "'" * second
+        symbol.meaning = f"{meaning}, in the {'second' if second else 'first'} run"
 
     def emit(self, kind: Callable[..., events.Event], *fields: Any, when: Term = TRUE) -> None:
         if (guard := self.state.guard & when) is not FALSE:
@@ -263,7 +268,10 @@ class Machine:
         return self.freeze(value)
 
     def label(self, value: Value) -> Term:
-        name = self.symbol(f"label{self.number('label')}", "Real", "label")(*self.rounds)
+        symbol = self.symbol(f"label{self.number('label')}", "Real", "label")
+        meaning = f"a number that stands for a list, or for a result, of line {self.line}"
+        self.explain(symbol, f"value_line{self.line}", meaning)
+        name = symbol(*self.rounds)
         self.emit(events.Label, name, self.freeze(value))
         return name
 
@@ -285,6 +293,13 @@ class Machine:
         except Unsupported:
             undo()
             return self.unknown(operation, *operands)
+
+    def snapshot(self, names: Iterable[str]) -> dict[Any, Value]:
+        """These variables as they are now, and every list and dict that they lead to."""
+        store = self.state.store
+        found: dict[Any, Value] = {name: store[name] for name in names if name in store}
+        addresses = [address for value in found.values() for address in self.reachable(value)]
+        return found | {address: store[address] for address in addresses}
 
     @contextmanager
     def lazily(self) -> Iterator[None]:

@@ -15,9 +15,9 @@ from dpcheck.tester.prove.logic.terms import (
     lift,
     lt,
 )
+from dpcheck.tester.prove.running.scalars import Kind, scalar
 from dpcheck.tester.prove.running.values import (
     Absent,
-    Kind,
     Seq,
     Stretch,
     Unsupported,
@@ -28,7 +28,6 @@ from dpcheck.tester.prove.running.values import (
     merge,
     overwritten,
     ranks,
-    scalar,
     seq_of,
 )
 

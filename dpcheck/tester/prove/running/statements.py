@@ -12,16 +12,9 @@ from dpcheck.tester.prove.running.expressions import Expressions
 from dpcheck.tester.prove.running.fusion import fused
 from dpcheck.tester.prove.running.loops import for_each, nothing, while_true
 from dpcheck.tester.prove.running.machine import Machine, State
+from dpcheck.tester.prove.running.scalars import Kind
 from dpcheck.tester.prove.running.tails import Tail
-from dpcheck.tester.prove.running.values import (
-    Kind,
-    Ref,
-    Seq,
-    Unsupported,
-    Value,
-    constant,
-    family,
-)
+from dpcheck.tester.prove.running.values import Ref, Seq, Unsupported, Value, constant, family
 
 _DEEPEST_CALL: Patience[int] = 40
 _RETURNED = "the value returned"
@@ -46,7 +39,7 @@ def run(
         given = {name: constant(value) for name, value in arguments.items()}
         own = m.allocate(private) if type(private) is Seq else private
         value = interpreter.enter({**given, main.parameters[0].name: own}, body)
-        m.emit(events.Output, m.freeze(value))
+        m.emit(events.Output, m.freeze(value), tail is not None)
 
     m.line = main.span.line
     m.attempt(m.state, whole)

@@ -4,10 +4,10 @@ What they return or raise is a function of the variables that they read. So if t
 two runs, so are the outputs.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
-from dpcheck.lang import tree
+from dpcheck.lang import operations, tree
 from dpcheck.tester.prove.running import library
 from dpcheck.tester.prove.running.machine import Machine
 from dpcheck.tester.prove.running.values import (
@@ -23,26 +23,36 @@ from dpcheck.tester.prove.running.values import (
 
 @dataclass(frozen=True)
 class Tail:
-    """The statements from `start` on read the variables `whole`, and the lengths of `measured`."""
+    """The statements from `start` on read the variables `whole`, and the lengths of `measured`.
+
+    If they may change a list or dict in place, it matters which variables share one.
+    """
 
     start: int
     whole: tuple[str, ...]
     measured: tuple[str, ...]
+    may_change: bool
 
     def inputs(self, m: Machine) -> Value:
         values = [m.state.store.get(name, Absent.UNBOUND) for name in self.whole]
         everything = [*values, *map(m.get, self.measured)]
         addresses = list(_addresses(m, seq_of("tuple", everything)))
-        if m.sealed or len(addresses) != len(set(addresses)):
+        known = [each for each in addresses if each is not None or self.may_change]
+        if m.sealed or len(known) != len(set(known)):
             raise Unsupported("may keep one list under two names")
         return seq_of("tail", [*values, *(library.size(m, m.get(name)) for name in self.measured)])
 
 
-def _addresses(m: Machine, value: Value, *, repeated: bool = False) -> Iterator[int]:
-    """Each list and dict in `value`, more than once if it may stand in more than one place."""
+def _addresses(m: Machine, value: Value, *, repeated: bool = False) -> Iterator[int | None]:
+    """Each list and dict in `value`, more than once if it may stand in more than one place.
+
+    Those that the caller made have no address, so any two of them may be one.
+    """
     if type(value) is Ref:
         yield from [value.address] * (1 + repeated)
         value = m.peek(value)
+    elif type(value) is Seq and value.kind in ("list", "dict"):
+        yield from [None] * (1 + repeated)
     stretched = type(value) is Seq and value.stretch is not None
     for _, part in inner_slots(value):
         yield from _addresses(m, part, repeated=repeated or stretched)
@@ -51,7 +61,7 @@ def _addresses(m: Machine, value: Value, *, repeated: bool = False) -> Iterator[
 def tail_of(program: tree.Program) -> Tail | None:
     """The statements after the last that may draw, if they compute anything."""
     body = program.main.body
-    drawing = [at for at, each in enumerate(body) if _draws(program, each, set())]
+    drawing = [at for at, each in enumerate(body) if _reaches(program, each, _is_draw, set())]
     rest = body[drawing[-1] + 1 :] if drawing else ()
     inert = tree.Return | tree.Local | tree.Display
     if all(isinstance(node, inert) for each in rest for node in tree.walk(each)):
@@ -59,16 +69,33 @@ def tail_of(program: tree.Program) -> Tail | None:
     whole: dict[str, None] = {}
     measured: dict[str, None] = {}
     _note_reads(rest, set(), whole, measured)
-    return Tail(len(body) - len(rest), tuple(whole), tuple(x for x in measured if x not in whole))
+    only_measured = tuple(name for name in measured if name not in whole)
+    may_change = any(_reaches(program, each, _changes_in_place, set()) for each in rest)
+    return Tail(len(body) - len(rest), tuple(whole), only_measured, may_change)
 
 
-def _draws(program: tree.Program, node: tree.Node, entered: set[str]) -> bool:
+def _is_draw(node: tree.Node) -> bool:
+    return isinstance(node, tree.Noise)
+
+
+def _changes_in_place(node: tree.Node) -> bool:
+    if isinstance(node, tree.Method):
+        return node.name in operations.MUTATORS
+    if isinstance(node, tree.Update) and node.op in ("+", "*", "|"):
+        return True
+    return any(isinstance(target, tree.Index) for target in tree.assigned(node))
+
+
+def _reaches(
+    program: tree.Program, node: tree.Node, wanted: Callable[[tree.Node], bool], entered: set[str]
+) -> bool:
+    """Whether such a node lies under `node`, or in a function that it calls."""
     for each in tree.walk(node):
-        if isinstance(each, tree.Noise):
+        if wanted(each):
             return True
         if isinstance(each, tree.Call) and each.function not in entered:
             entered.add(each.function)
-            if _draws(program, program.functions[each.function], entered):
+            if _reaches(program, program.functions[each.function], wanted, entered):
                 return True
     return False
 

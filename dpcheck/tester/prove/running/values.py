@@ -6,15 +6,15 @@ floats, just as the mechanism does it.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from enum import Enum, IntEnum
+from enum import Enum
 from fractions import Fraction
+from functools import partial
 from itertools import zip_longest
 from typing import Any, TypeAlias
 
-from dpcheck.constants import Margin, Patience
+from dpcheck.constants import Patience
 from dpcheck.tester.prove.logic.terms import (
     FALSE,
     TRUE,
@@ -30,12 +30,11 @@ from dpcheck.tester.prove.logic.terms import (
     rewrite,
     some,
 )
+from dpcheck.tester.prove.running.scalars import Kind, Scalar, as_scalar, either, from_terms
 
 Value: TypeAlias = Any
 Slot: TypeAlias = tuple[Term, Value]  # a value, and when it is there
 
-# Sums of moderate multiples of one over this are exact in floats.
-GRID: Margin[int] = 2**10
 _MOST_OPTIONS: Patience[int] = 48  # floats that a value may be, before it becomes one term
 
 
@@ -43,28 +42,10 @@ class Unsupported(Exception):
     """The prover has no model of this. The message ends a sentence about a line."""
 
 
-class Kind(IntEnum):
-    """Arithmetic on two numbers gives the later kind."""
-
-    BOOL = 0
-    INT = 1
-    GRID = 2  # a float that was never rounded
-    FLOAT = 3  # one that may have been, though it comes from no real input or noise
-    REAL = 4  # taken as exact
-    WORD = 5  # a string, by its code
-    UNKNOWN = 6  # any value, by its label
-
-
 class Absent(Enum):
     UNBOUND = "a variable that has no value yet"
     LOST = "a variable that an earlier round of a loop has set"
     NOTHING = "an item of an empty list"
-
-
-@dataclass(frozen=True)
-class Scalar:
-    term: Term
-    kind: Kind
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -118,30 +99,6 @@ def seq_of(kind: str, items: Iterable[Value]) -> Seq:
 
 def is_concrete(value: Value) -> bool:
     return value is None or type(value) in (bool, int, float, Fraction, str)
-
-
-def scalar(term: Term, kind: Kind) -> Value:
-    """A value for `term`, which is Python's own if that is known."""
-    if term.op == "const" and kind <= Kind.GRID:
-        return float(term.data) if kind is Kind.GRID else term.data
-    return Scalar(term, kind)
-
-
-def word_code(text: str) -> int:
-    return int.from_bytes(b"\1" + text.encode(errors="surrogatepass"))
-
-
-def as_scalar(value: Value) -> Scalar | None:
-    """A bool, a finite number or a string as a term."""
-    if type(value) is Scalar:
-        return value
-    if type(value) is str:
-        return Scalar(lift(word_code(value)), Kind.WORD)
-    if type(value) is float and math.isfinite(value):
-        on_grid = abs(value) <= GRID**3 and (value * GRID).is_integer()
-        return Scalar(lift(value), Kind.GRID if on_grid else Kind.FLOAT)
-    kind = {bool: Kind.BOOL, int: Kind.INT, Fraction: Kind.REAL}.get(type(value))
-    return None if kind is None else Scalar(lift(value), kind)
 
 
 def options(value: Value) -> tuple[Slot, ...]:
@@ -202,10 +159,12 @@ def blended(slots: Iterable[Slot]) -> Value:
 def _blend(test: Term, a: Value, b: Value) -> Value:
     if a is b or Absent.NOTHING in (a, b) or (type(a) is type(b) and a == b):
         return b if a is Absent.NOTHING else a
-    if type(a) is Seq:
+    if type(a) is Seq and type(b) is Seq and a.kind == b.kind:
         return _blend_seqs(test, a, b)
+    if family(a) != family(b):
+        raise Unsupported("needs one kind of value where it may have several")
     x, y = as_scalar(a), as_scalar(b)
-    return scalar(ite(test, x.term, y.term), max(x.kind, y.kind)) if x and y else a
+    return either(test, x, y) if x and y else a
 
 
 def _blend_seqs(test: Term, a: Seq, b: Seq) -> Seq:
@@ -261,28 +220,39 @@ def as_stretch(seq: Seq) -> Stretch:
     return Stretch(base.count + places[-1], at, present if base.present else None)
 
 
-def same(a: Value, b: Value, places: Callable[[int], Term], depth: int = 0) -> Term:
+def same(
+    a: Value, b: Value, places: Callable[[int], Term], depth: int = 0, *, types: bool = True
+) -> Term:
     """A condition under which two values without `Ref`s are equal.
 
     Stretches are compared at one place for each depth, so it must hold at any such `places`.
+    Without `types`, 3 equals 3.0. Code that goes on to use the two can tell them apart.
     """
+    inner = partial(same, places=places, depth=depth, types=types)
     if type(a) is Choice or type(b) is Choice:
         pairs = ((g & h, v, w) for g, v in options(a) for h, w in options(b))
-        return some(both & same(v, w, places, depth) for both, v, w in pairs)
+        return some(both & inner(v, w) for both, v, w in pairs)
     if type(a) is not Seq or type(b) is not Seq:
         x, y = as_scalar(a), as_scalar(b)
         if family(a) != family(b) or a is Absent.LOST:
             return FALSE
-        return eq(x.term, y.term) if x and y else TRUE
+        return _same_scalars(x, y, types) if x and y else TRUE
     if a.kind != b.kind:
         return FALSE
     if not a.stretch and not b.stretch and len(a.slots) == len(b.slots):
         rows = zip(a.slots, b.slots, strict=True)
-        return every(eq(g, h) & (~g | same(v, w, places, depth)) for (g, v), (h, w) in rows)
+        return every(eq(g, h) & (~g | inner(v, w)) for (g, v), (h, w) in rows)
     s, t, j = as_stretch(a), as_stretch(b), places(depth)
     here = is_present(s, j)
-    alike = eq(here, is_present(t, j)) & (~here | same(s.at(j), t.at(j), places, depth + 1))
+    alike = eq(here, is_present(t, j)) & (~here | inner(s.at(j), t.at(j), depth=depth + 1))
     return eq(s.count, t.count) & (~(le(0, j) & lt(j, s.count)) | alike)
+
+
+def _same_scalars(x: Scalar, y: Scalar, types: bool) -> Term:
+    equal = eq(x.compared, y.compared)
+    if types:
+        equal &= eq(x.term, y.term) & eq(x.is_float, y.is_float) & eq(x.is_fraction, y.is_fraction)
+    return equal
 
 
 def any_place() -> Term:
@@ -297,7 +267,7 @@ def substitute(value: Value, changes: dict[Term, Term]) -> Value:
         return tuple((rewrite(g, done), substitute(v, done)) for g, v in slots)
 
     if type(value) is Scalar:
-        return scalar(rewrite(value.term, done), value.kind)
+        return from_terms(value.kind, (rewrite(term, done) for term in value.terms))
     if type(value) is Choice:
         return Choice(changed(value.options))
     if type(value) is not Seq:
@@ -327,7 +297,7 @@ def inner_slots(value: Value) -> tuple[Slot, ...]:
 
 def terms_in(value: Value) -> Iterator[Term]:
     if type(value) is Scalar:
-        yield value.term
+        yield from value.terms
     for guard, part in inner_slots(value):
         yield guard
         yield from terms_in(part)

@@ -255,7 +255,10 @@ class Planner:
         first = rewrite(
             _label(members, members[0], noise), {r: lift(0) for r in noise.args[depth:]}
         )
-        choice = Symbol(f"winner{members[0]}", "Int", "choice")(*rounds)
+        meaning = f"which draw of line {self.draws[members[0]][0].line} wins its comparisons"
+        choice = Symbol(f"winner{members[0]}", "Int", "choice", shown="winner", meaning=meaning)(
+            *rounds
+        )
         opens, closes = min(a for a, _ in spans), max(b for _, b in spans)
         return Contest(choice, opens, closes, first - 1 if alone else first, entries)
 

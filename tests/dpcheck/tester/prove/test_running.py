@@ -1,21 +1,12 @@
 """The prover's run means what Python does, on random programs, at one size and at any."""
 
-import copy
-import math
 import random
-import re
 from collections import Counter
 
 import pytest
 
-from dpcheck import AddRemove
-from dpcheck.tester.layouts import parse_layout
-from dpcheck.tester.prove.rules.inputs import neighbors
-from dpcheck.tester.prove.running.machine import Machine
-from dpcheck.tester.prove.running.statements import run
 from support.grammars import expanded
-from support.replayed_runs import Replay, Undecided, fixed_samplers
-from support.sources import from_text
+from support.proofs import compared_with_python
 
 # N is a number, V and W number variables, L a list, U a list variable, B a truth value, S a
 # statement, J one inside a loop, and I an index. The first options end an expansion.
@@ -79,59 +70,46 @@ def f(x: list[int]):
 """
 
 
-def program(seed):
-    return expanded(TEMPLATE, RULES, random.Random(seed), 2)
+# The same with floats and Fractions, lazy generators, and more kinds of noise.
+WIDER = {
+    **RULES,
+    "K": [*RULES["K"], "0.1", "0.5", "2.0", "Fraction(1, 3)"],
+    "N": [
+        *RULES["N"],
+        *("V / K", "V * K", "V - K", "V // K", "V % K", "float(V)", "math.floor(V * K)", "V ** 2"),
+        *("laplace(N, 0.5)", "exponential(V, 2)", "round(V, 1)", "math.sqrt(abs(V))", "V ** 0.5"),
+        *("softmax_choice(L, 2)", "uniform_int(3)", "len(x) * K", "Fraction(len(x), 3)"),
+        *("sum([N for V in L])", "max(N for V in L)", "dict(p=U)['p'][0]", "sum(L, K)"),
+    ],
+    "L": [
+        *RULES["L"],
+        *("[a + b for a, b in enumerate(N for V in L)]", "[b for a, b in zip(U, (N for V in L))]"),
+    ],
+    "B": [*RULES["B"], "N <= K", "any(laplace(V, 1) > K for V in U)", "V in t.keys()"],
+    "S": [
+        *RULES["S"],
+        *("t.update((V % 2, t[0] + V) for V in L)", "U.extend(N for V in L)", "V -= K", "V *= K"),
+        *("for a, b in enumerate(N for V in L):\n    J", "for a, b in zip(L, reversed(U)):\n    J"),
+        *("U.sort(key=lambda a: a * (len(w) - 1))", "o = dict(p=U)\nU.append(N)"),
+        "for a in x:\n    if c <= 0:\n        break\n    c -= K\n    b += 1",
+    ],
+}
 
 
-class Endless(BaseException):
-    pass
+def program(seed, rules=RULES, item="int"):
+    return expanded(TEMPLATE.replace("list[int]", f"list[{item}]"), rules, random.Random(seed), 2)
 
 
-def in_python(text, private):
-    def bounded(items):  # a loop that appends to its own list
-        for count, item in enumerate(items):
-            if count > 200:
-                raise Endless
-            yield item
-
-    namespace = {"math": math, "bounded": bounded, **fixed_samplers()}
-    exec(re.sub(r"^( *for .*? in )(.*):$", r"\1bounded(\2):", text, flags=re.M), namespace)
-    try:
-        return [namespace["f"](copy.deepcopy(private))]
-    except Exception as error:
-        return type(error).__name__
-
-
-def agreements(text, seed, layout="list[int]"):
-    """Counts, by whether the size was known, the inputs on which the events gave the outcome."""
-    tree, agreed = from_text(text).program, Counter()
+def agreements(text, seed):
+    """Counts, by whether the size was known, the inputs on which the model gave the outcome."""
+    agreed = Counter()
     for size in (3, None):
-        pair = next(neighbors(parse_layout(layout), AddRemove(), size, 0))
-        side = seed % 2
-        made = run(
-            tree,
-            Machine("one", {}, pair.paces[side], lambda: None),
-            pair.sides[side],
-            {},
-            size,
-            None,
-        )
-        for count in (1, 2, 4) if size is None else (3, 3, 3):
-            replay = Replay(
-                seed + len(agreed) + count + agreed.total(), size=count, right_lacks0=seed % count
-            )
-            private = replay.value(pair.sides[side])
-            try:
-                expected, found = in_python(text, private), replay.outcome(made)
-            except (Undecided, Endless):
-                continue
-            assert repr(found).count("True") == repr(expected).count("True")
-            assert found == expected, f"{text}\non {private}"
-            agreed[size] += 1
+        mismatch, agreed[size] = compared_with_python(text, size, seed, neighbors="add-remove")
+        assert mismatch is None, f"{mismatch}\n{text}"
     return agreed
 
 
-@pytest.mark.parametrize("first", range(0, 120, 40))
-def test_random_programs(first):
-    agreed = sum((agreements(program(seed), seed) for seed in range(first, first + 40)), Counter())
-    assert agreed[3] > 90 and agreed[None] > 60  # so the events do not leave everything open
+@pytest.mark.parametrize(("rules", "item"), [(RULES, "int"), (WIDER, "int"), (WIDER, "float")])
+def test_random_programs(rules, item):
+    agreed = sum((agreements(program(seed, rules, item), seed) for seed in range(40)), Counter())
+    assert agreed[3] > 900 and agreed[None] > 900  # so the events do not leave everything open

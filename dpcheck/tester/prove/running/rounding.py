@@ -1,0 +1,129 @@
+"""What floats make of a sum, a product or a quotient.
+
+Each operation gives the float nearest to the exact result on its operands as they were rounded.
+That float is an unknown function of the exact result, and lies within half a unit in its last
+place. So errors add up as they do in Python: ten subtractions of 0.1 from 1 may leave more than 0.
+"""
+
+import operator
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+from dpcheck.constants import Margin, Neutral
+from dpcheck.tester.prove.logic.terms import (
+    FALSE,
+    Symbol,
+    Term,
+    applications,
+    is_table,
+    ite,
+    le,
+    lift,
+    map_table,
+    parts,
+)
+from dpcheck.tester.prove.running.scalars import Kind, Scalar, from_terms
+from dpcheck.tester.prove.running.values import Unsupported, Value
+
+_HALF_PLACE: Margin[float] = 2.0**-53
+_SMALLEST_NORMAL: Margin[float] = 2.0**-1022
+_EXACT_DIVISORS: Margin[tuple[int, ...]] = (1, 2, 4, 8)  # of a whole number, for the grid
+_OPERATORS: dict[str, Callable[[Term, Term], Term]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+}
+
+
+def _is_near(nearest: Term) -> list[Term]:
+    (exact,) = nearest.args
+    return [le(abs(nearest - exact), abs(exact) * lift(_HALF_PLACE))]
+
+
+def _is_near_or_tiny(nearest: Term) -> list[Term]:
+    (exact,) = nearest.args
+    tiny = le(abs(exact), _SMALLEST_NORMAL) & le(abs(nearest - exact), abs(exact))
+    return [_is_near(nearest)[0] | tiny]
+
+
+NEAREST = Symbol("nearest_float", "Real", domain="Real", facts=_is_near)
+# For a number that a loop may shrink in each round, until it underflows.
+NEAREST_OR_ZERO: Neutral[Symbol] = Symbol(
+    "nearest_float_or_zero", "Real", domain="Real", facts=_is_near_or_tiny
+)
+
+
+def nearest_float(exact: Term, *, may_underflow: bool = False) -> Term:
+    if not is_table(exact):
+        return NEAREST_OR_ZERO(exact) if may_underflow else NEAREST(exact)
+    try:
+        return map_table(exact, float)
+    except OverflowError:
+        raise Unsupported("makes a number that is too large for a float") from None
+
+
+def as_float(x: Scalar, wanted: Term) -> Term:
+    """`x` as an operand. A Fraction is rounded where a float is `wanted`."""
+    if (converted := x.is_fraction & wanted) is FALSE:
+        return x.rounded
+    return ite(converted, nearest_float(x.rounded), x.rounded)
+
+
+def result_of(op: str, x: Scalar, y: Scalar) -> Value:
+    """x + y, x - y, x * y or x / y, where the division does not raise."""
+    term, kind = _OPERATORS[op](x.term, y.term), _kind_of(op, x, y)
+    any_fraction = x.is_fraction | y.is_fraction
+    is_float = x.is_float | y.is_float | (~any_fraction if op == "/" else FALSE)
+    is_fraction = any_fraction & ~is_float
+    if kind is Kind.GRID and _multiplies_state(term):
+        kind = Kind.FLOAT
+    if kind <= Kind.GRID or (kind is Kind.REAL and _is_taken_as_exact(op, x, y, term)):
+        return from_terms(kind, (term, term, is_float, is_fraction))
+    rounded = _OPERATORS[op](as_float(x, is_float), as_float(y, is_float))
+    may_underflow = op in "*/" and kind is Kind.FLOAT and _reads_real_state(rounded)
+    if may_underflow or not _only_shifts_bits(op, x, y):
+        rounded = ite(is_fraction, rounded, nearest_float(rounded, may_underflow=may_underflow))
+    return Scalar(rounded if is_table(rounded) else term, kind, rounded, is_float, is_fraction)
+
+
+def _kind_of(op: str, x: Scalar, y: Scalar) -> Kind:
+    kind = max(x.kind, y.kind)
+    if op in "+-" or (op == "*" and Kind.INT in (x.kind, y.kind)):
+        return kind
+    if op == "/" and kind is Kind.INT and y.term.op == "const" and y.term.data in _EXACT_DIVISORS:
+        return Kind.GRID
+    return max(kind, Kind.FLOAT)
+
+
+def _is_real_state(term: Term) -> bool:
+    return term.op == "app" and term.data.role == "state" and term.sort == "Real"
+
+
+def _reads_real_state(term: Term) -> bool:
+    return any(map(_is_real_state, applications(term)))
+
+
+def _multiplies_state(term: Term) -> bool:
+    """Whether a loop may double a float in each round, and so soon take it off the grid."""
+    factors = (abs(factor) for x, factor in parts(term)[0].items() if _reads_real_state(x))
+    return bool(sum(factors) > 1)
+
+
+def _is_taken_as_exact(op: str, x: Scalar, y: Scalar, result: Term) -> bool:
+    """A result with continuous noise in it is, and so is a plain sum of real inputs."""
+    if any(a.op == "app" and a.data.role == "noise" and a.sort == "Real" for a in parts(result)[0]):
+        return True
+    return op in "+-" and all(a.kind is not Kind.FLOAT and a.rounded is a.term for a in (x, y))
+
+
+def _only_shifts_bits(op: str, x: Scalar, y: Scalar) -> bool:
+    """Whether this multiplies or divides by a power of two, which floats do exactly."""
+    factors = {"*": (x, y), "/": (y,)}.get(op, ())
+    return any(a.rounded.op == "const" and _is_power_of_two(a.rounded.data) for a in factors)
+
+
+def _is_power_of_two(number: Any) -> bool:
+    top, bottom = abs(Fraction(number)).as_integer_ratio()
+    return top.bit_count() == bottom.bit_count() == 1
