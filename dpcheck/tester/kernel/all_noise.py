@@ -25,13 +25,14 @@ from dpcheck.interpret.symbolic.coins import log_ratio_upper
 from dpcheck.interpret.symbolic.paths import Leaf, Node, Tree
 from dpcheck.interpret.symbolic.vocabulary import DrawSlot
 from dpcheck.interpret.terms import FIRST_LABEL, MIXED, Term
-from dpcheck.privacy.families import SOFTMAX
+from dpcheck.privacy.families import GAUSSIAN, SOFTMAX
 from dpcheck.tester.kernel.certificate import KEEP_SAMPLE, Certificate, Coupling
 from dpcheck.tester.kernel.closed_form import Steps
 from dpcheck.tester.kernel.escapes import Escape
 from dpcheck.tester.kernel.forms import ZERO, Atoms, Form
+from dpcheck.tester.kernel.norms import clipped_squares
 from dpcheck.tester.kernel.ranges import hull
-from dpcheck.tester.kernel.regions import Empty, Noise, OutOfWork, Region, Test, Toss
+from dpcheck.tester.kernel.regions import TRUNCATION, Empty, Noise, OutOfWork, Region, Test, Toss
 from dpcheck.tester.kernel.shifts import TreePair
 from dpcheck.tester.kernel.translation import Translation
 
@@ -67,7 +68,8 @@ class Survey:
     @property
     def uncovered(self) -> float:
         """At least the chance of the noise that is no escape, and is not shown to be coupled."""
-        return self.broken - sum(each[0] for each in self._waiting)
+        far = TRUNCATION[1] * len(self.atoms.truncated)
+        return self.broken + far - sum(each[0] for each in self._waiting)
 
     def coupling(self, key: np.uint64) -> Coupling:
         choice = self.certificate.choices_for(np.array([key]))[0]
@@ -287,9 +289,12 @@ class _Crossing:
         limit = self._survey.limit
         while True:
             steps, cost, open_forms = Steps(), Fraction(0), list[Form]()
-            bounded = True
+            bounded, clipped = True, set[int]()
+            for rows, squares in clipped_squares(self._region, self._gaussian_shifts()):
+                clipped.update(rows)
+                steps.mu_sq, cost = steps.mu_sq + squares, cost + squares / 2
             for row, (theirs, moved) in self._right.draws.items():
-                if row in self._left.draws:
+                if row in self._left.draws and row not in clipped:
                     ours, noise = self._left.draws[row]
                     price = self._price(ours, theirs, moved - noise, steps, open_forms)
                     bounded, cost = bounded and price is not None, cost + (price or 0)
@@ -297,6 +302,16 @@ class _Crossing:
                 return steps, cost
             if not self._split(*open_forms):
                 raise _Fails
+
+    def _gaussian_shifts(self) -> dict[int, Form]:
+        """Those that depend on noise, in standard deviations, where the claim can pay for them."""
+        shifts = {}
+        for row, (theirs, moved) in () if self._claim.by_output else self._right.draws.items():
+            ours, noise = self._left.draws.get(row, (theirs, moved))
+            fixed = ours.family is GAUSSIAN and type(ours.parameter) is not Term
+            if fixed and (shift := moved - noise).slopes:
+                shifts[row] = self._region.simplified(shift) * (1 / Fraction(ours.parameter))
+        return shifts
 
     def _price(
         self, ours: DrawSlot, theirs: DrawSlot, shift: Form, steps: Steps, open_forms: list[Form]

@@ -17,8 +17,8 @@ class Atom:
     """`op` applied to `args`, which are forms. `place` is its number, in the order of making.
 
     Beside the ops of terms there are `noise` and `coin`, which have a `source` and no arguments;
-    `max`; `over` and `from`, which are 1 if a form is over 0 or at least 0, and else 0; `zero`,
-    which is 1 if it is 0; and `same`, which wraps a long form to keep others short.
+    `max`; `square`; `over` and `from`, which are 1 if a form is over 0 or at least 0, and else 0;
+    `zero`, which is 1 if it is 0; and `same`, which wraps a long form to keep others short.
     """
 
     op: str
@@ -78,6 +78,11 @@ class Form:
             return Form(0, self.slopes), 1
         return Form(0, {atom: Fraction(s) / factor for atom, s in self.slopes.items()}), factor
 
+    def unit(self) -> tuple[Form, Any]:
+        """The multiple of it whose first slope is 1, and the factor that this lacks."""
+        factor = self.direction()[1]
+        return self * (1 / Fraction(factor)), factor
+
     def without(self, atom: Atom) -> Form:
         return Form(self.offset, {each: s for each, s in self.slopes.items() if each is not atom})
 
@@ -102,9 +107,10 @@ def total(parts: Iterable[tuple[Form, Any]]) -> Form:
 
 
 class Atoms:
-    """Makes each atom once."""
+    """Makes each atom once. Some noises were `truncated`: their far tails were left out."""
 
     def __init__(self) -> None:
+        self.truncated: set[Atom] = set()
         self._made: dict[Any, Form] = {}
 
     def of(self, op: str, args: tuple[Form, ...], whole: bool, source: Any = None) -> Form:

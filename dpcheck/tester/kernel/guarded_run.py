@@ -334,7 +334,8 @@ class GuardedFrame(plain.Frame):
         if not 1 / WIDEST < parameter < min(family.below, WIDEST):
             raise Unfit
         if family is COIN:
-            return Formula("coin", (Draw(family, Fraction(parameter)),), numeric=True)
+            coin = Formula("coin", (Draw(family, Fraction(parameter)),), numeric=True)
+            return self.rng.tested(coin)
         if isinstance(centre, list | tuple):
             entries = self.rng.require_whole(centre)
             return [self._drawn(family, each, parameter) for each in entries]

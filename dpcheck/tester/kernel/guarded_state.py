@@ -5,7 +5,7 @@ count such an entry as present, so no partial container is ever left to Python's
 """
 
 import operator
-from collections.abc import Iterable, Iterator
+from collections.abc import ItemsView, Iterable, Iterator, Mapping, ValuesView
 from contextlib import suppress
 from typing import Any
 
@@ -42,9 +42,16 @@ _SHALLOW = ("len", "get", "item", "bool")  # which do not look into the items of
 
 
 class State:
-    """`guard` is what noise must meet to be here. `risks` are the formulas that may raise."""
+    """`guard` is what noise must meet to be here. `risks` are the formulas that may raise.
 
-    def __init__(self, deadline: float | None) -> None:
+    `tests` are those of one draw, each under its guard. Some are `fixed`, by their place among
+    those, to go one way. `assumed` has each of them that the run has met, with that way.
+    """
+
+    def __init__(self, fixed: Mapping[int, bool], deadline: float | None) -> None:
+        self.tests: list[Maybe] = []
+        self.assumed: list[tuple[Formula, bool]] = []
+        self._fixed = fixed
         self.guard: Guard = ()
         self.risks: list[Maybe] = []
         self.partial: dict[int, Any] = {}  # each of these tables keeps its containers, by id
@@ -58,6 +65,15 @@ class State:
             check_deadline(self._deadline)
         if self._steps > MAX_STEPS:
             raise Unfit
+
+    def tested(self, test: Formula) -> Any:
+        """A test of one draw, or the way that it is fixed to go."""
+        side = self._fixed.get(len(self.tests))
+        self.tests.append(Maybe(self.guard, test))
+        if side is None:
+            return test
+        self.assumed.append((test, side))
+        return side
 
     def freeze(self, values: Iterable[Any]) -> None:
         for value in values:
@@ -119,7 +135,7 @@ class State:
         values = (*args, *named.values())
         if any(isinstance(value, Opaque) for value in values):
             if len(args) == 2 and op in _ORDERS:
-                if (test := _threshold_test(op, *args)) is not None:
+                if (test := self._threshold_test(op, *args)) is not None:
                     return test
             elif len(args) == 2 and (affine := combined(op, *args)) is not None:
                 return affine
@@ -129,16 +145,42 @@ class State:
             for value in values if op in _LAZY else ():
                 self.require_whole(value)
             with suppress(Inspected):
-                return native(*args, **named)
+                return native(*map(self._screened, args), **named)
         elif op in ("list", "dict") and len(values) == len(args) == 1 and self.has_entries(args[0]):
             if op == "list":
                 return self.noted([_closed(*entry) for entry in self.entries(args[0])])
             return self.as_dict(_view(args[0], "items") if type(args[0]) is dict else args[0])
+        elif op == "tuple" and len(values) == 1 and type(values[0]) is list:
+            self.freeze(values)
+            return Formula("reordered", (*values, op))
         return self.formula(line, (op, *named) if named else op, values)
+
+    def _threshold_test(self, op: str, left: Any, right: Any) -> Any:
+        """A comparison of one draw with a constant, if it is one."""
+        high, low = (left, right) if op in (">", ">=") else (right, left)
+        if (test := exceeding(high, low, strict=op in ("<", ">"))) is not None:
+            return self.tested(test)
+        if (opposite := exceeding(low, high, strict=op in ("<=", ">="))) is not None:
+            return self.apply(0, "not", operator.not_, self.tested(opposite))
+        return None
 
     def _holds_partial(self, values: tuple[Any, ...], shallow: bool) -> bool:
         found = values if shallow or not self.partial else containers(values)
         return any(id(each) in self.partial for each in found)
+
+    def _screened(self, value: Any) -> Any:
+        """`value`, such that Python meets no partial container as it runs through it."""
+
+        def whole(item: Any) -> Any:
+            if self._holds_partial((item,), shallow=False):
+                raise Unfit
+            return item
+
+        if hasattr(value, "__next__"):
+            return map(whole, value)
+        if self.partial and isinstance(value, ValuesView | ItemsView):
+            whole(list(value))
+        return value
 
     def item(self, line: int, container: Any, index: Any) -> Any:
         if type(container) is dict and id(container) in self.partial:
@@ -192,7 +234,7 @@ class State:
         self._changing(receiver)
         if self.guard or self._holds_partial((receiver, *args), False):
             raise Unfit
-        return getattr(receiver, name)(*args, **named)
+        return getattr(receiver, name)(*map(self._screened, args), **named)
 
     def ranked(self, line: int, name: str, args: list[Any], options: dict[str, Any]) -> Any:
         """`sorted` or `sort`; or `max` or `min` with a key."""
@@ -224,7 +266,7 @@ class State:
         """Where no comparison looks at noise, those that are present keep the order of all."""
         plain_keys = [_opened(each)[1] for each in keys]
         with suppress(Inspected):
-            if not self._holds_partial(tuple(plain_keys), False) and not _has_nan(plain_keys):
+            if not self._holds_partial(tuple(plain_keys), False) and not _is_odd(plain_keys):
                 places, rank = range(len(items)), plain_keys.__getitem__
                 if name in ("sorted", "sort"):
                     return self.noted([items[at] for at in sorted(places, key=rank, **options)])
@@ -234,15 +276,6 @@ class State:
             self.freeze((items, keys))
             return Formula("reordered", (items, keys, bool(options.get("reverse"))))
         return self.formula(line, (name, *options), (items, keys, *options.values()))
-
-
-def _threshold_test(op: str, left: Any, right: Any) -> Any:
-    """A comparison of one draw with a constant, if it is one."""
-    high, low = (left, right) if op in (">", ">=") else (right, left)
-    if isinstance(high, Opaque):
-        return exceeding(high, low, strict=op in ("<", ">"))
-    opposite = exceeding(low, high, strict=op in ("<=", ">="))
-    return None if opposite is None else Formula("not", (opposite,), numeric=True)
 
 
 def _opened(item: Any) -> tuple[Guard, Any]:
@@ -266,6 +299,14 @@ def _compare(keys: Any) -> bool:
     if all(type(key) is tuple for key in keys):
         return all(map(_compare, zip(*keys, strict=False))) and len({*map(len, keys)}) <= 1
     return all(map(is_numeric, keys)) or all(type(key) is str for key in keys)
+
+
+def _is_odd(keys: list[Any]) -> bool:
+    """Whether keys have no order; or there is one, which Python would not see to be noisy."""
+    first = keys[0] if len(keys) == 1 else None
+    return _has_nan(keys) or isinstance(
+        first[0] if type(first) is tuple and first else first, Opaque
+    )
 
 
 def _has_nan(value: Any) -> bool:

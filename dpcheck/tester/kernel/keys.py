@@ -1,7 +1,7 @@
 """The rule for keys that come from the data, however many there are.
 
 Why it is sound. A guarded run gives each output as a formula in independent draws. An entry that
-only one output has is dropped, by taking one of the tests in its guard to fail. The chance that
+only one output has is dropped, by a second run in which a test of its guard fails. The chance that
 such a test does otherwise is added to delta, as for an escape. What is left must be the same
 formula on both sides, but for a constant shift of each draw. The two outputs are then one function
 of two lists of independent draws, whose losses compose. That holds for all noise, so no trace is
@@ -13,6 +13,7 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 from dpcheck.constants import Margin
@@ -26,7 +27,17 @@ from dpcheck.tester.kernel.escapes import tail
 from dpcheck.tester.kernel.examination import acceptance
 from dpcheck.tester.kernel.guarded_run import GuardedFrame
 from dpcheck.tester.kernel.guarded_state import State
-from dpcheck.tester.kernel.guarded_values import Affine, Draw, Formula, Maybe, Opaque, Spread, Unfit
+from dpcheck.tester.kernel.guarded_values import (
+    Affine,
+    Draw,
+    Formula,
+    Guard,
+    Literal,
+    Maybe,
+    Opaque,
+    Spread,
+    Unfit,
+)
 from dpcheck.tester.kernel.rulings import Coupled, Effort
 from dpcheck.tester.kernel.shifts import TreePair
 
@@ -35,50 +46,50 @@ _SCALARS = (type(None), bool, int, float, Fraction, str, range)
 
 
 class GuardedRun:
-    """The output of a mechanism for all noise. Making one raises `Unfit` if it cannot be had.
+    """The output of a mechanism for all noise, but that some tests are `fixed` to go one way.
 
-    `entries` are those of the output that noise decides on, by what else they show. `failing` has
-    the tests that are taken to go one way, by id: each with that way and the chance of the other.
+    Making one raises `Unfit` if it cannot be had. `entries` has the guards of those entries of the
+    output that noise decides on, by what else they show.
     """
 
-    def __init__(self, program: Program, frame: Mapping[str, Any], deadline: float | None) -> None:
-        state = State(deadline)
+    def __init__(
+        self,
+        program: Program,
+        frame: Mapping[str, Any],
+        deadline: float | None,
+        fixed: Mapping[int, bool] | None = None,
+    ) -> None:
+        self._again = partial(GuardedRun, program, frame, deadline)
+        self.state = State(fixed or {}, deadline)
+        self.entries: dict[Hashable, list[Guard]] = defaultdict(list)
         try:
             with deep_stack():
-                output = GuardedFrame(program, state, {}, 0).call(program.main, copied(dict(frame)))
-                self.whole = output, state.risks
-                self.entries: dict[Hashable, list[Maybe]] = defaultdict(list)
-                for known, entry in _entries(output, set()):
-                    self.entries[known].append(entry)
+                caller = GuardedFrame(program, self.state, {}, 0)
+                self.output = caller.call(program.main, copied(dict(frame)))
+                for known, guard in _entries(self.output, set()):
+                    self.entries[known].append(guard)
         except TimedOut:
             raise
         except Exception as error:  # the mechanism's own, perhaps on a path that no noise takes
             raise Unfit from error
-        self.failing: dict[int, tuple[Formula, bool, float]] = {}
 
-    def drop_entries_beyond(self, other: "GuardedRun") -> None:
-        """Take the rarest test to fail, of each entry that `other` lacks."""
-        for known, entries in self.entries.items():
-            tests = ([(x, not side, chance_of(x, side)) for x, side in e.guard] for e in entries)
-            rarest = [min(each, key=lambda test: test[2]) for each in tests]
-            surplus = max(0, len(entries) - len(other.entries.get(known, ())))
-            for test, side, chance in sorted(rarest, key=lambda each: each[2])[:surplus]:
-                self.failing.setdefault(id(test), (test, side, chance))
+    def without_entries_beyond(self, other: "GuardedRun") -> "GuardedRun":
+        """The run in which the rarest test fails, of each entry that `other` lacks.
 
-    def settled(self, value: Any) -> Any:
-        """`value`, without the outermost choices that the failing tests make."""
-        while type(value) is Formula and value.op == "if" and id(value.args[0]) in self.failing:
-            value = value.args[1 if self.failing[id(value.args[0])][1] else 2]
-        return self.failing[id(value)][1] if id(value) in self.failing else value
-
-    def present(self, container: Any) -> list[Any]:
-        """The guard, key and value of each entry of a list or a dict that may still be there."""
-        kept = []
-        for key, value in _keyed(container):
-            guard, value = (value.guard, value.value) if type(value) is Maybe else ((), value)
-            if all(self.failing.get(id(test), (test, side))[1] == side for test, side in guard):
-                kept.append((tuple(x for x in guard if id(x[0]) not in self.failing), key, value))
-        return kept
+        No bound rests on this choice, as the new run pays for whatever it assumes.
+        """
+        failing: dict[int, bool] = {}
+        for known, guards in self.entries.items():
+            if (surplus := len(guards) - len(other.entries.get(known, ()))) > 0:
+                rarest = (min(guard, key=_chance) for guard in guards)
+                failing |= {id(x): not side for x, side in sorted(rarest, key=_chance)[:surplus]}
+        reached = (
+            each.value
+            for each in self.state.tests
+            if all(failing.get(id(test), side) == side for test, side in each.guard)
+        )
+        fixed = {at: failing[id(test)] for at, test in enumerate(reached) if id(test) in failing}
+        return self._again(fixed) if fixed else self
 
 
 class ByKeys(Shifts):
@@ -94,17 +105,17 @@ def keyed_pass(pair: TreePair, curve: Curve, effort: Effort) -> Coupled:
 
 def keyed_curve(left: GuardedRun, right: GuardedRun) -> Curve | None:
     """The curve from `left` to `right`, if their outputs differ only in rare entries and shifts."""
-    left.drop_entries_beyond(right)
-    right.drop_entries_beyond(left)
-    matching = _Matching(left, right)
-    with deep_stack():
-        if not matching.alike(left.whole, right.whole):
-            return None
-    ours, theirs = (sum(each[2] for each in side.failing.values()) for side in (left, right))
-    if ours + theirs == math.inf or any(
-        draw_of(x) in matching.taken for x, _, _ in right.failing.values()
-    ):
+    try:
+        left, right = left.without_entries_beyond(right), right.without_entries_beyond(left)
+    except Unfit:
         return None
+    matching, sides = _Matching(), (left.state, right.state)
+    with deep_stack():
+        if not matching.alike((left.output, sides[0].risks), (right.output, sides[1].risks)):
+            return None
+    if any(draw_of(test) in matching.taken for test, _ in right.state.assumed):
+        return None
+    ours, theirs = (sum(chance_of(x, not side) for x, side in each.assumed) for each in sides)
     moved = ((draw, shift) for draw, (_, shift) in matching.twins.items() if shift)
     steps = Counter((draw.family, abs(shift), draw.parameter) for draw, shift in moved)
     return curve_beside(losses_of(tuple(steps.items())), ours, theirs)
@@ -113,13 +124,12 @@ def keyed_curve(left: GuardedRun, right: GuardedRun) -> Curve | None:
 class _Matching:
     """Pairs the draws of two runs one to one, each with its shift, as it compares their values."""
 
-    def __init__(self, left: GuardedRun, right: GuardedRun) -> None:
+    def __init__(self) -> None:
         self.twins: dict[Draw, tuple[Draw, Fraction]] = {}
         self.taken: set[Draw] = set()
-        self._left, self._right, self._compared = left, right, set[tuple[int, int]]()
+        self._compared: set[tuple[int, int]] = set()
 
     def alike(self, ours: Any, theirs: Any) -> bool:
-        ours, theirs = self._left.settled(ours), self._right.settled(theirs)
         if type(ours) is not type(theirs) and _kind(ours) != _kind(theirs):
             return False
         if isinstance(ours, _SCALARS):
@@ -131,8 +141,12 @@ class _Matching:
                 return True
             self._compared.add((id(ours), id(theirs)))
         match ours:
-            case list() | dict():
-                return self._all_alike(self._left.present(ours), self._right.present(theirs))
+            case list():
+                return self._all_alike(ours, theirs)
+            case dict():
+                return self._all_alike(ours.items(), theirs.items())
+            case Maybe():
+                return self.alike((ours.guard, ours.value), (theirs.guard, theirs.value))
             case Formula():
                 return ours.op == theirs.op and self._all_alike(ours.args, theirs.args)
             case Affine():
@@ -172,8 +186,8 @@ def _kind(value: Any) -> Any:
     return next((kind for kind in (list, dict) if isinstance(value, kind)), type(value))
 
 
-def _entries(value: Any, seen: set[int]) -> Iterator[tuple[Hashable, Maybe]]:
-    """Each entry in `value` that noise decides on, with its key and its noise-free parts."""
+def _entries(value: Any, seen: set[int]) -> Iterator[tuple[Hashable, Guard]]:
+    """The key and the noise-free parts of each entry that noise decides on, and its guard."""
     if not isinstance(value, Opaque | list | tuple | dict) or id(value) in seen:
         return
     seen.add(id(value))
@@ -181,8 +195,9 @@ def _entries(value: Any, seen: set[int]) -> Iterator[tuple[Hashable, Maybe]]:
     if isinstance(value, Opaque):
         parts = value.args if type(value) is Formula else [getattr(value, "value", None)]
     for key, part in _keyed(parts):
-        if type(part) is Maybe:
-            yield (key, _outline(part.value)), part
+        if type(part) is Maybe and id(part.guard) not in seen:  # a sort has it twice
+            seen.add(id(part.guard))
+            yield (key, _outline(part.value)), part.guard
         yield from _entries(part, seen)
 
 
@@ -196,8 +211,12 @@ def _outline(value: Any) -> Hashable:
     return value if isinstance(value, _SCALARS) else ...
 
 
-def draw_of(test: Formula) -> Draw:
+def draw_of(test: Any) -> Draw:
     return test.args[0] if test.op == "coin" else test.args[0].draw  # type: ignore[no-any-return]
+
+
+def _chance(literal: Literal) -> float:
+    return chance_of(*literal)
 
 
 def chance_of(test: Any, side: bool) -> float:

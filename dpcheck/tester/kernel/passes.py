@@ -90,10 +90,10 @@ def within_delta(
 ) -> Coupled | None:
     """The pass that these parts give to the pair, if a curve of theirs is within the claim."""
     curves = curves_of(program, claim, frames, parts, deadline)
-    return next(filter(None, (passed_at(claim, *frames, parts, each) for each in curves)), None)
+    return next(filter(None, (_passed_at(claim, *frames, parts, each) for each in curves)), None)
 
 
-def passed_at(
+def _passed_at(
     claim: Approximate, left: Frame, right: Frame, parts: Sequence[Coupled], curve: Curve
 ) -> Coupled | None:
     """The pass of a pair that is known to have `curve`, if that is within the claim."""

@@ -23,6 +23,8 @@ def range_of_op(op: str, ranges: list[Range]) -> Range:
         return low, high
     if op in ("ite", "pick"):
         return hull(ranges[1:])
+    if op == "square":
+        return max(0, low, -high) ** 2, max(-low, high) ** 2
     if op == "max":
         return max(low, ranges[1][0]), max(high, ranges[1][1])
     if op in STAIRS and (not ranges[1:] or ranges[1][0] >= 0):
@@ -43,8 +45,8 @@ def range_of_op(op: str, ranges: list[Range]) -> Range:
 def stair_cut(op: str, cut: Fraction, strict: bool) -> Fraction:
     """What a number must exceed, ties aside, to be over `cut` once rounded, or at least `cut`."""
     least = math.floor(cut) + 1 if strict else math.ceil(cut)
-    lag = {"floor": 0, "round": Fraction(1, 2), "ceil": 1, "trunc": int(least <= 0)}[op]
-    return Fraction(least - lag)
+    lags = {"floor": 0, "round": 0.5, "ceil": 1, "trunc": int(least <= 0)}
+    return least - Fraction(lags[op])
 
 
 def _stair(rounded: Any, end: Any) -> Any:
@@ -53,9 +55,11 @@ def _stair(rounded: Any, end: Any) -> Any:
 
 def _through(op: str, end: Any, outwards: int) -> Any:
     """A rising function at one end of a range, rounded `outwards`."""
+    if op == "sqrt" and end <= 0:
+        return 0
     value = EXACTLY[op](math.nextafter(end, outwards * math.inf) if end else end)
     if type(value) is float:  # beyond its domain, or infinite
-        return 0 if op == "sqrt" and outwards < 0 else outwards * math.inf
+        return outwards * math.inf
     return value + outwards * (abs(value) * _FUNCTION_ERROR + _UNDERFLOW * bool(end))
 
 

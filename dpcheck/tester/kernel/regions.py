@@ -14,6 +14,7 @@ import numpy as np
 from dpcheck.constants import Margin
 from dpcheck.interpret.symbolic.coins import Law
 from dpcheck.interpret.terms import EXACTLY
+from dpcheck.privacy.families import GAUSSIAN
 from dpcheck.privacy.families.family import Family
 from dpcheck.tester.kernel.forms import ONE, ZERO, Atom, Atoms, Form, total
 from dpcheck.tester.kernel.ranges import (
@@ -30,6 +31,8 @@ from dpcheck.tester.kernel.ranges import (
 _TAIL_ERROR: Margin[float] = 2e-11  # of a family's tails, relative
 _UNDERFLOW: Margin[float] = 1e-299
 _FARTHEST: Margin[int] = 10**200  # stands for infinity, as no noise is wider than its root
+# Gaussian noise is taken to lie within so many standard deviations. It fails to with this chance.
+TRUNCATION: Margin[tuple[int, float]] = 20, 1e-88
 _TESTS = ("over", "from", "zero")
 
 
@@ -203,6 +206,9 @@ class Region:
 
     def _range_by_op(self, atom: Atom) -> Range:
         op = atom.op
+        if op == "noise" and atom.source.family is GAUSSIAN and atom.source.parameter:
+            self.atoms.truncated.add(atom)
+            return scaled((-TRUNCATION[0], TRUNCATION[0]), atom.source.parameter)
         if op == "noise":
             low, high = atom.source.family.support.low, atom.source.family.support.high
             return -math.inf if low is None else low, math.inf if high is None else high
@@ -255,6 +261,12 @@ class Region:
             return self._maximum(*args)
         if op == "mul" and not (first.slopes and args[1].slopes):
             return first * args[1].offset if first.slopes else args[1] * first.offset
+        if op == "square" or (op == "power" and args[1] == Form(2)):
+            return self.applied("mul", (first, first))
+        if op == "mul" and (units := [arg.unit() for arg in args])[0][0] == units[1][0]:
+            (unit, factor), (_, other) = units
+            square: Form = self.atoms.of("square", (unit,), unit.is_whole) * (factor * other)
+            return square
         if op == "div" and not args[1].slopes:
             return first * (1 / Fraction(args[1].offset))
         if op in STAIRS and first.is_whole and args[1:] in ((), (ZERO,)):
@@ -311,6 +323,9 @@ class Region:
                 tests = [Test(Form(-outcomes[len(outcomes) // 2], {atom: 1}), False)]
             elif atom.op in ("over", "from"):
                 tests = [Test(atom.args[0], atom.op == "over")]
+                arms = (_by_arm(tests[0]) or (False, []))[1]
+                # A test of one draw tells the chance of each side.
+                tests[:0] = [arm for arm in arms if len(arm.lead.slopes) == 1]
             elif atom.op == "max":
                 tests = [Test(atom.args[0] - atom.args[1], True)]
             yield from (test for test in tests if self.verdict(test) is None)

@@ -33,25 +33,45 @@ def grown_pairs(screen: Screen, size: int, history: History) -> Iterator[Candida
         yield from _candidates(drafter, filter(None, [_different_rows(screen, size)]))
         return
     low = drafter.setup.relation.low
+    growth, has_delta = _Growth(screen, size, depth), drafter.setup.delta is not None
     first: Any = low if is_number(low) and low > 0 else 0
-    lengths = [length for length in _lengths(drafter) if length**depth <= _MOST_ITEMS]
-    tested: list[Seen] = []
-    most_tosses = 0
     for start, step in ((first, 1), (far, 1), (far, 0)):
-        before = len(tested)
-        for length in lengths:
-            for rows in _one_user(drafter, count(start, step), length, size):
-                seen = screen.sketch(rows, LOW, RUN_STEPS + _STEPS_PER_ITEM * length**depth)
-                if not seen:
-                    continue
+        grown, is_capped = list[Seen](), True
+        for length in _lengths(drafter):
+            if length**depth <= _MOST_ITEMS:
+                grown += (news := growth.news(count(start, step), length))
+                is_capped = not news
+                yield from _candidates(drafter, news)
+        # Each key may add very little to a delta, so growth that nothing stops is followed on.
+        while has_delta and not is_capped and (length := 2 * length) ** depth <= _MOST_ITEMS:
+            is_capped = not (news := growth.news(count(start, step), length))
+            yield from _candidates(drafter, news)
+        # Where a cap stops the growth, the user at that cap is the dearest in a crowd too.
+        for seen in (grown[-1:] if is_capped else grown) if has_delta else ():
+            yield from _candidates(drafter, _in_a_crowd(screen, seen, history))
+
+
+class _Growth:
+    """Sketches ever larger users, among `size` records in all, whose lists lie `depth` deep."""
+
+    def __init__(self, screen: Screen, size: int, depth: int) -> None:
+        self._screen, self._size, self._depth = screen, size, depth
+        self._tested: list[Seen] = []
+        self._most_tosses = 0
+
+    def news(self, numbers: Iterator[Any], length: int) -> list[Seen]:
+        """The pairs with such a user that look dearer than any before them."""
+        screen, before = self._screen, len(self._tested)
+        steps = RUN_STEPS + _STEPS_PER_ITEM * length**self._depth
+        for rows in _one_user(screen.drafter, numbers, length, self._size):
+            if seen := screen.sketch(rows, LOW, steps):
                 # Where rare noise tells all, each further coin adds to delta, unseen by a sketch.
-                tosses = _tosses(screen, seen) if seen.sketch.fault else 0
-                if _is_news(seen, tested) or tosses > most_tosses:
-                    tested.append(seen)
-                    most_tosses = max(most_tosses, tosses)
-                    yield from _candidates(drafter, [seen])
-        if len(tested) > before and drafter.setup.delta is not None:
-            yield from _candidates(drafter, _in_a_crowd(screen, tested[-1], history))
+                log = screen.sketcher.run(seen.pair[0], LOW, steps) if seen.sketch.fault else None
+                tosses = len(log.coins) if log else 0
+                if _is_news(seen, self._tested) or tosses > self._most_tosses:
+                    self._tested.append(seen)
+                    self._most_tosses = max(self._most_tosses, tosses)
+        return self._tested[before:]
 
 
 def _lengths(drafter: Drafter) -> list[int]:
@@ -114,11 +134,6 @@ def _is_news(seen: Seen, tested: list[Seen]) -> bool:
         seen.score(measure) > max((each.score(measure) for each in tested), default=0.0)
         for measure in get_args(Measure)
     )
-
-
-def _tosses(screen: Screen, seen: Seen) -> int:
-    log = screen.sketcher.run(seen.pair[0], LOW, RUN_STEPS + _STEPS_PER_ITEM * seen.length)
-    return len(log.coins) if log else 0
 
 
 def _candidates(drafter: Drafter, chosen: Iterable[Seen]) -> Iterator[Candidate]:

@@ -1,5 +1,6 @@
 """The test of one pair, one way, under an (epsilon, delta) claim: tries each rule in turn."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from copy import copy
@@ -27,6 +28,7 @@ from dpcheck.tester.coupling.delta.estimating import Pilot, pilot
 from dpcheck.tester.coupling.delta.findings import finding, tested_only
 from dpcheck.tester.coupling.outcomes import (
     Coupled,
+    Effort,
     Excluded,
     Inconclusive,
     NoCoupling,
@@ -45,6 +47,7 @@ from dpcheck.tester.kernel.passes import curves_of, traced_delta, within_delta
 from dpcheck.tester.kernel.sampled import RULE, sampled_curve
 from dpcheck.tester.kernel.shifts import TreePair
 from dpcheck.tester.kernel.summation import has_only_coins, summed_curve
+from dpcheck.tester.values import length_of
 
 Inputs = tuple[Any, Any]
 
@@ -61,8 +64,8 @@ _DEARER: Patience[float] = 1.01  # than that, for it to be worth giving up
 _MOST_SOLVED: Patience[int] = 6  # draws; Z3 takes seconds over the squares of more
 _SUMMED_TRACES: Patience[int] = 500  # that are run beside an exact sum
 _TRACED_WORK: Patience[int] = 5_000  # steps on new paths, beside a rule that needs no traces
-# Entries of an output that noise decides on. With more, the rule for keys goes before the others.
-_FEW_ENTRIES: Patience[int] = 4
+# With more entries that noise decides on, the rule for keys goes first; and then, nearly alone.
+_ENTRIES: Patience[tuple[int, int]] = 4, 8
 _MOST_SURVEYS: Patience[int] = 3  # of couplings that pass their traces, and yet give no bound
 
 
@@ -75,7 +78,8 @@ class DeltaCoupler:
         self.claim, self.solver, self.trees = claim, solver, Trees(program, arguments)
         self.pure = Coupler(program, arguments, claim.sufficient_pure(), solver)
         self.program = program
-        self.needs_proof = False  # whether some pair has passed its traces, and given no bound
+        # The length of the shortest pair that has passed its traces, and given no bound.
+        self.unbounded_from = math.inf
         self.rules = [_Attempt.composed, _Attempt.pure, _Attempt.solved, _Attempt.sampled]
 
     @property
@@ -143,20 +147,35 @@ class _Attempt:
             with unless_stuck():
                 for parts in rule(self):
                     passed = self._judged(parts)
-                    if passed or (self.unbounded and coupler.needs_proof):
+                    if passed or (self.unbounded and self._needs_proof):
                         coupler.rules.sort(key=lambda each: each is not rule)  # failing is slow
                         return passed or self._finding()
         return self._finding()
 
     def _rules(self) -> list[Callable[["_Attempt"], Iterator[list[Any]]]]:
         """Each key doubles the paths, so with many the rules that follow paths are no use."""
-        runs, others = self._guarded, self.coupler.rules
-        entries = max(sum(map(len, run.entries.values())) for run in runs) if runs else 0
-        if entries <= _FEW_ENTRIES:
-            return [_Attempt.mixed, _Attempt.summed, _Attempt.keyed, *others]
-        if runs and sum(len(run.failing) for run in runs) > _FEW_ENTRIES and self._keyed:
+        if self._entries <= _ENTRIES[0]:
+            return [_Attempt.mixed, _Attempt.summed, _Attempt.keyed, *self.coupler.rules]
+        if self._has_many_keys:
             return [_Attempt.keyed, _Attempt.summed, _Attempt.sampled]
-        return [_Attempt.keyed, _Attempt.mixed, _Attempt.summed, *others]
+        return [_Attempt.keyed, _Attempt.mixed, _Attempt.summed, *self.coupler.rules]
+
+    @property
+    def _length(self) -> int:
+        return max(map(length_of, self.inputs))
+
+    @property
+    def _needs_proof(self) -> bool:
+        """Whether a survey of all noise, which is slow to fail, has failed on a pair as short."""
+        return self._length >= self.coupler.unbounded_from
+
+    @property
+    def _has_many_keys(self) -> bool:
+        return self._entries > _ENTRIES[1] and bool(self._keyed)
+
+    @property
+    def _entries(self) -> int:
+        return max((sum(map(len, run.entries.values())) for run in self._guarded or ()), default=0)
 
     @cached_property
     def _frames(self) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -169,18 +188,18 @@ class _Attempt:
         with suppress(Unfit):
             left, right = (GuardedRun(self.coupler.program, x, self.deadline) for x in self._frames)
             if left.entries or right.entries:
-                left.drop_entries_beyond(right)
-                right.drop_entries_beyond(left)
                 return left, right
         return None
 
     @cached_property
     def _keyed(self) -> Any:
-        plan = self.plan
+        plan, claim = self.plan, self.coupler.claim
 
         def test(pair: TreePair) -> Coupled | None:
             if not self._guarded or not (curve := keyed_curve(*self._guarded)):
                 return None
+            if not claim.allows(claim.cost_of(curve)):
+                return keyed_pass(pair, curve, Effort(0, 0, 0, 0, 0))
             traces = Examination.of(pair, plan.seed, plan.least, plan.traces, _TRACED_WORK)
             return keyed_pass(pair, curve, traces.count_all())
 
@@ -209,7 +228,7 @@ class _Attempt:
             self.too_high += [(needed, parts)] * (RULE not in parts[0].rules)
             return None
         is_cheap = bool({RULE, "exact sum", "keys"}.intersection(parts[0].rules))
-        if not is_cheap and (self.coupler.needs_proof or len(self.unbounded) >= _MOST_SURVEYS):
+        if not is_cheap and (self._needs_proof or len(self.unbounded) >= _MOST_SURVEYS):
             self.unbounded.append(parts)
             return None
         passed = within_delta(program, claim, self._frames, parts, self.deadline)
@@ -260,10 +279,10 @@ class _Attempt:
     def sampled(self) -> Iterator[list[Any]]:
         """A confidence bound from random traces, where enough of them can be afforded."""
         claim, seed = self.coupler.claim, self.plan.seed
-        epsilon = float(claim.ceiling or 0)
+        epsilon, brief = float(claim.ceiling or 0), self._has_many_keys
 
         def test(pair: TreePair) -> Coupled | None:
-            self.pilots.append(tried := pilot(pair, seed, epsilon))
+            self.pilots.append(tried := pilot(pair, seed, epsilon, brief))
             wanted = epsilon if claim.limit is not None else LARGEST_EPSILON
             for schedule in tried.schedules(pair, seed, wanted, claim.most_delta):
                 found = sampled_curve(pair, schedule, tried.certificate)
@@ -271,8 +290,12 @@ class _Attempt:
                     return found
             return None
 
-        for strategy in _BY_OUTPUT:
+        for strategy in _BY_OUTPUT[: 1 if brief else None]:
             yield [self._put_to(test, self.inputs, strategy, ShiftsByOutput(None))]
+            if self.pilots and not self.pilots[-1].mean(
+                epsilon
+            ):  # no other strategy could look better
+                return
 
     def _matchings(self, inputs: Inputs) -> list[Inputs]:
         """The inputs with the draws set apart that have no twin, if any; and as they are."""
@@ -320,8 +343,8 @@ class _Attempt:
     def _finding(self) -> Outcome:
         program, claim = self.coupler.program, self.coupler.claim
         if self.unbounded:
-            self.coupler.needs_proof = True
-            return tested_only(claim, self._frames, self.unbounded[0])
+            self.coupler.unbounded_from = min(self.coupler.unbounded_from, self._length)
+            return tested_only(claim, self.unbounded[0])
         if not self.pilots:
             return Inconclusive("no rule gave a delta, and the mechanism is too slow to sample")
         best = sorted(self.too_high, key=lambda each: each[0])[:1]

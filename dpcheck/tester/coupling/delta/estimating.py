@@ -16,6 +16,7 @@ from dpcheck.tester.kernel.sampled import losses_in, mean_upper
 from dpcheck.tester.kernel.shifts import TreePair
 
 _PILOT: Patience[tuple[int, int, int]] = 200, 8_000, 60_000  # least and most traces, and work
+_BRIEF: Patience[int] = 8
 _MOST_BUCKETS: Patience[int] = 256
 _MOST_NUMBERS: Patience[int] = 24_000_000  # traces times draws: some seconds
 _FEWEST: Patience[int] = 2_000
@@ -51,9 +52,12 @@ class Pilot:
         return [TraceSchedule(seed + n, n, n, (min(n, size),)) for n in counts]
 
 
-def pilot(pair: TreePair, seed: int, epsilon: float) -> Pilot:
-    """Each bucket gets the guess that needs the least delta, and then has the least loss."""
-    schedule, runs = scheduled(pair.left, seed, *_PILOT)
+def pilot(pair: TreePair, seed: int, epsilon: float, brief: bool) -> Pilot:
+    """Each bucket gets the guess that needs the least delta, and then has the least loss.
+
+    A `brief` one may stop after very few traces, if each takes a path of its own.
+    """
+    schedule, runs = scheduled(pair.left, seed, _BRIEF if brief else _PILOT[0], *_PILOT[1:])
     buckets = groups(runs.keys)
     which = np.zeros(len(runs), dtype=np.intp)
     for place, columns in enumerate(buckets):

@@ -1,17 +1,13 @@
 """What is said of a pair that no rule has brought within an (epsilon, delta) claim."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 from dpcheck.constants import Patience
 from dpcheck.privacy.claims import Approximate, Pure
 from dpcheck.privacy.curves import Curve
-from dpcheck.privacy.losses import Losses
 from dpcheck.tester.coupling.delta.estimating import Pilot
 from dpcheck.tester.coupling.failures import output_of
 from dpcheck.tester.coupling.outcomes import Coupled, Effort, Inconclusive, NoCoupling
-from dpcheck.tester.kernel.mixture import Frame
-from dpcheck.tester.kernel.passes import passed_at
 from dpcheck.tester.kernel.sampled import mean_upper
 
 _VISIBLE: Patience[float] = 0.05  # a delta at which a few traces show whether a curve is loose
@@ -22,35 +18,21 @@ _WITH_FEWER_PATHS = (
 )
 
 
-@dataclass(frozen=True)
 class TestedOnly(Inconclusive):
     """A coupling is within the claim on every trace, but was not shown to be so on all noise.
 
-    Where a proof covers the pair, it passes as `if_proved`, whose curve is that of the claim.
+    That leaves no doubt where a proof covers the pair.
     """
 
-    if_proved: Coupled | None = field(default=None, compare=False)
 
-
-def tested_only(
-    claim: Approximate, frames: tuple[Frame, Frame], parts: Sequence[Coupled]
-) -> TestedOnly:
+def tested_only(claim: Approximate, parts: Sequence[Coupled]) -> TestedOnly:
     """The outcome of a pair whose `parts` passed their traces, and gave no bound."""
     is_pure = type(parts[0].certificates[0].claim) is Pure
-    reason = (
+    return TestedOnly(
         "every trace was within the claim, but the noise that no trace drew could not be shown to "
         f"add less than a delta of {float(claim.delta):g} "
         f"({_WITHOUT_DELTA if is_pure else _WITH_FEWER_PATHS})"
     )
-    if claim.ceiling is None:
-        return TestedOnly(reason)
-    epsilon = float(claim.ceiling)
-    implied = Losses.within(epsilon)
-
-    def delta(at: float) -> float:
-        return min(1.0, claim.most_delta + (implied.delta(at) if at < epsilon else 0.0))
-
-    return TestedOnly(reason, if_proved=passed_at(claim, *frames, parts, Curve(delta)))
 
 
 def finding(

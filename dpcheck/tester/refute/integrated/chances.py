@@ -158,6 +158,19 @@ class Chances:
             else:
                 yield part, leaf.labels.decode(float(value), MIXED)
 
+    def outputs(self, leaf: Leaf, whole: Case) -> Iterator[tuple[Any, ...]]:
+        """The cells of each output of a case, as `cell` gives them."""
+        waiting: list[tuple[Case, tuple[Any, ...]]] = [(whole, ())]
+        while waiting:
+            case, values = waiting.pop()
+            if len(values) == len(leaf.kinds):
+                yield values
+                continue
+            parts = list(self.cell(leaf, case, len(values)))
+            if self._likeliest and parts[1:]:
+                parts.sort(key=lambda each: -_rarity(each[0], case))
+            waiting += [(part, (*values, value)) for part, value in parts]
+
     def _split(self, case: Case, term: Any) -> list[tuple[Case, Any]]:
         parts = list(islice(case.split(term), MOST_PARTS + 1))
         self.work += _SPLIT_WORK * len(parts) if len(parts) > 1 else 1

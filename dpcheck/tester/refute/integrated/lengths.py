@@ -14,7 +14,7 @@ from dpcheck.constants import Margin
 from dpcheck.interpret.terms import Floats
 from dpcheck.lang.tree import Program
 from dpcheck.privacy.claims import Claim
-from dpcheck.tester.kernel.guarded_values import Formula, Spread, Unfit
+from dpcheck.tester.kernel.guarded_values import Formula, Maybe, Spread, Unfit
 from dpcheck.tester.kernel.keys import GuardedRun, chance_of, draw_of
 from dpcheck.tester.refute.witness import Witness, integrated, log_chance
 
@@ -25,38 +25,57 @@ _UNDERFLOW: Margin[float] = 1e-290
 def length_witness(
     program: Program, frames: Sequence[Mapping[str, Any]], claim: Claim
 ) -> tuple[Witness, int] | None:
-    """The most telling event on the output's length, and which of two inputs it favours."""
-    with suppress(Unfit):
-        sides = [_lengths(GuardedRun(program, frame, None)) for frame in frames]
-        longest = max(len(chances) for chances, _ in sides)
-        low, high = zip(*(_tails(chances, longest, tests) for chances, tests in sides), strict=True)
-        losses = np.array(
-            [claim.least_allowing(log_chance(low[at]), log_chance(high[1 - at])) for at in (0, 1)]
-        )
-        first, way, length = map(int, np.unravel_index(losses.argmax(), losses.shape))
-        left, right = ((low[at][way, length], high[at][way, length]) for at in (first, 1 - first))
-        event = f"len(output) {'>=' if way else '<='} {length}"
-        return integrated(event, _floats(left), _floats(right), claim), first
-    return None
+    """The most telling event on the length of the output, or of one of its fields; and which of two
+    inputs it favours."""
+    try:
+        runs = [GuardedRun(program, frame, None) for frame in frames]
+    except Unfit:
+        return None
+    if any(run.state.risks for run in runs):
+        return None
+    ours, theirs = (_fields(run.output) for run in runs)
+    found = []
+    for name in (name for name in ours if name in theirs):
+        with suppress(Unfit):
+            found.append(_on_lengths(name, [_lengths(ours[name]), _lengths(theirs[name])], claim))
+    return max(found, key=lambda each: each[0].epsilon_lower_bound, default=None)
+
+
+def _fields(output: Any) -> dict[str, Any]:
+    """The output, and those parts that it has for all noise, by name."""
+    parts: Any = output.items() if type(output) is dict else ()
+    parts = enumerate(output) if type(output) is tuple else parts
+    return {"output": output} | {f"output[{key!r}]": part for key, part in parts}
+
+
+def _on_lengths(name: str, sides: list[tuple[Floats, int]], claim: Claim) -> tuple[Witness, int]:
+    longest = max(len(chances) for chances, _ in sides)
+    low, high = zip(*(_tails(chances, longest, tests) for chances, tests in sides), strict=True)
+    losses = np.array(
+        [claim.least_allowing(log_chance(low[at]), log_chance(high[1 - at])) for at in (0, 1)]
+    )
+    first, way, length = map(int, np.unravel_index(losses.argmax(), losses.shape))
+    left, right = ((low[at][way, length], high[at][way, length]) for at in (first, 1 - first))
+    event = f"len({name}) {'>=' if way else '<='} {length}"
+    return integrated(event, _floats(left), _floats(right), claim), first
 
 
 def _floats(ends: tuple[Any, Any]) -> tuple[float, float]:
     return float(ends[0]), float(ends[1])
 
 
-def _lengths(run: GuardedRun) -> tuple[Floats, int]:
+def _lengths(output: Any) -> tuple[Floats, int]:
     """The chance of each length, and the number of tests that went into it."""
-    output, risks = run.whole
     if isinstance(output, list) and output and type(output[0]) is Spread:
         output = output[0].value
     if type(output) is Formula and output.op == "reordered":
         output = output.args[0]
-    if risks or not isinstance(output, list | dict):
+    if not isinstance(output, list | tuple | dict):
         raise Unfit
     chances, draws = np.ones(1), set[Any]()
-    for guard, _, _ in run.present(output):
+    for item in output.values() if isinstance(output, dict) else output:
         absent, present = 0.0, 1.0
-        for test, side in guard:
+        for test, side in item.guard if type(item) is Maybe else ():
             met, unmet = chance_of(test, side), chance_of(test, not side)
             if met + unmet > 1 + _ERROR or draw_of(test) in draws:
                 raise Unfit

@@ -16,11 +16,11 @@ from dpcheck.interpret.batch.walking import walk
 from dpcheck.interpret.limits import MAX_CELLS
 from dpcheck.interpret.shapes import Raised, Shape, fill
 from dpcheck.interpret.symbolic.outputs import Form, take_apart
-from dpcheck.interpret.symbolic.paths import Leaf, Tree
+from dpcheck.interpret.symbolic.paths import Tree
 from dpcheck.privacy.claims import Approximate, Claim
 from dpcheck.privacy.neighbors import is_number, magnitude
 from dpcheck.tester.refute.events import DECIMALS
-from dpcheck.tester.refute.integrated.cases import Case, Linear
+from dpcheck.tester.refute.integrated.cases import Linear
 from dpcheck.tester.refute.integrated.chances import Between, Chances, Outline, plain_form
 from dpcheck.tester.refute.integrated.quadrature import Bounds
 from dpcheck.tester.refute.witness import log_chance
@@ -143,7 +143,7 @@ class _Search:
         seen = set()
         for side, leaf, case in ends:
             most = _OUTPUTS_PER_PATH if len(leaf.cells) <= _MOST_NUMBERS else 0
-            for values in islice(_outputs(side, leaf, case), most):
+            for values in islice(side.outputs(leaf, case), most):
                 if (outline := _outline(leaf.form, values)) not in seen:
                     seen.add(outline)
                     yield outline
@@ -182,16 +182,6 @@ class _Search:
             for place, ours, theirs in zip(places, left, right, strict=False)
             if type(ours) is type(theirs) is Linear
         }
-
-
-def _outputs(side: Chances, leaf: Leaf, whole: Case) -> Iterator[tuple[Any, ...]]:
-    waiting: list[tuple[Case, tuple[Any, ...]]] = [(whole, ())]
-    while waiting:
-        case, values = waiting.pop()
-        if len(values) == len(leaf.kinds):
-            yield values
-        else:
-            waiting += [(part, (*values, x)) for part, x in side.cell(leaf, case, len(values))]
 
 
 def _outline_of_shape(shape: Shape) -> Outline:
