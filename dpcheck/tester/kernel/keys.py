@@ -19,6 +19,7 @@ from typing import Any
 from dpcheck.constants import Margin
 from dpcheck.interpret.limits import TimedOut, deep_stack
 from dpcheck.interpret.symbolic.paths import copied
+from dpcheck.lang import tree
 from dpcheck.lang.tree import Program
 from dpcheck.privacy.claims import Shifts
 from dpcheck.privacy.curves import LARGEST_EPSILON, Curve
@@ -90,6 +91,18 @@ class GuardedRun:
         )
         fixed = {at: failing[id(test)] for at, test in enumerate(reached) if id(test) in failing}
         return self._again(fixed) if fixed else self
+
+
+def may_collect(program: Program) -> bool:
+    """Whether a program has some way to add an entry to a list or a dict on a condition."""
+    return any(
+        (isinstance(node, tree.Clause) and bool(node.conditions))
+        or (isinstance(node, tree.Method) and node.name in ("append", "extend"))
+        or (isinstance(node, tree.Update) and isinstance(node.value, tree.Display))
+        or any(isinstance(target, tree.Index) for target in tree.assigned(node))
+        for function in program.functions.values()
+        for node in tree.walk(function)
+    )
 
 
 class ByKeys(Shifts):

@@ -42,7 +42,7 @@ from dpcheck.tester.coupling.trees import FIRST_BY_OUTPUT, FIRST_IN_SEQUENCE, Tr
 from dpcheck.tester.kernel.certificate import KEEP_NOISE, KEEP_SAMPLE, Coupling
 from dpcheck.tester.kernel.examination import Examination
 from dpcheck.tester.kernel.guarded_values import Unfit
-from dpcheck.tester.kernel.keys import GuardedRun, keyed_curve, keyed_pass
+from dpcheck.tester.kernel.keys import GuardedRun, keyed_curve, keyed_pass, may_collect
 from dpcheck.tester.kernel.passes import curves_of, traced_delta, within_delta
 from dpcheck.tester.kernel.sampled import RULE, sampled_curve
 from dpcheck.tester.kernel.shifts import TreePair
@@ -77,7 +77,7 @@ class DeltaCoupler:
     ) -> None:
         self.claim, self.solver, self.trees = claim, solver, Trees(program, arguments)
         self.pure = Coupler(program, arguments, claim.sufficient_pure(), solver)
-        self.program = program
+        self.program, self.collects = program, may_collect(program)
         # The length of the shortest pair that has passed its traces, and given no bound.
         self.unbounded_from = math.inf
         self.rules = [_Attempt.composed, _Attempt.pure, _Attempt.solved, _Attempt.sampled]
@@ -185,6 +185,8 @@ class _Attempt:
     @cached_property
     def _guarded(self) -> tuple[GuardedRun, GuardedRun] | None:
         """The two runs for all noise, if noise decides on some entry of their outputs."""
+        if not self.coupler.collects:
+            return None
         with suppress(Unfit):
             left, right = (GuardedRun(self.coupler.program, x, self.deadline) for x in self._frames)
             if left.entries or right.entries:
