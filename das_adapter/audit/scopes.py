@@ -4,6 +4,7 @@ A record that changes in one attribute moves no count of a query that sums that 
 that moves to another block of the same tract moves no count of the tract or of anything above it.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -20,6 +21,7 @@ from stats.accounting import Bounds, epsilon_at_delta
 from stats.accounting.bounds import ZERO
 
 _BUREAUS = (HHGQ, VOTING_AGE, HISPANIC, RACE)
+_LARGEST = 1e300  # beyond this, an epsilon may not fit in a float
 Kind = Literal["attribute", "geography"]
 Asked = set[tuple[str, str | None]]  # levels and queries, by name
 
@@ -65,12 +67,12 @@ def scopes_of(
     config: DasConfig, paths: Sequence[Sequence[Charge]], run: Run | None
 ) -> tuple[Scope, ...]:
     """For a config whose charges along `paths` are all known and finite."""
-    stated: dict[tuple[str, str | None], Fraction] = {}
+    stated = defaultdict[tuple[str, str | None], Fraction](Fraction)
     for level in config.levels:
         for query in level.queries:
-            stated[level.name, query.name] = config.allocation(level, query).exact
+            stated[level.name, query.name] += config.allocation(level, query).exact
         if not level.queries:
-            stated[level.name, None] = config.total.exact * level.share.exact
+            stated[level.name, None] += config.total.exact * level.share.exact
     scopes = []
     for kind, name, change, asked in (*_by_attribute(config, run), *_by_geography(config)):
         losses = (
@@ -80,7 +82,8 @@ def scopes_of(
         spent = max(losses, key=lambda loss: loss.upper)
         whole = sum((stated[key] for key in asked), Fraction(0))
         scopes.append(Scope(kind, name, change, whole, spent, bool(run and run.spine)))
-    return tuple(scopes)
+    largest = max((max(each.stated, each.spent.upper) for each in scopes), default=0)
+    return tuple(scopes) if largest < _LARGEST else ()
 
 
 def _by_attribute(config: DasConfig, run: Run | None) -> Iterator[tuple[Kind, str, str, Asked]]:

@@ -35,7 +35,7 @@ def read_areas(path: Path, census: Census) -> Geography:
             except BadField as fault:
                 raise InputError(f"{path}, line {line}: {fault}") from None
             if name:  # a block that is in no area
-                members.setdefault(own_code(name), set()).update(leaves)
+                members.setdefault(" ".join(own_code(name).split()), set()).update(leaves)
     if not members:
         raise InputError(f"{path} puts no {finder.leaf_name} in an area")
     every = np.fromiter(chain.from_iterable(members.values()), dtype=np.int64)

@@ -26,6 +26,8 @@ def limits_for(census: Census, runs: int) -> tuple[str, ...]:
     held = _HELD_FIXED.format("each state in the data" if has_states else "the whole data")
     least = census.roll_up(census.histograms.totals(), int(has_states)).min()
     if has_states and least < _SMALLEST_STATE:
-        held = f"The data is smaller than a state: it has only {least:,} persons of one. {held}"
+        held = (
+            f"The data is smaller than a state: one state has only {least:,} persons in it. {held}"
+        )
     few = f"With only {runs} runs, in place of {USUAL_RUNS}, the intervals cover less often."
     return (ALWAYS, _COVERAGE, held, *[few] * (runs < USUAL_RUNS))

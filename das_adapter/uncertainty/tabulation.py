@@ -26,7 +26,16 @@ _GROUP_QUARTERS_TABLE = "P005"
 
 def as_texts(texts: Sequence[str]) -> pa.Array:
     """A column that no spreadsheet runs as formulas."""
-    return pa.array([inert(text) for text in texts], pa.string())
+    encoded = [inert(text).encode() for text in texts]
+    starts = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    buffers = [None, pa.py_buffer(starts), pa.py_buffer(b"".join(encoded))]
+    return pa.Array.from_buffers(pa.string(), len(texts), buffers)
+
+
+def _as_numbers(numbers: Ints) -> pa.Array:
+    """Not by `pa.array`, which imports pandas: that takes as long as ten runs of a county."""
+    buffer = pa.py_buffer(np.ascontiguousarray(numbers, dtype=np.int64))
+    return pa.Array.from_buffers(pa.int64(), numbers.size, [None, buffer])
 
 
 def tabulate(
@@ -47,9 +56,10 @@ def tabulate(
     shown = places[_highlighted(geographies)][:MOST_HIGHLIGHTED]
     highlights, widths = [], np.zeros(len(geoids), dtype=np.int64)
     for units, numbers in _intervals(census, queries.matrix.astype(np.int64), store, confidence):
-        rows, columns = np.indices(numbers.shape[1:]).reshape(2, -1)
+        rows, columns = map(_as_numbers, np.divmod(np.arange(numbers[0].size), len(names)))
         keys = (as_texts(texts[units]).take(rows) for texts in (geoids, sumlevs))
-        keep(pa.table([*keys, names.take(columns), *numbers.reshape(3, -1)], schema=SCHEMA))
+        arrays = [*keys, names.take(columns), *map(_as_numbers, numbers)]
+        keep(pa.Table.from_arrays(arrays, schema=SCHEMA))
         widths[units] = numbers[2, :, 0] - numbers[1, :, 0]
         for unit in range(max(shown.start, units.start), min(shown.stop, units.stop)):
             for name, label in labels.items():

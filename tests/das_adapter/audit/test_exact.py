@@ -103,6 +103,15 @@ def test_an_unknown_grouping_leaves_the_attributes_out(tmp_path):
     assert {scope.kind for scope in audit_budget(config=config).scopes} == {"geography"}
 
 
+def test_a_repeated_query_counts_twice_and_a_vast_budget_still_prints(tmp_path):
+    twice = audit_budget(config=write_config(tmp_path, **ZCDP, DPqueries="hhgq, hhgq"))
+    assert twice.scopes[0].stated == twice.scopes[0].spent.upper == Fraction(16, 9)
+    vast = audit_budget(
+        config=write_config(tmp_path, **ZCDP | {"global_scale": "1e-200"}), mechanism="original"
+    )
+    assert json.loads(json.dumps(vast.to_json(), allow_nan=False))["scopes"] == []
+
+
 def configs(folder, *changes):
     paths = [folder / f"{number}.ini" for number in range(len(changes))]
     for path, change in zip(paths, changes, strict=True):

@@ -130,6 +130,7 @@ def test_published_data_gets_the_production_budget_of_its_levels(country):
         "\ufeffDistrict;GEOID20\r\nA;1000000US010010001001000\r\nA;440070001001001\r\n",
         "My plan\n\nBLOCKID|pop|area\n010010001001000|3|A\n440070001001001|4|A\n",
         "A\t010010001001000\nA\t440070001001001\n",
+        "GEOID,area\n010010001001000,A\u00a0\n440070001001001,A\n",
         "code,ward\n010010001001000,A\n440070001001001,A\n",
     ],
 )
