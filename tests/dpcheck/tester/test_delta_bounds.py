@@ -163,3 +163,9 @@ def test_what_cannot_be_bounded_is_inconclusive_and_says_what_to_do():
     case = FAULTY["a_test_that_is_not_linear"]
     result = on_pair(case.text, case.pair, 0.9 * case.delta)
     assert result.verdict == "inconclusive" and "no trace drew" in result.reason
+
+
+def test_an_exact_sum_draws_the_traces_that_a_guarantee_asks_for():
+    text = "def f(x: bool):\n    return x if bernoulli(0.25) else None"
+    result = on_pair(text, (True, False), 0.3, traces=None, guarantee_delta=0.001)
+    assert result.passed and result.rules == ("exact sum",)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from dpcheck.constants import Patience
+from dpcheck.constants import Neutral, Patience
 from dpcheck.interpret.limits import LimitReached, TimedOut
 from dpcheck.interpret.symbolic.accidents import own_faults
 from dpcheck.interpret.symbolic.draws import families_in
@@ -66,6 +66,7 @@ _SUMMED_TRACES: Patience[int] = 500  # that are run beside an exact sum
 _TRACED_WORK: Patience[int] = 5_000  # steps on new paths, beside a rule that needs no traces
 # With more entries that noise decides on, the rule for keys goes first; and then, nearly alone.
 _ENTRIES: Patience[tuple[int, int]] = 4, 8
+_NO_EFFORT: Neutral[Effort] = Effort(0, 0, 0, 0, 0)
 _MOST_SURVEYS: Patience[int] = 3  # of couplings that pass their traces, and yet give no bound
 
 
@@ -201,7 +202,7 @@ class _Attempt:
             if not self._guarded or not (curve := keyed_curve(*self._guarded)):
                 return None
             if not claim.allows(claim.cost_of(curve)):
-                return keyed_pass(pair, curve, Effort(0, 0, 0, 0, 0))
+                return keyed_pass(pair, curve, _NO_EFFORT)
             traces = Examination.of(pair, plan.seed, plan.least, plan.traces, _TRACED_WORK)
             return keyed_pass(pair, curve, traces.count_all())
 
@@ -262,8 +263,14 @@ class _Attempt:
         def test(pair: TreePair) -> Coupled | None:
             if not has_only_coins(pair):
                 return None
-            traces = min(self.plan.traces, _SUMMED_TRACES)
-            return summed_curve(pair, Examination.of(pair, self.plan.seed, 1, traces, 0).effort())
+            plan = self.plan  # which may ask for more traces, to meet a guarantee
+            least = plan.least if plan.least > _SUMMED_TRACES else 1
+            most = max(least, min(plan.traces, _SUMMED_TRACES))
+            if not (found := summed_curve(pair, _NO_EFFORT)):
+                return None
+            return replace(
+                found, effort=Examination.of(pair, plan.seed, least, most, 0).count_all()
+            )
 
         yield [self._put_to(test, self.inputs, FIRST_BY_OUTPUT, ShiftsByOutput(None))]
 
