@@ -86,6 +86,7 @@ def _further(mechanism: Mechanism, options: Options, last: CheckResult) -> Check
 
 def _notes(results: list[CheckResult]) -> tuple[str, ...]:
     notes = [note for result in results for note in result.notes]
+    notes += [str(warning) for result in results for warning in result.warnings]
     if skipped := dict.fromkeys(each.what for result in results for each in result.skipped):
         notes.append(f"the tester skipped some work: {'; '.join(skipped)}")
     return tuple(dict.fromkeys(map(sentence, notes)))

@@ -14,10 +14,10 @@ from dpcheck.interpret.limits import LimitReached
 from dpcheck.interpret.shapes import Raised
 from dpcheck.interpret.symbolic.draws import families_in
 from dpcheck.lang import Mechanism
-from dpcheck.privacy.claims import Approximate, Pure
-from dpcheck.privacy.curves import Curve, points
-from dpcheck.privacy.losses import Losses
+from dpcheck.privacy.claims import Approximate
+from dpcheck.privacy.curves import points
 from dpcheck.privacy.neighbors import magnitude, numbers_in
+from dpcheck.tester.coupling.delta import TestedOnly
 from dpcheck.tester.coupling.outcomes import Excluded, Inconclusive, NoCoupling
 from dpcheck.tester.layouts import Layout, ListOf, parse_layout
 from dpcheck.tester.options import Settings
@@ -61,6 +61,7 @@ class Session:
         self._runner = Runner(mechanism, settings, deadline)
         self.record = Record(mechanism, settings)
         self._prover: Prover | None = None
+        self._unbounded: list[Stopped] = []  # pairs whose delta only a proof can vouch for
 
     def run(self) -> None:
         """Run the check to its end, or to the deadline."""
@@ -72,6 +73,7 @@ class Session:
         if record.complete and record.passes and not (failure or record.doubts):
             failure = self._test_where_the_proof_breaks(layout)
             self._look_at_printing()
+        self._settle_unbounded()
         if not record.complete:
             return
         if failure := failure or next(iter(record.doubts), None):
@@ -87,6 +89,15 @@ class Session:
                 record.estimated = investigation.measure(worst, lead, self._runner, None)
         if record.setups[0].amount is None and record.setups[0].delta is None:
             self._estimate_curve(source)
+
+    def _settle_unbounded(self) -> None:
+        """A pair whose traces passed, and gave no bound, is a doubt unless a proof covers it."""
+        record = self.record
+        for stopped in self._unbounded:
+            if record.proof and all(record.proof.covers(length_of(x)) for x in stopped.pair):
+                record.skips.add(NO_ANSWER)
+            else:
+                record.doubts.append(stopped)
 
     def _estimate_curve(self, source: PairSource) -> None:
         """With no claim: the curve of the costliest pairs, and of more if one had no coupling."""
@@ -104,9 +115,6 @@ class Session:
                 curves.append(result.curve)
             elif isinstance(result, Passed) or not isinstance(result.outcome, Excluded):
                 return
-        if record.setups[0].kind is Pure and ranked and not record.finding:
-            pure = Losses.within(float(ranked[0].cost))
-            curves = [Curve(lambda x, c=c: min(c.delta(x), pure.delta(x))) for c in curves]  # type: ignore[misc]
         record.curve = points(curves) if curves else ()
 
     def _test(self, candidates: Iterable[Candidate]) -> Stopped | None:
@@ -129,6 +137,9 @@ class Session:
                     return None
                 if candidate.beside_proof:
                     record.skips.add(NO_ANSWER)
+                    continue
+                if isinstance(result.outcome, TestedOnly):
+                    self._unbounded.append(result)
                     continue
                 record.doubts.append(result)
                 if len(record.doubts) == MOST_DOUBTS.at:

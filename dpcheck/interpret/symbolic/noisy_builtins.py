@@ -7,7 +7,7 @@ from operator import getitem, lt
 from typing import Any
 
 from dpcheck.interpret.limits import MAX_ITEMS, LimitReached
-from dpcheck.interpret.symbolic.accidents import natively
+from dpcheck.interpret.symbolic.accidents import fail, natively
 from dpcheck.interpret.symbolic.noisy import (
     Noisy,
     Unmergeable,
@@ -193,7 +193,12 @@ def _index(items: Any, wanted: Any, *bounds: Any) -> Any:
 def _sort(items: Any, **options: Any) -> None:
     items.reverse()  # a constant refuses here
     items.reverse()
-    items[:] = _sorted(items, **options)
+    unsorted = list(items)
+    items.clear()  # as CPython has it while it works out the keys
+    ordered = _sorted(unsorted, **options)
+    if items:
+        fail(ValueError("list modified during sort"))
+    items[:] = ordered
 
 
 def _convert(name: str, convert: Callable[[Noisy], Any]) -> Callable[..., Any]:
@@ -266,7 +271,7 @@ FUNCTIONS: Mapping[str, Callable[..., Any]] = {
 }
 SEQUENCE_METHODS: Mapping[str, Callable[..., Any]] = {
     "index": _index,
-    "count": lambda items, wanted: sum(item == wanted for item in items),
+    "count": lambda items, wanted: sum(item is wanted or item == wanted for item in items),
     "sort": _sort,
 }
 COMPARISONS: Mapping[str, Callable[..., Any]] = {

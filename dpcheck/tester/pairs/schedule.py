@@ -18,13 +18,15 @@ from dpcheck.tester.pairs.enumeration import small_drafts, striped_drafts
 from dpcheck.tester.pairs.native import Refusal
 from dpcheck.tester.pairs.screen import RUN_STEPS, Screen
 from dpcheck.tester.pairs.sketch import HIGH, LOW
+from dpcheck.tester.values import size_of
 
 # Sizes, and how many corners each gets. Most faults show at the first, which a proof keeps.
 OPENING: Coverage[dict[int, int]] = {0: 1, 1: 2, 2: 2, 3: 2, 5: 2}
 LADDER: Coverage[dict[int, int]] = {8: 3, 12: 3, 16: 2, 24: 3, 32: 1}
 BESIDE_A_PROOF: Coverage[dict[int, int]] = {16: 1, 32: 1}  # in the ladder's place
 # Sizes for a mechanism whose outputs take few forms; and lengths of the lists inside a list.
-LONG_SIZES: Coverage[tuple[int, ...]] = (64, 100)
+LONG_SIZES: Coverage[dict[int, int]] = {64: 3, 100: 3}
+LONG_BESIDE_A_PROOF: Coverage[dict[int, int]] = {100: 2}
 INNER_SIZES: Coverage[tuple[int, ...]] = (12, 32)
 # The guarantee rests on so many independent draws, or the second number beside a proof. Their sizes
 # are the shortest that the mechanism accepts, at which buckets are still few.
@@ -79,6 +81,7 @@ class Schedule:
                 each.drafter.inner = inner
             if accepted := [size for size in sizes if accepts(size)]:
                 self._refused = set(sizes) - set(accepted)
+                self._refused |= {0} if drafter.sized and not accepts(0) else set()
                 return accepted
         for each in self.screens:
             each.drafter.inner = usual
@@ -107,12 +110,14 @@ class Schedule:
         yield from self.draws(history, lambda: DRAWS[proved()])
         yield from self.searches(history, proved)
         if proved():
-            long = chain(self._corners(BESIDE_A_PROOF, "light"), self._further(history))
+            long = chain(
+                self._corners(BESIDE_A_PROOF, "light"), self._further(history, LONG_BESIDE_A_PROOF)
+            )
             for candidate in takewhile(lambda _: NO_ANSWER not in history.skips, long):
                 yield replace(candidate, beside_proof=True)
         else:
             yield from chain(ladder, self._corners({self._nearest(DEEP_SIZE): 1}, "deep"))
-            yield from self._further(history)
+            yield from self._further(history, LONG_SIZES)
         yield from cautions.reordered_pairs(self.screens[0], history)
 
     def _about_refusals(self) -> Iterator[Candidate]:
@@ -120,7 +125,8 @@ class Schedule:
         accepted, refused = set(self.sizes), self._refused
         edges = [size for size in sorted(refused) if {size - 1, size + 1} & accepted]
         sizes = {size + more: 1 for size in edges[:_MOST_EDGES] for more in (0, 1)}
-        return self._corners(sizes, "light")
+        corners = self._corners(sizes, "light")
+        return (each for each in corners if refused & {*map(size_of, each.pair)})
 
     def spread(self, history: History, count: int) -> Iterator[Candidate]:
         """Corners over the sizes of the whole plan, longest last, and draws: `count` or more."""
@@ -129,6 +135,7 @@ class Schedule:
         corners = [each for each in corners if self._nearest(each.size) == each.size] or corners
         wanted = min(len(corners), (count + 1) // 2)
         yield from self._about_refusals()
+        yield from cautions.reordered_pairs(self.screens[0], history)
         yield from (corners[-1 - i * len(corners) // wanted] for i in reversed(range(wanted)))
         if count > len(corners) + DRAWS[0]:
             yield from self.searches(history, lambda: False)
@@ -136,7 +143,6 @@ class Schedule:
             for size in self._first.palette.constants.sizes:
                 if size >= LARGEST_SIZE:
                     cautions.leave_untried(size, history)
-        yield from cautions.reordered_pairs(self.screens[0], history)
         missing = count - len(history.passes)
         yield from self.draws(history, lambda: missing)
 
@@ -215,7 +221,7 @@ class Schedule:
             )
             yield
 
-    def _further(self, history: History) -> Iterator[Candidate]:
+    def _further(self, history: History, sizes: dict[int, int]) -> Iterator[Candidate]:
         """Long pairs, and longer ones for as long as the cost rises."""
         yield from self._longest()
         for inner in INNER_SIZES if nesting(self._first.records.layout) == 1 else ():
@@ -223,7 +229,7 @@ class Schedule:
         if self._first.fit(max(LONG_SIZES)) > max(LADDER):
             history.skips.add(FEW_FORMS, not history.has_few_forms())
             if history.has_few_forms():
-                yield from self._corners(dict.fromkeys(LONG_SIZES, 3), "light")
+                yield from self._corners(sizes, "light")
         for inner_lists in (False, True):
             yield from longer(history, self._lengthened, self._first.most, inner_lists)
 

@@ -24,6 +24,7 @@ _GUIDE = (
     "The mechanism runs twice, on two neighbouring inputs. The second run's noise is the first "
     "run's, moved so that both give the same output, and moving noise has a privacy cost. "
     "A name with a prime, as in total', belongs to the second run or to its input. "
+    "Where one input lacks a record, its run waits for that round of the loop. "
     "Each check asks how one obligation could fail, given the steps before it, "
     "and a solver must answer unsat to every one."
 )
@@ -112,10 +113,11 @@ class _Case:
             script = Script(self._explained)
             script.assert_all([], about=[step.term for step in steps])
             yield "(push 1)"
-            yield from _comment("What is known of the unknowns, such as how far neighbours differ:")
-            yield script.take().rstrip("\n")
+            if facts := script.take().splitlines():
+                yield from _comment("What is known throughout, such as how far neighbours differ:")
+                yield from facts
             for step in steps:
-                if step.term is not TRUE or step.line:
+                if step.term is not TRUE:
                     yield from self._step(step, script)
             yield "(pop 1)"
 
@@ -138,7 +140,9 @@ class _Case:
         yield ""
         yield from _comment(name + place)
         yield from _comment(step.meaning, "  ")
-        yield from self._clauses(step.term) if required else ()
+        yield from (
+            self._clauses(step.term) if isinstance(step, Require) or not step.of_labels else ()
+        )
         term = script.name(step.term)
         yield from script.take().splitlines()
         if required:

@@ -45,6 +45,8 @@ def refused_sizes(covered: list[Covered]) -> str:
     named = some(le(a, length) & (TRUE if b == math.inf else le(length, b)) for a, b in spans)
     unnamed = Query(covered[0].claimant.solver, [le(least, length), refused, ~named]).satisfiable()
     words = [_in_words(span, least, alone=len(spans) == 1) for span in spans]
+    if words and any(case.inner for case in covered) and nesting(covered[0].claimant.layout) > 1:
+        words[-1] += " records"  # as the size of the proof is also that of the inner lists
     words += ["others that it refuses" if words else "those that it refuses"] * unnamed
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
@@ -128,5 +130,6 @@ def _of_numbers(covered: list[Covered]) -> Iterator[str]:
         "Arithmetic on the input and on the noise is exact: no float overflows, and none "
         "is so large that rounding matters."
     )
+    yield "Equal numbers are one output, even if they print differently, as 3 and 3.0 do."
     if setup.arguments:
         yield "The public arguments have the values that were checked."

@@ -9,6 +9,7 @@ from dpcheck.tester.kernel.certificate import Acceptance
 from dpcheck.tester.prove.proof import Proof
 from dpcheck.tester.refute.witness import Witness
 from dpcheck.tester.report.guarantee import Guarantee
+from dpcheck.tester.values import brief
 
 Verdict: TypeAlias = Literal[
     "passed", "violated", "no-coupling", "inconclusive", "no-violation-found"
@@ -52,6 +53,11 @@ class Caveat:
     right: Any
     reason: str
     replay: str
+
+    def __str__(self) -> str:
+        if self.left is None and self.right is None:
+            return self.message
+        return f"{brief(self.left)} against {brief(self.right)}: {self.message}"
 
 
 @dataclass(frozen=True)

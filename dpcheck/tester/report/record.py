@@ -117,7 +117,7 @@ class Record(History):
 
     def _cautions(self) -> Iterator[Caution]:
         """The warnings of a pass that come from no failed test."""
-        by_size = (each for each in self.refused if isinstance(each.outcome, RefusedForSize))
+        by_size = (each for each in self.refused[::-1] if isinstance(each.outcome, RefusedForSize))
         for stopped in {_refusal(each)[1].line: each for each in by_size}.values():
             side, raised = _refusal(stopped)
             message = (

@@ -106,8 +106,7 @@ def _rows(result: Evidence, effort: Sequence[tuple[str, str]]) -> Iterator[tuple
     if result.guarantee and not result.is_proved:
         yield "guarantee", _guarantee(result.guarantee)
     for each in result.warnings:
-        paired = each.left is not None or each.right is not None
-        yield "warning", f"{brief(each.left)} against {brief(each.right)}: " * paired + each.message
+        yield "warning", str(each)
     for crash in result.exceptions:
         detail = f" ({crash.message})" if crash.message else ""
         yield "exception", f"{crash.kind} at line {crash.line}{detail} on {brief(crash.input)}"

@@ -46,6 +46,8 @@ class Formulas:
                 return " * ".join(self._part(x) + (f"**{p}" if p != 1 else "") for x, p in powers)
             case "ite" if inside := _size_of(term):
                 return f"abs({self._whole(inside)})"
+            case "ite" if term.sort == "Bool" and args[1] is ~args[2]:
+                return f"({self._whole(args[0])}) exactly if ({self._whole(args[1])})"
             case "ite":
                 return f"{self._part(args[1])} if {self._whole(args[0])} else {self._part(args[2])}"
             case "and":

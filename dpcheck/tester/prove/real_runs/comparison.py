@@ -5,14 +5,15 @@ from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import zip_longest
+from itertools import chain, zip_longest
 from random import Random
-from typing import Any
+from typing import Any, TypeAlias
 
 from dpcheck.constants import Coverage, Margin, Patience
 from dpcheck.interpret.limits import LimitReached
+from dpcheck.interpret.symbolic.draws import families_in
 from dpcheck.interpret.symbolic.paths import copied
-from dpcheck.lang import Mechanism, operations
+from dpcheck.lang import Mechanism, operations, tree
 from dpcheck.privacy.neighbors import is_number, magnitude, numbers_in
 from dpcheck.tester.layouts import DictOf, ListOf, nesting
 from dpcheck.tester.pairs.code_constants import find_constants
@@ -28,6 +29,8 @@ from dpcheck.tester.prove.real_runs.scripted import Drawn, Key, Script, TooLong
 from dpcheck.tester.prove.running.tails import Tail
 from dpcheck.tester.prove.running.values import Absent
 from dpcheck.tester.values import length_of, shortened
+
+Planned: TypeAlias = tuple[Covered, int, Sample]  # a case, one of its two sides, and an input
 
 # Numbers agree within this share of their size, or of the size of the input's numbers together.
 _ROUNDING: Margin[float] = 1e-9
@@ -76,11 +79,13 @@ class Comparison:
     def __init__(self, mechanism: Mechanism, rng: Random) -> None:
         self.rng, self.runs, self.longest = rng, 0, 0
         self._original = cache(lambda tail: Original(mechanism, tail))
+        self._values: dict[str, Any] = {}  # of the model's terms, in the last run that agreed
         self._playbacks: dict[tuple[int, int], Playback] = {}
 
     def of_runs(self, covered: list[Covered], palette: Palette, *, first: bool) -> str | None:
         """The first mismatch. Long inputs are tried in full under the `first` setting alone."""
-        for case, side, sample in _planned(covered, palette, first):
+        outgrowing = self._outgrowing(covered, palette) if first else ()
+        for case, side, sample in chain(_planned(covered, palette, first), outgrowing):
             while True:
                 try:
                     if mismatch := self._mismatch(case, side, sample, palette):
@@ -92,6 +97,19 @@ class Comparison:
                     longer = "records" if sample.records > sample.inner else "inner"
                     sample = replace(sample, **{longer: sample.length // _SHORTER})
         return None
+
+    def _outgrowing(self, covered: list[Covered], palette: Palette) -> Iterator[Planned]:
+        """Two runs that show how the model's numbers grow, and one on which they outgrow floats."""
+        case = next((each for each in covered if each.inner is None and each.runs.pair.size), None)
+        if case is None:
+            return
+        seen = []
+        for size in (samples.LONG_SIZE // 2, samples.LONG_SIZE):
+            self._values = {}
+            yield case, 0, Sample(size, 1, 1)
+            seen.append(self._values)
+        if size := samples.outgrowing_size(seen[0], seen[1], samples.LONG_SIZE):
+            yield case, 0, Sample(size, 1, 1)
 
     def _mismatch(self, case: Covered, side: int, sample: Sample, palette: Palette) -> str | None:
         runs, arguments = case.runs, case.claimant.setup.arguments
@@ -116,6 +134,7 @@ class Comparison:
                 slack = _ROUNDING * (1 + sum(map(magnitude, numbers_in(private))))
                 difference = _unlike_draws(real, model, playback, slack)
                 if not difference and _agree(found, expected, slack):
+                    self._values = model.values
                     self.runs, self.longest = self.runs + 1, max(self.longest, length_of(private))
                     return None
         except (Unmodelled, LimitReached):
@@ -128,11 +147,12 @@ class Comparison:
         return f"on {where}, {difference or outcomes}"
 
 
-def _planned(
-    covered: list[Covered], palette: Palette, first: bool
-) -> Iterator[tuple[Covered, int, Sample]]:
+def _planned(covered: list[Covered], palette: Palette, first: bool) -> Iterator[Planned]:
     """The runs to compare. The sides of the cases for any size take turns at the samples."""
-    layout, short = covered[0].claimant.layout, list(samples.short_samples(palette))
+    layout, program = covered[0].claimant.layout, covered[0].claimant.program
+    # Beside huge numbers floats lose continuous noise, as every proof says that it assumes away.
+    whole = all(family.support.whole for family in families_in(program))
+    short = list(samples.short_samples(palette, huge=whole))
     sized = [each for each in covered if each.inner is not None]
     for case in dict.fromkeys(sized[:_ENDS] + [each for each in sized if each.proof][-_ENDS:]):
         for turn, sample in enumerate(short):
@@ -144,10 +164,19 @@ def _planned(
         yield from ((*sides[(k + offset) % len(sides)], x) for k, x in enumerate(short))
     listed = isinstance(layout, ListOf | DictOf)
     if sides and nesting(layout):
-        long = list(samples.long_samples(palette, nested=nesting(layout) > listed))
-        long = [each for each in long if listed or each.inner == each.length]
-        for k, sample in enumerate(long if first else long[:1]):
+        nested, stops_early = nesting(layout) > listed, _may_stop_early(program)
+        every = samples.long_samples(palette, nested=nested, stops_early=stops_early)
+        long = (each for each in every if listed or each.inner == each.length)
+        for k, sample in enumerate(x for x in long if first or x.length == samples.LONG_SIZE):
             yield *sides[k % len(sides)], sample
+
+
+def _may_stop_early(program: tree.Program) -> bool:
+    """Whether the values may decide when a loop ends."""
+    nodes = (node for function in program.functions.values() for node in tree.walk(function))
+    loops = (node for node in nodes if isinstance(node, tree.For | tree.While))
+    exits = tree.While | tree.Jump | tree.Return
+    return any(isinstance(part, exits) for loop in loops for part in tree.walk(loop))
 
 
 def _outcome(
@@ -196,6 +225,8 @@ def _is_like(real: Drawn, model: Drawn, slack: float) -> bool:
 
 def _unlike_draws(real: Script, model: Script, playback: Playback, slack: float) -> str | None:
     """A draw that one of the two runs makes, and the other should but does not."""
+    if real.draws == model.draws:
+        return None
     if playback.in_order:
         for at, (ours, theirs) in enumerate(zip_longest(real.draws, model.draws), start=1):
             if not (ours and theirs and _is_like(ours, theirs, slack)):

@@ -14,7 +14,7 @@ from dpcheck.tester.prove.logic.terms import FLOOR, Symbol, Term, subterms
 from dpcheck.tester.prove.real_runs import meanings
 from dpcheck.tester.prove.real_runs.scripted import Script
 from dpcheck.tester.prove.running import events
-from dpcheck.tester.prove.running.containers import is_item
+from dpcheck.tester.prove.running.items import is_item
 from dpcheck.tester.prove.running.rounding import NEAREST, NEAREST_OR_ZERO
 from dpcheck.tester.prove.running.scalars import Kind, Scalar, word_of
 from dpcheck.tester.prove.running.values import Choice, Seq, Stretch, Value, any_place, is_present
@@ -81,7 +81,7 @@ class _Writer:
     """Writes a function in which each term is worked out once, whether or not it is needed."""
 
     def __init__(self, unknowns: list[Symbol], containers: Mapping[str, Any]) -> None:
-        self._numbers, self._depth, self._containers = count(), 1, containers
+        self._numbers, self._depth, self._containers = count(), 2, containers
         self._held: dict[str, Any] = {"Unmodelled": Unmodelled, "meanings": meanings}
         self._symbols = {symbol: self._fresh() for symbol in unknowns}
         self._head = [f"def run(script, {', '.join(self._symbols.values())}):"]
@@ -90,8 +90,9 @@ class _Writer:
         self._loops: list[events.Enter] = []
 
     def function(self) -> Callable[..., Any]:
-        self.write("raise Unmodelled")
-        exec(compile("\n".join(self._head + self._lines), "<playback>", "exec"), self._held)
+        ending = [" finally:", "  script.values = locals()"]
+        text = "\n".join([*self._head, " try:", *self._lines, "  raise Unmodelled", *ending])
+        exec(compile(text, "<playback>", "exec"), self._held)
         run: Callable[..., Any] = self._held["run"]
         return run
 

@@ -1,8 +1,9 @@
 """The inputs on which a model is compared with real runs: short, long, and past named numbers."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 from itertools import cycle, repeat
 from random import Random
 from typing import Any
@@ -21,9 +22,20 @@ LONG_SIZE: Coverage[int] = 3_000
 # Any number that the code names is tried as a size up to the first; one that it compares with a
 # length or a counter, up to the second.
 _LONGEST_NAMED: Coverage[tuple[int, int]] = 20_000, 2**18
+# A number is followed if it is this large, and has grown by this factor as the size doubled.
+_WATCHED: Coverage[int] = 2**13
+_LEAST_GROWTH: Coverage[Fraction] = Fraction(19, 10)
+_LIMITS: Coverage[tuple[int, ...]] = (
+    44,
+    54,
+    1025,
+)  # bits: of the grid, of whole numbers, of floats
+# A growth this near to a whole power of the size, up to the highest, is taken to be one.
+_WHOLE_POWER: Coverage[float] = 0.01
+_HIGHEST_POWER: Coverage[int] = 8
+_BEYOND: Coverage[float] = 1.25
 _INNER: Coverage[int] = 3
 _POOL: Coverage[int] = 31  # values of one part of a sample
-_ALSO_RANDOM: Coverage[int] = 4  # short samples, for each value that the code names
 
 
 @dataclass(frozen=True)
@@ -39,32 +51,61 @@ class Sample:
         return max(self.records, self.inner)
 
 
-def short_samples(palette: Palette) -> Iterator[Sample]:
-    """Random values at each short size, and then equal values on each side of each named number."""
+def short_samples(palette: Palette, *, huge: bool) -> Iterator[Sample]:
+    """Random values at each short size, and then equal values on each side of each named number.
+
+    Numbers so `huge` that floats skip whole numbers there are tried only if that is asked for.
+    """
     yield from (Sample(size, _INNER) for size in SHORT_SIZES)
     named = dict.fromkeys(palette.marks)
     beside = (each + step for each in named for step in (-palette.unit, palette.unit))
-    for value, size in zip((*named, *beside), cycle(SHORT_SIZES[:0:-1]), strict=False):
+    beyond = (int(each) + step for each in palette.constants.huge if huge for step in (-1, 1, 3))
+    for value, size in zip((*named, *beside, *beyond), cycle(SHORT_SIZES[:0:-1]), strict=False):
         yield Sample(size, _INNER, value)
 
 
-def long_samples(palette: Palette, *, nested: bool) -> Iterator[Sample]:
+def long_samples(palette: Palette, *, nested: bool, stops_early: bool) -> Iterator[Sample]:
     """Thousands of records, or of items in one; and just more than each number that is named.
 
-    Values that are all low or all high keep a loop going that most inputs would end.
+    Values that are all low or all high keep a loop going that most inputs would end early.
     """
     constants, (any_number, any_size) = palette.constants, _LONGEST_NAMED
-    named = [math.ceil(magnitude(each)) for each in constants.numbers]
-    named = [each for each in named if each <= any_number]
-    named += [each for each in constants.sizes if each <= any_size]
-    sizes = {size + more for size in named if size > _INNER for more in (0, 2)}
-    lengths = [(LONG_SIZE, value) for value in (None, -palette.far, palette.far)]
-    lengths += [(size, None) for size in sorted(sizes)]
-    lengths += [(size, -palette.far) for size in sorted(sizes)[-1:] if size > LONG_SIZE]
+    sizes = {math.ceil(magnitude(x)) + 2 for x in constants.numbers if magnitude(x) <= any_number}
+    sizes |= {size + more for size in constants.sizes if size <= any_size for more in (0, 1, 2)}
+    ordered = sorted(size for size in {LONG_SIZE, *sizes} if size > _INNER)
+    lengths: list[tuple[int, Number | None]] = [(size, None) for size in ordered]
+    if stops_early:
+        lengths += [(ordered[-1], -palette.far), (ordered[-1], palette.far)]
     for length, value in lengths:
         yield Sample(length, _INNER, value)
         if nested:
             yield Sample(2, length, value)
+
+
+def outgrowing_size(earlier: Mapping[str, Any], later: Mapping[str, Any], size: int) -> int:
+    """A size by which some numbers should be too large for floats, or 0 if none is within reach.
+
+    The numbers are the model's exact ones, after a run on half this `size` and after one on all.
+    Their growth is taken to go on as a power of the size, or as an exponential.
+    """
+    sizes: set[float] = set()
+    for name, value in later.items():
+        before: Any = earlier.get(name)
+        if type(value) not in (int, Fraction) or type(before) not in (int, Fraction):
+            continue
+        if abs(value) < _WATCHED or not 0 < abs(before) * _LEAST_GROWTH < abs(value):
+            continue
+        bits, gained = _bits(value), _bits(value) - _bits(before)
+        for limit in (each for each in _LIMITS if each > bits):
+            doublings = (limit - bits) / gained
+            sizes.add(size * 2 ** min(doublings, _LONGEST_NAMED[1].bit_length()))
+            if abs(gained - round(gained)) > _WHOLE_POWER or gained > _HIGHEST_POWER:
+                sizes.add(size + doublings * size / 2)
+    return math.ceil(_BEYOND * max((x for x in sizes if x <= _LONGEST_NAMED[1]), default=0))
+
+
+def _bits(number: int | Fraction) -> float:
+    return math.log2(abs(number.numerator)) - math.log2(number.denominator)
 
 
 def unknowns_of(pair: Neighbors) -> list[Symbol]:
@@ -126,4 +167,8 @@ def _as_term(space: Space, number: Number) -> Any:
     """A float lies on a grid, so that floats add such numbers as exactly as the model does."""
     if space.layout is str:
         return word_code(space.filled(repeat(number), 0))
+    if space.low is not None and space.low > space.palette.far >= number:
+        number = int(space.low) + abs(int(number))  # so that not every value is the range's end
+    if space.high is not None and space.high < -space.palette.far <= number:
+        number = int(space.high) - abs(int(number))
     return space.clamp(round(number * GRID) / GRID if space.layout is float else number)

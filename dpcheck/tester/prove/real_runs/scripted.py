@@ -42,8 +42,10 @@ class Script:
     def __init__(self, seed: int, steps: int, key: Key) -> None:
         self.draws: list[Drawn] = []
         self.spare: set[int] = set()  # places in `draws` of those that Python may not make
+        self.values: dict[str, Any] = {}  # of the model's terms, as they were at the end
         self.steps, self._seed, self._key = steps, seed, key
         self._rng, self._repeats = Random(seed), Counter[int]()
+        self._last: tuple[Any, Any, float] = None, None, 0.0  # a family, its parameter, its width
         self._accepted: set[tuple[Any, ...]] = set()
 
     def tick(self, steps: int = 1) -> bool:
@@ -68,7 +70,9 @@ class Script:
             return share < parameter
         if outcomes:
             return int(share * outcomes)
-        value = math.log(share / (1 - share)) * family.width(float(parameter))
+        if self._last[0] is not family or self._last[1] is not parameter:
+            self._last = family, parameter, family.width(float(parameter))
+        value = math.log(share / (1 - share)) * self._last[2]
         value = abs(value) if family.support.has_an_end else value
         return round(value) if family.support.whole else float(value)
 

@@ -140,6 +140,8 @@ def _divided(x: Scalar, y: Scalar) -> tuple[Value, Value]:
     """x // y and x % y. Python takes the exact quotient of the floats, so 1 // 0.1 is 9."""
     kind, is_float = max(x.kind, y.kind), x.is_float | y.is_float
     top, bottom = rounding.as_float(x, is_float), rounding.as_float(y, is_float)
+    if top is not x.term or bottom is not y.term:
+        kind = max(kind, Kind.FLOAT)
     times = floor(top / bottom)
     rest, is_fraction = top - times * bottom, (x.is_fraction | y.is_fraction) & ~is_float
     exact = x.term - times * y.term
@@ -179,7 +181,7 @@ def function(m: Machine, name: str, value: Value, digits: Value = None) -> Value
             return function(m, "float", function(m, "abs", x))
         case "float":
             terms = x.term, rounding.as_float(x, TRUE), TRUE, FALSE
-            return from_terms(max(x.kind, Kind.GRID), terms)
+            return from_terms(max(x.kind, Kind.GRID if terms[1] is x.term else Kind.FLOAT), terms)
         case "Fraction":
             return replace(x, kind=inexact, is_float=FALSE, is_fraction=TRUE)
         case "math.floor":

@@ -9,12 +9,14 @@ from dpcheck.tester.prove.logic.terms import lift, lt, some
 from dpcheck.tester.prove.running import arithmetic, containers, library
 from dpcheck.tester.prove.running.iterables import ITERATORS, VIEWS, Iterables, free_variables
 from dpcheck.tester.prove.running.library import Key, operate
+from dpcheck.tester.prove.running.scalars import Kind
 from dpcheck.tester.prove.running.values import (
     Ref,
     Seq,
     Unsupported,
     Value,
     constant,
+    family,
     options,
     seq_of,
 )
@@ -98,13 +100,13 @@ class Calls(Iterables):
     def method(self, node: tree.Method) -> Value:
         m, name, given = self.m, node.name, node.positional
         receiver = self.value(node.receiver)
+        lacking = (guard for guard, option in options(m.peek(receiver)) if _lacks(option, name))
+        m.exclude(some(lacking), f"calls {name} on a value that has no such method")
         if name == "sort" and not given and {k.name for k in node.keywords} <= {"key", "reverse"}:
             key, named = self._key(node.keywords)
 
             def sort(target: Value) -> None:
                 seq = containers.content(m, target)
-                if seq.kind != "list":
-                    raise Unsupported(f"takes a {seq.kind} for a list")
                 m.store(target, emptied := Seq("list"))  # as CPython has it while it sorts
                 ordered = library.in_order(m, seq, key, named.get("reverse", False))
                 if m.peek(target) is not emptied:
@@ -115,7 +117,7 @@ class Calls(Iterables):
         if node.keywords:
             raise Unsupported(f"calls {name} with keywords")
         if name == "update" and len(given) == 1:
-            containers.require_dict(m, receiver)
+            containers.content(m, receiver)  # so that it is a dict, even if nothing is entered
 
             def enter(entry: Value) -> None:
                 key, value = library.unpacked(m, entry, 2)
@@ -159,6 +161,15 @@ class Calls(Iterables):
             m.store(target, containers.spliced(seq, start, stop, containers.elements(m, value)))
 
         m.each(container, into)
+
+
+def _lacks(value: Value, method: str) -> bool:
+    """Whether a value has no such method. Python then raises before it works out the arguments."""
+    if type(value) is Seq:
+        return not hasattr(operations.FUNCTIONS.get(value.kind, str), method)
+    if family(value) is Kind.WORD:
+        return not hasattr(str, method)
+    return value is None or family(value) in (Kind.BOOL, Kind.REAL)
 
 
 def _is_lazy(node: tree.Expr) -> bool:

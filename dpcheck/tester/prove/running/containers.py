@@ -2,11 +2,9 @@
 
 from dataclasses import replace
 
-from dpcheck.constants import Neutral
 from dpcheck.tester.prove.logic.terms import (
     FALSE,
     TRUE,
-    Symbol,
     Term,
     ite,
     le,
@@ -16,14 +14,14 @@ from dpcheck.tester.prove.logic.terms import (
 )
 from dpcheck.tester.prove.running import sequences
 from dpcheck.tester.prove.running.arithmetic import equal, is_unknown, whole
+from dpcheck.tester.prove.running.items import LENGTH, items_of
 from dpcheck.tester.prove.running.machine import Machine
-from dpcheck.tester.prove.running.scalars import Kind, Scalar, scalar
+from dpcheck.tester.prove.running.scalars import Kind, scalar
 from dpcheck.tester.prove.running.sequences import field
 from dpcheck.tester.prove.running.values import (
     Absent,
     Ref,
     Seq,
-    Stretch,
     Unsupported,
     Value,
     merge,
@@ -31,40 +29,6 @@ from dpcheck.tester.prove.running.values import (
     overwritten,
     seq_of,
 )
-
-LENGTH: Neutral[Symbol] = Symbol("length", "Int", domain="Real", low=0)
-_ITEMS = {
-    Kind.INT: Symbol("item", "Int", domain="Real"),
-    **dict.fromkeys((Kind.GRID, Kind.FLOAT, Kind.REAL), Symbol("item", "Real", domain="Real")),
-    Kind.UNKNOWN: Symbol("unknown_item", "Real", domain="Real"),
-}
-_ITEM_ROUNDED = Symbol("item_as_rounded", "Real", domain="Real")
-_ITEM_IS_FLOAT = Symbol("item_is_float", "Bool", domain="Real")
-_ITEM_IS_FRACTION = Symbol("item_is_fraction", "Bool", domain="Real")
-
-
-def items_of(label: Term, kind: Kind, count: Term, *, plain: bool = True) -> Stretch:
-    """The items of a list that is known only by its label.
-
-    If they are `plain`, none was rounded and all have the usual type of their kind.
-    """
-
-    def at(j: Term) -> Scalar:
-        term = _ITEMS[kind](label, j)
-        if plain:
-            return Scalar(term, kind)
-        if kind is not Kind.FLOAT:
-            is_fraction = FALSE if kind is Kind.GRID else _ITEM_IS_FRACTION(label, j)
-            return Scalar(term, kind, term, _ITEM_IS_FLOAT(label, j), is_fraction)
-        rounded = _ITEM_ROUNDED(label, j)
-        return Scalar(term, kind, rounded, _ITEM_IS_FLOAT(label, j), _ITEM_IS_FRACTION(label, j))
-
-    return Stretch(count, at)
-
-
-def is_item(term: Term) -> bool:
-    """Whether this is an item of a list that is known only by its label."""
-    return term.op == "app" and term.data in _ITEMS.values()
 
 
 def content(m: Machine, value: Value) -> Seq:

@@ -24,7 +24,7 @@ from dpcheck.tester.prove.logic.terms import (
     some,
 )
 from dpcheck.tester.prove.running import sequences
-from dpcheck.tester.prove.running.containers import LENGTH, items_of
+from dpcheck.tester.prove.running.items import LENGTH, items_of
 from dpcheck.tester.prove.running.machine import Machine
 from dpcheck.tester.prove.running.scalars import Kind, Scalar, as_scalar, scalar
 from dpcheck.tester.prove.running.values import (

@@ -16,6 +16,7 @@ from dpcheck.tester.prove.running.values import (
     Seq,
     Unsupported,
     Value,
+    family,
 )
 
 ITERATORS = ("enumerate", "reversed", "zip")
@@ -49,16 +50,18 @@ class Iterables(ABC):
         if isinstance(node, tree.Method) and node.name in VIEWS and not node.positional:
             receiver = self.value(node.receiver)
             if self._is_listed(receiver):
-                return _live([lambda: containers.content(m, receiver)], containers.view, node.name)
+                view = _live([lambda: containers.content(m, receiver)], containers.view, node.name)
+                return self._of_fixed_length(view)
             value = m.unknown(node.name, m.seal(receiver))
         else:
             value = self.value(node)
         if is_unknown(value) or not self._is_listed(value):
             seq = containers.elements(m, m.unknown("iteration", m.seal(value)))
             return lambda: seq
-        return _live(
+        items = _live(
             [lambda: containers.content(m, value)], lambda seq: containers.elements(m, seq)
         )
+        return self._of_fixed_length(items) if family(m.peek(value)) == ("dict", None) else items
 
     def _ahead_of_time(self, node: tree.Comprehension) -> Source:
         """A generator's items, made at once. Python makes each when it is asked for, which comes
@@ -101,7 +104,7 @@ class Iterables(ABC):
             getattr(inner, "name", None) in ITERATORS or getattr(inner, "kind", None) == "generator"
         )
         if node.name == "reversed" and sources and not (rest or named or spent):
-            return self._reversed(sources[0])
+            return _live([self._of_fixed_length(sources[0])], sequences.backwards)
         if node.name != "zip" or not {*named} <= {"strict"}:
             raise Unsupported(f"calls {node.name} in a way that has no model")
         if named:
@@ -110,14 +113,14 @@ class Iterables(ABC):
             m.exclude(uneven, "zips lists whose lengths may differ")
         return _live(sources, lambda *seqs: sequences.zipped(list(seqs)))
 
-    def _reversed(self, items: Source) -> Source:
-        """Python notes the last place at once, so the list must keep its length from now on."""
-        first, backwards = items(), _live([items], sequences.backwards)
+    def _of_fixed_length(self, items: Source) -> Source:
+        """An iterator over a dict, or a reversed one, notes the length as soon as it is made."""
+        first = items()
 
         def source() -> Seq:
             if (now := items()) is not first:
                 self.m.exclude(~eq(sequences.length(now), sequences.length(first)), RESIZED)
-            return backwards()
+            return now
 
         return source
 

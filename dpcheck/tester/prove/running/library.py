@@ -1,15 +1,16 @@
 """The functions and methods of the language that take the items of something."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 from dpcheck.lang.operations import FUNCTIONS
-from dpcheck.tester.prove.logic.terms import FALSE, TRUE, Term, lift, some
+from dpcheck.tester.prove.logic.terms import FALSE, TRUE, Term, greatest, least, lift, some
 from dpcheck.tester.prove.running import arithmetic, containers, sequences
 from dpcheck.tester.prove.running.arithmetic import greater, truth
 from dpcheck.tester.prove.running.loops import for_each
 from dpcheck.tester.prove.running.machine import Machine
-from dpcheck.tester.prove.running.scalars import Kind, Scalar, scalar
+from dpcheck.tester.prove.running.scalars import Kind, Scalar, as_scalar, scalar
 from dpcheck.tester.prove.running.sequences import field
 from dpcheck.tester.prove.running.values import Seq, Unsupported, Value, is_concrete, merge, seq_of
 
@@ -118,7 +119,8 @@ def extreme(m: Machine, feed: Feed, name: str, key: Key, default: list[Value]) -
             if old is None:
                 return new
             pair = (rank, field(old, 0)) if name == "max" else (field(old, 0), rank)
-            return merge(greater(m, *pair, strict=True), new, old)
+            best = merge(greater(m, *pair, strict=True), new, old)
+            return best if key else seq_of("tuple", [_exact_extreme(name, field(best, 0), *pair)])
 
         return m.each(best, against)
 
@@ -128,6 +130,16 @@ def extreme(m: Machine, feed: Feed, name: str, key: Key, default: list[Value]) -
         return default[0] if best is None else best.items[-1]
 
     return m.each(fold(m, feed, None, step), result)
+
+
+def _exact_extreme(name: str, chosen: Value, a: Value, b: Value) -> Value:
+    """Rounding may choose the other of two numbers, but the exact extreme is that of their exact
+    values. It then moves no further than they do."""
+    x, y = as_scalar(a), as_scalar(b)
+    if type(chosen) is not Scalar or chosen.compared is chosen.term or not (x and y):
+        return chosen
+    ends = arithmetic.number(x).term, arithmetic.number(y).term
+    return replace(chosen, term=greatest(*ends) if name == "max" else least(*ends))
 
 
 def extreme_with_place(m: Machine, seq: Seq, name: str) -> Value:

@@ -1,6 +1,6 @@
 """Loops. One of known length is unrolled. Any other runs once, from the state of any round."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import count
 from typing import Any, TypeAlias
 
@@ -16,9 +16,10 @@ from dpcheck.tester.prove.logic.terms import (
     lt,
     some,
 )
-from dpcheck.tester.prove.running import events
+from dpcheck.tester.prove.running import events, rounding
 from dpcheck.tester.prove.running.forms import Closed, Forms
 from dpcheck.tester.prove.running.machine import Machine, State, joined
+from dpcheck.tester.prove.running.scalars import Kind, Scalar
 from dpcheck.tester.prove.running.sequences import MOST_SLOTS
 from dpcheck.tester.prove.running.values import (
     Absent,
@@ -28,6 +29,7 @@ from dpcheck.tester.prove.running.values import (
     Value,
     any_place,
     as_stretch,
+    inner_slots,
     is_present,
     same,
     terms_in,
@@ -121,6 +123,14 @@ def _leave(m: Machine, guard: Term, since: int, otherwise: Code) -> None:
     m.meet(ends + broken, guard, since)
 
 
+def _floats_in(value: Value) -> Iterator[Term]:
+    """The floats that come from no real input or noise, as they are rounded."""
+    if type(value) is Scalar and value.kind is Kind.FLOAT:
+        yield value.rounded
+    for _, part in inner_slots(value):
+        yield from _floats_in(part)
+
+
 def _authors_name(key: Any, store: dict[Any, Value]) -> str:
     """The name in the source of a variable, or of the list or dict at an address."""
     if type(key) is int:
@@ -191,6 +201,9 @@ class _Summary:
                 return False
             if not self._all_fit(head, found) or self._closes(own, m.events[start:]):
                 return False
+            for variable in (x for form in self._general.values() for x in _floats_in(form)):
+                if variable in found:
+                    m.exclude(rounding.overflows(variable, found), "has a float that may overflow")
             for key, form in self._closed.items():
                 now = m.peek(m.state.store[key])
                 if (

@@ -133,7 +133,7 @@ class Machine:
     def fail(self, test: Term, kind: str, *detail: Value, deliberate: bool = False) -> None:
         """Raise where `test` holds. What follows is read only of runs that have not raised."""
         if self.lazy_from is not None:
-            self.exclude(test, f"may raise {kind} in a generator")
+            self.exclude(test, f"may raise {kind} in a generator or a sum")
         elif test is not FALSE:
             said = self.freeze(seq_of("tuple", detail))
             self.emit(events.Raise, kind, deliberate, said, when=test)

@@ -237,7 +237,7 @@ def same(
         if family(a) != family(b) or a is Absent.LOST:
             return FALSE
         return _same_scalars(x, y, types) if x and y else TRUE
-    if a.kind != b.kind:
+    if a.kind != b.kind or (types and a.kind == "range"):  # whose ends show when it is printed
         return FALSE
     if not a.stretch and not b.stretch and len(a.slots) == len(b.slots):
         rows = zip(a.slots, b.slots, strict=True)

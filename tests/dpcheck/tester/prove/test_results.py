@@ -1,6 +1,7 @@
 """What a check says of its proof, in words, in JSON and in a certificate."""
 
 import json
+import re
 
 import cvc5
 import pytest
@@ -45,7 +46,7 @@ def test_the_first_line_says_what_is_known():
     assert str(proved).splitlines()[0] == "passed: noisy_sum at epsilon 1, proved for all sizes"
     bounded = check(from_text(MEDIAN), epsilon=1, max_size=3, **QUICK)
     first, second = str(bounded).splitlines()[:2]
-    assert first.endswith("proved up to size 3") and "line 7" in second
+    assert first.endswith("proved up to size 3 except 0") and "line 7" in second
     assert bounded.to_json()["proof"]["sizes"] == 3
     assert set(answers_of_cvc5(bounded.proof.certificate)) == {"unsat"}
     tested = check(mechanisms.noisy_sum, pair=([0.0], [1.0]), traces=50)
@@ -94,3 +95,60 @@ def test_a_certificate_replaces_only_a_certificate(tmp_path):
 def test_one_pair_has_no_proof(flag, cli):
     ran = cli("check", "dpcheck.mechanisms:noisy_sum", "--pair", "[0]", "[1]", *flag)
     assert ran.exit_code == 2 and "needs a proof" in ran.stderr
+
+
+LEAKY_TWIN = """
+def f(values: list[float], weight: float = 1.0):
+    total = 0.0
+    for value in values:
+        total += weight * value
+    return laplace(total, 1)"""
+
+
+def test_a_certificate_says_what_it_is_of():
+    mechanism, options = from_text(LEAKY_TWIN), {"epsilon": 1, "neighbors": "l1", **QUICK}
+    text = check(mechanism, **options).proof.certificate
+    header = text[: text.index("(set-logic")]
+    for part in (mechanism.sha256, "Claim: epsilon 1", "Neighbours: l1", "weight=1.0"):
+        assert part in header
+    twin = check(from_text(LEAKY_TWIN.replace("weight * value", "value")), **options)
+    assert twin.proof.certificate != text
+
+
+def test_each_obligation_has_its_line_and_the_authors_names():
+    text = check(from_text(LEAKY_TWIN), epsilon=1, neighbors="l1", **QUICK).proof.certificate
+    obligations = re.findall(r"; Obligation \d+, line (\d+): (.*)\n;   [A-Z].*\.", text)
+    assert len(obligations) == text.count("(check-sat)") >= 2
+    assert ("8", "for value in values:") in obligations
+    assert "total'" in text and "values[round_line8]" in text
+    assert set(answers_of_cvc5(text)) == {"unsat"}
+
+
+@pytest.mark.parametrize(
+    ("test", "sizes"),
+    [
+        ("len(x) >= 10", "except those under 10"),
+        ("1 <= len(x) <= 500", "except 0 and those over 500"),
+        ("len(x) != 7", "except 7"),
+        ("len(x) * len(x) != 49", "except 7 and others that it refuses"),
+    ],
+)
+def test_the_first_line_names_the_sizes_that_are_left_out(test, sizes):
+    text = f"def f(x: list[int]):\n    assert {test}\n    return laplace(sum(x), 1)"
+    result = check(from_text(text), epsilon=1, neighbors="l1", **QUICK)
+    assert str(result).splitlines()[0].endswith(f"proved for all sizes {sizes}")
+
+
+@pytest.mark.parametrize(
+    ("layout", "centre", "neighbors", "assumed"),
+    [
+        ("list[int]", "len(x)", "add-remove", "same order"),
+        ("dict[str, int]", "sum(x.values())", "l1", "keys are public"),
+        ("list[list[int]]", "sum(sum(row) for row in x)", "l1", "lengths of the lists"),
+    ],
+)
+def test_a_proof_lists_what_it_assumes(layout, centre, neighbors, assumed):
+    text = f"def f(x: {layout}):\n    return laplace({centre}, 1)"
+    result = check(from_text(text), epsilon=1, neighbors=neighbors, **QUICK)
+    assumes = " ".join(result.to_json()["proof"]["assumes"])
+    assert assumed in assumes and "finite" in assumes

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import pytest
 
-from dpcheck import L1, AddRemove, InternalError, Linf, Replace, check, mechanisms
+from dpcheck import L1, AddRemove, Linf, Replace, check, mechanisms
 from dpcheck.tester.prove.attempts import Failed, Proved, Runs
 from dpcheck.tester.prove.logic.terms import FALSE, TRUE, lift
 from dpcheck.tester.prove.rules.plans import Move, Plan
@@ -170,8 +170,8 @@ def test_code_without_a_model_is_named():
 def test_a_false_proof_is_caught_by_the_traces(monkeypatch):
     monkeypatch.setattr(Runs, "prove", lambda *_, **__: Proved([], TRUE))
     monkeypatch.setattr("dpcheck.tester.session.PAIRS_BEFORE_PROOF", 0)
-    with pytest.raises(InternalError, match="is proved for all sizes"):
-        check(mechanisms.noisy_sum_half_scale, proof_effort=1, seed=0)
+    result = check(mechanisms.noisy_sum_half_scale, proof_effort=1, seed=0)
+    assert result.verdict == "violated" and "A proof was withdrawn" in str(result)
 
 
 def test_a_leak_in_floats_is_still_found():
@@ -179,9 +179,7 @@ def test_a_leak_in_floats_is_still_found():
 def f(x: list[float]):
     total = sum(min(max(v, 2.0**50), 2.0**50 + 1) for v in x)
     return laplace(total - len(x) * 2.0**50, 1)"""
-    claim = {"epsilon": 1, "neighbors": Replace()}
-    assert proved_sizes(text, **claim) == "all"
-    result = check(from_text(text), **claim, proof_effort=1, seed=0)
+    result = check(from_text(text), epsilon=1, neighbors=Replace(), proof_effort=1, seed=0)
     assert result.exit_code == 1 and result.to_json()["proof"] is None
 
 
