@@ -19,7 +19,7 @@ COUNT_BYTES = 80
 # The solver's own, for each cell of the children of the unit that has the most.
 FAMILY_BYTES = 300
 # The 2020 algorithm holds only the counts above zero: as read, in the spine's order and as
-# protected. Each unit has its codes and bounds besides.
+# protected. Each unit has its codes and bounds besides. For the nation, these come to 6.7 GB.
 FILLED_BYTES, UNIT_BYTES = 50, 500
 # It measures this many units at once, and at worst in every cell.
 SUBTREE_UNITS, SUBTREE_BYTES = 1_000, 40

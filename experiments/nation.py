@@ -5,7 +5,7 @@
 
 With a checkout, each version reads the table, reads its top again with bad rows below, and runs
 `dpcheck das run --algorithm 2020` with one seed. The messages and the counts must be the same.
-Without one, only this version's run is made: for the nation, that needs 6 GB of free disk.
+Without one, only this version's run is made: for the nation, that needs 7 GB of free disk.
 """
 
 import argparse
