@@ -127,18 +127,22 @@ class Job:
         if outline.mistake or not self.noise_alone:
             require_room(outline)
 
-    def processes(self, jobs: int | None, spark: str | None, trial_runs: int = 0) -> int | None:
+    def processes(
+        self, jobs: int | None, spark: str | None, trial_runs: int = 0, *, is_spread: bool = False
+    ) -> int | None:
         """`jobs`; or by default one for each core, as far as memory allows. Raises InputError.
 
-        `trial_runs` is the number of runs in each arm of a trial, if there are trials.
+        `trial_runs` is the number of runs in each arm of a trial, if there are trials. The workers
+        of one run that `is_spread` over them do not hold the census.
         """
         from joblib import cpu_count
 
         if jobs is not None and not 1 <= jobs <= MAX_JOBS:
             return jobs  # refused with the other arguments of the workers
         outline = Outline.of(self.measured, self.inputs.get("data") or "the synthetic sample")
-        local = 1 if spark else jobs or processes_that_fit(outline, cpu_count(), trial_runs) or 1
-        require_room(outline, processes=local, trial_runs=trial_runs)
+        fitting = processes_that_fit(outline, cpu_count(), trial_runs, is_spread=is_spread)
+        local = 1 if spark else jobs or fitting or 1
+        require_room(outline, processes=local, trial_runs=trial_runs, is_spread=is_spread)
         return jobs if spark else local
 
     @property

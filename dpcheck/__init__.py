@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from dpcheck.lazy import lazy_exports
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 __all__ = [
     "L1",

@@ -140,7 +140,7 @@ def run(
         job = prepare_whole(**inputs)
         require_valid(job.config, float_noise=job.candidate is None)
         if count > 1 or _is_worth_spreading(job, jobs):
-            jobs = job.processes(jobs, spark)
+            jobs = job.processes(jobs, spark, is_spread=count == 1 and not measurements)
         names = [*output_names(job.census), *[TABLES_FILE] * tables, *[RUNS_FILE] * bool(runs)]
         engine, earlier, record = job.engine, [], ""
         if folder is None:
@@ -263,7 +263,7 @@ def _runs(
     engine, noise = shared
     report("Starting")
     if len(numbers) == 1 and isinstance(engine, Spreading) and (spark or (jobs or 1) != 1):
-        with start_workers(shared, jobs, spark) as pool:
+        with start_workers((engine.for_workers(), noise), jobs, spark) as pool:
             protected = engine.spread(noise, _rng(seed, numbers[0]), pool)
         yield protected
         return

@@ -16,14 +16,12 @@ from typing import Any, Self
 from das_adapter.config import DasConfig
 from das_adapter.engine import Protected
 from das_adapter.job import Job
-from das_adapter.report.publish import RESULT_FILE
+from das_adapter.report.publish import RESULT_FILE, RUN_RESULT_FILE
 from dpcheck import __version__
 from dpcheck.privacy.claims import ZCDP
 from stats.accounting import epsilon_at_delta
 
 FORMAT_VERSION = 1
-# The name that it takes in a folder whose result.json is that of another command.
-OTHER_RESULT_FILE = "run-result.json"
 _SHOWN = Context(prec=6, rounding=ROUND_CEILING)
 
 
@@ -108,7 +106,7 @@ def write_record(path: Path, record: dict[str, Any]) -> None:
 def record_name(folder: Path) -> str:
     """What to call the record in `folder`, so that it replaces the result of no other command."""
     is_another = _stored(folder / RESULT_FILE).get("command", "run") != "run"
-    return OTHER_RESULT_FILE if is_another else RESULT_FILE
+    return RUN_RESULT_FILE if is_another else RESULT_FILE
 
 
 def earlier_files(folder: Path) -> list[str]:

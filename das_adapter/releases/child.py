@@ -36,6 +36,10 @@ class Child:
     """A guarded process for one release. It works in `folder`, which is removed when it ends."""
 
     def __init__(self, release: Release) -> None:
+        if not hasattr(os, "killpg"):
+            raise ReleaseError(
+                "--das-home needs Linux or macOS, as the Bureau's code does; on Windows, use WSL"
+            )
         release.require_extra()
         self.folder = Path(tempfile.mkdtemp(prefix="dpcheck-das-"))
         self._name = release.name

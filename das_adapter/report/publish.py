@@ -11,6 +11,8 @@ from dpcheck.files import refuse_existing, staged_folder
 
 REPORT_FILE = "report.html"
 RESULT_FILE = "result.json"
+# The name of the record of `das run`, in a folder that also has the result of another command.
+RUN_RESULT_FILE = "run-result.json"
 
 
 def require_free(
@@ -20,18 +22,20 @@ def require_free(
 
     The same command's result for the same job may be replaced: that is how trials are extended.
     """
-    replace = overwrite or _holds_result_of(job, command, folder)
+    earlier = _earlier_result(folder)
+    found = [earlier.get(key) for key in ("format_version", "command", "fingerprint")]
+    replace = overwrite or found == [FORMAT_VERSION, command, job.fingerprint]
     for name in (RESULT_FILE, REPORT_FILE, *also):
-        refuse_existing(folder / name, overwrite=replace)
+        moves_aside = name == RESULT_FILE and earlier.get("command") == "run"
+        refuse_existing(folder / (RUN_RESULT_FILE if moves_aside else name), overwrite=replace)
 
 
-def _holds_result_of(job: Job, command: str, folder: Path) -> bool:
+def _earlier_result(folder: Path) -> dict[str, Any]:
     try:
         earlier = json.loads((folder / RESULT_FILE).read_bytes())
-        found = [earlier[key] for key in ("format_version", "command", "fingerprint")]
-    except (OSError, ValueError, KeyError, TypeError, RecursionError):
-        return False
-    return found == [FORMAT_VERSION, command, job.fingerprint]
+    except (OSError, ValueError, RecursionError):
+        return {}
+    return earlier if isinstance(earlier, dict) else {}
 
 
 def publish(
@@ -51,6 +55,8 @@ def publish(
         RESULT_FILE: json.dumps(document, indent=2, allow_nan=False) + "\n",
     }
     require_free(job, document["command"], folder, overwrite=overwrite, also=texts)
+    if _earlier_result(folder).get("command") == "run":
+        texts[RUN_RESULT_FILE] = (folder / RESULT_FILE).read_text(encoding="utf-8")
     with staged_folder(folder, texts, overwrite=True) as scratch:
         for name, text in texts.items():
             (scratch / name).write_text(text, encoding="utf-8", errors="replace", newline="")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from das_adapter.census.model import HHGQ, Census
+from das_adapter.census.model import HHGQ, Census, geoid
 from das_adapter.config import DasConfig
 from das_adapter.topdown.step import Floats, Ints
 from dpcheck.errors import InputError
@@ -121,8 +121,9 @@ def _require_attainable(bounds: tuple[Bounds, ...], census: Census) -> None:
         broken = np.flatnonzero((least > most).any(axis=1))
         if broken.size:
             level = census.levels[depth]
+            unit = geoid(level.name, level.codes[broken[0]])
             raise InputError(
-                f"no table can keep the invariants of {level.name} {level.codes[broken[0]]}: its "
+                f"no table can keep the invariants of {level.name} {unit}: its "
                 "population does not fit its housing units and group quarters, each of which "
                 f"must have a person (a household at most {HOUSEHOLD_CAP})"
             )

@@ -22,7 +22,7 @@ from dpcheck.tester.coupling.outcomes import Excluded, Inconclusive, NoCoupling
 from dpcheck.tester.layouts import Layout, ListOf, parse_layout
 from dpcheck.tester.options import Settings
 from dpcheck.tester.pairs import cautions
-from dpcheck.tester.pairs.candidates import NO_ANSWER, Candidate, Passed
+from dpcheck.tester.pairs.candidates import NO_ANSWER, Candidate, Caution, Passed
 from dpcheck.tester.pairs.sketch import Sketcher
 from dpcheck.tester.pairs.sources import PairSource
 from dpcheck.tester.refute import investigation
@@ -46,6 +46,10 @@ AMPLE_TIME: Patience[float] = 120.0
 # Beside larger numbers, floats may lose some of the noise.
 EXACT_BELOW: Patience[float] = 1e6
 _WITHDRAWN = "A proof was withdrawn because it disagrees with real runs"
+_NOT_AS_MODELLED = (
+    "On some input, the code does not compute what the prover expected; the note says where. If "
+    "floats round or overflow there, the tests may not see what that leaks."
+)
 
 
 class Session:
@@ -71,7 +75,7 @@ class Session:
         source = PairSource(self._mechanism, self._settings, record.setups, layout)
         failure = self._test(self._proving_early(source, layout))
         if record.complete and record.passes and not (failure or record.doubts):
-            failure = self._test_where_the_proof_breaks(layout)
+            failure = self._test_where_the_proof_breaks(source, layout)
             self._look_at_printing()
         self._settle_unbounded()
         if not record.complete:
@@ -135,7 +139,7 @@ class Session:
             elif isinstance(result.outcome, Inconclusive):
                 if result.outcome.timed_out:
                     return None
-                if candidate.beside_proof:
+                if candidate.optional:
                     record.skips.add(NO_ANSWER)
                     continue
                 if isinstance(result.outcome, TestedOnly):
@@ -174,6 +178,7 @@ class Session:
         record = self.record
         if prover.withdrawn and prover.stopped != record.proof_stopped:
             record.notes.append(f"{_WITHDRAWN}, so the tests ran in full: {prover.withdrawn}.")
+            record.cautions[_WITHDRAWN] = Caution(_NOT_AS_MODELLED, str(prover.withdrawn))
         record.proof, record.proof_stopped = prover.proof, prover.stopped
 
     def _look_at_printing(self) -> None:
@@ -183,12 +188,15 @@ class Session:
             sketcher = Sketcher(self._mechanism.program, setup)
             cautions.look_at_printing(self.record, sketcher, tested)
 
-    def _test_where_the_proof_breaks(self, layout: Layout) -> Stopped | None:
+    def _test_where_the_proof_breaks(self, source: PairSource, layout: Layout) -> Stopped | None:
         """Short of a proof for all sizes, prove what can be, and test the pair that ends that."""
         prover = self._prover or self._prove_all_sizes(layout)
         broken = [] if prover.is_complete else prover.go_size_by_size()
         self._take_proof(prover)
-        return self._test(Candidate(*each, "deep") for each in broken) if broken else None
+        candidates = [Candidate(*each, "deep") for each in broken]
+        if prover.withdrawn and prover.withdrawn.run:
+            candidates += source.near(*prover.withdrawn.run)
+        return self._test(candidates) if candidates else None
 
     def _compare_with_proof(self) -> None:
         """A proved mechanism can still leak through floats. Any other finding is our fault."""

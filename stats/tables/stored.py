@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from stats.errors import InputError
+from stats.tables.progress import report_position
 from stats.tables.workbook import OLD_EXCEL_MAGIC, BadWorkbook, is_workbook, sheets_of
 
 HEAD_BYTES = 512  # enough to tell any format by
@@ -63,9 +64,11 @@ class Damaged(InputError):
 
 def chunks(path: Path, size: int) -> Generator[bytes, None, None]:
     """The unpacked bytes of a file, or of the one data file in a zip or a workbook."""
-    with _Reader(only_file(path)).opened() as stream:
+    with (reader := _Reader(only_file(path))).opened() as stream:
         while chunk := stream.read(size):
+            report_position(reader.file)
             yield chunk
+        report_position(reader.file, is_done=True)
 
 
 def head(path: Path) -> bytes:
@@ -207,7 +210,7 @@ class _Reader:
     def _enter(self, stack: ExitStack) -> Any:
         file = on_disk(self._path)
         inner = self._path.relative_to(file).parts
-        stream = stack.enter_context(file.open("rb"))
+        stream = self.file = stack.enter_context(file.open("rb"))
         while True:
             stream = self._decompressed(stream, stack)
             contents = self._contents(stream, stack)

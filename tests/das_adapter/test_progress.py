@@ -5,9 +5,13 @@ import re
 
 import numba
 import numpy as np
+import pyarrow
 import pytest
+from pyarrow import parquet
 
 import das_adapter
+from das_adapter.census.packing import write_rows
+from das_adapter.census.read import read_census
 from das_adapter.cli import progress as display
 from das_adapter.progress import Relay, listening
 from das_adapter.releases import recognise
@@ -34,6 +38,24 @@ def test_the_embedded_run_reports_each_query_and_each_family(tmp_path):
     count = len(reports)
     assert np.array_equal(das_adapter.run(seed=1).counts, heard.counts)
     assert len(reports) == count
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".csv.gz", ".zip", ".parquet"])
+def test_reading_reports_the_share_of_the_file(tmp_path, monkeypatch, suffix):
+    for name, value in [("progress.LEAST_BYTES", 0), ("progress.LEAST_ROWS", 0)]:
+        monkeypatch.setattr(f"stats.tables.{name}", value)
+    monkeypatch.setattr("stats.tables.text.BLOCK_BYTES", 2**14)
+    monkeypatch.setattr("das_adapter.census.sheets.parquet._BATCH", 2**12)
+    rows = np.random.default_rng(0).integers(0, 10**15, (30_000, 3)) % [9, 2, 10**15]
+    names, data, reports = ["town", "sex", "unread"], tmp_path / f"data{suffix}", []
+    if suffix == ".parquet":
+        parquet.write_table(pyarrow.table(list(rows.T.copy()), names), data)
+    else:
+        write_rows(data, ",", [names, *rows.tolist()])
+    with listening(lambda *one: reports.append(one)):
+        assert read_census(data, geography="town", attributes="sex").persons == len(rows)
+    shares = [done / total for done, total in of_step(reports, "Reading")]
+    assert max(shares) == 1 and any(0.3 < share < 0.7 for share in shares)
 
 
 def test_a_checkouts_run_is_seen_unit_by_unit():

@@ -13,7 +13,9 @@ from das_adapter.census.sheets import listed
 from dpcheck.errors import InputError
 from stats.errors import InputError as TextError
 from stats.tables import stored
+from stats.tables.columnar import Batch, of_typed
 from stats.tables.delimited import Row
+from stats.tables.progress import report_rows
 from stats.tables.values import EXACT_IN_DOUBLE, EXACT_IN_SINGLE, as_text
 
 MAGIC = b"PAR1"
@@ -109,6 +111,14 @@ class ParquetSheet:
         for part, batch in self._batches():
             with _faults_of(part):
                 yield from _batch_rows(batch, columns, numbers)
+
+    def batches(self, columns: Collection[int]) -> Iterator[Batch]:
+        """The same rows, many at a time."""
+        done = 0
+        for part, batch in self._batches():
+            with _faults_of(part):
+                yield of_typed(batch, done + 1, columns, _texts)
+            report_rows(done := done + batch.num_rows, self._ends[-1])
 
     def notes(self) -> list[str]:
         if len(self._parts) == 1:

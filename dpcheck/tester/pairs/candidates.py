@@ -17,7 +17,7 @@ from dpcheck.tester.setup.setups import Setup
 from dpcheck.tester.values import size_of
 
 FEW_FORMS = Cutoff(8, "long pairs left out, as there are many kinds of output")
-NO_ANSWER = Cutoff(1, "long tests beside the proof ended early, as one had no answer")
+NO_ANSWER = Cutoff(1, "further tests of a proof that had no answer")
 FEW_DRAWS: Coverage[int] = 8  # in a run; with so few, an input of any length is cheap
 
 
@@ -36,7 +36,7 @@ class Candidate:
     drawn: bool = False  # independently, from the distribution that the guarantee speaks of
     caveat: str = ""  # if the claim does not cover the pair: the warning that its failure gives
     trimmed: bool = False  # whether the screen has made it as short as it could
-    beside_proof: bool = False  # a proof covers it, so a test without an answer is no doubt
+    optional: bool = False  # it goes beyond the plan, so a test without an answer is no doubt
 
     @property
     def size(self) -> int:

@@ -103,19 +103,18 @@ def long_drafts(screen: Screen, history: History) -> Iterator[tuple[Draft, int]]
             for rows in _corners(drafter, size, value, inner):
                 if screen.steps <= end:
                     yield rows, max(_STEPS_PER_ROW * size, 2 * steps)
-    if drafter.sized:
-        yield from _late_drafts(screen, history)
 
 
-def _late_drafts(screen: Screen, history: History) -> Iterator[tuple[Draft, int]]:
+def late_drafts(screen: Screen, history: History) -> Iterator[tuple[Draft, int]]:
+    """Drafts that begin just after each size that the code names, and the steps of a run."""
     end, most = screen.steps + _RARE_STEPS, screen.drafter.most or math.inf
-    for size in screen.drafter.palette.constants.sizes:
-        if not _TAIL < size < most - _TAIL:
+    for size in screen.drafter.palette.constants.sizes if screen.drafter.sized else ():
+        if not _TAIL < size < most - _TAIL - 2:
             continue
         if screen.steps + _LATE_STEPS_PER_ROW * size > end:
             leave_untried(size, history)
             continue
-        for rows in _after_idle_rows(screen, size):
+        for rows in _after_idle_rows(screen, size + 2):
             yield rows, max(_STEPS_PER_ROW * size, RUN_STEPS)
 
 

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from itertools import chain, cycle, islice, repeat, takewhile
+from itertools import chain, cycle, islice, product, repeat, takewhile
 from random import Random
+from typing import Any
 
 from dpcheck.constants import Coverage, Cutoff
 from dpcheck.lang import tree
@@ -13,11 +14,12 @@ from dpcheck.tester.pairs import cautions, crossings
 from dpcheck.tester.pairs.candidates import FEW_FORMS, NO_ANSWER, Candidate, Depth, History
 from dpcheck.tester.pairs.climbing import climb
 from dpcheck.tester.pairs.costlier import longer
-from dpcheck.tester.pairs.drafts import Draft, Drafter
+from dpcheck.tester.pairs.drafts import Draft, Drafter, Row
 from dpcheck.tester.pairs.enumeration import small_drafts, striped_drafts
 from dpcheck.tester.pairs.native import Refusal
 from dpcheck.tester.pairs.screen import RUN_STEPS, Screen
-from dpcheck.tester.pairs.sketch import HIGH, LOW
+from dpcheck.tester.pairs.sketch import HIGH, LOW, NO_NOISE
+from dpcheck.tester.setup.setups import Setup
 from dpcheck.tester.values import size_of
 
 # Sizes, and how many corners each gets. Most faults show at the first, which a proof keeps.
@@ -114,7 +116,7 @@ class Schedule:
                 self._corners(BESIDE_A_PROOF, "light"), self._further(history, LONG_BESIDE_A_PROOF)
             )
             for candidate in takewhile(lambda _: NO_ANSWER not in history.skips, long):
-                yield replace(candidate, beside_proof=True)
+                yield replace(candidate, optional=True)
         else:
             yield from chain(ladder, self._corners({self._nearest(DEEP_SIZE): 1}, "deep"))
             yield from self._further(history, LONG_SIZES)
@@ -212,6 +214,9 @@ class Schedule:
             for rows, most in crossings.long_drafts(screen, history):
                 screen.look(rows, LOW, most)
                 yield
+            for rows, most in crossings.late_drafts(screen, history):
+                screen.look(rows, NO_NOISE, most)
+                yield
         for _ in range(_ROUNDS):
             climb(
                 screen,
@@ -259,6 +264,22 @@ class Schedule:
         drafter = next(each.drafter for each in self.screens if each.drafter.setup is model.setup)
         yield _candidate(drafter, drafter.lengthened(model.rows, length, inner), "light")
         yield from () if inner else self._corners({length: 3}, "light")
+
+    def near(self, setup: Setup, private: Any) -> Iterator[Candidate]:
+        """Pairs of this input and a neighbour: in its last record, in its first, or in all."""
+        drafter = next(each.drafter for each in self.screens if each.drafter.setup is setup)
+        records = [private]
+        if drafter.sized:
+            records = list(private.values() if isinstance(private, dict) else private)
+        changed = [{len(records) - 1}, {0}, set(range(len(records)))][: 2 + drafter.dense]
+        for places, way in product(changed, (1, -1)) if records else ():
+            rows = [
+                drafter.towards(x, way * drafter.palette.far, way) if at in places else Row(x, x)
+                for at, x in enumerate(records)
+            ]
+            candidate = _candidate(drafter, rows, "light")
+            if candidate.pair[0] != candidate.pair[1] and setup.admits(*candidate.pair):
+                yield replace(candidate, optional=True)
 
     def amplified(self) -> Iterator[Candidate]:
         """Corners at which a leak may be large enough to measure."""

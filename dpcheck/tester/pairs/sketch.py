@@ -25,6 +25,7 @@ from dpcheck.tester.values import shortened
 _FAR: Coverage[float] = 8.0  # widths
 LOW: Coverage[Luck] = Luck((-_FAR,), (False,))
 HIGH: Coverage[Luck] = Luck((_FAR,), (True,))
+NO_NOISE: Coverage[Luck] = Luck((0.0,), (False,))
 _DECISIVE: Coverage[float] = 2.0**24  # widths; such noise outweighs any value
 # The share of a centre that its sum may have lost to rounding, where numbers move by a distance.
 _ROUNDING: Coverage[float] = 2.0**-46

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 from itertools import islice
 from random import Random
-from typing import get_args
+from typing import Any, get_args
 
 from dpcheck.constants import Coverage
 from dpcheck.errors import InputError
@@ -98,6 +98,11 @@ class PairSource:
             size = first.drafter.fit(settings.max_size or CERTIFIED_SIZE)
             yield from schedule.draws(history, lambda: settings.pairs or CERTIFIED_PAIRS, size)
         yield from non_finite_pairs(first, schedule.sizes[:3], history, settings.non_finite)
+
+    def near(self, setup: Setup, private: Any) -> Iterator[Candidate]:
+        """Pairs that have this input on one side."""
+        unique = {each.identity: each for each in self._schedule.near(setup, private)}
+        return iter(unique.values())
 
     def amplified(self) -> Iterator[Candidate]:
         """Pairs at which a leak may be large enough to measure."""

@@ -18,7 +18,7 @@ from dpcheck.tester.prove.certificate import certificate
 from dpcheck.tester.prove.claims import Claimant, Covered
 from dpcheck.tester.prove.logic.solver import OutOfWork, Solver
 from dpcheck.tester.prove.proof import Proof
-from dpcheck.tester.prove.real_runs.comparison import held_to_real_runs
+from dpcheck.tester.prove.real_runs.comparison import Mismatch, held_to_real_runs
 from dpcheck.tester.prove.running.values import Unsupported
 from dpcheck.tester.setup.setups import Setup
 
@@ -31,7 +31,7 @@ WORK_SIZE_BY_SIZE: Patience[int] = 24_000_000
 WORK_FOR_REAL_RUNS: Patience[int] = 500_000_000  # ample, as their number is bounded anyway
 # From this size on, a further one is begun only while this share of that work is left.
 AMPLE_SIZE: Patience[int] = 8
-AMPLE_SHARE: Patience[float] = 0.8
+AMPLE_SHARE: Patience[float] = 0.68
 # Of the time that is left, so that the tests still have theirs.
 TIME_SHARE: Patience[float] = 0.25
 _FRAMES: Patience[int] = 4000  # many of ours also take room on the C stack
@@ -64,7 +64,7 @@ class Prover:
     ) -> None:
         self.proof: Proof | None = None
         self.stopped = why_no_proof(setups, settings)
-        self.withdrawn: str | None = None
+        self.withdrawn: Mismatch | None = None
         self._mechanism, self._settings, self._deadline = mechanism, settings, deadline
         self._solver, self._sized = Solver(settings.proof_effort), is_sized(layout)
         self._claimants = [

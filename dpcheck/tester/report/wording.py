@@ -78,6 +78,8 @@ def _rows(result: Evidence, effort: Sequence[tuple[str, str]]) -> Iterator[tuple
         yield "reason", result.reason
     if result.proof_stopped:
         yield "proof", f"stopped: {result.proof_stopped}"
+    elif result.proof:
+        yield "proof", "covers all finite inputs and all noise, in exact arithmetic"
     if result.proof:
         yield "assumes", " ".join(result.proof.assumes)
     if result.neighbors:

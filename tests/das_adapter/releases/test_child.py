@@ -67,3 +67,10 @@ def test_a_busy_child_ends_when_its_parent_is_killed(tmp_path):
     while os.path.isdir(folder) and time.monotonic() < deadline:
         time.sleep(0.1)
     assert not os.path.isdir(folder)
+
+
+def test_windows_is_told_what_to_use(monkeypatch):
+    close_children()
+    monkeypatch.delattr(os, "killpg")
+    with pytest.raises(ReleaseError, match="use WSL"):
+        guarded(RELEASE)

@@ -222,10 +222,10 @@ def noise_on_long_rows(rows: list[list[int]]) -> list[list[int]]:
     return [geometric(row[:5_000_000], 1) for row in rows]
 
 
-def test_inner_lists_that_are_too_long_to_try_get_a_note():
+def test_inner_lists_that_are_too_long_to_try_get_a_warning():
     result = check(noise_on_long_rows, epsilon=1, neighbors="l1", max_size=2, seed=1)
     assert result.passed
-    assert any("longer inputs than were tried" in note for note in result.notes)
+    assert any("longer inputs than were tried" in each.message for each in result.warnings)
 
 
 def only_seven(values: list[float]) -> float:

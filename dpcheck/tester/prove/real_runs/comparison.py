@@ -28,6 +28,7 @@ from dpcheck.tester.prove.real_runs.samples import Sample
 from dpcheck.tester.prove.real_runs.scripted import Drawn, Key, Script, TooLong
 from dpcheck.tester.prove.running.tails import Tail
 from dpcheck.tester.prove.running.values import Absent
+from dpcheck.tester.setup.setups import Setup
 from dpcheck.tester.values import length_of, shortened
 
 Planned: TypeAlias = tuple[Covered, int, Sample]  # a case, one of its two sides, and an input
@@ -44,12 +45,23 @@ _SHOWN: Coverage[int] = 60  # characters of a value in a message
 
 
 @dataclass(frozen=True)
+class Mismatch:
+    """What differs, in words; and the setting and the input of the run, if one run showed it."""
+
+    text: str
+    run: tuple[Setup, Any] | None = None
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True)
 class Agreement:
     """So many `runs` agreed, on inputs up to the `longest`; or else this is the `mismatch`."""
 
     runs: int = 0
     longest: int = 0
-    mismatch: str | None = None
+    mismatch: Mismatch | None = None
 
 
 def held_to_real_runs(
@@ -67,9 +79,11 @@ def held_to_real_runs(
         judged = [each for each in own if each.proof or each.inner is not None]
         if pair := uncovered_pair(judged, drafter, largest, comparison.rng):
             left, right = map(_shown, pair)
-            return Agreement(mismatch=f"it does not cover the neighbours {left} and {right}")
+            return Agreement(
+                mismatch=Mismatch(f"it does not cover the neighbours {left} and {right}")
+            )
     if not comparison.runs:
-        return Agreement(mismatch="no real run was short enough to be compared with it")
+        return Agreement(mismatch=Mismatch("no real run was short enough to be compared with it"))
     return Agreement(comparison.runs, comparison.longest)
 
 
@@ -82,7 +96,7 @@ class Comparison:
         self._values: dict[str, Any] = {}  # of the model's terms, in the last run that agreed
         self._playbacks: dict[tuple[int, int], Playback] = {}
 
-    def of_runs(self, covered: list[Covered], palette: Palette, *, first: bool) -> str | None:
+    def of_runs(self, covered: list[Covered], palette: Palette, *, first: bool) -> Mismatch | None:
         """The first mismatch. Long inputs are tried in full under the `first` setting alone."""
         outgrowing = self._outgrowing(covered, palette) if first else ()
         for case, side, sample in chain(_planned(covered, palette, first), outgrowing):
@@ -111,7 +125,9 @@ class Comparison:
         if size := samples.outgrowing_size(seen[0], seen[1], samples.LONG_SIZE):
             yield case, 0, Sample(size, 1, 1)
 
-    def _mismatch(self, case: Covered, side: int, sample: Sample, palette: Palette) -> str | None:
+    def _mismatch(
+        self, case: Covered, side: int, sample: Sample, palette: Palette
+    ) -> Mismatch | None:
         runs, arguments = case.runs, case.claimant.setup.arguments
         unknowns = samples.values_for(runs.pair, side, sample, palette, self.rng)
         if unknowns is None:
@@ -144,7 +160,7 @@ class Comparison:
         outcomes = f"Python {_ending(found)}, where the prover's model {_ending(expected)}"
         short = len(repr(private)) <= _SHOWN
         where = repr(private) if short else f"an input of size {length_of(private):,}"
-        return f"on {where}, {difference or outcomes}"
+        return Mismatch(f"on {where}, {difference or outcomes}", (case.claimant.setup, private))
 
 
 def _planned(covered: list[Covered], palette: Palette, first: bool) -> Iterator[Planned]:

@@ -195,3 +195,23 @@ def f(x: list[float]):
     result = check(harmless, epsilon=1, neighbors="l1", seed=0, proof_effort=1)
     assert result.passed and result.proof is None and result.pairs > 40
     assert "and parameter 2, and the prover" in " ".join(result.notes)
+    assert any("does not compute" in each.message for each in result.warnings)
+
+
+@pytest.mark.parametrize("name", ["whole numbers past 2**53", "overflow in a list"])
+def test_the_input_of_a_mismatch_is_tested(name, unexplained):
+    case = FAULTY[name]
+    assert check(from_text(case.text), seed=0, proof_effort=1, **case.options).exit_code == 1
+
+
+def test_a_loop_that_forgets_to_stop_just_after_a_named_round(unexplained):
+    mechanism = from_text("""
+def f(x: list[float], patience: int = 500):
+    bar, hits = laplace(10, 2), []
+    for i in range(len(x)):
+        if laplace(x[i], 4) >= bar:
+            hits.append(i)
+            if i <= patience:
+                return hits
+    return hits""")
+    assert check(mechanism, epsilon=1, seed=0).exit_code == 1
