@@ -36,8 +36,7 @@ def test_a_seed_repeats_a_check_after_any_others():
 def test_the_callers_z3_options_are_neither_changed_nor_in_the_way():
     expected, defaults = check(NEEDS_Z3, **OPTIONS), [z3.get_param(n) for n in GLOBAL_OPTIONS]
     theirs = {"pp.decimal": True, "timeout": 1, "model": False, "smt.random_seed": 5}
-    if z3.get_version() >= (5, 5):  # an older Z3 puts a global rlimit above the solver's own
-        theirs["rlimit"] = 1
+    theirs["rlimit"] = 1
     try:
         z3.reset_params()
         assert defaults == [z3.get_param(name) for name in GLOBAL_OPTIONS]
