@@ -8,6 +8,7 @@ from typing import Any
 
 from dpcheck.constants import Coverage, Cutoff
 from dpcheck.lang import tree
+from dpcheck.privacy.neighbors import magnitude
 from dpcheck.tester.layouts import nesting
 from dpcheck.tester.options import LARGEST_SIZE
 from dpcheck.tester.pairs import cautions, crossings
@@ -142,11 +143,21 @@ class Schedule:
         if count > len(corners) + DRAWS[0]:
             yield from self.searches(history, lambda: False)
         elif self._first.most is None:
-            for size in self._first.palette.constants.sizes:
-                if size >= LARGEST_SIZE:
-                    cautions.leave_untried(size, history)
+            self._warn_without_searches(history)
         missing = count - len(history.passes)
         yield from self.draws(history, lambda: missing)
+
+    def _warn_without_searches(self, history: History) -> None:
+        """Of the large sizes and totals that the code names, and the tested pairs fall short of."""
+        screen = self.screens[0]
+        for size in self._first.palette.constants.sizes:
+            if size >= LARGEST_SIZE:
+                cautions.leave_untried(size, history)
+        for passed in history.passes if screen.unreached else ():
+            screen.look(passed.candidate.rows)
+        for total in screen.unreached:
+            if magnitude(total) >= LARGEST_SIZE:
+                cautions.leave_untried(total, history, "size or total")
 
     def draws(
         self, history: History, count: Callable[[], int], size: int | None = None

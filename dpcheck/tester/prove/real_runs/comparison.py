@@ -41,6 +41,7 @@ _PYTHONS_STEPS: Patience[int] = 10  # times as many, as it also counts loops tha
 _SHORTER: Coverage[int] = 4  # times, where a run on a long input takes more steps than that
 _ENDS: Coverage[int] = 4  # cases of a proof size by size that are run: the first, and the last
 _KEYS: dict[bool, tuple[Key, ...]] = {True: ("order",), False: ("repeat", "centre")}
+_ENDLESS = object()
 _SHOWN: Coverage[int] = 60  # characters of a value in a message
 
 
@@ -206,6 +207,8 @@ def _outcome(
             return TailInputs([*values, *(len(result.variables[x]) for x in tail.measured)])
     except Exception as error:  # the mechanism's own, which is an outcome like any other
         return Raises(type(error).__name__)
+    except TooLong:  # although the model's run has ended
+        return _ENDLESS
     return result
 
 
@@ -278,6 +281,8 @@ def _described(draw: Drawn | None) -> str:
 
 
 def _ending(outcome: Any) -> str:
+    if outcome is _ENDLESS:
+        return "does not seem to end"
     if isinstance(outcome, Raises):
         return f"raises {outcome.kind}"
     if isinstance(outcome, TailInputs):

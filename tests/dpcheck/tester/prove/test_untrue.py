@@ -215,3 +215,21 @@ def f(x: list[float], patience: int = 500):
                 return hits
     return hits""")
     assert check(mechanism, epsilon=1, seed=0).exit_code == 1
+
+
+def test_a_total_is_named_even_where_few_pairs_are_asked_for():
+    result = check(untrue.warn_wraps, pairs=4, seed=0)
+    assert result.passed and "2,147,483,648" in result.warnings[0].message
+
+
+def test_a_real_run_that_does_not_end_is_a_mismatch():
+    """In exact arithmetic the loop ends at once. Floats round the sum, and it never does."""
+    made = finished(
+        """
+def f(x: float):
+    while (x + 0.1) - 0.1 != x:
+        x += 0
+    return laplace(x, 1)""",
+        epsilon=1,
+    )
+    assert made.proof is None and made.withdrawn

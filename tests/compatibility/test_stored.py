@@ -1,6 +1,6 @@
-"""What version 1.0.0 wrote still opens: extracted modules, and a validation folder.
+"""What earlier versions wrote still opens: extracted modules, and validation folders.
 
-The files in `version_1_0_0` are that version's own output. They are never edited or made again.
+The files in each `version_*` are that version's own output. They are never edited or made again.
 """
 
 import json
@@ -13,12 +13,14 @@ import pytest
 import extract
 from support.sources import imported, outcome
 
-KEPT = Path(__file__).with_name("version_1_0_0")
+KEPT = Path(__file__).parent
 MODULES = {
-    "validation/das_core_extracted.py": ([5] * 30, 1.0, 2.0),
-    "das_core_gaussian.py": ([5] * 30, 0.1, 2.0),
-    "looping.py": ([5] * 3, 0.1, 2.0),
-    "everything.py": ([5, 6, 7],),
+    "version_1_0_0/validation/das_core_extracted.py": ([5] * 30, 1.0, 2.0),
+    "version_1_0_0/das_core_gaussian.py": ([5] * 30, 0.1, 2.0),
+    "version_1_0_0/looping.py": ([5] * 3, 0.1, 2.0),
+    "version_1_0_0/everything.py": ([5, 6, 7],),
+    "version_1_1_0/validation/das_core_gaussian_extracted.py": ([5] * 30, 0.1, 2.0),
+    "version_1_1_0/everything.py": ([5, 6, 7],),
 }
 
 
@@ -32,7 +34,7 @@ def test_a_module_is_read_back_to_what_it_does(file, arguments):
 
 
 def test_the_modules_cover_every_sampler():
-    carried = extract.sampler_names(imported((KEPT / "everything.py").read_text()))
+    carried = extract.sampler_names(imported((KEPT / "version_1_0_0/everything.py").read_text()))
     assert set(carried) == {"bernoulli", "discrete_gaussian", "geometric", "laplace"}
 
 
@@ -53,8 +55,9 @@ def keys(value, path=""):
     return set()
 
 
-def test_a_validation_folder_resumes_whole(cli, tmp_path, monkeypatch):
-    shutil.copytree(KEPT, tmp_path, dirs_exist_ok=True)
+@pytest.mark.parametrize("version", ["version_1_0_0", "version_1_1_0"])
+def test_a_validation_folder_resumes_whole(version, cli, tmp_path, monkeypatch):
+    shutil.copytree(KEPT / version, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     old = json.loads(Path("validation/result.json").read_text())
     records = {path: path.stat().st_ino for path in Path("validation/trials").glob("record-*")}
