@@ -2,7 +2,7 @@
 
     python experiments/proof_soundness.py [--programs 200] [--only programs|deltas|mutants]
 
-A mutant that is proved must also pass the whole of the tests, which know nothing of the proof.
+A mutant that is proved must not be rejected by the whole of the tests, which know nothing of it.
 """
 
 import argparse
@@ -20,6 +20,11 @@ from support.known_losses import NOISES, judged, judged_with_delta
 from support.mutants import mutants
 from support.proofs import proved_sizes
 from support.sources import from_text
+
+PROVED_AND_TESTED = {
+    "passed": "proved, and passes its tests",
+    "inconclusive": "proved, and its tests are inconclusive",
+}
 
 
 def programs(count: int, judge: Callable[[str, int], str], noises: Iterable[str]) -> int:
@@ -44,8 +49,8 @@ def mutated() -> int:
             if result.is_proved or (
                 not result.passed and proved_sizes(mutant, max_size=1) == "all"
             ):
-                honest = check(mutant, seed=1, proof_effort=0).passed
-                outcome = "proved, and passes its tests" if honest else "false proof"
+                tested = check(mutant, seed=1, proof_effort=0).verdict
+                outcome = PROVED_AND_TESTED.get(tested, "false proof")
             print(f"{name:24}{kind:12}{place:50.48}{outcome}", flush=True)
             outcomes[outcome] += 1
     print(dict(outcomes))

@@ -374,3 +374,9 @@ faulty("two refusals on one line", INTS, AddRemove(), one_more(3), """
         raise ValueError("tiny" if len(x) < 3 else "small")
     return laplace(len(x), 1)
 """)  # fmt: skip
+faulty("a sign of zero in a message", "x: float", Linf(1), (0.5, -0.5), """
+    zero = x * 0.0
+    noisy = laplace(x, 1)
+    assert noisy > 0, f"{zero}"
+    return noisy
+""")  # fmt: skip

@@ -17,7 +17,7 @@ from support.sources import from_text
 
 def prover_of(mechanism, **options):
     mechanism = from_text(mechanism) if isinstance(mechanism, str) else load(mechanism)
-    settings = parse_options({"proof_effort": 1, **options})
+    settings = parse_options({"proof_effort": 1, "seed": 0, **options})
     layout = parse_layout(mechanism.program.main.parameters[0].annotation)
     setups = make_setups(mechanism, settings, layout)
     return Prover(mechanism, layout, setups, settings, time.monotonic() + 3600)

@@ -250,9 +250,16 @@ def same(
 
 def _same_scalars(x: Scalar, y: Scalar, types: bool) -> Term:
     equal = eq(x.compared, y.compared)
+    if types and any(_may_be_negative_zero(each) for each in (x, y)):
+        return FALSE
     if types:
         equal &= eq(x.term, y.term) & eq(x.is_float, y.is_float) & eq(x.is_fraction, y.is_fraction)
     return equal
+
+
+def _may_be_negative_zero(x: Scalar) -> bool:
+    """A product with 0.0 keeps the other factor's sign, which a message would show."""
+    return x.kind in (Kind.FLOAT, Kind.REAL) and x.term is lift(0) and x.is_float is not FALSE
 
 
 def any_place() -> Term:
