@@ -16,7 +16,7 @@ from typing import Any, Self
 from das_adapter.config import DasConfig
 from das_adapter.engine import Protected
 from das_adapter.job import Job
-from das_adapter.report.publish import RESULT_FILE, RUN_RESULT_FILE
+from das_adapter.report.publish import RESULT_FILE, RUN_RESULT_FILE, stored_result
 from dpcheck import __version__
 from dpcheck.privacy.claims import ZCDP
 from stats.accounting import epsilon_at_delta
@@ -81,7 +81,7 @@ def run_record(
         "config": {
             "built_in": config is None,
             "name": config and Path(config).name,
-            "sha256": config and hashlib.sha256(Path(config).read_bytes()).hexdigest(),
+            "sha256": config_sha256(job),
         },
         "mechanism": {
             "name": job.replacement.name,
@@ -98,6 +98,13 @@ def run_record(
     }
 
 
+def config_sha256(job: Job) -> str | None:
+    """The hash of the user's own config file, or None for the built-in config."""
+    if job.config_file is None:
+        return None
+    return hashlib.sha256(Path(job.config_file).read_bytes()).hexdigest()
+
+
 def write_record(path: Path, record: dict[str, Any]) -> None:
     """Write it as JSON."""
     path.write_text(json.dumps(record, indent=2, allow_nan=False) + "\n", encoding="utf-8")
@@ -105,20 +112,12 @@ def write_record(path: Path, record: dict[str, Any]) -> None:
 
 def record_name(folder: Path) -> str:
     """What to call the record in `folder`, so that it replaces the result of no other command."""
-    is_another = _stored(folder / RESULT_FILE).get("command", "run") != "run"
+    is_another = stored_result(folder / RESULT_FILE).get("command", "run") != "run"
     return RUN_RESULT_FILE if is_another else RESULT_FILE
 
 
 def earlier_files(folder: Path) -> list[str]:
     """The files in `folder` that the run recorded there wrote."""
-    names = _stored(folder / record_name(folder)).get("files")
+    names = stored_result(folder / record_name(folder)).get("files")
     listed = names if isinstance(names, list) else []
     return sorted(path.name for path in folder.glob("*") if path.name in listed)
-
-
-def _stored(path: Path) -> dict[str, Any]:
-    try:
-        document = json.loads(path.read_bytes())
-    except (OSError, ValueError, RecursionError):
-        return {}
-    return document if isinstance(document, dict) else {}

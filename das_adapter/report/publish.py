@@ -22,7 +22,7 @@ def require_free(
 
     The same command's result for the same job may be replaced: that is how trials are extended.
     """
-    earlier = _earlier_result(folder)
+    earlier = stored_result(folder / RESULT_FILE)
     found = [earlier.get(key) for key in ("format_version", "command", "fingerprint")]
     replace = overwrite or found == [FORMAT_VERSION, command, job.fingerprint]
     for name in (RESULT_FILE, REPORT_FILE, *also):
@@ -30,9 +30,10 @@ def require_free(
         refuse_existing(folder / (RUN_RESULT_FILE if moves_aside else name), overwrite=replace)
 
 
-def _earlier_result(folder: Path) -> dict[str, Any]:
+def stored_result(path: Path) -> dict[str, Any]:
+    """The JSON object in a file, or an empty one if it is missing or holds anything else."""
     try:
-        earlier = json.loads((folder / RESULT_FILE).read_bytes())
+        earlier = json.loads(path.read_bytes())
     except (OSError, ValueError, RecursionError):
         return {}
     return earlier if isinstance(earlier, dict) else {}
@@ -55,7 +56,7 @@ def publish(
         RESULT_FILE: json.dumps(document, indent=2, allow_nan=False) + "\n",
     }
     require_free(job, document["command"], folder, overwrite=overwrite, also=texts)
-    if _earlier_result(folder).get("command") == "run":
+    if stored_result(folder / RESULT_FILE).get("command") == "run":
         texts[RUN_RESULT_FILE] = (folder / RESULT_FILE).read_text(encoding="utf-8")
     with staged_folder(folder, texts, overwrite=True) as scratch:
         for name, text in texts.items():

@@ -192,10 +192,11 @@ def _rows(pair: Pair, own: Sequence[Geography]) -> Iterator[ErrorRow]:
     regrouped = census.leaves.name == "block" and bool(pair.record and pair.record.regrouped)
     every = [*levels, *named_areas(census), *own]
     errors = as_matrix(pair.protected) - as_matrix(census.histograms)
+    totals = census.histograms.totals()
     for done, geography in enumerate(every):
         report("Comparing", done, len(every))
         off_spine = done >= len(levels) or (regrouped and geography.name == _BLOCK_GROUP)
-        persons = geography.members @ census.histograms.totals()
+        persons = geography.members @ totals
         for summary in _summaries(geography.members @ errors, persons, queries):
             yield ErrorRow(geography.name, geography.sumlev, off_spine, *summary)
     report("Comparing", len(every), len(every))

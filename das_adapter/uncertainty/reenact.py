@@ -1,6 +1,5 @@
 """Chooses the TopDown to run on protected counts: as far as is known, the one that made them."""
 
-import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -18,7 +17,7 @@ from das_adapter.config.production import production_config
 from das_adapter.config.values import number_of
 from das_adapter.inputs import Inputs
 from das_adapter.job import ALGORITHMS, Job
-from das_adapter.protect_data.record import StatedBudget
+from das_adapter.protect_data.record import StatedBudget, config_sha256
 from das_adapter.uncertainty.run_record import RunRecord, record_of
 from dpcheck.errors import InputError
 
@@ -120,10 +119,9 @@ def _share_of_the_datas_levels(job: Job) -> Fraction:
 
 
 def _differences(job: Job, record: RunRecord) -> Iterator[str]:
-    config = job.config_file and hashlib.sha256(Path(job.config_file).read_bytes()).hexdigest()
     alike = {
         "algorithm": job.algorithm == record.algorithm,
-        "config": config == record.config_sha256,
+        "config": config_sha256(job) == record.config_sha256,
         "budget": job.config.framework == record.framework
         and abs(job.config.total.exact / record.total - 1) < Fraction(1, 1000),
         "set of levels": tuple(level.name for level in job.census.levels) == record.levels,

@@ -96,7 +96,8 @@ def _of_lowest_level(wide: Wide) -> tuple[Sequence[WideFile], Reading]:
         return wide.files, Reading()
     levels = [level_named([tier.name for tier in file.tiers]) for file in wide.files]
     sumlevs = [level.sumlev if level else "" for level in levels]
-    kept = [f for f, own in zip(wide.files, sumlevs, strict=True) if own == lowest(sumlevs)]
+    wanted = lowest(sumlevs)
+    kept = [file for file, own in zip(wide.files, sumlevs, strict=True) if own == wanted]
     others = [file.sheet.path.name for file in wide.files if file not in kept]
     notes = [f"The {len(kept):,} tables in {wide.path} were joined by their units."] * (
         len(kept) > 1
