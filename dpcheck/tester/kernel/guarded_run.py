@@ -345,7 +345,8 @@ class GuardedFrame(plain.Frame):
         with suppress(TypeError):  # the centre is noisy
             if abs(centre) * _FINEST >= finest:
                 raise Unfit
-        noise = Affine(Draw(family, Fraction(parameter)), Fraction(1), Fraction(0))
+        kind = int if family.support.whole else float
+        noise = Affine(Draw(family, Fraction(parameter)), Fraction(1), Fraction(0), kind)
         return self.rng.apply(0, "+", operations.BINARY["+"], centre, noise)
 
 

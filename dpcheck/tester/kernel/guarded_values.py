@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NoReturn
 
+from dpcheck.lang import operations
 from dpcheck.privacy.families.family import Family
 from dpcheck.tester.kernel.ranges import stair_cut
 
@@ -51,11 +52,12 @@ class Draw:
 
 @dataclass(eq=False, repr=False)
 class Affine(Opaque):
-    """`slope` times a draw's noise, plus `offset`. The slope is not 0."""
+    """`slope` times a draw's noise, plus `offset`, of the type `kind`. The slope is not 0."""
 
     draw: Draw
     slope: Fraction
     offset: Fraction
+    kind: type
 
 
 # That a value is true, or else false; and some such conditions, all of which must be met.
@@ -125,15 +127,17 @@ def combined(op: str, left: Any, right: Any) -> Affine | None:
     if type(right) is Affine and op in ("+", "*"):
         left, right = right, left
     elif type(right) is Affine and op == "-":
-        left, right, op = Affine(right.draw, -right.slope, -right.offset), left, "+"
+        left, right, op = Affine(right.draw, -right.slope, -right.offset, right.kind), left, "+"
     if type(left) is not Affine or isinstance(right, Opaque) or not is_numeric(right):
         return None
-    if op in ("+", "-"):
-        return Affine(left.draw, left.slope, left.offset + Fraction(right if op == "+" else -right))
-    if op not in ("*", "/") or not right:
+    if op not in ("+", "-", "*", "/") or (op in ("*", "/") and not right):
         return None
+    kind = type(operations.BINARY[op](left.kind(1), type(right)(1)))
+    if op in ("+", "-"):
+        offset = left.offset + Fraction(right if op == "+" else -right)
+        return Affine(left.draw, left.slope, offset, kind)
     factor = Fraction(right) if op == "*" else 1 / Fraction(right)
-    return Affine(left.draw, left.slope * factor, left.offset * factor)
+    return Affine(left.draw, left.slope * factor, left.offset * factor, kind)
 
 
 def exceeding(value: Any, bound: Any, strict: bool) -> Any:

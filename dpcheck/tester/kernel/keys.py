@@ -5,7 +5,8 @@ only one output has is dropped, by a second run in which a test of its guard fai
 such a test does otherwise is added to delta, as for an escape. What is left must be the same
 formula on both sides, but for a constant shift of each draw. The two outputs are then one function
 of two lists of independent draws, whose losses compose. That holds for all noise, so no trace is
-needed. The formulas that may raise are compared too, in their order.
+needed. The formulas that may raise are compared too, in their order, and with the types of
+their numbers: 1 is an index, and 1.0 is none.
 """
 
 import math
@@ -124,7 +125,7 @@ def keyed_curve(left: GuardedRun, right: GuardedRun) -> Curve | None:
         return None
     matching, sides = _Matching(), (left.state, right.state)
     with deep_stack():
-        if not matching.alike((left.output, sides[0].risks), (right.output, sides[1].risks)):
+        if not matching.runs_alike(left, right):
             return None
     if any(draw_of(test) in matching.taken for test, _ in right.state.assumed):
         return None
@@ -141,9 +142,19 @@ class _Matching:
         self.twins: dict[Draw, tuple[Draw, Fraction]] = {}
         self.taken: set[Draw] = set()
         self._compared: set[tuple[int, int]] = set()
+        self._types_matter = True
+
+    def runs_alike(self, left: GuardedRun, right: GuardedRun) -> bool:
+        """What may raise goes first, since no two values are compared twice."""
+        if not self.alike(left.state.risks, right.state.risks):
+            return False
+        self._types_matter = False
+        return self.alike(left.output, right.output)
 
     def alike(self, ours: Any, theirs: Any) -> bool:
         if type(ours) is not type(theirs) and _kind(ours) != _kind(theirs):
+            return False
+        if self._types_matter and _number_type(ours) is not _number_type(theirs):
             return False
         if isinstance(ours, _SCALARS):
             return bool(ours == theirs)
@@ -197,6 +208,12 @@ def _kind(value: Any) -> Any:
     if type(value) in (int, float, Fraction):
         return float
     return next((kind for kind in (list, dict) if isinstance(value, kind)), type(value))
+
+
+def _number_type(value: Any) -> type | None:
+    if type(value) is Affine:
+        return value.kind
+    return type(value) if _kind(value) is float else None
 
 
 def _entries(value: Any, seen: set[int]) -> Iterator[tuple[Hashable, Guard]]:

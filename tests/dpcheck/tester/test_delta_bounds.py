@@ -169,3 +169,32 @@ def test_an_exact_sum_draws_the_traces_that_a_guarantee_asks_for():
     text = "def f(x: bool):\n    return x if bernoulli(0.25) else None"
     result = on_pair(text, (True, False), 0.3, traces=None, guarantee_delta=0.001)
     assert result.passed and result.rules == ("exact sum",)
+
+
+INDEXED = """
+def f(present: bool):
+    one = 1.0 if present else 1
+    kept = [key for key in range(12) if laplace(0, 1) > 1]
+    return kept, {more}
+"""
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        "[5, 6][geometric(0, 1) * one % 2]",
+        "[5, 6][geometric(one, 1) % 2]",
+        "[5, 6][(one - geometric(0, 1)) % 2]",
+        "[5, 6][max(min(geometric(0, 1), one), 0)]",
+        "[5, 6][one if laplace(0, 1) > 0 else 0]",
+    ],
+)
+def test_the_rule_for_keys_tells_an_index_from_an_equal_float(more):
+    """With the float, Python raises TypeError in many runs, and with the int in none."""
+    result = on_pair(INDEXED.format(more=more), (True, False), 1e-5)
+    assert result.verdict in ("violated", "no-coupling")
+
+
+def test_the_rule_for_keys_takes_equal_numbers_for_one_output():
+    result = on_pair(INDEXED.format(more="one, geometric(one, 1)"), (True, False), 1e-5)
+    assert result.passed and "keys" in result.rules
