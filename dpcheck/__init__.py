@@ -45,8 +45,8 @@ if TYPE_CHECKING:
         uniform_int,
     )
     from dpcheck.privacy.neighbors import L1, AddRemove, Linf, Pairs, PerElement, Replace
+    from dpcheck.report.result import CheckResult
     from dpcheck.tester.api import assert_private, check
-    from dpcheck.tester.report.result import CheckResult
 else:
     _HOMES = {
         **dict.fromkeys(("InputError", "InternalError"), "dpcheck.errors"),
@@ -69,6 +69,6 @@ else:
             ("AddRemove", "L1", "Linf", "Pairs", "PerElement", "Replace"),
             "dpcheck.privacy.neighbors",
         ),
-        "CheckResult": "dpcheck.tester.report.result",
+        "CheckResult": "dpcheck.report.result",
     }
     __getattr__ = lazy_exports(__name__, _HOMES)

@@ -14,7 +14,7 @@ import time
 from pathlib import Path
 
 import dpcheck
-from dpcheck.tester.refute import investigation
+from dpcheck.search.refute import investigation
 
 CASES = Path(__file__).parent.parent / "tests" / "support" / "hard_cases.py"
 

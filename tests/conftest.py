@@ -58,5 +58,5 @@ def default_signals():
 @pytest.fixture(autouse=True)
 def tests_before_proofs(request, monkeypatch):
     """The tests of the pointwise engine get its whole plan, unless they ask for a proof."""
-    if "tester" in request.path.parts:
-        monkeypatch.setattr("dpcheck.tester.options.PROOF_EFFORT", 0.0)
+    if request.path.parent.name in ("kernel", "proof", "search", "tester"):
+        monkeypatch.setattr("dpcheck.setup.options.PROOF_EFFORT", 0.0)

@@ -23,7 +23,7 @@ from das_adapter.validation import steps
 from das_adapter.validation.result import ValidationResult
 from dpcheck.errors import InputError
 from dpcheck.files import StrPath
-from dpcheck.tester.report.result import CheckResult
+from dpcheck.report.result import CheckResult
 
 Progress = Callable[[str, float, float], None]
 

@@ -11,7 +11,7 @@ from das_adapter.stages import Name, Outcome, Stage
 from das_adapter.trials.result import TrialsResult
 from dpcheck.commands import Exit
 from dpcheck.display import Displayed, fitted, wrapped
-from dpcheck.tester.report.result import CheckResult
+from dpcheck.report.result import CheckResult
 
 _EXIT_CODES = {"passed": Exit.OK, "failed": Exit.FINDING, "inconclusive": Exit.INCONCLUSIVE}
 

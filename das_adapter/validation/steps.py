@@ -17,10 +17,10 @@ from das_adapter.stages import SKIPPED, Stage, sentence, trials_stage
 from das_adapter.trials.result import TrialsResult
 from dpcheck.files import scratch_folder
 from dpcheck.lang import Mechanism
+from dpcheck.report.result import CheckResult
+from dpcheck.setup.das_core import DAS_SIZE, DasCore
+from dpcheck.setup.options import Options
 from dpcheck.tester.api import check
-from dpcheck.tester.options import Options
-from dpcheck.tester.report.result import CheckResult
-from dpcheck.tester.setup.das_core import DAS_SIZE, DasCore
 
 # One budget gets a whole check. A config may have dozens more, and each gets one of these.
 BESIDE_A_PROOF = Options(pairs=4, traces=200, max_size=8)

@@ -7,15 +7,15 @@ from pathlib import Path
 from typing import Unpack
 
 from dpcheck.constants import Patience
+from dpcheck.deadline import TimeIsUp, interrupt_after
 from dpcheck.files import write_text
-from dpcheck.interpret.limits import patient_collector
 from dpcheck.lang import Target, load
-from dpcheck.tester.deadline import TimeIsUp, interrupt_after
-from dpcheck.tester.options import Options, Settings, parse_options
-from dpcheck.tester.prove.proof import refuse_to_replace
-from dpcheck.tester.report.record import out_of_time
-from dpcheck.tester.report.result import CheckResult
+from dpcheck.proof.proof import refuse_to_replace
+from dpcheck.report.record import out_of_time
+from dpcheck.report.result import CheckResult
+from dpcheck.setup.options import Options, Settings, parse_options
 from dpcheck.tester.session import Session
+from dpcheck.traces.limits import patient_collector
 
 # The engine is asked to stop this share of the time limit early, up to a second, so that it can
 # say what it was doing.
@@ -43,7 +43,7 @@ def check(mechanism: Target, /, **options: Unpack[Options]) -> CheckResult:
         refuse_to_replace(Path(settings.certificate))
     deadline = time.monotonic() + settings.timeout - min(1.0, WIND_DOWN * settings.timeout)
     if settings.black_box:
-        from dpcheck.tester.blackbox.session import check_black_box
+        from dpcheck.blackbox.session import check_black_box
 
         return check_black_box(mechanism, settings, deadline)
     session = None

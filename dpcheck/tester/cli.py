@@ -12,7 +12,7 @@ import click
 
 from dpcheck.commands import finish, json_option, seed_option
 from dpcheck.errors import InputError
-from dpcheck.interpret.limits import patient_collector
+from dpcheck.traces.limits import patient_collector
 
 RELATIONS = ("linf", "l1", "add-remove", "replace")
 

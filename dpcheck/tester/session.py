@@ -9,30 +9,30 @@ from typing import TYPE_CHECKING
 
 from dpcheck.constants import Coverage, Cutoff, Patience
 from dpcheck.errors import InputError
-from dpcheck.interpret.batch.random_runs import OutputSampler
-from dpcheck.interpret.limits import LimitReached
-from dpcheck.interpret.shapes import Raised
-from dpcheck.interpret.symbolic.draws import families_in
 from dpcheck.lang import Mechanism
 from dpcheck.privacy.claims import Approximate
 from dpcheck.privacy.curves import points
 from dpcheck.privacy.neighbors import magnitude, numbers_in
-from dpcheck.tester.coupling.delta import TestedOnly
-from dpcheck.tester.coupling.outcomes import Excluded, Inconclusive, NoCoupling
-from dpcheck.tester.layouts import Layout, ListOf, parse_layout
-from dpcheck.tester.options import Settings
-from dpcheck.tester.pairs import cautions
-from dpcheck.tester.pairs.candidates import NO_ANSWER, Candidate, Caution, Passed
-from dpcheck.tester.pairs.sketch import Sketcher
-from dpcheck.tester.pairs.sources import PairSource
-from dpcheck.tester.refute import investigation
-from dpcheck.tester.report.record import Record
-from dpcheck.tester.runner import Runner, Stopped
-from dpcheck.tester.setup.setups import make_setups
-from dpcheck.tester.values import length_of
+from dpcheck.report.record import Record
+from dpcheck.search.coupling.delta import TestedOnly
+from dpcheck.search.coupling.outcomes import Excluded, Inconclusive, NoCoupling
+from dpcheck.search.pairs import cautions
+from dpcheck.search.pairs.candidates import NO_ANSWER, Candidate, Caution, Passed
+from dpcheck.search.pairs.sketch import Sketcher
+from dpcheck.search.pairs.sources import PairSource
+from dpcheck.search.refute import investigation
+from dpcheck.search.runner import Runner, Stopped
+from dpcheck.setup.layouts import Layout, ListOf, parse_layout
+from dpcheck.setup.options import Settings
+from dpcheck.setup.setups import make_setups
+from dpcheck.setup.values import length_of
+from dpcheck.traces.batch.random_runs import OutputSampler
+from dpcheck.traces.limits import LimitReached
+from dpcheck.traces.shapes import Raised
+from dpcheck.traces.symbolic.draws import families_in
 
 if TYPE_CHECKING:
-    from dpcheck.tester.prove.prover import Prover
+    from dpcheck.proof.prover import Prover
 
 # After this many pairs without an answer, further ones are unlikely to give one.
 MOST_DOUBTS = Cutoff(4, "checks ended early, after several pairs had no answer")
@@ -166,7 +166,7 @@ class Session:
     def _prove_all_sizes(self, layout: Layout) -> "Prover":
         record = self.record
         record.proof_stopped = "the time limit was reached"
-        from dpcheck.tester.prove.prover import Prover  # a check that fails early does without
+        from dpcheck.proof.prover import Prover  # a check that fails early does without
 
         prover = Prover(self._mechanism, layout, record.setups, self._settings, self._deadline)
         self._prover = prover

@@ -2,7 +2,7 @@
 
 import pytest
 
-from dpcheck.tester.refute import investigation
+from dpcheck.search.refute import investigation
 
 
 @pytest.fixture

@@ -4,8 +4,8 @@ import time
 from fractions import Fraction
 from textwrap import dedent
 
-from dpcheck.tester.coupling import Coupler
-from dpcheck.tester.coupling.outcomes import Budget, Coupled, NoCoupling
+from dpcheck.search.coupling import Coupler
+from dpcheck.search.coupling.outcomes import Budget, Coupled, NoCoupling
 from support.sources import IMPORTS, from_text
 
 TOLERANCE = Fraction(1, 10**12)

@@ -9,11 +9,11 @@ from contextlib import suppress
 from fractions import Fraction
 
 from dpcheck import L1, AddRemove, Linf, Replace, check
-from dpcheck.tester.prove.attempts import Proved
-from dpcheck.tester.prove.logic.solver import OutOfWork
-from dpcheck.tester.prove.rules.product import Unsound
-from dpcheck.tester.prove.running.values import Unsupported
-from dpcheck.tester.prove.search.shifts import Strategy
+from dpcheck.proof.attempts import Proved
+from dpcheck.proof.logic.solver import OutOfWork
+from dpcheck.proof.rules.product import Unsound
+from dpcheck.proof.running.values import Unsupported
+from dpcheck.search.proofs.shifts import Strategy
 from support.grammars import expanded
 from support.proofs import prover_of
 from support.sources import from_text

@@ -4,14 +4,14 @@ import random
 import time
 
 from dpcheck import load
-from dpcheck.tester.layouts import parse_layout
-from dpcheck.tester.options import parse_options
-from dpcheck.tester.pairs.code_constants import find_constants
-from dpcheck.tester.pairs.inputs import Palette
-from dpcheck.tester.prove.claims import Covered
-from dpcheck.tester.prove.prover import Prover
-from dpcheck.tester.prove.real_runs.comparison import Comparison
-from dpcheck.tester.setup.setups import make_setups
+from dpcheck.proof.claims import Covered
+from dpcheck.proof.prover import Prover
+from dpcheck.proof.real_runs.comparison import Comparison
+from dpcheck.search.pairs.code_constants import find_constants
+from dpcheck.search.pairs.inputs import Palette
+from dpcheck.setup.layouts import parse_layout
+from dpcheck.setup.options import parse_options
+from dpcheck.setup.setups import make_setups
 from support.sources import from_text
 
 

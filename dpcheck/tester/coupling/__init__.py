@@ -1,5 +1,5 @@
-"""Decides, for one pair of inputs and one way, whether a coupling within a budget exists."""
+"""The documented place of `Coupler`."""
 
-from dpcheck.tester.coupling.coupler import Coupler
+from dpcheck.search.coupling import Coupler
 
 __all__ = ["Coupler"]

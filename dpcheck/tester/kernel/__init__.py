@@ -1,5 +1,1 @@
-"""What a pass rests on: certificates, the rules and their prices, and the replay.
-
-Nothing here imports the search. Whatever the search proposes is checked here, and so need not be
-trusted.
-"""
+"""Keeps the documented place of `passes.recheck`."""

@@ -22,8 +22,8 @@ from dpcheck import (
     mechanism,
     mechanisms,
 )
-from dpcheck.tester.deadline import TimeIsUp, interrupt_after
-from dpcheck.tester.setup.das_core import as_das_core
+from dpcheck.deadline import TimeIsUp, interrupt_after
+from dpcheck.setup.das_core import as_das_core
 
 LIMIT = 50
 
@@ -186,9 +186,9 @@ def test_a_rising_cost_is_followed_to_where_it_exceeds_the_claim(monkeypatch, un
 
     assert verdict(wide_noise_on_a_sum) == "no-coupling"
     assert verdict(wide_noise_on_a_sum, max_size=600) == verdict(wide_noise_on_a_few) == "passed"
-    monkeypatch.setattr("dpcheck.tester.pairs.schedule.Schedule.searches", lambda *_: ())
+    monkeypatch.setattr("dpcheck.search.pairs.schedule.Schedule.searches", lambda *_: ())
     assert verdict(wide_noise_on_a_sum) == "no-coupling"
-    monkeypatch.setattr("dpcheck.tester.pairs.costlier.LARGEST_SIZE", 300)
+    monkeypatch.setattr("dpcheck.search.pairs.costlier.LARGEST_SIZE", 300)
     assert verdict(wide_noise_on_a_sum) == "inconclusive"
 
 

@@ -12,8 +12,8 @@ from support.sources import from_text
 ROOT = Path(dpcheck.__file__).parent
 MODULES = {
     path: ast.parse(path.read_text(encoding="utf-8"))
-    for folder in ("interpret", "privacy", "tester")
-    for path in (ROOT / folder).rglob("*.py")
+    for path in ROOT.glob("*/**/*.py")
+    if path.relative_to(ROOT).parts[0] not in ("lang", "mechanisms", "noise")
 }
 NOT_SETTINGS = (
     "(KEEP_NOISE, KEEP_SAMPLE)",

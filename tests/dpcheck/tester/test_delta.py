@@ -14,8 +14,8 @@ from dpcheck import AddRemove, InputError, Linf, check, mechanisms
 from dpcheck.privacy.curves import zcdp_delta
 from dpcheck.privacy.families import family_of
 from dpcheck.privacy.losses import Losses, composed
-from dpcheck.tester.kernel.passes import recheck
-from dpcheck.tester.kernel.sampled import mean_upper
+from dpcheck.traces.kernel.passes import recheck
+from dpcheck.traces.kernel.sampled import mean_upper
 from support import delta_cases
 from support.proofs import proved_sizes
 from support.sources import from_text
@@ -319,7 +319,7 @@ def test_a_softmax_costs_its_true_loss_without_underflow(scores):
 def test_the_tester_draws_uniform_whole_numbers_evenly(count):
     from scipy.stats import chisquare
 
-    from dpcheck.interpret.batch.random_runs import OutputSampler
+    from dpcheck.traces.batch.random_runs import OutputSampler
 
     program = from_text(returning(f"uniform_int({count}) + laplace(0, 1e-9)")).program
     (group,) = OutputSampler(program, {}).sample(0.0, runs=30_000, seed=0)

@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import norm
 
 from dpcheck import AddRemove, Replace, check, mechanisms
-from dpcheck.tester.kernel.passes import recheck
+from dpcheck.traces.kernel.passes import recheck
 from support.faulty_deltas import COUNTED, FAULTY, any_of
 from support.rare_programs import judged
 from support.sources import from_text

@@ -9,11 +9,11 @@ import pytest
 from scipy import stats
 
 from dpcheck import check, mechanisms
-from dpcheck.interpret.batch.random_runs import OutputSampler
-from dpcheck.interpret.symbolic.outputs import take_apart
 from dpcheck.privacy.claims import ZCDP, Approximate, Pure
-from dpcheck.tester.refute.integrated.chances import Between, Chances, Outline
-from dpcheck.tester.refute.integrated.search import sought
+from dpcheck.traces.batch.random_runs import OutputSampler
+from dpcheck.traces.symbolic.outputs import take_apart
+from dpcheck.witness.integrated.chances import Between, Chances, Outline
+from dpcheck.witness.integrated.search import sought
 from support.couplings import program_of
 from support.known_losses import distribution, generated
 from support.mutants import mutants

@@ -12,8 +12,8 @@ import z3
 
 from dpcheck import check
 from dpcheck.errors import InternalError
-from dpcheck.interpret.symbolic import expressions, noisy, rewriting, run
-from dpcheck.tester.coupling import smt
+from dpcheck.search.coupling import smt
+from dpcheck.traces.symbolic import expressions, noisy, rewriting, run
 from support.sources import from_text
 
 NEEDS_Z3 = "dpcheck.mechanisms:noisy_max_first_raw"

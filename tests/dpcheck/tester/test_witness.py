@@ -6,14 +6,15 @@ import numpy as np
 import pytest
 from scipy.stats import binomtest
 
-from dpcheck.interpret.batch.random_runs import OutputGroup
-from dpcheck.interpret.shapes import Container, Hole
 from dpcheck.privacy.claims import ZCDP, Pure
-from dpcheck.tester.coupling.outcomes import Effort
-from dpcheck.tester.kernel.sample_size import delta_for, traces_for
-from dpcheck.tester.refute import scouting, witness
-from dpcheck.tester.refute.events import Range, Sample
-from dpcheck.tester.report import guarantee
+from dpcheck.report import guarantee
+from dpcheck.search.coupling.outcomes import Effort
+from dpcheck.search.refute import scouting
+from dpcheck.traces.batch.random_runs import OutputGroup
+from dpcheck.traces.kernel.sample_size import delta_for, traces_for
+from dpcheck.traces.shapes import Container, Hole
+from dpcheck.witness import witness
+from dpcheck.witness.events import Range, Sample
 
 
 def lower_bound(groups_for, kind=Pure):

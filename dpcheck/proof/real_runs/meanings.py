@@ -1,0 +1,145 @@
+"""What the prover's unknown functions and labels stand for, on values that are known.
+
+A term means nothing where its event does not take place, but is worked out all the same. So each
+function here gives some value for any arguments.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from dpcheck.constants import Neutral, Patience
+from dpcheck.lang import operations
+from dpcheck.proof.real_runs.scripted import TooLong
+from dpcheck.proof.running.scalars import word_of
+from dpcheck.traces.symbolic.closures import sized
+
+_EXACT_BITS: Neutral[int] = 1200  # of a ratio's denominator; past them, it is carried as a float
+_MOST_BITS: Patience[int] = 100_000  # of a whole number
+_ERRORS = (ArithmeticError, AttributeError, LookupError, TypeError, ValueError)
+
+
+@dataclass(slots=True)
+class Labelled:
+    """What a label stands for. Of a list that grows, it is the first `count` items of `value`."""
+
+    value: Any = ()
+    count: int = 0
+    raised: Exception | None = None
+
+
+def grown(base: Any, count: int, more: list[Any]) -> Labelled:
+    """The first `count` items of a labelled list, and `more`. It shares that list where it can."""
+    items = base.value if type(base) is Labelled and type(base.value) is list else []
+    if len(items) != count:
+        items = items[:count]
+    items += more
+    return Labelled(items, len(items))
+
+
+def operated(name: str, *operands: Any) -> Labelled:
+    """The result of an operation of which the prover has no model. See `Machine.unknown`."""
+    try:
+        value = _operation(name, *operands)
+    except _ERRORS as error:
+        return Labelled(raised=error)
+    return Labelled(value, len(value) if name == "iteration" else 0)
+
+
+def _operation(name: str, *operands: Any) -> Any:
+    match name, operands:
+        case "iteration", [value]:
+            return list(value)
+        case "indexing", [container, index]:
+            return container[index]
+        case "sorted", [items, keys, reverse]:
+            rows = zip(keys, items, strict=True)
+            return [item for _, item in sorted(rows, key=operator.itemgetter(0), reverse=reverse)]
+        case "keys" | "values" | "items", [container]:
+            return list(getattr(container, name)())
+        case _, [receiver, arguments] if name in operations.METHODS:
+            return getattr(receiver, name)(*arguments)
+        case _, [value] if name.startswith("the sign"):
+            return operations.UNARY[name[-1]](value)
+        case _, [tuple(positional), list(names), tuple(values)]:
+            return operations.FUNCTIONS[name](*positional, **dict(zip(names, values, strict=True)))
+        case "*" | "**" | "<<", _:
+            return sized(name, operations.BINARY[name])(*operands)
+    return {**operations.BINARY, **operations.COMPARISONS, **operations.FUNCTIONS}[name](*operands)
+
+
+def typed(value: Any, is_float: bool, is_fraction: bool) -> Any:
+    """A number of the model, as Python would hold it."""
+    try:
+        if is_float or is_fraction:
+            return float(value) if is_float else Fraction(value)
+        return int(value) if value == int(value) else value
+    except _ERRORS:
+        return value
+
+
+def tamed(value: Any) -> Any:
+    """A variable of a loop, kept from growing without end in exact arithmetic."""
+    if type(value) is Fraction and value.denominator.bit_length() > _EXACT_BITS:
+        return float(value)
+    if type(value) is int and value.bit_length() > _MOST_BITS:
+        raise TooLong
+    return value
+
+
+def _total(function: Callable[..., Any], default: Any = 0) -> Callable[..., Any]:
+    def call(*arguments: Any) -> Any:
+        try:
+            return function(*arguments)
+        except _ERRORS:
+            return default
+
+    return call
+
+
+def _product(powers: tuple[int, ...], *factors: Any) -> Any:
+    above = math.prod(x**power for x, power in zip(factors, powers, strict=True) if power > 0)
+    below = math.prod(x**-power for x, power in zip(factors, powers, strict=True) if power < 0)
+    if min(powers) > 0 or float in (type(above), type(below)):
+        return above if min(powers) > 0 else above / below
+    return Fraction(above, below)
+
+
+def _item(label: Labelled, place: int) -> Any:
+    return label.value[int(place)]
+
+
+def _number_at(label: Labelled, place: int) -> Any:
+    item = _item(label, place)
+    return item if type(item) in (int, float, Fraction) else 0
+
+
+def _nearest_float(exact: Any) -> Fraction:
+    return Fraction(float(exact))
+
+
+product = _total(_product)
+exactly = _total(Fraction)
+item = _total(lambda label, place: Labelled(_item(label, place)), Labelled())
+value_of = _total(operator.attrgetter("value"), ())
+# By the name of the prover's symbol.
+FUNCTIONS: Neutral[dict[str, Callable[..., Any]]] = {
+    **{name[5:]: _total(f) for name, f in operations.FUNCTIONS.items() if name[:5] == "math."},
+    "floor": _total(math.floor),
+    "round": _total(round),
+    "round_to": _total(lambda x, digits: round(x if type(x) is int else float(x), int(digits))),
+    "nearest_float": _total(_nearest_float),
+    "nearest_float_or_zero": _total(_nearest_float),
+    "before": lambda first, second: word_of(first) < word_of(second),
+    "truth": _total(lambda label: bool(label.value), False),
+    "raises": _total(lambda label: label.raised is not None, False),
+    "length": _total(operator.attrgetter("count")),
+    "item": _total(_number_at),
+    "item_as_rounded": _total(_number_at),
+    "item_is_float": _total(lambda *at: type(_item(*at)) is float, False),
+    "item_is_fraction": _total(lambda *at: type(_item(*at)) is Fraction, False),
+    "unknown_item": item,
+}

@@ -1,0 +1,1 @@
+"""Proposes pairs, couplings, invariants and events. Nothing here is trusted."""

@@ -1,6 +1,0 @@
-"""Seeks, for one pair of inputs and one way, a curve that is within an (epsilon, delta) claim."""
-
-from dpcheck.tester.coupling.delta.coupler import DeltaCoupler
-from dpcheck.tester.coupling.delta.findings import TestedOnly
-
-__all__ = ["DeltaCoupler", "TestedOnly"]

@@ -1,0 +1,1 @@
+"""What `violated` rests on: an event, and bounds on its two probabilities."""
