@@ -13,9 +13,9 @@ from collections.abc import Callable, Mapping
 from typing import Any, NoReturn, get_args
 
 from dpcheck import noise
+from dpcheck.core.diagnostics import LanguageError
 from dpcheck.errors import InputError
 from dpcheck.lang import Mechanism, plain, source, tree
-from dpcheck.lang.diagnostics import LanguageError
 from extract import arrays
 from extract.editions import Edition, fingerprint, released
 from extract.header import function_name, version

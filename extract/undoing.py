@@ -3,7 +3,7 @@
 import ast
 from collections.abc import Mapping
 
-from dpcheck.lang.diagnostics import LanguageError
+from dpcheck.core.diagnostics import LanguageError
 from dpcheck.lang.source import SourceFile, is_bare_string
 from extract.names import RNG
 

@@ -7,8 +7,8 @@ from dpcheck.lazy import lazy_exports
 __all__ = ["Claim", "LanguageError", "Mechanism", "Target", "load", "mechanism"]
 
 if TYPE_CHECKING:
+    from dpcheck.core.diagnostics import LanguageError
     from dpcheck.lang.decorator import Claim, Mechanism, mechanism
-    from dpcheck.lang.diagnostics import LanguageError
     from dpcheck.lang.loading import Target, load
 else:
     __getattr__ = lazy_exports(
@@ -16,6 +16,6 @@ else:
         {
             **dict.fromkeys(("Claim", "Mechanism", "mechanism"), "dpcheck.lang.decorator"),
             **dict.fromkeys(("Target", "load"), "dpcheck.lang.loading"),
-            "LanguageError": "dpcheck.lang.diagnostics",
+            "LanguageError": "dpcheck.core.diagnostics",
         },
     )

@@ -7,8 +7,8 @@ from types import FunctionType, ModuleType
 from typing import Any, get_args
 
 from dpcheck import noise
+from dpcheck.core.operations import FUNCTIONS, METHODS
 from dpcheck.lang import refusals, tree
-from dpcheck.lang.operations import FUNCTIONS, METHODS
 from dpcheck.lang.scope import MISSING, Scope
 
 Translate = Callable[[ast.expr], tree.Expr]

@@ -6,11 +6,11 @@ from collections.abc import Callable, Mapping
 from types import ModuleType
 from typing import Any, Literal, NoReturn
 
+from dpcheck.core.diagnostics import LanguageError
+from dpcheck.core.operations import MATH_CONSTANTS
 from dpcheck.lang import refusals, tree
 from dpcheck.lang.calls import Calls
-from dpcheck.lang.diagnostics import LanguageError
 from dpcheck.lang.leftovers import read_leftovers
-from dpcheck.lang.operations import MATH_CONSTANTS
 from dpcheck.lang.scope import MISSING, Scope, assigned_names
 
 _BINARY: Mapping[type[ast.operator], tree.BinaryOperator] = {

@@ -4,10 +4,10 @@ import ast
 import inspect
 from types import FunctionType
 
+from dpcheck.core.diagnostics import BLACK_BOX, LanguageError, Refusals
 from dpcheck.errors import InputError
 from dpcheck.lang import refusals, tree
 from dpcheck.lang.annotations import normal_form
-from dpcheck.lang.diagnostics import BLACK_BOX, LanguageError, Refusals
 from dpcheck.lang.leftovers import defined_names
 from dpcheck.lang.mutation import changed_constants
 from dpcheck.lang.scope import Reach, Scope, assigned_names

@@ -10,10 +10,10 @@ from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
 
+from dpcheck.core.diagnostics import BLACK_BOX
 from dpcheck.errors import InputError
 from dpcheck.lang import source
 from dpcheck.lang.decorator import Mechanism, UnknownArgument
-from dpcheck.lang.diagnostics import BLACK_BOX
 from dpcheck.shadowing import COMMON_NAMES
 
 Target = str | Mechanism | Callable[..., Any]

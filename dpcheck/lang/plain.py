@@ -8,9 +8,10 @@ from itertools import islice
 from typing import Any
 
 from dpcheck import noise
-from dpcheck.lang import operations, tree
-from dpcheck.lang.diagnostics import LanguageError, underline
-from dpcheck.lang.frozen import COPY_HINT, ConstantChanged
+from dpcheck.core import operations
+from dpcheck.core.diagnostics import LanguageError, underline
+from dpcheck.core.frozen import COPY_HINT, ConstantChanged
+from dpcheck.lang import tree
 
 MAX_CALL_DEPTH = 1000  # Python's own default
 # One call in a mechanism takes several of ours, so deep recursion needs a higher limit.

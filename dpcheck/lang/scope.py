@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 from types import FunctionType, ModuleType
 from typing import Any, NoReturn, get_args
 
+from dpcheck.core.diagnostics import LanguageError, TooLarge
+from dpcheck.core.frozen import freeze
+from dpcheck.core.limits import MAX_FUNCTIONS, MAX_NESTING, MAX_NODES
 from dpcheck.lang import tree
-from dpcheck.lang.diagnostics import LanguageError, TooLarge
-from dpcheck.lang.frozen import freeze
-from dpcheck.lang.limits import MAX_FUNCTIONS, MAX_NESTING, MAX_NODES
 from dpcheck.lang.refusals import NO_GENERATOR
 from dpcheck.lang.source import Located, SourceFile
 

@@ -13,10 +13,10 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 from types import FunctionType
 
+from dpcheck.core.diagnostics import LanguageError
+from dpcheck.core.limits import MAX_SOURCE_BYTES
+from dpcheck.core.spans import Span
 from dpcheck.errors import InputError
-from dpcheck.lang.diagnostics import LanguageError
-from dpcheck.lang.limits import MAX_SOURCE_BYTES
-from dpcheck.lang.tree import Span
 
 SOURCE_KEY = "__dpcheck_source__"  # under it, a module that we ran keeps its SourceFile
 

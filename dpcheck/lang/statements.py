@@ -2,13 +2,13 @@
 
 import ast
 
+from dpcheck.core.diagnostics import LanguageError
+from dpcheck.core.frozen import COPY_HINT
+from dpcheck.core.operations import EXCEPTIONS
 from dpcheck.lang import refusals, tree
 from dpcheck.lang.annotations import normal_form
-from dpcheck.lang.diagnostics import LanguageError
 from dpcheck.lang.expressions import Expressions
-from dpcheck.lang.frozen import COPY_HINT
 from dpcheck.lang.messages import message
-from dpcheck.lang.operations import EXCEPTIONS
 from dpcheck.lang.scope import Scope
 from dpcheck.lang.source import is_bare_string
 

@@ -11,6 +11,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from dpcheck.core.spans import Span as Span
+
 BinaryOperator = Literal["+", "-", "*", "/", "//", "%", "**", "<<", ">>", "&", "|", "^"]
 UnaryOperator = Literal["-", "+", "not"]
 Comparison = Literal["<", "<=", ">", ">=", "==", "!=", "in", "not in", "is", "is not"]
@@ -24,21 +26,6 @@ Distribution = Literal[
     "softmax_choice",
     "uniform_int",
 ]
-
-
-@dataclass(frozen=True)
-class Span:
-    """A stretch of source. Lines count from 1, and columns (in characters) from 0."""
-
-    file: str
-    line: int
-    column: int
-    end_line: int
-    end_column: int
-    text: str  # the whole of the first line
-
-    def __str__(self) -> str:
-        return f"{self.file}:{self.line}"
 
 
 @dataclass(frozen=True)

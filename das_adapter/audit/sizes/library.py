@@ -17,8 +17,8 @@ from das_adapter.audit.sizes.loops import Exit, Loop
 from das_adapter.audit.sizes.numbers import Int, Public, Ratio, Whole, term_of
 from das_adapter.audit.sizes.paths import Impossible
 from das_adapter.audit.sizes.sequences import Item, Sequence, Sequences
-from dpcheck.lang import operations
-from dpcheck.lang.tree import Span
+from dpcheck.core import operations
+from dpcheck.core.spans import Span
 
 # A loop over so few known values is unrolled, so that they need have nothing in common.
 SHORT = 16

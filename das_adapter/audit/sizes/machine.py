@@ -10,7 +10,8 @@ from das_adapter.audit.sizes.library import Library
 from das_adapter.audit.sizes.loops import Exit, Loop
 from das_adapter.audit.sizes.numbers import Public
 from das_adapter.audit.sizes.sequences import Sequences
-from dpcheck.lang import operations, tree
+from dpcheck.core import operations
+from dpcheck.lang import tree
 
 MAX_DEPTH = 12
 # These use up a generator before they do anything else, so a list may stand for it.

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import z3
 
 from das_adapter.audit.forms import Opaque
-from dpcheck.lang.tree import Span
+from dpcheck.core.spans import Span
 
 # Passing any of these ends the attempt, so they can cost a pass but never give one. A loop over
 # chunks takes some hundred queries. The solver's effort is in its own units, not in seconds.

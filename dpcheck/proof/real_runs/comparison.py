@@ -10,7 +10,8 @@ from random import Random
 from typing import Any, TypeAlias
 
 from dpcheck.constants import Coverage, Margin, Patience
-from dpcheck.lang import Mechanism, operations, tree
+from dpcheck.core import operations
+from dpcheck.lang import Mechanism, tree
 from dpcheck.privacy.neighbors import is_number, magnitude, numbers_in
 from dpcheck.proof.claims import Covered
 from dpcheck.proof.real_runs import samples

@@ -12,7 +12,7 @@ from fractions import Fraction
 from typing import Any
 
 from dpcheck.constants import Neutral, Patience
-from dpcheck.lang import operations
+from dpcheck.core import operations
 from dpcheck.proof.real_runs.scripted import TooLong
 from dpcheck.proof.running.scalars import word_of
 from dpcheck.traces.symbolic.closures import sized

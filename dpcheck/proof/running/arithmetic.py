@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from dpcheck.constants import Margin, Neutral, Patience
-from dpcheck.lang import operations
+from dpcheck.core import operations
 from dpcheck.proof.logic.terms import (
     FALSE,
     TRUE,

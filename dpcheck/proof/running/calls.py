@@ -4,7 +4,8 @@ from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 
-from dpcheck.lang import operations, tree
+from dpcheck.core import operations
+from dpcheck.lang import tree
 from dpcheck.proof.logic.terms import lift, lt, some
 from dpcheck.proof.running import arithmetic, containers, library
 from dpcheck.proof.running.iterables import ITERATORS, VIEWS, Iterables, free_variables

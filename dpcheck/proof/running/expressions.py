@@ -2,7 +2,8 @@
 
 from abc import abstractmethod
 
-from dpcheck.lang import operations, tree
+from dpcheck.core import operations
+from dpcheck.lang import tree
 from dpcheck.proof.running import arithmetic, containers, library, sequences
 from dpcheck.proof.running.arithmetic import truth
 from dpcheck.proof.running.calls import Calls

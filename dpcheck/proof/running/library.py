@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeAlias
 
-from dpcheck.lang.operations import FUNCTIONS
+from dpcheck.core.operations import FUNCTIONS
 from dpcheck.proof.logic.terms import FALSE, TRUE, Term, greatest, least, lift, some
 from dpcheck.proof.running import arithmetic, containers, sequences
 from dpcheck.proof.running.arithmetic import greater, truth

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from dpcheck.constants import Patience
-from dpcheck.lang import operations, tree
+from dpcheck.core import operations
+from dpcheck.lang import tree
 from dpcheck.proof.logic.terms import TRUE, lift
 from dpcheck.proof.running import containers, events, library, sequences
 from dpcheck.proof.running.arithmetic import is_unknown

@@ -7,7 +7,8 @@ two runs, so are the outputs.
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
-from dpcheck.lang import operations, tree
+from dpcheck.core import operations
+from dpcheck.lang import tree
 from dpcheck.proof.running import library
 from dpcheck.proof.running.machine import Machine
 from dpcheck.proof.running.values import (

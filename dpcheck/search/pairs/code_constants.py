@@ -12,7 +12,8 @@ from itertools import product
 from typing import Any
 
 from dpcheck.constants import Coverage, Cutoff, Skips
-from dpcheck.lang import operations, tree
+from dpcheck.core import operations
+from dpcheck.lang import tree
 from dpcheck.privacy.neighbors import Number, is_number, magnitude, numbers_in
 from dpcheck.search.pairs.flows import private_names, reads
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from dpcheck.lang import operations, tree
+from dpcheck.core import operations
+from dpcheck.lang import tree
 
 
 def reads(node: tree.Node, names: set[str]) -> bool:

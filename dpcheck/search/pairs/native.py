@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterable
 from itertools import count
 from typing import Any
 
-from dpcheck.lang import operations, tree
+from dpcheck.core import operations
+from dpcheck.lang import tree
 from dpcheck.traces.symbolic.closures import sized
 from dpcheck.traces.symbolic.draws import CENTRES, drawn_from
 

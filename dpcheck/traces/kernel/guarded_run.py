@@ -14,7 +14,8 @@ from functools import partial
 from typing import Any
 
 from dpcheck.constants import Margin
-from dpcheck.lang import operations, plain, tree
+from dpcheck.core import operations
+from dpcheck.lang import plain, tree
 from dpcheck.privacy.families import COIN
 from dpcheck.privacy.families.family import Family
 from dpcheck.traces.kernel.guarded_state import State

@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import Any
 
 from dpcheck.constants import Neutral
-from dpcheck.lang import operations
+from dpcheck.core import operations
 from dpcheck.traces.kernel.guarded_values import (
     Formula,
     Guard,

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NoReturn
 
-from dpcheck.lang import operations
+from dpcheck.core import operations
 from dpcheck.privacy.families.family import Family
 from dpcheck.traces.kernel.ranges import stair_cut
 

@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NoReturn
 
+from dpcheck.core import operations
 from dpcheck.errors import InputError, InternalError
-from dpcheck.lang import operations
 from dpcheck.traces.limits import LimitReached, beyond_reach
 
 # What a mechanism may raise by accident.

@@ -6,7 +6,8 @@ from functools import singledispatchmethod
 from itertools import count
 from typing import Any
 
-from dpcheck.lang import operations, tree
+from dpcheck.core import operations
+from dpcheck.lang import tree
 from dpcheck.traces.limits import MAX_CALL_DEPTH, MAX_ITEMS, LimitReached
 from dpcheck.traces.symbolic import noisy_builtins
 from dpcheck.traces.symbolic.accidents import natively

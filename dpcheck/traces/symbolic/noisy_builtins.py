@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from operator import getitem, lt
 from typing import Any
 
-from dpcheck.lang import operations
+from dpcheck.core import operations
 from dpcheck.traces.limits import MAX_ITEMS, LimitReached
 from dpcheck.traces.symbolic.accidents import fail, natively
 from dpcheck.traces.symbolic.noisy import (

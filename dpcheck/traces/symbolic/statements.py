@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from functools import singledispatchmethod
 from typing import Any
 
-from dpcheck.lang import operations, tree
+from dpcheck.core import operations
+from dpcheck.lang import tree
 from dpcheck.traces.symbolic.closures import branching, sized
 from dpcheck.traces.symbolic.expressions import Expressions
 from dpcheck.traces.symbolic.run import PIN, Arm, Deliberate, Frame, Pin, Run

@@ -13,7 +13,7 @@ ROOT = Path(dpcheck.__file__).parent
 MODULES = {
     path: ast.parse(path.read_text(encoding="utf-8"))
     for path in ROOT.glob("*/**/*.py")
-    if path.relative_to(ROOT).parts[0] not in ("lang", "mechanisms", "noise")
+    if path.relative_to(ROOT).parts[0] not in ("core", "lang", "mechanisms", "noise")
 }
 NOT_SETTINGS = (
     "(KEEP_NOISE, KEEP_SAMPLE)",

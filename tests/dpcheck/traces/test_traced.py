@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from dpcheck.lang.frozen import ConstantChanged
+from dpcheck.core.frozen import ConstantChanged
 from dpcheck.privacy.families import COIN
 from dpcheck.traces.batch.random_runs import OutputSampler
 from dpcheck.traces.batch.sampling import NoiseSource

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from dpcheck.core.spans import Span
 from dpcheck.errors import InputError
-from dpcheck.lang.tree import Span
 
 SHOWN_COLUMNS = 160  # of a longer line, only the part around the spot is shown
 BLACK_BOX = "`dpcheck check --black-box` (in Python, black_box=True) tests the code as it stands"

@@ -3,8 +3,8 @@
 from fractions import Fraction
 from typing import Any, NoReturn
 
+from dpcheck.core.limits import MAX_CONSTANT_BITS, MAX_CONSTANT_ITEMS, MAX_NESTING
 from dpcheck.errors import InputError
-from dpcheck.lang.limits import MAX_CONSTANT_BITS, MAX_CONSTANT_ITEMS, MAX_NESTING
 
 COPY_HINT = "a run must not affect the next; change a copy, made with list(...) or dict(...)"
 
