@@ -12,8 +12,7 @@ import numpy as np
 
 from dpcheck.constants import Margin, Neutral, Patience
 from dpcheck.privacy.claims import Claim
-from dpcheck.witness.events import Event
-from dpcheck.witness.witness import (
+from dpcheck.witness.bounds import (
     ERROR,
     Witness,
     by_unit,
@@ -21,6 +20,7 @@ from dpcheck.witness.witness import (
     log_chance,
     wilson,
 )
+from dpcheck.witness.events import Event
 
 # Standard errors. Rates discounted by the first must break the claim for an event to be measured,
 # and by the second size its runs. The third covers a Clopper-Pearson bound, and bad luck.

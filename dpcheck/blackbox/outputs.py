@@ -20,9 +20,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from dpcheck.constants import Neutral, Patience
-from dpcheck.search.refute.event_search import MOST_PATHS
 from dpcheck.traces.terms import Floats
-from dpcheck.witness.events import Path, Sample
+from dpcheck.witness.events import MOST_PATHS, Path, Sample
 
 # A form is NUMBER, the text of a constant, or a tuple that starts with one of these tags.
 Form: TypeAlias = Any

@@ -8,13 +8,13 @@ from itertools import count
 
 from dpcheck.constants import Neutral
 from dpcheck.lang import Mechanism
-from dpcheck.proof.attempts import Proved
 from dpcheck.proof.claims import Covered
 from dpcheck.proof.logic.formulas import Formulas
 from dpcheck.proof.logic.script import Script
 from dpcheck.proof.logic.terms import TRUE, Symbol, Term, conjuncts
-from dpcheck.proof.proof import TITLE, Proof
 from dpcheck.proof.rules.obligations import Assume, Require
+from dpcheck.proof.theorem import TITLE, Proof
+from dpcheck.proof.two_runs import Proved
 from dpcheck.setup.relations import describe_relation
 from dpcheck.setup.setups import Setup
 

@@ -12,7 +12,6 @@ from dpcheck.errors import InputError
 from dpcheck.lang import tree
 from dpcheck.privacy.claims import Approximate, Claim
 from dpcheck.privacy.neighbors import AddRemove, Linf, Pair, PerElement, Replace
-from dpcheck.proof.attempts import Failed, Proved, Runs
 from dpcheck.proof.logic.solver import Query, Solver
 from dpcheck.proof.logic.terms import FALSE, TRUE, Term, le, least, lift, lt
 from dpcheck.proof.rules.deltas import implying
@@ -29,6 +28,7 @@ from dpcheck.proof.rules.stated import (
 )
 from dpcheck.proof.running.tails import Tail, tail_of
 from dpcheck.proof.running.values import Unsupported, Value, constant
+from dpcheck.proof.two_runs import Failed, Proved, Runs
 from dpcheck.search.proofs.shifts import Strategy
 from dpcheck.setup.callbacks import call_by_name, takes
 from dpcheck.setup.layouts import DictOf, Layout, ListOf, is_sized, nesting

@@ -21,8 +21,8 @@ from dpcheck.proof.logic.terms import (
     some,
     subterms,
 )
-from dpcheck.proof.proof import Proof
 from dpcheck.proof.rules.refusals import is_precondition
+from dpcheck.proof.theorem import Proof
 from dpcheck.setup.layouts import DictOf, Exactly, ListOf, nesting
 
 Span = tuple[int, float]  # the first and the last of some sizes, which may be infinite

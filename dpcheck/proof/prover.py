@@ -14,9 +14,9 @@ from dpcheck.proof import domain
 from dpcheck.proof.certificate import certificate
 from dpcheck.proof.claims import Claimant, Covered
 from dpcheck.proof.logic.solver import OutOfWork, Solver
-from dpcheck.proof.proof import Proof
 from dpcheck.proof.real_runs.comparison import Mismatch, held_to_real_runs
 from dpcheck.proof.running.values import Unsupported
+from dpcheck.proof.theorem import Proof
 from dpcheck.search.proofs import suspects
 from dpcheck.setup.layouts import Layout, is_sized
 from dpcheck.setup.options import Settings

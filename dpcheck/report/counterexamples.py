@@ -9,9 +9,9 @@ from typing import Any, Literal
 from dpcheck.constants import Neutral
 from dpcheck.lang import Mechanism, tree
 from dpcheck.privacy.claims import Approximate
+from dpcheck.report.candidates import Candidate
 from dpcheck.report.evidence import Counterexample, SourceLine
 from dpcheck.search.coupling.outcomes import NoCoupling
-from dpcheck.search.pairs.candidates import Candidate
 from dpcheck.search.refute.investigation import Finding
 from dpcheck.setup.layouts import as_typed
 from dpcheck.setup.options import DEFAULT_TOLERANCE, Settings, parse_options

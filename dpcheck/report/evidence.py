@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
 from dpcheck.privacy.curves import Point
-from dpcheck.proof.proof import Proof
+from dpcheck.proof.theorem import Proof
 from dpcheck.report.guarantee import Guarantee
 from dpcheck.setup.values import brief
 from dpcheck.traces.kernel.certificate import Acceptance
-from dpcheck.witness.witness import Witness
+from dpcheck.witness.bounds import Witness
 
 Verdict: TypeAlias = Literal[
     "passed", "violated", "no-coupling", "inconclusive", "no-violation-found"

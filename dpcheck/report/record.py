@@ -12,13 +12,13 @@ from dpcheck.lang import Mechanism
 from dpcheck.privacy.claims import Approximate
 from dpcheck.privacy.curves import Curve, Point, points
 from dpcheck.privacy.neighbors import Pair
-from dpcheck.proof.proof import Proof
+from dpcheck.proof.theorem import Proof
+from dpcheck.report.candidates import Candidate, Caution, History, Passed
 from dpcheck.report.counterexamples import counterexample, replay
 from dpcheck.report.evidence import Case, Caveat, Crash, Estimate, Skipped
 from dpcheck.report.guarantee import guarantee_of
 from dpcheck.report.result import CheckResult
 from dpcheck.search.coupling.outcomes import Excluded, NoCoupling
-from dpcheck.search.pairs.candidates import Candidate, Caution, History, Passed
 from dpcheck.search.refute.investigation import Finding
 from dpcheck.search.runner import TRACES, Stopped
 from dpcheck.setup.options import Settings
@@ -27,7 +27,7 @@ from dpcheck.setup.setups import Setup
 from dpcheck.setup.values import brief
 from dpcheck.traces.kernel.preconditions import RefusedForSize
 from dpcheck.traces.shapes import Raised
-from dpcheck.witness.witness import Witness
+from dpcheck.witness.bounds import Witness
 
 # An estimate is said to grow if the longer half of the sizes needs this much more.
 GROWTH: Neutral[Fraction] = Fraction(5, 4)

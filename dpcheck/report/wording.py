@@ -11,7 +11,7 @@ from dpcheck.privacy.claims import CLAIMS, Claim
 from dpcheck.report.evidence import Counterexample, Evidence
 from dpcheck.report.guarantee import Guarantee
 from dpcheck.setup.values import brief, shortened
-from dpcheck.witness.witness import Witness
+from dpcheck.witness.bounds import Witness
 
 LABEL_WIDTH: Neutral[int] = 11
 _TINY: Neutral[float] = 1e-300

@@ -10,6 +10,7 @@ from dpcheck.lang import Mechanism
 from dpcheck.privacy.claims import Approximate, Claim
 from dpcheck.privacy.curves import highest
 from dpcheck.privacy.neighbors import Pair, magnitude, numbers_in
+from dpcheck.report.candidates import Candidate, Passed
 from dpcheck.search.coupling import Coupler
 from dpcheck.search.coupling.delta import DeltaCoupler
 from dpcheck.search.coupling.outcomes import (
@@ -20,7 +21,6 @@ from dpcheck.search.coupling.outcomes import (
     Outcome,
 )
 from dpcheck.search.coupling.smt import Solver
-from dpcheck.search.pairs.candidates import Candidate, Passed
 from dpcheck.setup.options import DEFAULT_TOLERANCE, MOST_TRACES, Settings
 from dpcheck.setup.setups import Setup
 from dpcheck.traces.batch.random_runs import OutputGroup, OutputSampler

@@ -10,7 +10,7 @@ from dpcheck.constants import Patience
 from dpcheck.deadline import TimeIsUp, interrupt_after
 from dpcheck.files import write_text
 from dpcheck.lang import Target, load
-from dpcheck.proof.proof import refuse_to_replace
+from dpcheck.proof.theorem import refuse_to_replace
 from dpcheck.report.record import out_of_time
 from dpcheck.report.result import CheckResult
 from dpcheck.setup.options import Options, Settings, parse_options
@@ -43,7 +43,7 @@ def check(mechanism: Target, /, **options: Unpack[Options]) -> CheckResult:
         refuse_to_replace(Path(settings.certificate))
     deadline = time.monotonic() + settings.timeout - min(1.0, WIND_DOWN * settings.timeout)
     if settings.black_box:
-        from dpcheck.blackbox.session import check_black_box
+        from dpcheck.tester.black_box import check_black_box
 
         return check_black_box(mechanism, settings, deadline)
     session = None

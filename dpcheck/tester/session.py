@@ -13,11 +13,11 @@ from dpcheck.lang import Mechanism
 from dpcheck.privacy.claims import Approximate
 from dpcheck.privacy.curves import points
 from dpcheck.privacy.neighbors import magnitude, numbers_in
+from dpcheck.report.candidates import NO_ANSWER, Candidate, Caution, Passed
 from dpcheck.report.record import Record
 from dpcheck.search.coupling.delta import TestedOnly
 from dpcheck.search.coupling.outcomes import Excluded, Inconclusive, NoCoupling
 from dpcheck.search.pairs import cautions
-from dpcheck.search.pairs.candidates import NO_ANSWER, Candidate, Caution, Passed
 from dpcheck.search.pairs.sketch import Sketcher
 from dpcheck.search.pairs.sources import PairSource
 from dpcheck.search.refute import investigation

@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from dpcheck.constants import Margin, Neutral
+from dpcheck.constants import Margin, Neutral, Patience
 from dpcheck.privacy.neighbors import is_number, magnitude
 from dpcheck.traces.batch.random_runs import OutputGroup
 from dpcheck.traces.shapes import Container, Hole, Shape, describe
@@ -22,6 +22,7 @@ Terms: TypeAlias = tuple[tuple[Path, int], ...]  # a sum of the output's numbers
 
 # Features are rounded, so that sums which are equal over the reals are equal here.
 DECIMALS: Margin[int] = 9
+MOST_PATHS: Patience[int] = 256  # numbers of an output that are read
 LONG_STRETCH: Neutral[int] = 4
 # As the last step of a path: the k for which that number is an odd multiple of 2 ** k.
 LOWEST_BIT = "lowest_bit"

@@ -9,10 +9,10 @@ from contextlib import suppress
 from fractions import Fraction
 
 from dpcheck import L1, AddRemove, Linf, Replace, check
-from dpcheck.proof.attempts import Proved
 from dpcheck.proof.logic.solver import OutOfWork
 from dpcheck.proof.rules.product import Unsound
 from dpcheck.proof.running.values import Unsupported
+from dpcheck.proof.two_runs import Proved
 from dpcheck.search.proofs.shifts import Strategy
 from support.grammars import expanded
 from support.proofs import prover_of

@@ -4,11 +4,11 @@ import random
 import time
 
 from dpcheck import load
+from dpcheck.inputs.code_constants import find_constants
+from dpcheck.inputs.spaces import Palette
 from dpcheck.proof.claims import Covered
 from dpcheck.proof.prover import Prover
 from dpcheck.proof.real_runs.comparison import Comparison
-from dpcheck.search.pairs.code_constants import find_constants
-from dpcheck.search.pairs.inputs import Palette
 from dpcheck.setup.layouts import parse_layout
 from dpcheck.setup.options import parse_options
 from dpcheck.setup.setups import make_setups

@@ -247,7 +247,7 @@ def _engage(layout: Layout, guess: Guess, work: Scratch, state: Ascent, spring: 
             is_near &= abs(force) <= NEAR * allowed(0.0) or goal == 0
         guess.anchor[row] = force
     for row in range(len(work.gap)):
-        is_near &= abs(work.gap[row]) <= NEAR * allowed(work.sums[row]) + layout.play
+        is_near &= abs(work.gap[row]) <= NEAR * allowed(work.sums[row]) + layout.allowed_error
     return is_near
 
 

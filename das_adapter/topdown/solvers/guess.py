@@ -99,7 +99,7 @@ def find_wrong(layout: Layout, guess: Guess, work: Scratch, chosen: int) -> int:
         if guess.side[row]:
             count += lower < upper and guess.side[row] * guess.force[row] < -ABSOLUTE_ERROR
         else:
-            count += max(lower - total, total - upper) > allowed(abs(total)) + layout.play
+            count += max(lower - total, total - upper) > allowed(abs(total)) + layout.allowed_error
     return count
 
 

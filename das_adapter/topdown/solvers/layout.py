@@ -23,13 +23,13 @@ class Layout(NamedTuple):
     `local` rows are margins that lie within it. A variable's last row is its finest bound, if it
     has any. The variables of slot c sum to `supply[c]`, except at the root, whose `supply` is
     empty. Slot c is in `panel[c]`, which counts up from 0: see `system`. A bound may be missed by
-    `play`, beyond its own rounding error.
+    `allowed_error`, beyond its own rounding error.
     """
 
     supply: Floats
     panel: Ints
     local: int
-    play: float
+    allowed_error: float
     precision: Floats
     first: Ints
     entry: Ints

@@ -108,6 +108,8 @@ def _negligible(layout: Layout, guess: Guess, work: Scratch, chosen: int) -> boo
     for c in range(len(layout.supply)):
         met &= abs(work.surplus[c]) <= allowed(layout.supply[c])
     for row in range(len(work.gap)):
-        play = layout.play if row < len(guess.side) else 0.0
-        met &= abs(work.gap[row]) <= allowed(abs(work.sums[row]) + abs(work.goal[row])) + play
+        allowed_error = layout.allowed_error if row < len(guess.side) else 0.0
+        met &= (
+            abs(work.gap[row]) <= allowed(abs(work.sums[row]) + abs(work.goal[row])) + allowed_error
+        )
     return met

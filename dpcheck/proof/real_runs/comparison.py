@@ -11,6 +11,9 @@ from typing import Any, TypeAlias
 
 from dpcheck.constants import Coverage, Margin, Patience
 from dpcheck.core import operations
+from dpcheck.inputs.code_constants import find_constants
+from dpcheck.inputs.drafts import Drafter
+from dpcheck.inputs.spaces import Palette
 from dpcheck.lang import Mechanism, tree
 from dpcheck.privacy.neighbors import is_number, magnitude, numbers_in
 from dpcheck.proof.claims import Covered
@@ -22,9 +25,6 @@ from dpcheck.proof.real_runs.samples import Sample
 from dpcheck.proof.real_runs.scripted import Drawn, Key, Script, TooLong
 from dpcheck.proof.running.tails import Tail
 from dpcheck.proof.running.values import Absent
-from dpcheck.search.pairs.code_constants import find_constants
-from dpcheck.search.pairs.drafts import Drafter
-from dpcheck.search.pairs.inputs import Palette
 from dpcheck.setup.layouts import DictOf, ListOf, nesting
 from dpcheck.setup.setups import Setup
 from dpcheck.setup.values import length_of, shortened

@@ -6,13 +6,13 @@ from random import Random
 from typing import Any
 
 from dpcheck.constants import Coverage
+from dpcheck.inputs.drafts import Drafter
 from dpcheck.privacy.neighbors import Pair
 from dpcheck.proof.claims import Covered
 from dpcheck.proof.logic.solver import Query
 from dpcheck.proof.logic.terms import FALSE, Term, eq, every, ite, lift, some
 from dpcheck.proof.running.scalars import Kind, as_scalar
 from dpcheck.proof.running.values import Choice, Seq, Value, as_stretch
-from dpcheck.search.pairs.drafts import Drafter
 from dpcheck.setup.layouts import nesting
 
 _SHORT: Coverage[int] = 2  # records, and items of a list in one

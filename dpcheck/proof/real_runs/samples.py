@@ -9,12 +9,12 @@ from random import Random
 from typing import Any
 
 from dpcheck.constants import Coverage
+from dpcheck.inputs.spaces import Palette, Space
 from dpcheck.privacy.neighbors import Number, magnitude
 from dpcheck.proof.logic.terms import Symbol
 from dpcheck.proof.rules.inputs import Neighbors
 from dpcheck.proof.rules.unknowns import Part
 from dpcheck.proof.running.scalars import GRID, word_code
-from dpcheck.search.pairs.inputs import Palette, Space
 from dpcheck.setup.layouts import OneOf
 
 SHORT_SIZES: Coverage[tuple[int, ...]] = (0, 1, 1, 2, 2, 2, 3, 3, 3, 4, 5, 8, 13, 40)

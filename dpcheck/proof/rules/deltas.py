@@ -18,7 +18,7 @@ from dpcheck.privacy.families import GAUSSIAN, SOFTMAX
 from dpcheck.privacy.families.family import Family
 from dpcheck.privacy.prices import Price, Unbounded
 from dpcheck.proof.logic.terms import Term, eq, lt, some
-from dpcheck.proof.rules.plans import Plan, Row, Unsound
+from dpcheck.proof.rules.plans import Row, ShiftPlan, Unsound
 from dpcheck.proof.running import events
 from dpcheck.traces.kernel.closed_form import losses_of
 from dpcheck.traces.kernel.escapes import tail
@@ -52,7 +52,7 @@ def implying(claim: Claim, families: set[Family]) -> list[Claim]:
     return [claim, *claims] if strongest_claim(families) is Pure else claims
 
 
-def itemised(claim: Itemised, rows: list[Row], plan: Plan) -> Claim:
+def itemised(claim: Itemised, rows: list[Row], plan: ShiftPlan) -> Claim:
     """A claim that holds each shift to its reach, if the losses of those shifts meet `claim`.
 
     Where all are whole steps of 1 in the same noise, their cost counts them, in loops too.
@@ -76,7 +76,7 @@ def itemised(claim: Itemised, rows: list[Row], plan: Plan) -> Claim:
     return Shifts(most * (Shifts.price(family).in_rationals(reach, parameter) or Fraction(0)))
 
 
-def within_delta(claim: Claim, plan: Plan, draw: events.Draw, marks: tuple[Term, ...]) -> Term:
+def within_delta(claim: Claim, plan: ShiftPlan, draw: events.Draw, marks: tuple[Term, ...]) -> Term:
     """The bound on the left noise of a draw that its share of the delta pays for.
 
     In a loop, it holds only in the rounds at which the inputs differ.

@@ -49,7 +49,7 @@ class Move:
 
 
 @dataclass(frozen=True)
-class Plan:
+class ShiftPlan:
     """`moves` are by row. Costs are multiplied by `unit`, to keep them linear.
 
     A delta pays for leaving out the highest noise of the `bounded` rows, or else the lowest.

@@ -39,7 +39,7 @@ from dpcheck.proof.rules import duties
 from dpcheck.proof.rules.deltas import Itemised, itemised, within_delta
 from dpcheck.proof.rules.inputs import Neighbors
 from dpcheck.proof.rules.obligations import Assume, Back, Head, Require, Step
-from dpcheck.proof.rules.plans import Contest, Move, Plan, Row, Unsound
+from dpcheck.proof.rules.plans import Contest, Move, Row, ShiftPlan, Unsound
 from dpcheck.proof.rules.refusals import is_precondition, messages_differ
 from dpcheck.proof.running import events
 from dpcheck.proof.running.values import Unsupported, Value, same
@@ -50,7 +50,7 @@ _COST = "cost"
 class Product:
     """`steps` are the result. `shifts`, `rates` and `leaders` are kept for the search."""
 
-    def __init__(self, rows: list[Row], pair: Neighbors, plan: Plan, claim: Claim) -> None:
+    def __init__(self, rows: list[Row], pair: Neighbors, plan: ShiftPlan, claim: Claim) -> None:
         self.steps: list[Step] = [*duties.premises(pair)]
         self.shifts: dict[int, Term] = {}
         self.rates: dict[int, Term] = {}

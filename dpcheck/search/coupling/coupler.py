@@ -22,7 +22,7 @@ from dpcheck.search.coupling.outcomes import (
 from dpcheck.search.coupling.pins import coupled_parts, likely_pins
 from dpcheck.search.coupling.refinement import Unmatched, unless_stuck
 from dpcheck.search.coupling.smt import Solver
-from dpcheck.search.coupling.stream import Plan, Stream
+from dpcheck.search.coupling.stream import Stream, Workload
 from dpcheck.search.coupling.trees import FIRST_BY_OUTPUT, FIRST_IN_SEQUENCE, Trees
 from dpcheck.traces.kernel.mixture import accepted_mixture
 from dpcheck.traces.kernel.passes import through_pure
@@ -105,11 +105,11 @@ class Coupler:
         test only looks for a failure: it need not end in a pass, and its finding may be overruled
         by a strategy that no pair has needed so far.
         """
-        plan = Plan(traces, min(min_traces or traces, traces), seed, hasty)
+        workload = Workload(traces, min(min_traces or traces, traces), seed, hasty)
         try:
             with np.errstate(all="ignore"), own_faults():
-                pure = self._through_epsilon((left, right), plan, deadline)
-                result = pure or self._mixing((left, right), plan, deadline)
+                pure = self._through_epsilon((left, right), workload, deadline)
+                result = pure or self._mixing((left, right), workload, deadline)
                 if not isinstance(result, Failure):
                     return result
                 exemptions = self._trees.exemptions.copy()
@@ -122,20 +122,20 @@ class Coupler:
             return Inconclusive(limit.reason, timed_out=isinstance(limit, TimedOut))
 
     def _mixing(
-        self, inputs: tuple[Any, Any], plan: Plan, deadline: float | None
+        self, inputs: tuple[Any, Any], workload: Workload, deadline: float | None
     ) -> Outcome | Failure:
         """The outcome of the ladder; or that of a mixture, if it passes."""
-        if self._mixes and (mixed := self._mixture(inputs, plan, deadline)):
+        if self._mixes and (mixed := self._mixture(inputs, workload, deadline)):
             return mixed
-        result = self._climb(inputs, plan, deadline)
+        result = self._climb(inputs, workload, deadline)
         if self._mixes or not isinstance(result, Failure):
             return result
-        mixed = self._mixture(inputs, plan, deadline)
+        mixed = self._mixture(inputs, workload, deadline)
         self._mixes = mixed is not None
         return mixed or result
 
     def _mixture(
-        self, inputs: tuple[Any, Any], plan: Plan, deadline: float | None
+        self, inputs: tuple[Any, Any], workload: Workload, deadline: float | None
     ) -> Coupled | None:
         """The pass that comes of fixing the coin of the record that differs, if one does."""
         if not isinstance(self._claim, Pure):
@@ -145,7 +145,7 @@ class Coupler:
         def part(claim: Claim, ours: Any, theirs: Any) -> Outcome | Failure:
             if claim not in self._parts:
                 self._parts[claim] = Coupler(self._program, self._arguments, claim, self._solver)
-            coupler, whole = self._parts[claim], replace(plan, hasty=False)
+            coupler, whole = self._parts[claim], replace(workload, hasty=False)
             for strategy in (Strategy(), _LADDER[0]):  # a sum of coins must not be one coin
                 result = coupler._under(strategy, (ours, theirs), whole, deadline, None)
                 if isinstance(result, Coupled):
@@ -159,23 +159,25 @@ class Coupler:
         return None
 
     def _climb(
-        self, inputs: tuple[Any, Any], plan: Plan, deadline: float | None
+        self, inputs: tuple[Any, Any], workload: Workload, deadline: float | None
     ) -> Outcome | Failure:
         """The first outcome on the ladder, or else the first failure that is beyond doubt."""
         first, *rest = _LADDER if self._claim.by_output else _ONE_COUPLING_LADDER
-        if favoured := self._under_favourite(inputs, plan, deadline):
+        if favoured := self._under_favourite(inputs, workload, deadline):
             return favoured
-        sparing = self._sparing and not plan.hasty
-        best = self._under(first, inputs, replace(plan, sparing=sparing), deadline, None)
+        sparing = self._sparing and not workload.hasty
+        best = self._under(first, inputs, replace(workload, sparing=sparing), deadline, None)
         if isinstance(best, Failure) and best.unmatched.diagnosis.doubt is CROWDED:
             merges = not best.unmatched.pair.left.vocabulary.made_merges  # only those of builtins
             self._sparing, self._favourite = False, Strategy(merges=merges, reveals=True)
-            return self._climb(inputs, replace(plan, suspects=best.suspects()), deadline)
-        if not isinstance(best, Failure) or (plan.hasty and not self._overruled):
+            return self._climb(inputs, replace(workload, suspects=best.suspects()), deadline)
+        if not isinstance(best, Failure) or (workload.hasty and not self._overruled):
             return best
-        plan = replace(plan, suspects=best.suspects())
-        glance = replace(plan, traces=min(plan.traces, _GLANCE), least=min(plan.least, _GLANCE))
-        plan = replace(plan, least=max(plan.least, best.effort.traces))
+        workload = replace(workload, suspects=best.suspects())
+        glance = replace(
+            workload, traces=min(workload.traces, _GLANCE), least=min(workload.least, _GLANCE)
+        )
+        workload = replace(workload, least=max(workload.least, best.effort.traces))
         tried, given_up = [best.unmatched], 0
         for strategy in rest:
             if any(_makes_no_difference(strategy, failed) for failed in tried):
@@ -185,7 +187,7 @@ class Coupler:
             try:
                 result = self._under(strategy, inputs, glance, deadline, _OVERRULING_WORK.at)
                 if not isinstance(result, Failure):
-                    result = self._under(strategy, inputs, plan, deadline, _OVERRULING_WORK.at)
+                    result = self._under(strategy, inputs, workload, deadline, _OVERRULING_WORK.at)
                     if not isinstance(result, Failure):
                         self._overruled, self._favourite = True, strategy
                         return result
@@ -200,11 +202,13 @@ class Coupler:
         return best
 
     def _under_favourite(
-        self, inputs: tuple[Any, Any], plan: Plan, deadline: float | None
+        self, inputs: tuple[Any, Any], workload: Workload, deadline: float | None
     ) -> Outcome | None:
         if self._favourite is not None:
             with unless_stuck():
-                result = self._under(self._favourite, inputs, plan, deadline, _OVERRULING_WORK.at)
+                result = self._under(
+                    self._favourite, inputs, workload, deadline, _OVERRULING_WORK.at
+                )
                 if isinstance(result, Coupled) or result is _UNREFUTED:
                     return result
         self._favourite = None
@@ -214,24 +218,24 @@ class Coupler:
         self,
         strategy: Strategy,
         inputs: tuple[Any, Any],
-        plan: Plan,
+        workload: Workload,
         deadline: float | None,
         max_work: int | None,
     ) -> Outcome | Failure:
         """The outcome under one strategy."""
-        test = partial(self._test, plan=plan)
-        return self._trees.put_to(
-            test, inputs, strategy, self._claim, plan.seed, deadline, max_work
+        test = partial(self._test, workload=workload)
+        return self._trees.run_on(
+            test, inputs, strategy, self._claim, workload.seed, deadline, max_work
         )
 
-    def _test(self, pair: TreePair, plan: Plan) -> Outcome | Failure:
+    def _test(self, pair: TreePair, workload: Workload) -> Outcome | Failure:
         if finding := too_long_to_search(pair):
             return finding
-        stream = Stream(pair, plan, self._experience, self._solver)
+        stream = Stream(pair, workload, self._experience, self._solver)
         try:
             coupled = stream.run()
             if stream.endless:
-                coupled = with_long_runs(coupled, pair, plan, stream.endless, self._solver)
+                coupled = with_long_runs(coupled, pair, workload, stream.endless, self._solver)
         except Unmatched as unmatched:
             loss, effort = summed_loss(pair), stream.examination.effort()
             if loss is None:
@@ -249,7 +253,7 @@ class Coupler:
         return accepted_sum(loss, effort) or from_sum(loss, effort)
 
     def _through_epsilon(
-        self, inputs: tuple[Any, Any], plan: Plan, deadline: float | None
+        self, inputs: tuple[Any, Any], workload: Workload, deadline: float | None
     ) -> Coupled | Inconclusive | None:
         """The pass that a pure claim, held both ways, gives to a weaker kind of claim."""
         claim = self._claim.sufficient_pure()
@@ -258,7 +262,7 @@ class Coupler:
         pure = Coupler(self._program, self._arguments, claim, self._solver)
         ways = []
         for way in (inputs, inputs[::-1]):
-            outcome = pure._climb(way, plan, deadline)
+            outcome = pure._climb(way, workload, deadline)
             if not isinstance(outcome, Coupled) and outcome is not _UNREFUTED:
                 return None
             ways.append(outcome)

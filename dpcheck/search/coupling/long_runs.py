@@ -13,7 +13,7 @@ from dpcheck.constants import Coverage, Cutoff
 from dpcheck.search.coupling.aimed.habits import Habit, keeping
 from dpcheck.search.coupling.assignment import Experience
 from dpcheck.search.coupling.smt import Solver
-from dpcheck.search.coupling.stream import Plan, Stream
+from dpcheck.search.coupling.stream import Stream, Workload
 from dpcheck.traces.batch.traces import LOST
 from dpcheck.traces.kernel.passes import with_further
 from dpcheck.traces.kernel.rulings import Coupled
@@ -34,7 +34,7 @@ _CELLS_PER_DRAW: Coverage[int] = 8
 
 
 def with_long_runs(
-    coupled: Coupled | None, pair: TreePair, plan: Plan, habits: list[Habit], solver: Solver
+    coupled: Coupled | None, pair: TreePair, workload: Workload, habits: list[Habit], solver: Solver
 ) -> Coupled | None:
     """`coupled`, which a hasty test may lack, with any dearer long run that keeps a habit.
 
@@ -46,7 +46,7 @@ def with_long_runs(
         limit = 2 * coupled.cost if coupled else Fraction(0)
     for habit in habits:
         if suspects := _dear_long_run(pair, habit, start, limit):
-            alone = replace(plan, traces=1, least=1, suspects=suspects)
+            alone = replace(workload, traces=1, least=1, suspects=suspects)
             further.append(Stream(pair, alone, Experience(), solver).run())
     coupled = coupled and with_further(coupled, [each for each in further if each], pair.skips)
     if coupled and coupled.cost > limit:

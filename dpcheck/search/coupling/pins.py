@@ -30,7 +30,7 @@ def likely_pins(trees: Trees, inputs: tuple[Any, Any], deadline: float | None) -
     has_records = all(isinstance(side, list | tuple | dict) for side in inputs)
     if not has_records or COIN not in families_in(trees.program):
         return
-    found = trees.put_to(_calls, inputs, FIRST_BY_OUTPUT, Pure(None), 0, deadline)
+    found = trees.run_on(_calls, inputs, FIRST_BY_OUTPUT, Pure(None), 0, deadline)
     ours, theirs = found if isinstance(found, tuple) else ((), ())
     sites = dict.fromkeys(call[0] for call in (*ours, *theirs))
     records = [[*each.items()] if isinstance(each, dict) else each for each in inputs]

@@ -28,7 +28,7 @@ _LUCK = "a coupling holds for some of the noise that only the other input draws,
 
 
 @dataclass(frozen=True)
-class Plan:
+class Workload:
     """How many traces to run. A test is thrifty if it may stop at `least`."""
 
     traces: int
@@ -43,17 +43,26 @@ class Plan:
 class Stream:
     """The test of one pair, one way, under one strategy."""
 
-    def __init__(self, pair: TreePair, plan: Plan, experience: Experience, solver: Solver) -> None:
-        self._pair, self._plan, self._experience, self._solver = pair, plan, experience, solver
-        work = _WORK_PER_ROOT_TRACE.at * math.isqrt(plan.traces)
-        self.examination = Examination.of(pair, plan.seed, plan.least, plan.traces, work)
-        pair.skips.add(_WORK_PER_ROOT_TRACE, plan.traces - self.examination.planned)
-        thorough = 1 < plan.traces == plan.least or plan.traces >= _THOROUGH_TRACES
-        self.endless = add_aimed(self.examination, pair, solver, plan.suspects, work, thorough)
+    def __init__(
+        self, pair: TreePair, workload: Workload, experience: Experience, solver: Solver
+    ) -> None:
+        self._pair, self._workload, self._experience, self._solver = (
+            pair,
+            workload,
+            experience,
+            solver,
+        )
+        work = _WORK_PER_ROOT_TRACE.at * math.isqrt(workload.traces)
+        self.examination = Examination.of(
+            pair, workload.seed, workload.least, workload.traces, work
+        )
+        pair.skips.add(_WORK_PER_ROOT_TRACE, workload.traces - self.examination.planned)
+        thorough = 1 < workload.traces == workload.least or workload.traces >= _THOROUGH_TRACES
+        self.endless = add_aimed(self.examination, pair, solver, workload.suspects, work, thorough)
 
     def run(self) -> Coupled | None:
         """None if a hasty test has failed to fail. A bucket with no coupling raises `Unmatched`."""
-        pair, plan, examination = self._pair, self._plan, self.examination
+        pair, workload, examination = self._pair, self._workload, self.examination
         certificate, replay = Certificate(), None
         while isinstance(ruling := examination.review(certificate, replay), Objection):
             runs, columns = ruling.runs, ruling.columns
@@ -61,14 +70,14 @@ class Stream:
             if ruling.final:
                 raise Unmatched(pair, part, None, Diagnosis(doubt=_LUCK))
             members, drawn = groups(ruling.keys[columns]), examination.effort().traces
-            work = Assignment(pair, part, members, self._solver, plan.sparing)
-            may_stop = not certificate.couplings and plan.least < drawn
+            work = Assignment(pair, part, members, self._solver, workload.sparing)
+            may_stop = not certificate.couplings and workload.least < drawn
             try:
-                work.serve(self._experience, plan.least if may_stop else None, plan.hasty)
+                work.serve(self._experience, workload.least if may_stop else None, workload.hasty)
             finally:
                 examination.told.extend(work.told)
             waiting = [int(members[bucket][0]) for bucket in work.waiting()]
-            if plan.hasty and (waiting or drawn >= examination.planned):
+            if workload.hasty and (waiting or drawn >= examination.planned):
                 return None
             keys = [int(ruling.keys[columns[bucket[0]]]) for bucket in members]
             chosen = {keys[bucket]: found.coupling for bucket, found in work.chosen().items()}

@@ -38,7 +38,7 @@ class Trees:
     def frame(self, private: Any) -> dict[str, Any]:
         return frame_for(self.program, private, self.arguments)
 
-    def put_to(
+    def run_on(
         self,
         test: Callable[[TreePair], T],
         inputs: tuple[Any, Any],

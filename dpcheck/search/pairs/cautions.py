@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 from itertools import product
 
 from dpcheck.constants import Coverage, Cutoff, Neutral
+from dpcheck.inputs.drafts import Draft, Row
 from dpcheck.privacy.neighbors import AddRemove, Number, magnitude
-from dpcheck.search.pairs.candidates import Candidate, Caution, History
-from dpcheck.search.pairs.drafts import Draft, Row
+from dpcheck.report.candidates import Candidate, Caution, History
 from dpcheck.search.pairs.runs import agree
 from dpcheck.search.pairs.screen import Screen
 from dpcheck.search.pairs.sketch import HIGH, LOW, Sketcher

@@ -3,9 +3,9 @@
 from random import Random
 
 from dpcheck.constants import Coverage
+from dpcheck.inputs.drafts import Draft, Drafter, Row
+from dpcheck.inputs.spaces import reshaped
 from dpcheck.privacy.neighbors import Number, Replace, magnitude
-from dpcheck.search.pairs.drafts import Draft, Drafter, Row
-from dpcheck.search.pairs.inputs import reshaped
 from dpcheck.search.pairs.runs import Luck
 from dpcheck.search.pairs.screen import Screen, Seen
 from dpcheck.search.pairs.sketch import HIGH, LOW

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from dpcheck.constants import Coverage, Cutoff
-from dpcheck.search.pairs.candidates import Candidate, History, Passed
+from dpcheck.report.candidates import Candidate, History, Passed
 from dpcheck.setup.options import LARGEST_SIZE
 from dpcheck.setup.values import length_of
 

@@ -11,12 +11,12 @@ from itertools import islice, pairwise, product
 from typing import Any
 
 from dpcheck.constants import Coverage, Cutoff
+from dpcheck.inputs.code_constants import LARGEST_VALUE
+from dpcheck.inputs.drafts import Draft, Drafter, Row
+from dpcheck.inputs.spaces import GRID
 from dpcheck.privacy.neighbors import Number
-from dpcheck.search.pairs.candidates import History
+from dpcheck.report.candidates import History
 from dpcheck.search.pairs.cautions import UNREACHED, leave_untried
-from dpcheck.search.pairs.code_constants import LARGEST_VALUE
-from dpcheck.search.pairs.drafts import Draft, Drafter, Row
-from dpcheck.search.pairs.inputs import GRID
 from dpcheck.search.pairs.runs import Key
 from dpcheck.search.pairs.screen import RUN_STEPS, Screen
 from dpcheck.search.pairs.sketch import LOW

@@ -5,9 +5,9 @@ from itertools import product
 from typing import Any
 
 from dpcheck.constants import Coverage
+from dpcheck.inputs.drafts import GONE, Draft, Drafter, Row
+from dpcheck.inputs.spaces import count_numbers
 from dpcheck.privacy.neighbors import Number, Replace
-from dpcheck.search.pairs.drafts import GONE, Draft, Drafter, Row
-from dpcheck.search.pairs.inputs import count_numbers
 
 # How many numbers a domain has. With one, the change visits each place of a long input.
 WIDTHS: Coverage[tuple[int, ...]] = (1, 2, 3, 5, 9)

@@ -10,9 +10,9 @@ from itertools import count
 from typing import Any, get_args
 
 from dpcheck.constants import Coverage, Cutoff
+from dpcheck.inputs.drafts import Draft, Drafter, Row
 from dpcheck.privacy.neighbors import AddRemove, Number, Replace, is_number, magnitude
-from dpcheck.search.pairs.candidates import Candidate, History
-from dpcheck.search.pairs.drafts import Draft, Drafter, Row
+from dpcheck.report.candidates import Candidate, History
 from dpcheck.search.pairs.screen import RUN_STEPS, Measure, Screen, Seen
 from dpcheck.search.pairs.sketch import LOW
 from dpcheck.setup.layouts import nesting

@@ -6,10 +6,10 @@ from itertools import count, product
 from typing import Any
 
 from dpcheck.constants import Coverage
+from dpcheck.inputs.drafts import Draft, Drafter, Row
+from dpcheck.inputs.spaces import Space, count_numbers
 from dpcheck.privacy.neighbors import Replace
-from dpcheck.search.pairs.candidates import Candidate, History
-from dpcheck.search.pairs.drafts import Draft, Drafter, Row
-from dpcheck.search.pairs.inputs import Space, count_numbers
+from dpcheck.report.candidates import Candidate, History
 from dpcheck.search.pairs.screen import Screen
 from dpcheck.search.pairs.sketch import HIGH, LOW
 

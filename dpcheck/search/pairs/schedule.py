@@ -7,13 +7,13 @@ from random import Random
 from typing import Any
 
 from dpcheck.constants import Coverage, Cutoff
+from dpcheck.inputs.drafts import Draft, Drafter, Row
 from dpcheck.lang import tree
 from dpcheck.privacy.neighbors import magnitude
+from dpcheck.report.candidates import FEW_FORMS, NO_ANSWER, Candidate, Depth, History
 from dpcheck.search.pairs import cautions, crossings
-from dpcheck.search.pairs.candidates import FEW_FORMS, NO_ANSWER, Candidate, Depth, History
 from dpcheck.search.pairs.climbing import climb
 from dpcheck.search.pairs.costlier import longer
-from dpcheck.search.pairs.drafts import Draft, Drafter, Row
 from dpcheck.search.pairs.enumeration import small_drafts, striped_drafts
 from dpcheck.search.pairs.native import Refusal
 from dpcheck.search.pairs.screen import RUN_STEPS, Screen

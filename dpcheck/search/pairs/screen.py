@@ -7,10 +7,10 @@ from typing import Literal, TypeAlias, get_args
 
 from dpcheck.constants import Coverage, Cutoff
 from dpcheck.errors import InputError
+from dpcheck.inputs.drafts import Draft, Drafter
 from dpcheck.lang import tree
 from dpcheck.privacy.neighbors import Pair, PerElement, is_number, magnitude, numbers_in
-from dpcheck.search.pairs.candidates import Candidate, History
-from dpcheck.search.pairs.drafts import Draft, Drafter
+from dpcheck.report.candidates import Candidate, History
 from dpcheck.search.pairs.runs import Key, Luck
 from dpcheck.search.pairs.sketch import HIGH, LOW, Sketch, Sketcher
 from dpcheck.setup.values import length_of

@@ -9,14 +9,14 @@ from typing import Any, get_args
 
 from dpcheck.constants import Coverage
 from dpcheck.errors import InputError
+from dpcheck.inputs.code_constants import find_constants
+from dpcheck.inputs.drafts import Drafter
+from dpcheck.inputs.spaces import stretched
 from dpcheck.lang import Mechanism
 from dpcheck.privacy.claims import CLAIMS
 from dpcheck.privacy.neighbors import Pair, Pairs, PerElement
-from dpcheck.search.pairs.candidates import Candidate, Depth, History
-from dpcheck.search.pairs.code_constants import find_constants
-from dpcheck.search.pairs.drafts import Drafter
+from dpcheck.report.candidates import Candidate, Depth, History
 from dpcheck.search.pairs.growth import grown_pairs
-from dpcheck.search.pairs.inputs import stretched
 from dpcheck.search.pairs.non_finite import non_finite_pairs
 from dpcheck.search.pairs.schedule import DRAWS, LADDER, OPENING, Schedule
 from dpcheck.setup.callbacks import own_pairs

@@ -32,7 +32,7 @@ from dpcheck.proof.logic.terms import (
     subterms,
 )
 from dpcheck.proof.rules.inputs import Neighbors
-from dpcheck.proof.rules.plans import Contest, Move, Plan, Row
+from dpcheck.proof.rules.plans import Contest, Move, Row, ShiftPlan
 from dpcheck.proof.running import events, sequences
 from dpcheck.proof.running.values import Seq, any_place, same
 
@@ -171,7 +171,7 @@ class Planner:
             at for at, row in self.draws.items() if strategy.roles.get(row[0].site) in _CONTENDING
         ]
 
-    def plan(self, strategy: Strategy) -> Plan:
+    def plan(self, strategy: Strategy) -> ShiftPlan:
         step = strategy.step if strategy.up else -strategy.step
         moves: dict[int, Move] = {}
         for at, (draw, _) in self.draws.items():
@@ -196,7 +196,7 @@ class Planner:
                     moves[at], shift=shift, winning=(contest, _label(members, at, draw.noise))
                 )
         bounded = frozenset(at for at, row in self.draws.items() if row[0].site == strategy.bounded)
-        return Plan(moves, tuple(contests), self._unit(moves), bounded, strategy.up)
+        return ShiftPlan(moves, tuple(contests), self._unit(moves), bounded, strategy.up)
 
     def _most(self, draw: events.Draw) -> Term | None:
         """How far the bounds let a centre move, if the input also sets the size of its noise."""

@@ -9,14 +9,13 @@ import numpy as np
 
 from dpcheck.constants import Patience
 from dpcheck.traces.terms import Floats, Indices
-from dpcheck.witness.events import DECIMALS, LOWEST_BIT, Event, Range, Sample, Terms
+from dpcheck.witness.events import DECIMALS, LOWEST_BIT, MOST_PATHS, Event, Range, Sample, Terms
 
 # How good an event is, from how many runs of each sample it holds; on whole arrays.
 Merit: TypeAlias = Callable[[Indices, Indices], Floats]
 
-# Bounds on the search: numbers of an output that are read, those that events may use, and the
-# forms of output from which a search starts.
-MOST_PATHS: Patience[int] = 256
+# Bounds on the search: the numbers of an output that events may use, and the forms of output from
+# which a search starts.
 MOST_COLUMNS: Patience[int] = 12
 STARTS: Patience[int] = 3
 MOST_LOW_BITS: Patience[int] = 2  # numbers whose low bits an event may read

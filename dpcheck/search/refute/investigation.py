@@ -12,8 +12,8 @@ from typing import TypeAlias
 from dpcheck.constants import Patience
 from dpcheck.privacy.claims import Approximate
 from dpcheck.privacy.neighbors import Pair
+from dpcheck.report.candidates import Candidate
 from dpcheck.search.coupling.outcomes import NoCoupling
-from dpcheck.search.pairs.candidates import Candidate
 from dpcheck.search.pairs.sources import PairSource
 from dpcheck.search.refute import scouting
 from dpcheck.search.refute.amplify import amplified
@@ -22,11 +22,11 @@ from dpcheck.search.runner import Runner, Stopped
 from dpcheck.setup.options import Settings
 from dpcheck.setup.values import size_of
 from dpcheck.traces.limits import LimitReached
-from dpcheck.witness import witness
+from dpcheck.witness import bounds
+from dpcheck.witness.bounds import Witness
 from dpcheck.witness.events import Sample
 from dpcheck.witness.integrated.lengths import length_witness
-from dpcheck.witness.integrated.search import LEAST_EXCESS, sought
-from dpcheck.witness.witness import Witness
+from dpcheck.witness.integrated.search import LEAST_EXCESS, disproving_event
 
 # A pair that failed within these traces is shrunk with as many; more would make it slow.
 MOST_SHRINKING_TRACES: Patience[int] = 200_000
@@ -52,7 +52,7 @@ WORTH_MEASURING: Patience[float] = 0.85
 # No further pair is integrated after so many steps.
 MOST_INTEGRATING_WORK: Patience[int] = 300_000
 
-Scouted: TypeAlias = tuple[Candidate, witness.Lead]
+Scouted: TypeAlias = tuple[Candidate, bounds.Lead]
 
 
 @dataclass(frozen=True)
@@ -199,25 +199,23 @@ def _share(scouted: Scouted, hoped: bool = False) -> float:
     return (lead.hope if hoped else lead.promise) / claim if claim else math.inf
 
 
-def _rerunning(candidate: Candidate, runner: Runner) -> witness.RunOn:
+def _rerunning(candidate: Candidate, runner: Runner) -> bounds.RunOn:
     return lambda *request: Sample(runner.sample(candidate.setup, *request))
 
 
-def scout(candidate: Candidate, runner: Runner, glance: bool = False) -> witness.Lead:
+def scout(candidate: Candidate, runner: Runner, glance: bool = False) -> bounds.Lead:
     """The most promising event on a candidate's pair."""
     sample = _rerunning(candidate, runner)
     return scouting.scout(sample, candidate.pair, candidate.claim(), candidate.size, glance)
 
 
-def measure(
-    candidate: Candidate, lead: witness.Lead, runner: Runner, goal: float | None
-) -> Witness:
+def measure(candidate: Candidate, lead: bounds.Lead, runner: Runner, goal: float | None) -> Witness:
     """The lower bound that fresh runs give for `lead`."""
-    return witness.measure(_rerunning(candidate, runner), lead, candidate.claim(), goal)
+    return bounds.measure(_rerunning(candidate, runner), lead, candidate.claim(), goal)
 
 
 def _measured(
-    candidate: Candidate, lead: witness.Lead, failure: Stopped, runner: Runner, settings: Settings
+    candidate: Candidate, lead: bounds.Lead, failure: Stopped, runner: Runner, settings: Settings
 ) -> Finding | None:
     """The finding on the lead's pair. A pair other than the failure's must disprove the claim."""
     claim = candidate.setup.claim_at(*candidate.pair)
@@ -257,13 +255,13 @@ def _integrated(
         claim = candidate.claim(settings.tolerance)
         if claim.limit is None or work > MOST_INTEGRATING_WORK:
             break
-        search = partial(sought, claim, suspects)
+        search = partial(disproving_event, claim, suspects)
         found, spent = runner.sampler(setup).on_paths(candidate.pair, search)
         work += spent
         if found:
             order = -1 if found.favours else 1
             left, right = ((each.low, each.high) for each in found.bounds[::order])
-            seen = witness.integrated(str(found), left, right, claim)
+            seen = bounds.integrated(str(found), left, right, claim)
             pair = candidate.pair[::order]
             if finding := _witnessed(candidate, pair, seen, failure, runner, settings):
                 return finding

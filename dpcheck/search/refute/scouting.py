@@ -6,8 +6,8 @@ from dpcheck.constants import Patience
 from dpcheck.privacy.claims import Claim
 from dpcheck.privacy.neighbors import Pair
 from dpcheck.search.refute.event_search import Merit, best_event
+from dpcheck.witness.bounds import LOOKS, Lead, RunOn, log_chance, wilson
 from dpcheck.witness.events import Event, Sample
-from dpcheck.witness.witness import LOOKS, Lead, RunOn, log_chance, wilson
 
 # For scouting and for a glance: runs, conditions in an event, and steps spent on new paths.
 SCOUTING: Patience[tuple[int, ...]] = 30_000, 5, 200_000

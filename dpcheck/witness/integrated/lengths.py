@@ -16,7 +16,7 @@ from dpcheck.privacy.claims import Claim
 from dpcheck.traces.kernel.guarded_values import Formula, Maybe, Spread, Unfit
 from dpcheck.traces.kernel.keys import GuardedRun, chance_of, draw_of
 from dpcheck.traces.terms import Floats
-from dpcheck.witness.witness import Witness, integrated, log_chance
+from dpcheck.witness.bounds import Witness, integrated, log_chance
 
 _ERROR: Margin[float] = 1e-10  # that each test adds to a chance, relative
 _UNDERFLOW: Margin[float] = 1e-290

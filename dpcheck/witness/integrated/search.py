@@ -19,11 +19,11 @@ from dpcheck.traces.limits import MAX_CELLS
 from dpcheck.traces.shapes import Raised, Shape, fill
 from dpcheck.traces.symbolic.outputs import Form, take_apart
 from dpcheck.traces.symbolic.paths import Tree
+from dpcheck.witness.bounds import log_chance
 from dpcheck.witness.events import DECIMALS
 from dpcheck.witness.integrated.cases import Linear
 from dpcheck.witness.integrated.chances import Between, Chances, Outline, plain_form
 from dpcheck.witness.integrated.quadrature import Bounds
-from dpcheck.witness.witness import log_chance
 
 # Steps on each input's paths, stage by stage, and the chance that may then be unexplored.
 _STAGES: Patience[tuple[tuple[int, float], ...]] = ((10_000, 1.0), (30_000, 0.05), (90_000, 0.01))
@@ -59,7 +59,7 @@ class Found:
         return f"not ({self.event})" if self.outside else str(self.event)
 
 
-def sought(
+def disproving_event(
     claim: Claim, suspects: tuple[Shape, ...], trees: list[Tree]
 ) -> tuple[Found | None, int]:
     """An event that disproves the claim, if one is found, and the steps that the search took.

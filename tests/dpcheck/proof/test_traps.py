@@ -6,10 +6,10 @@ from fractions import Fraction
 import pytest
 
 from dpcheck import L1, AddRemove, Linf, Replace, check, mechanisms
-from dpcheck.proof.attempts import Failed, Proved, Runs
 from dpcheck.proof.logic.terms import FALSE, TRUE, lift
-from dpcheck.proof.rules.plans import Move, Plan
+from dpcheck.proof.rules.plans import Move, ShiftPlan
 from dpcheck.proof.rules.product import Product, Unsound
+from dpcheck.proof.two_runs import Failed, Proved, Runs
 from dpcheck.search.proofs import horn, invariants
 from support.proofs import proved_sizes, prover_of
 from support.sources import from_text
@@ -117,10 +117,10 @@ def test_a_shift_may_read_neither_its_own_noise_nor_later_noise():
     text = "def f(x: float):\n    return laplace(x, 1), laplace(0, 1)"
     runs, claim = runs_of(text, None, epsilon=1)
     (a, (first, _)), (b, (second, _)) = runs.planner.draws.items()
-    Product(runs._rows, runs.pair, Plan({a: Move(lift(0)), b: Move(first.noise)}), claim)
+    Product(runs._rows, runs.pair, ShiftPlan({a: Move(lift(0)), b: Move(first.noise)}), claim)
     for read in (first.noise, second.noise):
         with pytest.raises(Unsound):
-            Product(runs._rows, runs.pair, Plan({a: Move(read), b: Move(lift(0))}), claim)
+            Product(runs._rows, runs.pair, ShiftPlan({a: Move(read), b: Move(lift(0))}), claim)
 
 
 def test_a_winner_must_be_the_same_in_both_runs():

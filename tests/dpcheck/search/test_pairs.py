@@ -10,11 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dpcheck import L1, AddRemove, InputError, Linf, PerElement, Replace, laplace, load, mechanisms
+from dpcheck.inputs.code_constants import CodeConstants, find_constants
+from dpcheck.inputs.drafts import Drafter
 from dpcheck.privacy.claims import Pure
-from dpcheck.search.pairs.candidates import History
+from dpcheck.report.candidates import History
 from dpcheck.search.pairs.climbing import edited
-from dpcheck.search.pairs.code_constants import CodeConstants, find_constants
-from dpcheck.search.pairs.drafts import Drafter
 from dpcheck.search.pairs.enumeration import all_drafts, rows_over
 from dpcheck.search.pairs.sources import PairSource
 from dpcheck.search.refute.shrink import shrink

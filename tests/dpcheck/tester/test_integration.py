@@ -13,7 +13,7 @@ from dpcheck.privacy.claims import ZCDP, Approximate, Pure
 from dpcheck.traces.batch.random_runs import OutputSampler
 from dpcheck.traces.symbolic.outputs import take_apart
 from dpcheck.witness.integrated.chances import Between, Chances, Outline
-from dpcheck.witness.integrated.search import sought
+from dpcheck.witness.integrated.search import disproving_event
 from support.couplings import program_of
 from support.known_losses import distribution, generated
 from support.mutants import mutants
@@ -123,7 +123,9 @@ def test_a_correct_mechanism_is_not_disproved_on_its_dearest_pairs(name, epsilon
 
 
 def disproof(program, pair, claim):
-    return OutputSampler(program, {}).on_paths(pair, lambda trees: sought(claim, (), trees))[0]
+    return OutputSampler(program, {}).on_paths(
+        pair, lambda trees: disproving_event(claim, (), trees)
+    )[0]
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from dpcheck.search.refute import scouting
 from dpcheck.traces.batch.random_runs import OutputGroup
 from dpcheck.traces.kernel.sample_size import delta_for, traces_for
 from dpcheck.traces.shapes import Container, Hole
-from dpcheck.witness import witness
+from dpcheck.witness import bounds
 from dpcheck.witness.events import Range, Sample
 
 
@@ -24,7 +24,7 @@ def lower_bound(groups_for, kind=Pure):
         return Sample(groups_for(private, runs, rng))
 
     lead = scouting.scout(sample, (0, 1), kind(None), 1)
-    return witness.measure(sample, lead, kind(None), None).bound(kind.symbol)
+    return bounds.measure(sample, lead, kind(None), None).bound(kind.symbol)
 
 
 def numbers(columns):
@@ -37,7 +37,7 @@ def numbers(columns):
 )
 def test_clopper_pearson_agrees_with_scipy(hits, runs):
     expected = binomtest(hits, runs).proportion_ci(1 - 2e-4, "exact")
-    assert witness.clopper_pearson(hits, runs, 1e-4) == pytest.approx(expected, rel=1e-6)
+    assert bounds.clopper_pearson(hits, runs, 1e-4) == pytest.approx(expected, rel=1e-6)
 
 
 @pytest.mark.parametrize(("width", "scale"), [(1, 1.0), (1, 4.0), (3, 2.0)])

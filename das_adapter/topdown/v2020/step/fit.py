@@ -70,7 +70,7 @@ class Fitter:
         margins = measured.margins(fitted, slice(None), weights) if fitted else None
         layout = lay_out(rules, measured.detailed, weights[:, -1], margins)
         guess = by_ascent(layout)
-        x = self._persevere(layout) if guess is None else guess.x
+        x = self._fit_by_slower_solvers(layout) if guess is None else guess.x
         return spread(layout, snapped(x), measured.detailed.shape)
 
     def _hold(self, rules: Rules, measured: Measured, earlier: Pass) -> Rules:
@@ -97,13 +97,13 @@ class Fitter:
         guess: Guess | None = None
         for _ in range(MAX_REPEATS):
             guess = by_pivoting(layout, guess)
-            x = self._persevere(layout) if guess is None else guess.x.copy()
+            x = self._fit_by_slower_solvers(layout) if guess is None else guess.x.copy()
             if (abs(x - layout.noisy) <= STILL + STILL_SHARE * x.max(initial=0)).all():
                 return x
             layout = layout._replace(noisy=x)
         raise SolverError(f"a pass of least squares did not settle for the children of {self.name}")
 
-    def _persevere(self, layout: Layout) -> Floats:
+    def _fit_by_slower_solvers(self, layout: Layout) -> Floats:
         # Imported here because SciPy's optimisers take longer to load than most runs take in all.
         from das_adapter.topdown.solvers.written_out import feasible_point, fit_generally
 

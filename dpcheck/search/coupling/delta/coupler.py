@@ -33,7 +33,7 @@ from dpcheck.search.coupling.outcomes import (
 from dpcheck.search.coupling.pins import likely_pins, parts_of
 from dpcheck.search.coupling.refinement import Unmatched, unless_stuck
 from dpcheck.search.coupling.smt import Solver
-from dpcheck.search.coupling.stream import Plan, Stream
+from dpcheck.search.coupling.stream import Stream, Workload
 from dpcheck.search.coupling.trees import FIRST_BY_OUTPUT, FIRST_IN_SEQUENCE, Trees
 from dpcheck.setup.values import length_of
 from dpcheck.traces.kernel.certificate import KEEP_NOISE, KEEP_SAMPLE, Coupling
@@ -109,13 +109,13 @@ class DeltaCoupler:
 
         A finding has a curve only if it is to be explained, since that must cover both ways.
         """
-        plan = Plan(traces, min(min_traces or traces, traces), seed)
+        workload = Workload(traces, min(min_traces or traces, traces), seed)
         try:
             with np.errstate(all="ignore"), own_faults():
-                found = _Attempt(self, (left, right), plan, deadline).outcome()
+                found = _Attempt(self, (left, right), workload, deadline).outcome()
                 if not isinstance(found, NoCoupling) or not found.curve:
                     return found
-                back = explain and _Attempt(self, (right, left), plan, deadline).outcome()
+                back = explain and _Attempt(self, (right, left), workload, deadline).outcome()
                 other = back.curve if isinstance(back, Coupled | NoCoupling) else None
                 return replace(found, curve=other and highest([found.curve, other]))
         except LimitReached as limit:
@@ -133,7 +133,7 @@ class _Attempt:
 
     coupler: DeltaCoupler
     inputs: Inputs
-    plan: Plan
+    workload: Workload
     deadline: float | None
     too_high: list[tuple[float, list[Coupled]]] = field(default_factory=list)
     unbounded: list[list[Coupled]] = field(default_factory=list)
@@ -142,7 +142,7 @@ class _Attempt:
 
     def outcome(self) -> Outcome:
         coupler = self.coupler
-        if isinstance(excluded := self._put_to(lambda _: None, self.inputs), Excluded):
+        if isinstance(excluded := self._on_trees(lambda _: None, self.inputs), Excluded):
             return excluded
         for rule in self._rules():
             with unless_stuck():
@@ -196,29 +196,31 @@ class _Attempt:
 
     @cached_property
     def _keyed(self) -> Any:
-        plan, claim = self.plan, self.coupler.claim
+        workload, claim = self.workload, self.coupler.claim
 
         def test(pair: TreePair) -> Coupled | None:
             if not self._guarded or not (curve := keyed_curve(*self._guarded)):
                 return None
             if not claim.allows(claim.cost_of(curve)):
                 return keyed_pass(pair, curve, _NO_EFFORT)
-            traces = Examination.of(pair, plan.seed, plan.least, plan.traces, _TRACED_WORK)
+            traces = Examination.of(
+                pair, workload.seed, workload.least, workload.traces, _TRACED_WORK
+            )
             return keyed_pass(pair, curve, traces.count_all())
 
-        return self._guarded and self._put_to(
+        return self._guarded and self._on_trees(
             test, self.inputs, FIRST_BY_OUTPUT, ShiftsByOutput(None)
         )
 
-    def _put_to(
+    def _on_trees(
         self,
         test: Callable[[TreePair], Any],
         inputs: Inputs,
         strategy: Strategy = FIRST_IN_SEQUENCE,
         claim: Claim = _ANY,
     ) -> Any:
-        return self.coupler.trees.put_to(
-            test, inputs, strategy, claim, self.plan.seed, self.deadline
+        return self.coupler.trees.run_on(
+            test, inputs, strategy, claim, self.workload.seed, self.deadline
         )
 
     def _judged(self, parts: list[Any]) -> Coupled | None:
@@ -245,8 +247,12 @@ class _Attempt:
     def pure(self) -> Iterator[list[Any]]:
         """A coupling for each output, within epsilon, needs no delta."""
         if strongest_claim(families_in(self.coupler.trees.program)) is Pure:
-            plan = self.plan
-            options: Any = {"traces": plan.traces, "seed": plan.seed, "min_traces": plan.least}
+            workload = self.workload
+            options: Any = {
+                "traces": workload.traces,
+                "seed": workload.seed,
+                "min_traces": workload.least,
+            }
             found = self.coupler.pure.couple(
                 *self.inputs, deadline=self.deadline, explain=False, **options
             )
@@ -263,16 +269,16 @@ class _Attempt:
         def test(pair: TreePair) -> Coupled | None:
             if not has_only_coins(pair):
                 return None
-            plan = self.plan  # which may ask for more traces, to meet a guarantee
-            least = plan.least if plan.least > _SUMMED_TRACES else 1
-            most = max(least, min(plan.traces, _SUMMED_TRACES))
+            workload = self.workload  # which may ask for more traces, to meet a guarantee
+            least = workload.least if workload.least > _SUMMED_TRACES else 1
+            most = max(least, min(workload.traces, _SUMMED_TRACES))
             if not (found := summed_curve(pair, _NO_EFFORT)):
                 return None
             return replace(
-                found, effort=Examination.of(pair, plan.seed, least, most, 0).count_all()
+                found, effort=Examination.of(pair, workload.seed, least, most, 0).count_all()
             )
 
-        yield [self._put_to(test, self.inputs, FIRST_BY_OUTPUT, ShiftsByOutput(None))]
+        yield [self._on_trees(test, self.inputs, FIRST_BY_OUTPUT, ShiftsByOutput(None))]
 
     def composed(self) -> Iterator[list[Any]]:
         """One coupling for all outputs, but for some rare noise."""
@@ -280,14 +286,14 @@ class _Attempt:
 
     def solved(self) -> Iterator[list[Any]]:
         """The same from Z3, if it finds one that is cheaper than any guess."""
-        draws = self._put_to(lambda pair: len(pair.left.leaves[0].slots), self.inputs)
+        draws = self._on_trees(lambda pair: len(pair.left.leaves[0].slots), self.inputs)
         if self.least > 0 and not self.unbounded and draws <= _MOST_SOLVED:
             cheaper = Shifts(self.least * _CHEAPER)
             yield [self._tried(None, self._matchings(self.inputs)[0], FIRST_IN_SEQUENCE, cheaper)]
 
     def sampled(self) -> Iterator[list[Any]]:
         """A confidence bound from random traces, where enough of them can be afforded."""
-        claim, seed = self.coupler.claim, self.plan.seed
+        claim, seed = self.coupler.claim, self.workload.seed
         epsilon, brief = float(claim.ceiling or 0), self._has_many_keys
 
         def test(pair: TreePair) -> Coupled | None:
@@ -300,7 +306,7 @@ class _Attempt:
             return None
 
         for strategy in _BY_OUTPUT[: 1 if brief else None]:
-            yield [self._put_to(test, self.inputs, strategy, ShiftsByOutput(None))]
+            yield [self._on_trees(test, self.inputs, strategy, ShiftsByOutput(None))]
             if self.pilots and not self.pilots[-1].mean(
                 epsilon
             ):  # no other strategy could look better
@@ -308,12 +314,12 @@ class _Attempt:
 
     def _matchings(self, inputs: Inputs) -> list[Inputs]:
         """The inputs with the draws set apart that have no twin, if any; and as they are."""
-        marked = self._put_to(partial(set_apart, inputs=inputs), inputs)
+        marked = self._on_trees(partial(set_apart, inputs=inputs), inputs)
         return [inputs] if isinstance(marked, Excluded) or marked == inputs else [marked, inputs]
 
     def _composed(self, inputs: Inputs) -> Iterator[Coupled]:
         for matching, strategy in product(self._matchings(inputs), _LADDER):
-            if strategy.merges or self._put_to(lambda x: x.left.vocabulary.made_merges, matching):
+            if strategy.merges or self._on_trees(lambda x: x.left.vocabulary.made_merges, matching):
                 for found in filter(None, self._guessed(matching, strategy)):
                     self.least = (
                         min(self.least, found.cost) if inputs is self.inputs else self.least
@@ -325,7 +331,7 @@ class _Attempt:
         for coupling in (KEEP_SAMPLE, KEEP_NOISE):
             yield (found := self._tried(coupling, inputs, strategy, _ANY))
             if found:
-                cost = self._put_to(partial(typical_cost, coupling=coupling), inputs, strategy)
+                cost = self._on_trees(partial(typical_cost, coupling=coupling), inputs, strategy)
                 if (limit := max(cost, 0.0) + _SLACK) * _DEARER < found.cost:
                     yield self._tried(
                         coupling, inputs, strategy, Shifts(Fraction(limit * (1 + _SLACK)))
@@ -336,14 +342,14 @@ class _Attempt:
     ) -> Coupled | None:
         """Without a `coupling`, Z3 seeks one."""
         with unless_stuck():
-            found = self._put_to(partial(self._examined, coupling), inputs, strategy, claim)
+            found = self._on_trees(partial(self._examined, coupling), inputs, strategy, claim)
             return found if isinstance(found, Coupled) and found.curve else None
         return None
 
     def _examined(self, coupling: Coupling | None, pair: TreePair) -> Coupled | None:
         if coupling and typical_cost(pair, coupling) == np.inf:
             return None
-        stream = Stream(pair, self.plan, Experience(), self.coupler.solver)
+        stream = Stream(pair, self.workload, Experience(), self.coupler.solver)
         try:
             return with_escapes(pair, stream.examination, coupling) if coupling else stream.run()
         except Unmatched:

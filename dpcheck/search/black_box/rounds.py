@@ -22,8 +22,8 @@ from dpcheck.search.refute.event_search import best_event
 from dpcheck.search.refute.scouting import merit_of
 from dpcheck.setup.options import Settings
 from dpcheck.setup.values import size_of
+from dpcheck.witness.bounds import Witness
 from dpcheck.witness.events import Event
-from dpcheck.witness.witness import Witness
 
 # Runs of each input in the first round and by default in the last; each round has so many times
 # those of the one before, and keeps this share of the pairs, down to a few.

@@ -21,7 +21,7 @@ from dpcheck.proof.rules.obligations import (
     failure,
     straightened,
 )
-from dpcheck.proof.rules.plans import Plan, Unsound, aligned
+from dpcheck.proof.rules.plans import ShiftPlan, Unsound, aligned
 from dpcheck.proof.rules.product import Product
 from dpcheck.proof.rules.sums import exact_sums
 from dpcheck.proof.running import events, statements
@@ -120,7 +120,9 @@ class Runs:
         possible = every([*self.pair.facts, le(0, top), some(reached)])
         return Query(self._solver, [some(self._split(possible))]).largest(top)
 
-    def _cases(self, steps: list[Assume | Require], plan: Plan) -> Iterable[list[Assume | Require]]:
+    def _cases(
+        self, steps: list[Assume | Require], plan: ShiftPlan
+    ) -> Iterable[list[Assume | Require]]:
         """At one size, Z3 is far quicker if told the place of a mark, or a contest's winner."""
         size = self.size or 0
         splits = [(mark, size + min(self.pair.way)) for mark in self.pair.marks]
@@ -168,7 +170,9 @@ class Runs:
         )
 
     def _split(self, term: Term) -> Iterator[Term]:
-        return (every(step.term for step in case) for case in self._cases([Assume(term)], Plan({})))
+        return (
+            every(step.term for step in case) for case in self._cases([Assume(term)], ShiftPlan({}))
+        )
 
     def summed(self, claim: Claim) -> Proved | None:
         """A proof without a coupling, if the runs only toss a few coins."""

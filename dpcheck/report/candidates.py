@@ -6,11 +6,11 @@ from functools import cached_property
 from typing import Literal, TypeAlias
 
 from dpcheck.constants import Coverage, Cutoff, Skips
+from dpcheck.inputs.drafts import Draft
+from dpcheck.inputs.spaces import count_numbers
 from dpcheck.privacy.claims import Claim
 from dpcheck.privacy.curves import Curve
 from dpcheck.privacy.neighbors import AddRemove, Pair, Replace
-from dpcheck.search.pairs.drafts import Draft
-from dpcheck.search.pairs.inputs import count_numbers
 from dpcheck.setup.setups import Setup
 from dpcheck.setup.values import size_of
 from dpcheck.traces.kernel.certificate import Acceptance

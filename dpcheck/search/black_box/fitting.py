@@ -11,7 +11,6 @@ from dpcheck.blackbox import inputs
 from dpcheck.blackbox.calls import Batch, Caller, Task
 from dpcheck.blackbox.inputs import InputType
 from dpcheck.blackbox.outputs import Runs
-from dpcheck.blackbox.plan import SIZES, Plan, constants_of, values_in
 from dpcheck.blackbox.randomness import Generators
 from dpcheck.blackbox.subject import Subject, is_plain
 from dpcheck.blackbox.workers import Clock, Lost, Workers
@@ -19,6 +18,7 @@ from dpcheck.constants import Coverage
 from dpcheck.errors import InputError
 from dpcheck.privacy.neighbors import Pair, Pairs
 from dpcheck.report.evidence import Crash
+from dpcheck.search.black_box.pairs import SIZES, PairMaker, constants_of, values_in
 from dpcheck.setup.callbacks import own_pairs
 from dpcheck.setup.layouts import ListOf, is_sized
 from dpcheck.setup.options import Settings
@@ -41,7 +41,7 @@ class Fit:
     kind: InputType
     chance: dict[str, Any]
     setup: Setup
-    plan: Plan | None
+    plan: PairMaker | None
     pairs: list[Pair] = field(default_factory=list)  # as the subject takes them
     shown: list[Pair] = field(default_factory=list)  # the same, as plain values
     size: int | None = None  # at which it first ran
@@ -152,7 +152,7 @@ class Fitter:
             own = [(kind.given(a), kind.given(b)) for a, b in self._own] if kind.name else self._own
             return Fit(kind, chance, setup, None, own)
         require_fit(setup.relation, layout)
-        plan = Plan(setup, layout, self._constants, self._settings, kind.guessed)
+        plan = PairMaker(setup, layout, self._constants, self._settings, kind.guessed)
         next(plan.examples(TRIAL_SIZES))  # raises if the limits do not suit the layout
         return Fit(kind, chance, setup, plan)
 

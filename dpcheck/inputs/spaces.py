@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 
 from dpcheck.constants import Coverage
 from dpcheck.errors import InputError
+from dpcheck.inputs.code_constants import LARGEST_VALUE, CodeConstants
 from dpcheck.privacy.neighbors import Limit, Number, is_number, magnitude, numbers_in
-from dpcheck.search.pairs.code_constants import LARGEST_VALUE, CodeConstants
 from dpcheck.setup.layouts import DictOf, Exactly, Layout, ListOf, OneOf, TupleOf
 
 T = TypeVar("T")

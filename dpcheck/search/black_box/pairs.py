@@ -12,6 +12,8 @@ import numpy as np
 
 from dpcheck.blackbox.subject import BUDGETS, Subject
 from dpcheck.constants import Coverage
+from dpcheck.inputs.code_constants import LARGEST_VALUE, CodeConstants
+from dpcheck.inputs.drafts import Draft, Drafter
 from dpcheck.lang.scope import look_up
 from dpcheck.privacy.neighbors import (
     Metric,
@@ -22,8 +24,6 @@ from dpcheck.privacy.neighbors import (
     magnitude,
     numbers_in,
 )
-from dpcheck.search.pairs.code_constants import LARGEST_VALUE, CodeConstants
-from dpcheck.search.pairs.drafts import Draft, Drafter
 from dpcheck.search.pairs.non_finite import drafts_with
 from dpcheck.setup.layouts import DictOf, Layout, ListOf, TupleOf, conform
 from dpcheck.setup.options import Settings
@@ -93,7 +93,7 @@ def constants_of(values: Sequence[Any]) -> CodeConstants:
     )
 
 
-class Plan:
+class PairMaker:
     """The pairs of one layout. Where that is only a guess, whole steps make whole numbers.
 
     Integer noise on a count is private, but not if the count may move by a half.

@@ -13,6 +13,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 from dpcheck.constants import Coverage, Neutral
 from dpcheck.errors import InputError
+from dpcheck.inputs.code_constants import CodeConstants
+from dpcheck.inputs.spaces import GRID, Palette, Space, count_numbers, stretched
 from dpcheck.privacy.neighbors import (
     L1,
     AddRemove,
@@ -25,8 +27,6 @@ from dpcheck.privacy.neighbors import (
     is_number,
     numbers_in,
 )
-from dpcheck.search.pairs.code_constants import CodeConstants
-from dpcheck.search.pairs.inputs import GRID, Palette, Space, count_numbers, stretched
 from dpcheck.setup.layouts import DictOf, Layout, ListOf, TupleOf
 from dpcheck.setup.options import Settings
 from dpcheck.setup.setups import Setup

@@ -13,9 +13,9 @@ from typing import Any
 
 from dpcheck.constants import Coverage, Cutoff, Skips
 from dpcheck.core import operations
+from dpcheck.inputs.flows import private_names, reads
 from dpcheck.lang import tree
 from dpcheck.privacy.neighbors import Number, is_number, magnitude, numbers_in
-from dpcheck.search.pairs.flows import private_names, reads
 
 # Beyond this, floats are too coarse for a step of 1 and its noise.
 LARGEST_VALUE = Cutoff(2**40, "constants of the code too large to try")

@@ -7,13 +7,11 @@ from typing import Any
 
 from dpcheck.blackbox import bounds
 from dpcheck.blackbox.calls import Call, Caller
-from dpcheck.blackbox.fitting import Fit, Fitter
 from dpcheck.blackbox.independence import State
 from dpcheck.blackbox.inputs import as_plain
 from dpcheck.blackbox.outputs import UNREAD
 from dpcheck.blackbox.replay import replay
 from dpcheck.blackbox.result import BlackBoxResult
-from dpcheck.blackbox.search import Contest, Finding, Search
 from dpcheck.blackbox.subject import Subject, is_plain
 from dpcheck.blackbox.workers import Clock
 from dpcheck.constants import Neutral
@@ -23,6 +21,8 @@ from dpcheck.lang import Target
 from dpcheck.privacy.claims import Approximate, Claim
 from dpcheck.report.evidence import Counterexample, Crash
 from dpcheck.report.record import out_of_time
+from dpcheck.search.black_box.fitting import Fit, Fitter
+from dpcheck.search.black_box.rounds import Contest, Finding, Search
 from dpcheck.setup.options import Settings
 from dpcheck.setup.relations import describe_relation
 from dpcheck.setup.values import brief, size_of
