@@ -44,8 +44,8 @@ from dpcheck import (
 )
 from dpcheck.cli import main
 from dpcheck.mechanisms import catalogue, noisy_max, noisy_max_first_raw
-from dpcheck.search.coupling import Coupler
-from dpcheck.search.coupling.outcomes import Budget, Coupled, Excluded, Inconclusive, NoCoupling
+from dpcheck.tester.coupling import Coupler
+from dpcheck.tester.coupling.outcomes import Budget, Coupled, Excluded, Inconclusive, NoCoupling
 from stats.accounting import (
     Account,
     Bounds,
