@@ -9,6 +9,14 @@ STOCK = {
     "queriesprop": "0.225, 0.675",
     "queriesfile": "programs.engine.queries1940.QueriesCreator1940",
 }
+# One level and one query, with a budget of 1.
+ONE_QUERY = {
+    "levels": "National",
+    "geolevel_budget_prop": "1",
+    "DPqueries": "",
+    "detailedprop": "1",
+    "epsilon_budget_total": "1",
+}
 ZCDP = {"epsilon_budget_total": None, "privacy_framework": "zcdp", "global_scale": "3/4"}
 VALIDATOR = "[validator]\nvalidator: programs.validator.validator\nerror_privacy_budget: 1e-4\n"
 

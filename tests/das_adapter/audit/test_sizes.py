@@ -10,16 +10,9 @@ import dpcheck
 import extract
 from das_adapter.audit import pricing
 from das_adapter.audit.sizes.survey import Surveyor
-from support.configs import VALIDATOR, ZCDP, write_config
+from support.configs import ONE_QUERY, VALIDATOR, ZCDP, write_config
 from support.cores import CORRECT, FAULTY, write_core
-
-ONE_QUERY = {
-    "levels": "National",
-    "geolevel_budget_prop": "1",
-    "DPqueries": "",
-    "detailedprop": "1",
-    "epsilon_budget_total": "1",
-}
+from support.frozen import assert_holds, row_of_audit
 
 
 @pytest.fixture(autouse=True)
@@ -38,18 +31,21 @@ def test_correct_styles_pass(tmp_path, name):
     result = audit(tmp_path, write_core(tmp_path, CORRECT[name]))
     assert (result.verdict, result.spent.upper) == ("within-budget", Fraction(100, 101))
     assert not result.findings
+    assert_holds(f"audit/{name}", row_of_audit(result))
 
 
 def test_chunks_pass_under_zcdp_at_every_budget(tmp_path):
     core = write_core(tmp_path, CORRECT["chunks"], gaussian=True)
     result = das_adapter.audit_budget(config=write_config(tmp_path, **ZCDP), mechanism=core)
     assert (result.verdict, result.spent.upper) == ("within-budget", Fraction(16 * 100, 9 * 101))
+    assert_holds("audit/chunks under zCDP", row_of_audit(result))
 
 
 @pytest.mark.parametrize("name", FAULTY)
 def test_faults_that_a_sample_hides_are_never_passed(tmp_path, name):
     body, size = FAULTY[name]
     result = audit(tmp_path, write_core(tmp_path, body))
+    assert_holds(f"audit/{name}", row_of_audit(result))
     if size is None:
         assert result.verdict == "inconclusive"
         assert "core.py, line " in result.reasons[0]

@@ -1,4 +1,4 @@
-"""Every row of the benchmark table, with default settings."""
+"""Every row of the benchmark table, with default settings, and held to the frozen record."""
 
 import math
 import shlex
@@ -8,6 +8,7 @@ import pytest
 import dpcheck
 from dpcheck import mechanisms
 from dpcheck.mechanisms.catalogue import CORRECT, FAULTY
+from support.frozen import assert_holds, row_of_check
 
 # The table's claims. The DAS's rows claim whatever budget they are given.
 CLAIMS = {
@@ -49,6 +50,7 @@ def rows(names):
 def test_correct_mechanism_passes(name):
     result = dpcheck.check(f"dpcheck.mechanisms:{name}", seed=0)
     assert result.verdict == "passed", result
+    assert_holds(f"benchmarks/{name}", row_of_check(result))
     covered = math.inf if result.proof and result.proof.sizes == "all" else result.largest_size
     if name.startswith("das_"):
         assert covered >= 100
@@ -64,6 +66,7 @@ def test_faulty_mechanism_is_rejected_and_so_is_its_replay(name, cli, request):
     result = dpcheck.check(getattr(mechanisms, name), seed=0)
     undisproved = ["no-coupling"] * (name == "priv_tree_releases_counts")
     assert result.verdict in ("violated", *undisproved), result
+    assert_holds(f"benchmarks/{name}", row_of_check(result))
     assert result.counterexample.left != result.counterexample.right
     request.getfixturevalue("unexplained")
     assert cli(*shlex.split(result.counterexample.replay)[1:]).exit_code == 1

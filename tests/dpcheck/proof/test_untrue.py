@@ -14,6 +14,7 @@ from dpcheck.proof.running.machine import Machine
 from dpcheck.setup.values import length_of
 from support import untrue
 from support.departures import FAULTY
+from support.frozen import assert_holds, row_of_check
 from support.proofs import prover_of
 from support.sources import from_text
 
@@ -92,6 +93,8 @@ def test_each_case_is_rejected(name, seed, request):
 def warning_of(name, seed):
     result = check(getattr(untrue, name), seed=seed, proof_effort=1)
     assert result.passed and result.to_json()["warnings"]
+    if not seed:
+        assert_holds(f"untrue/{name}", row_of_check(result))
     return result.warnings[0]
 
 
