@@ -5,8 +5,8 @@ from collections.abc import Iterable, Set
 from fractions import Fraction
 from typing import Any
 
-from dpcheck.core.operations import F_STRING
 from dpcheck.lang import tree
+from dpcheck.lang.library import F_STRING
 from extract.names import RNG, Names
 from extract.text import COMMA, SOFT_SPACE, quoted
 

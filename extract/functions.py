@@ -146,7 +146,7 @@ class FunctionPrinter:
                 return "assert " + ", ".join([show(x) for x in (node.test, node.message) if x])
             case tree.Raise():
                 message = f"({show(node.message)})" if node.message else ""
-                return f"raise {self._printer.ours(node.exception)}{message}"
+                return f"raise {self._printer.ours(node.exception.__name__)}{message}"
         assert isinstance(node, tree.Jump)
         return node.kind
 

@@ -9,6 +9,7 @@ from functools import cache
 from importlib.resources import files
 
 from dpcheck import __version__
+from dpcheck.lang.library import FUNCTIONS
 from extract.editions import RELEASED, Edition, Origin, fingerprint, record
 
 
@@ -47,7 +48,8 @@ class Library:
 def library() -> Library:
     """The library, read from our own source."""
     definitions: dict[str, Definition] = {}
-    imports: dict[str, Origin] = {}
+    modules = (name.partition(".")[0] for name in FUNCTIONS if "." in name)
+    imports = {module: Origin(module) for module in modules}
     seen = set()
 
     def add(module: str) -> None:

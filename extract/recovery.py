@@ -14,8 +14,9 @@ from typing import Any, NoReturn, get_args
 
 from dpcheck import noise
 from dpcheck.core.diagnostics import LanguageError
+from dpcheck.core.run import Frame
 from dpcheck.errors import InputError
-from dpcheck.lang import Mechanism, plain, source, tree
+from dpcheck.lang import Mechanism, source, tree
 from extract import arrays
 from extract.editions import Edition, fingerprint, released
 from extract.header import function_name, version
@@ -81,16 +82,12 @@ class _Recovered(Carried):
     def __init__(self, function: Callable[..., Any], samplers: Mapping[str, Any]) -> None:
         super().__init__(function)
 
-        class Frame(plain.Frame):
-            def apply(self, node: Any) -> Any:
-                if not isinstance(node, tree.Noise):
-                    return super().apply(node)
-                return samplers[node.distribution](**self.named(node.arguments), rng=self.rng)
+        class OwnSamplers(Frame):
+            def sampler(self, distribution: str) -> Callable[..., Any]:
+                sampler: Callable[..., Any] = samplers[distribution]
+                return sampler
 
-        self._frame = Frame
-
-    def __call__(self, /, *positional: Any, rng: Any = None, **keywords: Any) -> Any:
-        return plain.run(self.program, positional, keywords, rng, self._frame)
+        self._frame = OwnSamplers
 
 
 class _Recovery:

@@ -1,13 +1,14 @@
-"""What the language's operators, functions and methods do to concrete values."""
+"""Python's operators and its functions of numbers, by their spelling."""
 
 import builtins
 import math
 import operator
 from collections.abc import Callable, Mapping
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeAlias
 
-Operation = Callable[..., Any]
+Value: TypeAlias = Any  # whatever a mechanism computes with, or an engine's stand-in for it
+Operation: TypeAlias = Callable[..., Value]
 
 UNARY: Mapping[str, Operation] = {"-": operator.neg, "+": operator.pos, "not": operator.not_}
 
@@ -48,7 +49,7 @@ COMPARISONS: Mapping[str, Operation] = {
 _CONVERSIONS: Mapping[str, Operation] = {"": lambda value: value, "s": str, "r": repr, "a": ascii}
 
 
-def _f_string(*parts: Any) -> str:
+def f_string(*parts: Any) -> str:
     """Join an f-string, given as text and (value, conversion, format) triples."""
     return "".join(
         part if isinstance(part, str) else format(_CONVERSIONS[part[1]](part[0]), part[2])
@@ -70,7 +71,12 @@ FUNCTIONS: Mapping[str, Operation] = {
     **{name: getattr(builtins, name) for name in _BUILTINS},
     **{f"math.{name}": getattr(math, name) for name in _MATH},
     "Fraction": Fraction,
-    F_STRING: _f_string,
+    F_STRING: f_string,
+}
+NUMBER_FUNCTIONS: Mapping[str, Operation] = {
+    **{name: getattr(builtins, name) for name in ("abs", "float", "int", "pow", "round")},
+    **{f"math.{name}": getattr(math, name) for name in _MATH},
+    "Fraction": Fraction,
 }
 MATH_CONSTANTS = ("e", "inf", "nan", "pi", "tau")
 

@@ -16,3 +16,7 @@ class Span:
 
     def __str__(self) -> str:
         return f"{self.file}:{self.line}"
+
+
+# The prelude's code has no place: what it does is put down to its caller's line.
+NOWHERE = Span("", 0, 0, 0, 0, "")

@@ -7,24 +7,13 @@ from types import FunctionType, ModuleType
 from typing import Any, get_args
 
 from dpcheck import noise
-from dpcheck.core.operations import FUNCTIONS, METHODS
+from dpcheck.core.prelude.definitions import INTRINSICS
 from dpcheck.lang import refusals, tree
+from dpcheck.lang.library import ANY_KEYWORD, FUNCTIONS, METHODS, keywords_of
 from dpcheck.lang.scope import MISSING, Scope
 
 Translate = Callable[[ast.expr], tree.Expr]
 
-_KEYWORDS = {
-    "enumerate": ("start",),
-    "max": ("key", "default"),
-    "min": ("key", "default"),
-    "round": ("ndigits",),
-    "sort": ("key", "reverse"),
-    "sorted": ("key", "reverse"),
-    "sum": ("start",),
-    "zip": ("strict",),
-    "Fraction": ("numerator", "denominator"),
-}
-_ANY_KEYWORD = ("dict", "update")
 _KEY_PARAMETER = "item"
 
 
@@ -45,7 +34,8 @@ class Calls:
         for distribution in get_args(tree.Distribution):
             if callee is getattr(noise, distribution):
                 return self._noise(node, span, distribution, callee)
-        for name, function in FUNCTIONS.items():
+        intrinsics = INTRINSICS if self.scope.reach.in_prelude else {}
+        for name, function in {**FUNCTIONS, **intrinsics}.items():
             if callee is function:
                 return tree.Builtin(span, name, *self._builtin_arguments(node, name))
         return self._helper(node, span, callee)
@@ -124,7 +114,7 @@ class Calls:
             problem = f"the method `{callee.attr}` is not part of the language"
             hint = refusals.rewrite(callee.attr) or f"the methods are {', '.join(sorted(METHODS))}"
             self.scope.refuse(callee, problem, hint)
-        arguments = self._builtin_arguments(node, callee.attr)
+        arguments = self._builtin_arguments(node, f".{callee.attr}")
         return tree.Method(span, receiver, callee.attr, *arguments)
 
     def _builtin_arguments(
@@ -134,10 +124,10 @@ class Calls:
         keywords = []
         for keyword in node.keywords:
             name, span = str(keyword.arg), self.scope.source.span(keyword)
-            if function in _ANY_KEYWORD:
+            if function in ANY_KEYWORD:
                 keywords.append(tree.Argument(span, name, self._value(keyword.value), True))
-            elif name not in _KEYWORDS.get(function, ()):
-                problem = f"`{function}` takes no `{name}=` here"
+            elif name not in keywords_of(function):
+                problem = f"`{function.lstrip('.')}` takes no `{name}=` here"
                 self.scope.refuse(keyword, problem, "pass the value by position")
             elif name != "key":
                 keywords.append(tree.Argument(span, name, self._value(keyword.value), True))

@@ -4,15 +4,19 @@ import hashlib
 import sys
 import textwrap
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from difflib import get_close_matches
 from functools import partial, update_wrapper
+from inspect import Parameter, Signature
 from types import FunctionType
 from typing import Any, overload
 
+from dpcheck.core import forms
+from dpcheck.core.run import Frame, run
 from dpcheck.errors import InputError
-from dpcheck.lang import plain, tree
+from dpcheck.lang import tree
 from dpcheck.lang.frontend import translate
+from dpcheck.lang.lowering import lowered
 from dpcheck.lang.scope import Reach
 from dpcheck.lang.source import source_of
 
@@ -65,6 +69,8 @@ class Mechanism:
     It is translated on first use, so that its helpers may be defined after it.
     """
 
+    _frame: type[Frame] = Frame
+
     def __init__(self, function: Callable[..., Any], claim: Declaration | None = None) -> None:
         function = unwrap(function)
         if not isinstance(function, FunctionType):
@@ -86,9 +92,16 @@ class Mechanism:
         known = self._translation
         if known is None or known[0].name != self.name or not known[1].is_current():
             reach = Reach(unwrap)
-            known = translate(self.name, self._function, self._file, reach), reach
+            program = translate(self.name, self._function, self._file, reach)
+            known = replace(program, core=lowered(program)), reach
             self._translation = known
         return known[0]
+
+    @property
+    def core(self) -> forms.Program:
+        """The program in the core language, which the engines read."""
+        core: forms.Program = self.program.core
+        return core
 
     @property
     def reach(self) -> Reach:
@@ -116,10 +129,24 @@ class Mechanism:
         return hashlib.sha256((self._file.text if self._file else "").encode()).hexdigest()
 
     def __call__(self, /, *positional: Any, rng: Any = None, **keywords: Any) -> Any:
-        return plain.run(self.program, positional, keywords, rng)
+        try:
+            arguments = _signature(self.program).bind(*positional, **keywords).arguments
+        except TypeError as error:
+            raise TypeError(f"{self.name}(): {error}") from None
+        return run(self.core, arguments, rng, self._frame)
 
     def __repr__(self) -> str:
         return f"<mechanism {self.name}>"
+
+
+def _signature(program: tree.Program) -> Signature:
+    defaults, parameters = program.defaults(program.main), []
+    for each in program.main.parameters:
+        kind = Parameter.KEYWORD_ONLY if each.keyword_only else Parameter.POSITIONAL_OR_KEYWORD
+        parameters.append(
+            Parameter(each.name, kind, default=defaults.get(each.name, Parameter.empty))
+        )
+    return Signature(parameters)
 
 
 def unwrap(value: Any) -> Any:

@@ -4,9 +4,9 @@ import ast
 import string
 from itertools import count
 
-from dpcheck.core.operations import F_STRING
 from dpcheck.lang import tree
 from dpcheck.lang.expressions import Expressions
+from dpcheck.lang.library import F_STRING
 
 _HINT = "write an f-string with plain fields, such as {epsilon} or {epsilon:.2f}"
 

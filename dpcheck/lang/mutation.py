@@ -11,8 +11,8 @@ from typing import Any
 from dpcheck.core.diagnostics import LanguageError
 from dpcheck.core.frozen import COPY_HINT
 from dpcheck.core.limits import MAX_NESTING
-from dpcheck.core.operations import MUTATORS
 from dpcheck.lang import tree
+from dpcheck.lang.library import MUTATORS
 
 Variable = tuple[str, str]  # a function, and a slot in it
 Origin = tuple[str, tree.Expr]  # a function, and an expression in it

@@ -105,7 +105,7 @@ class Frame:
                 if not self.value(node.test):
                     raise AssertionError(*self.message(node))
             case tree.Raise():
-                raise operations.EXCEPTIONS[node.exception](*self.message(node))
+                raise node.exception(*self.message(node))
         return None
 
     def message(self, node: tree.Assert | tree.Raise) -> list[Any]:

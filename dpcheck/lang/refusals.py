@@ -5,7 +5,7 @@ import math
 from types import ModuleType
 from typing import Any, get_args
 
-from dpcheck.core.operations import FUNCTIONS
+from dpcheck.lang.library import FUNCTIONS
 from dpcheck.lang.rewrites import COMPUTED, DRAWN, REMARKS
 from dpcheck.lang.tree import Distribution
 

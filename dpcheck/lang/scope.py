@@ -34,6 +34,7 @@ class Reach:
     """What has been reached from a mechanism so far."""
 
     unwrap: Callable[[Any], Any]  # gives the function inside a decorated helper
+    in_prelude: bool = False  # whose definitions may use a little more than an author may
     functions: dict[str, FunctionType] = field(default_factory=dict)
     constants: dict[str, Any] = field(default_factory=dict)
     bindings: dict[tuple[FunctionType, str], Any] = field(default_factory=dict)

@@ -1,6 +1,7 @@
 """Translates Python statements to the tree."""
 
 import ast
+from typing import TypeGuard
 
 from dpcheck.core.diagnostics import LanguageError
 from dpcheck.core.frozen import COPY_HINT
@@ -86,8 +87,11 @@ class Statements:
         call = node.exc if isinstance(node.exc, ast.Call) else None
         kind = call.func if call else node.exc
         raised = None if kind is None else self.scope.outer(kind)
-        name = next((name for name, known in EXCEPTIONS.items() if known is raised), None)
-        if name is None or node.cause or (call and (call.keywords or len(call.args) > 1)):
+        if not self._can_raise(raised) or node.cause or (call and (call.keywords or call.args[1:])):
             problem = "`raise` takes a built-in exception with at most one message"
             self.scope.refuse(node, problem, 'write raise ValueError("...")')
-        return tree.Raise(span, name, self._message(call.args[0] if call and call.args else None))
+        said = self._message(call.args[0] if call and call.args else None)
+        return tree.Raise(span, raised, said)
+
+    def _can_raise(self, value: object) -> TypeGuard[type[Exception]]:
+        return self.scope.reach.in_prelude or any(value is known for known in EXCEPTIONS.values())

@@ -1,4 +1,4 @@
-"""The tree that a mechanism becomes. The interpreters and the extractor all work from it.
+"""The tree that a mechanism becomes. It is lowered to the core, and printed by the extractor.
 
 Every node means what the same construct means in Python, aliasing and order of evaluation
 included. Names are resolved: a `Local` lives in the one flat frame of its function's call, since
@@ -192,7 +192,7 @@ class Noise(Node):
 
 @dataclass(frozen=True)
 class Builtin(Node):
-    """A call of `operations.FUNCTIONS[name]`, such as `len`, `math.exp` or `Fraction`."""
+    """A call of `library.FUNCTIONS[name]`, such as `len`, `math.exp` or `Fraction`."""
 
     name: str
     positional: tuple[Expr, ...]
@@ -201,7 +201,7 @@ class Builtin(Node):
 
 @dataclass(frozen=True)
 class Method(Node):
-    """A call of a method of a list, tuple or dict: one of `operations.METHODS`."""
+    """A call of a method of a list, tuple or dict: one of `library.METHODS`."""
 
     receiver: Expr
     name: str
@@ -299,9 +299,7 @@ class Assert(Node):
 
 @dataclass(frozen=True)
 class Raise(Node):
-    """`exception` is a key of `operations.EXCEPTIONS`."""
-
-    exception: str
+    exception: type[Exception]
     message: Expr | None
 
 
@@ -343,6 +341,7 @@ class Program:
     name: str
     functions: Mapping[str, Function]
     constants: Mapping[str, Any]
+    core: Any = field(default=None, compare=False, repr=False)
 
     @property
     def main(self) -> Function:

@@ -1,12 +1,12 @@
 """How far the traced and symbolic interpreters go before they give up."""
 
 import gc
-import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from dpcheck.constants import Neutral, Patience
+from dpcheck.core.limits import deep_stack as deep_stack
 
 MAX_STEPS: Patience[int] = 2_000_000  # loop rounds and calls in one run: a few seconds
 # Branches on noise in one run; a PrivTree of 100 points takes about 300.
@@ -18,8 +18,6 @@ MAX_ITEMS: Patience[int] = 2_000_000
 MAX_CELLS: Patience[int] = 500_000  # scalars in one output, each of which is a row of floats
 # Steps spent on both arms of a branch; recursion in both doubles at each level.
 MAX_MERGE_STEPS: Patience[int] = 5_000
-# One call in the mechanism, or one link of a term, takes several of ours.
-STACK_FRAMES: Patience[int] = 60_000
 _OBJECTS_PER_COLLECTION: Neutral[int] = 50_000
 
 
@@ -58,14 +56,3 @@ def patient_collector() -> Iterator[None]:
         yield
     finally:
         gc.set_threshold(*before)
-
-
-@contextmanager
-def deep_stack(frames: int = STACK_FRAMES) -> Iterator[None]:
-    """Allow deep recursion. Calls between Python functions take no room on the C stack."""
-    before = sys.getrecursionlimit()
-    sys.setrecursionlimit(max(before, frames))
-    try:
-        yield
-    finally:
-        sys.setrecursionlimit(before)

@@ -71,7 +71,7 @@ class Frame:
                 if not self._value(node.test):
                     raise Opaque("its assertion can fail")
             case tree.Raise():
-                raise Opaque(f"it can raise {node.exception}")
+                raise Opaque(f"it can raise {node.exception.__name__}")
             case _:
                 raise Opaque("it has a statement that cannot be followed")
         return None

@@ -110,7 +110,7 @@ class Statements(Expressions):
             case tree.Assert():
                 m.branch(self.test(node.test), nothing, lambda: self._raise("AssertionError", node))
             case tree.Raise():
-                self._raise(node.exception, node)
+                self._raise(node.exception.__name__, node)
 
     def _raise(self, kind: str, node: tree.Assert | tree.Raise) -> None:
         message = node.message

@@ -195,7 +195,7 @@ class _Statements:
 
     @_statement.register
     def _raise(self, node: tree.Raise) -> Arm:
-        return self._raising(node, node.exception)
+        return self._raising(node, node.exception.__name__)
 
     def _raising(self, node: tree.Assert | tree.Raise, kind: str) -> Arm:
         message = node.message and self._value(node.message)

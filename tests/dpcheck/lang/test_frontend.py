@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dpcheck import InputError, mechanism
-from dpcheck.lang import Claim, LanguageError, limits, load, tree
+from dpcheck.core import limits
+from dpcheck.lang import Claim, LanguageError, load, tree
 from support.generated_programs import program
 from support.sources import IMPORTS, from_text
 
