@@ -98,13 +98,15 @@ def sum_of_new_list(items: Items, /) -> Value:
     Numbers may be added as they come, since that neither shows nor raises. Other items wait.
     """
     waiting: list[Value] = []
-    total = sum(item for item in items if is_due(item, waiting))
+    total = sum(
+        item
+        for item in items
+        if (is_kind(item, "number") and not waiting) or set_aside(item, waiting)
+    )
     return sum(waiting, total) if waiting else total
 
 
-def is_due(item: Value, waiting: list[Value]) -> bool:
-    if is_kind(item, "number") and not waiting:
-        return True
+def set_aside(item: Value, waiting: list[Value]) -> bool:
     waiting.append(item)
     return False
 
@@ -120,7 +122,8 @@ def length_of_new_list(items: Items, /) -> int:
 @defines("max", largest=True)
 @defines("min", largest=False)
 def extreme_of_two(first: Value, second: Value, /, *, largest: bool) -> Value:
-    return second if beats(second, first, largest) else first
+    """Of equals, the first wins."""
+    return second if (second > first if largest else second < first) else first
 
 
 @defines("max", largest=True)
@@ -149,11 +152,6 @@ def extreme_by_or(items: Items, /, *, key: Key, default: Value, largest: bool) -
     return default if best is None else best[0]
 
 
-def beats(rival: Value, best: Value, largest: bool) -> Value:
-    """Of equals, the first wins."""
-    return rival > best if largest else rival < best
-
-
 def best_item(items: Items, largest: bool) -> tuple[Value] | None:
     best: tuple[Value] | None = None
     for item in items:
@@ -171,13 +169,16 @@ def best_item_by(items: Items, key: Key, largest: bool) -> tuple[Value, Value] |
         if best is None:
             best = rival
         else:
-            best = rival if beats(rival[1], best[1], largest) else best
+            wins = rival[1] > best[1] if largest else rival[1] < best[1]
+            best = rival if wins else best
     return best
 
 
 def winner(best: tuple[Value, ...] | None, largest: bool) -> Value:
-    if best is not None:
-        return best[0]
+    return no_winner(largest) if best is None else best[0]
+
+
+def no_winner(largest: bool) -> Value:
     raise ValueError(f"{'max' if largest else 'min'}() {EMPTY}")
 
 

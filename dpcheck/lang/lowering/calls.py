@@ -193,7 +193,7 @@ class Calls(Statements):
         node, caller = key.node, key.caller
         assert isinstance(node, tree.Lambda)
         with self.frame.perhaps():
-            parameter = caller.assign(tree.Local(node.span, node.parameter), item)
+            parameter = caller.bind(tree.Local(node.span, node.parameter), item)
             return expression_block(span, (parameter, caller.value(node.body)))
 
 

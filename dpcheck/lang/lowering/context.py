@@ -69,22 +69,44 @@ class Steps:
 
     def then(self, *last: Form) -> Form:
         """The finished block."""
-        steps = (*self._steps, *last)
-        if len(steps) == 1 and not self._temporaries:
-            return steps[0]
-        return forms.Block(self._span, steps, None, tuple(self._temporaries))
+        return in_turn(self._span, (*self._steps, *last), None, self._temporaries)
 
 
-def expression_block(span: Span, steps: Sequence[Form], label: str | None = None) -> forms.Block:
+def in_turn(
+    span: Span, steps: Sequence[Form], label: str | None = None, temporaries: Sequence[str] = ()
+) -> Form:
+    """A block, with the steps of inner ones in place of those; or its one step, on the same line.
+
+    Only the last step has a value, so an empty block may be left out anywhere.
+    """
+    flat: list[Form] = []
+    temporaries = list(temporaries)
+    for step in steps:
+        if isinstance(step, forms.Block) and step.label is None and _is_on_line(step):
+            flat += step.steps
+            temporaries += step.temporaries
+        else:
+            flat.append(step)
+    if len(flat) == 1 and not (label or temporaries) and flat[0].span.line == span.line:
+        return flat[0]
+    return forms.Block(span, tuple(flat), label, tuple(temporaries))
+
+
+def _is_on_line(block: forms.Block) -> bool:
+    """Whether its first step stands for it, where an engine notes the line of each step."""
+    return all(first.span.line == block.span.line for first in block.steps[:1])
+
+
+def expression_block(span: Span, steps: Sequence[Form], label: str | None = None) -> Form:
     """A block that stands for an expression, so that each variable which it sets is its own.
 
     Those that a deferred loop reads must outlive it.
     """
-    block = forms.Block(span, tuple(steps), label)
+    block = forms.Block(span, tuple(steps))
     deferred = (part for part in analysis.walk(block) if isinstance(part, forms.Deferred))
     others = analysis.own_variables(block).union(*map(_read_later, deferred))
-    own = (name for name in analysis.assigned(block) if name not in others)
-    return forms.Block(span, block.steps, label, tuple(own))
+    own = [name for name in analysis.assigned(block) if name not in others]
+    return in_turn(span, steps, label, own)
 
 
 def _read_later(form: forms.Deferred) -> list[str]:

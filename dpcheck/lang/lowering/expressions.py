@@ -9,7 +9,15 @@ from dpcheck.core.forms import Form
 from dpcheck.core.primitives import Op, meaning
 from dpcheck.core.spans import Span
 from dpcheck.lang import tree
-from dpcheck.lang.lowering.context import Frame, Steps, expression_block, is_bool, nothing, truth
+from dpcheck.lang.lowering.context import (
+    Frame,
+    Steps,
+    expression_block,
+    in_turn,
+    is_bool,
+    nothing,
+    truth,
+)
 
 Later = Callable[[], Form]  # lowers a part, once its place in the order of work is reached
 
@@ -207,18 +215,32 @@ class Expressions(ABC):
         if isinstance(node, tree.Comprehension) and node.kind == "generator":
 
             def take() -> Form:
-                return forms.Block(span, (self.assign(target, caller.value(node.element)), body()))
+                give = self.bind if self.place else self.assign
+                return in_turn(span, (give(target, caller.value(node.element)), body()))
 
             return caller._clauses(node.clauses, take)
         items = caller.value(node)
         with self.frame.perhaps():
             name, first = self._item_variable(span, target)
             inner = body()
-        return forms.Each(span, name, items, forms.Block(span, (*first, inner)) if first else inner)
+        return forms.Each(span, name, items, in_turn(span, (*first, inner)))
+
+    def bind(self, target: tree.Expr, value: Form) -> Form:
+        """Assign to the parameter of a key, or the variable of a loop of the prelude.
+
+        Nothing else sets such a variable, so an inert value may simply stand for it.
+        """
+        if isinstance(target, tree.Local):
+            self.given.pop(target.name, None)
+            if self.frame.is_inert(value):
+                self.given[target.name] = value
+                return nothing(self.span(target))
+        return self.assign(target, value)
 
     def _item_variable(self, span: Span, target: tree.Expr) -> tuple[str, tuple[Form, ...]]:
         """The variable of a loop, and what assigns it to a `target` that is not just that."""
         if isinstance(target, tree.Local):
+            self.given.pop(target.name, None)
             self.frame.bound.add(name := self.variable(target.name))
             return name, ()
         self.frame.bound.add(name := self.frame.new_name("item"))
@@ -275,7 +297,7 @@ class Expressions(ABC):
                 lambda: self._deferred(node, at + 1),
                 lambda: forms.Primitive(span, Op.LIST, ()),
             )
-        return forms.Deferred(span, name, items, forms.Block(span, (*first, body)))
+        return forms.Deferred(span, name, items, in_turn(span, (*first, body)))
 
 
 def folded(form: Form) -> Form:

@@ -8,7 +8,7 @@ from dpcheck.core.forms import Form
 from dpcheck.core.primitives import Op
 from dpcheck.core.spans import Span
 from dpcheck.lang import tree
-from dpcheck.lang.lowering.context import Steps, effect, nothing
+from dpcheck.lang.lowering.context import Steps, effect, in_turn, nothing
 from dpcheck.lang.lowering.expressions import Expressions
 
 
@@ -27,22 +27,19 @@ class Statements(Expressions):
         for last in function.body[-1:]:
             if isinstance(last, tree.Return):
                 span = self.span(last)
-                steps.append(forms.Block(span, (self.optional(last.value, span),)))
+                steps.append(_at(span, self.optional(last.value, span)))
             else:
                 steps.append(self._statement(last))
         return forms.Block(self.span(function), tuple(steps), self.labels.get("return"))
 
     def _block(self, span: Span, statements: tree.Block) -> Form:
-        steps: list[Form] = []
-        for statement in statements:
-            steps.append(self._statement(statement))
-        return forms.Block(span, tuple(steps))
+        return in_turn(span, [self._statement(each) for each in statements])
 
     def _statement(self, node: tree.Statement) -> Form:
         span = self.span(node)
         match node:
             case tree.Assign(targets=(target,)):
-                return _at(span, self.assign(target, self.value(node.value), span))
+                return self.assign(target, self.value(node.value), span)
             case tree.Assign():
                 steps = Steps(self.frame, span)
                 value = steps.held(self.value(node.value))
@@ -91,8 +88,7 @@ class Statements(Expressions):
 
         def body() -> Form:
             block = self._block(span, node.body)
-            assert isinstance(block, forms.Block)
-            return forms.Block(span, block.steps, self.labels.pop("continue", None))
+            return in_turn(span, (block,), self.labels.pop("continue", None))
 
         if isinstance(node, tree.For):
             loop = self.each(span, node.target, node.iterable, body)
@@ -105,7 +101,7 @@ class Statements(Expressions):
         if label is None and not node.otherwise:
             return loop
         with self.frame.perhaps():
-            return forms.Block(span, (loop, self._block(span, node.otherwise)), label)
+            return in_turn(span, (loop, self._block(span, node.otherwise)), label)
 
     def assign(self, target: tree.Expr, value: Form, span: Span | None = None) -> Form:
         """Work out `value`, and then assign it."""
@@ -174,4 +170,4 @@ def _is_tuple_of(form: Form, count: int) -> bool:
 
 
 def _at(span: Span, form: Form) -> Form:
-    return form if form.span == span else forms.Block(span, (form,))
+    return form if form.span.line == span.line else forms.Block(span, (form,))
