@@ -3,7 +3,7 @@
 An exception is an output, and two inputs that raise alike are not told apart. So a fault of ours
 that passed for the mechanism's could hide a leak. Its type says nothing: what counts is where it
 was raised. That must be where the interpreter has Python do what the mechanism says: in the code
-that a statement or an expression compiles to, in `natively`, or in `fail`.
+that a form compiles to, in `natively`, or in `fail`.
 """
 
 import traceback
@@ -11,7 +11,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NoReturn
 
-from dpcheck.core import operations
+from dpcheck.core import operations, primitives
+from dpcheck.core.prelude import definitions
 from dpcheck.errors import InputError, InternalError
 from dpcheck.traces.limits import LimitReached, beyond_reach
 
@@ -20,8 +21,12 @@ ACCIDENTS = (
     *(ArithmeticError, AttributeError, LookupError, UnboundLocalError),
     *(RuntimeError, TypeError, ValueError),
 )
-_COMPILED = {f"{__package__}.{name}" for name in ("closures", "expressions", "statements")}
-_PYTHONS_OWN = ("fractions", "numbers", operations.__name__)  # these act for their callers
+_COMPILED = {f"{__package__}.{name}" for name in ("closures", "statements")}
+# These act for their callers.
+_PYTHONS_OWN = {
+    *("fractions", "numbers", operations.__name__, primitives.__name__, definitions.__name__),
+    *(each.spelling.partition(".")[0] for each in definitions.DEFINITIONS.values()),
+}
 
 
 def natively(function: Callable[..., Any], /, *args: Any, **keywords: Any) -> Any:

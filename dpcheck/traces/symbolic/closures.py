@@ -4,15 +4,25 @@ Every path is a run from the start, so these are the tester's inner loop. Short 
 written out, since a comprehension costs more than the values in it.
 """
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
+from dpcheck.core.operations import Operation, Value
 from dpcheck.traces.symbolic.noisy import UNKNOWN, Noisy, truth
-from dpcheck.traces.symbolic.noisy_builtins import check_size
+from dpcheck.traces.symbolic.noisy_builtins import sized as sized
 from dpcheck.traces.symbolic.run import Arm, Frame, Run, Site
 from dpcheck.traces.terms import BOOL
 
-Store = Callable[[Run, Frame, Any], None]
+
+def applying(function: Operation, operands: Sequence[Arm]) -> Arm:
+    """`function` on the values of `operands`."""
+    match operands:
+        case [a]:
+            return lambda run, frame: function(a(run, frame))
+        case [a, b]:
+            return lambda run, frame: function(a(run, frame), b(run, frame))
+        case [a, b, c]:
+            return lambda run, frame: function(a(run, frame), b(run, frame), c(run, frame))
+    return lambda run, frame: function(*[operand(run, frame) for operand in operands])
 
 
 def in_turn(parts: Sequence[Arm]) -> Arm:
@@ -27,72 +37,54 @@ def in_turn(parts: Sequence[Arm]) -> Arm:
     return lambda run, frame: tuple([part(run, frame) for part in parts])
 
 
-def by_name(parts: Sequence[tuple[str, Arm]]) -> Arm:
-    """The values of `parts`, as a dict."""
-    match parts:
-        case [(x, a)]:
-            return lambda run, frame: {x: a(run, frame)}
-        case [(x, a), (y, b)]:
-            return lambda run, frame: {x: a(run, frame), y: b(run, frame)}
-        case [(x, a), (y, b), (z, c)]:
-            return lambda run, frame: {x: a(run, frame), y: b(run, frame), z: c(run, frame)}
-    return lambda run, frame: {name: part(run, frame) for name, part in parts}
+def changing(function: Operation, operands: Sequence[Arm], changed: int) -> Arm:
+    """As `applying`, for a function that may change the operand at this place."""
+    values_of = in_turn(operands)
+
+    def code(run: Run, frame: Frame) -> Value:
+        values = values_of(run, frame)
+        if run.merging:
+            run.touch(values[changed])
+        return function(*values)
+
+    return code
 
 
-def branching(test: Arm, site: Site, if_true: Arm, if_false: Arm) -> Arm:
-    """Run one of two closures, as `test` decides."""
+def until_a_jump(steps: Sequence[tuple[int, Arm]], then: Arm | None) -> Arm:
+    """The steps, each on its line, until one has a value. Only a jump, or the last, has one."""
 
-    def code(run: Run, frame: Frame) -> Any:
+    def code(run: Run, frame: Frame) -> Value:
+        for line, step in steps:
+            if line:
+                run.line = line
+            ending = step(run, frame)
+            if ending is not None:
+                return ending
+        return then(run, frame) if then else None
+
+    return code
+
+
+def landing(body: Arm, signal: object) -> Arm:
+    """The value of `body`'s jump, if it has this signal. Any other jump goes on."""
+
+    def code(run: Run, frame: Frame) -> Value:
+        ending = body(run, frame)
+        return ending[1] if ending[0] is signal else ending
+
+    return code
+
+
+def branching(test: Arm, site: Site, if_true: Arm, if_false: Arm, at_hand: bool) -> Arm:
+    """Run one of two closures, as `test` decides. Arms that are `at_hand` only give a value."""
+
+    def code(run: Run, frame: Frame) -> Value:
         value = test(run, frame)
         if type(value) is Noisy:
             if value.kind is not BOOL or value.known is not UNKNOWN:
                 value = truth(value)
             if type(value) is Noisy:
-                return run.branch(value, site, frame, if_true, if_false)
+                return run.branch(value, site, frame, if_true, if_false, at_hand)
         return if_true(run, frame) if value else if_false(run, frame)
 
     return code
-
-
-def sized(op: str, apply: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
-    """`apply`, behind a check on the size of its result where that can explode."""
-
-    def checked(left: Any, right: Any) -> Any:
-        if type(left) is not float and type(right) is not float:
-            check_size(op, left, right)
-        return apply(left, right)
-
-    return checked if op in ("*", "**", "<<") else apply
-
-
-def short_circuit(first: Arm, rest: Arm, stops_on: bool, site: Site) -> Arm:
-    def code(run: Run, frame: Frame) -> Any:
-        value = first(run, frame)
-        test = truth(value) if type(value) is Noisy else value
-        if type(test) is not Noisy:
-            return value if bool(test) is stops_on else rest(run, frame)
-        result = stops_on if value.kind is BOOL else value
-        arms: list[Arm] = [lambda run, frame: result, rest]
-        return run.branch(test, site, frame, *(arms if stops_on else arms[::-1]))
-
-    return code
-
-
-def unpacking(stores: list[Store], stars: list[int], names: list[str]) -> Store:
-    """Assigns to several targets. `names` are those of them that are plain variables."""
-    count, all_names = len(stores), len(names) == len(stores)
-
-    def store(run: Run, frame: Frame, value: Any) -> None:
-        items = list(value)
-        if stars and len(items) >= count - 1:
-            rest = slice(stars[0], len(items) - (count - 1 - stars[0]))
-            items[rest] = [items[rest]]
-        if len(items) != count:
-            raise ValueError(f"{len(items)} values cannot be unpacked into {count}")
-        for place, item in enumerate(items):
-            if all_names:
-                frame[names[place]] = item
-            else:
-                stores[place](run, frame, item)
-
-    return store

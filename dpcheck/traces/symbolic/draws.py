@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from dpcheck.constants import Margin, Neutral
-from dpcheck.lang import tree
+from dpcheck.core import analysis, forms
 from dpcheck.privacy.families import COIN, SOFTMAX, UNIFORM, UNIFORM_INT, family_of
 from dpcheck.privacy.families.family import Family
 from dpcheck.traces.limits import LimitReached
@@ -36,16 +36,18 @@ _MOST_OUTCOMES: Neutral[int] = 256  # of a coin for `uniform_int`; it takes seve
 _LARGEST_WHOLE: Margin[int] = 2**53
 
 
-def drawn_from(node: tree.Noise) -> Family:
+def drawn_from(form: Any) -> Family:
     """The family of a noise call."""
-    keyword = next(each.name for each in node.arguments if each.name not in CENTRES)
-    return family_of(node.distribution, keyword)
+    if isinstance(form, forms.Draw):
+        return family_of(form.distribution, form.keyword)
+    keyword = next(each.name for each in form.arguments if each.name not in CENTRES)
+    return family_of(form.distribution, keyword)
 
 
-def families_in(program: tree.Program) -> set[Family]:
+def families_in(program: Any) -> set[Family]:
     """The families that a program draws from."""
-    nodes = (node for function in program.functions.values() for node in tree.walk(function))
-    return {drawn_from(node) for node in nodes if isinstance(node, tree.Noise)}
+    found = analysis.all_forms(program.core)
+    return {drawn_from(form) for form in found if isinstance(form, forms.Draw)}
 
 
 def draw(run: Run, site: Site, family: Family, centre: Any, parameter: Any) -> Any:

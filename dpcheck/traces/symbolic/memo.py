@@ -8,22 +8,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from dpcheck.constants import Neutral
-from dpcheck.lang import tree
 from dpcheck.traces.symbolic.run import Arm, Frame, Run
 
 _WORTH_STEPS: Neutral[int] = 4  # less work than this is as quick to redo as to look up
 _MOST_BYTES: Neutral[int] = 20_000_000  # of keys, at one place in the program
 # The version of `marshal` whose bytes do not depend on reference counts.
 _BY_VALUE: Neutral[int] = 2
-
-
-def free_variables(node: tree.Node) -> list[str]:
-    """The variables that `node` reads from outside itself."""
-    parts = list(tree.walk(node))
-    targets = [part.target for part in parts if isinstance(part, tree.Clause)]
-    bound = {part.parameter for part in parts if isinstance(part, tree.Lambda)}
-    bound |= {part.name for t in targets for part in tree.walk(t) if isinstance(part, tree.Local)}
-    return sorted({part.name for part in parts if isinstance(part, tree.Local)} - bound)
 
 
 def remembered(code: Arm, names: Sequence[str]) -> Arm:

@@ -1,14 +1,16 @@
-"""The builtins and methods that would fork at every comparison, rewritten to merge instead."""
+"""The symbolic interpreter's rule for each primitive. Where Python's own would fork, it merges."""
 
 import math
 import operator
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from operator import getitem, lt
-from typing import Any
 
-from dpcheck.core import operations
+from dpcheck.core import operations, primitives
+from dpcheck.core.operations import Operation, Value
+from dpcheck.core.primitives import MEANINGS, Op
 from dpcheck.traces.limits import MAX_ITEMS, LimitReached
-from dpcheck.traces.symbolic.accidents import fail, natively
+from dpcheck.traces.symbolic.accidents import natively
 from dpcheck.traces.symbolic.noisy import (
     Noisy,
     Unmergeable,
@@ -27,21 +29,19 @@ from dpcheck.traces.symbolic.noisy import (
 )
 from dpcheck.traces.terms import Kind, is_plain
 
-_PLAIN = frozenset((int, float))
 
-
-class Message(tuple[Any, ...]):
+class Message(tuple[Value, ...]):
     """An f-string: its text, with `?` for each noisy value, and then those values."""
 
     def __str__(self) -> str:
         return str(self[0])
 
 
-def _f_string(*parts: Any) -> Message:
-    return Message((operations.FUNCTIONS[operations.F_STRING](*parts), *noisy_parts(parts)))
+def _f_string(*parts: Value) -> Message:
+    return Message((operations.f_string(*parts), *noisy_parts(parts)))
 
 
-def noisy_parts(value: Any) -> list[Noisy]:
+def noisy_parts(value: Value) -> list[Noisy]:
     """The noisy values in `value`, however deep."""
     if isinstance(value, dict):
         value = list(value.items())
@@ -50,7 +50,7 @@ def noisy_parts(value: Any) -> list[Noisy]:
     return [value] if type(value) is Noisy else []
 
 
-def less(left: Any, right: Any) -> Any:
+def less(left: Value, right: Value) -> Value:
     """`left < right`, without forking on tuples of numbers."""
     if type(left) is not tuple or type(right) is not tuple or not (left and right):
         return natively(lt, left, right)
@@ -63,41 +63,10 @@ def less(left: Any, right: Any) -> Any:
         return natively(lt, left, right)
 
 
-def _extreme(largest: bool) -> Callable[..., Any]:
-    native = max if largest else min
-
-    def extreme(*args: Any, key: Any = None, **options: Any) -> Any:
-        items = natively(list, args[0]) if len(args) == 1 else args
-        plain = key is None and _PLAIN.issuperset(map(type, items))
-        if plain or not items or (options and len(args) > 1):
-            return natively(native, *(args if len(args) != 1 else [items]), **options)
-        keys = items if key is None else [key(item) for item in items]
-        best = items[0], keys[0]
-        for rival in zip(items[1:], keys[1:], strict=True):
-            wins = less(best[1], rival[1]) if largest else less(rival[1], best[1])
-            best = _prefer(wins, rival, best, key is None)
-        return best[0]
-
-    return extreme
-
-
-def _prefer(wins: Any, rival: tuple[Any, Any], best: tuple[Any, Any], own_key: bool) -> Any:
-    if type(wins) is Noisy and wins.run.merges:
-        try:
-            item = choose(wins, rival[0], best[0])
-            return item, item if own_key else choose(wins, rival[1], best[1])
-        except Unmergeable:
-            pass
-    return rival if wins else best
-
-
-def _sorted(values: Iterable[Any], /, *, key: Any = None, reverse: Any = False) -> list[Any]:
-    items: list[Any] = natively(list, values)
-    keys = items if key is None else [key(item) for item in items]
+def _sorted(items: list[Value], keys: list[Value], reverse: Value) -> list[Value]:
     order = _order(keys, bool(reverse))
     if order is None:
-        ranked = natively(sorted, range(len(items)), key=keys.__getitem__, reverse=reverse)
-        return [items[i] for i in ranked]
+        return primitives.sort_by(items, keys, reverse)
     places = [derive("at", (order, place), Kind.INT) for place in range(len(items))]
     try:
         return [select("pick", place, items) for place in places]
@@ -105,7 +74,7 @@ def _sorted(values: Iterable[Any], /, *, key: Any = None, reverse: Any = False) 
         return [items[place] for place in places]
 
 
-def _order(keys: list[Any], reverse: bool) -> Noisy | None:
+def _order(keys: list[Value], reverse: bool) -> Noisy | None:
     """The stable sorting permutation as one value, if the keys are noisy and alike in form."""
     rows = [key if type(key) is tuple else (key,) for key in keys]
     if (
@@ -122,13 +91,13 @@ def _order(keys: list[Any], reverse: bool) -> Noisy | None:
     return derive("order", (len(columns), *flat), Kind.INT) if noisy_parts(flat) else None
 
 
-def _sortable(column: list[Any]) -> list[Any]:
+def _sortable(column: list[Value]) -> list[Value]:
     if all(type(item) is str for item in column):
         return [sorted(column).index(item) for item in column]
     return column if all(type(item) is Noisy or is_plain(item) for item in column) else []
 
 
-def look_up(container: Any, key: Any) -> Any:
+def look_up(container: Value, key: Value) -> Value:
     """`container[key]`. A key that noise chose among constants gives a like choice of items."""
     key = settled(key)
     if type(key) is not Noisy or not key.discrete or key.op not in ("ite", "pick"):
@@ -143,11 +112,11 @@ def look_up(container: Any, key: Any) -> Any:
     return item
 
 
-def _as_key(container: Any, key: Any) -> Any:
+def _as_key(container: Value, key: Value) -> Value:
     return concrete(key) if isinstance(container, dict) else key
 
 
-def map_choice(choice: Any, function: Callable[[Any], Any], done: dict[int, Any]) -> Any:
+def map_choice(choice: Value, function: Callable[[Value], Value], done: dict[int, Value]) -> Value:
     """Apply `function` to each constant that `choice` may be. Raises `Unmergeable`."""
     choice = settled(choice)
     if type(choice) is not Noisy:
@@ -160,7 +129,7 @@ def map_choice(choice: Any, function: Callable[[Any], Any], done: dict[int, Any]
     return done[id(choice)]
 
 
-def contains(item: Any, container: Any) -> Any:
+def contains(item: Value, container: Value) -> Value:
     """`item in container`. Forking once on an index is cheaper than at each comparison."""
     if isinstance(container, list | tuple):
         for value in (item, *container):
@@ -169,7 +138,7 @@ def contains(item: Any, container: Any) -> Any:
     return natively(operator.contains, container, item)
 
 
-def identical(left: Any, right: Any) -> Any:
+def identical(left: Value, right: Value) -> Value:
     """`left is right`, where one of them is None, True or False."""
     left, right = usable(left), usable(right)
     if type(right) is Noisy:
@@ -179,32 +148,27 @@ def identical(left: Any, right: Any) -> Any:
     return left is right
 
 
-def _index(items: Any, wanted: Any, *bounds: Any) -> Any:
-    if bounds or type(settled(wanted)) is not Noisy or not wanted.run.merges:
-        return natively(items.index, wanted, *bounds)
-    found: Any = False
-    place: Any = len(items) - 1
-    for i in reversed(range(len(items))):
-        same = truth(items[i] == wanted)
-        found, place = choose(same, True, found), choose(same, i, place)
-    return place if found else natively([].index, wanted)
+def _get(container: Value, key: Value) -> Value:
+    if type(container) is Noisy:
+        container = usable(container)
+    return look_up(container, key) if type(key) is Noisy else natively(getitem, container, key)
 
 
-def _sort(items: Any, **options: Any) -> None:
-    items.reverse()  # a constant refuses here
-    items.reverse()
-    unsorted = list(items)
-    items.clear()  # as CPython has it while it works out the keys
-    ordered = _sorted(unsorted, **options)
-    if items:
-        fail(ValueError("list modified during sort"))
-    items[:] = ordered
+def _is_kind(kind: str, value: Value) -> bool:
+    value = usable(value)
+    return kind == "number" if type(value) is Noisy else primitives.is_kind(value, kind)
 
 
-def _convert(name: str, convert: Callable[[Noisy], Any]) -> Callable[..., Any]:
-    native = operations.FUNCTIONS[name]
+def _on_usable(op: Op, option: str) -> Operation:
+    """Python's own primitive, after a fork on each operand that noise chose among strings."""
+    function = MEANINGS[op](option)
+    return lambda *operands: natively(function, *map(usable, operands))
 
-    def function(*args: Any) -> Any:
+
+def _convert(name: str, convert: Callable[[Noisy], Value]) -> Callable[..., Value]:
+    native = operations.NUMBER_FUNCTIONS[name]
+
+    def function(*args: Value) -> Value:
         values = [number(arg) if type(arg) is Noisy else arg for arg in args]
         if not any(type(value) is Noisy for value in values):
             return natively(native, *values)
@@ -219,21 +183,32 @@ def _convert(name: str, convert: Callable[[Noisy], Any]) -> Callable[..., Any]:
     return function
 
 
-def _as_real(value: Noisy) -> Any:
+def _as_real(value: Noisy) -> Value:
     return value if value.kind is Kind.REAL else arithmetic("add", value, 0.0)
 
 
-def _power(base: Any, exponent: Any) -> Any:
+def _power(base: Value, exponent: Value) -> Value:
     if type(base) is Noisy or type(exponent) is Noisy:
         return natively(pow, natively(operator.add, base, 0.0), exponent)
     return natively(math.pow, base, exponent)
 
 
-def _math(name: str) -> Callable[[Noisy], Any]:
+def _math(name: str) -> Callable[[Noisy], Value]:
     return lambda value: apply_math(name, value)
 
 
-def check_size(op: str, left: Any, right: Any) -> None:
+def sized(op: str, apply: Operation) -> Operation:
+    """`apply`, behind a check on the size of its result where that can explode."""
+
+    def checked(left: Value, right: Value) -> Value:
+        if type(left) is not float and type(right) is not float:
+            check_size(op, left, right)
+        return natively(apply, left, right)
+
+    return checked if op in ("*", "**", "<<") else apply
+
+
+def check_size(op: str, left: Value, right: Value) -> None:
     """Refuse a product, power or shift that would take all the memory, or for ever."""
     if op == "*" and isinstance(right, list | tuple | str):
         left, right = right, left
@@ -249,7 +224,7 @@ def check_size(op: str, left: Any, right: Any) -> None:
 
 
 _RECORDED_MATH = ("ceil", "exp", "expm1", "floor", "log", "log10", "log1p", "log2", "sqrt")
-_CONVERSIONS: dict[str, Callable[[Noisy], Any]] = {
+_CONVERSIONS: dict[str, Callable[[Noisy], Value]] = {
     **{f"math.{name}": _math(name) for name in _RECORDED_MATH},
     "int": _math("trunc"),
     "float": _as_real,
@@ -259,27 +234,34 @@ _CONVERSIONS: dict[str, Callable[[Noisy], Any]] = {
     "math.isinf": lambda _: False,
     "math.isnan": lambda _: False,
 }
-FUNCTIONS: Mapping[str, Callable[..., Any]] = {
-    **operations.FUNCTIONS,
+_NUMBER_FUNCTIONS: Mapping[str, Operation] = {
+    **operations.NUMBER_FUNCTIONS,
     **{name: _convert(name, convert) for name, convert in _CONVERSIONS.items()},
-    "bool": lambda value=False: truth(value),
-    "max": _extreme(largest=True),
-    "min": _extreme(largest=False),
-    "sorted": _sorted,
     "math.pow": _power,
-    operations.F_STRING: _f_string,
 }
-SEQUENCE_METHODS: Mapping[str, Callable[..., Any]] = {
-    "index": _index,
-    "count": lambda items, wanted: sum(item is wanted or item == wanted for item in items),
-    "sort": _sort,
-}
-COMPARISONS: Mapping[str, Callable[..., Any]] = {
+_COMPARISONS: Mapping[str, Operation] = {
     **operations.COMPARISONS,
     "<": less,
     ">": lambda left, right: less(right, left),
-    "in": contains,
-    "not in": lambda item, container: not contains(item, container),
-    "is": identical,
-    "is not": lambda left, right: negate(identical(left, right)),
+}
+# Python's own serves for these, as they ask no more of a noisy value than `Noisy` can answer.
+_AS_IN_PYTHON = (
+    *(Op.SIGN, Op.ROUNDING_ERROR, Op.LIST, Op.TUPLE, Op.DICT, Op.SLICE, Op.RANGE, Op.SET),
+    *(Op.APPEND, Op.POP, Op.UNPACK, Op.AS_TUPLE, Op.VIEW, Op.ENUMERATE, Op.ZIP, Op.REVERSED),
+)
+PRIMITIVES: Mapping[Op, Callable[[str], Operation]] = {
+    **{op: MEANINGS[op] for op in _AS_IN_PYTHON},
+    **{op: partial(_on_usable, op) for op in (Op.WITH_METHOD, Op.LENGTH, Op.SEARCH_TEXT)},
+    Op.ARITHMETIC: lambda sign: sized(sign, operations.BINARY[sign]),
+    Op.IN_PLACE: lambda sign: sized(sign, operations.IN_PLACE[sign]),
+    Op.NUMBER: _NUMBER_FUNCTIONS.__getitem__,
+    Op.TRUTH: lambda _: truth,
+    Op.NOT: lambda _: negate,
+    Op.COMPARE: _COMPARISONS.__getitem__,
+    Op.IDENTICAL: lambda _: identical,
+    Op.CONTAINS: lambda _: contains,
+    Op.IS_KIND: lambda kind: partial(_is_kind, kind),
+    Op.GET: lambda _: _get,
+    Op.SORT: lambda _: _sorted,
+    Op.FORMAT: lambda _: _f_string,
 }

@@ -139,14 +139,24 @@ class Run:
             if id(container) not in journal:
                 journal[id(container)] = container, container.copy()
 
-    def branch(self, test: Noisy, site: Site, frame: Frame, if_true: Arm, if_false: Arm) -> Any:
-        """Run both arms and merge what they did, or else fork and run one."""
+    def branch(
+        self, test: Noisy, site: Site, frame: Frame, if_true: Arm, if_false: Arm, at_hand: bool
+    ) -> Any:
+        """Run both arms and merge what they did, or else fork and run one.
+
+        Arms that are `at_hand` only give a value, so that there is nothing else to merge.
+        """
         if not self.merges or site in self.exemptions.unmergeable:
-            self.line, self.site = site.line, site
+            self.line, self.site = site.line or self.line, site
             arm = if_true if test else if_false
             self.site = None
             return arm(self, frame)
-        self.merged_lines.add(site.line)
+        self.merged_lines.add(site.line or self.line)
+        if at_hand:
+            try:
+                return choose(test, if_true(self, frame), if_false(self, frame))
+            except Unmergeable:
+                self.never_merge(site)
         # What an arm takes from an iterator cannot be put back, so the arms do not get any.
         held = {name: value for name, value in frame.items() if hasattr(value, "__next__")}
         self.lost.update(dict.fromkeys(held, site))

@@ -1,206 +1,308 @@
-"""The symbolic interpreter: statements, compiled to closures that take a run and a frame.
+"""The symbolic interpreter's rule for each form: a closure that takes a run and a frame.
 
-A block's closure returns how it ended: None, or a pair of a signal and a value. Pairs merge like
-any other value, so two arms that both return, or both go on, become one state.
+A form that a jump may leave returns how it ended: None, or a pair of a signal and a value. Pairs
+merge like any other value, so two arms that both jump to one label become one state.
 """
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import singledispatchmethod
-from typing import Any
+from itertools import count
 
-from dpcheck.core import operations
-from dpcheck.lang import tree
-from dpcheck.traces.symbolic.closures import branching, sized
-from dpcheck.traces.symbolic.expressions import Expressions
-from dpcheck.traces.symbolic.run import PIN, Arm, Deliberate, Frame, Pin, Run
+from dpcheck.core import analysis, forms
+from dpcheck.core.forms import Form
+from dpcheck.core.operations import Value
+from dpcheck.core.rules import Rules
+from dpcheck.traces.limits import MAX_CALL_DEPTH, LimitReached
+from dpcheck.traces.symbolic import closures, overrides
+from dpcheck.traces.symbolic.accidents import fail
+from dpcheck.traces.symbolic.draws import draw, drawn_from
+from dpcheck.traces.symbolic.memo import remembered
+from dpcheck.traces.symbolic.noisy import Noisy
+from dpcheck.traces.symbolic.noisy_builtins import PRIMITIVES
+from dpcheck.traces.symbolic.run import PIN, Arm, Deliberate, Frame, Pin, Run, Site
 from dpcheck.traces.symbolic.vocabulary import APART, Apart
+from dpcheck.traces.terms import BOOL
 
-# Objects, so that different signals never merge.
-_RETURN, _BREAK, _CONTINUE = object(), object(), object()
+FORMS = Rules[type[Form], Arm]()
 
 
-def compile_program(program: tree.Program) -> Arm:
+def compile_program(program: Value) -> Arm:
     """The code of the mechanism, which takes its arguments as the frame."""
-    bodies: dict[str, Arm] = {}
-    statements = _Statements(Expressions(program, bodies))
+    program = program.core
+    compiler = Compiler(program)
     for name, function in program.functions.items():
-        bodies[name] = _returning(statements.block(function.body, _signalling(_RETURN)))
-    return bodies[program.name]
+        compiler.bodies[name] = compiler.compile(function.body)
+    return compiler.bodies[program.name]
 
 
 @dataclass(frozen=True)
 class Marked:
     """A private input, on which one coin is fixed, or some draws are numbered apart."""
 
-    private: Any
+    private: Value
     mark: Pin | Apart
 
 
-def frame_for(program: tree.Program, private: Any, arguments: Mapping[str, Any]) -> dict[str, Any]:
+def frame_for(program: Value, private: Value, arguments: Mapping[str, Value]) -> Frame:
     """The mechanism's parameters, by name; and the marks, if the input has any."""
     if isinstance(private, Marked):
         name = PIN if isinstance(private.mark, Pin) else APART
         return {**frame_for(program, private.private, arguments), name: private.mark}
-    main = program.main
-    return {**program.defaults(main), **arguments, main.parameters[0].name: private}
+    main = program.core.main
+    return {**main.defaults, **arguments, main.parameters[0]: private}
 
 
-def _returning(body: Arm) -> Arm:
-    return lambda run, frame: body(run, frame)[1]
+class Compiler:
+    """`bodies` has each function's code. Signals are objects, so that no two of them merge."""
 
+    def __init__(self, program: forms.Program) -> None:
+        self.program, self._numbers = program, count()
+        self.bodies: dict[str, Arm] = {}
+        self.signals: dict[str, object] = defaultdict(object)
 
-def _signalling(signal: object) -> Arm:
-    return lambda run, frame: (signal, None)
+    def compile(self, form: Form) -> Arm:
+        return FORMS[type(form)](self, form)
 
+    def site(self, form: Form, pure_noise: bool = False) -> Site:
+        return Site(next(self._numbers), form.span.line, pure_noise)
 
-def _jumps(node: tree.Node) -> bool:
-    return any(isinstance(part, tree.Return | tree.Jump) for part in tree.walk(node))
+    def sequence(self, steps: Sequence[Form], then: Arm | None) -> Arm:
+        """The code of `steps`, which have no value, followed by `then`.
 
-
-class _Statements:
-    def __init__(self, expressions: Expressions) -> None:
-        self._value, self._target = expressions.compile, expressions.target
-        self._site = expressions.site
-
-    def block(self, statements: Sequence[tree.Statement], then: Arm | None = None) -> Arm:
-        """The code of `statements` followed by `then`.
-
-        An `if` that may jump takes the rest of the block into both its arms. Only so can an
-        early `return` merge with a later one.
+        An `If` that may jump takes the rest into both its arms. Only so can an early `return`
+        merge with a later one.
         """
-        steps: list[tuple[int, Arm]] = []
-        for place, statement in enumerate(statements):
-            if isinstance(statement, tree.If) and _jumps(statement):
-                code = self._if(statement, self.block(statements[place + 1 :], then))
-                steps.append((statement.span.line, code))
-                then = None
-                break
-            steps.append((statement.span.line, self._statement(statement)))
+        codes: list[tuple[int, Arm]] = []
+        for place, step in enumerate(steps):
+            if isinstance(step, forms.If) and analysis.jumps_out(step):
+                rest = self.sequence(steps[place + 1 :], then)
+                arms = [self.sequence(_steps_of(arm), rest) for arm in (step.then, step.otherwise)]
+                codes.append((step.span.line, self.branch(step, *arms)))
+                return closures.until_a_jump(codes, None)
+            codes.append((step.span.line, self.compile(step)))
+        return closures.until_a_jump(codes, then)
 
-        def block(run: Run, frame: Frame) -> Any:
-            for run.line, step in steps:
-                ending = step(run, frame)
-                if ending is not None:
-                    return ending
-            return then and then(run, frame)
+    def branch(self, form: forms.If, if_true: Arm, if_false: Arm) -> Arm:
+        test, site, arms = self.compile(form.test), self.site(form), (form.then, form.otherwise)
+        if any(isinstance(step, forms.Raise) for arm in arms for step in _steps_of(arm)):
+            return lambda run, frame: (
+                if_true(run, frame) if test(run, frame) else if_false(run, frame)
+            )
+        return closures.branching(test, site, if_true, if_false, all(map(_is_at_hand, arms)))
 
-        return block
 
-    @singledispatchmethod
-    def _statement(self, node: tree.Node) -> Arm:
-        raise NotImplementedError(type(node).__name__)
+def _steps_of(form: Form) -> Sequence[Form]:
+    if isinstance(form, forms.Block) and form.label is None and not form.temporaries:
+        return [part for step in form.steps for part in _steps_of(step)]
+    return (form,)
 
-    @_statement.register
-    def _if(self, node: tree.If, then: Arm | None = None) -> Arm:
-        arms = self.block(node.body, then), self.block(node.otherwise, then)
-        return branching(self._value(node.test), self._site(node), *arms)
 
-    @_statement.register
-    def _assign(self, node: tree.Assign) -> Arm:
-        value, stores = self._value(node.value), [self._target(part) for part in node.targets]
-        name = node.targets[0].name if isinstance(node.targets[0], tree.Local) else ""
+def _is_at_hand(form: Form) -> bool:
+    """Whether working it out can neither fail nor change anything."""
+    if isinstance(form, forms.Variable):
+        return analysis.is_temporary(form.name)
+    return isinstance(form, forms.Constant)
 
-        def to_variable(run: Run, frame: Frame) -> None:
-            frame[name] = value(run, frame)
 
-        def code(run: Run, frame: Frame) -> None:
-            result = value(run, frame)
-            for store in stores:
-                store(run, frame, result)
+@FORMS.of(forms.Constant)
+def _constant(_compiler: Compiler, form: forms.Constant) -> Arm:
+    value = form.value
+    return lambda run, frame: value
 
-        return to_variable if name and len(stores) == 1 else code
 
-    @_statement.register
-    def _update(self, node: tree.Update) -> Arm:
-        apply, value = sized(node.op, operations.IN_PLACE[node.op]), self._value(node.value)
+@FORMS.of(forms.Variable)
+def _variable(_compiler: Compiler, form: forms.Variable) -> Arm:
+    name = form.name
 
-        def updated(run: Run, frame: Frame, old: Any) -> Any:
-            operand = value(run, frame)
-            run.touch(old)
-            return apply(old, operand)
+    def code(run: Run, frame: Frame) -> Value:
+        try:
+            return frame[name]
+        except KeyError:
+            if name in run.lost:
+                run.never_merge(run.lost[name])
+            raise UnboundLocalError(f"{name} has no value yet") from None
 
-        if isinstance(node.target, tree.Local):
-            read, store = self._value(node.target), self._target(node.target)
-            return lambda run, frame: store(run, frame, updated(run, frame, read(run, frame)))
-        container, index = self._value(node.target.container), self._value(node.target.index)
+    return code
 
-        def code(run: Run, frame: Frame) -> None:
-            items, key = container(run, frame), index(run, frame)
-            result = updated(run, frame, items[key])
-            run.touch(items)
-            items[key] = result
 
+@FORMS.of(forms.Primitive)
+def _primitive(compiler: Compiler, form: forms.Primitive) -> Arm:
+    operands = [compiler.compile(each) for each in form.operands]
+    function = PRIMITIVES[form.op](form.option)
+    if changed := analysis.changed_by(compiler.program, form):
+        return closures.changing(function, operands, form.operands.index(changed))
+    return closures.applying(function, operands)
+
+
+@FORMS.of(forms.Call)
+def _call(compiler: Compiler, form: forms.Call) -> Arm:
+    function, bodies = compiler.program.functions[form.function], compiler.bodies
+    arguments = [compiler.compile(each) for each in form.arguments]
+    if function.in_prelude and (override := overrides.OVERRIDES.get(function.name)):
+        if function.changes_receiver:
+            return closures.changing(override, arguments, 0)
+        return closures.applying(override, arguments)
+    name, parameters, values_of = function.name, function.parameters, closures.in_turn(arguments)
+    body = remembered(lambda run, frame: bodies[name](run, frame), parameters)
+    real = overrides.for_noise_free(function)
+
+    def code(run: Run, frame: Frame) -> Value:
+        values = values_of(run, frame)
+        if real and overrides.is_noise_free(values):
+            return real(*values)
+        line = run.line
+        run.tick()
+        run.depth += 1
+        if run.depth > MAX_CALL_DEPTH:
+            raise LimitReached(f"the recursion at line {line} may never end")
+        result = body(run, dict(zip(parameters, values, strict=True)))
+        run.depth, run.line = run.depth - 1, line
+        return result
+
+    return code
+
+
+@FORMS.of(forms.Draw)
+def _draw(compiler: Compiler, form: forms.Draw) -> Arm:
+    is_pure = isinstance(form.centre, forms.Constant) and form.centre.value == 0
+    centre = compiler.compile(form.centre or forms.Constant(form.span, None))
+    parameter = compiler.compile(form.parameter)
+    site, family = compiler.site(form, is_pure), drawn_from(form)
+    return lambda run, frame: draw(run, site, family, centre(run, frame), parameter(run, frame))
+
+
+@FORMS.of(forms.Assign)
+def _assign(compiler: Compiler, form: forms.Assign) -> Arm:
+    value, names = compiler.compile(form.value), form.names
+
+    def to_none(run: Run, frame: Frame) -> None:
+        value(run, frame)
+
+    def to_one(run: Run, frame: Frame) -> None:
+        frame[names[0]] = value(run, frame)
+
+    def to_several(run: Run, frame: Frame) -> None:
+        frame.update(zip(names, value(run, frame), strict=True))
+
+    if not names:
+        return to_none
+    return to_one if len(names) == 1 else to_several
+
+
+@FORMS.of(forms.Block)
+def _block(compiler: Compiler, form: forms.Block) -> Arm:
+    steps, temporaries = form.steps, form.temporaries
+    if form.label is None:
+        body = compiler.sequence(steps, None)
+    else:
+        last: Form = forms.Constant(form.span, None)
+        if steps and not analysis.jumps_out(steps[-1]):
+            steps, last = steps[:-1], steps[-1]
+        end = forms.Jump(last.span, form.label, last)
+        body = closures.landing(
+            compiler.sequence((*steps, end), None), compiler.signals[form.label]
+        )
+    if not temporaries:
+        return body
+
+    def code(run: Run, frame: Frame) -> Value:
+        result = body(run, frame)
+        for name in temporaries:
+            frame.pop(name, None)
+        return result
+
+    loops = any(isinstance(part, forms.Each) for part in analysis.walk(form))
+    if loops and analysis.is_closed(form):
+        return remembered(code, analysis.free_variables(form))
+    return code
+
+
+@FORMS.of(forms.If)
+def _if(compiler: Compiler, form: forms.If) -> Arm:
+    arms = [_arm(compiler, form, form.then, True), _arm(compiler, form, form.otherwise, False)]
+    return compiler.branch(form, *arms)
+
+
+def _arm(compiler: Compiler, form: forms.If, arm: Form, side: bool) -> Arm:
+    """In `flag or other`, a noisy bool is known to be true where it is the value."""
+    code, test = compiler.compile(arm), form.test
+    if not (isinstance(arm, forms.Variable) and isinstance(test, forms.Variable)):
+        return code
+    if arm.name != test.name:
         return code
 
-    @_statement.register
-    def _evaluate(self, node: tree.Evaluate) -> Arm:
-        value = self._value(node.value)
+    def tested(run: Run, frame: Frame) -> Value:
+        value = code(run, frame)
+        return side if type(value) is Noisy and value.kind is BOOL else value
 
-        def code(run: Run, frame: Frame) -> None:
-            value(run, frame)
+    return tested
 
-        return code
 
-    @_statement.register
-    def _for(self, node: tree.For) -> Arm:
-        items, store = self._value(node.iterable), self._target(node.target)
-        body, otherwise = self.block(node.body, _signalling(_CONTINUE)), self.block(node.otherwise)
+@FORMS.of(forms.Each)
+def _each(compiler: Compiler, form: forms.Each) -> Arm:
+    name, items, body = form.name, compiler.compile(form.items), compiler.compile(form.body)
 
-        def code(run: Run, frame: Frame) -> Any:
+    def code(run: Run, frame: Frame) -> Value:
+        outer = run.item
+        for item in items(run, frame):
+            run.tick()
+            run.item = frame[name] = item
+            ending = body(run, frame)
+            run.item = outer
+            if ending is not None:
+                return ending
+        return None
+
+    return code
+
+
+@FORMS.of(forms.Deferred)
+def _deferred(compiler: Compiler, form: forms.Deferred) -> Arm:
+    name, items, body = form.name, compiler.compile(form.items), compiler.compile(form.body)
+
+    def rounds(run: Run, frame: Frame, values: Iterator[Value]) -> Iterator[Value]:
+        for item in values:
+            run.tick()
             outer = run.item
-            for item in items(run, frame):
-                run.tick()
-                run.item = item
-                store(run, frame, item)
-                ending = body(run, frame)
-                run.item = outer
-                if ending[0] is not _CONTINUE:
-                    return ending if ending[0] is _RETURN else None
-            return otherwise(run, frame)
+            run.item = frame[name] = item
+            made = body(run, frame)
+            run.item = outer
+            yield from made
 
-        return code
+    return lambda run, frame: rounds(run, frame, iter(items(run, frame)))
 
-    @_statement.register
-    def _while(self, node: tree.While) -> Arm:
-        test = self._value(node.test)
-        body, otherwise = self.block(node.body, _signalling(_CONTINUE)), self.block(node.otherwise)
 
-        def code(run: Run, frame: Frame) -> Any:
-            while test(run, frame):
-                ending = body(run, frame)
-                if ending[0] is not _CONTINUE:
-                    return ending if ending[0] is _RETURN else None
-                run.line = node.span.line
-                run.tick()
-            return otherwise(run, frame)
+@FORMS.of(forms.While)
+def _while(compiler: Compiler, form: forms.While) -> Arm:
+    test, body, line = compiler.compile(form.test), compiler.compile(form.body), form.span.line
 
-        return code
+    def code(run: Run, frame: Frame) -> Value:
+        while test(run, frame):
+            ending = body(run, frame)
+            if ending is not None:
+                return ending
+            run.line = line or run.line
+            run.tick()
+        return None
 
-    @_statement.register
-    def _jump(self, node: tree.Jump) -> Arm:
-        if node.kind == "pass":
-            return lambda run, frame: None
-        return _signalling(_BREAK if node.kind == "break" else _CONTINUE)
+    return code
 
-    @_statement.register
-    def _return(self, node: tree.Return) -> Arm:
-        value = node.value and self._value(node.value)
-        return lambda run, frame: (_RETURN, value and value(run, frame))
 
-    @_statement.register
-    def _assert(self, node: tree.Assert) -> Arm:
-        test, fail = self._value(node.test), self._raising(node, "AssertionError")
-        return lambda run, frame: None if test(run, frame) else fail(run, frame)
+@FORMS.of(forms.Jump)
+def _jump(compiler: Compiler, form: forms.Jump) -> Arm:
+    signal, value = compiler.signals[form.label], compiler.compile(form.value)
+    return lambda run, frame: (signal, value(run, frame))
 
-    @_statement.register
-    def _raise(self, node: tree.Raise) -> Arm:
-        return self._raising(node, node.exception.__name__)
 
-    def _raising(self, node: tree.Assert | tree.Raise, kind: str) -> Arm:
-        message = node.message and self._value(node.message)
+@FORMS.of(forms.Raise)
+def _raise(compiler: Compiler, form: forms.Raise) -> Arm:
+    message = compiler.compile(form.message or forms.Constant(form.span, ""))
 
-        def code(run: Run, frame: Frame) -> None:
-            raise Deliberate(kind, message(run, frame) if message else "", node.span.line)
+    def code(run: Run, frame: Frame) -> None:
+        said = message(run, frame)
+        if not form.deliberate:
+            fail(form.exception(said))
+        raise Deliberate(form.exception.__name__, said, form.span.line)
 
-        return code
+    return code
