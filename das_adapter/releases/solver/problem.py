@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from das_adapter.releases.release import ReleaseError
+from das_adapter.topdown.solvers.programs import Constraints, minimise_linear
+from das_adapter.topdown.step import SolverError
 
 Vector = NDArray[np.float64]
 
 # Gurobi's default for both feasibility and integrality is looser than this.
 TOLERANCE = 1e-7
-HIGHS_OPTIMAL, HIGHS_INFEASIBLE = 0, 2
 
 
 @dataclass(frozen=True)
@@ -38,25 +39,14 @@ def solve_linear(problem: Problem) -> Vector | None:
     """The optimum, with integer variables exactly whole; None if there is no feasible point."""
     if not problem.cost.size:
         return problem.cost if problem.violation(problem.cost) <= TOLERANCE else None
-    # Controlled rounding is a flow problem, so the relaxation's vertex is nearly always whole.
-    x = _highs(problem, np.zeros_like(problem.integer))
-    if x is not None and (np.abs(x - np.rint(x))[problem.integer] > TOLERANCE).any():
-        x = _highs(problem, problem.integer)
-    return None if x is None else np.where(problem.integer, np.rint(x), x)
-
-
-def _highs(problem: Problem, integer: NDArray[np.bool_]) -> Vector | None:
-    from scipy.optimize import Bounds, LinearConstraint, milp  # half of a process's start
-
-    result = milp(
-        problem.cost,
-        integrality=integer,
-        bounds=Bounds(problem.lower, problem.upper),
-        constraints=LinearConstraint(problem.matrix, problem.row_lower, problem.row_upper),
-        options={"mip_rel_gap": 0},
+    rules = Constraints(
+        problem.matrix, problem.row_lower, problem.row_upper, problem.lower, problem.upper
     )
-    if result.status == HIGHS_INFEASIBLE:
-        return None
-    if result.status != HIGHS_OPTIMAL:
-        raise ReleaseError(f"HiGHS, standing in for Gurobi, gave up: {result.message}")
-    return np.asarray(result.x, dtype=float)
+    try:
+        # Controlled rounding is a flow problem, so the relaxation's vertex is nearly always whole.
+        x = minimise_linear(problem.cost, rules)
+        if x is not None and (np.abs(x - np.rint(x))[problem.integer] > TOLERANCE).any():
+            x = minimise_linear(problem.cost, rules, whole=problem.integer)
+    except SolverError as error:
+        raise ReleaseError(f"the stand-in for Gurobi gave up: {error}") from None
+    return None if x is None else np.where(problem.integer, np.rint(x), x)

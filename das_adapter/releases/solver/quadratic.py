@@ -13,13 +13,13 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-import clarabel
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from das_adapter.releases.release import ReleaseError
 from das_adapter.releases.solver.problem import Problem, Vector, solve_linear
+from das_adapter.topdown.solvers.programs import SOLVED, QuadraticProgram, run_clarabel
 
 # A bound is near if it is within this many times the centre's worst violation.
 NEAR = 10
@@ -39,7 +39,6 @@ LOOSEST_GAP = 1e-9
 WIDEST_STEP = 1e6
 # In persons: an answer that misses a constraint by more is not returned.
 LARGEST_MISS = 1e-4
-FINISHED = ("Solved", "AlmostSolved")
 STALLED = ("InsufficientProgress", "NumericalError", "MaxIterations")
 
 
@@ -64,7 +63,7 @@ def solve_quadratic(
     """
     problem, weights = _fix_forced_variables(problem), _workable(weights)
     for regularisation in regularisations:
-        x = _solve_near_centre(problem, weights, targets, regularisation, FINISHED)
+        x = _solve_near_centre(problem, weights, targets, regularisation, SOLVED)
         if x is not None and problem.violation(x) <= LARGEST_MISS:
             return np.clip(x, problem.lower, problem.upper)
         if solve_linear(problem) is None:
@@ -84,7 +83,7 @@ def solve_with_weightless(problem: Problem, weights: Vector, targets: Vector) ->
     for _ in range(ROUGH_ANSWERS):
         if problem.violation(np.clip(targets, problem.lower, problem.upper)) <= FAR:
             break
-        rough = _solve_near_centre(fixed, workable, targets, FOR_WEIGHTLESS[0], FINISHED + STALLED)
+        rough = _solve_near_centre(fixed, workable, targets, FOR_WEIGHTLESS[0], SOLVED + STALLED)
         targets = targets if rough is None else np.where(weights > 0, targets, np.rint(rough))
     regularisations = FOR_WEIGHTLESS + REGULARISATIONS
     with suppress(ReleaseError):
@@ -129,9 +128,16 @@ def _solve_near_centre(
     slope = (weights * (x - targets))[free] / scale
     given = rows.equal | (rows.room <= NEAR * scale)
     while True:
-        near = _Rows(rows.matrix[given], rows.room[given] / scale, rows.equal[given])
-        step = _clarabel(weights[free], slope, near, regularisation, taken)
-        if step is None:
+        matrix, room = rows.matrix[given].tocsc(), rows.room[given] / scale
+        step, status = run_clarabel(
+            QuadraticProgram(weights[free], slope, matrix, room, int(rows.equal.sum())),
+            TOLERANCE,
+            LOOSEST_GAP,
+            equilibrate_enable=False,  # it undoes our scaling, and stalls on uneven weights
+            direct_solve_method="qdldl",
+            static_regularization_constant=regularisation,
+        )
+        if status not in taken:
             return None
         broken = ~given & (rows.matrix @ (scale * step) > rows.room)
         if not broken.any():
@@ -153,22 +159,3 @@ def _rows_around(problem: Problem, centre: Vector, free: NDArray[np.bool_]) -> _
     room = np.concatenate([above[equal], above[capped], below[floored]])
     rows = sparse.vstack([matrix[equal], matrix[capped], -matrix[floored]], format="csr")
     return _Rows(rows, room, np.arange(room.size) < equal.sum())
-
-
-def _clarabel(
-    curvature: Vector, slope: Vector, rows: _Rows, regularisation: float, taken: Sequence[str]
-) -> Vector | None:
-    settings = clarabel.DefaultSettings()
-    settings.verbose = False
-    settings.equilibrate_enable = False  # it undoes our scaling, and stalls on uneven weights
-    settings.direct_solve_method = "qdldl"
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = TOLERANCE
-    settings.static_regularization_constant = regularisation
-    settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = LOOSEST_GAP
-    settings.reduced_tol_feas = LOOSEST_GAP
-    equalities = int(rows.equal.sum())
-    cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(rows.room.size - equalities)]
-    hessian = sparse.diags_array(curvature, format="csc")
-    solver = clarabel.DefaultSolver(hessian, slope, rows.matrix.tocsc(), rows.room, cones, settings)
-    solution = solver.solve()
-    return np.array(solution.x) if str(solution.status) in taken else None

@@ -1,13 +1,16 @@
-"""Sparse linear and least-squares programs, for HiGHS and Clarabel, at any population size."""
+"""Sparse linear and least-squares programs, for HiGHS and Clarabel, at any population size.
+
+These are the only calls of the two libraries. The stand-in for Gurobi makes them too.
+"""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import clarabel
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 
-from das_adapter.topdown.step import Floats, SolverError
+from das_adapter.topdown.step import Flags, Floats, SolverError
 
 # Clarabel's error is relative to the size of the problem, so it is solved again in ever smaller
 # regions round the last answer: each this many times smaller, down to one of this radius.
@@ -15,10 +18,12 @@ ZOOM = 100.0
 FINEST_RADIUS = 4.0
 MAX_ZOOMS = 40
 TOLERANCE = 1e-11
+# With this, "almost solved" means what "solved" does under Clarabel's default settings.
+LOOSEST_TOLERANCE = 1e-8
 # The objective is scaled down until its slope is no more than this.
 STEEPEST = 1e3
-SOLVED = (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved)
-INFEASIBLE = (clarabel.SolverStatus.PrimalInfeasible, clarabel.SolverStatus.AlmostPrimalInfeasible)
+SOLVED = ("Solved", "AlmostSolved")
+INFEASIBLE = ("PrimalInfeasible", "AlmostPrimalInfeasible")
 HIGHS_INFEASIBLE = 2
 
 
@@ -66,15 +71,53 @@ class Constraints:
         )
 
 
-def minimise_linear(cost: Floats, rules: Constraints, *, whole: bool = False) -> Floats | None:
-    """The cheapest x, in integers if `whole`; None if no x keeps the rules."""
+class QuadraticProgram(NamedTuple):
+    """Minimise `curvature @ x**2 / 2 + slope @ x`, with `matrix @ x <= limits`.
+
+    The first `equalities` of the rows must hold with equality.
+    """
+
+    curvature: Floats
+    slope: Floats
+    matrix: sparse.csc_array
+    limits: Floats
+    equalities: int
+
+
+def run_clarabel(
+    program: QuadraticProgram, tolerance: float, loosest: float, **options: object
+) -> tuple[Floats, str]:
+    """Clarabel's last point and its status. `options` are more of its settings, by name.
+
+    The status is "Solved" within `tolerance`, and "AlmostSolved" if it stalls within `loosest`.
+    """
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
+    settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = loosest
+    settings.reduced_tol_feas = loosest
+    for name, value in options.items():
+        setattr(settings, name, value)
+    curvature, slope, matrix, limits, equalities = program
+    cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(len(limits) - equalities)]
+    hessian = sparse.diags_array(curvature, format="csc")
+    solution = clarabel.DefaultSolver(hessian, slope, matrix, limits, cones, settings).solve()
+    return np.array(solution.x), str(solution.status)
+
+
+def minimise_linear(
+    cost: Floats, rules: Constraints, *, whole: Flags | bool = False
+) -> Floats | None:
+    """The cheapest x, in integers where `whole`; None if no x keeps the rules."""
+    from scipy import optimize  # half of a process's start, which least squares can do without
+
     if not cost.size:
         return cost if (rules.lower <= 0).all() and (rules.upper >= 0).all() else None
     result = optimize.milp(
         cost,
         constraints=optimize.LinearConstraint(rules.matrix, rules.lower, rules.upper),
         bounds=optimize.Bounds(rules.least, rules.most),
-        integrality=np.full(len(cost), int(whole)),
+        integrality=np.full(len(cost), whole, dtype=int),
         options={"mip_rel_gap": 0},
     )
     if result.status == HIGHS_INFEASIBLE:
@@ -107,41 +150,38 @@ def minimise_squares(
         centre = np.rint(x)  # Whole numbers keep the constraints exactly consistent.
         slope = centre[:size] - targets + sums.T @ (weights * (sums @ centre[:size] - answers))
         program = _program_within(radius, slope, sums, weights, rules.centred(centre))
-        solution = clarabel.DefaultSolver(*program, _settings()).solve()
-        move = np.array(solution.x[: len(x)])
-        if solution.status in INFEASIBLE or not abs(move[:size]).max() < 2:
+        point, status = run_clarabel(program, TOLERANCE, LOOSEST_TOLERANCE)
+        move = point[: len(x)]
+        if status in INFEASIBLE or not abs(move[:size]).max() < 2:
             radius *= ZOOM**0.5
             continue
         x = centre + radius * move
         # By convexity, an optimum well inside the region is the optimum of the whole problem.
         if abs(move[:size]).max() > 0.5:
             radius *= ZOOM**0.5
-        elif radius <= FINEST_RADIUS and solution.status in SOLVED:
+        elif radius <= FINEST_RADIUS and status in SOLVED:
             return x
         else:
             radius = max(radius / ZOOM, FINEST_RADIUS)
-    raise SolverError(f"Clarabel did not converge on a step of TopDown: {solution.status}")
+    raise SolverError(f"Clarabel did not converge on a step of TopDown: {status}")
 
 
 def _program_within(
     radius: float, slope: Floats, sums: sparse.csr_array, weights: Floats, rules: Constraints
-) -> tuple[Any, ...]:
-    """Clarabel's arguments for the best move of at most `radius` in each variable, in radii."""
+) -> QuadraticProgram:
+    """The program for the best move of at most `radius` in each variable, in radii."""
     size, count, margins = len(slope), rules.matrix.shape[1], len(weights)
     rows, limits, equalities = _conic_form(radius, size, rules)
     padded = sparse.hstack([sums, sparse.csr_array((margins, count - size))])
     matrix = sparse.block_array([[padded, -sparse.eye_array(margins)], [rows, None]], format="csc")
     scale = max(1.0, abs(slope).max() / radius / STEEPEST)
     curvature = np.concatenate([np.ones(size), np.zeros(count - size), weights]) / scale
-    return (
-        sparse.diags_array(curvature, format="csc"),
+    return QuadraticProgram(
+        curvature,
         np.concatenate([slope / radius / scale, np.zeros(count - size + margins)]),
         matrix,
         np.concatenate([np.zeros(margins), limits]),
-        [
-            clarabel.ZeroConeT(margins + equalities),
-            clarabel.NonnegativeConeT(len(limits) - equalities),
-        ],
+        margins + equalities,
     )
 
 
@@ -161,13 +201,3 @@ def _conic_form(radius: float, size: int, rules: Constraints) -> tuple[Any, Floa
         np.concatenate([lower[equal], -lower[above], upper[below]]),
         int(equal.sum()),
     )
-
-
-def _settings() -> Any:
-    """Tight tolerances; "almost solved" then means what "solved" does by default."""
-    settings = clarabel.DefaultSettings()
-    settings.verbose = False
-    settings.reduced_tol_gap_abs, settings.reduced_tol_gap_rel = (settings.tol_gap_abs,) * 2
-    settings.reduced_tol_feas = settings.tol_feas
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = TOLERANCE
-    return settings
