@@ -18,6 +18,7 @@ from das_adapter.census.wide.read import Wide
 from dpcheck.errors import InputError
 from stats.errors import InputError as TextError
 from stats.tables import stored
+from stats.tables.parquet import PARQUET_MAGIC
 from stats.tables.text import TextFile
 
 __all__ = ["Request", "Source", "recognise"]
@@ -120,7 +121,7 @@ def _is_whole(source: Source) -> bool:
 
 def _file(path: Path, request: Request) -> Source:
     start = stored.head(path)
-    if start.startswith(parquet.MAGIC):
+    if start.startswith(PARQUET_MAGIC):
         return arranged(parquet.ParquetSheet(path, [path]), request)
     if kind := readstat.kind_of(start):
         return arranged(readstat.ReadstatSheet(path, kind, request.encoding), request)

@@ -17,6 +17,7 @@ from stats.runs.matrix import Runs, check_size
 from stats.runs.text import read_delimited
 from stats.tables import stored
 from stats.tables.delimited import column_key
+from stats.tables.parquet import PARQUET_MAGIC, open_parquet
 
 Source = ArrayLike | os.PathLike[str]
 
@@ -25,7 +26,6 @@ Source = ArrayLike | os.PathLike[str]
 READER_GROUP = "dpcheck.run_readers"
 
 _NPY_MAGIC = b"\x93NUMPY"
-_PARQUET_MAGIC = b"PAR1"
 _LEVEL = "__index_level_"  # how pandas names a level of an index that has no name
 
 
@@ -64,7 +64,7 @@ def _read(source: Source, name: str) -> Runs:
     magic = stored.head(path)
     if magic.startswith(_NPY_MAGIC):
         return _read_npy(path)
-    return _read_parquet(path) if magic.startswith(_PARQUET_MAGIC) else read_delimited(path)
+    return _read_parquet(path) if magic.startswith(PARQUET_MAGIC) else read_delimited(path)
 
 
 def _read_npy(path: Path) -> Runs:
@@ -79,15 +79,11 @@ def _read_npy(path: Path) -> Runs:
 
 def _read_parquet(path: Path) -> Runs:
     import pyarrow as pa
-    import pyarrow.parquet as pq
 
-    try:
-        with pq.ParquetFile(stored.seekable(path)) as file:
-            check_size(str(path), file.metadata.num_rows, file.metadata.num_columns)
-            table = file.read()
+    with open_parquet(path) as file:
+        check_size(str(path), file.metadata.num_rows, file.metadata.num_columns)
+        table = file.read()
         index = _pandas_index(table.schema)
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(f"{path}: not a whole Parquet file ({error})") from None
     labels = [name for name in table.column_names if name in index or name.startswith(_LEVEL)]
     rest = [at for at, name in enumerate(table.column_names) if name not in labels]
     table = table.select(rest)

@@ -3,7 +3,6 @@
 import os
 from bisect import bisect_left
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager
 from itertools import accumulate, count
 from pathlib import Path
 from typing import Any
@@ -15,10 +14,10 @@ from stats.errors import InputError as TextError
 from stats.tables import stored
 from stats.tables.columnar import Batch, of_typed
 from stats.tables.delimited import Row
+from stats.tables.parquet import PARQUET_MAGIC, open_parquet, parquet_faults
 from stats.tables.progress import report_rows
 from stats.tables.values import EXACT_IN_DOUBLE, EXACT_IN_SINGLE, as_text
 
-MAGIC = b"PAR1"
 _BATCH = 2**14
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 # Folders beside which the parts are not the whole table, or are more than it.
@@ -73,7 +72,7 @@ def _refuse_versioned(holder: Path) -> None:
 def _is_part(file: Path) -> bool:
     try:
         is_single = not stored.is_document(file) and stored.files_in(file) is None
-        return is_single and stored.head(file).startswith(MAGIC)
+        return is_single and stored.head(file).startswith(PARQUET_MAGIC)
     except TextError:
         return False
 
@@ -88,7 +87,7 @@ class ParquetSheet:
         self.header: Sequence[str] = ()
         sizes = []
         for part in parts:
-            with _opened(part) as file:
+            with open_parquet(part) as file:
                 names = [name.strip() for name in file.schema_arrow.names]
                 sizes.append(file.metadata.num_rows)
             names += [key for key in self._partition(part) if key not in names]
@@ -109,14 +108,14 @@ class ParquetSheet:
     def rows(self, columns: Collection[int]) -> Iterator[Row]:
         numbers = count(1)
         for part, batch in self._batches():
-            with _faults_of(part):
+            with parquet_faults(part):
                 yield from _batch_rows(batch, columns, numbers)
 
     def batches(self, columns: Collection[int]) -> Iterator[Batch]:
         """The same rows, many at a time."""
         done = 0
         for part, batch in self._batches():
-            with _faults_of(part):
+            with parquet_faults(part):
                 yield of_typed(batch, done + 1, columns, _texts)
             report_rows(done := done + batch.num_rows, self._ends[-1])
 
@@ -129,14 +128,14 @@ class ParquetSheet:
         from pyarrow import Table, array, parquet, schema, unify_schemas
 
         # A part in which a column is empty, or has only small numbers, may give it another type.
-        with _faults_of(self.path):
+        with parquet_faults(self.path):
             firsts = (next(self._batches([part]), None) for part in self._parts)
             schemas = [first[1].schema for first in firsts if first]
             whole = unify_schemas(schemas, promote_options="permissive")
         numbers = count(1)
         with parquet.ParquetWriter(out, schema(whole, schemas[0].metadata)) as writer:
             for part, batch in self._batches():
-                with _faults_of(part):
+                with parquet_faults(part):
                     kept = [keep(row) for row in _batch_rows(batch, columns, numbers)]
                     table = Table.from_batches([batch.filter(array(kept, "bool"))]).cast(whole)
                 writer.write_table(table)
@@ -152,7 +151,7 @@ class ParquetSheet:
         from pyarrow import repeat
 
         for part in parts or self._parts:
-            with _opened(part) as file:
+            with open_parquet(part) as file:
                 for batch in file.iter_batches(_BATCH):
                     names = [name.strip() for name in batch.schema.names]
                     for key, value in self._partition(part).items():
@@ -162,27 +161,6 @@ class ParquetSheet:
                     if names != self.header:
                         batch = batch.select([names.index(name) for name in self.header])
                     yield part, batch
-
-
-@contextmanager
-def _opened(part: Path) -> Iterator[Any]:
-    from pyarrow import parquet
-
-    with _faults_of(part), parquet.ParquetFile(stored.seekable(part)) as file:
-        yield file
-
-
-@contextmanager
-def _faults_of(part: Path) -> Iterator[None]:
-    from pyarrow import ArrowException
-
-    try:
-        yield
-    except (ArrowException, OSError, UnicodeError) as error:
-        if isinstance(error, OSError) and error.errno:  # the system's fault, not the file's
-            raise
-        cause = repr(" ".join(str(error).split()))[1:-1]
-        raise InputError(f"{part}: cannot be read as a Parquet table: {cause}") from None
 
 
 def _batch_rows(batch: Any, columns: Collection[int], numbers: Iterator[int]) -> Iterator[Row]:
