@@ -31,6 +31,8 @@ from dpcheck.stopping import uninterrupted
 
 MEASUREMENTS_FOLDER = "measurements"
 PART_FILE = "part-00000.parquet"
+# An empty file beside the pieces, which is there if some value of one is not a whole number.
+_NOT_WHOLE = "not-whole"
 _WRITING = "Writing the measurements"
 _VALUES_AT_ONCE = 2**22
 _CONSTRAINED_AT_ONCE = 2**16
@@ -99,6 +101,8 @@ class _Keeper(Ledger):
         for piece in (*self.pieces, *other.pieces):
             name = f"{piece.depth}-{piece.units.start}.npz"
             np.savez(self.folder / name, values=piece.values, variances=piece.variances)
+            if piece.values.dtype.kind != "i":
+                (self.folder / _NOT_WHOLE).touch()
         self.pieces.clear()
 
 
@@ -172,7 +176,7 @@ class _Recording(Embedded):
 
 def _write_files(layout: Layout, pieces: Path, folder: Path) -> None:
     levels = layout.plan.spine.levels
-    is_whole = all(_holds_integers(path) for path in pieces.iterdir())
+    is_whole = not (pieces / _NOT_WHOLE).exists()
     done, total = 0, sum(level.size for level in levels)
     for depth in range(len(levels)):
         starts = sorted(int(path.stem.split("-")[1]) for path in pieces.glob(f"{depth}-*"))
@@ -189,11 +193,6 @@ def _write_files(layout: Layout, pieces: Path, folder: Path) -> None:
             )
             _write(folder / place, (_query_rows(layout, piece) for piece in own))
             report(_WRITING, done := done + len(units), total)
-
-
-def _holds_integers(path: Path) -> bool:
-    with np.load(path) as stored:
-        return bool(stored["values"].dtype.kind == "i")
 
 
 def _read(pieces: Path, depth: int, held: range, wanted: range, dtype: type) -> _Piece:
