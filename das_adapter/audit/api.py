@@ -19,6 +19,7 @@ from das_adapter.inputs import Inputs
 from das_adapter.job import Job
 from das_adapter.releases.release import NoTopDownError
 from das_adapter.replacement import ORIGINAL
+from das_adapter.seeding import check_seed
 from dpcheck.errors import InputError
 from dpcheck.files import scratch_folder
 from stats.accounting.zcdp import checked_delta
@@ -92,6 +93,7 @@ def audit_job(
         return assess(config, pricer, name)
     if refusal := _refusal(config, float_noise=candidate is None):
         return _noted(assess(config, pricer, name), f"Nothing was run: {refusal}.")
+    check_seed(seed)
     _ = job.engine
     try:
         calls = _run(job, seed, spark)

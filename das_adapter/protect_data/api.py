@@ -47,7 +47,7 @@ from das_adapter.protect_data.record import (
     run_record,
     write_record,
 )
-from das_adapter.seeding import stream
+from das_adapter.seeding import check_seed, stream
 from das_adapter.workers import start_workers
 from dpcheck.display import Displayed, fitted
 from dpcheck.errors import InputError
@@ -222,8 +222,7 @@ def _check_options(out: StrPath | None, runs: int | None, seed: int | None, **fi
         raise InputError(f"runs must be from 1 to {MAX_RUNS:,}, not {runs:,}")
     if runs is not None and out is None:
         raise InputError(f"runs are kept in {RUNS_FILE}, so they need a folder: pass out=")
-    if seed is not None and seed < 0:
-        raise InputError(f"the seed must not be negative, and is {seed}")
+    check_seed(seed)
 
 
 @contextmanager

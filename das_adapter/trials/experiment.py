@@ -9,6 +9,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from das_adapter.job import Job
+from das_adapter.seeding import check_seed
 from das_adapter.trials.columns import width
 from das_adapter.trials.defaults import SLOW_RUNS, SLOW_TRIALS, WIDE_LEAVES, WIDE_RUNS, WIDE_TRIALS
 from das_adapter.trials.design import Design, Subject
@@ -20,7 +21,6 @@ from das_adapter.trials.store import Store, open_store
 from das_adapter.trials.tasks import PLAN, probe
 from das_adapter.trials.verdict import judge
 from das_adapter.workers import start_workers
-from dpcheck.errors import InputError
 from dpcheck.files import scratch_folder
 
 
@@ -97,8 +97,7 @@ def open_experiment(
     job: Job | Subject, design: Design, folder: Path | None, seed: int | None, *, overwrite: bool
 ) -> Iterator[Store]:
     """Lock the experiment's folder, or a temporary one. Another experiment's is refused."""
-    if seed is not None and seed < 0:
-        raise InputError(f"the seed must not be negative, and is {seed}")
+    check_seed(seed)
     identity = {
         **subject_of(job).identity,
         "number of runs": str(design.runs),

@@ -20,6 +20,7 @@ from das_adapter.accuracy.monte_carlo import (
 from das_adapter.inputs import Inputs
 from das_adapter.progress import READING, Listener, listening, report
 from das_adapter.report.templating import environment
+from das_adapter.seeding import check_seed
 from das_adapter.uncertainty.areas import read_areas
 from das_adapter.uncertainty.interval_result import (
     COMMAND,
@@ -106,8 +107,7 @@ def _checked(data: StrPath | None, confidence: float, runs: int, seed: int | Non
     check_confidence(confidence)
     if not 2 <= runs <= MAX_RUNS:
         raise InputError(f"runs must be from 2 to {MAX_RUNS:,}, not {runs:,}")
-    if seed is not None and seed < 0:
-        raise InputError(f"the seed must not be negative, and is {seed}")
+    check_seed(seed)
     if data is None:
         raise InputError("give the protected counts as --data, such as the folder of `das run`")
     return Path(data)

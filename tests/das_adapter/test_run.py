@@ -9,6 +9,7 @@ import pytest
 
 import das_adapter
 from das_adapter.census.synthetic import write_synthetic
+from dpcheck.errors import InputError
 from support.replacements import write_replacement
 
 HAND_WRITTEN = """
@@ -20,6 +21,14 @@ def no_noise(counts, epsilon, sensitivity, *, rng=None):
 def rows_of(folder):
     with (folder / "counts.csv").open(newline="") as file:
         return list(csv.DictReader(file))
+
+
+@pytest.mark.parametrize(
+    "function", ["run", "run_trials", "validate", "audit_budget", "estimate_intervals"]
+)
+def test_a_negative_seed_is_bad_input(function):
+    with pytest.raises(InputError, match="the seed must not be negative, and is -1"):
+        getattr(das_adapter, function)(seed=-1, data=None)
 
 
 def test_the_default_run_writes_every_person(cli, tmp_path):
