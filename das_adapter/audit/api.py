@@ -139,7 +139,8 @@ def _run(job: Job, seed: int | None, spark: str | None) -> Run:
     sizes = {level.name: level.size for level in job.census.levels}
     calls = (*protected.measurements, *recorder.beyond(protected.measurements))
     attributes = tuple(attribute.name for attribute in job.census.attributes)
-    return Run(sizes, calls, not (job.release or protected.spine), protected.spine, attributes)
+    is_stacked = job.release is None and protected.spine is None
+    return Run(sizes, calls, is_stacked, protected.spine, attributes)
 
 
 @dataclass

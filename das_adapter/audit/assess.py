@@ -51,7 +51,8 @@ def assess(config: DasConfig, pricer: Pricer, name: str, run: Run | None = None)
     spent, other = _spent(config, charges)
     excess = spent - config.total.exact if config.total.finite else spent
     verdict = _verdict(config, excess, other, settled=not reasons)
-    unread = list(unread_findings(config, None if reasons or not spent.upper else spent))
+    is_priced = not reasons and spent.upper != 0
+    unread = list(unread_findings(config, spent if is_priced else None))
     if any(finding.size for finding in unread):  # a total that the config states is passed
         verdict = "overspent"
     shown = verdict != "inconclusive"
@@ -87,11 +88,11 @@ def _spent(config: DasConfig, charges: Sequence[Charge]) -> tuple[Bounds, Bounds
     """As much as the engine and the validator are shown to spend."""
     engine = sum((charge.loss for charge in charges if not charge.by_validator), ZERO)
     other = sum((charge.loss for charge in charges if charge.by_validator), ZERO)
-    validator = config.validator_budget
-    return (
-        INFINITE if config.total.value == math.inf else engine,
-        INFINITE if validator and validator.value == math.inf else other,
-    )
+    if config.total.value == math.inf:
+        engine = INFINITE
+    if config.validator_budget and config.validator_budget.value == math.inf:
+        other = INFINITE
+    return engine, other
 
 
 def _verdict(config: DasConfig, excess: Bounds, other: Bounds, *, settled: bool) -> Verdict:
@@ -109,7 +110,7 @@ def _validator_spending(charges: Sequence[Charge]) -> Iterator[Bounds | None]:
 
 
 def _sum_over_calls(rows: Sequence[Row]) -> Bounds | None:
-    return total(row.spent and row.spent * row.units for row in rows if row.units)
+    return total(None if row.spent is None else row.spent * row.units for row in rows if row.units)
 
 
 def _level_totals(

@@ -1,7 +1,6 @@
 """The noisy queries that a person pays for: as a config implies them, or as a run made them."""
 
 import math
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -19,6 +18,9 @@ VALIDATOR = "validator"
 _VALIDATOR_QUERY = "total L1 error"
 # The original's variance is a few float operations away from its p.
 VARIANCE_TOLERANCE = 1e-9
+
+# What a charge is for: the validator, or a level and a query.
+_Key = str | tuple[str, str | None]
 
 
 @dataclass(frozen=True)
@@ -66,11 +68,15 @@ def implied_charges(config: DasConfig, pricer: Pricer) -> list[Charge]:
 def _implied_calls(config: DasConfig) -> Iterator[tuple[str, str | None, Fraction, Budget, Number]]:
     if not _is_usable(config.total):
         return
-    for level in filter(lambda level: _is_usable(level.share), config.levels):
+    for level in config.levels:
+        if not _is_usable(level.share):
+            continue
         if not level.queries:
             budget = config.total.exact * level.share.exact
             yield level.name, None, budget, budget, config.sensitivity
-        for query in filter(lambda query: _is_usable(query.share), level.queries):
+        for query in level.queries:
+            if not _is_usable(query.share):
+                continue
             share = config.allocation(level, query)
             sensitivity = query.sensitivity or config.sensitivity
             yield level.name, query.name, share.exact, share.handed, sensitivity
@@ -99,23 +105,30 @@ def observed_charges(
 ) -> tuple[list[Charge], list[Finding]]:
     """A charge for each measurement, and a finding wherever run and config disagree."""
     expected = {_key(each.by_validator, each.level, each.query): each for each in implied}
-    seen: Counter[object] = Counter()
+    seen: set[_Key] = set()
     charges, findings = [], []
     for measurement in run.measurements:
         by_validator = measurement.spender == VALIDATOR
         key = _key(by_validator, measurement.level, measurement.query)
-        wanted = None if seen[key] else expected.get(key)
-        seen[key] += 1
+        wanted = None if key in seen else expected.get(key)
+        seen.add(key)
         units = 1 if by_validator else run.sizes.get(measurement.level, 1)
         size = measurement.cells * (measurement.units if run.stacked else 1)
-        call = measurement.budget, measurement.sensitivity
+        if by_validator and size == 1:
+            price = pricer.single(measurement.budget, measurement.sensitivity)
+        else:
+            price = pricer(measurement.budget, measurement.sensitivity, size)
+        if wanted:
+            level, query, stated = wanted.level, wanted.query, wanted.stated
+        else:
+            level, query, stated = measurement.level or VALIDATOR, measurement.query, Fraction(0)
         charge = Charge(
-            level=wanted.level if wanted else measurement.level or VALIDATOR,
-            query=wanted.query if wanted else measurement.query,
-            stated=wanted.stated if wanted else Fraction(0),
+            level=level,
+            query=query,
+            stated=stated,
             handed=measurement.budget,
             sensitivity=measurement.sensitivity,
-            price=pricer.single(*call) if by_validator and size == 1 else pricer(*call, size),
+            price=price,
             by_validator=by_validator,
             units=measurement.units,
             repeats=max(math.ceil(measurement.units / units), 1),
@@ -124,7 +137,7 @@ def observed_charges(
         if difference := _difference(charge, wanted, units, measurement.variance):
             findings.append(_disagreement(charge, difference, charge.loss - charge.stated))
     for key, charge in expected.items():
-        if seen[key]:
+        if key in seen:
             continue
         if charge.by_validator:  # it belongs to the release's driver, which not every run uses
             charges.append(charge)
@@ -133,7 +146,7 @@ def observed_charges(
     return charges, findings
 
 
-def _key(by_validator: bool, level: str, query: str | None) -> object:
+def _key(by_validator: bool, level: str, query: str | None) -> _Key:
     return VALIDATOR if by_validator else (level, query)
 
 

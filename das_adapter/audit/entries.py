@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 from das_adapter.audit.text import short
 from das_adapter.config import Place
@@ -31,14 +30,14 @@ class Finding:
         """The message with its place."""
         return f"{self.message} ({self.place})" if self.place else self.message
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> dict[str, str | int | None]:
         return {
             "kind": self.kind,
             "message": self.message,
             "size": in_full(self.size),
-            "place": self.place and str(self.place),
-            "file": self.place and self.place.file,
-            "line": self.place and self.place.line,
+            "place": str(self.place) if self.place else None,
+            "file": self.place.file if self.place else None,
+            "line": self.place.line if self.place else None,
             "remedy": self.remedy,
         }
 
@@ -69,9 +68,9 @@ class Row:
 
     @property
     def excess(self) -> Bounds | None:
-        return self.spent and self.spent - self.stated
+        return None if self.spent is None else self.spent - self.stated
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> dict[str, str | int | None]:
         return {
             "level": self.level,
             "query": self.query,
@@ -92,7 +91,7 @@ class LevelTotal:
     stated: Fraction
     spent: Bounds | None
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> dict[str, str | None]:
         return {
             "level": self.level,
             "share": in_full(Bounds.exactly(self.share)),
@@ -104,8 +103,12 @@ class LevelTotal:
 
 def total(amounts: Iterable[Bounds | None]) -> Bounds | None:
     """The sum, or None if any part is not known."""
-    parts = list(amounts)
-    return None if None in parts else sum(filter(None, parts), ZERO)
+    whole = ZERO
+    for amount in amounts:
+        if amount is None:
+            return None
+        whole += amount
+    return whole
 
 
 def in_full(amount: Bounds | None) -> str | None:

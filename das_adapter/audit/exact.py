@@ -68,7 +68,12 @@ def composition_of(paths: Sequence[Sequence[Charge]], run: Run | None) -> Compos
         tuple(Fraction(each.price.loss.upper) for each in path for _ in range(each.repeats))
         for path in paths
     )
-    basis = _STATED if run is None else _ON_A_SPINE if run.spine else _OF_A_RUN
+    if run is None:
+        basis = _STATED
+    elif run.spine:
+        basis = _ON_A_SPINE
+    else:
+        basis = _OF_A_RUN
     return Composition(distributions.pop(), rhos, basis)
 
 

@@ -69,8 +69,10 @@ def _overuse_finding(
     worst = max(engine, key=lambda charge: charge.price.loss.upper / Fraction(charge.handed))
     price = worst.price
     table = "any table"
-    if price.size:
-        table = f"a table of {price.size:,} count{'s' * (price.size > 1)}"
+    if price.size == 1:
+        table = "a table of 1 count"
+    elif price.size:
+        table = f"a table of {price.size:,} counts"
     cause = price.leak or f"its noise, with {price.parameter}, is too small"
     message = (
         f"{name} spends more than it is handed: on {table}, at a budget of "

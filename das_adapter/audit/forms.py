@@ -24,7 +24,9 @@ _CHOICES = {
 }
 
 Factor = int | Fraction
-# A distribution, the name of the parameter that its sampler was given, and the value.
+Number = int | float | Fraction
+# A distribution, the name of the parameter that its sampler was given, and the value. That is a
+# Number, or within the proof for all sizes a stand-in for one that follows from the budget.
 Parameter = tuple[str, str, Any]
 
 
@@ -109,12 +111,13 @@ class Form(Hidden):
             isinstance(key, Draw) and key.distribution in CONTINUOUS for key in self.terms
         )
 
-    def about(self, center: Any) -> "Form":
+    def about(self, center: object) -> "Form":
         """This lone draw, as its sampler adds it to `center`."""
         total = self.__add__(center)
-        return Form(total.terms, total.constant, not isinstance(center, Form) or center.exact)
+        is_exact = center.exact if isinstance(center, Form) else True
+        return Form(total.terms, total.constant, is_exact)
 
-    def __add__(self, other: Any) -> "Form":
+    def __add__(self, other: object) -> "Form":
         if not isinstance(other, Form):
             return Form(self.terms, self.constant + _factor(other), self.is_whole)
         terms = dict(self.terms)
@@ -123,7 +126,7 @@ class Form(Hidden):
         kept = {key: factor for key, factor in terms.items() if factor}
         return Form(kept, self.constant + other.constant, self.is_whole and other.is_whole)
 
-    def __mul__(self, other: Any) -> "Form":
+    def __mul__(self, other: object) -> "Form":
         by = _factor(other)
         terms = {key: factor * by for key, factor in self.terms.items() if by}
         return Form(terms, self.constant * by, self.is_whole and _is_small_whole(by))
@@ -136,17 +139,17 @@ class Form(Hidden):
     def __neg__(self) -> "Form":
         return self * -1
 
-    def __sub__(self, other: Any) -> "Form":
+    def __sub__(self, other: "Form | Number") -> "Form":
         return self.__add__(-other)
 
-    def __rsub__(self, other: Any) -> "Form":
+    def __rsub__(self, other: object) -> "Form":
         return (-self).__add__(other)
 
-    def __truediv__(self, other: Any) -> "Form":
+    def __truediv__(self, other: object) -> "Form":
         return self * (1 / Fraction(_factor(other)))
 
 
-def sampler_of(distribution: str, arguments: Mapping[str, Any]) -> Parameter:
+def sampler_of(distribution: str, arguments: Mapping[str, object]) -> Parameter:
     """What a noise call's `arguments`, other than its centre, give its sampler. Raises Opaque."""
     if distribution in _CHOICES:
         raise Opaque(f"{_CHOICES[distribution]}, so its noise is not that of one sampler")
@@ -156,17 +159,19 @@ def sampler_of(distribution: str, arguments: Mapping[str, Any]) -> Parameter:
     ((name, value),) = given
     if isinstance(value, Hidden):
         raise Opaque(f"the {name} of its noise depends on the counts or on other noise")
-    if not accepts(name == "alpha", value):
+    if not isinstance(value, Number) or not accepts(name == "alpha", value):
         raise Opaque(f"its sampler refuses the {name} {value}")
     return distribution, name, value
 
 
-def accepts(is_alpha: bool, value: Any) -> bool:
+def accepts(is_alpha: bool, value: Number) -> bool:
     """Whether a sampler takes this value for its parameter."""
-    return bool(0 < value < (1 if is_alpha else math.inf))
+    if is_alpha:
+        return 0 < value < 1
+    return 0 < value < math.inf
 
 
-def _factor(value: Any) -> Factor:
+def _factor(value: object) -> Factor:
     if isinstance(value, int):
         return value
     if isinstance(value, Rational | float):

@@ -61,9 +61,10 @@ def _on_spine(config: DasConfig, pricer: Pricer, run: Run, spine: Spine) -> Spen
     sizes = {level.name: level.size for level in spine.levels}
     placed, others = defaultdict[str, list[Measurement]](list), list[Measurement]()
     for each in run.measurements:
-        inside = 0 <= min(each.members, default=-1) <= max(each.members, default=0)
-        inside = inside and max(each.members) < sizes.get(each.level, 0)
-        (placed[each.level] if inside and len(each.members) == each.units else others).append(each)
+        if _names_its_units(each, sizes.get(each.level, 0)):
+            placed[each.level].append(each)
+        else:
+            others.append(each)
     # A call that is not known to be of some units is charged to every person.
     beside = implied_charges(replace(config, levels=()), pricer)
     common, findings = observed_charges(replace(run, measurements=others), beside, pricer)
@@ -95,8 +96,15 @@ def _on_spine(config: DasConfig, pricer: Pricer, run: Run, spine: Spine) -> Spen
         shares=[kind.share for kind in paths[dearest]],
         paths=list(paid.values()),
         disagreements=list(dict.fromkeys(findings)),
-        notes=[note] * any(not kind.share for kind in every),
+        notes=[note] if any(kind.share == 0 for kind in every) else [],
     )
+
+
+def _names_its_units(call: Measurement, level_size: int) -> bool:
+    """Whether a call lists every unit that it measured, and all are units of its level."""
+    if not call.members or len(call.members) != call.units:
+        return False
+    return min(call.members) >= 0 and max(call.members) < level_size
 
 
 def _kinds(
@@ -134,11 +142,12 @@ def _spine_faults(
     config: DasConfig, spine: Spine, paths: dict[int, list[_Kind]]
 ) -> Iterator[Finding]:
     remedy = "make the spine move budget, and add none"
-    surplus = {leaf: sum(kind.share for kind in path) for leaf, path in paths.items()}
-    leaf, whole = max(surplus, key=surplus.__getitem__), sum(v.share.exact for v in config.levels)
-    if surplus[leaf] > whole:
+    shares = {leaf: sum(kind.share for kind in path) for leaf, path in paths.items()}
+    leaf = max(shares, key=lambda leaf: shares[leaf])
+    whole = sum(level.share.exact for level in config.levels)
+    if shares[leaf] > whole:
         message = f"the spine's shares on the path to {_leaf_name(spine, leaf)} sum to"
-        size = Bounds.exactly(config.total.exact * (surplus[leaf] - whole))
-        yield Finding("run-disagrees", f"{message} {surplus[leaf]}", remedy, size=size)
+        size = Bounds.exactly(config.total.exact * (shares[leaf] - whole))
+        yield Finding("run-disagrees", f"{message} {shares[leaf]}", remedy, size=size)
     if len(np.unique(spine.leaves)) < len(spine.leaves):
         yield Finding("run-disagrees", "a leaf is on the spine twice, and pays twice", remedy)

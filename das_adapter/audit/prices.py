@@ -52,9 +52,11 @@ def cell_prices(cells: list[Form], claim: type[Claim]) -> dict[Price, int]:
             price = Price(INFINITE, "no draw", leak="it returns a count without noise")
         else:
             (draw,) = draws
-            if first_with.setdefault(draw, cell).counts.keys() != counts.keys():
+            first_with.setdefault(draw, cell)
+            is_plain = cell.exact and counts.get(index) == 1 and abs(draws[draw]) == 1
+            if first_with[draw].counts.keys() != counts.keys():
                 price = Price(INFINITE, "one draw", leak="two counts share a draw, which cancels")
-            elif not (counts.get(index) == 1 == abs(draws[draw]) and cell.exact):
+            elif not is_plain:
                 price = _price_cell(cell, draw, claim)
             elif draw.sampler == plain:
                 continue

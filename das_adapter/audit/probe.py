@@ -5,14 +5,18 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from inspect import signature
 from types import FrameType
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 import extract
 from das_adapter.audit.forms import Draw, Form, Hidden, Opaque, Parameter, Table, sampler_of
 from das_adapter.core_mechanism import Budget, Extracted
 from dpcheck import noise
+
+if TYPE_CHECKING:
+    from _typeshed import TraceFunction
 
 # Lines of the mechanism that may run: a loop over the counts takes a few for each.
 MAX_STEPS = 1_000_000
@@ -36,7 +40,9 @@ class Probe:
             noisy = self._call(Table(), 0, budget, sensitivity)
         except Opaque:
             return None
-        return noisy.draws[0] if isinstance(noisy, Table) and len(noisy.draws) == 1 else None
+        if isinstance(noisy, Table) and len(noisy.draws) == 1:
+            return noisy.draws[0]
+        return None
 
     def cells(self, size: int, budget: Budget, sensitivity: float) -> list[Form]:
         """What the mechanism returns for each of `size` counts. Raises Opaque."""
@@ -46,7 +52,9 @@ class Probe:
             raise Opaque("it does not return one value for each count")
         return [value if isinstance(value, Form) else Form({}) for value in noisy]
 
-    def _call(self, counts: Any, size: int, budget: Budget, sensitivity: float) -> Any:
+    def _call(
+        self, counts: Table | NDArray[np.object_], size: int, budget: Budget, sensitivity: float
+    ) -> object:
         steps = MAX_STEPS + MAX_STEPS_A_COUNT * size
         try:
             with _step_limit(self._function.__code__.co_filename, steps):
@@ -58,7 +66,7 @@ class Probe:
         return noisy
 
 
-def _add_draws(center: Any, sampler: Parameter) -> Any:
+def _add_draws(center: object, sampler: Parameter) -> object:
     if isinstance(center, Table):
         return Table((*center.draws, Draw(*sampler)))
     if isinstance(center, list | tuple | np.ndarray):
@@ -66,11 +74,11 @@ def _add_draws(center: Any, sampler: Parameter) -> Any:
     return Form({Draw(*sampler): 1}).about(center)
 
 
-def _stand_in(distribution: str) -> Callable[..., Any]:
+def _stand_in(distribution: str) -> Callable[..., object]:
     """Takes the sampler's arguments, and adds a `Draw` where it would add noise."""
     names = list(signature(getattr(noise, distribution)).parameters)
 
-    def sampler(*positional: Any, rng: Any = None, **keywords: Any) -> Any:
+    def sampler(*positional: object, rng: object = None, **keywords: object) -> object:
         arguments = dict(zip(names, positional, strict=False), **keywords)
         center = arguments.pop("center", None)
         return _add_draws(center, sampler_of(distribution, arguments))
@@ -78,27 +86,26 @@ def _stand_in(distribution: str) -> Callable[..., Any]:
     return sampler
 
 
-def _passing_whole_numbers(conversion: Any) -> type:
+def _passing_whole_numbers(conversion: Callable[..., object]) -> type:
     """`conversion`, which changes nothing in a form that is a whole number already.
 
     It is a class, since the module's own helpers pass `int` and `float` to `isinstance`.
     """
 
-    class Conversion:
-        def __new__(cls, *arguments: Any, **keywords: Any) -> Any:
-            match arguments:
-                case [Form() as form] if form.is_whole and not keywords:
-                    return form
-            return conversion(*arguments, **keywords)
+    def convert(_class: type, *arguments: object, **keywords: object) -> object:
+        match arguments:
+            case [Form() as form] if form.is_whole and not keywords:
+                return form
+        return conversion(*arguments, **keywords)
 
-    return Conversion
+    return type("Conversion", (), {"__new__": convert})
 
 
 @contextmanager
 def _step_limit(file: str, steps: int) -> Iterator[None]:
     """Raise Opaque once `steps` lines of `file` have run."""
 
-    def count(frame: FrameType, _event: str, _argument: Any) -> Any:
+    def count(frame: FrameType, _event: str, _argument: object) -> "TraceFunction | None":
         nonlocal steps
         if frame.f_code.co_filename != file:
             return None

@@ -1,6 +1,6 @@
 """`audit_products`: what one person loses to several products together, each with its config."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import Unpack
@@ -42,7 +42,8 @@ def audit_products(
     """
     if not configs or inputs.get("config") is not None:
         raise InputError("give the products' configs as a list of one or more, and no config=")
-    if given := ["spark"] * bool(spark) + [name for name in DATA_INPUTS if inputs.get(name)]:
+    given = ["spark"] if spark else [name for name in DATA_INPUTS if inputs.get(name)]
+    if given:
         raise InputError(
             f"--{given[0].replace('_', '-')} is for a run, and a total over several configs reads "
             "the configs alone; leave it out, or audit one config at a time"
@@ -52,23 +53,29 @@ def audit_products(
         inputs["config"] = config
         audits.append(audit_budget(strict=strict, suggest=suggest, delta=delta, **inputs))
     least = min((audit.delta for audit in audits if audit.delta), default=None)
-    return _total([replace(audit, delta=audit.delta and least) for audit in audits], least)
+    return _total([replace(audit, delta=least if audit.delta else None) for audit in audits], least)
 
 
 def _total(audits: Sequence[AuditResult], delta: Fraction | None) -> AuditResult:
     units = {audit.unit for audit in audits}
     unit = ZCDP.symbol if len(units) > 1 else audits[0].unit
 
-    def added(name: str) -> Bounds | None:
-        amounts = ((getattr(audit, name), audit.unit == unit) for audit in audits)
-        return total(amount if is_in_unit else _as_rho(amount) for amount, is_in_unit in amounts)
+    def added(amount_of: Callable[[AuditResult], Bounds | None]) -> Bounds | None:
+        return total(
+            amount_of(audit) if audit.unit == unit else _as_rho(amount_of(audit))
+            for audit in audits
+        )
 
-    stated, spent = added("stated"), added("spent")
+    stated, spent = added(lambda audit: audit.stated), added(lambda audit: audit.spent)
     excess = spent
     if spent and stated and not stated.infinite:
         excess = spent - Fraction(stated.upper)
     numbered = list(enumerate(audits, 1))
     reasons = tuple(f"product {at}: {reason}" for at, each in numbered for reason in each.reasons)
+    notes = [_ONCE_EACH]
+    if len(units) > 1:
+        notes.append(_AS_RHO)
+    notes += [note for audit in audits for note in audit.notes]
     return AuditResult(
         verdict=min((audit.verdict for audit in audits), key=_WORST_FIRST.index),
         unit=unit,
@@ -78,7 +85,7 @@ def _total(audits: Sequence[AuditResult], delta: Fraction | None) -> AuditResult
         stated=stated,
         spent=spent,
         excess=excess,
-        other_spent=added("other_spent"),
+        other_spent=added(lambda audit: audit.other_spent),
         delta=delta,
         findings=tuple(
             replace(finding, message=f"in product {at}, {finding.message}")
@@ -86,11 +93,7 @@ def _total(audits: Sequence[AuditResult], delta: Fraction | None) -> AuditResult
             for finding in each.findings
         ),
         reasons=reasons,
-        notes=tuple(
-            dict.fromkeys(
-                [_ONCE_EACH, *[_AS_RHO] * (len(units) > 1), *(n for a in audits for n in a.notes)]
-            )
-        ),
+        notes=tuple(dict.fromkeys(notes)),
         strict=audits[0].strict,
         warnings=tuple(dict.fromkeys(warning for each in audits for warning in each.warnings)),
         composition=together([audit.composition for audit in audits]) if delta else None,
@@ -101,4 +104,4 @@ def _total(audits: Sequence[AuditResult], delta: Fraction | None) -> AuditResult
 def _as_rho(epsilon: Bounds | None) -> Bounds | None:
     if epsilon is None or epsilon.infinite:
         return epsilon
-    return Bounds(epsilon.lower**2 / 2, epsilon.upper**2 / 2)
+    return Bounds(ZCDP.from_pure(Fraction(epsilon.lower)), ZCDP.from_pure(Fraction(epsilon.upper)))

@@ -119,10 +119,10 @@ class AuditResult(Displayed):
         """Amounts are decimal strings, rounded up; "Infinity" is one of them."""
         zcdp = {
             "rho": self.rho,
-            "delta": self.delta and float(self.delta),
+            "delta": None if self.delta is None else float(self.delta),
             "epsilon_at_delta": self.epsilon_at_delta,
             "epsilon_bun_steinke": self.epsilon_bun_steinke,
-            "exact_epsilon": self.exact_epsilon and ends(self.exact_epsilon),
+            "exact_epsilon": ends(self.exact_epsilon) if self.exact_epsilon else None,
             "exact_epsilon_note": self.exact_epsilon_note,
         }
         return {
@@ -166,7 +166,7 @@ def _describe(result: AuditResult) -> str:
         _product_table(result),
         [wrapped(f"Not settled: {reason}") for reason in result.reasons],
         table(list(_totals(result))),
-        [wrapped(note, rest="") for note in [result.exact_epsilon_note] if note],
+        [wrapped(result.exact_epsilon_note, rest="")] if result.exact_epsilon_note else [],
         _level_table(result),
         scope_lines(result.scopes, result.unit, result.delta),
         _query_table(result),
@@ -175,8 +175,10 @@ def _describe(result: AuditResult) -> str:
         [wrapped(f"Warning: {warning}") for warning in result.warnings],
     ]
     text = "\n\n".join("\n".join(block) for block in blocks if block)
+    if not result.products:
+        return text
     each = (f"Product {at}\n{product}" for at, product in enumerate(result.products, 1))
-    return "\n\n".join([*each, f"All the products together\n{text}"]) if result.products else text
+    return "\n\n".join([*each, f"All the products together\n{text}"])
 
 
 def _totals(result: AuditResult) -> Iterator[tuple[str, str]]:

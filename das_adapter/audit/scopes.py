@@ -8,7 +8,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, Literal
+from itertools import pairwise
+from typing import Literal
 
 from das_adapter.audit.charges import Charge, Run
 from das_adapter.audit.entries import in_full
@@ -46,10 +47,11 @@ class Scope:
         if delta is None:
             return float(self.stated), float(self.spent)
         stated = epsilon_at_delta(self.stated, delta=delta)
-        is_same = self.spent.upper == self.stated
-        return stated, stated if is_same else epsilon_at_delta(self.spent.upper, delta=delta)
+        if self.spent.upper == self.stated:
+            return stated, stated
+        return stated, epsilon_at_delta(self.spent.upper, delta=delta)
 
-    def to_json(self, delta: Fraction | None) -> dict[str, Any]:
+    def to_json(self, delta: Fraction | None) -> dict[str, str | float | bool | None]:
         stated_epsilon, spent_epsilon = self.epsilons(delta)
         return {
             "kind": self.kind,
@@ -104,7 +106,8 @@ def _by_attribute(config: DasConfig, run: Run | None) -> Iterator[tuple[Kind, st
 
 def _kept(query: Query) -> set[str]:
     """A user's own attribute may have a grouping's name, so that name is kept too."""
-    return {form(name) for name in query.keeps or () for form in (attribute_name, _ungrouped)}
+    names = query.keeps or ()
+    return {attribute_name(name) for name in names} | {_ungrouped(name) for name in names}
 
 
 def _ungrouped(name: str) -> str:
@@ -113,7 +116,7 @@ def _ungrouped(name: str) -> str:
 
 def _by_geography(config: DasConfig) -> Iterator[tuple[Kind, str, str, Asked]]:
     asked: Asked = set()
-    for level, above in zip(config.levels[:0:-1], config.levels[-2::-1], strict=True):
+    for level, above in pairwise(reversed(config.levels)):
         own: Asked = {(level.name, query.name) for query in level.queries}
         asked = asked | (own or {(level.name, None)})
         yield "geography", above.name, f"{config.levels[-1].name} within {above.name}", asked
@@ -128,8 +131,9 @@ def scope_lines(scopes: Sequence[Scope], unit: str, delta: Fraction | None) -> l
     for scope in scopes:
         epsilons = (f"{each:.2f}" if each >= 1 else f"{each:.3g}" for each in scope.epsilons(delta))
         rows.append([scope.change, short(Bounds.exactly(scope.stated), 4), *epsilons])
-    differs = any(stated != spent for *_, stated, spent in rows)
-    columns = [0, *[1] * (delta is not None), 2, *[3] * differs]
+    columns = [0, 2] if delta is None else [0, 1, 2]
+    if any(stated != spent for *_, stated, spent in rows):
+        columns.append(3)
     lines = table([[row[column] for column in columns] for row in (head, *rows)])
     if scopes[0].on_spine:
         text = (

@@ -47,5 +47,8 @@ def _next_change_below(config: DasConfig, total: float) -> float:
     start, changed, same = losses(total), 0.0, total
     while math.nextafter(changed, same) < same:
         middle = changed + (same - changed) / 2
-        changed, same = (changed, middle) if losses(middle) == start else (middle, same)
+        if losses(middle) == start:
+            same = middle
+        else:
+            changed = middle
     return changed

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from decimal import ROUND_CEILING, Context, Decimal
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any
 
 from mpmath.ctx_iv import MPIntervalContext
 from mpmath.libmp import to_rational
@@ -73,7 +72,7 @@ INFINITE = Bounds(math.inf, math.inf)
 
 
 @lru_cache(maxsize=32)
-def _intervals(bits: int) -> Any:
+def _intervals(bits: int) -> MPIntervalContext:
     """A context of our own, which leaves the precision of a caller's `mpmath.iv` alone."""
     context = MPIntervalContext()
     context.prec = bits

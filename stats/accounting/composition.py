@@ -65,7 +65,8 @@ def _refined(paths: Sequence[Path], delta: Fraction) -> Bounds:
     """Each grid gives valid bounds, as does the conversion from zCDP, so the best are kept."""
     rho = max(map(sum, paths))
     converted = epsilon_at_delta(rho, delta=delta)
-    low, high = Fraction(0), Fraction(converted) if converted < math.inf else 2 * Fraction(rho)
+    low = Fraction(0)
+    high = Fraction(converted) if converted < math.inf else 2 * Fraction(rho)
     step = _COARSEST_STEP
     while (200 * step) ** 2 > rho:  # the loss has a standard deviation of sqrt(2 rho)
         step /= 2
@@ -82,7 +83,18 @@ def _refined(paths: Sequence[Path], delta: Fraction) -> Bounds:
         if high - low <= WANTED_GAP or high - low > _TOO_LITTLE_GAIN * before:
             break
         step /= 4 if high - low > 4 * WANTED_GAP else 2
-    return Bounds(low - low % _LAST_DECIMAL, high + -high % _LAST_DECIMAL)
+    return Bounds(
+        math.floor(low / _LAST_DECIMAL) * _LAST_DECIMAL,
+        math.ceil(high / _LAST_DECIMAL) * _LAST_DECIMAL,
+    )
+
+
+def _shared_length(path: Path, other: Path) -> int:
+    """How many queries at the start of two paths have the same rho."""
+    for at, (rho, other_rho) in enumerate(zip(path, other, strict=False)):
+        if rho != other_rho:
+            return at
+    return min(len(path), len(other))
 
 
 class _Composer:
@@ -120,8 +132,7 @@ class _Composer:
         partial_sums = [LossGrid(0, np.ones((3, 1)))]
         grids, before = [], Path()
         for path in self.paths:
-            pairs = enumerate(zip(path, before, strict=False))
-            shared = next((at for at, (a, b) in pairs if a != b), min(len(path), len(before)))
+            shared = _shared_length(path, before)
             del partial_sums[shared + 1 :]
             for rho in path[shared:]:
                 if rho not in self._draws:
@@ -212,6 +223,6 @@ class _Tails:
         skipped = min(max(point - self.last - first.start, 0), first.size)
         begin = max(self.last - (point - first.start - skipped), 0)
         rows, own = first.masses[:, skipped:], slice(begin, begin + first.size - skipped)
-        return float(rows[self.own] @ self.mass[own]), float(
-            rows[self.other] @ self.discounted[own]
-        )
+        mass = float(rows[self.own] @ self.mass[own])
+        weighted = float(rows[self.other] @ self.discounted[own])
+        return mass, weighted

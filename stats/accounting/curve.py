@@ -9,7 +9,6 @@ standard deviations. Its delta is
 import math
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any
 
 from mpmath import MPContext
 from mpmath.libmp import to_rational
@@ -36,7 +35,7 @@ def delta_at_epsilon(*samplers: Gaussian, epsilon: Amount) -> Bounds:
 
 
 @lru_cache(maxsize=32)
-def _reals(bits: int) -> Any:
+def _reals(bits: int) -> MPContext:
     context = MPContext()
     context.prec = bits
     return context

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from fractions import Fraction
 from html import escape
-from typing import Any, Literal, get_args
+from typing import Literal, Protocol, get_args
 
 from stats.accounting.approximate import joint_epsilon
 from stats.accounting.bounds import INFINITE, ZERO, Bounds
@@ -26,6 +26,12 @@ def judge(excess: Bounds) -> Verdict:
     return "rounding-overuse" if excess.upper <= ROUNDING_LIMIT else "overspent"
 
 
+class _Printer(Protocol):
+    """What IPython hands to `_repr_pretty_`."""
+
+    def text(self, text: str, /) -> None: ...
+
+
 @dataclass(frozen=True)
 class Account:
     """What was claimed and what is spent, as a rho, or as an epsilon with or without a delta."""
@@ -44,16 +50,18 @@ class Account:
     def verdict(self) -> Verdict:
         return judge(self.excess)
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> dict[str, str]:
         """Amounts are decimal strings, rounded up."""
-        return {
+        document = {
             "verdict": self.verdict,
             "unit": self.unit,
             "stated": str(Bounds.exactly(self.stated)),
             "spent": str(self.spent),
             "excess": str(self.excess),
-            **({"delta": str(Bounds.exactly(self.delta))} if self.delta else {}),
         }
+        if self.delta:
+            document["delta"] = str(Bounds.exactly(self.delta))
+        return document
 
     def __str__(self) -> str:
         at = f", at delta {Bounds.exactly(self.delta).decimal(6):g}" if self.delta else ""
@@ -62,7 +70,7 @@ class Account:
             f"{self.spent.decimal(20):f} spent, excess {self.excess.decimal(4):g}{at}"
         )
 
-    def _repr_pretty_(self, printer: Any, _cycle: bool) -> None:
+    def _repr_pretty_(self, printer: _Printer, _cycle: bool) -> None:
         printer.text(str(self))
 
     def _repr_html_(self) -> str:
@@ -98,8 +106,10 @@ def _unit_of(samplers: tuple[Sampler, ...], unit: Unit | None, delta: Amount | N
         raise InputError(f'unit must be "epsilon" or "rho", not {unit!r}')
     if delta is not None and unit == "rho":
         raise InputError("a delta goes with an epsilon, not with a rho")
-    if unit or delta is not None:
-        return unit or "epsilon"
+    if unit is not None:
+        return unit
+    if delta is not None:
+        return "epsilon"
     units = {sampler.unit for sampler in samplers if sampler.unit}
     if len(units) > 1:
         raise InputError('to add Gaussian noise to other kinds, give unit="rho" or a delta')

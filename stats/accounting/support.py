@@ -41,6 +41,9 @@ def _last_draw(p: float) -> tuple[int, int]:
         draws = [math.ceil(math.log(rank / GRID) / math.log(1 - p)) for rank in (1, 2)]
         return draws[0], draws.count(draws[0])  # ranks 1 and 3 are more than a step apart
     draw, below, total, term = 1, 0.0, p, p
-    while total < 1 - 1 / GRID and total + (term := term * (1 - p)) > total:
+    while total < 1 - 1 / GRID:
+        term *= 1 - p
+        if total + term == total:
+            break
         draw, below, total = draw + 1, total, total + term
     return draw, min(math.floor(total * GRID), GRID - 1) - math.floor(below * GRID)

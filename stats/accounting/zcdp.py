@@ -54,8 +54,10 @@ def rho_for_epsilon(epsilon: Fraction, delta: Fraction) -> Fraction:
         low, high = low / 16, low
     while (high - low) * 10 ** (RHO_DIGITS + 1) > low:
         middle = (low + high) / 2
-        fits = epsilon_at_delta(middle, delta=delta) <= epsilon
-        low, high = (middle, high) if fits else (low, middle)
+        if epsilon_at_delta(middle, delta=delta) <= epsilon:
+            low = middle
+        else:
+            high = middle
     rounding = Context(prec=RHO_DIGITS, rounding=ROUND_FLOOR)
     return Fraction(rounding.divide(low.numerator, low.denominator))
 
@@ -76,8 +78,10 @@ def _best_order(rho: Fraction, delta: Fraction) -> Fraction:
     for _ in range(BISECTIONS):
         middle = (low + high) / 2
         step = _REALS.exp(middle)
-        rising = rate * step**2 + _REALS.log1p(step) + log_delta > 0
-        low, high = (low, middle) if rising else (middle, high)
+        if rate * step**2 + _REALS.log1p(step) + log_delta > 0:
+            high = middle
+        else:
+            low = middle
     step = _REALS.exp(high)
     order: Fraction = 1 + int(step.man) * Fraction(2) ** int(step.exp)
     return order
