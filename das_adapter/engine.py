@@ -8,7 +8,7 @@ from typing import Any, Literal, Protocol, runtime_checkable
 
 import numpy as np
 
-from das_adapter.census.histograms import Counted, Ints
+from das_adapter.census.histograms import Ints, LazyCounts
 from das_adapter.core_mechanism import Noise
 
 
@@ -80,7 +80,7 @@ class Spine:
 
 
 @dataclass(frozen=True)
-class Protected(Counted):
+class Protected(LazyCounts):
     """One run's output: `counts` has the shape and order of the census's own counts.
 
     Without a `spine`, the census's own units were measured, all of a level alike.

@@ -5,7 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Unpack
 
-from das_adapter.census.histograms import amended
+from das_adapter.census.histograms import with_fields
 from das_adapter.census.limits import Outline
 from das_adapter.census.model import Census, Format, Reading
 from das_adapter.census.read import fixed_width_file, read_census
@@ -121,7 +121,7 @@ class Job:
         if is_chosen or self.algorithm != "2018" or census.format not in _LAYOUTS_OF_2020:
             return census
         reading = Reading(notes=(RAN_2018,)).after(census.reading)
-        return amended(census, caveats=(*census.caveats, RAN_2018), reading=reading)
+        return with_fields(census, caveats=(*census.caveats, RAN_2018), reading=reading)
 
     def _require_room(self, outline: Outline) -> None:
         if outline.mistake or not self.noise_alone:

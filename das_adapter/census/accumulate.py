@@ -15,7 +15,7 @@ _SLOTS_FOR_A_KEY = 4  # at least, so that nearly every key is in the first slot 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio, as in Fibonacci hashing
 
 
-class Growing:
+class GrowingArray:
     """An array that is added to at its end. Its spare room is untouched, and so costs nothing."""
 
     def __init__(self, dtype: DTypeLike, *width: int) -> None:
@@ -42,7 +42,7 @@ class _Numbering:
     """Numbers integers in the order that they are met: a hash table that takes many at once."""
 
     def __init__(self) -> None:
-        self._keys = Growing(np.int64)
+        self._keys = GrowingArray(np.int64)
         self._slots = np.zeros(0, np.int32)  # each has the number of a key, or -1
 
     def number(self, keys: Ints) -> Ints:
@@ -89,7 +89,7 @@ class Tree:
 
     def __init__(self, depth: int) -> None:
         self._levels = [_Numbering() for _ in range(depth)]
-        self.paths = Growing(np.int32, depth)
+        self.paths = GrowingArray(np.int32, depth)
 
     def number(self, paths: Sequence[Ints]) -> tuple[Ints, Ints]:
         """The number of each path, given by level; and where those that are new come first."""
@@ -144,7 +144,7 @@ class Entries:
         self._shapes.append((len(self._leaves), shape))
 
     def _clear(self) -> None:
-        self._leaves, self._cells = Growing(np.int32), Growing(np.int32)
-        self._persons = Growing(np.int64)
+        self._leaves, self._cells = GrowingArray(np.int32), GrowingArray(np.int32)
+        self._persons = GrowingArray(np.int64)
         self._shapes: list[tuple[int, tuple[int, ...]]] = []  # up to which entry each was in force
         self._revisits: int = 0  # entries of batches that went back to an earlier leaf

@@ -10,7 +10,7 @@ import numpy as np
 
 from das_adapter.census.cells import code_key, code_order
 from das_adapter.census.frame import merged_frame
-from das_adapter.census.histograms import Counted, Histograms
+from das_adapter.census.histograms import Histograms, LazyCounts
 from das_adapter.census.layouts import Tier
 from das_adapter.census.model import Attribute, Census, Format, Frame, Ints, Level, Reading
 from das_adapter.census.places import Place, Places
@@ -19,7 +19,7 @@ __all__ = ["Place", "Tallies", "assemble", "place_order"]
 
 
 @dataclass(frozen=True)
-class Tallies(Counted):
+class Tallies(LazyCounts):
     """Arrays with a row for each of `places`, which are distinct and in any order."""
 
     places: Sequence[Place]

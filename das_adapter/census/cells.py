@@ -100,12 +100,12 @@ def person_count(column: str, text: str, *, comma_groups: bool) -> int:
 
 
 def own_code(text: str) -> str:
-    """A user's code or label, with the guard that `inert` adds taken off again."""
+    """A user's code or label, with the guard that `formula_safe` adds taken off again."""
     if text.startswith("'") and _FORMULA.match(text):
         text = text[1:]
     return unicodedata.normalize("NFC", text)
 
 
-def inert(text: str) -> str:
+def formula_safe(text: str) -> str:
     """`text` as a field that a spreadsheet shows and never runs as a formula."""
     return f"'{text}" if _FORMULA.match(text) and not _SIGNED_NUMBER.fullmatch(text) else text

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from das_adapter.census.cells import BadField, person_count, whole_number
-from das_adapter.census.histograms import amended
+from das_adapter.census.histograms import with_fields
 from das_adapter.census.model import (
     HHGQ,
     NO_PLACE,
@@ -104,7 +104,7 @@ def framed(census: Census, source: object) -> Census:
     frame = replace(frame, units=units)
     caveats = [caveat for caveat in census.caveats if caveat != NO_HOUSING]
     caveats += _assumptions(census, frame, has_types=persons.shape[1] > 1)
-    return amended(census, frame=frame, caveats=tuple(caveats))
+    return with_fields(census, frame=frame, caveats=tuple(caveats))
 
 
 def _own_frame(census: Census) -> Frame:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Ints = NDArray[np.int64]
-Holder = TypeVar("Holder", bound="Counted")
+Holder = TypeVar("Holder", bound="LazyCounts")
 
 _SLAB_COUNTS = 2**20  # how many counts are spelled out at a time, where all must be gone through
 _RUN_ENTRIES = 2**18  # how many entries are worked on at a time, so that no copy is made of all
@@ -138,7 +138,7 @@ class Histograms:
         return counts
 
     def on_demand(self) -> Ints:
-        """These as the `counts` of something `Counted`, which spells them out if they are read."""
+        """These as the `counts` of a `LazyCounts`, which spells them out if they are read."""
         return cast(Ints, self)
 
     def slabs(self) -> Iterator[Ints]:
@@ -154,9 +154,9 @@ def _runs(starts: Ints) -> Iterator[tuple[int, int]]:
 
 
 class _Counts:
-    """The field `counts` of a `Counted` dataclass. It is given in either form, and read dense."""
+    """The field `counts` of a `LazyCounts`. It is given in either form, and read dense."""
 
-    def __get__(self, owner: "Counted | None", _: object = None) -> Ints:
+    def __get__(self, owner: "LazyCounts | None", _: object = None) -> Ints:
         if owner is None:
             raise AttributeError("counts")  # which tells a dataclass that there is no default
         held = vars(owner)
@@ -165,11 +165,11 @@ class _Counts:
         dense: Ints = held["dense"]
         return dense
 
-    def __set__(self, owner: "Counted", counts: Ints | Histograms) -> None:
+    def __set__(self, owner: "LazyCounts", counts: Ints | Histograms) -> None:
         vars(owner)["sparse" if isinstance(counts, Histograms) else "dense"] = counts
 
 
-class Counted:
+class LazyCounts:
     """Has `counts`, leaves x cells, which take that much memory only once they are asked for."""
 
     counts = cast(Ints, _Counts())
@@ -187,7 +187,7 @@ class Counted:
         return int((held["sparse"].values if "sparse" in held else held["dense"]).sum())
 
 
-def amended(holder: Holder, **fields: object) -> Holder:
+def with_fields(holder: Holder, **fields: object) -> Holder:
     """Like `dataclasses.replace` for fields other than the counts, which that would spell out."""
     changed = copy(holder)
     vars(changed).update(fields)

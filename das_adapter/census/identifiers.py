@@ -41,18 +41,18 @@ _CASES = ("caseid", "tucaseid")  # persons, in a file that does not number them 
 _MOST_IN_HOUSEHOLD = 99
 
 
-class Repeats(NamedTuple):
+class RepeatedPersons(NamedTuple):
     """How many `persons` have how many `rows`, and the `most` that one has."""
 
     persons: int = 0
     rows: int = 0
     most: int = 0
 
-    def plus(self, identifiers: Ints) -> "Repeats":
+    def plus(self, identifiers: Ints) -> "RepeatedPersons":
         """With all the rows of some other persons."""
         rows = np.unique(identifiers, return_counts=True)[1]
         most = max(self.most, int(rows.max(initial=0)))
-        return Repeats(self.persons + len(rows), self.rows + len(identifiers), most)
+        return RepeatedPersons(self.persons + len(rows), self.rows + len(identifiers), most)
 
     def warnings(self, names: Sequence[str]) -> list[str]:
         """What to say, if anything. The columns called `names` told the persons apart."""
@@ -83,7 +83,11 @@ def repeat_warnings(sheet: Sheet, columns: Columns) -> list[str]:
         known = np.array(found)
         if header_key(sheet.header[key[-1]]).startswith("cpsid"):  # 0 where none could be given
             known = known[known != hash(("",))]
-        if warnings := Repeats().plus(known).warnings([sheet.header[index] for index in key]):
+        if (
+            warnings := RepeatedPersons()
+            .plus(known)
+            .warnings([sheet.header[index] for index in key])
+        ):
             return warnings
     return []
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from das_adapter.census.build import Place, Tallies, assemble
-from das_adapter.census.identifiers import Repeats
+from das_adapter.census.identifiers import RepeatedPersons
 from das_adapter.census.layouts import IPUMS_1940
 from das_adapter.census.limits import check_size
 from das_adapter.census.model import Census, Ints, Reading
@@ -62,7 +62,7 @@ class Survey:
     directory: Directory | None
     announced: int
     in_vacant_units: int
-    repeats: Repeats
+    repeats: RepeatedPersons
 
 
 def survey(file: TextFile) -> Survey:
@@ -132,7 +132,7 @@ def _survey(file: TextFile, directory: Directory | None) -> Survey:
     table = np.zeros((0, CELLS + KINDS), dtype=np.int64)  # persons by cell, then dwellings by kind
     seen = SerialSet()
     announced = in_vacant_units = 0
-    repeats, open_ended = Repeats(), [np.zeros(0, dtype=np.int64)]
+    repeats, open_ended = RepeatedPersons(), [np.zeros(0, dtype=np.int64)]
     for records, homes in joined(file, directory):
         _add_households(file, records, seen)
         geocodes, kinds = np.divmod(homes, KINDS)

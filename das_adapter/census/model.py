@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from das_adapter.census.histograms import Counted
+from das_adapter.census.histograms import LazyCounts
 from dpcheck.display import Displayed
 
 Ints = NDArray[np.int64]
@@ -136,7 +136,7 @@ class Frame:
 
 
 @dataclass(frozen=True, eq=False)
-class Census(Counted, Displayed):
+class Census(LazyCounts, Displayed):
     """Confidential counts, with what is taken as public about them.
 
     `levels` run from the root to the leaves. `counts` is leaves x cells, the cells in C order over

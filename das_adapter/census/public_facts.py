@@ -7,7 +7,7 @@ import numpy as np
 
 from das_adapter.census.cells import BadField, geocode_part, person_count
 from das_adapter.census.frame import COLUMNS, TYPES, merged_frame, read_facts, stated_frame
-from das_adapter.census.histograms import amended
+from das_adapter.census.histograms import with_fields
 from das_adapter.census.layouts import Tier
 from das_adapter.census.model import Census, Format, Reading, geoid
 from das_adapter.census.sheets import require_column
@@ -52,7 +52,7 @@ def with_facts_beside(census: Census, data: Path) -> Census:
     table = np.array(facts)
     frame = stated_frame(table[:, : len(COLUMNS)], table[:, len(COLUMNS) :])
     note = f"Housing units, group quarters and areas were read from {path}."
-    return amended(
+    return with_fields(
         census,
         frame=merged_frame(frame, np.array(leaves)),
         caveats=(*census.caveats, note),

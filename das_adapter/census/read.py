@@ -6,7 +6,7 @@ from pathlib import Path
 from das_adapter.census.columns import Columns, column_names
 from das_adapter.census.errors import as_input_error
 from das_adapter.census.frame import framed
-from das_adapter.census.histograms import amended
+from das_adapter.census.histograms import with_fields
 from das_adapter.census.identifiers import repeat_warnings
 from das_adapter.census.ipums import read_1940
 from das_adapter.census.limits import Outline
@@ -67,7 +67,7 @@ def read_census(
     if not isinstance(source, tuple):
         check(Outline.of(census, path))
     reading = census.reading.after(choice)
-    return amended(census, caveats=(*census.caveats, *choice.notes), reading=reading)
+    return with_fields(census, caveats=(*census.caveats, *choice.notes), reading=reading)
 
 
 def beside_the_counts(sheet: Sheet, columns: Columns) -> Reading:

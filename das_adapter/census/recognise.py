@@ -98,7 +98,7 @@ def _choose(
         wide = [each for each, _ in found.values() if isinstance(each, Wide)]
         tables = tuple(file for each in wide for file in each.files)
         if len(wide) < len(found) or any(file.is_own for file in tables):
-            raise stored.several(holder, list(found))
+            raise stored.ambiguous_file_error(holder, list(found))
         source, reading = Wide(holder, tables), Reading()
     if not (others := [other for other in files if other not in found]):
         return source, reading

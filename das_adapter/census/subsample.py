@@ -152,7 +152,7 @@ def _sheet_of(source: _OneFile) -> Sheet | None:
     if isinstance(source, TextFile):
         return None
     if isinstance(source, Wide) and len(source.files) > 1:
-        raise stored.several(source.path, [file.sheet.path for file in source.files])
+        raise stored.ambiguous_file_error(source.path, [file.sheet.path for file in source.files])
     sheet = source.files[0].sheet if isinstance(source, Wide) else source[0]
     return sheet.inner if isinstance(sheet, OneLevel) else sheet
 

@@ -9,7 +9,7 @@ from operator import itemgetter
 
 import numpy as np
 
-from das_adapter.census.accumulate import Entries, Growing, Tree
+from das_adapter.census.accumulate import Entries, GrowingArray, Tree
 from das_adapter.census.build import Tallies, assemble
 from das_adapter.census.cells import code_key
 from das_adapter.census.codes import Codes, rounding_warnings, spelling_notes
@@ -42,8 +42,8 @@ class Crosstab:
         self._fields = Fields(sheet, columns)
         self._parts, self._values = self._fields.parts, self._fields.values
         self._leaves = Tree(columns.depth)
-        self._facts = Growing(np.int64, len(columns.facts))
-        self._populations = Growing(np.int64)
+        self._facts = GrowingArray(np.int64, len(columns.facts))
+        self._populations = GrowingArray(np.int64)
         self._entries = Entries()
         self._rows = self._persons = 0
         self._seen = preview(sheet, columns)
@@ -142,7 +142,7 @@ class Crosstab:
             faults += self._contradictions(batch, heads, facts, found)
         values, persons = fields.attributes(batch, faults), fields.persons(batch, faults)
         if limited and self._size_fault(len(self._leaves.paths), self._shape()):
-            faults.append(self._outgrown([leaves, *values], [known, *shape]))
+            faults.append(self._too_large_fault([leaves, *values], [known, *shape]))
         if faults:
             row, cause = min(faults, key=itemgetter(0))
             raise InputError(f"{self._sheet.where(int(batch.lines[row]))}: {cause}")
@@ -175,7 +175,7 @@ class Crosstab:
     def _size_fault(self, leaves: int, shape: Sequence[int]) -> str | None:
         return size_fault(leaves, math.prod(shape), sparse=self._sparse)
 
-    def _outgrown(self, numbers: Sequence[Ints], known: Sequence[int]) -> Fault:
+    def _too_large_fault(self, numbers: Sequence[Ints], known: Sequence[int]) -> Fault:
         """The row that makes the census too large, from the `numbers` of its leaves and values.
 
         So many of each were `known` before the batch.

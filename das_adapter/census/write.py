@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from das_adapter.census.cells import inert
+from das_adapter.census.cells import formula_safe
 from das_adapter.census.histograms import Histograms
 from das_adapter.census.layouts import CENHISP, COUNT, IPUMS_1940, RACE_IF_NOT_HISPANIC
 from das_adapter.census.mdf import PERSON_FILE, UNIT_FILE, write_mdf
@@ -122,7 +122,7 @@ def _field(text: str) -> str:
     if text.isalnum():
         return f"{text},"
     line = io.StringIO()
-    csv.writer(line, lineterminator="\n").writerow([inert(text), ""])
+    csv.writer(line, lineterminator="\n").writerow([formula_safe(text), ""])
     return line.getvalue().removesuffix("\n")
 
 

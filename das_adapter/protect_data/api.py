@@ -13,7 +13,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from das_adapter.census.histograms import Counted, Ints
+from das_adapter.census.histograms import Ints, LazyCounts
 from das_adapter.census.model import Census
 from das_adapter.census.write import (
     COUNTS_FILE,
@@ -62,7 +62,7 @@ REPEATED = "Each run spends the budget again: together they are as confidential 
 
 
 @dataclass(frozen=True, eq=False)
-class RunResult(Counted, Displayed):
+class RunResult(LazyCounts, Displayed):
     """`counts` is the first run's: a row for each leaf of `census`, and a column for each cell.
 
     `calls` are the mechanism's in that run, one for each unit and query. `relaxed_steps` had no

@@ -8,7 +8,7 @@ from das_adapter.census.model import Census
 from das_adapter.core_mechanism import Noise
 from das_adapter.engine import Measurement
 from das_adapter.progress import MEASURING, report
-from das_adapter.topdown.plan import Plan, PlannedLevel, PlannedQuery, margin
+from das_adapter.topdown.plan import Plan2018, PlannedLevel, PlannedQuery, margin
 from das_adapter.topdown.step import Floats, Ints
 from dpcheck.errors import InputError
 
@@ -26,7 +26,7 @@ class Noisy:
     record: Measurement
 
 
-def true_answers(census: Census, plan: Plan) -> TrueAnswers:
+def true_answers(census: Census, plan: Plan2018) -> TrueAnswers:
     """For each level and each of its queries, the true counts: units x cells, read-only."""
     levels = []
     for depth, level in enumerate(plan.levels):
@@ -39,7 +39,7 @@ def true_answers(census: Census, plan: Plan) -> TrueAnswers:
 
 
 def measure(
-    plan: Plan, truth: TrueAnswers, noise: Noise, rng: np.random.Generator | None
+    plan: Plan2018, truth: TrueAnswers, noise: Noise, rng: np.random.Generator | None
 ) -> tuple[tuple[Noisy, ...], ...]:
     """Call `noise` once for each level and query, with all of the level's units stacked."""
     done, total = 0, sum(counts.size for answers in truth for counts in answers)

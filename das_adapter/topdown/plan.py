@@ -44,7 +44,7 @@ class PlannedLevel:
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class Plan2018:
     """The levels, top down, of a run over histograms of `shape`.
 
     `type_axes` holds hhgq, if the census has it. A step with no solution still keeps its parent's
@@ -62,7 +62,7 @@ class Plan:
         return sum(level.units * query.cells for level in self.levels for query in level.queries)
 
 
-def make_plan(census: Census, config: DasConfig) -> Plan:
+def make_plan(census: Census, config: DasConfig) -> Plan2018:
     """Bind `config` to `census`. Raises `InputError` if it does not fit the data."""
     _require_same_levels(census, config)
     levels = []
@@ -82,7 +82,7 @@ def make_plan(census: Census, config: DasConfig) -> Plan:
     kept = tuple(axis for axis in range(len(census.shape)) if axis not in relaxed)
     hhgq = census.axis(HHGQ)
     type_axes = () if hhgq is None else (hhgq,)
-    return Plan(census.shape, tuple(levels), type_axes, kept if relaxed else None)
+    return Plan2018(census.shape, tuple(levels), type_axes, kept if relaxed else None)
 
 
 def margin(histograms: Ints, shape: tuple[int, ...], axes: tuple[int, ...]) -> Ints:

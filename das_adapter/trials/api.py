@@ -10,7 +10,7 @@ from das_adapter.report import publish, require_free
 from das_adapter.report.provenance import provenance
 from das_adapter.trials import defaults
 from das_adapter.trials.design import Design
-from das_adapter.trials.experiment import conduct, design_for, open_experiment, trials_of
+from das_adapter.trials.experiment import design_for, finish_experiment, open_experiment, trials_of
 from das_adapter.trials.result import TrialsResult
 from dpcheck.files import StrPath
 
@@ -69,7 +69,7 @@ def report_trials(
     jobs = job.processes(jobs, spark, design.runs)
     require_free(job, "trials", folder, overwrite=overwrite)
     with open_experiment(job, design, folder / WORK_FOLDER, seed, overwrite=overwrite) as store:
-        result = conduct(job, design, store, jobs=jobs, spark=spark, progress=progress)
+        result = finish_experiment(job, design, store, jobs=jobs, spark=spark, progress=progress)
         options = {**design.options, "topdown": job.is_slow or None, "seed": result.seed}
         origin = provenance(job, "trials", options)
         publish(job, {**result.to_json(), **origin}, folder, overwrite=overwrite)

@@ -11,7 +11,7 @@ from das_adapter.trials.columns import as_row, describe, tables
 from das_adapter.trials.controls import CONTROLS, ORIGINAL, REPLACEMENT, Arm, too_small_by
 from das_adapter.trials.design import CONTROL_ALPHA, THRESHOLD, Design, Subject
 from das_adapter.trials.procedures import control_key, opinion_stages, raw_key, trial_key
-from das_adapter.trials.raw import Spend, close_variance
+from das_adapter.trials.raw import QueryBudget, close_variance
 from das_adapter.trials.result import (
     Control,
     Difference,
@@ -42,7 +42,7 @@ class Evidence:
         return [self.store[trial_key(trial)] for trial in range(self.design.trials)]
 
     @cached_property
-    def spends(self) -> list[Spend]:
+    def spends(self) -> list[QueryBudget]:
         return spends_of(self.store[PLAN])
 
     @cached_property

@@ -16,7 +16,7 @@ from das_adapter.trials.design import Design, Subject
 from das_adapter.trials.evidence import Evidence
 from das_adapter.trials.procedures import Experiment
 from das_adapter.trials.result import TrialsResult
-from das_adapter.trials.schedule import Pace, Progress, drive
+from das_adapter.trials.schedule import Pace, Progress, run_procedures
 from das_adapter.trials.store import Store, open_store
 from das_adapter.trials.tasks import PLAN, probe
 from das_adapter.trials.verdict import judge
@@ -89,7 +89,7 @@ def trials_of(
     on how often it was interrupted. `progress(done, total)` is called as the work goes.
     """
     with open_experiment(job, design, folder, seed, overwrite=overwrite) as store:
-        return conduct(job, design, store, jobs=jobs, spark=spark, progress=progress)
+        return finish_experiment(job, design, store, jobs=jobs, spark=spark, progress=progress)
 
 
 @contextmanager
@@ -109,7 +109,7 @@ def open_experiment(
         yield stack.enter_context(open_store(folder, identity, seed, overwrite=overwrite))
 
 
-def conduct(
+def finish_experiment(
     job: Job | Subject,
     design: Design,
     store: Store,
@@ -130,6 +130,6 @@ def conduct(
         if store.get(PLAN) is None:
             # Here, before any worker needs it, so that an engine that compiles does so once.
             store.put(PLAN, probe(subject, store.seed))
-        drive(procedures, workers, store, pace, progress)
+        run_procedures(procedures, workers, store, pace, progress)
     result = judge(Evidence(subject, design, store), time.perf_counter() - start)
     return replace(result, notes=job.census.reading.notes)

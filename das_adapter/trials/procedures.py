@@ -20,7 +20,7 @@ from stats.equivalence.effects import largest_gaps, total_variances
 from stats.equivalence.permutation import permutation_test
 from stats.equivalence.pooled import Blocks, Pooled
 from stats.equivalence.second_opinion import hyppo_p_value
-from stats.equivalence.trials import deepen, settled
+from stats.equivalence.trials import refine_p_value, settled
 from stats.equivalence.two_sample import PLACES_SHOWN
 
 LOCATE_BELOW = 0.05  # a trial with a larger p-value has no places worth showing
@@ -139,13 +139,13 @@ class Experiment:
         def ours(permutations: int, depth: int) -> float:
             return permutation_test(pooled, permutations, rng_at(depth)).joint
 
-        record["stages"] = deepen(ours, record["stages"], design.permutations, needed)
+        record["stages"] = refine_p_value(ours, record["stages"], design.permutations, needed)
         if test := design.test:
 
             def theirs(permutations: int, depth: int) -> float:
                 return hyppo_p_value(test, pooled, permutations, rng_at("second opinion", depth))
 
-            stages = deepen(theirs, opinion_stages(record), design.permutations, needed)
+            stages = refine_p_value(theirs, opinion_stages(record), design.permutations, needed)
             record["deeper_opinions"] = stages[1:]
         return record
 

@@ -35,7 +35,7 @@ _Call = Callable[[Counts, Budget, float, Rng], tuple[Counts, float]]
 
 
 @dataclass(frozen=True)
-class Spend:
+class QueryBudget:
     """A budget that the engine hands the mechanism, and the "level/query" names that use it."""
 
     budget: Budget
@@ -48,7 +48,9 @@ class Spend:
         return _LAWS[claim](ratio)
 
 
-def examine(subject: Subject, arm: Arm, spend: Spend, draws: int, seed: int) -> dict[str, Any]:
+def check_raw_noise(
+    subject: Subject, arm: Arm, spend: QueryBudget, draws: int, seed: int
+) -> dict[str, Any]:
     """Test about `draws` values of an arm's noise at one budget. Returns plain JSON data."""
     rng_for = partial(stream, seed, "raw", arm.name, f"{spend.budget!r} {spend.sensitivity!r}")
     layouts = [(41, _TINY_CALL), (15, draws // (30 * _RUNS) | 1), (1, draws // (2 * _RUNS) | 1)]

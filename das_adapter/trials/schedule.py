@@ -57,7 +57,7 @@ class Procedure:
         return task
 
 
-def drive(
+def run_procedures(
     procedures: Iterable[Procedure],
     workers: Workers[Subject],
     store: Store,

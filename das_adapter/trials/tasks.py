@@ -43,10 +43,12 @@ def probe(subject: Subject, seed: int) -> dict[str, Any]:
     return {"spends": spends, "warnings": list(protected.warnings)}
 
 
-def spends_of(plan: dict[str, Any]) -> list[raw.Spend]:
+def spends_of(plan: dict[str, Any]) -> list[raw.QueryBudget]:
     """The budgets in the record of `probe`, smallest first."""
     return [
-        raw.Spend(Fraction(budget) if isinstance(budget, str) else budget, sensitivity, (*names,))
+        raw.QueryBudget(
+            Fraction(budget) if isinstance(budget, str) else budget, sensitivity, (*names,)
+        )
         for budget, sensitivity, names in plan["spends"]
     ]
 
@@ -81,7 +83,7 @@ class RawCheck:
     seed: int
     key: str
     arm: Arm
-    spend: raw.Spend
+    spend: raw.QueryBudget
     draws: int
     runs = 0
 
@@ -90,4 +92,6 @@ class RawCheck:
         return record_name(self.key)
 
     def perform(self, subject: Subject) -> bytes:
-        return encode_record(raw.examine(subject, self.arm, self.spend, self.draws, self.seed))
+        return encode_record(
+            raw.check_raw_noise(subject, self.arm, self.spend, self.draws, self.seed)
+        )

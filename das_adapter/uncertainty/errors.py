@@ -13,7 +13,7 @@ from das_adapter.accuracy.geographies import Geography, as_matrix, levels_of, na
 from das_adapter.accuracy.measures import ALL_SIZES, ErrorSummary, by_size
 from das_adapter.accuracy.queries import headlines, measured_queries
 from das_adapter.audit.text import table
-from das_adapter.census.cells import inert
+from das_adapter.census.cells import formula_safe
 from das_adapter.census.model import Ints
 from das_adapter.census.packing import write_rows
 from das_adapter.census.tables import Queries
@@ -243,4 +243,4 @@ def _csv_rows(rows: Sequence[ErrorRow]) -> Iterator[Sequence[object]]:
             row.query,
             row.label,
         )
-        yield *map(inert, texts), *(round(getattr(row.errors, name), 6) for name in measures)
+        yield *map(formula_safe, texts), *(round(getattr(row.errors, name), 6) for name in measures)

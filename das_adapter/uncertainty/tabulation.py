@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from das_adapter.accuracy.geographies import AREA, Geography, as_matrix
 from das_adapter.accuracy.monte_carlo import monte_carlo_intervals
 from das_adapter.accuracy.queries import headlines, measured_queries
-from das_adapter.census.cells import inert
+from das_adapter.census.cells import formula_safe
 from das_adapter.census.model import Census, Ints
 from das_adapter.progress import report
 from das_adapter.uncertainty.interval_result import SCHEMA, Interval, Widths
@@ -26,7 +26,7 @@ _GROUP_QUARTERS_TABLE = "P005"
 
 def as_texts(texts: Sequence[str]) -> pa.Array:
     """A column that no spreadsheet runs as formulas."""
-    encoded = [inert(text).encode() for text in texts]
+    encoded = [formula_safe(text).encode() for text in texts]
     starts = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
     buffers = [None, pa.py_buffer(starts), pa.py_buffer(b"".join(encoded))]
     return pa.Array.from_buffers(pa.string(), len(texts), buffers)

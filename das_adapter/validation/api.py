@@ -17,7 +17,7 @@ from das_adapter.stages import ORDER, SKIPPED, Stage, sentence
 from das_adapter.trials import defaults
 from das_adapter.trials.api import WORK_FOLDER
 from das_adapter.trials.design import Design
-from das_adapter.trials.experiment import conduct, design_for, open_experiment
+from das_adapter.trials.experiment import design_for, finish_experiment, open_experiment
 from das_adapter.trials.result import TrialsResult
 from das_adapter.validation import steps
 from das_adapter.validation.result import ValidationResult
@@ -80,7 +80,7 @@ def validate_job(
         require_spark(spark)
     work = folder and folder / WORK_FOLDER
     with open_experiment(job, design, work, seed, overwrite=overwrite) as store:
-        trials = partial(conduct, job, design, store, jobs=jobs, spark=spark)
+        trials = partial(finish_experiment, job, design, store, jobs=jobs, spark=spark)
         found = _Findings(list(job.warnings))
         try:
             _run_stages(job, store.seed, spark, trials, progress, found)

@@ -50,13 +50,13 @@ def check_stage(
         options["args"] = {budget_name: float(budget), sensitivity_name: _sensitivity(job)}
         options["seed"] = seed
         result = (
-            _further(candidate.mechanism, options, results[-1])
+            _check_another_budget(candidate.mechanism, options, results[-1])
             if results
             else check(candidate.mechanism, **options)
         )
         if not result.passed:
             progress(1, 1)
-            summary = f"At {kind.symbol} {float(budget):.6g}: {_objection(result)}"
+            summary = f"At {kind.symbol} {float(budget):.6g}: {_why_not_passed(result)}"
             return Stage("check", result.verdict, sentence(summary), _notes([result])), result
         results.append(result)
         progress(len(results), len(budgets))
@@ -75,7 +75,7 @@ def check_stage(
     return Stage("check", "passed", summary, _notes(results)), results[0]
 
 
-def _further(mechanism: Mechanism, options: Options, last: CheckResult) -> CheckResult:
+def _check_another_budget(mechanism: Mechanism, options: Options, last: CheckResult) -> CheckResult:
     """A short check at one more budget. A proof is sought only while every budget has had one."""
     if last.is_proved:
         result = check(mechanism, **(options | BESIDE_A_PROOF))
@@ -92,7 +92,7 @@ def _notes(results: list[CheckResult]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(map(sentence, notes)))
 
 
-def _objection(result: CheckResult) -> str:
+def _why_not_passed(result: CheckResult) -> str:
     found = result.counterexample
     if found is None:
         return str(result.reason)

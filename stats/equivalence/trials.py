@@ -25,7 +25,7 @@ def corrected_minimum(p_values: Sequence[float]) -> float:
     return min(1.0, len(p_values) * least)
 
 
-def deepen(
+def refine_p_value(
     test: Callable[[int, int], float], stages: Sequence[float], permutations: int, needed: float
 ) -> list[float]:
     """Repeat a test whose p-value is very small with ten times the permutations, and so on.
@@ -44,7 +44,7 @@ def deepen(
 
 
 def settled(stages: Sequence[float], permutations: int, needed: float) -> float | None:
-    """The p-value at which `deepen` stops, or None if `stages` ends before that."""
+    """The p-value at which `refine_p_value` stops, or None if `stages` ends before that."""
     for depth, p_value in enumerate(stages):
         splits = (permutations + 1) * 10**depth
         resolved = p_value >= _DEEPER_AT / splits

@@ -137,12 +137,16 @@ def only_file(path: Path) -> Path:
             return path
         data = [file for file in files if not describes_data(file)] or files
         if len(data) != 1:
-            raise several(path, data) if data else InputError(f"{path}: there is nothing in it")
+            raise (
+                ambiguous_file_error(path, data)
+                if data
+                else InputError(f"{path}: there is nothing in it")
+            )
         path = data[0]
     raise InputError(f"{path}: archives inside archives; unpack them first")
 
 
-def several(holder: Path, files: Sequence[Path]) -> InputError:
+def ambiguous_file_error(holder: Path, files: Sequence[Path]) -> InputError:
     """The error for a folder, a zip or a workbook in which more than one file could be meant."""
     return InputError(
         f"{holder} holds more than one table ({names_of(holder, files)}); "

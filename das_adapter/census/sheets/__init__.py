@@ -5,7 +5,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Protocol
 
-from das_adapter.census.cells import inert, own_code
+from das_adapter.census.cells import formula_safe, own_code
 from das_adapter.census.packing import write_rows
 from dpcheck.errors import InputError
 from stats.tables.delimited import Row, column_key
@@ -93,4 +93,4 @@ def copy_as_csv(sheet: Sheet, out: Path, keep: Callable[[Row], bool]) -> None:
 def _guarded(text: str) -> str:
     if text.isalnum() or text.startswith("'"):
         return text
-    return text[2:-1] if text.startswith('="') and text[2:-1].isdigit() else inert(text)
+    return text[2:-1] if text.startswith('="') and text[2:-1].isdigit() else formula_safe(text)

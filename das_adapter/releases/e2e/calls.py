@@ -28,7 +28,7 @@ class Call(NamedTuple):
     query: str = ""
 
 
-class Implied(NamedTuple):
+class ExpectedCalls(NamedTuple):
     """One call for each of `units` units. `level` is the census's name for their level."""
 
     level: str
@@ -38,7 +38,7 @@ class Implied(NamedTuple):
     sensitivity: float
 
 
-Expected = Mapping[tuple[str, str], Implied]
+Expected = Mapping[tuple[str, str], ExpectedCalls]
 """By the DAS's name for the level, and the query's name."""
 
 
@@ -75,7 +75,9 @@ def _place(level: str, query: str) -> str:
     return f"the query {query} at level {level}" if level else "the validator's query"
 
 
-def _require_implied(key: tuple[str, str], calls: list[Call], implied: Implied | None) -> None:
+def _require_implied(
+    key: tuple[str, str], calls: list[Call], implied: ExpectedCalls | None
+) -> None:
     units, cells = (implied.units, implied.cells) if implied else (0, 0)
     distinct = len({call.unit for call in calls})
     if len(calls) != units or distinct != units:

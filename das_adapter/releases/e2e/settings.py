@@ -5,7 +5,7 @@ from configparser import RawConfigParser
 
 from das_adapter.census.model import Census, Format
 from das_adapter.config import TRUE_SENSITIVITY, DasConfig, to_ini
-from das_adapter.releases.e2e.calls import VALIDATOR_QUERY, Expected, Implied
+from das_adapter.releases.e2e.calls import VALIDATOR_QUERY, Expected, ExpectedCalls
 from das_adapter.releases.solver.licensed import licence_file
 from das_adapter.topdown.plan import make_plan
 from dpcheck.errors import InputError
@@ -91,14 +91,14 @@ def release_ini(census: Census, config: DasConfig) -> str:
 def expected_calls(census: Census, config: DasConfig) -> Expected:
     """One call for each unit and query, and one of the validator's if it has a budget."""
     expected = {
-        (level.das_name, query.name): Implied(
+        (level.das_name, query.name): ExpectedCalls(
             planned.name, planned.units, query.cells, float(query.handed), query.sensitivity
         )
         for level, planned in zip(config.levels, make_plan(census, config).levels, strict=True)
         for query in planned.queries
     }
     if config.validator_budget:
-        expected["", VALIDATOR_QUERY] = Implied(
+        expected["", VALIDATOR_QUERY] = ExpectedCalls(
             census.levels[0].name, 1, 1, config.validator_budget.as_float, TRUE_SENSITIVITY
         )
     return expected

@@ -14,7 +14,7 @@ from das_adapter.releases.e2e.stages import CONFIG_FILE, Ints, Outcome, protecte
 from das_adapter.releases.on_spark import guarded_spark
 
 
-def drive(
+def run_on_driver(
     ini: str,
     noise: Noise,
     seed: int | None,

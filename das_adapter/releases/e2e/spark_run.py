@@ -10,7 +10,7 @@ from das_adapter.engine import Protected
 from das_adapter.progress import WRITING, report
 from das_adapter.releases.child import fresh_child
 from das_adapter.releases.e2e.engine import EndToEndEngine
-from das_adapter.releases.e2e.spark_driver import drive
+from das_adapter.releases.e2e.spark_driver import run_on_driver
 from das_adapter.releases.release import ReleaseError
 from das_adapter.releases.solver import require_solver
 from das_adapter.releases.tally import tallied
@@ -39,7 +39,9 @@ def run_driver(
         places = local_dirs or [child.folder], readable, persons, units
         report("Reading on Spark")
         with tallied(child.folder, engine.work) as look:
-            outcome, read = child.call(drive, engine.ini, noise, seed, master, *places, look=look)
+            outcome, read = child.call(
+                run_on_driver, engine.ini, noise, seed, master, *places, look=look
+            )
         report(WRITING)
         protected = engine.checked(outcome, noise, seeded=seed is not None)
         codes = engine.census.leaves.codes

@@ -46,8 +46,8 @@ class Ascent(NamedTuple):
     """Each variable's `pull` at no price, each bound's `grip` and its sum at `rest`, and
     the line from the forces at the `start` of a round, by `change`, to those proposed.
 
-    `give` and `demand` are room for `_clear`, and the `heavy` groups of rows are to be relaxed.
-    `chosen` holds the number of free variables.
+    `give` and `demand` are room for `_find_tolls`, and the `heavy` groups of rows are to be
+    relaxed. `chosen` holds the number of free variables.
     """
 
     pull: Floats
@@ -132,8 +132,8 @@ def _follow(
     for group in state.heavy:
         _relax(layout, guess, work, state, group)
     if len(state.heavy):
-        moving = _respond(layout, system, guess, work, state)
-    return _engage(layout, guess, work, state, spring), moving, spring
+        moving = _set_best_table(layout, system, guess, work, state)
+    return _classify_bounds(layout, guess, work, state, spring), moving, spring
 
 
 @in_place
@@ -148,7 +148,9 @@ def _set_grip(layout: Layout, guess: Guess, grip: Floats, spring: float) -> None
 
 
 @in_place
-def _respond(layout: Layout, system: System, guess: Guess, work: Scratch, state: Ascent) -> int:
+def _set_best_table(
+    layout: Layout, system: System, guess: Guess, work: Scratch, state: Ascent
+) -> int:
     """Set the table that is best at the present forces, and return how many variables can move."""
     rows, force, pull = layout.rows, guess.force, state.pull
     for v in range(len(pull)):
@@ -158,7 +160,7 @@ def _respond(layout: Layout, system: System, guess: Guess, work: Scratch, state:
         pull[v] = total
     for v in work.chosen[: state.chosen[0]]:
         guess.free[v], guess.x[v] = False, 0.0
-    for v in work.chosen[: _clear(layout, guess, work.chosen, state, CELLS, guess.price)]:
+    for v in work.chosen[: _find_tolls(layout, guess, work.chosen, state, CELLS, guess.price)]:
         guess.free[v] = True
         guess.x[v] = (pull[v] - guess.price[layout.slot[v]]) / layout.precision[v]
     state.chosen[0], moving = choose(layout, system, guess, work)
@@ -167,7 +169,7 @@ def _respond(layout: Layout, system: System, guess: Guess, work: Scratch, state:
 
 
 @in_place
-def _clear(
+def _find_tolls(
     layout: Layout, guess: Guess, takers: Indices, state: Ascent, group: int, toll: Floats
 ) -> int:
     """Find the `toll` on their variables that brings the CELLS to the parent's sums, or the rows
@@ -211,7 +213,7 @@ def _relax(layout: Layout, guess: Guess, work: Scratch, state: Ascent, group: in
     toll, unpaid = state.change, state.start
     for v in work.chosen[: state.chosen[0]]:
         guess.free[v], guess.x[v] = False, 0.0
-    state.chosen[0] = _clear(layout, guess, work.chosen, state, group, toll)
+    state.chosen[0] = _find_tolls(layout, guess, work.chosen, state, group, toll)
     for row in range(len(toll)):
         toll[row] = unpaid[row] = toll[row] if layout.weight[row] else 0.0
     for v, row in enumerate(layout.rows[:, group]):
@@ -229,7 +231,9 @@ def _goal(layout: Layout, guess: Guess, state: Ascent, row: int) -> float:
 
 
 @in_place
-def _engage(layout: Layout, guess: Guess, work: Scratch, state: Ascent, spring: float) -> bool:
+def _classify_bounds(
+    layout: Layout, guess: Guess, work: Scratch, state: Ascent, spring: float
+) -> bool:
     """Make each bound held, gripped or idle, and return whether the optimum is near."""
     is_near = True
     for row in range(len(guess.side)):
@@ -263,7 +267,7 @@ def _search(
     for _ in range(MAX_TRIALS):
         for row in range(len(state.start)):
             guess.force[row] = state.start[row] + length * state.change[row]
-        moving = _respond(layout, system, guess, work, state)
+        moving = _set_best_table(layout, system, guess, work, state)
         for row in range(len(guess.side)):
             work.gap[row] = work.sums[row] - _goal(layout, guess, state, row)
         slope = dot(state.change, 0, work.gap, 0, len(work.gap))

@@ -10,7 +10,7 @@ from das_adapter.census.model import Census
 from das_adapter.core_mechanism import Noise
 from das_adapter.engine import Protected
 from das_adapter.topdown.measure import TrueAnswers, measure, true_answers
-from das_adapter.topdown.plan import Plan
+from das_adapter.topdown.plan import Plan2018
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +18,7 @@ class Embedded:
     """Protects `census` as `plan` says, in this process and with none of the Bureau's code."""
 
     census: Census
-    plan: Plan
+    plan: Plan2018
 
     @property
     def description(self) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from das_adapter.progress import SOLVING, report
 from das_adapter.topdown.measure import Noisy
-from das_adapter.topdown.plan import Plan, margin, margin_index
+from das_adapter.topdown.plan import Plan2018, margin, margin_index
 from das_adapter.topdown.solvers.layout import FEW_CELLS
 from das_adapter.topdown.solvers.least_squares import MAX_WEIGHT, least_squares
 from das_adapter.topdown.solvers.rounding import is_tied, rounded
@@ -28,7 +28,7 @@ class Solved:
 
 
 def postprocess(
-    plan: Plan, noisy: Sequence[Sequence[Noisy]], seeded: bool = True
+    plan: Plan2018, noisy: Sequence[Sequence[Noisy]], seeded: bool = True
 ) -> tuple[Ints, int]:
     """Return the leaves' counts, and the number of steps whose parent had to be relaxed.
 
@@ -50,7 +50,7 @@ def postprocess(
 
 
 def steps(
-    plan: Plan, depth: int, noisy: Sequence[Noisy], parents: Ints
+    plan: Plan2018, depth: int, noisy: Sequence[Noisy], parents: Ints
 ) -> Iterator[tuple[int, slice, Step]]:
     """Each parent's index, its children's, and their step, given the parents' protected counts."""
     level = plan.levels[depth]
@@ -63,7 +63,7 @@ def steps(
         yield parent, own, Step(parents[parent], *measured, types, lower[own], upper[own])
 
 
-def _margins(plan: Plan, depth: int, noisy: Sequence[Noisy]) -> tuple[Floats, Ints, Floats]:
+def _margins(plan: Plan2018, depth: int, noisy: Sequence[Noisy]) -> tuple[Floats, Ints, Floats]:
     """A level's margins as `Step` wants them: answers, columns and weights."""
     level = plan.levels[depth]
     order = sorted(range(len(noisy) - 1), key=lambda q: -level.queries[q].cells)
@@ -85,7 +85,7 @@ def _weight(variance: float, detailed_variance: float) -> float:
     return detailed_variance / variance
 
 
-def solve_step(step: Step, plan: Plan, depth: int, parent: int, seeded: bool = True) -> Solved:
+def solve_step(step: Step, plan: Plan2018, depth: int, parent: int, seeded: bool = True) -> Solved:
     """Solve and round the step of unit `parent` of the level above `depth`.
 
     Where roundings tie, the last digits of the fit decide, and those depend on the solver. So that
@@ -108,7 +108,7 @@ def solve_step(step: Step, plan: Plan, depth: int, parent: int, seeded: bool = T
     return Solved(*solve_relaxed(step, kept, own.lower[parent], own.upper[parent]), "relaxed")
 
 
-def _verify(plan: Plan, counts: Ints) -> None:
+def _verify(plan: Plan2018, counts: Ints) -> None:
     if counts.min() < 0:
         raise RuntimeError("TopDown produced a negative count")
     by_type = margin(counts, plan.shape, plan.type_axes)

@@ -11,12 +11,12 @@ from das_adapter.census.histograms import Histograms
 from das_adapter.seeding import stream
 from das_adapter.topdown.step import Floats, Ints
 from das_adapter.topdown.v2020.measure import Measurer
-from das_adapter.topdown.v2020.plan import Plan
+from das_adapter.topdown.v2020.plan import Plan2020
 from das_adapter.topdown.v2020.step import Step, live_counts, solve
 
 
 @dataclass(frozen=True, eq=False)
-class Front:
+class SolvedUnits:
     """The protected histograms of consecutive units of one level, from unit `start` on."""
 
     depth: int
@@ -28,23 +28,23 @@ class Front:
         return range(self.start, self.start + len(self.histograms))
 
 
-def solve_root(measurer: Measurer, seed: int | None) -> Front:
+def solve_root(measurer: Measurer, seed: int | None) -> SolvedUnits:
     """The first step, which has no parent."""
     plan, level = measurer.plan, measurer.plan.levels[0]
     live = np.flatnonzero(level.scheme.possible)
     noisy = measurer.measure(0, range(1), live, _rng(seed, 0, 0))
     step = _step(plan, 0, 0, None, noisy.tables(level, slice(0, 1)), noisy.variances)
-    return Front(0, 0, Histograms.of(solve(step).counts))
+    return SolvedUnits(0, 0, Histograms.of(solve(step).counts))
 
 
-def descend(measurer: Measurer, front: Front, seed: int | None) -> Front:
-    """The level below `front`. Its noise depends on the seed and on where the front starts."""
-    plan, depth, parents = measurer.plan, front.depth + 1, front.histograms
+def descend(measurer: Measurer, solved: SolvedUnits, seed: int | None) -> SolvedUnits:
+    """The level below `solved`. Its noise depends on the seed and on where those units start."""
+    plan, depth, parents = measurer.plan, solved.depth + 1, solved.histograms
     level = plan.levels[depth]
-    starts = level.families[front.units.start : front.units.stop + 1]
+    starts = level.families[solved.units.start : solved.units.stop + 1]
     units, has_choice = range(starts[0], starts[-1]), np.diff(starts) > 1
     live = np.unique(parents.cells[has_choice[parents.rows]])
-    noisy = measurer.measure(depth, units, live, _rng(seed, depth, front.start))
+    noisy = measurer.measure(depth, units, live, _rng(seed, depth, solved.start))
     columns, parts = np.zeros(level.offsets[-1], np.int64), []
     columns[noisy.asked] = np.arange(len(noisy.asked))
     columns = columns[level.columns]
@@ -54,7 +54,7 @@ def descend(measurer: Measurer, front: Front, seed: int | None) -> Front:
             histogram, own = np.zeros(parents.width, dtype=np.int64), slice(start, stop)
             histogram[cells] = values
             measured = (noisy.values[own],), noisy.variances[own], columns
-            counts = live_counts(_step(plan, depth, front.start + row, histogram, *measured))
+            counts = live_counts(_step(plan, depth, solved.start + row, histogram, *measured))
         else:
             counts = np.tile(values, (stop - start, 1))
         parts.append(counts.ravel())
@@ -63,11 +63,11 @@ def descend(measurer: Measurer, front: Front, seed: int | None) -> Front:
     values = np.concatenate(parts)
     kept = np.flatnonzero(values)
     children = np.searchsorted(kept, every.starts), every.cells[kept], values[kept]
-    return Front(depth, units.start, Histograms(*children, parents.width))
+    return SolvedUnits(depth, units.start, Histograms(*children, parents.width))
 
 
 def given_step(
-    plan: Plan,
+    plan: Plan2020,
     depth: int,
     parent: int,
     histogram: Ints | None,
@@ -88,12 +88,12 @@ def _rng(seed: int | None, depth: int, parent: int) -> np.random.Generator | Non
     return None if seed is None else stream(seed, depth, parent)
 
 
-def _children(plan: Plan, depth: int, parent: int) -> range:
+def _children(plan: Plan2020, depth: int, parent: int) -> range:
     return range(*plan.levels[depth].families[parent : parent + 2].tolist())
 
 
 def _step(
-    plan: Plan,
+    plan: Plan2020,
     depth: int,
     parent: int,
     histogram: Ints | None,

@@ -13,9 +13,9 @@ from das_adapter.census.model import Census
 from das_adapter.core_mechanism import Noise, Rng
 from das_adapter.engine import Engine, Pool, Protected
 from das_adapter.progress import SOLVING, report
-from das_adapter.topdown.v2020.descend import Front, descend, solve_root
+from das_adapter.topdown.v2020.descend import SolvedUnits, descend, solve_root
 from das_adapter.topdown.v2020.measure import Ledger, Measurer
-from das_adapter.topdown.v2020.plan import Plan
+from das_adapter.topdown.v2020.plan import Plan2020
 from das_adapter.topdown.v2020.portions import Portion, without_units
 
 # A task takes subtrees down to their leaves, up to this many. Its units are measured together, so
@@ -29,7 +29,7 @@ class Embedded:
     """Protects `census` as `plan` says, with none of the Bureau's code."""
 
     census: Census
-    plan: Plan
+    plan: Plan2020
     task_leaves: int = TASK_LEAVES
 
     @property
@@ -41,7 +41,7 @@ class Embedded:
 
     def run(self, noise: Noise, rng: Rng) -> Protected:
         """Measure with `noise` and post-process. With no `rng`, the noise is not repeatable."""
-        return self.spread(noise, rng, _Here((self, noise)))
+        return self.spread(noise, rng, _LocalPool((self, noise)))
 
     def spread(self, noise: Noise, rng: Rng, pool: Pool) -> Protected:
         """`run`, on workers that hold `for_workers` and `noise`. The plan alone sets the tasks."""
@@ -50,13 +50,13 @@ class Embedded:
         vars(self).pop("_truth", None)  # which is quickly made again, and its room is needed
         return self._protected(leaves, ledger)
 
-    def for_workers(self) -> "Embedded | StandIn":
+    def for_workers(self) -> "Embedded | PlanOnly":
         """All that the workers of `spread` need to hold, since each task brings its own units.
 
         An engine that has a measurer of its own goes whole.
         """
         is_plain = type(self).measurer is Embedded.measurer
-        return StandIn(without_units(self.plan)) if is_plain else self
+        return PlanOnly(without_units(self.plan)) if is_plain else self
 
     def measurer(self, noise: Noise) -> Measurer:
         """Something that measures this census, with nothing charged yet."""
@@ -64,45 +64,46 @@ class Embedded:
 
     def _leaves(self, noise: Noise, seed: int | None, pool: Pool) -> tuple[Histograms, Ledger]:
         measurer, levels = self.measurer(noise), self.plan.spine.levels
-        solved, total = 0, sum(level.size for level in levels[1:])
-        report(SOLVING, solved, total)
+        count, total = 0, sum(level.size for level in levels[1:])
+        report(SOLVING, count, total)
         waiting, ended = [solve_root(measurer, seed)], []
-        under_way: set[Future[tuple[Front, Ledger]]] = set()
+        under_way: set[Future[tuple[SolvedUnits, Ledger]]] = set()
         while waiting or under_way:
             while waiting and len(under_way) < pool.capacity():
                 under_way.add(self._submit(waiting.pop(), noise, seed, pool))
             done, under_way = wait(under_way, return_when=FIRST_COMPLETED)
-            for front, ledger in (future.result() for future in done):
+            for solved, ledger in (future.result() for future in done):
                 measurer.ledger.add(ledger)
-                report(SOLVING, solved := solved + sum(map(len, ledger.members.values())), total)
-                if front.depth == len(levels) - 1:
-                    ended.append(front)
+                report(SOLVING, count := count + sum(map(len, ledger.members.values())), total)
+                if solved.depth == len(levels) - 1:
+                    ended.append(solved)
                 else:
-                    waiting += self._pieces(front)
-        parts = [front.histograms for front in sorted(ended, key=lambda front: front.start)]
+                    waiting += self._pieces(solved)
+        parts = [solved.histograms for solved in sorted(ended, key=lambda solved: solved.start)]
         return Histograms.stacked(parts), measurer.ledger
 
     def _submit(
-        self, front: Front, noise: Noise, seed: int | None, pool: Pool
-    ) -> Future[tuple[Front, Ledger]]:
+        self, solved: SolvedUnits, noise: Noise, seed: int | None, pool: Pool
+    ) -> Future[tuple[SolvedUnits, Ledger]]:
         """Go down to the leaves if they are few enough, or else one level."""
-        levels, units = self.plan.levels, front.units
-        first, stop = levels[front.depth].leaves[[units.start, units.stop]]
-        last = len(levels) - 1 if stop - first <= self.task_leaves else front.depth + 1
-        if len(units) == levels[front.depth].scales.size and last < len(levels) - 1:
-            pool = _Here((self, noise))  # nothing else is to do, and all counts would have to go
-        portion = Portion.of(self.plan, self._truth, front.depth, units, last)
-        return pool.submit(partial(_task, front, last, portion, seed))
+        levels, units = self.plan.levels, solved.units
+        first, stop = levels[solved.depth].leaves[[units.start, units.stop]]
+        last = len(levels) - 1 if stop - first <= self.task_leaves else solved.depth + 1
+        if len(units) == levels[solved.depth].scales.size and last < len(levels) - 1:
+            # Nothing else is to do, and all counts would have to go to a worker.
+            pool = _LocalPool((self, noise))
+        portion = Portion.of(self.plan, self._truth, solved.depth, units, last)
+        return pool.submit(partial(_task, solved, last, portion, seed))
 
-    def _pieces(self, front: Front) -> Iterator[Front]:
-        """Cut a front into runs of at most `task_leaves`, and single units that have more."""
-        leaves, units = self.plan.levels[front.depth].leaves, front.units
+    def _pieces(self, solved: SolvedUnits) -> Iterator[SolvedUnits]:
+        """Cut the units into runs of at most `task_leaves`, and single units that have more."""
+        leaves, units = self.plan.levels[solved.depth].leaves, solved.units
         start = units.start
         while start < units.stop:
             fitting = int(np.searchsorted(leaves, leaves[start] + self.task_leaves, "right")) - 1
             stop = min(max(fitting, start + 1), units.stop)
             rows = start - units.start, stop - units.start
-            yield Front(front.depth, start, front.histograms.cut(*rows))
+            yield SolvedUnits(solved.depth, start, solved.histograms.cut(*rows))
             start = stop
 
     def _protected(self, leaves: Histograms, ledger: Ledger) -> Protected:
@@ -124,14 +125,14 @@ class Embedded:
 
 
 @dataclass(frozen=True, eq=False)
-class StandIn:
+class PlanOnly:
     """Takes an engine's place on a worker, with a `plan` that has no units."""
 
-    plan: Plan
+    plan: Plan2020
 
 
 @dataclass(frozen=True)
-class _Here:
+class _LocalPool:
     """The pool that is this process."""
 
     shared: tuple[Engine, Noise]
@@ -146,21 +147,21 @@ class _Here:
 
 
 def _task(
-    front: Front, last: int, portion: Portion, seed: int | None, shared: tuple[object, Noise]
-) -> tuple[Front, Ledger]:
+    solved: SolvedUnits, last: int, portion: Portion, seed: int | None, shared: tuple[object, Noise]
+) -> tuple[SolvedUnits, Ledger]:
     """Go down to the level `last`, on a worker that has the whole engine or only its stand-in."""
     engine, noise = shared
     if isinstance(engine, Embedded):
         measurer = engine.measurer(noise)
     else:
-        assert isinstance(engine, StandIn)
+        assert isinstance(engine, PlanOnly)
         measurer = Measurer(portion.within(engine.plan), portion.truth, noise)
-    while front.depth < last:
-        front = descend(measurer, front, seed)
-    return front, measurer.ledger
+    while solved.depth < last:
+        solved = descend(measurer, solved, seed)
+    return solved, measurer.ledger
 
 
-def _verify(plan: Plan, leaves: Histograms) -> None:
+def _verify(plan: Plan2020, leaves: Histograms) -> None:
     """Hold the leaves against every invariant. Nothing else that is confidential is read."""
     scheme = plan.levels[-1].scheme
     if leaves.values.min(initial=0) < 0 or not scheme.possible[leaves.cells].all():

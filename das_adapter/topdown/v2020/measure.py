@@ -23,7 +23,7 @@ from das_adapter.engine import Measurement
 from das_adapter.topdown.measure import require_bearable
 from das_adapter.topdown.solvers.sums import sparse_sums
 from das_adapter.topdown.step import Floats, Ints
-from das_adapter.topdown.v2020.plan import Plan, PlannedLevel
+from das_adapter.topdown.v2020.plan import Plan2020, PlannedLevel
 
 # From this sigma squared on, a discrete Gaussian's variance is that to a float's last digit.
 _WIDE = 3
@@ -47,7 +47,7 @@ class Ledger:
         for query, variance in other.variances.items():
             self.variances[query] = max(variance, self.variances.get(query, 0.0))
 
-    def measurements(self, plan: Plan) -> Iterator[Measurement]:
+    def measurements(self, plan: Plan2020) -> Iterator[Measurement]:
         """One for each level, scale and query."""
         for (depth, scale), units in sorted(self.members.items()):
             level, members = plan.levels[depth], tuple(sorted(units))
@@ -84,7 +84,7 @@ class Noisy:
 class Measurer:
     """`truth` has the confidential histogram of each leaf of the plan's spine, in its order."""
 
-    plan: Plan
+    plan: Plan2020
     truth: Histograms
     noise: Noise
     ledger: Ledger = field(default_factory=Ledger)

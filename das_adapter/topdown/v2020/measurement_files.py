@@ -24,7 +24,7 @@ from das_adapter.progress import report
 from das_adapter.topdown.step import Floats
 from das_adapter.topdown.v2020.embedded import Embedded
 from das_adapter.topdown.v2020.measure import Ledger, Measurer, Noisy
-from das_adapter.topdown.v2020.measurement_layout import CONSTRAINTS, QUERIES, Layout
+from das_adapter.topdown.v2020.measurement_layout import CONSTRAINTS, QUERIES, FileLayout
 from dpcheck.errors import InputError
 from dpcheck.files import remove_folder, scratch_folder
 from dpcheck.stopping import uninterrupted
@@ -48,7 +48,7 @@ def recording(engine: Engine, config: DasConfig, folder: Path) -> Engine:
             "--measurements needs the embedded 2020 TopDown: "
             "give --algorithm 2020, and no --das-home"
         )
-    layout = Layout(engine.census, config, engine.plan)
+    layout = FileLayout(engine.census, config, engine.plan)
     return _Recording(engine.census, engine.plan, engine.task_leaves, layout=layout, folder=folder)
 
 
@@ -89,14 +89,14 @@ class _Piece:
 
 
 @dataclass
-class _Keeper(Ledger):
+class _PieceLedger(Ledger):
     """A task's ledger carries its pieces back. The run's own puts them by in `folder`."""
 
     folder: Path = Path()
     pieces: list[_Piece] = field(default_factory=list)
 
     def add(self, other: Ledger) -> None:
-        assert isinstance(other, _Keeper)
+        assert isinstance(other, _PieceLedger)
         super().add(other)
         for piece in (*self.pieces, *other.pieces):
             name = f"{piece.depth}-{piece.units.start}.npz"
@@ -107,13 +107,13 @@ class _Keeper(Ledger):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class _Completer(Measurer):
+class _EveryRowMeasurer(Measurer):
     """Measures as a run does, and keeps those answers together with all that it leaves out."""
 
-    layout: Layout
+    layout: FileLayout
 
     def measure(self, depth: int, units: range, live: NDArray[Any], rng: Rng) -> Noisy:
-        assert isinstance(self.ledger, _Keeper)
+        assert isinstance(self.ledger, _PieceLedger)
         used = super().measure(depth, units, live, rng)
         others, every = rng and rng.spawn(1)[0], np.arange(self.truth.width)
         width = sum(heading.size for heading in self.layout.queries[depth])
@@ -149,12 +149,12 @@ def _compact(values: Floats) -> NDArray[Any]:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Recording(Embedded):
-    layout: Layout
+    layout: FileLayout
     folder: Path
 
     def measurer(self, noise: Noise) -> Measurer:
-        keeper = _Keeper(folder=self._pieces_folder)
-        return _Completer(
+        keeper = _PieceLedger(folder=self._pieces_folder)
+        return _EveryRowMeasurer(
             self.plan, super().measurer(noise).truth, noise, keeper, layout=self.layout
         )
 
@@ -174,7 +174,7 @@ class _Recording(Embedded):
         return recording, (plain, self.layout.config, self.folder)
 
 
-def _write_files(layout: Layout, pieces: Path, folder: Path) -> None:
+def _write_files(layout: FileLayout, pieces: Path, folder: Path) -> None:
     levels = layout.plan.spine.levels
     is_whole = not (pieces / _NOT_WHOLE).exists()
     done, total = 0, sum(level.size for level in levels)
@@ -205,7 +205,7 @@ def _read(pieces: Path, depth: int, held: range, wanted: range, dtype: type) -> 
     return _Piece(depth, held[own], values[own].astype(dtype), variances[own])
 
 
-def _query_rows(layout: Layout, piece: _Piece) -> pa.Table:
+def _query_rows(layout: FileLayout, piece: _Piece) -> pa.Table:
     """A row for each query of each unit that has a budget, with a unit's rows together."""
     level, headings = layout.plan.levels[piece.depth], layout.queries[piece.depth]
     scales = level.scales[piece.units.start : piece.units.stop]

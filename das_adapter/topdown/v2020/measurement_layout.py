@@ -25,7 +25,7 @@ from das_adapter.config.model import DETAILED
 from das_adapter.config.values import GROUPINGS, kept_attributes
 from das_adapter.topdown.step import Ints
 from das_adapter.topdown.v2020.constraints import NO_MINORS_IN_NURSING
-from das_adapter.topdown.v2020.plan import Plan
+from das_adapter.topdown.v2020.plan import Plan2020
 from das_adapter.topdown.v2020.spine import STATE
 
 QUERIES, CONSTRAINTS = "DPQuery", "Constraint"
@@ -58,12 +58,12 @@ class Heading:
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class FileLayout:
     """The files of a run of `plan`, which was made from `census` and the fitted `config`."""
 
     census: Census
     config: DasConfig
-    plan: Plan
+    plan: Plan2020
 
     @property
     def adds_hhgq(self) -> bool:

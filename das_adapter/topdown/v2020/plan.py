@@ -66,7 +66,7 @@ class PlannedLevel:
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class Plan2020:
     """The levels, top down. Under zCDP `is_gaussian`. Every run repeats the `warnings`."""
 
     spine: Spine
@@ -76,7 +76,7 @@ class Plan:
     warnings: tuple[str, ...]
 
 
-def make_plan(census: Census, config: DasConfig) -> Plan:
+def make_plan(census: Census, config: DasConfig) -> Plan2020:
     """Bind a fitted `config` to a census with a frame. Raises InputError if it cannot be run."""
     report(PLANNING)
     spine, types = make_spine(census, config), type_index(census)
@@ -109,7 +109,9 @@ def make_plan(census: Census, config: DasConfig) -> Plan:
             )
         )
     warnings = tuple(_warnings(census, config, levels))
-    return Plan(spine, tuple(levels), config.sensitivity.as_float, config.claim is ZCDP, warnings)
+    return Plan2020(
+        spine, tuple(levels), config.sensitivity.as_float, config.claim is ZCDP, warnings
+    )
 
 
 def query_rows(census: Census, keeps: tuple[str, ...] | None) -> Ints:

@@ -11,7 +11,7 @@ import numpy as np
 
 from das_adapter.census.histograms import Histograms
 from das_adapter.topdown.invariants import Bounds
-from das_adapter.topdown.v2020.plan import Plan
+from das_adapter.topdown.v2020.plan import Plan2020
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Portion(NamedTuple):
     truth: Histograms
 
     @staticmethod
-    def of(plan: Plan, truth: Histograms, depth: int, units: range, last: int) -> "Portion":
+    def of(plan: Plan2020, truth: Histograms, depth: int, units: range, last: int) -> "Portion":
         """All that is needed to go from `units` at `depth` down to the level `last`."""
         first_leaf, last_leaf = plan.levels[depth].leaves[[units.start, units.stop]].tolist()
         start, stop, fields, codes = units.start, units.stop, {}, {}
@@ -64,7 +64,7 @@ class Portion(NamedTuple):
         starts: Any = _Window(own.starts, first_leaf)
         return Portion(fields, codes, replace(own, starts=starts))
 
-    def within(self, plan: Plan) -> Plan:
+    def within(self, plan: Plan2020) -> Plan2020:
         """A plan `without_units`, with these units put back."""
         levels, held = list(plan.levels), list(plan.spine.levels)
         for depth, fields in self.fields.items():
@@ -74,7 +74,7 @@ class Portion(NamedTuple):
         return replace(plan, levels=tuple(levels), spine=replace(plan.spine, levels=tuple(held)))
 
 
-def without_units(plan: Plan) -> Plan:
+def without_units(plan: Plan2020) -> Plan2020:
     """What every task needs of a plan: each level's queries, budgets and way of solving."""
     none, bounds = np.zeros(0, np.int64), Bounds(np.zeros(0), np.zeros(0))
     levels = tuple(

@@ -9,7 +9,7 @@ import pytest
 
 from das_adapter import run
 from das_adapter.accuracy.monte_carlo import monte_carlo_intervals
-from das_adapter.census.histograms import Counted
+from das_adapter.census.histograms import LazyCounts
 from das_adapter.census.read import read_census
 from das_adapter.job import Job
 from das_adapter.seeding import stream
@@ -36,7 +36,7 @@ def test_every_count_gets_the_interval_of_its_own_runs(country, areas, tmp_path,
     runs = [job.engine.run(job.original, stream(5, "interval", n)).counts for n in range(4)]
     every = np.array([job.census.counts, *runs]).reshape(5, -1, 8, 2, 2, 63)
     monkeypatch.setattr("das_adapter.uncertainty.tabulation._COUNTS_AT_ONCE", 2000)
-    monkeypatch.setattr(type(vars(Counted)["counts"]), "__get__", None)  # no dense counts
+    monkeypatch.setattr(type(vars(LazyCounts)["counts"]), "__get__", None)  # no dense counts
     steps = set()
     result = estimate_intervals(
         data=folder,

@@ -15,7 +15,7 @@ from stats.equivalence import pooled as pooled_module
 from stats.equivalence.effects import total_variances, variance_ratio
 from stats.equivalence.permutation import permutation_test
 from stats.equivalence.pooled import Pooled
-from stats.equivalence.trials import corrected_minimum, deepen, settled
+from stats.equivalence.trials import corrected_minimum, refine_p_value, settled
 
 
 def pool(first, second):
@@ -183,7 +183,7 @@ def test_a_tiny_p_value_is_taken_again_until_the_threshold_is_in_reach():
         def test(permutations, depth):
             return permutation_test(pooled, permutations, np.random.default_rng(depth)).joint
 
-        return deepen(test, [p_value], 99, 2e-4)
+        return refine_p_value(test, [p_value], 99, 2e-4)
 
     assert deepened(pool(first, second + 5), 0.01) == [0.01, 0.001, 0.0001]
     assert deepened(pool(first, second + 5), 0.4) == [0.4]

@@ -84,7 +84,7 @@ class Fitter:
         shares = np.ones(len(member)) if merged.supply is None else merged.supply
         table = np.outer(sizes / sizes.sum(), shares)
         layout = lay_out(merged, table, np.ones(len(table)), margins)
-        table = spread(layout, self._settle(layout), table.shape)
+        table = spread(layout, self._fit_margins_alone(layout), table.shape)
         for q in held:
             query = Sums.of(measured.columns[q, None])
             sums = add_up(table, query.rows[0, member], len(query.label))
@@ -92,7 +92,7 @@ class Fitter:
             rules = rules.also(Bound(query.rows[0], sums - room, sums + room))
         return rules
 
-    def _settle(self, layout: Layout) -> Floats:
+    def _fit_margins_alone(self, layout: Layout) -> Floats:
         """A minimum of the margins' errors alone, by the proximal point method."""
         guess: Guess | None = None
         for _ in range(MAX_REPEATS):

@@ -14,7 +14,7 @@ from das_adapter.census.tables import rolled_up
 from das_adapter.job import Job
 from das_adapter.topdown.v2020.descend import given_step
 from das_adapter.topdown.v2020.measurement_files import recording, staged_measurements
-from das_adapter.topdown.v2020.measurement_layout import Layout
+from das_adapter.topdown.v2020.measurement_layout import FileLayout
 from das_adapter.topdown.v2020.step import solve
 from das_adapter.workers import start_workers
 from dpcheck.errors import InputError
@@ -62,7 +62,7 @@ def test_the_counts_of_a_seed_do_not_change_and_workers_write_the_same(country, 
 def test_every_step_solved_again_from_the_files_gives_the_protected_counts(country):
     job, folder, protected = country
     plan, steps = job.engine.plan, 0
-    geocodes = Layout(job.census, job.config, plan).geocodes
+    geocodes = FileLayout(job.census, job.config, plan).geocodes
     for depth, level in enumerate(plan.levels):
         read = {(row["geocode"], row["query_name"]): row for row in rows_of(folder, LEVELS[depth])}
 
@@ -85,7 +85,7 @@ def test_every_step_solved_again_from_the_files_gives_the_protected_counts(count
 def test_every_row_has_noise_of_its_variance_whether_it_was_used_or_not(country):
     job, folder, _ = country
     plan, scores = job.engine.plan, defaultdict(list)
-    geocodes = Layout(job.census, job.config, plan).geocodes
+    geocodes = FileLayout(job.census, job.config, plan).geocodes
     for depth, level in enumerate(plan.levels):
         truth = on_the_spine(job, job.census.counts, depth)
         for row in rows_of(folder, LEVELS[depth]):
@@ -204,7 +204,7 @@ def bluedown(checkout, monkeypatch):
 def test_bluedown_reads_them_and_estimates_the_truth(bluedown, country, tmp_path):
     job, folder, _ = country
     io, passes, shape = bluedown("io"), bluedown("main_passes"), bluedown("run_pass").BLOCK_SHAPE
-    geocodes, scores = Layout(job.census, job.config, job.engine.plan).geocodes, []
+    geocodes, scores = FileLayout(job.census, job.config, job.engine.plan).geocodes, []
     truth = on_the_spine(job, job.census.counts, 5).sum(axis=1)
     for state in geocodes[1]:
         queries, constraints = (
