@@ -1,4 +1,8 @@
-"""From rho-zCDP to (epsilon, delta)-DP, by the bound of Canonne, Kamath and Steinke (2020)."""
+"""From rho-zCDP to (epsilon, delta)-DP, by the bound of Canonne, Kamath and Steinke (2020).
+
+The prover has the same bound, solved for delta, since neither `dpcheck` nor `stats` may import the
+other. A test holds the two to each other.
+"""
 
 import math
 from decimal import ROUND_FLOOR, Context

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from dpcheck.privacy.curves import zcdp_delta
 from stats.accounting import Bounds, DiscreteGaussian, Geometric, Laplace, account, epsilon_at_delta
 from stats.accounting.support import cutoff_delta, edge_probability, largest_draw
 from stats.accounting.zcdp import rho_for_epsilon
@@ -92,6 +93,13 @@ def test_conversion_agrees_with_opendp(rho, delta):
     gaussian = dp.m.make_gaussian(*space, scale=math.sqrt(1 / (2 * rho)))
     expected = dp.c.make_zCDP_to_approxDP(gaussian).map(1.0).epsilon(delta)
     assert epsilon_at_delta(rho, delta=delta) == pytest.approx(expected, rel=1e-8)
+
+
+@pytest.mark.parametrize("rho", [1e-6, 0.07, 2.56, 300])
+@pytest.mark.parametrize("delta", [1e-20, 1e-10, 1e-5])
+def test_the_provers_conversion_is_the_inverse_and_never_claims_less(rho, delta):
+    """Neither package may import the other, so each has the bound, and this holds them together."""
+    assert delta * (1 - 1e-12) <= zcdp_delta(rho, epsilon_at_delta(rho, delta=delta)) < 1.01 * delta
 
 
 @pytest.mark.parametrize("epsilon", ["0.001", "1", "17.1436", "1000"])

@@ -65,6 +65,15 @@ def test_the_interior_point_method_reaches_the_same_answer(monkeypatch):
             np.testing.assert_allclose(least_squares(step), x, rtol=0, atol=1e-6)
 
 
+@pytest.mark.parametrize("seed", [61, 70, 93])
+def test_a_step_on_which_pivoting_goes_in_circles_needs_no_general_solver(seed):
+    step = random_step(seed)
+    assert structured.by_pivoting(layout.lay_out(step)) is None
+    solved = solve_step(step, None, 1, 0)
+    assert solved.route == "structured"
+    np.testing.assert_allclose(solved.real, reference.least_squares(step), rtol=0, atol=1e-3)
+
+
 @pytest.mark.parametrize("persons", [3, NATIONAL])
 def test_the_general_route_reaches_the_same_answer(persons):
     for seed in range(6):
