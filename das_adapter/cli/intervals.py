@@ -7,16 +7,10 @@ from typing import Any
 import click
 
 from das_adapter.cli.errors import PATH, areas_option
-from das_adapter.cli.options import (
-    default_folder,
-    input_options,
-    jobs_option,
-    out_option,
-    spark_option,
-)
+from das_adapter.cli.options import default_folder, input_options, running_options
 from das_adapter.cli.progress import progress_bars
 from das_adapter.cli.reworded import replacing
-from dpcheck.commands import finish, force_option, json_option, seed_option
+from dpcheck.commands import finish
 
 _DATA = click.Option(
     ["--data"],
@@ -46,12 +40,7 @@ _ALGORITHM = click.Option(
 @click.option(
     "--runs", type=int, default=25, show_default=True, metavar="N", help="How many runs to make."
 )
-@seed_option
-@jobs_option
-@spark_option
-@out_option
-@force_option
-@json_option
+@running_options
 def intervals_command(out: Path | None, as_json: bool, **options: Any) -> None:
     """Give a confidence interval for each count of P1 to P4, from protected counts alone.
 

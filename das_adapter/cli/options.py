@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 
 import click
 
+from dpcheck.commands import force_option, json_option, seed_option
+
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 OUTPUT_ROOT = Path("dpcheck-out")
@@ -95,6 +97,14 @@ _INPUT_OPTIONS = (
 def input_options(command: Command) -> Command:
     """Add a flag for each key of `das_adapter.inputs.Inputs`."""
     for option in reversed(_INPUT_OPTIONS):
+        command = option(command)
+    return command
+
+
+def running_options(command: Command) -> Command:
+    """Add the flags of a command that runs TopDown and writes a folder."""
+    options = seed_option, jobs_option, spark_option, out_option, force_option, json_option
+    for option in reversed(options):
         command = option(command)
     return command
 

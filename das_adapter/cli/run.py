@@ -7,16 +7,10 @@ from typing import Unpack
 
 import click
 
-from das_adapter.cli.options import (
-    default_folder,
-    input_options,
-    jobs_option,
-    out_option,
-    spark_option,
-)
+from das_adapter.cli.options import default_folder, input_options, running_options
 from das_adapter.cli.progress import progress_bars
 from das_adapter.inputs import Inputs
-from dpcheck.commands import finish, force_option, json_option, seed_option
+from dpcheck.commands import finish
 
 
 @click.command("run")
@@ -28,12 +22,7 @@ from dpcheck.commands import finish, force_option, json_option, seed_option
     is_flag=True,
     help="Also write the run's noisy measurements, in the Bureau's layout.",
 )
-@seed_option
-@jobs_option
-@spark_option
-@out_option
-@force_option
-@json_option
+@running_options
 def run_command(
     runs: int | None,
     tables: bool,

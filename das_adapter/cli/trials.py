@@ -6,18 +6,11 @@ from typing import Unpack
 
 import click
 
-from das_adapter.cli.options import (
-    Command,
-    default_folder,
-    input_options,
-    jobs_option,
-    out_option,
-    spark_option,
-)
+from das_adapter.cli.options import Command, default_folder, input_options, running_options
 from das_adapter.cli.progress import progress_bars
 from das_adapter.inputs import Inputs
 from das_adapter.trials import defaults
-from dpcheck.commands import finish, force_option, json_option, seed_option
+from dpcheck.commands import finish
 
 
 def design_options(command: Command) -> Command:
@@ -49,12 +42,7 @@ def design_options(command: Command) -> Command:
     is_flag=True,
     help="With a 2020 checkout: run its TopDown too, and not its noise alone.",
 )
-@seed_option
-@jobs_option
-@spark_option
-@out_option
-@force_option
-@json_option
+@running_options
 def trials_command(
     trials: int | None,
     runs: int | None,

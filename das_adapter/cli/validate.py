@@ -5,28 +5,17 @@ from typing import Unpack
 
 import click
 
-from das_adapter.cli.options import (
-    default_folder,
-    input_options,
-    jobs_option,
-    out_option,
-    spark_option,
-)
+from das_adapter.cli.options import default_folder, input_options, running_options
 from das_adapter.cli.progress import progress_bars
 from das_adapter.cli.trials import design_options
 from das_adapter.inputs import Inputs
-from dpcheck.commands import finish, force_option, json_option, seed_option
+from dpcheck.commands import finish
 
 
 @click.command("validate", short_help="The main job: test a replacement, and write a report.")
 @input_options
 @design_options
-@seed_option
-@jobs_option
-@spark_option
-@out_option
-@force_option
-@json_option
+@running_options
 def validate_command(
     trials: int | None,
     runs: int | None,
