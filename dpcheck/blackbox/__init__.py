@@ -1,1 +1,1 @@
-"""`--black-box`: seeks a witness against any Python callable by running it. It never passes one."""
+"""What `--black-box` rests on: calling any Python callable, and counting events in its runs."""

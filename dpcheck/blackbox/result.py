@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby
 
-from dpcheck.blackbox.bounds import Power
+from dpcheck.blackbox.power import Power
 from dpcheck.commands import Exit
 from dpcheck.report import wording
 from dpcheck.report.result import CheckResult

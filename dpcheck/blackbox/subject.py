@@ -59,7 +59,7 @@ class Subject:
         if not callable(found):
             raise InputError(f"expected a callable or file.py:name, not {found!r:.100}")
         self.name = self.target.rpartition(":")[2] if self.target else _name_of(found)
-        self.function, self._settings = unwrap(found), settings
+        self.function, self.settings = unwrap(found), settings
         self._declared = found.claim if isinstance(found, Mechanism) else Declaration()
         self._parameters = self._signature()
         self._chance = [each for each in self._parameters.values() if self._takes_chance(each)]
@@ -83,12 +83,12 @@ class Subject:
         is_data = annotation.startswith(("list", "dict", "ndarray", "float"))
         named = parameter.name in (*_GENERATOR_NAMES, "seed") and not is_data
         meant = named or annotation in _GENERATORS
-        return meant and parameter.kind in _NAMED and parameter.name not in self._settings.args
+        return meant and parameter.kind in _NAMED and parameter.name not in self.settings.args
 
     def _private(self) -> Parameter:
         """The first parameter that is not plainly something else."""
         public = {name for names in BUDGETS.values() for name in names}
-        public |= set(self._settings.args)
+        public |= set(self.settings.args)
         public |= set(self.function.keywords if isinstance(self.function, partial) else ())
         others = [
             each
@@ -101,7 +101,7 @@ class Subject:
         free = [each for each in others if each.name not in public]
         if free and (free[0] is first or free[0].default is Parameter.empty):
             return free[0]
-        if first.name in self._settings.args:
+        if first.name in self.settings.args:
             raise InputError(f"--arg {first.name}: that is the private input; fix it with --pair")
         return first
 
@@ -112,7 +112,7 @@ class Subject:
     def _given(self) -> dict[str, Any]:
         public = {each.name: each for each in self._public()}
         any_name = any(each.kind is Parameter.VAR_KEYWORD for each in self._parameters.values())
-        given = dict(self._settings.args)
+        given = dict(self.settings.args)
         for name, value in given.items():
             if name not in public and not any_name:
                 offer = f"it has {', '.join(public)}" if public else "it has none"
@@ -127,7 +127,7 @@ class Subject:
 
     def _claim(self) -> tuple[Any, Any, Any]:
         """Its kind, amount and delta. Each also serves an unset parameter of its name."""
-        stated = stated_claim(self._declared, self._settings, Options(), self.name)
+        stated = stated_claim(self._declared, self.settings, Options(), self.name)
         if stated is None:
             raise InputError(
                 f"--black-box needs a claim to test {self.name} against: give --epsilon or --rho"
@@ -135,7 +135,7 @@ class Subject:
         kind, amount = stated
         amounts = {
             kind.symbol: amount,
-            "delta": stated_delta(self._declared, self._settings, kind, self.name),
+            "delta": stated_delta(self._declared, self.settings, kind, self.name),
         }
         for symbol, value in amounts.items():
             for each in self._missing():
@@ -182,7 +182,7 @@ class Subject:
 
     def setup(self, layout: Layout) -> Setup:
         """The claim, and the neighbours among inputs of this layout."""
-        settings, arguments = self._settings, self.arguments
+        settings, arguments = self.settings, self.arguments
         stated = relations.read_relation(self._declared.neighbors, arguments)
         relation = relations.overlay(
             stated or relations.default_relation(layout), settings, arguments

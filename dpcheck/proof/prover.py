@@ -1,29 +1,28 @@
-"""A check's proof: for all sizes if it can be had, and else size by size as far as work allows."""
+"""A check's proof: for all sizes if it can be had, and else size by size as far as work allows.
+
+The search is asked about one pair of runs at a time. Which runs make up a size, which sizes are
+then covered, and the comparison with real runs are all decided here.
+"""
 
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain, count
-from typing import Literal, TypeAlias
 
 from dpcheck.constants import Patience
-from dpcheck.lang import Mechanism
-from dpcheck.privacy.neighbors import Pair, Pairs
+from dpcheck.privacy.neighbors import Pairs
 from dpcheck.proof import domain
 from dpcheck.proof.certificate import certificate
-from dpcheck.proof.claims import Claimant, Covered
+from dpcheck.proof.claims import Claimant, Covered, Obstacle, Search
 from dpcheck.proof.logic.solver import OutOfWork, Solver
 from dpcheck.proof.real_runs.comparison import Mismatch, held_to_real_runs
 from dpcheck.proof.running.values import Unsupported
-from dpcheck.proof.theorem import Proof
-from dpcheck.search.proofs import suspects
-from dpcheck.setup.layouts import Layout, is_sized
-from dpcheck.setup.options import Settings
-from dpcheck.setup.setups import Setup
+from dpcheck.proof.theorem import Proof, Theorem
+from dpcheck.seal import SEAL
+from dpcheck.setup.layouts import is_sized
+from dpcheck.setup.question import Question
 from dpcheck.traces.limits import deep_stack
-
-Sizes: TypeAlias = Literal["all"] | int
 
 # In Z3's units, of which it does a few million a second. The first is for each setting of
 # the public arguments, and the second for all of them together.
@@ -38,44 +37,47 @@ TIME_SHARE: Patience[float] = 0.25
 _FRAMES: Patience[int] = 4000  # many of ours also take room on the C stack
 
 
-def why_no_proof(setups: list[Setup], settings: Settings) -> str | None:
+def why_no_proof(question: Question) -> str | None:
     """Why there is nothing to prove, if so."""
-    if settings.pair is not None:
+    if question.settings.pair is not None:
         return "one pair was given"
-    if isinstance(setups[0].relation, Pairs):
+    if isinstance(question.setups[0].relation, Pairs):
         return "the neighbours are the user's own pairs"
-    if setups[0].amount is None:
+    if question.setups[0].amount is None:
         return "there is no claim to prove"
-    return None if settings.proof_effort else "no proof was asked for"
+    return None if question.settings.proof_effort else "no proof was asked for"
 
 
 class Prover:
-    """`proof` is the best so far, and `stopped` says why it is not for all sizes.
+    """`theorem` is the best so far, and `stopped` says why it is not for all sizes.
 
     A proof that real runs contradict is withdrawn, and no other is sought. `withdrawn` says why.
     """
 
-    def __init__(
-        self,
-        mechanism: Mechanism,
-        layout: Layout,
-        setups: list[Setup],
-        settings: Settings,
-        deadline: float,
-    ) -> None:
-        self.proof: Proof | None = None
-        self.stopped = why_no_proof(setups, settings)
-        self.withdrawn: Mismatch | None = None
-        self._mechanism, self._settings, self._deadline = mechanism, settings, deadline
-        self._solver, self._sized = Solver(settings.proof_effort), is_sized(layout)
-        self._claimants = [
-            Claimant(self._solver, mechanism.program, layout, setup, settings)
-            for setup in ([] if self.stopped else setups)
-        ]
+    def __init__(self, question: Question, deadline: float) -> None:
+        self.theorem: Theorem | None = None
+        self.stopped = why_no_proof(question)
+        self._withdrawn: Mismatch | None = None
+        self._question, self._settings, self._deadline = question, question.settings, deadline
+        self._solver, self._sized = Solver(self._settings.proof_effort), is_sized(question.layout)
+        program = question.mechanism.program
+        self._claimants = tuple(
+            Claimant(self._solver, program, question.layout, setup, self._settings)
+            for setup in (() if self.stopped else question.setups)
+        )
+
+    @property
+    def claimants(self) -> tuple[Claimant, ...]:
+        """One for each setting of the public arguments; none if there is nothing to prove."""
+        return self._claimants
+
+    @property
+    def withdrawn(self) -> Mismatch | None:
+        return self._withdrawn
 
     @property
     def is_complete(self) -> bool:
-        return self.proof is not None and self.proof.sizes == "all"
+        return self.theorem is not None and self.theorem.domain.sizes == "all"
 
     @contextmanager
     def _within(self, work: float) -> Iterator[None]:
@@ -93,36 +95,55 @@ class Prover:
         except Exception as error:
             self.stopped = f"a fault in the prover ({type(error).__name__}: {error})"
 
-    def try_all_sizes(self) -> None:
+    @contextmanager
+    def aside(self) -> Iterator[None]:
+        """A budget for queries that are no part of the proof. A failure only ends the block."""
+        stopped = self.stopped
+        with self._within(WORK_SIZE_BY_SIZE * self._settings.proof_effort):
+            yield
+        self.stopped = stopped
+
+    def try_all_sizes(self, search: Search) -> None:
+        """Prove the claim of inputs whose size is one more unknown."""
+        if self._withdrawn or not self._claimants:
+            return
         covered: list[Covered] = []
         complete = False
         with self._within(WORK_FOR_ALL_SIZES * len(self._claimants) * self._settings.proof_effort):
             for claimant in self._claimants:
-                if (cases := claimant.for_all_sizes()) is None:
-                    self.stopped = claimant.obstacle
+                cases = claimant.for_all_sizes(search)
+                if isinstance(cases, Obstacle):
+                    self.stopped = cases.reason
                     return
                 covered += cases
             complete = True
-        if complete and covered:
-            self._accept("all", covered, None)
+        if complete:
+            self._accept(covered, largest=None, is_all=True)
 
-    def go_size_by_size(self) -> list[tuple[Setup, Pair]]:
-        """Pairs on which the proof broke, if it did."""
-        if self.withdrawn or not self._claimants:
-            return []
+    def go_size_by_size(self, search: Search) -> Claimant | None:
+        """Prove each size in turn, from the least. Gives the claimant that had no proof, if any."""
+        if self._withdrawn or not self._claimants:
+            return None
         covered: list[Covered] = []
-        reached: tuple[Sizes, list[Covered], int] | None = None
+        not_vacuous: set[Claimant] = set()
+        stuck: Claimant | None = None
+        reached: tuple[list[Covered], int, bool] | None = None
         with self._within(WORK_SIZE_BY_SIZE * self._settings.proof_effort):
             reserve = AMPLE_SHARE * self._solver.work
             for size in count(self._settings.min_size):
-                if (cases := self._at_size(size)) is None:
+                cases = self._at_size(size, search)
+                if isinstance(cases, Claimant):
+                    stuck = cases
                     break
                 covered = [x for x in covered if not any(y.includes(x) for y in cases)] + cases
-                if all(each.is_real for each in self._claimants):
-                    reached = size, covered, size
-                    refusing = [each.refusing_over(size) for each in self._claimants if self._sized]
-                    if all(refusing):
-                        reached = "all", [*covered, *chain(*refusing)], size
+                for case in cases:
+                    if case.claimant not in not_vacuous and case.is_real():
+                        not_vacuous.add(case.claimant)
+                if len(not_vacuous) == len(self._claimants):
+                    # An input without lists or dicts has but one size.
+                    reached = covered, size, not self._sized
+                    if self._sized and (refused := self._refused_over(size)):
+                        reached = covered + refused, size, True
                         break
                 if not self._sized or size == self._settings.max_size:
                     break
@@ -130,54 +151,45 @@ class Prover:
                     break
         if reached:
             self._accept(*reached)
-        return [] if self.is_complete else self._suspects()
+        return stuck
 
-    def _at_size(self, size: int) -> list[Covered] | None:
-        """The cases of every setting, if each has a proof."""
+    def _at_size(self, size: int, search: Search) -> list[Covered] | Claimant:
+        """The cases of every setting, or else the first claimant that has no proof."""
         covered: list[Covered] = []
         for claimant in self._claimants:
-            if (cases := claimant.at_size(size)) is None:
-                self.stopped = f"at size {size}, " * self._sized + claimant.obstacle
-                return None
+            cases = claimant.at_size(size, search)
+            if isinstance(cases, Obstacle):
+                self.stopped = f"at size {size}, {cases.reason}" if self._sized else cases.reason
+                return claimant
             covered += cases
         return covered
 
-    def _suspects(self) -> list[tuple[Setup, Pair]]:
-        """Each search has a budget of its own, as the proof has mostly used up its own."""
-        found: list[tuple[Setup, Pair]] = []
-        stopped = self.stopped
-        for search in (suspects.too_costly_contests, suspects.at_the_broken_size):
-            with self._within(WORK_SIZE_BY_SIZE * self._settings.proof_effort):
-                for claimant in self._claimants:
-                    found += ((claimant.setup, pair) for pair in search(claimant))
-        self.stopped = stopped
-        return found
+    def _refused_over(self, size: int) -> list[Covered]:
+        """The cases of all longer inputs, if the mechanism refuses them under every setting."""
+        refused = [claimant.refusing_over(size) for claimant in self._claimants]
+        return list(chain(*refused)) if all(refused) else []
 
-    def covers_in_floats(self, setup: Setup, pair: Pair) -> bool:
-        """Whether the proof holds of this pair with its noise-free arithmetic done in floats."""
-        with self._within(WORK_SIZE_BY_SIZE * self._settings.proof_effort):
-            return next(each for each in self._claimants if each.setup is setup).of_pair(pair)
-        return False
-
-    def _accept(self, sizes: Sizes, covered: list[Covered], largest: int | None) -> None:
-        """The one place where a proof is made. Its cases go up to the `largest` size, if any."""
-        short_of_all, self.stopped = None if sizes == "all" else self.stopped, None
-        work = self._solver.work  # of which the real runs take none
+    def _accept(self, covered: list[Covered], largest: int | None, is_all: bool) -> None:
+        """The one place where a theorem is made. Its proofs go up to the `largest` size, if any."""
+        short_of_all = None if is_all else self.stopped
+        self.stopped, work = None, self._solver.work  # of which the real runs take none
+        mechanism = self._question.mechanism
         with self._within(WORK_FOR_REAL_RUNS):
-            agreement = held_to_real_runs(self._mechanism, covered, largest)
+            agreement = held_to_real_runs(mechanism, covered, largest)
             if agreement.mismatch:
-                self.withdrawn = agreement.mismatch
+                self._withdrawn = agreement.mismatch
                 self.stopped = "a proof was withdrawn, because it disagrees with real runs"
                 return
             proof = Proof(
-                sizes,
+                "all" if is_all or largest is None else largest,
                 self._settings.min_size if self._sized else 0,
                 refused=domain.refused_sizes(covered),
                 real_runs=agreement.runs,
                 longest_run=agreement.longest,
             )
             proof = replace(proof, assumes=domain.assumptions(proof, covered))
-            self.proof = replace(proof, certificate=certificate(self._mechanism, proof, covered))
+            proof = replace(proof, certificate=certificate(mechanism, proof, covered))
+            self.theorem = Theorem(self._question, proof, seal=SEAL)
             self.stopped, self._solver.work = short_of_all, work
-        if not self.proof:
+        if not self.theorem:
             self.stopped = f"a proof was found, but could not be checked: {self.stopped}"

@@ -1,11 +1,10 @@
 """What has been proved of a mechanism."""
 
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Literal
 
-from dpcheck.errors import InputError
-from dpcheck.files import refuse_existing
+from dpcheck.seal import Sealed
+from dpcheck.setup.question import Question
 
 TITLE = "; The obligations of DPCheck's proof of"
 
@@ -39,16 +38,12 @@ class Proof:
         return f"proved{start} up to size {self.sizes}{but}"
 
 
-def refuse_to_replace(path: Path) -> None:
-    """Raise InputError unless `path` is free, or holds an earlier certificate."""
-    try:
-        refuse_existing(path, overwrite=True)
-        if not path.exists():
-            return
-        if path.is_file():
-            with path.open("rb") as file:
-                if file.read(len(TITLE)) in (b"", TITLE.encode()):
-                    return
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
-    raise InputError(f"{path} already exists, and is not a certificate; write elsewhere")
+@dataclass(frozen=True, eq=False)
+class Theorem(Sealed):
+    """The answer to `question` is yes, on the inputs of `domain`.
+
+    The question names the source, the claim and the neighbours. Only `prover` makes a theorem.
+    """
+
+    question: Question
+    domain: Proof

@@ -13,15 +13,16 @@ from dpcheck.privacy.curves import Curve
 from dpcheck.privacy.neighbors import AddRemove, Pair, Replace
 from dpcheck.setup.setups import Setup
 from dpcheck.setup.values import size_of
-from dpcheck.traces.kernel.certificate import Acceptance
 from dpcheck.traces.kernel.rulings import Effort
+from dpcheck.traces.kernel.tested import Tested
 
 FEW_FORMS = Cutoff(8, "long pairs left out, as there are many kinds of output")
 NO_ANSWER = Cutoff(1, "further tests of a proof that had no answer")
+LIGHT_TRACES: Coverage[int] = 500  # each way, for a pair that only probes a constant or a position
 FEW_DRAWS: Coverage[int] = 8  # in a run; with so few, an input of any length is cheap
 
 
-# How many traces a pair gets; see `runner`.
+# How many traces a pair gets; see `search.runner`.
 Depth: TypeAlias = Literal["light", "usual", "deep", "certified"]
 
 
@@ -63,24 +64,35 @@ class Passed:
     """A pair that was coupled both ways."""
 
     candidate: Candidate
-    claim: Fraction | None
-    cost: Fraction
-    efforts: tuple[Effort, ...]
-    rules: frozenset[str]
-    certificates: tuple[Acceptance, ...]
-    curve: Curve | None = None  # both ways, under a claim with a delta
+    tested: Tested
+
+    @property
+    def claim(self) -> Fraction | None:
+        return self.tested.claim.limit
+
+    @property
+    def cost(self) -> Fraction:
+        return self.tested.cost
+
+    @property
+    def efforts(self) -> tuple[Effort, Effort]:
+        return self.tested.efforts
+
+    @property
+    def curve(self) -> Curve | None:
+        return self.tested.curve
 
     @cached_property
     def delta_needed(self) -> float | None:
         """At the claimed epsilon."""
-        ceiling = self.certificates[0].claim.ceiling
+        ceiling = self.tested.certificates[0].claim.ceiling
         epsilon = float(self.cost if ceiling is None else ceiling)
         return self.curve.delta(epsilon) if self.curve else None
 
     @cached_property
     def share(self) -> float:
         """The share of the claim that it needs: of its limit, or of its delta if that is more."""
-        delta = getattr(self.certificates[0].claim, "delta", 0)
+        delta = getattr(self.tested.certificates[0].claim, "delta", 0)
         shares = (
             self.cost / self.claim if self.claim else 0,
             (self.delta_needed or 0) / (delta or 1),

@@ -11,8 +11,7 @@ from dpcheck.lang import Mechanism, tree
 from dpcheck.privacy.claims import Approximate
 from dpcheck.report.candidates import Candidate
 from dpcheck.report.evidence import Counterexample, SourceLine
-from dpcheck.search.coupling.outcomes import NoCoupling
-from dpcheck.search.refute.investigation import Finding
+from dpcheck.report.failures import Finding, NoCoupling
 from dpcheck.setup.layouts import as_typed
 from dpcheck.setup.options import DEFAULT_TOLERANCE, Settings, parse_options
 from dpcheck.setup.values import to_plain
@@ -24,14 +23,14 @@ LONGEST_ARGUMENT: Neutral[int] = 20_000
 
 def counterexample(finding: Finding, mechanism: Mechanism, settings: Settings) -> Counterexample:
     """The record of a finding."""
-    failure, seen = finding.failure, finding.witness
+    failure, seen = finding.failure, finding.bounds
     outcome = failure.outcome
     refuted = outcome if isinstance(outcome, NoCoupling) else None
     return Counterexample(
         left=failure.pair[0],
         right=failure.pair[1],
         args=failure.candidate.setup.arguments,
-        output=refuted.output if refuted else seen and seen.event,
+        output=refuted.output if refuted else seen.event if seen else None,
         output_shape=describe(refuted.shape) if refuted else "",
         least_cost=None if not refuted or refuted.least_cost is None else float(refuted.least_cost),
         reason=getattr(outcome, "reason", ""),

@@ -9,7 +9,7 @@ from dpcheck.proof.theorem import Proof
 from dpcheck.report.guarantee import Guarantee
 from dpcheck.setup.values import brief
 from dpcheck.traces.kernel.certificate import Acceptance
-from dpcheck.witness.bounds import Witness
+from dpcheck.witness.bounds import EventBounds
 
 Verdict: TypeAlias = Literal[
     "passed", "violated", "no-coupling", "inconclusive", "no-violation-found"
@@ -40,7 +40,7 @@ class Counterexample:
     lines: tuple[SourceLine, ...]
     epsilon_lower_bound: float | None  # from the witness, which may fall short of the claim
     rho_lower_bound: float | None
-    witness: Witness | None
+    witness: EventBounds | None
     replay: str
 
 
@@ -66,7 +66,7 @@ class Estimate:
 
     lower: float
     upper: float | None  # None: no claim passes
-    witness: Witness | None
+    witness: EventBounds | None
 
 
 @dataclass(frozen=True)

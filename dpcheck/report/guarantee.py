@@ -18,7 +18,7 @@ from dataclasses import dataclass
 from dpcheck.constants import Margin
 from dpcheck.privacy.claims import CLAIMS, Claim
 from dpcheck.report.candidates import Passed
-from dpcheck.search.coupling.outcomes import Effort
+from dpcheck.traces.kernel.rulings import Effort
 from dpcheck.traces.kernel.sample_size import OMEGA, THETA, delta_for
 
 CONFIDENCE: Margin[float] = 0.95

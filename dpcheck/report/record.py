@@ -8,24 +8,27 @@ from fractions import Fraction
 from typing import Any
 
 from dpcheck.constants import Neutral
+from dpcheck.errors import InternalError
 from dpcheck.lang import Mechanism
 from dpcheck.privacy.claims import Approximate
-from dpcheck.privacy.curves import Curve, Point, points
+from dpcheck.privacy.curves import Curve, points
 from dpcheck.privacy.neighbors import Pair
-from dpcheck.proof.theorem import Proof
-from dpcheck.report.candidates import Candidate, Caution, History, Passed
+from dpcheck.proof.theorem import Proof, Theorem
+from dpcheck.report import relevance
+from dpcheck.report.candidates import LIGHT_TRACES, NO_ANSWER, Candidate, Caution, History, Passed
 from dpcheck.report.counterexamples import counterexample, replay
 from dpcheck.report.evidence import Case, Caveat, Crash, Estimate, Skipped
+from dpcheck.report.failures import Finding, NoCoupling, Stopped
 from dpcheck.report.guarantee import guarantee_of
 from dpcheck.report.result import CheckResult
-from dpcheck.search.coupling.outcomes import Excluded, NoCoupling
-from dpcheck.search.refute.investigation import Finding
-from dpcheck.search.runner import TRACES, Stopped
 from dpcheck.setup.options import Settings
+from dpcheck.setup.question import Question
 from dpcheck.setup.relations import describe_relation
 from dpcheck.setup.setups import Setup
-from dpcheck.setup.values import brief
+from dpcheck.setup.values import brief, length_of
 from dpcheck.traces.kernel.preconditions import RefusedForSize
+from dpcheck.traces.kernel.rulings import Excluded
+from dpcheck.traces.kernel.tested import Tested
 from dpcheck.traces.shapes import Raised
 from dpcheck.witness.bounds import Witness
 
@@ -39,13 +42,18 @@ _NO_CLAIM_OF_DELTA = (
 
 @dataclass
 class Record(History):
-    """Only a record that is `complete`, with no doubt and some pair run, is a pass."""
+    """Only a record that is `complete`, with no doubt and some pair run, is a pass.
+
+    The tester fills it in. What can make a verdict is sealed: the `tested` of each pass, `theorem`,
+    and the witnesses. `result` first checks that each of them is about this check's question.
+    """
 
     mechanism: Mechanism
     settings: Settings
-    setups: list[Setup] = field(default_factory=list)
+    question: Question | None = None  # until the time limit has let it be read
     refused: list[Stopped] = field(default_factory=list)
     doubts: list[Stopped] = field(default_factory=list)
+    unbounded: list[Stopped] = field(default_factory=list)  # only a proof can vouch for their delta
     current: Candidate | None = None
     finding: Finding | None = None
     estimated: Witness | None = None
@@ -53,10 +61,34 @@ class Record(History):
     warnings: list[Caveat] = field(default_factory=list)
     total_traces: int = 0
     complete: bool = False
-    proof: Proof | None = None
+    theorem: Theorem | None = None
     proof_stopped: str | None = None
-    curve: tuple[Point, ...] = ()  # that was estimated
+    for_curve: list[Tested] = field(default_factory=list)  # with no claim: under a loose delta
     disputed: bool = False  # the proof covers the pair of the finding
+
+    @property
+    def setups(self) -> tuple[Setup, ...]:
+        return self.question.setups if self.question else ()
+
+    @property
+    def proof(self) -> Proof | None:
+        return self.theorem.domain if self.theorem else None
+
+    def settle_unbounded(self) -> None:
+        """A pair whose traces passed, and gave no bound, is a doubt unless a proof covers it."""
+        for stopped in self.unbounded:
+            if self.proof and all(self.proof.covers(length_of(side)) for side in stopped.pair):
+                self.skips.add(NO_ANSWER)
+            else:
+                self.doubts.append(stopped)
+        self.unbounded.clear()
+
+    def is_disproved(self) -> bool:
+        """Whether the finding's witness exceeds the claim, on inputs that the claim is about."""
+        witness = self.finding.witness if self.finding else None
+        if not (self.question and witness and witness.disproves):
+            return False
+        return self.question.is_about(witness.setup, witness.pair)
 
     def add(self, passed: Passed) -> None:
         """Count a coupled pair, unless the generator could find nothing to move in it."""
@@ -79,22 +111,42 @@ class Record(History):
 
     def result(self) -> CheckResult:
         """The result as things stand."""
+        self._require_own()
+        self.settle_unbounded()
         result = self._judged()
         if result.passed or self.settings.delta is None or result.delta is not None:
             return result
         return replace(result, notes=(*result.notes, _NO_CLAIM_OF_DELTA))
 
+    def _require_own(self) -> None:
+        """Raise InternalError if anything that can make a verdict is about another question."""
+        question = self.question
+        witness = self.finding.witness if self.finding else None
+        witnesses = [each for each in (witness, self.estimated) if each]
+        if question is None:
+            is_own = not (self.passes or self.for_curve or self.theorem or witnesses)
+        else:
+            is_own = (
+                question.mechanism is self.mechanism
+                and question.settings is self.settings
+                and all(relevance.of_pass(each, question) for each in self.passes)
+                and all(relevance.of_curve(each, question) for each in self.for_curve)
+                and all(relevance.of_witness(each, question) for each in witnesses)
+                and (self.finding is None or relevance.of_finding(self.finding))
+                and (self.theorem is None or relevance.of_theorem(self.theorem, question))
+            )
+        if not is_own:
+            raise InternalError("a verdict was about to rest on the answer to another question")
+
     def _judged(self) -> CheckResult:
-        base = replace(self._summary(), curve=self.curve)
+        estimated = [each.curve for each in self.for_curve if each.curve]
+        base = replace(self._summary(), curve=points(estimated) if estimated else ())
         finding = self.finding
         if finding and self.disputed:
             where = _in_words(finding.failure.pair)
             clash = f"it was {self.proof}, yet its traces found no coupling on {where}"
             return replace(base, reason=f"{clash}; please report this as a fault of DPCheck")
-        if finding and (
-            isinstance(finding.failure.outcome, NoCoupling)
-            or finding.disproves(self.settings.tolerance)
-        ):
+        if finding and (isinstance(finding.failure.outcome, NoCoupling) or self.is_disproved()):
             return self._rejected(base, finding)
         if reason := self._doubt():
             return replace(base, reason=reason)
@@ -110,7 +162,7 @@ class Record(History):
         if self.settings.require_proof and not base.is_proved:
             known = f"it passed its tests{f', and is {self.proof}' if self.proof else ''}"
             return replace(base, reason=f"a proof for all sizes was required; {known}")
-        kept = tuple(accepted for each in self.passes for accepted in each.certificates)
+        kept = tuple(accepted for each in self.passes for accepted in each.tested.certificates)
         return replace(
             base, verdict="passed", guarantee=guarantee_of(self.passes), certificates=kept
         )
@@ -132,9 +184,7 @@ class Record(History):
     def _caveat(self, caution: Caution) -> Caveat:
         if (candidate := caution.candidate) is None:
             return Caveat(caution.message, None, None, caution.reason, "")
-        again = replay(
-            candidate, TRACES["light"], self.settings.seed, self.mechanism, self.settings
-        )
+        again = replay(candidate, LIGHT_TRACES, self.settings.seed, self.mechanism, self.settings)
         return Caveat(caution.message, *candidate.pair, caution.reason, again)
 
     def _skipped(self) -> tuple[Skipped, ...]:
@@ -156,7 +206,7 @@ class Record(History):
             traces=settings.traces or max(counts, key=counts.__getitem__, default=0),
             total_traces=self.total_traces,
             largest_size=max((each.candidate.size for each in self.passes), default=0),
-            rules=tuple(sorted({rule for each in self.passes for rule in each.rules})),
+            rules=tuple(sorted({rule for each in self.passes for rule in each.tested.rules})),
             cases=tuple(case for setup in self.setups if (case := self._case(setup))),
             refused_pairs=len(self.refused),
             exceptions=self._crashes(),
@@ -207,19 +257,19 @@ class Record(History):
     def _rejected(self, base: CheckResult, finding: Finding) -> CheckResult:
         failure, setup = finding.failure, finding.failure.candidate.setup
         cost = failure.outcome.least_cost if isinstance(failure.outcome, NoCoupling) else None
-        lower = finding.witness.bound(setup.kind.symbol) if finding.witness else 0.0
+        lower = finding.bounds.bound(setup.kind.symbol) if finding.bounds else 0.0
         curve = failure.outcome.curve if isinstance(failure.outcome, NoCoupling) else None
         claim = failure.candidate.setup.claim_on(*failure.pair, self.settings.tolerance)
         return replace(
-            self._priced(base, setup, failure.claim, cost),
+            self._priced(base, setup, claim.limit, cost),
             delta=_delta_of(replace(failure.candidate, pair=failure.pair)),
             delta_needed=curve.delta(float(claim.ceiling)) if curve and claim.ceiling else None,
-            verdict="violated" if finding.disproves(self.settings.tolerance) else "no-coupling",
+            verdict="violated" if self.is_disproved() else "no-coupling",
             pairs=base.pairs + 1,
             largest_size=max(base.largest_size, failure.candidate.size),
             traces=failure.traces,
             counterexample=counterexample(finding, self.mechanism, self.settings),
-            estimate=Estimate(lower, None, finding.witness) if setup.amount is None else None,
+            estimate=Estimate(lower, None, finding.bounds) if setup.amount is None else None,
         )
 
     def _doubt(self) -> str | None:
@@ -231,7 +281,7 @@ class Record(History):
         if not self.complete:
             where = f", on {_in_words(self.current.pair)}" if self.current else ""
             return f"{out_of_time(self.settings)} after {len(self.passes)} pairs had passed{where}"
-        if not self.passes and not self.refused:
+        if not self.refused and not self._has_neighbors():
             return "no two different inputs are neighbours, at these types, sizes and limits"
         ran = {(id(each.candidate.setup), each.candidate.extent) for each in self.passes}
         for stopped in reversed(self.refused):
@@ -249,6 +299,8 @@ class Record(History):
                     f"on {brief(side)} the mechanism raised {raised}, but not on other inputs of "
                     "that size, so the crash itself may tell neighbours apart"
                 )
+        if not self._has_neighbors():
+            return "no two neighbours were tested"
         if self.settings.delta is not None and not self._certified():
             return "the mechanism refused every pair that was to meet delta; set their size"
         if self.outgrown_at is not None and not (self.proof and self.proof.sizes == "all"):
@@ -258,6 +310,13 @@ class Record(History):
                 "or give --max-size"
             )
         return None
+
+    def _has_neighbors(self) -> bool:
+        """Whether some pair that passed is one that the claim is about."""
+        question = self.question
+        return question is not None and any(
+            question.is_about(each.candidate.setup, each.tested.pair) for each in self.passes
+        )
 
     def _certified(self) -> list[Passed]:
         return [each for each in self.passes if each.candidate.depth == "certified"]
@@ -294,16 +353,21 @@ class Record(History):
         notes = base.notes
         if shorter and cost > GROWTH * max(shorter):
             notes += ("The cost grew with the size of the input: longer ones may need more.",)
-        lower = self.estimated.bound(unit) if self.estimated else 0.0
+        seen = self.estimated.bounds if self.estimated else None
+        lower = seen.bound(unit) if seen else 0.0
         claimed: dict[str, Any] = {unit: upper}
-        return replace(
-            base, **claimed, estimate=Estimate(lower, upper, self.estimated), notes=notes
-        )
+        return replace(base, **claimed, estimate=Estimate(lower, upper, seen), notes=notes)
 
 
 def out_of_time(settings: Settings) -> str:
     """The reason for a verdict that the time limit cut short."""
     return f"the time limit of {settings.timeout:g} s was reached"
+
+
+def timed_out_loading(name: str, settings: Settings) -> CheckResult:
+    """The result of a check that never got to its mechanism."""
+    reason = f"{out_of_time(settings)} while loading the mechanism"
+    return CheckResult("inconclusive", name, settings.seed, reason=reason)
 
 
 def _delta_of(candidate: Candidate) -> float | None:
@@ -322,10 +386,10 @@ def _closeness(passed: Passed) -> tuple[Fraction, Fraction | float]:
     return max(passed.cost - passed.claim, Fraction(0)), passed.share
 
 
-def _refusal(stopped: Stopped) -> tuple[Any, Raised]:
+def _refusal(stopped: Stopped) -> tuple[object, Raised]:
     assert isinstance(stopped.outcome, Excluded)
     return stopped.pair[stopped.outcome.side == "right"], stopped.outcome.raised
 
 
-def _crash(value: Any, raised: Raised) -> Crash:
+def _crash(value: object, raised: Raised) -> Crash:
     return Crash(value, raised.kind, raised.message, raised.line)

@@ -11,7 +11,7 @@ from dpcheck.privacy.claims import CLAIMS, Claim
 from dpcheck.report.evidence import Counterexample, Evidence
 from dpcheck.report.guarantee import Guarantee
 from dpcheck.setup.values import brief, shortened
-from dpcheck.witness.bounds import Witness
+from dpcheck.witness.bounds import EventBounds
 
 LABEL_WIDTH: Neutral[int] = 11
 _TINY: Neutral[float] = 1e-300
@@ -173,7 +173,7 @@ def _counterexample_rows(result: Evidence, found: Counterexample) -> Iterator[tu
     yield "replay", found.replay
 
 
-def _witness(witness: Witness, unit: str) -> str:
+def _witness(witness: EventBounds, unit: str) -> str:
     if witness.left_probability and witness.right_probability:
         left, right = map(_chance, (witness.left_probability, witness.right_probability))
         return (

@@ -2,16 +2,14 @@
 
 import time
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
 
 from dpcheck.constants import Patience
 from dpcheck.deadline import TimeIsUp, interrupt_after
-from dpcheck.files import write_text
 from dpcheck.lang import Target, load
-from dpcheck.proof.theorem import refuse_to_replace
-from dpcheck.report.record import out_of_time
+from dpcheck.report.certificate_file import refuse_to_replace, with_certificate_written
+from dpcheck.report.record import timed_out_loading
 from dpcheck.report.result import CheckResult
 from dpcheck.setup.options import Options, Settings, parse_options
 from dpcheck.tester.session import Session
@@ -53,21 +51,12 @@ def check(mechanism: Target, /, **options: Unpack[Options]) -> CheckResult:
     result = _never_started(mechanism, settings) if session is None else session.record.result()
     if settings.certificate is None:
         return result
-    if result.proof:
-        write_text(Path(settings.certificate), result.proof.certificate, overwrite=True)
-        return result
-    unwritten = f"There is no proof, so nothing was written to {settings.certificate}."
-    return replace(result, notes=(*result.notes, unwritten))
+    return with_certificate_written(result, settings.certificate)
 
 
 def _never_started(mechanism: Target, settings: Settings) -> CheckResult:
     name = getattr(mechanism, "__name__", str(mechanism))
-    return CheckResult(
-        "inconclusive",
-        name,
-        settings.seed,
-        reason=f"{out_of_time(settings)} while loading the mechanism",
-    )
+    return timed_out_loading(name, settings)
 
 
 def assert_private(mechanism: Target, /, **options: Unpack[Options]) -> CheckResult:

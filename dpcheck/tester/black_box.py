@@ -3,28 +3,24 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from typing import Any
 
-from dpcheck.blackbox import bounds
-from dpcheck.blackbox.calls import Call, Caller
 from dpcheck.blackbox.independence import State
-from dpcheck.blackbox.inputs import as_plain
 from dpcheck.blackbox.outputs import UNREAD
-from dpcheck.blackbox.replay import replay
+from dpcheck.blackbox.power import CHANCES, Power, power_of
 from dpcheck.blackbox.result import BlackBoxResult
-from dpcheck.blackbox.subject import Subject, is_plain
+from dpcheck.blackbox.sampling import Sampler
+from dpcheck.blackbox.subject import Subject
+from dpcheck.blackbox.verdict import Searched, result_of, unstarted
 from dpcheck.blackbox.workers import Clock
 from dpcheck.constants import Neutral
 from dpcheck.deadline import TimeIsUp, interrupt_after
 from dpcheck.errors import InputError
 from dpcheck.lang import Target
-from dpcheck.privacy.claims import Approximate, Claim
-from dpcheck.report.evidence import Counterexample, Crash
+from dpcheck.report.evidence import Crash
 from dpcheck.report.record import out_of_time
 from dpcheck.search.black_box.fitting import Fit, Fitter
-from dpcheck.search.black_box.rounds import Contest, Finding, Search
+from dpcheck.search.black_box.rounds import Contest, Search
 from dpcheck.setup.options import Settings
-from dpcheck.setup.relations import describe_relation
 from dpcheck.setup.values import brief, size_of
 
 _MOST_CRASHES: Neutral[int] = 5  # that are shown
@@ -55,7 +51,7 @@ class _Session:
     def __init__(self, target: Target, settings: Settings, clock: Clock) -> None:
         self._target, self._settings, self._clock = target, settings, clock
         self._subject: Subject | None = None
-        self._ready: tuple[Subject, Fit, Search] | None = None
+        self._ready: tuple[Fit, Search] | None = None
         self._notes: list[str] = []
         self._complete = False
 
@@ -64,29 +60,9 @@ class _Session:
         subject = self._subject = Subject(self._target, settings)
         fitter = Fitter(subject, settings, self._clock)
         fit, self._notes = fitter.fit(), fitter.notes
-        places: dict[object, int] = {}
-        shown: list[object] = []
-        calls: list[Call] = []
-
-        def place_of(value: Any, plain: Any) -> int:
-            key = repr(plain) if fit.plan else id(value)  # pairs share the runs of an input
-            if key not in places:
-                places[key] = len(calls)
-                shown.append(plain)
-                calls.append(subject.call_on(value, fit.chance))
-            return places[key]
-
-        pairs = [
-            (place_of(pair[0], plain[0]), place_of(pair[1], plain[1]))
-            for pair, plain in zip(fit.pairs, fit.shown, strict=True)
-        ]
-
-        def claim_on(left: object, right: object) -> Claim:
-            return fit.setup.claim_on(left, right, settings.tolerance)
-
-        caller = Caller(calls, fitter.generators, subject.folders)
-        search = Search(caller, shown, pairs, claim_on, settings, self._clock)
-        self._ready = subject, fit, search
+        sampler = Sampler(subject, fit.kind, fit.chance, fitter.generators, fit.pairs, self._clock)
+        search = Search(sampler, settings, self._clock)
+        self._ready = fit, search
         search.run()
         self._complete = True
 
@@ -97,45 +73,34 @@ class _Session:
             doing = "trying the first calls" if self._subject else "loading the mechanism"
             name = self._subject.name if self._subject else named
             why = f"{out_of_time(settings)} while {doing}"
-            return BlackBoxResult("inconclusive", name, settings.seed, reason=why)
-        subject, fit, search = self._ready
+            return unstarted(name, settings.seed, why)
+        fit, search = self._ready
         found = search.finding
         tested = [each for each in search.contests if each.searched]
         closest = max(tested or search.contests, key=_depth, default=None)
-        claim = found.claim if found else closest.claim if closest else None
-        power = () if found or search.state is State.MEMORY else tuple(_power(tested))
+        power = () if found or search.sampler.state is State.MEMORY else tuple(_power(tested))
         loss = min((each.loss for each in power if each.loss is not None), default=None)
         reason = None if found else self._doubt(search, fit, tested, loss)
-        limits: dict[str, Any] = {claim.symbol: float(claim.limit or 0)} if claim else {}
-        return BlackBoxResult(
-            "violated" if found else "inconclusive" if reason else "no-violation-found",
-            subject.name,
-            settings.seed,
-            **limits,
-            delta=float(claim.delta) if isinstance(claim, Approximate) else None,
-            tolerance=float(settings.tolerance),
-            neighbors=describe_relation(fit.setup.relation) if settings.pair is None else "",
-            args=_shown(subject.arguments),
+        searched = Searched(
+            claim=closest.claim if closest else None,
             pairs=len(tested),
             refused_pairs=sum(each.refused for each in search.contests),
-            traces=max((each.searched for each in tested), default=0),
-            total_traces=search.total_runs,
+            most_runs=max((each.searched for each in tested), default=0),
             largest_size=max((size_of(side) for each in tested for side in each.pair), default=0),
-            counterexample=self._counterexample(found, subject, fit) if found else None,
-            reason=reason,
-            exceptions=_crashes(search),
-            notes=(*self._notes, *self._remarks(search, tested)),
-            input_type=fit.kind.name,
-            detectable_loss=loss,
             power=power,
+            doubt=reason,
+            crashes=_crashes(search),
+            notes=(*self._notes, *self._remarks(search, tested)),
+            through_floats=bool(found and found.through_floats),
         )
+        return result_of(search.sampler, found.witness if found else None, searched)
 
     def _doubt(
         self, search: Search, fit: Fit, tested: Sequence[Contest], loss: float | None
     ) -> str | None:
         """Why finding nothing says too little, if it does."""
         late = out_of_time(self._settings)
-        if search.state is State.MEMORY:
+        if search.sampler.state is State.MEMORY:
             return "it repeats its first answer to an input, so its runs are not independent"
         for side in search.sides:
             if side.lost:
@@ -181,45 +146,32 @@ class _Session:
             yield _LOW_BITS
         if found and (found.event.form or "").startswith("raises"):
             yield _IMPOSSIBLE
-        if search.state in _STATES:
-            yield _STATES[search.state]
+        if search.sampler.state in _STATES:
+            yield _STATES[search.sampler.state]
         if not found:
-            yield from (f"In an output, {what} was not read." for what in search.unread)
+            yield from (f"In an output, {what} was not read." for what in search.sampler.unread)
         waiting = sum(not (each.searched or each.refused) for each in search.contests)
         if tested and not found and (waiting or not self._complete):
             left = f", and {waiting} more pairs were not tested" if waiting else ""
-            if not any(side.lost for side in search.sides) and search.state is not State.MEMORY:
+            if (
+                not any(side.lost for side in search.sides)
+                and search.sampler.state is not State.MEMORY
+            ):
                 yield f"The time limit cut the search short{left}; a longer --timeout sees more."
-
-    def _counterexample(self, found: Finding, subject: Subject, fit: Fit) -> Counterexample:
-        through = "the low bits of a float" if found.through_floats else "this event"
-        return Counterexample(
-            *found.pair,
-            args=_shown(subject.arguments),
-            output=found.witness.event,
-            output_shape="",
-            least_cost=None,
-            reason=f"{through} can tell the two inputs apart better than the claim allows",
-            lines=(),
-            epsilon_lower_bound=found.witness.epsilon_lower_bound,
-            rho_lower_bound=found.witness.rho_lower_bound,
-            witness=found.witness,
-            replay=replay(subject, fit.kind.name, found.pair, found.claim, self._settings),
-        )
 
 
 def _depth(contest: Contest) -> tuple[int, float]:
     return contest.searched, contest.promise
 
 
-def _power(tested: Sequence[Contest]) -> Iterator[bounds.Power]:
+def _power(tested: Sequence[Contest]) -> Iterator[Power]:
     """For the pairs that had the most runs, and for all."""
     depths = [each.searched for each in tested]
     deepest = [each for each in tested if 2 * each.searched > max(depths)]
     for group in (deepest, tested) if len(deepest) < len(tested) else (deepest,) * bool(tested):
         claim = max((each.claim for each in group), key=lambda claim: claim.limit or 0)
         runs = min(each.searched for each in group)
-        yield from (bounds.power(len(group), runs, chance, claim) for chance in bounds.CHANCES)
+        yield from (power_of(len(group), runs, chance, claim) for chance in CHANCES)
 
 
 def _crashes(search: Search) -> tuple[Crash, ...]:
@@ -231,8 +183,3 @@ def _crashes(search: Search) -> tuple[Crash, ...]:
 def _raised(crash: Crash) -> str:
     detail = f": {crash.message}" if crash.message else ""
     return f"on {brief(crash.input)} it raised {crash.kind} at line {crash.line}{detail}"
-
-
-def _shown(arguments: Any) -> dict[str, Any]:
-    plain = {name: as_plain(value) for name, value in arguments.items()}
-    return {name: value if is_plain(value) else brief(value) for name, value in plain.items()}

@@ -8,12 +8,11 @@ from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from dpcheck.constants import Coverage, Cutoff, Patience
-from dpcheck.errors import InputError
 from dpcheck.lang import Mechanism
 from dpcheck.privacy.claims import Approximate
-from dpcheck.privacy.curves import points
 from dpcheck.privacy.neighbors import magnitude, numbers_in
 from dpcheck.report.candidates import NO_ANSWER, Candidate, Caution, Passed
+from dpcheck.report.failures import Stopped
 from dpcheck.report.record import Record
 from dpcheck.search.coupling.delta import TestedOnly
 from dpcheck.search.coupling.outcomes import Excluded, Inconclusive, NoCoupling
@@ -21,18 +20,15 @@ from dpcheck.search.pairs import cautions
 from dpcheck.search.pairs.sketch import Sketcher
 from dpcheck.search.pairs.sources import PairSource
 from dpcheck.search.refute import investigation
-from dpcheck.search.runner import Runner, Stopped
-from dpcheck.setup.layouts import Layout, ListOf, parse_layout
+from dpcheck.search.runner import Runner
 from dpcheck.setup.options import Settings
-from dpcheck.setup.setups import make_setups
+from dpcheck.setup.question import Question, ask
 from dpcheck.setup.values import length_of
-from dpcheck.traces.batch.random_runs import OutputSampler
 from dpcheck.traces.limits import LimitReached
-from dpcheck.traces.shapes import Raised
-from dpcheck.traces.symbolic.draws import families_in
 
 if TYPE_CHECKING:
     from dpcheck.proof.prover import Prover
+    from dpcheck.search.proofs.proof_search import ProofSearch
 
 # After this many pairs without an answer, further ones are unlikely to give one.
 MOST_DOUBTS = Cutoff(4, "checks ended early, after several pairs had no answer")
@@ -56,28 +52,26 @@ class Session:
     """Tests pairs until one fails, and keeps what it learns in `record`."""
 
     def __init__(self, mechanism: Mechanism, settings: Settings, deadline: float) -> None:
-        main = mechanism.program.main
-        if not main.parameters:
-            raise InputError(
-                f"{main.span}: {mechanism.name} needs a parameter for the private input"
-            )
         self._mechanism, self._settings, self._deadline = mechanism, settings, deadline
         self._runner = Runner(mechanism, settings, deadline)
         self.record = Record(mechanism, settings)
-        self._prover: Prover | None = None
-        self._unbounded: list[Stopped] = []  # pairs whose delta only a proof can vouch for
+        self._proof_search: ProofSearch | None = None
 
     def run(self) -> None:
         """Run the check to its end, or to the deadline."""
         record = self.record
-        layout = self._layout()
-        record.setups = make_setups(self._mechanism, self._settings, layout)
-        source = PairSource(self._mechanism, self._settings, record.setups, layout)
-        failure = self._test(self._proving_early(source, layout))
+        question = record.question = ask(self._mechanism, self._settings, self._deadline)
+        if question.guessed:
+            private = question.setups[0].private
+            record.notes.append(
+                f"{private} has no full annotation; it was taken as {question.guessed}."
+            )
+        source = PairSource(self._mechanism, self._settings, question.setups, question.layout)
+        failure = self._test(self._proving_early(source, question))
         if record.complete and record.passes and not (failure or record.doubts):
-            failure = self._test_where_the_proof_breaks(source, layout)
+            failure = self._test_where_the_proof_breaks(source, question)
             self._look_at_printing()
-        self._settle_unbounded()
+        record.settle_unbounded()
         if not record.complete:
             return
         if failure := failure or next(iter(record.doubts), None):
@@ -90,18 +84,9 @@ class Session:
             worst = max(record.passes, key=lambda each: (each.cost, -each.candidate.size)).candidate
             with suppress(LimitReached):
                 lead = investigation.scout(worst, self._runner)
-                record.estimated = investigation.measure(worst, lead, self._runner, None)
+                record.estimated = investigation.measure(worst, lead, self._runner)
         if record.setups[0].amount is None and record.setups[0].delta is None:
             self._estimate_curve(source)
-
-    def _settle_unbounded(self) -> None:
-        """A pair whose traces passed, and gave no bound, is a doubt unless a proof covers it."""
-        record = self.record
-        for stopped in self._unbounded:
-            if record.proof and all(record.proof.covers(length_of(x)) for x in stopped.pair):
-                record.skips.add(NO_ANSWER)
-            else:
-                record.doubts.append(stopped)
 
     def _estimate_curve(self, source: PairSource) -> None:
         """With no claim: the curve of the costliest pairs, and of more if one had no coupling."""
@@ -112,14 +97,14 @@ class Session:
             failure = record.finding.failure
             chosen += [replace(failure.candidate, pair=failure.pair), *source.amplified()]
         setups = {id(x): replace(x, kind=Approximate, delta=LOOSEST_DELTA) for x in record.setups}
-        curves = []
+        tested = []
         for each in chosen:
             result = self._runner.run(replace(each, setup=setups[id(each.setup)], depth="light"))
             if isinstance(result, Passed) and result.curve:
-                curves.append(result.curve)
+                tested.append(result.tested)
             elif isinstance(result, Passed) or not isinstance(result.outcome, Excluded):
                 return
-        record.curve = points(curves) if curves else ()
+        record.for_curve = tested
 
     def _test(self, candidates: Iterable[Candidate]) -> Stopped | None:
         """The first pair for which no coupling is found."""
@@ -143,7 +128,7 @@ class Session:
                     record.skips.add(NO_ANSWER)
                     continue
                 if isinstance(result.outcome, TestedOnly):
-                    self._unbounded.append(result)
+                    record.unbounded.append(result)
                     continue
                 record.doubts.append(result)
                 if len(record.doubts) == MOST_DOUBTS.at:
@@ -155,31 +140,30 @@ class Session:
         record.complete = True
         return failure
 
-    def _proving_early(self, source: PairSource, layout: Layout) -> Iterator[Candidate]:
+    def _proving_early(self, source: PairSource, question: Question) -> Iterator[Candidate]:
         """The pairs to test. After the first few the prover has its turn, and may shorten them."""
         for candidate in source.candidates(self.record):
             yield candidate
             ample = self._deadline - time.monotonic() > AMPLE_TIME
-            if not self._prover and ample and len(self.record.passes) >= PAIRS_BEFORE_PROOF:
-                source.proved = self._prove_all_sizes(layout).is_complete
+            if not self._proof_search and ample and len(self.record.passes) >= PAIRS_BEFORE_PROOF:
+                source.proved = self._prove_all_sizes(question).prover.is_complete
 
-    def _prove_all_sizes(self, layout: Layout) -> "Prover":
-        record = self.record
-        record.proof_stopped = "the time limit was reached"
-        from dpcheck.proof.prover import Prover  # a check that fails early does without
+    def _prove_all_sizes(self, question: Question) -> "ProofSearch":
+        self.record.proof_stopped = "the time limit was reached"
+        # A check that fails early does without.
+        from dpcheck.search.proofs.proof_search import ProofSearch
 
-        prover = Prover(self._mechanism, layout, record.setups, self._settings, self._deadline)
-        self._prover = prover
-        prover.try_all_sizes()
-        self._take_proof(prover)
-        return prover
+        search = self._proof_search = ProofSearch(question, self._deadline)
+        search.try_all_sizes()
+        self._take_proof(search.prover)
+        return search
 
     def _take_proof(self, prover: "Prover") -> None:
         record = self.record
         if prover.withdrawn and prover.stopped != record.proof_stopped:
             record.notes.append(f"{_WITHDRAWN}, so the tests ran in full: {prover.withdrawn}.")
             record.cautions[_WITHDRAWN] = Caution(_NOT_AS_MODELLED, str(prover.withdrawn))
-        record.proof, record.proof_stopped = prover.proof, prover.stopped
+        record.theorem, record.proof_stopped = prover.theorem, prover.stopped
 
     def _look_at_printing(self) -> None:
         """Equal outputs may print differently, on pairs that no search has looked at."""
@@ -188,10 +172,13 @@ class Session:
             sketcher = Sketcher(self._mechanism.program, setup)
             cautions.look_at_printing(self.record, sketcher, tested)
 
-    def _test_where_the_proof_breaks(self, source: PairSource, layout: Layout) -> Stopped | None:
+    def _test_where_the_proof_breaks(
+        self, source: PairSource, question: Question
+    ) -> Stopped | None:
         """Short of a proof for all sizes, prove what can be, and test the pair that ends that."""
-        prover = self._prover or self._prove_all_sizes(layout)
-        broken = [] if prover.is_complete else prover.go_size_by_size()
+        search = self._proof_search or self._prove_all_sizes(question)
+        prover = search.prover
+        broken = [] if prover.is_complete else search.go_size_by_size()
         self._take_proof(prover)
         candidates = [Candidate(*each, "deep") for each in broken]
         if prover.withdrawn and prover.withdrawn.run:
@@ -207,50 +194,15 @@ class Session:
         if not all(record.proof.covers(length_of(side)) for side in pair):
             return
         moderate = all(magnitude(x) < EXACT_BELOW for x in numbers_in(pair))
-        if not (moderate and self._prover and self._prover.covers_in_floats(setup, pair)):
+        search = self._proof_search
+        if not (moderate and search and search.covers_in_floats(setup, pair)):
             record.notes.append(
                 "Over the reals the claim is proved, so look at what floats do here."
             )
-        elif finding.disproves(self._settings.tolerance):
+        elif record.is_disproved():
             record.notes.append(
                 f"{_WITHDRAWN}: the claim was {record.proof}, yet these runs disprove it. "
                 "Please report this as a fault of DPCheck."
             )
         else:
             record.disputed = True
-
-    def _layout(self) -> Layout:
-        """The private input's layout: as annotated, or else the first guess that does not crash."""
-        program = self._mechanism.program
-        private = program.main.parameters[0]
-        if (declared := parse_layout(private.annotation)) is not None:
-            return declared
-        whole = any(f.support.whole and f.support.movable for f in families_in(program))
-        number = int if whole else float
-        guesses: dict[str, tuple[Layout, object]] = {
-            f"list[{number.__name__}]": (ListOf(number), [number(1)] * 8),
-            number.__name__: (number, number(1)),
-        }
-        if self._settings.pair is not None:
-            return ListOf(number)
-        for name, (layout, example) in guesses.items():
-            setup = make_setups(self._mechanism, self._settings, layout)[0]
-            if setup.relation.name == "custom":
-                return layout
-            with suppress(LimitReached):
-                sampler = OutputSampler(program, setup.arguments, self._deadline)
-                groups = sampler.sample(example, runs=1, seed=0)
-                if isinstance(groups[0].shape, Raised) and groups[0].shape.kind in (
-                    "TypeError",
-                    "AttributeError",
-                    "KeyError",
-                ):
-                    continue
-            self.record.notes.append(
-                f"{private.name} has no full annotation; it was taken as {name}."
-            )
-            return layout
-        raise InputError(
-            f"{private.span}: cannot tell what inputs to generate for {private.name}; "
-            "annotate it, as in list[float], dict[str, int] or list[tuple[int, bool]]"
-        )

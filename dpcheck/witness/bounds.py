@@ -1,40 +1,32 @@
-"""Disproofs: an event is chosen on one batch of runs and measured on fresh ones.
+"""What two probabilities of one event show of a claim, and the witness that says so.
 
 If an event has probability p on one input and q on its neighbour, the claim says how large its
-limit must be. That bound rises with p and falls with q, so it holds with Clopper-Pearson bounds in
-their place.
+limit must be. That bound rises with p and falls with q, so it holds with a lower bound in the place
+of p, and an upper bound in the place of q.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from dpcheck.constants import Margin, Neutral, Patience
-from dpcheck.privacy.claims import CLAIMS, Claim
+from dpcheck.constants import Margin, Patience
+from dpcheck.privacy.claims import ZCDP, Claim, Pure
 from dpcheck.privacy.neighbors import Pair
-from dpcheck.traces.terms import Floats
-from dpcheck.witness.events import Event, Sample
+from dpcheck.seal import Sealed
+from dpcheck.setup.setups import Setup
+from dpcheck.traces.terms import Flags, Floats
 
-# The chance that a check reports any lower bound that is wrong.
-ERROR: Margin[float] = 1e-6
-# It is shared by the events that may be measured, the looks at each, and the two sides.
-MOST_EVENTS: Margin[int] = 2
-LOOKS: Patience[tuple[int, ...]] = (20_000, 200_000, 2_000_000)
-BATCH: Neutral[int] = 200_000
 PRECISION: Margin[float] = 1e-8  # of a bound on a probability, relative; it errs on the safe side
 # The range of chances whose logs, and those of their complements, are finite.
 _CHANCES: Margin[tuple[float, float]] = 1e-300, 1 - 1e-15
-
-# Runs an input so many times; or as often as the given steps on new paths pay for.
-RunOn: TypeAlias = Callable[[object, int, int | None], Sample]
+# Standard errors that cover a Clopper-Pearson bound, and bad luck.
+MARGIN: Patience[float] = 6.5
 
 
 @dataclass(frozen=True)
-class Witness:
+class EventBounds:
     """An event that is more likely on one input of the pair than on the other.
 
     Fresh runs have counted it, and the lower bounds are wrong with probability at most `error`. Or
@@ -51,7 +43,7 @@ class Witness:
     left_probability: tuple[float, float] | None = None
     right_probability: tuple[float, float] | None = None
 
-    def turned(self) -> "Witness":
+    def turned(self) -> "EventBounds":
         """The same, for the pair in the other order."""
         return replace(
             self,
@@ -65,56 +57,46 @@ class Witness:
         """The lower bound on the limit that has this symbol."""
         return float(getattr(self, f"{unit}_lower_bound"))
 
+    def disproves(self, claim: Claim) -> bool:
+        return claim.ceiling is not None and self.bound(claim.symbol) > claim.ceiling
 
-@dataclass(frozen=True)
-class Lead:
-    """An event that was more frequent on `pair[0]`, and the loss that it promises to show."""
 
+@dataclass(frozen=True, eq=False)
+class Witness(Sealed):
+    """On the two inputs of `pair`, the loss of `source` is at least what `bounds` say.
+
+    `source` is the program that was run, or the subject of a black-box check. `setup` has its
+    public arguments and its neighbours, and `claim` is what that claims of this pair.
+    """
+
+    source: object
+    setup: Setup
+    claim: Claim
     pair: Pair
-    event: Event
-    promise: float
-    hope: float  # the bound that `most_runs` should give
-    most_runs: int  # that can be afforded on each side
-    slow: bool
+    bounds: EventBounds
 
-
-def measure(sample: RunOn, lead: Lead, claim: Claim, goal: float | None) -> Witness:
-    """Count the event in fresh runs, until the bound exceeds `goal` or plainly never will."""
-    looks = [min(look, lead.most_runs) for look in (LOOKS if goal is not None else LOOKS[1:2])]
-    hits, runs = [0, 0], 0
-    for look in looks:
-        while runs < look:
-            batch = min(look - runs, BATCH)
-            for side in (0, 1):
-                hits[side] += int(sample(lead.pair[side], batch, None).within(lead.event).sum())
-            runs += batch
-        if goal is None or _bound(hits[0], hits[1], runs, claim) > goal:
-            break
-        hoped = [
-            wilson(np.array(float(h)), runs, z) * looks[-1]
-            for h, z in zip(hits, (1, -1), strict=True)
-        ]
-        if _bound(int(hoped[0]), int(hoped[1]), looks[-1], claim) <= goal:
-            break
-    bounds = by_unit(claim, partial(_bound, hits[0], hits[1], runs))
-    return Witness(str(lead.event), runs, hits[0], hits[1], **bounds, error=ERROR)
+    @property
+    def disproves(self) -> bool:
+        return self.bounds.disproves(self.claim)
 
 
 def integrated(
     event: str, left: tuple[float, float], right: tuple[float, float], claim: Claim
-) -> Witness:
-    """The witness of an event whose probabilities lie within these ends, and favour the left."""
-    logs = log_chance(left[0]), log_chance(right[1])
-    bounds = by_unit(claim, lambda each: max(0.0, float(each.least_allowing(*logs))))
-    return Witness(
-        event, 0, 0, 0, **bounds, error=0.0, left_probability=left, right_probability=right
-    )
+) -> EventBounds:
+    """The bounds for an event whose probabilities lie within these ends, and favour the left."""
+    epsilon, rho = least_losses(claim, left[0], right[1])
+    return EventBounds(event, 0, 0, 0, epsilon, rho, 0.0, left, right)
 
 
-def by_unit(claim: Claim, bound: Callable[[Claim], float]) -> dict[str, Any]:
-    """The lower bound in each unit. That on epsilon is at the claim's delta, if it has one."""
-    claims = {each.symbol: each for each in (*(kind(None) for kind in CLAIMS), claim)}
-    return {f"{unit}_lower_bound": bound(each) for unit, each in claims.items()}
+def least_losses(claim: Claim, p: float, q: float) -> tuple[float, float]:
+    """Lower bounds on epsilon and on rho. The first is at the claim's delta, if it has one."""
+    in_epsilon = claim if claim.symbol == Pure.symbol else Pure(None)
+    return max(0.0, float(loss(in_epsilon, p, q))), max(0.0, float(loss(ZCDP(None), p, q)))
+
+
+def loss(claim: Claim, p: ArrayLike, q: ArrayLike) -> Floats:
+    """The least limit of such a claim under which an event can have these two probabilities."""
+    return np.asarray(claim.least_allowing(log_chance(p), log_chance(q)))
 
 
 def clopper_pearson(hits: int, runs: int, error: float) -> tuple[float, float]:
@@ -141,21 +123,25 @@ def _least_probability(hits: int, runs: int, error: float) -> float:
     return low
 
 
-def _bound(often: int, seldom: int, runs: int, claim: Claim) -> float:
-    error = ERROR / (MOST_EVENTS * len(LOOKS) * 2)
-    at_least, at_most = (
-        clopper_pearson(often, runs, error)[0],
-        clopper_pearson(seldom, runs, error)[1],
-    )
-    return max(0.0, float(claim.least_allowing(log_chance(at_least), log_chance(at_most))))
-
-
-def wilson(hits: Floats, runs: int, z: float) -> Floats:
-    """A quick confidence limit, `z` standard errors out. It only guides the choice of event."""
+def wilson(hits: ArrayLike, runs: int | Floats, z: float) -> Floats:
+    """A quick confidence limit, `z` standard errors out. It only guides choices."""
+    hits = np.asarray(hits)
     limit = (hits + z * z / 2 + z * np.sqrt(hits * (1 - hits / runs) + z * z / 4)) / (runs + z * z)
     return np.asarray(limit)
 
 
-def log_chance(chance: Any) -> Any:
+def discounted(hits: tuple[int, int], runs: tuple[int, int], z: float) -> tuple[Floats, Floats]:
+    """The rates of an event on two inputs, each moved `z` standard errors towards the other."""
+    return wilson(float(hits[0]), runs[0], -z), wilson(float(hits[1]), runs[1], z)
+
+
+def would_show(claim: Claim, p: Floats, q: Floats, runs: int | Floats, z: float = MARGIN) -> Flags:
+    """Whether so many runs should disprove the claim, if an event has these probabilities."""
+    assert claim.ceiling is not None
+    shown = loss(claim, wilson(p * runs, runs, -z), wilson(q * runs, runs, z))
+    return np.asarray(shown > float(claim.ceiling))
+
+
+def log_chance(chance: ArrayLike) -> Floats:
     """The log of a probability, or of each of an array, kept finite."""
-    return np.log(np.clip(chance, *_CHANCES))
+    return np.asarray(np.log(np.clip(np.asarray(chance), *_CHANCES)))

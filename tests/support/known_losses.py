@@ -13,6 +13,7 @@ from dpcheck.proof.logic.solver import OutOfWork
 from dpcheck.proof.rules.product import Unsound
 from dpcheck.proof.running.values import Unsupported
 from dpcheck.proof.two_runs import Proved
+from dpcheck.search.proofs.attempts import Attempts
 from dpcheck.search.proofs.shifts import Strategy
 from support.grammars import expanded
 from support.proofs import prover_of
@@ -151,29 +152,34 @@ def loss_at_least(text, noise, relation, size=2):
 
 def is_proved(text, size, seed, **claim):
     """Whether any of the search's strategies, or a random one, couples every way at this size."""
-    (claimant,) = prover_of(text, **claim)._claimants
+    (claimant,) = prover_of(text, **claim).prover.claimants
     claimant.solver.work, claimant.solver.deadline = 10**8, time.monotonic() + 3600
     rng = random.Random(seed)
 
     def couples(runs, claim):
-        sites = [draw.site for draw, _ in runs.planner.draws.values() if draw.noise.sort != "Bool"]
+        attempts = Attempts(runs)
+        sites = [
+            draw.site for draw, _ in attempts.planner.draws.values() if draw.noise.sort != "Bool"
+        ]
         roles = {site: rng.choice(["same", "free", "bar", "contender", "lead"]) for site in sites}
         wild = Strategy(roles, rng.random() < 0.5, Fraction(rng.randint(0, 2)))
-        for strategy in [*runs.planner.strategies(spread=True)[:4], wild]:
+        for strategy in [*attempts.planner.strategies(spread=True)[:4], wild]:
             with suppress(Unsound, Unsupported, OutOfWork):
                 measured = (
-                    strategy if strategy is wild else runs.measured(strategy, claim, reach=False)
+                    strategy
+                    if strategy is wild
+                    else attempts.measured(strategy, claim, reach=False)
                 )
                 if isinstance(
-                    runs.prove(runs.with_reach(measured, claim), claim, hasty=True), Proved
+                    attempts.prove(attempts.with_reach(measured, claim), claim, hasty=True), Proved
                 ):
                     return True
         return False
 
     return any(
-        all(couples(runs, claim) for runs in claimant._pairs(size, tail).values())
-        for claim in claimant._claims(size)
-        for tail in claimant._tails()
+        all(couples(runs, claim) for runs in claimant.runs_of(size, tail).values())
+        for claim in claimant.claims(size)
+        for tail in claimant.tails()
     )
 
 

@@ -8,7 +8,7 @@
 """
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
 from dpcheck.constants import Patience
@@ -18,7 +18,7 @@ from dpcheck.privacy.families import GAUSSIAN, SOFTMAX
 from dpcheck.privacy.families.family import Family
 from dpcheck.privacy.prices import Price, Unbounded
 from dpcheck.proof.logic.terms import Term, eq, lt, some
-from dpcheck.proof.rules.plans import Row, ShiftPlan, Unsound
+from dpcheck.proof.rules.plans import Row, ShiftPlan, Unsound, draws_in
 from dpcheck.proof.running import events
 from dpcheck.traces.kernel.closed_form import losses_of
 from dpcheck.traces.kernel.escapes import tail
@@ -52,12 +52,12 @@ def implying(claim: Claim, families: set[Family]) -> list[Claim]:
     return [claim, *claims] if strongest_claim(families) is Pure else claims
 
 
-def itemised(claim: Itemised, rows: list[Row], plan: ShiftPlan) -> Claim:
+def itemised(claim: Itemised, rows: Sequence[Row], plan: ShiftPlan) -> Claim:
     """A claim that holds each shift to its reach, if the losses of those shifts meet `claim`.
 
     Where all are whole steps of 1 in the same noise, their cost counts them, in loops too.
     """
-    draws = [(rows[at][0], move.reach) for at, move in plan.moves.items() if move.reach]
+    draws = [(draws_in(rows[at])[0], move.reach) for at, move in plan.moves.items() if move.reach]
     if any(draw.parameter.op != "const" for draw, _ in draws):
         raise Unsound
     steps = Counter((x.family, reach, Fraction(x.parameter.data)) for x, reach in draws)

@@ -82,12 +82,16 @@ def is_in_scope(invariant: Term, head: Head) -> bool:
 def straightened(steps: Iterable[Step], invariants: Invariants) -> list[Assume | Require]:
     """The steps without loops."""
     flat: list[Assume | Require] = []
+    stated: dict[Head, Term] = {}  # so that what a loop must keep is just what it may assume
     for step in steps:
         if isinstance(step, Assume | Require):
             flat.append(step)
             continue
         head = step if isinstance(step, Head) else step.head
-        holds = every(each for each in invariants.get(head, ()) if is_in_scope(each, head))
+        if head not in stated:
+            proposed = invariants.get(head, ())
+            stated[head] = every(each for each in proposed if is_in_scope(each, head))
+        holds = stated[head]
         if isinstance(step, Head):
             start = rewrite(holds, dict(step.first))
             flat += [

@@ -1,16 +1,16 @@
 """What the search proposes for a pair of runs: how far each draw's noise moves."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import SequenceMatcher
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from dpcheck.proof.logic.terms import Term
 from dpcheck.proof.running import events
 from dpcheck.proof.running.events import Event
 
-Row: TypeAlias = tuple[Any, Any]  # an event of each run, of which one may be None
+Row: TypeAlias = tuple[Event | None, Event | None]  # an event of each run, or of one alone
 
 
 class Unsound(Exception):
@@ -62,18 +62,30 @@ class ShiftPlan:
     above: bool = True
 
 
+def draws_in(row: Row) -> tuple[events.Draw, events.Draw]:
+    """The two draws of a row for which a plan has a move."""
+    left, right = row
+    if not (isinstance(left, events.Draw) and isinstance(right, events.Draw)):
+        raise Unsound
+    return left, right
+
+
+def line_of(row: Row) -> int:
+    return next(event.line for event in row if event)
+
+
 def aligned(left: list[Event], right: list[Event]) -> list[Row]:
     """The events of two runs in order, with those that are alike side by side, draws before all."""
     draws = [sum(isinstance(event, events.Draw) for event in run) for run in (left, right)]
 
-    def anchor(event: Event) -> Any:
+    def anchor(event: Event) -> Hashable:
         if isinstance(event, events.Draw):
             return event.family, event.noise.args, event.site if draws[0] != draws[1] else None
         if isinstance(event, events.Enter):
             return event.round
-        return type(event) if isinstance(event, events.Repeat | events.Output) else None
+        return type(event).__name__ if isinstance(event, events.Repeat | events.Output) else None
 
-    def place(event: Event) -> Any:
+    def place(event: Event) -> Hashable:
         kind = (event.kind, event.deliberate) if isinstance(event, events.Raise) else None
         return None if anchor(event) else (type(event), event.line, kind)
 
@@ -86,12 +98,12 @@ def aligned(left: list[Event], right: list[Event]) -> list[Row]:
 
 
 def _between(
-    left: list[Event], right: list[Event], key: Callable[[Event], Any]
+    left: list[Event], right: list[Event], key: Callable[[Event], Hashable]
 ) -> Iterator[tuple[list[Event], list[Event], list[Row]]]:
     """The events that come before each match of keys, and that match. None matches nothing."""
     places = [[at for at, event in enumerate(run) if key(event)] for run in (left, right)]
     first, second = [key(left[at]) for at in places[0]], [key(right[at]) for at in places[1]]
-    blocks: Any = [(0, 0, len(first))]
+    blocks: Sequence[tuple[int, int, int]] = [(0, 0, len(first))]
     if first != second:
         blocks = SequenceMatcher(None, first, second, autojunk=False).get_matching_blocks()
     i = j = 0

@@ -13,9 +13,12 @@ Under zCDP there are no contests. The runs are then an adaptive composition of t
 prices add up to at most rho on every path (Feldman and Zrnic, 2021).
 """
 
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 from itertools import product
-from typing import Any
+from typing import Final, Literal, TypeAlias, cast
 
 from dpcheck.privacy.claims import Claim
 from dpcheck.privacy.intervals import log_upper
@@ -39,45 +42,61 @@ from dpcheck.proof.rules import duties
 from dpcheck.proof.rules.deltas import Itemised, itemised, within_delta
 from dpcheck.proof.rules.inputs import Neighbors
 from dpcheck.proof.rules.obligations import Assume, Back, Head, Require, Step
-from dpcheck.proof.rules.plans import Contest, Move, Row, ShiftPlan, Unsound
+from dpcheck.proof.rules.plans import Contest, Move, Row, ShiftPlan, Unsound, draws_in, line_of
 from dpcheck.proof.rules.refusals import is_precondition, messages_differ
 from dpcheck.proof.running import events
 from dpcheck.proof.running.values import Unsupported, Value, same
 
-_COST = "cost"
+# What the proof keeps beside the runs' own variables: the cost, and a run's leader in a contest.
+_Ghost: TypeAlias = Literal["cost"] | tuple[Contest, int]
+_COST: Final = "cost"
+
+
+@dataclass(frozen=True)
+class _OpenLoop:
+    head: Head
+    entered: tuple[events.Enter, events.Enter]
+    ghosts: Mapping[_Ghost, Term]  # the variable of each
 
 
 class Product:
-    """`steps` are the result. `shifts`, `rates` and `leaders` are kept for the search."""
+    """`steps` are the result: if none can fail, the runs on `pair` meet the claim `stated`.
 
-    def __init__(self, rows: list[Row], pair: Neighbors, plan: ShiftPlan, claim: Claim) -> None:
-        self.steps: list[Step] = [*duties.premises(pair)]
+    `claim` is the one that the costs are held to. `shifts`, `rates` and `leaders` are kept for the
+    search.
+    """
+
+    def __init__(self, rows: Sequence[Row], pair: Neighbors, plan: ShiftPlan, claim: Claim) -> None:
+        self.rows, self.pair, self.plan, self.stated = rows, pair, plan, claim
+        self.claim = itemised(claim, rows, plan) if isinstance(claim, Itemised) else claim
         self.shifts: dict[int, Term] = {}
         self.rates: dict[int, Term] = {}
         self.leaders: dict[tuple[Head, Contest], Term] = {}
-        claim = itemised(claim, rows, plan) if isinstance(claim, Itemised) else claim
-        self._rows, self._size, self.plan, self.claim = rows, pair.size, plan, claim
-        self._marks, self._limit = pair.marks, pair.limit
+        self._steps: list[Step] = [*duties.premises(pair)]
         self._unit = plan.unit or lift(1)
-        self._loops: list[tuple[Head, dict[Any, Term]]] = []  # those that are open, with ghosts
-        self._ghosts: dict[Any, Term] = {_COST: lift(0)}  # and each side's leader in each contest
+        self._loops: list[_OpenLoop] = []
+        self._ghosts: dict[_Ghost, Term] = {_COST: lift(0)}
         self._past: dict[Symbol, tuple[Term, ...]] = {}  # what a shift may read
         self._moved: dict[Symbol, tuple[Term, Term]] = {}  # right noise, and its value
         self._rewritten: dict[Term, Term] = {}
         self._line = 0
         public = all(each.data is pair.size for each in applications(self._unit))
-        if not public or (plan.contests and not claim.by_output):
+        if not public or (plan.contests and not self.claim.by_output):
             raise Unsound
         for at, row in enumerate(rows):
             for contest in plan.contests:
                 if contest.opens == at:
                     self._open(contest)
-            self._line = (row[0] or row[1]).line
+            self._line = line_of(row)
             self._row(at, *row)
             for contest in plan.contests:
                 self._score(contest, at)
         if len(self._ghosts) > 1:
             raise Unsound
+        self.steps = tuple(self._steps)
+
+    def draws(self, at: int) -> tuple[events.Draw, events.Draw]:
+        return draws_in(self.rows[at])
 
     def coupled(self, term: Term) -> Term:
         """`term`, with the right run's noise written as the left run's plus its shift."""
@@ -98,16 +117,16 @@ class Product:
         return noise if any(unknown) else rewrite(value, others)
 
     def _require(self, term: Term, duty: duties.Duty) -> None:
-        self.steps.append(Require(self.coupled(term), self._line, *duty))
+        self._steps.append(Require(self.coupled(term), self._line, *duty))
 
     def _assume(self, term: Term, meaning: str) -> None:
-        self.steps.append(Assume(term, line=self._line, meaning=meaning))
+        self._steps.append(Assume(term, line=self._line, meaning=meaning))
 
     def _rounds(self) -> tuple[Term, ...]:
-        return tuple(head.round for head, _ in self._loops)
+        return tuple(loop.head.round for loop in self._loops)
 
     def _same(self, a: Value, b: Value, *, types: bool = True) -> Term:
-        name = f"place{len(self.steps)}"
+        name = f"place{len(self._steps)}"
         places: dict[int, Symbol] = {}
         rounds = self._rounds()
 
@@ -117,33 +136,39 @@ class Product:
 
         return same(a, b, place, types=types)
 
-    def _row(self, at: int, left: Any, right: Any) -> None:
-        event = left or right
-        if isinstance(event, events.Beyond):
+    def _row(self, at: int, left: events.Event | None, right: events.Event | None) -> None:
+        """The two events of a row are of one kind, unless one is missing."""
+        if isinstance(left, events.Beyond | None) and isinstance(right, events.Beyond | None):
             for each in filter(None, (left, right)):
                 self._require(~each.guard, duties.modelled(each.why))
-        elif isinstance(event, events.Raise):
+        elif isinstance(left, events.Raise | None) and isinstance(right, events.Raise | None):
             self._raise(left, right)
-        elif isinstance(event, events.Enter | events.Repeat) and not (left and right):
-            raise Unsupported("the two runs go through different loops")
-        elif isinstance(event, events.Enter):
-            self._enter(left, right)
-        elif isinstance(event, events.Repeat):
-            self._repeat(left, right)
-        elif isinstance(event, events.Output):
+        elif isinstance(left, events.Output | None) and isinstance(right, events.Output | None):
             self._output(left, right)
-        elif isinstance(event, events.Label) and left and right:
-            alike = left.guard & right.guard & self._same(left.value, right.value)
-            equal = self.coupled(~alike | eq(left.name, right.name))
-            self.steps.append(Assume(equal, True, self._line, "Equal operands give equal results."))
-            self._past |= {each.name.data: each.name.args for each in (left, right)}
-        elif isinstance(event, events.Draw) and left and right:
-            (self._choose if left.outcomes else self._draw)(at, left, right)
+        elif isinstance(left, events.Enter) and isinstance(right, events.Enter):
+            self._enter(left, right)
+        elif isinstance(left, events.Repeat) and isinstance(right, events.Repeat):
+            self._repeat(left, right)
+        elif isinstance(left or right, events.Enter | events.Repeat):
+            raise Unsupported("the two runs go through different loops")
+        elif isinstance(left, events.Label) and isinstance(right, events.Label):
+            self._name_alike(left, right)
+        elif isinstance(left, events.Draw) and isinstance(right, events.Draw):
+            if left.outcomes:
+                self._choose(at, left, right)
+            else:
+                self._draw(at, left, right)
+
+    def _name_alike(self, left: events.Label, right: events.Label) -> None:
+        alike = left.guard & right.guard & self._same(left.value, right.value)
+        equal = self.coupled(~alike | eq(left.name, right.name))
+        self._steps.append(Assume(equal, True, self._line, "Equal operands give equal results."))
+        self._past |= {each.name.data: each.name.args for each in (left, right)}
 
     def _raise(self, left: events.Raise | None, right: events.Raise | None) -> None:
         present = [each for each in (left, right) if each]
         duty = duties.raises_alike(present[0].kind)
-        refusals = [each for each in present if is_precondition(each, self._size)]
+        refusals = [each for each in present if is_precondition(each, self.pair.size)]
         if len(refusals) == 2:
             self._require(~messages_differ(*refusals), duty)
         for each in refusals:
@@ -171,12 +196,9 @@ class Product:
             self._require(~alone.guard, duty)
 
     def _within_claim(self) -> Term:
-        ceiling = self.claim.ceiling
-        return (
-            TRUE
-            if ceiling is None
-            else le(self._ghosts[_COST], self._unit * (ceiling + self._limit))
-        )
+        if self.claim.ceiling is None:
+            return TRUE
+        return le(self._ghosts[_COST], self._unit * (self.claim.ceiling + self.pair.limit))
 
     def _enter(self, left: events.Enter, right: events.Enter) -> None:
         round, loop = left.round, left.round.data.loop
@@ -184,11 +206,15 @@ class Product:
         for variable, value in (*left.start.values(), *right.start.values()):
             first[variable] = self.coupled(value)
         twins = [(left.start[k][0], right.start[k][0]) for k in left.start if k in right.start]
+        when = f"at the start of a round of the loop at line {left.line}"
         for key, value in self._ghosts.items():
-            name, sort = ("cost", "Real") if key == _COST else (f"leader{key[1]}", "Int")
-            what = "the privacy cost" if key == _COST else "which draw leads in one of the runs"
-            meaning = f"{what}, at the start of a round of the loop at line {left.line}"
-            self._ghosts[key] = Symbol(name, sort, "state", loop=loop, meaning=meaning)()  # type: ignore[arg-type]
+            if isinstance(key, tuple):
+                meaning = f"which draw leads in one of the runs, {when}"
+                ghost = Symbol(f"leader{key[1]}", "Int", "state", loop=loop, meaning=meaning)
+            else:
+                meaning = f"the privacy cost, {when}"
+                ghost = Symbol("cost", "Real", "state", loop=loop, meaning=meaning)
+            self._ghosts[key] = ghost()
             first[self._ghosts[key]] = value
         twins += [
             (self._ghosts[c, 0], self._ghosts[c, 1])
@@ -203,14 +229,17 @@ class Product:
             tuple(twins),
             self._ghosts[_COST],
         )
-        self.leaders |= {(head, key[0]): x for key, x in self._ghosts.items() if key[1] == 0}
+        for contest in self.plan.contests:
+            if (contest, 0) in self._ghosts:
+                self.leaders[head, contest] = self._ghosts[contest, 0]
         self._past |= {variable.data: () for variable in first}
-        self._loops.append((head, {**self._ghosts, 0: left.start, 1: right.start}))  # type: ignore[dict-item]
-        self.steps.append(head)
+        self._loops.append(_OpenLoop(head, (left, right), dict(self._ghosts)))
+        self._steps.append(head)
 
     def _repeat(self, left: events.Repeat, right: events.Repeat) -> None:
         """Runs leave a loop together, unless one can idle. A loop that may not end needs both."""
-        head, variables = self._loops.pop()
+        loop = self._loops.pop()
+        head = loop.head
         endless = left.endless or right.endless
         together = eq(left.guard, right.guard) | (FALSE if endless else ~head.guard)
         idle = left.can_idle and right.can_idle and left.guard is not right.guard
@@ -219,25 +248,25 @@ class Product:
         if endless:
             self._require(~more | self._within_claim(), duties.WITHIN_CLAIM)
         following = {head.round: head.round + 1}
-        for side, event in enumerate((left, right)):
-            starts: Any = variables.pop(side)
+        for entered, event in zip(loop.entered, (left, right), strict=True):
             for name, value in event.following.items():
-                variable = starts[name][0]
+                variable = entered.start[name][0]
                 following[variable] = self.coupled(
                     ite(event.guard, value, variable) if idle else value
                 )
-        if variables.keys() != self._ghosts.keys():
+        if loop.ghosts.keys() != self._ghosts.keys():
             raise Unsound
-        following |= {variable: self._ghosts[key] for key, variable in variables.items()}
-        self.steps.append(Back(head, more, _checked(following)))
+        following |= {variable: self._ghosts[key] for key, variable in loop.ghosts.items()}
+        self._steps.append(Back(head, more, _checked(following)))
 
     def _open(self, contest: Contest) -> None:
+        """The winner is a new unknown, of which nothing may be known beforehand."""
         choice = contest.choice
-        if (
-            choice.data.role != "choice"
-            or choice.data in self._past
-            or choice.args != self._rounds()
-        ):
+        if choice.op != "app" or choice.sort != "Int" or choice.args != self._rounds():
+            raise Unsound
+        symbol: Symbol = choice.data
+        is_free = symbol.facts is None and symbol.low == -math.inf and not symbol.rising
+        if symbol.role != "choice" or not is_free or symbol in self._past:
             raise Unsound
         self._past[choice.data] = choice.args
         for side in (0, 1):
@@ -253,8 +282,11 @@ class Product:
     def _score(self, contest: Contest, at: int) -> None:
         if at in contest.entries:
             label, outcome = contest.entries[at]
-            self._rule_out_tie(self._rows[at][0])
-            for side, event in enumerate(self._rows[at]):
+            ours, theirs = self.rows[at]
+            if not (isinstance(ours, events.Comparison) and isinstance(theirs, events.Comparison)):
+                raise Unsound
+            self._rule_out_tie(ours)
+            for side, event in enumerate((ours, theirs)):
                 wins = self.coupled(event.guard & eq(event.above, outcome))
                 self._ghosts[contest, side] = ite(
                     wins, self._label(label), self._ghosts[contest, side]
@@ -287,7 +319,7 @@ class Product:
             raise Unsound
         self._check_reads(shift, move)
         if at in self.plan.bounded:
-            bound = within_delta(self.claim, self.plan, left, self._marks)
+            bound = within_delta(self.claim, self.plan, left, self.pair.marks)
             self._assume(bound, "The claim's delta pays for noise beyond this bound.")
         if move.winning:
             contest, label = move.winning
@@ -319,8 +351,8 @@ class Product:
         shift = self.coupled(left.centre - right.centre)
         self._pay(at, shift, left.noise, self._shift_cost(at, shift) if left.places else 0)
 
-    def _pay(self, at: int, shift: Term, moved: Term, cost: Any) -> None:
-        left, right = self._rows[at]
+    def _pay(self, at: int, shift: Term, moved: Term, cost: Term | int) -> None:
+        left, right = self.draws(at)
         self._past[left.noise.data] = left.noise.args
         self._moved[right.noise.data] = right.noise, moved
         self.shifts[at] = shift
@@ -348,7 +380,7 @@ class Product:
 
     def _is_beaten(self, noise: Term, contest: Contest, label: Term) -> bool:
         for at, other in self.plan.moves.items():
-            if self._rows[at][0].noise is noise and other.winning and not noise.args:
+            if self.draws(at)[0].noise is noise and other.winning and not noise.args:
                 return other.winning[0] is contest and eq(other.winning[1], label) is FALSE
         return False
 
@@ -361,15 +393,19 @@ class Product:
 
     def _shift_cost(self, at: int, shift: Term) -> Term:
         """A price is convex in the shift, so up to `reach` it lies under its chord."""
-        left, right = self._rows[at]
+        left, right = self.draws(at)
         self._alike(left, right)
         reach, most = self.plan.moves[at].reach, self.plan.moves[at].most
         noise, linear = right.family, self.claim.degree == 1
         price, far = self.claim.price(noise), Fraction(1) if linear else reach
         parameter = left.parameter if most else self.coupled(right.parameter)
 
-        def slope(value: Any) -> Any:
-            return price.in_rationals(far, value) / far  # type: ignore[operator]
+        def slope(value: Term | Fraction) -> Term:
+            """A price in closed form is plain arithmetic, and so takes a term for its parameter."""
+            whole_way = price.in_rationals(far, cast(Fraction, value))
+            if whole_way is None:
+                raise TypeError("this noise has no price")
+            return lift(whole_way / far)
 
         try:
             if is_table(parameter):
@@ -412,7 +448,7 @@ class Product:
         return cost
 
 
-def _constants(table: Term) -> list[Any]:
+def _constants(table: Term) -> list[Fraction | int]:
     if table.op == "const":
         return [table.data]
     return list(dict.fromkeys(_constants(table.args[1]) + _constants(table.args[2])))

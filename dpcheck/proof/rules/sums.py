@@ -1,9 +1,9 @@
 """Runs that only toss a few coins need no coupling: the chance of each output is a short sum."""
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from itertools import product
-from typing import Any
 
 from dpcheck.constants import Patience
 from dpcheck.privacy.claims import Approximate, Claim, Pure
@@ -23,7 +23,7 @@ from dpcheck.proof.logic.terms import (
 from dpcheck.proof.rules.duties import CLOSE_CHANCES, premises
 from dpcheck.proof.rules.inputs import Neighbors
 from dpcheck.proof.rules.obligations import Assume, Require
-from dpcheck.proof.rules.plans import Row
+from dpcheck.proof.rules.plans import Row, line_of
 from dpcheck.proof.running import events
 from dpcheck.proof.running.values import Seq, Value, any_place, inner_slots, same, substitute
 
@@ -31,18 +31,18 @@ _MOST_WAYS: Patience[int] = 24  # in which the coins of a run can fall
 _LARGEST_CLAIM: Patience[int] = 50  # a larger one is proved at this
 
 
-def exact_sums(rows: list[Row], pair: Neighbors, claim: Claim) -> list[Assume | Require] | None:
+def exact_sums(rows: Sequence[Row], pair: Neighbors, claim: Claim) -> list[Assume | Require] | None:
     """That no output is over exp(epsilon) times as likely on the left, but for any delta."""
-    left, right = (_outcomes([row[side] for row in rows if row[side]]) for side in (0, 1))
+    left, right = (_outcomes([event for row in rows if (event := row[side])]) for side in (0, 1))
     if not (left and right and type(claim) in (Pure, Approximate) and claim.ceiling is not None):
         return None
     limit = min(claim.ceiling, Fraction(_LARGEST_CLAIM))
     share = upper_end(intervals().exp(-enclose(limit)))
 
-    def chance(outcomes: list[tuple[Term, Value]], output: Value) -> Any:
-        return sum(p * ite(_same(value, output), 1, 0) for p, value in outcomes)
+    def chance(outcomes: list[tuple[Term, Value]], output: Value) -> Term:
+        return lift(sum(p * ite(_same(value, output), 1, 0) for p, value in outcomes))
 
-    line = (rows[-1][0] or rows[-1][1]).line
+    line = line_of(rows[-1])
     excesses = [chance(left, output) * share - chance(right, output) for _, output in left]
     bounds = [le(each, 0) for each in excesses]
     if isinstance(claim, Approximate):  # each output counts once, at the first way to give it
@@ -73,7 +73,7 @@ def _outcomes(run: list[events.Event]) -> list[tuple[Term, Value]] | None:
     return outcomes
 
 
-def _sides(draw: events.Draw) -> list[tuple[Any, Any]]:
+def _sides(draw: events.Draw) -> Sequence[tuple[int, Term | Fraction]]:
     """The outcomes of a coin with their chances; none for any other draw."""
     size = draw.parameter
     if draw.family is COIN and is_table(size) and 0 <= size.low <= size.high <= 1:

@@ -42,8 +42,7 @@ class Fit:
     chance: dict[str, Any]
     setup: Setup
     plan: PairMaker | None
-    pairs: list[Pair] = field(default_factory=list)  # as the subject takes them
-    shown: list[Pair] = field(default_factory=list)  # the same, as plain values
+    pairs: list[Pair] = field(default_factory=list)  # plain values, unless they are the user's own
     size: int | None = None  # at which it first ran
     runs: Runs | None = None
     crash: Crash | None = None
@@ -127,10 +126,7 @@ class Fitter:
             first = next(fit.plan.examples(TRIAL_SIZES))[0]
             sizes = [None] if fit.size in (None, first) else [fit.size, None]
             plain = {repr(pair): pair for size in sizes for pair in fit.plan.pairs(size)}
-            fit.shown = list(plain.values())[: self._settings.pairs]
-            fit.pairs = [(fit.wrapped(left), fit.wrapped(right)) for left, right in fit.shown]
-        else:
-            fit.shown = [inputs.as_plain(pair) for pair in fit.pairs]
+            fit.pairs = list(plain.values())[: self._settings.pairs]
 
     def _trials(self) -> Iterator[Fit]:
         refusals: list[InputError] = []

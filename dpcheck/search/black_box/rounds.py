@@ -4,25 +4,23 @@ A promising event is counted at once in fresh runs. Only those runs can make a f
 """
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
-from itertools import pairwise
-from random import Random
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
-from dpcheck.blackbox import bounds
-from dpcheck.blackbox.calls import Batch, Caller, Task
-from dpcheck.blackbox.independence import State, probe
-from dpcheck.blackbox.outputs import Runs, unread
-from dpcheck.blackbox.workers import Clock, Lost, Ticket, Workers, cores
+import numpy as np
+
+from dpcheck.blackbox.independence import State
+from dpcheck.blackbox.sampling import Dependent, Sampler, Side
+from dpcheck.blackbox.workers import Clock
 from dpcheck.constants import Coverage, Neutral, Patience
 from dpcheck.privacy.claims import Claim
 from dpcheck.privacy.neighbors import Pair
-from dpcheck.report.evidence import Crash
 from dpcheck.search.refute.event_search import best_event
 from dpcheck.search.refute.scouting import merit_of
 from dpcheck.setup.options import Settings
 from dpcheck.setup.values import size_of
-from dpcheck.witness.bounds import Witness
+from dpcheck.traces.terms import Floats
+from dpcheck.witness.bounds import Witness, discounted, loss, would_show
 from dpcheck.witness.events import Event
 
 # Runs of each input in the first round and by default in the last; each round has so many times
@@ -41,23 +39,15 @@ MOST_FORMS: Coverage[int] = 1_500
 RUNS_AFTER_LOW_BITS: Patience[int] = 16_000
 MOST_HANGS: Patience[int] = 4
 CONFIRMING: Patience[int] = 24  # times the runs that chose an event, at most
+# Standard errors. Rates discounted by the first must break the claim for an event to be measured,
+# and those discounted by the second size its runs.
+DOUBT: Patience[float] = 2.0
+HOPE: Patience[float] = 1.5
+# The looks at an event, as shares of the runs that it is expected to take.
+LOOKS: Patience[tuple[float, ...]] = (1 / 16, 1 / 8, 1 / 4, 3 / 8, 1 / 2, 3 / 4, 1)
+_FEWEST_RUNS: Neutral[int] = 100
+_RUNS: Neutral[Floats] = np.unique(np.geomspace(_FEWEST_RUNS, 10**9, 113).round(-1))
 _CONDITIONS: Patience[tuple[int, int]] = 2, 4  # in an event: in the first round, and later
-_PROBED: Patience[tuple[int, int]] = 6, 1000  # one run in so many, up to so many
-_TASK_RUNS: Neutral[int] = 1500
-
-
-@dataclass(eq=False)
-class Side:
-    """An input, with the runs that may choose events."""
-
-    place: int  # of its call
-    value: object  # as it is shown
-    runs: Runs = field(default_factory=Runs)
-    ordered: int = 0  # runs, in all
-    tickets: list[Ticket[Task, Batch]] = field(default_factory=list)
-    crash: Crash | None = None
-    lost: Lost | None = None
-    failing: bool = False  # whether its latest runs all raised
 
 
 @dataclass(eq=False)
@@ -79,59 +69,38 @@ class Contest:
 class Finding:
     """An event that fresh runs hit too much more often on the first input."""
 
-    pair: Pair
-    claim: Claim
     event: Event
     witness: Witness
     through_floats: bool = False  # whether it reads the low bits of numbers that are not whole
 
 
-class Dependent(Exception):
-    """The runs are not independent, for this reason."""
-
-    def __init__(self, state: State) -> None:
-        self.state = state
-
-
 class Search:
     """Runs the rounds. Its attributes hold what is known, whenever time runs out."""
 
-    def __init__(
-        self,
-        caller: Caller,
-        values: Sequence[object],
-        pairs: Sequence[tuple[int, int]],
-        claim_on: Callable[[object, object], Claim],
-        settings: Settings,
-        clock: Clock,
-    ) -> None:
-        self._caller, self._settings, self._clock = caller, settings, clock
-        self._values, self._pairs, self._claim_on = values, pairs, claim_on
-        self._seeds = Random(settings.seed)
-        self._attempts = self.total_runs = 0
-        self.state = State.SEEDED
+    def __init__(self, sampler: Sampler, settings: Settings, clock: Clock) -> None:
+        self.sampler, self._settings, self._clock = sampler, settings, clock
         self.finding: Finding | None = None
         self.measuring: Contest | None = None
-        self.unread: dict[str, None] = {}
         self._begin()
 
+    @property
+    def sides(self) -> list[Side]:
+        return self.sampler.sides
+
     def _begin(self) -> None:
-        self.sides = [Side(*each) for each in enumerate(self._values)]
-        pairs = ((self.sides[left], self.sides[right]) for left, right in self._pairs)
-        self.contests = [Contest((a, b), self._claim_on(a.value, b.value)) for a, b in pairs]
+        sampler = self.sampler
+        self.contests = [Contest(sides, sampler.claim_on(sides)) for sides in sampler.pairs]
 
     def run(self) -> None:
         """To the end, or until TimeIsUp. With a hidden state, it begins again in one process."""
-        for size in (cores(), 1):
+        while self.sampler.state is not State.MEMORY:
             try:
-                with Workers(self._caller, size, self._clock) as self._workers:
-                    return self._rounds()
-            except Dependent as dependent:
-                self.state, self.measuring = dependent.state, None
-                if self.state is State.MEMORY:
-                    return None
-                self._begin()
-        return None
+                with self.sampler.working():
+                    self._begin()
+                    self._rounds()
+                    return
+            except Dependent:
+                self.measuring = None
 
     def _rounds(self) -> None:
         last = self._settings.traces or LAST_RUNS
@@ -146,18 +115,18 @@ class Search:
                 return
             ranked = sorted(filter(self._can_go_on, contests), key=lambda each: -each.promise)
             if not turn and ranked:
-                self._probe(ranked[0])
+                self.sampler.probe(ranked[0].sides)
             contests = ranked[: max(math.ceil(KEPT * len(ranked)), FEWEST_KEPT)]
 
     def _round(self, contests: Sequence[Contest], runs: int) -> bool:
         """Bring these pairs up to so many runs, and search each. Says whether to go on."""
         for side in (side for contest in contests for side in contest.sides):
-            side.tickets += self._order((side,), runs - side.ordered)
+            side.tickets += self.sampler.order((side,), runs - side.ordered)
         for contest in contests:
             late = self._clock.left < (1 - FIRST_ROUND) * self._clock.timeout
             if late and not contest.searched and any(each.searched for each in contests):
                 for ticket in (ticket for side in self.sides for ticket in side.tickets):
-                    self._workers.withdraw(ticket)
+                    self.sampler.withdraw(ticket)
                 self._forget_orders()
                 return True
             for side in contest.sides:
@@ -169,7 +138,7 @@ class Search:
             lost = [side.lost for side in self.sides if side.lost]
             # A new worker would draw again what a hidden generator has given already.
             if sum(each.hung for each in lost) >= MOST_HANGS or (
-                lost and self.state is State.HIDDEN
+                lost and self.sampler.state is State.HIDDEN
             ):
                 return False
         return True
@@ -178,42 +147,9 @@ class Search:
         for side in self.sides:
             side.tickets, side.ordered = [], side.runs.count
 
-    def _order(
-        self, sides: Sequence[Side], runs: int, urgent: bool = False
-    ) -> list[Ticket[Task, Batch]]:
-        """Tasks for so many more runs of each of `sides`. Several make use of several cores."""
-        count = max(math.ceil(runs / _TASK_RUNS), len(sides)) if runs > 0 else 0
-        shares = ((runs + part) // count for part in range(count))
-        places = tuple(side.place for side in sides)
-        for side in sides:
-            side.ordered += max(runs, 0)
-        tasks = [Task(places, share, self._seeds.getrandbits(64)) for share in shares]
-        return [self._workers.submit(task, urgent) for task in tasks]
-
-    def _gathered(self, sides: Sequence[Side], tickets: list[Ticket[Task, Batch]]) -> list[Runs]:
-        """The runs of these tasks, which also join those of `sides`; none at all if one is lost."""
-        batches = []
-        for ticket in tickets:
-            batch = self._workers.answer(ticket)
-            if isinstance(batch, Lost):
-                for each in tickets:
-                    self._workers.withdraw(each)
-                for side in sides:
-                    side.lost = batch
-                return []
-            batches.append(batch)
-            self.total_runs += ticket.task.runs * len(sides)
-        gathered = [Runs.of([batch.runs[at] for batch in batches]) for at in range(len(sides))]
-        for at, (side, runs) in enumerate(zip(sides, gathered, strict=True)):
-            side.runs, side.failing = Runs.of([side.runs, runs]), runs.always_raised
-            self.unread |= dict.fromkeys(what for form in runs.tables for what in unread(form))
-            crash = next(filter(None, (batch.crashes[at] for batch in batches)), None)
-            side.crash = side.crash or (crash and replace(crash, input=side.value))
-        return gathered
-
     def _collect(self, side: Side) -> None:
         if side.tickets:
-            self._gathered((side,), side.tickets)
+            self.sampler.gathered((side,), side.tickets)
             side.tickets = []
 
     def _is_refused(self, contest: Contest) -> bool:
@@ -255,7 +191,7 @@ class Search:
             merit, event, first = max(found, key=lambda each: each[0])
             often, seldom = ways[first]
             hits = int(often.within(event).sum()), int(seldom.within(event).sum())
-            looks = bounds.plan_looks(hits, (often.runs, seldom.runs), claim, CONFIRMING * runs)
+            looks = _plan_looks(hits, (often.runs, seldom.runs), claim, CONFIRMING * runs)
             if looks and (finding := self._measure(contest, first, event, looks)):
                 through_floats = event.reads_low_bits and has_fractions
                 self.finding = replace(finding, through_floats=through_floats)
@@ -267,31 +203,19 @@ class Search:
     def _measure(
         self, contest: Contest, first: int, event: Event, looks: list[int]
     ) -> Finding | None:
-        """Count the event in fresh runs of both inputs, in one random order."""
-        sides, claim = (contest.sides[first], contest.sides[1 - first]), contest.claim
         self.measuring = contest
-        self._probe(contest)
-        self._attempts += 1
-        finding, hits = None, (0, 0)
-        for done, runs in pairwise([0, *looks]):
-            if not (fresh := self._gathered(sides, self._order(sides, runs - done, urgent=True))):
-                break
-            often, seldom = (int(each.sample().within(event).sum()) for each in fresh)
-            hits = hits[0] + often, hits[1] + seldom
-            seen = bounds.witness(event, hits, runs, claim, self._attempts)
-            if bounds.breaks(claim, seen.bound(claim.symbol)):
-                finding = Finding((sides[0].value, sides[1].value), claim, event, seen)
-            if finding or bounds.is_hopeless(hits, runs, claim, looks[-1]):
-                break
+        sides = contest.sides[first], contest.sides[1 - first]
+        witness = self.sampler.measure(sides, event, looks)
         self.measuring = None
-        return finding
+        return Finding(event, witness) if witness and witness.disproves else None
 
-    def _probe(self, contest: Contest) -> None:
-        """Raises Dependent unless the runs on this pair may be taken as independent."""
-        runs = min(contest.sides[0].runs.count // _PROBED[0], _PROBED[1])
-        places = tuple(side.place for side in contest.sides)
-        state = probe(self._caller, places, runs, self._seeds.getrandbits(64), self._clock)
-        if state is State.MEMORY or (state is State.HIDDEN and self.state is not State.HIDDEN):
-            raise Dependent(state)
-        if self.state is State.SEEDED:
-            self.state = state
+
+def _plan_looks(hits: tuple[int, int], runs: tuple[int, int], claim: Claim, most: int) -> list[int]:
+    """The fresh runs after which to look at an event with these hits, if it is worth any."""
+    assert claim.ceiling is not None
+    if loss(claim, *discounted(hits, runs, DOUBT)) <= float(claim.ceiling):
+        return []
+    enough = _RUNS[would_show(claim, *discounted(hits, runs, HOPE), _RUNS)]
+    if not len(enough) or enough[0] > most:
+        return []
+    return [max(int(share * enough[0]), _FEWEST_RUNS) for share in LOOKS]

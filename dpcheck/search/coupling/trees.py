@@ -11,10 +11,10 @@ from dpcheck.traces.batch.sampling import NoiseSource
 from dpcheck.traces.batch.walking import walk
 from dpcheck.traces.kernel.preconditions import confirm_crash, exclusion
 from dpcheck.traces.kernel.rulings import Excluded
-from dpcheck.traces.kernel.shifts import TreePair
+from dpcheck.traces.kernel.shifts import Code, TreePair
 from dpcheck.traces.symbolic.paths import Tree
 from dpcheck.traces.symbolic.run import Exemptions, until_settled
-from dpcheck.traces.symbolic.statements import compile_program, frame_for
+from dpcheck.traces.symbolic.statements import frame_for
 from dpcheck.traces.symbolic.vocabulary import Strategy, Vocabulary
 
 T = TypeVar("T")
@@ -29,7 +29,7 @@ class Trees:
         self.program, self.arguments = program, arguments
         self.exemptions = Exemptions()
         self.work = 0  # steps spent on new paths
-        self._code = compile_program(program)
+        self._code = Code(program)
         self._trees: dict[Strategy, dict[str, Tree]] = {}  # of the last pair
 
     def forget(self) -> None:

@@ -35,6 +35,7 @@ from dpcheck.proof.rules.obligations import (
     straightened,
 )
 from dpcheck.proof.running.values import count_of
+from dpcheck.proof.two_runs import first_failing
 
 Found = dict[Head, list[Term]]
 
@@ -213,13 +214,6 @@ def surviving(solver: Solver, steps: list[Step], guessed: Found) -> Found:
         ]
         query.add([~kept.pop(key) for key in failed])
     return {head: [g for g in each if (head, g) in kept] for head, each in guessed.items()}
-
-
-def first_failing(query: Query, steps: list[Assume | Require]) -> Require:
-    """The requirement that fails in the model of `failure(steps)`."""
-    required = [step for step in steps if isinstance(step, Require)]
-    holds = query.values(step.term for step in required)
-    return required[holds.index(False) if False in holds else -1]
 
 
 def unmet(solver: Solver, steps: list[Step], invariants: Found, first: Require) -> list[Require]:

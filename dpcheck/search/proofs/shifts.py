@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import reduce
 from itertools import islice, product
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from dpcheck.constants import Patience
 from dpcheck.proof.logic.terms import (
@@ -32,10 +32,11 @@ from dpcheck.proof.logic.terms import (
     subterms,
 )
 from dpcheck.proof.rules.inputs import Neighbors
-from dpcheck.proof.rules.plans import Contest, Move, Row, ShiftPlan
+from dpcheck.proof.rules.plans import Contest, Move, ShiftPlan
 from dpcheck.proof.running import events, sequences
 from dpcheck.proof.running.values import Seq, any_place, same
 
+Row: TypeAlias = tuple[Any, Any]  # a row of the two runs, whose events are told apart by `_both`
 Role: TypeAlias = Literal["same", "free", "bar", "contender", "lead", "turned"]
 
 _MOST_STRATEGIES: Patience[int] = 14

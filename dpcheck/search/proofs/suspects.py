@@ -13,6 +13,7 @@ from dpcheck.errors import InputError
 from dpcheck.privacy.neighbors import Pair
 from dpcheck.proof.claims import Claimant
 from dpcheck.search.proofs import breakers
+from dpcheck.search.proofs.finder import Finder
 from dpcheck.setup.layouts import conform
 from dpcheck.setup.values import size_of
 
@@ -25,30 +26,34 @@ _CONTEST_SIZES: Coverage[tuple[int, ...]] = (3, 4, 8, 16, 32, 64)
 _MOST_CONTESTS: Patience[int] = 2
 
 
-def at_the_broken_size(claimant: Claimant) -> Iterator[Pair]:
+def at_the_broken_size(finder: Finder) -> Iterator[Pair]:
     """A pair on which no strategy serves, and that pair with its elements repeated."""
-    if claimant.broken is None:
+    if finder.broken is None:
         return
-    runs, claim, failed = claimant.broken
+    claimant, (runs, claim, failed) = finder.claimant, finder.broken
+    if (runs.size or 0) > (claimant.settings.max_size or math.inf):
+        return
     for margin, count in product(_MARGINS, dict.fromkeys((min(len(failed), _MOST_BROKEN), 1))):
         wider = replace(claim, limit=(claim.limit or Fraction(0)) * margin)
-        failures = [runs.failure(strategy, wider) for strategy in failed[:count]]
+        failures = [finder.attempts(runs).failure(strategy, wider) for strategy in failed[:count]]
         if pair := _usable(claimant, breakers.breaking_pair(claimant.solver, runs.pair, failures)):
             yield pair
             yield from _admitted(claimant, breakers.repeating(pair))
             return
 
 
-def too_costly_contests(claimant: Claimant) -> Iterator[Pair]:
+def too_costly_contests(finder: Finder) -> Iterator[Pair]:
     """Pairs whose usual run costs too much under the coupling that long inputs call for.
 
     On short inputs a simpler coupling may still be cheap enough, so the pair is also lengthened.
     """
+    claimant = finder.claimant
     sizes = [size for size in _CONTEST_SIZES if size <= (claimant.settings.max_size or math.inf)]
-    small = next(filter(None, map(claimant.runs_at, sizes)), None) if claimant.too_costly else None
-    for strategy, claim in islice(claimant.contests(small), _MOST_CONTESTS) if small else ():
-        for runs in filter(None, map(claimant.runs_at, sizes)):
-            failure, draws = runs.failure(strategy, claim), runs.planner.draws.values()
+    small = next(filter(None, map(finder.runs_at, sizes)), None) if finder.too_costly else None
+    for strategy, claim in islice(finder.contests(small), _MOST_CONTESTS) if small else ():
+        for runs in filter(None, map(finder.runs_at, sizes)):
+            attempts = finder.attempts(runs)
+            failure, draws = attempts.failure(strategy, claim), attempts.planner.draws.values()
             found = breakers.likely_breaking_pairs(
                 claimant.solver, runs.pair, failure, [left for left, _ in draws]
             )

@@ -3,8 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from fractions import Fraction
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 from typing import TypeAlias
@@ -13,20 +12,18 @@ from dpcheck.constants import Patience
 from dpcheck.privacy.claims import Approximate
 from dpcheck.privacy.neighbors import Pair
 from dpcheck.report.candidates import Candidate
+from dpcheck.report.failures import Finding, Stopped
 from dpcheck.search.coupling.outcomes import NoCoupling
 from dpcheck.search.pairs.sources import PairSource
 from dpcheck.search.refute import scouting
 from dpcheck.search.refute.amplify import amplified
 from dpcheck.search.refute.shrink import shrink
-from dpcheck.search.runner import Runner, Stopped
+from dpcheck.search.runner import Runner
 from dpcheck.setup.options import Settings
 from dpcheck.setup.values import size_of
 from dpcheck.traces.limits import LimitReached
-from dpcheck.witness import bounds
 from dpcheck.witness.bounds import Witness
-from dpcheck.witness.events import Sample
-from dpcheck.witness.integrated.lengths import length_witness
-from dpcheck.witness.integrated.search import LEAST_EXCESS, disproving_event
+from dpcheck.witness.integrated.search import LEAST_EXCESS
 
 # A pair that failed within these traces is shrunk with as many; more would make it slow.
 MOST_SHRINKING_TRACES: Patience[int] = 200_000
@@ -52,22 +49,7 @@ WORTH_MEASURING: Patience[float] = 0.85
 # No further pair is integrated after so many steps.
 MOST_INTEGRATING_WORK: Patience[int] = 300_000
 
-Scouted: TypeAlias = tuple[Candidate, bounds.Lead]
-
-
-@dataclass(frozen=True)
-class Finding:
-    """A pair that was not coupled, and the best event that was measured on it."""
-
-    failure: Stopped
-    witness: Witness | None = None
-
-    def disproves(self, tolerance: Fraction) -> bool:
-        """Whether the witness's lower bound exceeds the claim."""
-        claim, unit = self.failure.claim, self.failure.candidate.setup.kind.symbol
-        return bool(
-            self.witness and claim is not None and self.witness.bound(unit) > claim + tolerance
-        )
+Scouted: TypeAlias = tuple[Candidate, scouting.Lead]
 
 
 def investigate(
@@ -91,10 +73,10 @@ def investigate(
         for candidate, lead in (
             () if slow else _leads(chain(candidates, source.amplified()), runner)
         ):
-            found = _measured(candidate, lead, finding.failure, runner, settings)
-            if found is not None:
+            seen = measure(candidate, lead, runner)
+            if seen and (found := _witnessed(candidate, seen, finding.failure, runner)):
                 yield found
-                if found.disproves(settings.tolerance):
+                if seen.disproves:
                     return
         if found := _integrated(finding.failure, runner, settings, source.generated and not slow):
             yield found
@@ -199,44 +181,29 @@ def _share(scouted: Scouted, hoped: bool = False) -> float:
     return (lead.hope if hoped else lead.promise) / claim if claim else math.inf
 
 
-def _rerunning(candidate: Candidate, runner: Runner) -> bounds.RunOn:
-    return lambda *request: Sample(runner.sample(candidate.setup, *request))
-
-
-def scout(candidate: Candidate, runner: Runner, glance: bool = False) -> bounds.Lead:
+def scout(candidate: Candidate, runner: Runner, glance: bool = False) -> scouting.Lead:
     """The most promising event on a candidate's pair."""
-    sample = _rerunning(candidate, runner)
+    sample = partial(runner.observer.sample, candidate.setup)
     return scouting.scout(sample, candidate.pair, candidate.claim(), candidate.size, glance)
 
 
-def measure(candidate: Candidate, lead: bounds.Lead, runner: Runner, goal: float | None) -> Witness:
+def measure(candidate: Candidate, lead: scouting.Lead, runner: Runner) -> Witness | None:
     """The lower bound that fresh runs give for `lead`."""
-    return bounds.measure(_rerunning(candidate, runner), lead, candidate.claim(), goal)
-
-
-def _measured(
-    candidate: Candidate, lead: bounds.Lead, failure: Stopped, runner: Runner, settings: Settings
-) -> Finding | None:
-    """The finding on the lead's pair. A pair other than the failure's must disprove the claim."""
-    claim = candidate.setup.claim_at(*candidate.pair)
-    seen = measure(
-        candidate, lead, runner, None if claim is None else float(claim + settings.tolerance)
-    )
-    return _witnessed(candidate, lead.pair, seen, failure, runner, settings)
+    looks = lead.looks(candidate.claim())
+    return runner.observer.counted(candidate.setup, lead.pair, lead.event, looks)
 
 
 def _by_length(
     candidate: Candidate, failure: Stopped, runner: Runner, settings: Settings
 ) -> Finding | None:
     """A disproof of a claim with a delta, on the number of keys that the output shows."""
-    claim, sampler = candidate.claim(settings.tolerance), runner.sampler(candidate.setup)
-    if not isinstance(claim, Approximate) or claim.limit is None:
+    claim = candidate.claim(settings.tolerance)
+    if not isinstance(claim, Approximate) or claim.ceiling is None:
         return None
-    found = length_witness(sampler.program, [*map(sampler.frame, candidate.pair)], claim)
-    if found is None or not found[0].epsilon_lower_bound > (claim.ceiling or 0) + LEAST_EXCESS:
+    seen = runner.observer.by_length(candidate.setup, candidate.pair)
+    if seen is None or seen.bounds.epsilon_lower_bound <= claim.ceiling + LEAST_EXCESS:
         return None
-    pair = candidate.pair[:: -1 if found[1] else 1]
-    return _witnessed(candidate, pair, found[0], failure, runner, settings)
+    return _witnessed(candidate, seen, failure, runner)
 
 
 def _integrated(
@@ -255,39 +222,30 @@ def _integrated(
         claim = candidate.claim(settings.tolerance)
         if claim.limit is None or work > MOST_INTEGRATING_WORK:
             break
-        search = partial(disproving_event, claim, suspects)
-        found, spent = runner.sampler(setup).on_paths(candidate.pair, search)
+        seen, spent = runner.observer.by_integration(setup, candidate.pair, suspects)
         work += spent
-        if found:
-            order = -1 if found.favours else 1
-            left, right = ((each.low, each.high) for each in found.bounds[::order])
-            seen = bounds.integrated(str(found), left, right, claim)
-            pair = candidate.pair[::order]
-            if finding := _witnessed(candidate, pair, seen, failure, runner, settings):
-                return finding
+        if seen and (finding := _witnessed(candidate, seen, failure, runner)):
+            return finding
     return None
 
 
 def _witnessed(
-    candidate: Candidate,
-    pair: Pair,
-    seen: Witness,
-    failure: Stopped,
-    runner: Runner,
-    settings: Settings,
+    candidate: Candidate, seen: Witness, failure: Stopped, runner: Runner
 ) -> Finding | None:
-    """The finding for an event that favours the first of `pair`, which is the candidate's."""
-    claim = candidate.setup.claim_at(*candidate.pair)
-    found = Finding(replace(failure, candidate=candidate, pair=pair, claim=claim), seen)
+    """The finding for a witness on the candidate's pair.
+
+    A pair other than the failure's must disprove the claim.
+    """
+    pair = seen.pair
     same_pair = candidate.setup is failure.candidate.setup and failure.pair in (pair, pair[::-1])
-    if found.disproves(settings.tolerance) and not (same_pair and pair == failure.pair):
+    if seen.disproves and not (same_pair and pair == failure.pair):
         if isinstance(failure.outcome, NoCoupling):
             explained = _explained(replace(failure, candidate=candidate), pair, runner)
             if explained is None and not same_pair:
                 return None
             failure = explained or failure
         else:
-            failure = found.failure
+            failure = replace(failure, candidate=candidate, pair=pair)
     elif not same_pair:
         return None
-    return Finding(failure, seen if failure.pair == pair else seen.turned())
+    return Finding(failure, seen)

@@ -1,14 +1,20 @@
 """Chooses the event that fresh runs are then to measure. No bound rests on this choice."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
 import numpy as np
 
 from dpcheck.constants import Patience
 from dpcheck.privacy.claims import Claim
 from dpcheck.privacy.neighbors import Pair
 from dpcheck.search.refute.event_search import Merit, best_event
-from dpcheck.witness.bounds import LOOKS, Lead, RunOn, log_chance, wilson
+from dpcheck.witness.bounds import log_chance, wilson
 from dpcheck.witness.events import Event, Sample
 
+# The fresh runs of each input after which an event is looked at.
+LOOKS: Patience[tuple[int, ...]] = (20_000, 200_000, 2_000_000)
 # For scouting and for a glance: runs, conditions in an event, and steps spent on new paths.
 SCOUTING: Patience[tuple[int, ...]] = 30_000, 5, 200_000
 GLANCING: Patience[tuple[int, ...]] = 6_000, 2, 50_000
@@ -24,6 +30,26 @@ VARIED_SHARE: Patience[float] = 0.95
 CAUTION: Patience[float] = 3.5
 # About as many lie between a rate and its Clopper-Pearson bound.
 ERROR_DEVIATIONS: Patience[float] = 5.2
+
+# Runs an input so many times; or as often as the given steps on new paths pay for.
+RunOn: TypeAlias = Callable[[object, int, int | None], Sample]
+
+
+@dataclass(frozen=True)
+class Lead:
+    """An event that was more frequent on `pair[0]`, and the loss that it promises to show."""
+
+    pair: Pair
+    event: Event
+    promise: float
+    hope: float  # the bound that `most_runs` should give
+    most_runs: int  # that can be afforded on each side
+    slow: bool
+
+    def looks(self, claim: Claim) -> list[int]:
+        """When to look at the event. Without a limit to disprove, one look is enough."""
+        usual = LOOKS[1:2] if claim.limit is None else LOOKS
+        return [min(look, self.most_runs) for look in usual]
 
 
 def scout(sample: RunOn, pair: Pair, claim: Claim, size: int, glance: bool = False) -> Lead:

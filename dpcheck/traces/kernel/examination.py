@@ -16,6 +16,7 @@ from dpcheck.constants import Cutoff, Margin, Patience
 from dpcheck.errors import InternalError
 from dpcheck.privacy.claims import Shifts
 from dpcheck.privacy.families.coin import Coin
+from dpcheck.seal import SEAL
 from dpcheck.traces.batch.sampling import NoiseSource
 from dpcheck.traces.batch.traces import LOST, Keys, Runs, joined_runs, side_by_side
 from dpcheck.traces.batch.walking import walk
@@ -196,7 +197,15 @@ class Examination:
         if type(pair.claim) is Shifts:
             escapes = certificate.couplings[certificate.choices_for(self._keys())[0]].escapes
             curve, rules = self._largest.steps.curve(escapes), rules | {"tail" for _ in escapes}
-        return Coupled(self._cost, self.effort(), tuple(sorted(rules)), (accepted,), curve)
+        return Coupled(
+            self._cost,
+            self.effort(),
+            tuple(sorted(rules)),
+            (accepted,),
+            curve,
+            source=pair.source,
+            seal=SEAL,
+        )
 
 
 def finished(pair: TreePair, runs: Runs) -> Runs:

@@ -22,6 +22,7 @@ from dpcheck.lang import tree
 from dpcheck.lang.tree import Program
 from dpcheck.privacy.claims import Shifts
 from dpcheck.privacy.curves import LARGEST_EPSILON, Curve
+from dpcheck.seal import SEAL
 from dpcheck.traces.kernel.closed_form import curve_beside, losses_of
 from dpcheck.traces.kernel.escapes import tail
 from dpcheck.traces.kernel.examination import acceptance
@@ -114,7 +115,7 @@ def keyed_pass(pair: TreePair, curve: Curve, effort: Effort) -> Coupled:
     """The acceptance of a pair whose inputs have this `keyed_curve`."""
     accepted = replace(acceptance(pair, Fraction(0)), claim=ByKeys(None))
     rules = ("keys", "shift", "tail") if curve.delta(LARGEST_EPSILON) else ("keys", "shift")
-    return Coupled(Fraction(0), effort, rules, (accepted,), curve)
+    return Coupled(Fraction(0), effort, rules, (accepted,), curve, source=pair.source, seal=SEAL)
 
 
 def keyed_curve(left: GuardedRun, right: GuardedRun) -> Curve | None:

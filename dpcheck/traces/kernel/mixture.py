@@ -33,8 +33,9 @@ from dpcheck.errors import InternalError
 from dpcheck.privacy.claims import Claim, Pure
 from dpcheck.privacy.curves import Curve
 from dpcheck.privacy.intervals import enclose, intervals, upper_end
+from dpcheck.seal import SEAL
 from dpcheck.traces.kernel.certificate import Acceptance
-from dpcheck.traces.kernel.rulings import Coupled, Effort
+from dpcheck.traces.kernel.rulings import Coupled, Effort, common_source
 from dpcheck.traces.symbolic.run import PIN
 from dpcheck.traces.symbolic.vocabulary import APART
 
@@ -52,7 +53,9 @@ def accepted_mixture(
         return None
     rules = sorted({"mixture", *(rule for part in parts for rule in part.rules)})
     whole = Acceptance(left, right, claim, cost, accepted[0].numbering, parts=accepted)
-    return Coupled(cost, joint_effort(parts), tuple(rules), (whole,))
+    return Coupled(
+        cost, joint_effort(parts), tuple(rules), (whole,), source=common_source(parts), seal=SEAL
+    )
 
 
 def joint_effort(parts: Sequence[Coupled]) -> Effort:

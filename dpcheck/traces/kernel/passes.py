@@ -10,12 +10,13 @@ from dpcheck.errors import InternalError
 from dpcheck.lang.tree import Program
 from dpcheck.privacy.claims import Approximate, Claim, Pure, Shifts, ShiftsByOutput
 from dpcheck.privacy.curves import LARGEST_EPSILON, Curve, lowest
+from dpcheck.seal import SEAL
 from dpcheck.traces.kernel.bounds import Bounder, on_fresh_trees, traced_curve
 from dpcheck.traces.kernel.certificate import Acceptance
 from dpcheck.traces.kernel.examination import Examination
 from dpcheck.traces.kernel.keys import ByKeys, GuardedRun, keyed_curve, keyed_pass
 from dpcheck.traces.kernel.mixture import Frame, accepted_mixture, joint_effort, mixed_curve
-from dpcheck.traces.kernel.rulings import Coupled, Effort
+from dpcheck.traces.kernel.rulings import Coupled, Effort, common_source
 from dpcheck.traces.kernel.sampled import sampled_curve
 from dpcheck.traces.kernel.shifts import TreePair
 from dpcheck.traces.kernel.summation import accepted_sum, summed_curve, summed_loss
@@ -29,7 +30,16 @@ def with_further(coupled: Coupled, further: Sequence[Coupled], skips: Skips) -> 
         replace(coupled.effort, skips=Skips(coupled.effort.skips + skips)),
         coupled.rules,
         tuple(accepted for each in every for accepted in each.certificates),
+        source=common_source(every),
+        seal=SEAL,
     )
+
+
+def with_effort(summed: Coupled, effort: Effort) -> Coupled:
+    """An exact sum, which needs no traces, with the count of those that were run beside it."""
+    if summed.rules != ("exact sum",):
+        raise InternalError("a coupling was about to be credited with traces that it never met")
+    return replace(summed, effort=effort, seal=SEAL)
 
 
 def through_pure(claim: Claim, forward: Coupled, backward: Coupled) -> Coupled:
@@ -39,7 +49,12 @@ def through_pure(claim: Claim, forward: Coupled, backward: Coupled) -> Coupled:
         raise InternalError("a claim is derived from one that does not imply it")
     cost = claim.from_pure(cost_both_ways(first.claim, first.left, first.right, forward, backward))
     return Coupled(
-        cost, forward.effort, forward.rules, forward.certificates + backward.certificates
+        cost,
+        forward.effort,
+        forward.rules,
+        forward.certificates + backward.certificates,
+        source=common_source([forward, backward]),
+        seal=SEAL,
     )
 
 
@@ -103,7 +118,9 @@ def _passed_at(
     rules = {rule for part in parts for rule in part.rules} | {"mixture" for _ in parts[1:]}
     whole = Acceptance(left, right, claim, cost, accepted[0].numbering, parts=accepted)
     effort = joint_effort(parts) if parts[1:] else parts[0].effort
-    return Coupled(cost, effort, tuple(sorted(rules)), (whole,), curve)
+    return Coupled(
+        cost, effort, tuple(sorted(rules)), (whole,), curve, source=common_source(parts), seal=SEAL
+    )
 
 
 def cost_both_ways(
@@ -113,7 +130,7 @@ def cost_both_ways(
     forward: Coupled,
     backward: Coupled,
 ) -> Fraction:
-    """The cost at which a pair passes. Every pass of a pair goes through here.
+    """The cost at which a pair passes.
 
     It takes the kernel's acceptance of each way, for these very inputs, and for this claim or
     the pure one that implies it.

@@ -1,11 +1,14 @@
 """What the kernel says of one pair, one way."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Literal
 
 from dpcheck.constants import Margin, Skips
+from dpcheck.lang.tree import Program
 from dpcheck.privacy.curves import Curve
+from dpcheck.seal import Sealed
 from dpcheck.traces.batch.traces import Keys, Runs
 from dpcheck.traces.kernel.certificate import Acceptance
 from dpcheck.traces.shapes import Raised
@@ -31,10 +34,11 @@ class Effort:
 
 
 @dataclass(frozen=True)
-class Coupled:
+class Coupled(Sealed):
     """Every bucket has a coupling. `cost` is the largest, exact or else rounded up.
 
-    Only the kernel makes one. The first of its `certificates` is for this pair, this way.
+    Only the kernel makes one. The first of its `certificates` is for this pair, this way. `source`
+    is the program that both trees of paths were grown from, if that is known.
     """
 
     cost: Fraction
@@ -42,6 +46,13 @@ class Coupled:
     rules: tuple[str, ...] = ()  # such as "shift", "exact ratio", "pivot", "exact sum", "mixture"
     certificates: tuple[Acceptance, ...] = field(default=(), compare=False, repr=False)
     curve: Curve | None = field(default=None, compare=False, repr=False)  # of this way
+    source: Program | None = field(kw_only=True, compare=False, repr=False)
+
+
+def common_source(parts: Sequence[Coupled]) -> Program | None:
+    """The source of what is put together from these parts."""
+    first = parts[0].source
+    return first if all(part.source is first for part in parts) else None
 
 
 @dataclass(frozen=True)

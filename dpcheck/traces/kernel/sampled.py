@@ -17,6 +17,7 @@ from dpcheck.errors import InternalError
 from dpcheck.privacy.claims import ShiftsByOutput
 from dpcheck.privacy.curves import Curve, boundary
 from dpcheck.privacy.families.coin import Coin
+from dpcheck.seal import SEAL
 from dpcheck.traces.batch.traces import Runs, groups, padded
 from dpcheck.traces.kernel.certificate import Certificate
 from dpcheck.traces.kernel.choices import by_paths
@@ -56,7 +57,15 @@ def sampled_curve(pair: TreePair, schedule: TraceSchedule, certificate: Certific
         return mean_upper(float(total) / schedule.total, schedule.total)
 
     accepted = acceptance(pair, Fraction(0), schedule, certificate)
-    return Coupled(Fraction(0), tally.effort(0, shift), (RULE,), (accepted,), Curve(delta))
+    return Coupled(
+        Fraction(0),
+        tally.effort(0, shift),
+        (RULE,),
+        (accepted,),
+        Curve(delta),
+        source=pair.source,
+        seal=SEAL,
+    )
 
 
 def _confirm(replay: Replay, losses: Floats, vouched: dict[Hashable, bool]) -> None:

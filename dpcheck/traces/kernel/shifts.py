@@ -22,6 +22,7 @@ from typing import Any
 import numpy as np
 
 from dpcheck.constants import Margin, Neutral, Skips
+from dpcheck.lang.tree import Program
 from dpcheck.privacy.claims import Claim
 from dpcheck.privacy.families import COIN, SOFTMAX
 from dpcheck.privacy.families.coin import Coin
@@ -32,6 +33,8 @@ from dpcheck.traces.batch.walking import walk, walk_barred
 from dpcheck.traces.kernel.certificate import Coupling
 from dpcheck.traces.kernel.choices import logit_ranges, priced_as
 from dpcheck.traces.symbolic.paths import Tree
+from dpcheck.traces.symbolic.run import Frame, Run
+from dpcheck.traces.symbolic.statements import compile_program
 from dpcheck.traces.symbolic.vocabulary import DrawSlot
 from dpcheck.traces.terms import Flags, Floats, Indices
 
@@ -40,6 +43,20 @@ _HOLE_MARGIN: Margin[float] = 1e-9
 _WHOLE_MARGIN: Margin[float] = 1e-6
 _ROUNDING: Margin[float] = 2.0**-51
 _BLOCK_NUMBERS: Neutral[int] = 1 << 14
+
+
+class Code:
+    """A compiled mechanism that knows its source, so that what is accepted of it can name that."""
+
+    def __init__(self, source: Program) -> None:
+        self._source, self._compiled = source, compile_program(source)
+
+    @property
+    def source(self) -> Program:
+        return self._source
+
+    def __call__(self, run: Run, frame: Frame) -> object:
+        return self._compiled(run, frame)
 
 
 @dataclass(frozen=True)
@@ -51,6 +68,12 @@ class TreePair:
     claim: Claim
     rng: np.random.Generator
     skips: Skips = field(default_factory=Skips)
+
+    @property
+    def source(self) -> Program | None:
+        """The program that both trees were grown from, if that is known."""
+        code = self.left.code
+        return code.source if isinstance(code, Code) and self.right.code is code else None
 
     @property
     def families(self) -> list[Family]:

@@ -16,6 +16,7 @@ from dpcheck.privacy.curves import Curve
 from dpcheck.privacy.families.coin import Coin
 from dpcheck.privacy.intervals import intervals, upper_end
 from dpcheck.privacy.losses import Losses
+from dpcheck.seal import SEAL
 from dpcheck.traces.kernel.exact import Trace, Unfollowable, run_exactly
 from dpcheck.traces.kernel.examination import acceptance
 from dpcheck.traces.kernel.rulings import Coupled, Effort
@@ -67,7 +68,14 @@ def accepted_sum(loss: Loss, effort: Effort) -> Coupled | None:
     """The pass that a summed loss gives, if it is within the claim."""
     if loss.cost is None or not loss.pair.claim.allows(loss.cost):
         return None
-    return Coupled(loss.cost, effort, ("exact sum",), (acceptance(loss.pair, loss.cost),))
+    return Coupled(
+        loss.cost,
+        effort,
+        ("exact sum",),
+        (acceptance(loss.pair, loss.cost),),
+        source=loss.pair.source,
+        seal=SEAL,
+    )
 
 
 def summed_curve(pair: TreePair, effort: Effort) -> Coupled | None:
@@ -83,7 +91,15 @@ def summed_curve(pair: TreePair, effort: Effort) -> Coupled | None:
         lost=sum(float(chance.b) for output, (chance, _) in left.items() if output not in right),
     )
     accepted = acceptance(pair, Fraction(0))
-    return Coupled(Fraction(0), effort, ("exact sum",), (accepted,), Curve(losses.delta))
+    return Coupled(
+        Fraction(0),
+        effort,
+        ("exact sum",),
+        (accepted,),
+        Curve(losses.delta),
+        source=pair.source,
+        seal=SEAL,
+    )
 
 
 def has_only_coins(pair: TreePair) -> bool:

@@ -16,15 +16,15 @@ from dpcheck.privacy.claims import Claim
 from dpcheck.traces.kernel.guarded_values import Formula, Maybe, Spread, Unfit
 from dpcheck.traces.kernel.keys import GuardedRun, chance_of, draw_of
 from dpcheck.traces.terms import Floats
-from dpcheck.witness.bounds import Witness, integrated, log_chance
+from dpcheck.witness.bounds import EventBounds, integrated, log_chance
 
 _ERROR: Margin[float] = 1e-10  # that each test adds to a chance, relative
 _UNDERFLOW: Margin[float] = 1e-290
 
 
-def length_witness(
+def bounds_on_lengths(
     program: Program, frames: Sequence[Mapping[str, Any]], claim: Claim
-) -> tuple[Witness, int] | None:
+) -> tuple[EventBounds, int] | None:
     """The most telling event on the length of the output, or of one of its fields; and which of two
     inputs it favours."""
     try:
@@ -48,7 +48,9 @@ def _fields(output: Any) -> dict[str, Any]:
     return {"output": output} | {f"output[{key!r}]": part for key, part in parts}
 
 
-def _on_lengths(name: str, sides: list[tuple[Floats, int]], claim: Claim) -> tuple[Witness, int]:
+def _on_lengths(
+    name: str, sides: list[tuple[Floats, int]], claim: Claim
+) -> tuple[EventBounds, int]:
     longest = max(len(chances) for chances, _ in sides)
     low, high = zip(*(_tails(chances, longest, tests) for chances, tests in sides), strict=True)
     losses = np.array(

@@ -12,10 +12,9 @@ import numpy as np
 import pytest
 
 import dpcheck
-from dpcheck.blackbox import workers
+from dpcheck.blackbox import sampling, workers
 from dpcheck.blackbox.calls import Caller, Task
 from dpcheck.blackbox.randomness import Generators
-from dpcheck.search.black_box import rounds
 
 check = partial(dpcheck.check, black_box=True, epsilon=1, seed=0, traces=1000, timeout=600)
 
@@ -45,7 +44,7 @@ def test_workers_share_no_generator_and_the_caller_keeps_its_own():
 
 
 def test_a_generator_that_cannot_be_reseeded_is_run_in_one_process(monkeypatch):
-    monkeypatch.setattr(rounds, "cores", lambda: 2)
+    monkeypatch.setattr(sampling, "cores", lambda: 2)
     state = [1]
 
     def hidden(bit: bool, truthful):

@@ -9,14 +9,10 @@ from functools import partial
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from scipy import stats
 
 import dpcheck
 from dpcheck import InputError, assert_private, mechanism
-from dpcheck.blackbox import bounds
-from dpcheck.privacy.claims import Pure
 from dpcheck.tester import cli
-from dpcheck.witness.events import Event
 
 check = partial(dpcheck.check, black_box=True, seed=0, traces=250, timeout=600)
 
@@ -80,17 +76,6 @@ def test_low_bits_expose_numpys_laplace_and_can_be_ignored():
 def test_a_plainer_leak_is_preferred_to_low_bits():
     plainer = check(lambda x: x + np.random.laplace(), epsilon=0.8, pairs=2, traces=16_000)
     assert "lowest_bit" not in plainer.counterexample.witness.event
-
-
-def test_the_errors_of_all_attempts_add_up_to_the_stated_one():
-    """With every run a hit on one side and none on the other, the bound gives its error away."""
-
-    def error(attempt):
-        found = bounds.witness(Event(None), (50, 0), 50, Pure(1), attempt)
-        return stats.binom.sf(49, 50, 1 / (1 + math.exp(-found.epsilon_lower_bound)))
-
-    total = 2 * len(bounds.LOOKS) * sum(map(error, range(1, 40)))
-    assert 0.9e-6 < total < 1e-6
 
 
 class Counter:

@@ -95,7 +95,7 @@ def test_a_proof_takes_the_same_work_each_time():
     def work_left():
         prover = prover_of(mechanisms.noisy_max)
         prover.try_all_sizes()
-        return prover._solver.work
+        return prover.prover._solver.work
 
     assert len({work_left() for _ in range(3)}) == 1
 

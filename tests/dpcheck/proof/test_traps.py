@@ -8,9 +8,11 @@ import pytest
 from dpcheck import L1, AddRemove, Linf, Replace, check, mechanisms
 from dpcheck.proof.logic.terms import FALSE, TRUE, lift
 from dpcheck.proof.rules.plans import Move, ShiftPlan
-from dpcheck.proof.rules.product import Product, Unsound
+from dpcheck.proof.rules.product import Unsound
 from dpcheck.proof.two_runs import Failed, Proved, Runs
+from dpcheck.seal import SEAL
 from dpcheck.search.proofs import horn, invariants
+from dpcheck.search.proofs.attempts import Attempts
 from support.proofs import proved_sizes, prover_of
 from support.sources import from_text
 
@@ -106,29 +108,29 @@ def test_a_claim_about_no_run_is_not_proved(body, options):
     assert proved_sizes(f"def f(x: list[int]):\n    {body}", **SUM, **options) is None
 
 
-def runs_of(mechanism, size, **options):
-    (claimant,) = prover_of(mechanism, **options)._claimants
+def attempts_on(mechanism, size, **options):
+    (claimant,) = prover_of(mechanism, **options).prover.claimants
     claimant.solver.work, claimant.solver.deadline = 10**8, 10**9
-    (runs,) = claimant._pairs(size, None).values()
-    return runs, claimant._claims(size)[0]
+    (runs,) = claimant.runs_of(size, None).values()
+    return Attempts(runs), claimant.claims(size)[0]
 
 
 def test_a_shift_may_read_neither_its_own_noise_nor_later_noise():
     text = "def f(x: float):\n    return laplace(x, 1), laplace(0, 1)"
-    runs, claim = runs_of(text, None, epsilon=1)
-    (a, (first, _)), (b, (second, _)) = runs.planner.draws.items()
-    Product(runs._rows, runs.pair, ShiftPlan({a: Move(lift(0)), b: Move(first.noise)}), claim)
+    attempts, claim = attempts_on(text, None, epsilon=1)
+    (a, (first, _)), (b, (second, _)) = attempts.planner.draws.items()
+    attempts.runs.product(ShiftPlan({a: Move(lift(0)), b: Move(first.noise)}), claim)
     for read in (first.noise, second.noise):
         with pytest.raises(Unsound):
-            Product(runs._rows, runs.pair, ShiftPlan({a: Move(read), b: Move(lift(0))}), claim)
+            attempts.runs.product(ShiftPlan({a: Move(read), b: Move(lift(0))}), claim)
 
 
 def test_a_winner_must_be_the_same_in_both_runs():
     """The maps for two winners could otherwise send two runs onto one."""
     text = "def f(x: float):\n    return [0, 0][laplace(x, 1) > 0] + 0"
-    runs, claim = runs_of(text, None, epsilon=10)
-    contest = next(each for each in runs.planner.strategies(spread=True) if each.roles)
-    result = runs.prove(replace(contest, step=Fraction(-3)), claim)
+    attempts, claim = attempts_on(text, None, epsilon=10)
+    contest = next(each for each in attempts.planner.strategies(spread=True) if each.roles)
+    result = attempts.prove(replace(contest, step=Fraction(-3)), claim)
     assert isinstance(result, Failed) and "comparison" in str(result)
 
 
@@ -139,8 +141,8 @@ def test_an_invariant_is_checked_again(invented, monkeypatch):
 
     monkeypatch.setattr(invariants, "surviving", invent)
     monkeypatch.setattr(horn, "inferred", invent)
-    runs, claim = runs_of(mechanisms.histogram, None)
-    assert isinstance(runs.prove(runs.planner.strategies(spread=False)[0], claim), Failed)
+    attempts, claim = attempts_on(mechanisms.histogram, None)
+    assert isinstance(attempts.prove(attempts.planner.strategies(spread=False)[0], claim), Failed)
 
 
 @pytest.mark.parametrize("name", ["noisy_sum", "sparse_vector_1", "noisy_max"])
@@ -168,7 +170,10 @@ def test_code_without_a_model_is_named():
 
 
 def test_a_false_proof_is_caught_by_the_traces(monkeypatch):
-    monkeypatch.setattr(Runs, "prove", lambda *_, **__: Proved([], TRUE))
+    def unchecked(runs, product, _):
+        return Proved(runs, product.stated, (), TRUE, seal=SEAL)
+
+    monkeypatch.setattr(Runs, "checked", unchecked)
     monkeypatch.setattr("dpcheck.tester.session.PAIRS_BEFORE_PROOF", 0)
     result = check(mechanisms.noisy_sum_half_scale, proof_effort=1, seed=0)
     assert result.verdict == "violated" and "A proof was withdrawn" in str(result)

@@ -11,6 +11,7 @@ from dpcheck.proof.running import draws, library, rounding, scalars, values
 from dpcheck.proof.running.calls import Calls
 from dpcheck.proof.running.iterables import Iterables
 from dpcheck.proof.running.machine import Machine
+from dpcheck.search.proofs.proof_search import ProofSearch
 from dpcheck.setup.values import length_of
 from support import untrue
 from support.departures import FAULTY
@@ -50,7 +51,7 @@ def finished(mechanism, **options):
 
 @pytest.fixture
 def no_suspects(monkeypatch):
-    monkeypatch.setattr(prover.Prover, "_suspects", lambda _: [])
+    monkeypatch.setattr(ProofSearch, "_suspects", lambda _: [])
 
 
 @pytest.mark.parametrize("name", FALSE_AT)
@@ -161,7 +162,7 @@ def prying_functions(patch):
 
 
 def short_rows_only(patch):
-    patch.setattr(claims.Claimant, "_counts_of_records", lambda _, size: range(size, size + 1))
+    patch.setattr(claims.Claimant, "counts_of_records", lambda _, size: range(size, size + 1))
 
 
 CAUSES = {

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy.stats import binomtest
+from scipy.stats import binom, binomtest
 
 from dpcheck.privacy.claims import ZCDP, Pure
 from dpcheck.report import guarantee
@@ -14,7 +14,8 @@ from dpcheck.traces.batch.random_runs import OutputGroup
 from dpcheck.traces.kernel.sample_size import delta_for, traces_for
 from dpcheck.traces.shapes import Container, Hole
 from dpcheck.witness import bounds
-from dpcheck.witness.events import Range, Sample
+from dpcheck.witness.events import Event, Range, Sample
+from dpcheck.witness.sequential import Measurements
 
 
 def lower_bound(groups_for, kind=Pure):
@@ -24,7 +25,24 @@ def lower_bound(groups_for, kind=Pure):
         return Sample(groups_for(private, runs, rng))
 
     lead = scouting.scout(sample, (0, 1), kind(None), 1)
-    return bounds.measure(sample, lead, kind(None), None).bound(kind.symbol)
+
+    def hits_in(runs):
+        return [sample(side, runs, None).within(lead.event).sum() for side in lead.pair]
+
+    found = Measurements().measure(lead.event, lead.looks(kind(None)), hits_in, kind(None))
+    return found.bound(kind.symbol)
+
+
+@pytest.mark.parametrize("looks", [[50], [10, 20, 50]])
+def test_the_errors_of_all_events_add_up_to_the_stated_one(looks):
+    """With every run a hit on one side and none on the other, the bound gives its error away."""
+    measurements = Measurements()
+
+    def error():
+        found = measurements.measure(Event(None), looks, lambda runs: (runs, 0), Pure(None))
+        return binom.sf(49, 50, 1 / (1 + math.exp(-found.epsilon_lower_bound)))
+
+    assert 0.9e-6 < 2 * len(looks) * sum(error() for _ in range(40)) < 1e-6
 
 
 def numbers(columns):

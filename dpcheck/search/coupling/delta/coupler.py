@@ -40,7 +40,7 @@ from dpcheck.traces.kernel.certificate import KEEP_NOISE, KEEP_SAMPLE, Coupling
 from dpcheck.traces.kernel.examination import Examination
 from dpcheck.traces.kernel.guarded_values import Unfit
 from dpcheck.traces.kernel.keys import GuardedRun, keyed_curve, keyed_pass, may_collect
-from dpcheck.traces.kernel.passes import curves_of, traced_delta, within_delta
+from dpcheck.traces.kernel.passes import curves_of, traced_delta, with_effort, within_delta
 from dpcheck.traces.kernel.sampled import RULE, sampled_curve
 from dpcheck.traces.kernel.shifts import TreePair
 from dpcheck.traces.kernel.summation import has_only_coins, summed_curve
@@ -274,8 +274,8 @@ class _Attempt:
             most = max(least, min(workload.traces, _SUMMED_TRACES))
             if not (found := summed_curve(pair, _NO_EFFORT)):
                 return None
-            return replace(
-                found, effort=Examination.of(pair, workload.seed, least, most, 0).count_all()
+            return with_effort(
+                found, Examination.of(pair, workload.seed, least, most, 0).count_all()
             )
 
         yield [self._on_trees(test, self.inputs, FIRST_BY_OUTPUT, ShiftsByOutput(None))]

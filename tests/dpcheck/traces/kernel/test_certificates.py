@@ -13,6 +13,7 @@ import dpcheck
 from dpcheck import check, mechanisms
 from dpcheck.errors import InternalError
 from dpcheck.privacy.claims import ZCDP, Pure
+from dpcheck.seal import SEAL
 from dpcheck.search.coupling import Coupler
 from dpcheck.search.coupling.assignment import Assignment
 from dpcheck.search.coupling.refinement import Found
@@ -116,15 +117,18 @@ def test_a_search_that_lies_gets_no_pass(monkeypatch):
     assert not check(mechanisms.noisy_max, epsilon=0.1, pair=PAIR, traces=500, seed=0).passed
 
 
-@pytest.mark.parametrize("forgery", ["none", "one way twice", "another claim"])
+@pytest.mark.parametrize("forgery", ["none", "one way twice", "another claim", "another source"])
 def test_a_pair_passes_only_on_its_own_certificates(forgery, monkeypatch):
     couple = Coupler.couple
 
     def forged(self, left, right, **options):
         if forgery == "another claim":
             return couple(Coupler(self._program, {}, Pure(Fraction(9))), left, right, **options)
+        if forgery == "another source":
+            twin = Coupler(replace(self._program), self._arguments, self._claim)
+            return couple(twin, left, right, **options)
         outcome = couple(self, *PAIR, **options)
-        return replace(outcome, certificates=()) if forgery == "none" else outcome
+        return replace(outcome, certificates=(), seal=SEAL) if forgery == "none" else outcome
 
     monkeypatch.setattr(Coupler, "couple", forged)
     with pytest.raises(InternalError, match="without a certificate"):
