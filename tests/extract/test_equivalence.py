@@ -4,17 +4,17 @@ import ast
 import json
 import os
 import subprocess
+from functools import partial
 
 import pytest
-from hypothesis import Phase, given, settings
-from hypothesis import strategies as st
 
 from dpcheck.mechanisms import das
 from extract import recover, to_python
-from support.generated_programs import program
+from support.programs.generator import FEATURED, PUBLIC, program, under_clashing_names
+from support.programs.reference import TooLong, require_short
 from support.sources import as_python, from_text, imported, outcome
 
-ARGUMENTS = ([1, -2.5, 4], 2)
+SEEDS = range(0, len(FEATURED), 11)
 
 ON_OLD_PYTHON = """
 import json, random, sys
@@ -32,28 +32,35 @@ assert namespace[name](np.zeros((2, 3), dtype=int), 1.0, 2.0)[0].shape == (2, 3)
 """
 
 
-@settings(max_examples=40, phases=[Phase.generate])
-@given(st.integers(0, 2**32), st.lists(st.integers(-5, 5) | st.floats(-5, 5), max_size=4))
-def test_generated_programs_agree(seed, values):
-    text = program(seed)
-    mechanism = from_text(text)
-    extracted = to_python(mechanism)
-    ast.parse(extracted, feature_version=(3, 6))
-    versions = [mechanism, imported(extracted).f, recover(extracted, "extracted.py")]
-    for draws in range(2):
-        expected = outcome(as_python(text), (values, 2), draws)
-        assert [outcome(version, (values, 2), draws) for version in versions] == [expected] * 3
+def short_runs(seeds):
+    """The text of each program, under names that clash with ours, and arguments that it ends on."""
+    for each in map(program, seeds):
+        text, arguments = under_clashing_names(each), (each.inputs[0], PUBLIC)
+        try:
+            require_short(partial(outcome, as_python(text), arguments, 0), "<string>")
+        except TooLong:
+            continue
+        yield text, arguments
 
 
-def test_most_generated_programs_run_to_the_end():
-    results = [outcome(as_python(program(seed)), ARGUMENTS, 0)[0] for seed in range(50)]
-    assert sum(result.startswith("raises") for result in results) < 15
+@pytest.mark.filterwarnings("ignore::SyntaxWarning")
+def test_generated_programs_agree():
+    results = []
+    for text, arguments in short_runs(SEEDS):
+        mechanism = from_text(text)
+        extracted = to_python(mechanism)
+        ast.parse(extracted, feature_version=(3, 6))
+        versions = [mechanism, imported(extracted).f, recover(extracted, "extracted.py")]
+        expected = outcome(as_python(text), arguments, 0)
+        assert [outcome(version, arguments, 0) for version in versions] == [expected] * 3, text
+        results.append(expected[0])
+    assert sum(not result.startswith("raises") for result in results) > len(SEEDS) / 2
 
 
 def test_python_36_agrees():
     python = os.environ.get("DPCHECK_PYTHON36") or pytest.skip("DPCHECK_PYTHON36 is not set")
     constants = "T = {1: [2]}\ndef f(x):\n    x.append(T[1])\n    x[-1].append(x)\n    return x\n"
-    cases = [(from_text(program(seed)), ARGUMENTS) for seed in range(60)]
+    cases = [(from_text(text), arguments) for text, arguments in short_runs(SEEDS)]
     reals = "from dpcheck import exponential, gaussian, softmax_choice, uniform_int\n"
     reals += "def f(x):\n    z = laplace(x, 1), gaussian(x, 0.3), exponential(x[0], 2)\n"
     reals += "    return z, softmax_choice(x, 9), uniform_int(7)\n"

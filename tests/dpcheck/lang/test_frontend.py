@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from dpcheck import InputError, mechanism
 from dpcheck.core import limits
 from dpcheck.lang import Claim, LanguageError, load, tree
-from support.generated_programs import program
+from support.programs.generator import program
 from support.sources import IMPORTS, from_text
 
 GOLDEN = Path(__file__).parent / "golden"
@@ -136,9 +136,9 @@ SPLICES += ["yield", "print", "math", "math.pi", "f", "None", "=", ",", " is ", 
 
 @pytest.mark.filterwarnings("ignore::SyntaxWarning", "ignore::DeprecationWarning")
 @settings(max_examples=200)
-@given(st.integers(0, 50), st.integers(0, 10**6), st.sampled_from(SPLICES), st.booleans())
+@given(st.integers(0, 999), st.integers(0, 10**6), st.sampled_from(SPLICES), st.booleans())
 def test_damaged_programs_give_a_tree_or_a_message(tmp_path_factory, seed, place, splice, replace):
-    words = re.split(r"\b", program(seed))
+    words = re.split(r"\b", program(seed).text)
     at = place % len(words)
     words[at] = splice if replace else words[at] + splice
     path = tmp_path_factory.getbasetemp() / "damaged.py"

@@ -9,37 +9,7 @@ import pytest
 
 from dpcheck import geometric, mechanism
 from dpcheck.lang import LanguageError
-from support.sources import as_python, from_text, outcome
-
-BODIES = [
-    "y = x; y += [1]; y = y + [2]; return x, y",
-    "rows = [[0] * 2] * 2; rows[0][1] = 5; return rows",
-    "i = 7; return [i for i in x], i",
-    "return [x for x in x], [[x for x in range(x)] for x in x]",
-    "i = 0; i, x[i] = 1, 9; return x",
-    "x[x.pop() - 2] += x.pop(); return x",
-    "a, (b, *c), d = 1, x, 2; return a, b, c, d",
-    "a, b = x; return a",
-    "a, b, c, d, *e = x; return a",
-    "return x.pop() < x.pop() < x.pop(), x",
-    "return [] or 0, x and 'yes', None is None",
-    "return any(x.pop() for _ in range(3)), x",
-    "return max(enumerate(laplace(q, 1) for q in x), key=lambda pair: pair[1])",
-    "return sorted(range(3), key=x.__getitem__), max(x, key=None)",
-    "d = {v: i for i, v in enumerate(x)}; return min(d, key=d.get), list(d.items())",
-    "return geometric([x, x], 1), discrete_gaussian(tuple(x), 2)",
-    "return Fraction(1, 3) + 1, round(2.5), -7 // 2, -7 % 2, 2 ** -1, math.e",
-    "\n    for v in x:\n        if v == 1: x.append(0)\n    else:\n        return v, x",
-    "\n    if not x: y = 1\n    return y",
-    "assert not x, 'got ' + str(len(x)) + ', not %d' % 0",
-    "raise OSError(f'{x[0]:.2f} {x=}')",
-]
-
-
-@pytest.mark.parametrize("body", BODIES)
-def test_it_agrees_with_python(body):
-    text = f"def f(x): {body}\n"
-    assert outcome(from_text(text), ([3, 1, 2],), 0) == outcome(as_python(text), ([3, 1, 2],), 0)
+from support.sources import from_text
 
 
 def test_arguments_bind_as_in_python():

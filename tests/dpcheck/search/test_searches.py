@@ -3,17 +3,20 @@
 import json
 import math
 import random
+import re
 import shlex
 from collections import Counter
+from functools import partial
 
 import pytest
 
-from dpcheck import AddRemove, Linf, check, mechanisms
+from dpcheck import AddRemove, Linf, check, mechanisms, noise
 from dpcheck.search.pairs.runs import Luck, Observer
 from dpcheck.search.pairs.sources import PairSource
 from dpcheck.search.runner import Runner
 from support import hard_cases
-from support.generated_programs import program as generated
+from support.programs.generator import FEATURED, PUBLIC, program
+from support.programs.reference import TooLong, require_short
 from support.sources import IMPORTS, from_text
 
 
@@ -165,24 +168,37 @@ def test_the_guarantee_on_a_users_pairs_speaks_of_them_alone():
 
 
 def test_the_screen_runs_a_program_as_python_does():
-    for seed in range(30):
-        text = generated(seed).replace("while bernoulli(0.5)", "for _ in range(2)")
-        values, heads = [random.Random(seed).randint(-20, 20) / 4] * (seed % 4), seed % 2 == 0
-        program, scope = from_text(text).program, {}
+    compared = 0
+    for seed in range(0, len(FEATURED), 5):
+        generated, heads = program(seed), seed % 2 == 0
+        text, values, scope = generated.text, generated.inputs[0], {}
+        if re.search(r"while bernoulli|bernoulli\((?!0\.5\))|uniform_int|softmax_choice", text):
+            continue
         exec(IMPORTS, scope)
-        scope.update(dict.fromkeys(("laplace", "geometric", "discrete_gaussian"), quietly))
-        scope.update(bernoulli=lambda p, heads=heads: heads, mechanism=lambda function: function)
-        exec(text, scope)
-        observer = Observer(program, {program.main.parameters[1].name: 2})
-        log = observer.run(values, Luck((0,), (heads,)), math.inf)
+        scope.update({name: partial(quietly, name) for name in noise.__all__})
+        scope.update(bernoulli=lambda p, side=heads: side)
+        exec(compile(text, "<generated>", "exec"), scope)
         try:
-            assert log.output == scope["f"](values, 2), seed
-        except (ArithmeticError, LookupError, OSError, TypeError, ValueError):
-            assert log.raised, seed
+            require_short(partial(scope["f"], list(values)), "<generated>")
+        except TooLong:
+            continue
+        except Exception:
+            expected = None
+        else:
+            expected = [scope["f"](list(values))]
+        observer = Observer(from_text(text).program, {"c": PUBLIC})
+        log = observer.run(values, Luck((0,), (heads,)), math.inf)
+        assert (None if log.raised else [log.output]) == expected, text
+        compared += 1
+    assert compared > 100
 
 
-def quietly(center, *_, **__):
-    return list(center) if isinstance(center, list | tuple) else center
+def quietly(call, center, *given, **named):
+    """The centre, unless the sampler would raise."""
+    getattr(noise, call)(center, *given, **named, rng=random.Random(0))
+    if isinstance(center, list | tuple):
+        return [quietly(call, each, *given, **named) for each in center]
+    return center
 
 
 @pytest.mark.parametrize("annotation", ['Literal["x", "y"]', "Answer"])

@@ -1,8 +1,6 @@
-"""The symbolic and traced interpreters mean what Python means."""
+"""The traces merge paths, draw from the right distributions, and know their limits."""
 
-import copy
 import math
-import random
 from collections import Counter
 from fractions import Fraction
 
@@ -10,113 +8,20 @@ import numpy as np
 import pytest
 
 from dpcheck.core.frozen import ConstantChanged
-from dpcheck.privacy.families import COIN
 from dpcheck.traces.batch.random_runs import OutputSampler
 from dpcheck.traces.batch.sampling import NoiseSource
 from dpcheck.traces.batch.walking import walk
 from dpcheck.traces.limits import LimitReached
-from dpcheck.traces.shapes import Container, Hole, Raised, describe, fill
+from dpcheck.traces.shapes import Container, Hole, describe, fill
 from dpcheck.traces.symbolic.paths import Tree
 from dpcheck.traces.symbolic.run import Exemptions, until_settled
 from dpcheck.traces.symbolic.statements import compile_program, frame_for
 from dpcheck.traces.symbolic.vocabulary import Strategy, Vocabulary
 from support.couplings import program_of
-from support.generated_programs import program as generated
-from support.sources import IMPORTS, from_text
 
 
 def tree_of(program, private, arguments, strategy, exemptions, code):
     return Tree(code, frame_for(program, private, arguments), Vocabulary(strategy, exemptions))
-
-
-def traced_without_noise(program, values, heads, merges):
-    """The output when every draw falls on its centre, and every coin on one side."""
-    code, exemptions = compile_program(program), Exemptions()
-    second = {program.main.parameters[1].name: 2} if program.main.parameters[1:] else {}
-
-    class Centres:
-        def one(self, slot, column, centre, width):
-            return heads if slot.family is COIN else centre
-
-        def many(self, slot, columns, centre, width):
-            return np.zeros(len(columns)) + self.one(slot, columns, centre, width)
-
-    def attempt():
-        tree = tree_of(program, values, second, Strategy(merges=merges), exemptions, code)
-        runs, alone = (walk(tree, count, Centres(), random=count) for count in (8, 1))
-        assert runs.leaf(0) is alone.leaf(0)
-        np.testing.assert_allclose(runs.values[:, :1], alone.values, rtol=1e-12)
-        return fill(runs.shape(0), runs.values[runs.holes[:, 0], 0].tolist())
-
-    return until_settled(attempt)
-
-
-def python_without_noise(text, arguments, heads):
-    def centre(center, *_, **__):
-        return [centre(item) for item in center] if isinstance(center, list) else center + 0
-
-    namespace = {}
-    exec(IMPORTS, namespace)
-    namespace.update(geometric=centre, discrete_gaussian=centre, bernoulli=lambda p: heads)
-    namespace.update(laplace=lambda center, scale: as_floats(center), mechanism=lambda f: f)
-    exec(text, namespace)
-    try:
-        return namespace["f"](*copy.deepcopy(arguments))
-    except Exception as error:
-        return error
-
-
-def as_floats(center):
-    return [as_floats(item) for item in center] if isinstance(center, list) else center + 0.0
-
-
-def alike(ours, theirs):
-    if isinstance(theirs, Exception):
-        return isinstance(ours, Raised) and ours.kind == type(theirs).__name__
-    if isinstance(theirs, dict):
-        return isinstance(ours, dict) and alike(list(ours.items()), list(theirs.items()))
-    if isinstance(theirs, list | tuple):
-        same_form = type(ours) is type(theirs) and len(ours) == len(theirs)
-        return same_form and all(map(alike, ours, theirs))
-    if isinstance(theirs, float):
-        return isinstance(ours, int | float) and ours == pytest.approx(theirs, nan_ok=True)
-    return ours == theirs and isinstance(ours, bool) == isinstance(theirs, bool)
-
-
-@pytest.mark.parametrize("merges", [True, False])
-def test_generated_programs_mean_what_python_means(merges):
-    for seed in range(40):
-        rng = random.Random(seed)
-        text = generated(seed).replace("while bernoulli(0.5)", "for _ in range(2)")
-        values, heads = [rng.randint(-20, 20) / 4 for _ in range(seed % 4)], seed % 2 == 0
-        expected = python_without_noise(text, (values, 2), heads)
-        found = traced_without_noise(from_text(text).program, values, heads, merges)
-        assert alike(found, expected), (seed, found, expected)
-
-
-MERGING = [
-    "n = laplace(x, 1)\nreturn sorted(n), sorted(n, reverse=True), max(n), n.index(min(n))",
-    "n = geometric(x, 1)\nreturn sorted(range(len(n)), key=lambda i: n[i], reverse=True)",
-    "n = geometric(x, 1)\nreturn sorted(zip(n, 'edcba')), max(zip(n, 'abcde'))",
-    "n = dict(zip('abcde', geometric(x, 1)))\nk = max(n, key=n.get)\nreturn k, n[k], k == 'b'",
-    "n = geometric(x, 1)\nreturn [abs(v) if v % 2 else None for v in n], n.count(3), 3 in n",
-    "a = b = [0, 0]\nfor v in laplace(x, 1):\n    if v > 2:\n        a[0] += v\nreturn b",
-    "a, b = [0], [1]\nc = a if laplace(x[0], 1) > 0 else b\nc.append(5)\nreturn a, b",
-    "n = zip(x)\nif laplace(x[0], 1) > 0:\n    t = list(n)\nreturn list(n)",
-    "n = geometric(x, 1)\nreturn [(v // 2, v % -3, round(v / 2), int(v / 2), v**2) for v in n]",
-    "n = geometric(x, 1)\n"
-    "return [((v > 0) & (v < 4), (v > 0) ^ True, (v > 3) is True, v or 'zero') for v in n]",
-    "n = geometric(x, 1)\nreturn [1 / v for v in n]",
-    "n = geometric(x, 1)\nreturn x[n[1]], x[: n[0]], {n[0]: 1, n[3]: 2}",
-]
-
-
-@pytest.mark.parametrize("body", MERGING)
-def test_merged_builtins_mean_what_python_means(body):
-    text = "def f(x):\n" + "".join(f"    {line}\n" for line in body.splitlines())
-    for values in ([3, -1, 5, 3, 0], [-2, 7, 7, 1, 4]):
-        expected = python_without_noise(text, (values,), True)
-        assert alike(traced_without_noise(program_of(text), values, True, True), expected)
 
 
 def paths(body, private):

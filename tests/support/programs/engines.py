@@ -45,6 +45,7 @@ from support.programs.reference import Raised, Script, scripted_run
 
 _ROUNDING = 1e-9
 _MODEL_STEPS, _PLAYBACK_STEPS = 3_000, 5_000
+_FAR = 5  # the noise of a spare draw, which would show in the output if it mattered
 _COLUMNS = 4  # runs that the traces make at once, enough for them to be made as arrays
 
 
@@ -90,6 +91,8 @@ def traces(mechanism, program, *, merges):
             def once(matching):
                 supply = _Supply(matching, spare=merges, moves=moves)
                 runs = walk(paths, columns, supply, random=columns)
+                if not paths.vocabulary.made_merges:  # so no arm has drawn in vain
+                    matching.strays += matching.spares
                 if runs.leaf_of[0] == LOST:
                     return Difference("output", "the engine loses the run")
                 return unlike_outcomes(python.outcome, _traced_outcome(runs), precision)
@@ -136,7 +139,7 @@ class _Supply:
             chances = np.exp(centre[:, 0] if slot.varies else slot.law.log_chances).tolist()
             offer, default, what = partial(self._outcomes, chances), 0, f"a choice by {chances}"
         else:
-            offer, default = partial(self._samples, slot.family, centre, width), centre
+            offer, default = partial(self._samples, slot.family, centre, width), centre + _FAR
             what = f"{slot.family.call} noise of width {width} about {centre}"
         value = self._matching.take(offer, what, self._spare)
         return float(default if value is None else value)

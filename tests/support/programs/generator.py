@@ -6,7 +6,7 @@ import re
 import textwrap
 from dataclasses import dataclass
 
-from support.programs.grammar import DEFINITIONS, HOSTS, PLAIN, TEMPLATES, VARIABLES
+from support.programs.grammar import DEFINITIONS, HOSTS, OPENINGS, PLAIN, TEMPLATES, VARIABLES
 
 FEATURED = list(dict.fromkeys((rule, each) for rule in HOSTS for each in TEMPLATES[rule]))
 PUBLIC = 2  # the value of the mechanism's second argument
@@ -15,6 +15,7 @@ _HOLE = re.compile(r"(?P<indent>^ +)?(?P<rule>\b[A-Z]\b|@)", re.MULTILINE)
 _WORD = re.compile(r"(?<![\w.'!])[A-Za-z]\w*")
 _BARE = "VUCFSJ"  # rules whose templates take no brackets
 _CHANCE_OF_ANY = (0.5, 0.3, 0.15)  # rather than of a plain template, by depth
+_CHANCE_OF_OPENING = 0.35
 # Names that the extractor, its samplers or Python have a use for.
 _CLASHING = ["rng", "np", "os", "add_noise", "as_list", "count", "größe", "exact_positive"]
 _CLASHING += ["random_bytes", "isinstance", "lru_cache"]
@@ -32,13 +33,13 @@ class Program:
     def text(self):
         """The module, less the usual imports. It defines and returns only what the body names."""
         words = set(_WORD.findall(self.body))
-        words |= {"w"} if "q" in words else set()
+        words |= {"w"} if "q" in words else set()  # whose first value reads it
         names = [name for name in VARIABLES if name in words]
         results = [f"list({name})" if name in "qr" else name for name in names]
         lines = [f"{name} = {VARIABLES[name]}" for name in names]
         lines += [self.body, f"return {', '.join(['x', 'c', *results])}"]
         main = f"def f(x: list[{self.item}], c={PUBLIC}):\n" + _indented("\n".join(lines))
-        words |= {"SHIFT"} if "minus" in words else set()
+        words |= {"SHIFT"} if "minus" in words else set()  # whose default it is
         parts = ["import statistics"] if "statistics" in words else []
         parts += [text.strip() for name, text in DEFINITIONS.items() if name in words]
         return "\n\n".join([*parts, main]) + "\n"
@@ -63,7 +64,10 @@ def program(seed):
     while len(statements) < 3 and rng.random() < 0.35:
         other = _filled("S", rng.choice(TEMPLATES["S"]), rng, 1)
         statements.insert(rng.randint(0, len(statements)), other)
-    body = ast.unparse(ast.parse("\n".join(statements)))  # drops the needless brackets
+    words = set(_WORD.findall("\n".join(statements)))
+    openings = [rng.choice(OPENINGS[name]) for name in OPENINGS if name in words]
+    openings = [each for each in openings if rng.random() < _CHANCE_OF_OPENING]
+    body = ast.unparse(ast.parse("\n".join(openings + statements)))  # drops the needless brackets
     return Program(seed, body, "float" if rng.random() < 0.25 else "int")
 
 

@@ -265,6 +265,21 @@ _RULES = {
         if B:\n\tJ\nelse:\n\tJ ; c = max(c, a) ; t[a % 2] = t.get(a % 2, 0) + 1""",
 }
 
+# Where nothing is unknown, an engine can leave the work to Python. So these make a variable depend
+# on the input or on noise, before a program that names it.
+OPENINGS = {
+    "a": ["a = geometric(a, 1)", "a = sum(x)", "a = laplace(a, 1)", "a = bernoulli(0.5) or 0.5"],
+    "b": ["b = uniform_int(3)", "b = len(x)", "b = bernoulli(0.5)", "b = max(x, default=0)"],
+    "c": ["c = geometric(c, 1)", "c = 2 if bernoulli(0.5) else 1"],
+    "x": ["x = geometric(x, 1)", "x = laplace(x, 1)"],
+    "u": ["u = [v for v in x if v > 0]", "u = [v for v in x if bernoulli(0.5)]", "u = x"],
+    "w": ["w = geometric(w, 1)", "w += x", "w = [*x, 1, 2]", "w[-1] = len(x)"],
+    "t": ["t[0] = geometric(0, 1)", "t[len(x)] = 1", "t = dict(enumerate(x))"],
+    "p": ["p = (2, len(x), geometric(2, 1))", "p = tuple(x)"],
+    "s": ["s = s if bernoulli(0.5) else 'b'", "s = s if x else 'b'"],
+    "o": ["o = len(x) or None", "o = None if bernoulli(0.5) else 1"],
+}
+
 # For each rule, a statement in which one of its templates, put for the `@`, shows its value.
 HOSTS = {
     **dict.fromkeys("NEIHKBLTWDAX", "o = @"),

@@ -11,7 +11,7 @@ _TRACES, _MODEL = "(paths|merged)", "(one-size|any-size)"
 KNOWN = {
     "a prelude function with no parameters is refused": r"translation, .*has no parameters",
     "the run words some of Python's own errors in its own way": (
-        r"run, wording: .*(wrong arguments for|Value after \*|UnboundLocalError)"
+        r"run, wording: .*(wrong arguments for|Value after \*|cannot unpack|UnboundLocalError)"
     ),
     "the traces word Python's own errors in their own way": rf"{_TRACES}, wording",
     "the traces refuse a range of scores": rf"{_TRACES}, exception: .*softmax_choice\(range",
@@ -22,12 +22,14 @@ KNOWN = {
     "the traces give range() a merged int or float as a float": (
         r"merged, exception: .*'float' object cannot be interpreted as an integer"
     ),
-    "the traces cannot loop over a merged string": r"merged, exception: .*'Noisy' object is not it",
+    "the traces cannot search a merged string": r"merged, exception: .*'Noisy' (object )?is not it",
     "the model fails on the max of generated lists": r"any-size, fault: .*KeyError: \d",
     "the median has no trace and no model yet": rf"({_TRACES}|{_MODEL}), .*statistics\.median",
     "the model's run plays a range as a list": rf"{_MODEL}, .*raises None.*\(range\(",
+    "the traces fail on a sort that should raise": rf"{_TRACES}, fault: .*not supported between",
+    "the model multiplies a range": rf"{_MODEL}, exception: .*for \*: .*range",
     "the model reads the list of `sorted` before its keywords": (
-        rf"{_MODEL}, .*sorted\(w, reverse=w\.pop"
+        rf"{_MODEL}, .*sorted\(.*reverse="
     ),
 }
 

@@ -97,7 +97,9 @@ class Matching:
     """
 
     def __init__(self, draws, plan):
-        self.unused, self.strays, self.choices, self._plan = dict(enumerate(draws)), [], [], plan
+        self.unused, self._plan = dict(enumerate(draws)), plan
+        self.choices = []  # for each of the engine's draws: the option taken, and how many it had
+        self.spares, self.strays = [], []  # descriptions of those that got none of CPython's
 
     def take(self, values_for, description, spare):
         """A value that `values_for` offers for an unused draw, or None.
@@ -109,15 +111,16 @@ class Matching:
             for value in values_for(draw):
                 distinct.setdefault((value, repr(draw.centre), draw.parameter), (at, value))
         options = list(distinct.values())
-        if not options and not spare:
-            self.strays.append(description)
         if spare or not options:
             options.append((None, None))
         turn = len(self.choices)
         choice = self._plan[turn] if turn < len(self._plan) else 0
         self.choices.append((choice, len(options)))
         at, value = options[choice]
-        self.unused.pop(at, None)
+        if at is None:
+            (self.spares if spare else self.strays).append(description)
+        else:
+            del self.unused[at]
         return value
 
 
