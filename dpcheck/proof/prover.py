@@ -177,7 +177,7 @@ class Prover:
         with self._within(WORK_FOR_REAL_RUNS):
             agreement = held_to_real_runs(mechanism, covered, largest)
             if agreement.mismatch:
-                self._withdrawn = agreement.mismatch
+                self.theorem, self._withdrawn = None, agreement.mismatch
                 self.stopped = "a proof was withdrawn, because it disagrees with real runs"
                 return
             proof = Proof(

@@ -84,11 +84,12 @@ class Record(History):
         self.unbounded.clear()
 
     def is_disproved(self) -> bool:
-        """Whether the finding's witness exceeds the claim, on inputs that the claim is about."""
+        """Whether the finding's witness exceeds the claim."""
         witness = self.finding.witness if self.finding else None
-        if not (self.question and witness and witness.disproves):
-            return False
-        return self.question.is_about(witness.setup, witness.pair)
+        return bool(witness and witness.disproves)
+
+    def _is_about(self, setup: Setup, pair: Pair) -> bool:
+        return self.question is not None and self.question.is_about(setup, pair)
 
     def add(self, passed: Passed) -> None:
         """Count a coupled pair, unless the generator could find nothing to move in it."""
@@ -146,6 +147,10 @@ class Record(History):
             where = _in_words(finding.failure.pair)
             clash = f"it was {self.proof}, yet its traces found no coupling on {where}"
             return replace(base, reason=f"{clash}; please report this as a fault of DPCheck")
+        if finding and not self._is_about(finding.failure.candidate.setup, finding.failure.pair):
+            where = _in_words(finding.failure.pair)
+            stray = f"its tests stopped at {where}, of which nothing is claimed"
+            return replace(base, reason=f"{stray}; please report this as a fault of DPCheck")
         if finding and (isinstance(finding.failure.outcome, NoCoupling) or self.is_disproved()):
             return self._rejected(base, finding)
         if reason := self._doubt():
@@ -313,10 +318,7 @@ class Record(History):
 
     def _has_neighbors(self) -> bool:
         """Whether some pair that passed is one that the claim is about."""
-        question = self.question
-        return question is not None and any(
-            question.is_about(each.candidate.setup, each.tested.pair) for each in self.passes
-        )
+        return any(self._is_about(each.candidate.setup, each.tested.pair) for each in self.passes)
 
     def _certified(self) -> list[Passed]:
         return [each for each in self.passes if each.candidate.depth == "certified"]
