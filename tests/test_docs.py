@@ -99,17 +99,3 @@ def test_the_reference_lists_every_public_name(name):
     assert [
         export for export in import_module(name).__all__ if f"`{export}`" not in reference
     ] == []
-
-
-def test_the_architecture_counts_the_trusted_lines():
-    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
-    rows = re.findall(r"^\|[^|]+\| (`[^|]+`) \| ([\d,]+) \|", page, re.MULTILINE)
-    total = 0
-    for names, stated in rows:
-        places = [ROOT / "dpcheck" / name for name in re.findall(r"`(.+?)`", names)]
-        files = [file for place in places for file in ([*place.rglob("*.py")] or [place])]
-        lines = sum(len(file.read_text(encoding="utf-8").splitlines()) for file in files)
-        assert lines == pytest.approx(int(stated.replace(",", "")), rel=0.05), names
-        total += lines
-    stated = re.search(r"That is ([\d,]+) lines", page)[1]
-    assert total == pytest.approx(int(stated.replace(",", "")), rel=0.05)

@@ -1,6 +1,6 @@
 """The steps from accepted certificates to a pair that has passed, and a second check of one."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from itertools import zip_longest
@@ -20,6 +20,30 @@ from dpcheck.traces.kernel.rulings import Coupled, Effort, common_source
 from dpcheck.traces.kernel.sampled import sampled_curve
 from dpcheck.traces.kernel.shifts import TreePair
 from dpcheck.traces.kernel.summation import accepted_sum, summed_curve, summed_loss
+
+
+class KeyedRuns:
+    """The runs on two frames for all noise, from which the rule for keys gets its curve.
+
+    Making them raises `Unfit` if they cannot be had.
+    """
+
+    def __init__(self, program: Program, left: Frame, right: Frame, deadline: float | None) -> None:
+        self._program, self._frames = program, (left, right)
+        self._runs = GuardedRun(program, left, deadline), GuardedRun(program, right, deadline)
+
+    @property
+    def entries(self) -> int:
+        """The most entries of either output that noise decides on."""
+        return max(sum(map(len, run.entries.values())) for run in self._runs)
+
+    def accepted(self, pair: TreePair, effort: Callable[[Curve], Effort]) -> Coupled | None:
+        """The rule's acceptance of `pair`, which must be of these frames, in this order."""
+        frames = pair.left.arguments, pair.right.arguments
+        if pair.source is not self._program or frames != self._frames:
+            raise InternalError("the curve of one pair was about to be given to another")
+        curve = keyed_curve(*self._runs)
+        return keyed_pass(pair, curve, effort(curve)) if curve else None
 
 
 def with_further(coupled: Coupled, further: Sequence[Coupled], skips: Skips) -> Coupled:

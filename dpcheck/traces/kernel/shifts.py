@@ -73,7 +73,8 @@ class TreePair:
     def source(self) -> Program | None:
         """The program that both trees were grown from, if that is known."""
         code = self.left.code
-        return code.source if isinstance(code, Code) and self.right.code is code else None
+        is_one_pair = self.right.code is code and self.right.vocabulary is self.left.vocabulary
+        return code.source if isinstance(code, Code) and is_one_pair else None
 
     @property
     def families(self) -> list[Family]:

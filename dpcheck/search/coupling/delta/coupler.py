@@ -15,7 +15,7 @@ import numpy as np
 from dpcheck.constants import Neutral, Patience
 from dpcheck.lang.tree import Program
 from dpcheck.privacy.claims import Approximate, Claim, Pure, Shifts, ShiftsByOutput, strongest_claim
-from dpcheck.privacy.curves import LARGEST_EPSILON, highest, lowest
+from dpcheck.privacy.curves import LARGEST_EPSILON, Curve, highest, lowest
 from dpcheck.search.coupling.assignment import Experience
 from dpcheck.search.coupling.coupler import Coupler
 from dpcheck.search.coupling.delta.alignment import set_apart
@@ -39,8 +39,14 @@ from dpcheck.setup.values import length_of
 from dpcheck.traces.kernel.certificate import KEEP_NOISE, KEEP_SAMPLE, Coupling
 from dpcheck.traces.kernel.examination import Examination
 from dpcheck.traces.kernel.guarded_values import Unfit
-from dpcheck.traces.kernel.keys import GuardedRun, keyed_curve, keyed_pass, may_collect
-from dpcheck.traces.kernel.passes import curves_of, traced_delta, with_effort, within_delta
+from dpcheck.traces.kernel.keys import may_collect
+from dpcheck.traces.kernel.passes import (
+    KeyedRuns,
+    curves_of,
+    traced_delta,
+    with_effort,
+    within_delta,
+)
 from dpcheck.traces.kernel.sampled import RULE, sampled_curve
 from dpcheck.traces.kernel.shifts import TreePair
 from dpcheck.traces.kernel.summation import has_only_coins, summed_curve
@@ -176,7 +182,7 @@ class _Attempt:
 
     @property
     def _entries(self) -> int:
-        return max((sum(map(len, run.entries.values())) for run in self._guarded or ()), default=0)
+        return self._guarded.entries if self._guarded else 0
 
     @cached_property
     def _frames(self) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -184,29 +190,28 @@ class _Attempt:
         return left, right
 
     @cached_property
-    def _guarded(self) -> tuple[GuardedRun, GuardedRun] | None:
+    def _guarded(self) -> KeyedRuns | None:
         """The two runs for all noise, if noise decides on some entry of their outputs."""
         if not self.coupler.collects:
             return None
         with suppress(Unfit):
-            left, right = (GuardedRun(self.coupler.program, x, self.deadline) for x in self._frames)
-            if left.entries or right.entries:
-                return left, right
+            runs = KeyedRuns(self.coupler.program, *self._frames, self.deadline)
+            if runs.entries:
+                return runs
         return None
 
     @cached_property
     def _keyed(self) -> Any:
         workload, claim = self.workload, self.coupler.claim
 
-        def test(pair: TreePair) -> Coupled | None:
-            if not self._guarded or not (curve := keyed_curve(*self._guarded)):
-                return None
+        def effort(pair: TreePair, curve: Curve) -> Effort:
             if not claim.allows(claim.cost_of(curve)):
-                return keyed_pass(pair, curve, _NO_EFFORT)
-            traces = Examination.of(
-                pair, workload.seed, workload.least, workload.traces, _TRACED_WORK
-            )
-            return keyed_pass(pair, curve, traces.count_all())
+                return _NO_EFFORT
+            seed, least, most = workload.seed, workload.least, workload.traces
+            return Examination.of(pair, seed, least, most, _TRACED_WORK).count_all()
+
+        def test(pair: TreePair) -> Coupled | None:
+            return self._guarded.accepted(pair, partial(effort, pair)) if self._guarded else None
 
         return self._guarded and self._on_trees(
             test, self.inputs, FIRST_BY_OUTPUT, ShiftsByOutput(None)

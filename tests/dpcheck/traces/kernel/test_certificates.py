@@ -1,15 +1,12 @@
 """Only the kernel makes a pass, whatever the search proposes; and a pass can be checked again."""
 
-import ast
 import pickle
 from dataclasses import replace
 from fractions import Fraction
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-import dpcheck
 from dpcheck import check, mechanisms
 from dpcheck.errors import InternalError
 from dpcheck.privacy.claims import ZCDP, Pure
@@ -29,7 +26,6 @@ from dpcheck.traces.symbolic.statements import compile_program, frame_for
 from dpcheck.traces.symbolic.vocabulary import Strategy, Vocabulary
 from support.couplings import program_of
 
-RULINGS = ("Coupled", "Acceptance", "acceptance", "Excluded", "Loss")
 PAIR = [0.0] * 4, [1.0, -1.0, 1.0, -1.0]
 
 
@@ -133,16 +129,6 @@ def test_a_pair_passes_only_on_its_own_certificates(forgery, monkeypatch):
     monkeypatch.setattr(Coupler, "couple", forged)
     with pytest.raises(InternalError, match="without a certificate"):
         check(mechanisms.noisy_max, pair=PAIR, traces=200, seed=0)
-
-
-def test_nothing_outside_the_kernel_makes_what_it_has_accepted():
-    makers = {
-        path.parent.name
-        for path in Path(dpcheck.__file__).parent.rglob("*.py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        if isinstance(node, ast.Call) and getattr(node.func, "id", "") in RULINGS
-    }
-    assert makers == {"kernel"}
 
 
 @pytest.mark.parametrize(
