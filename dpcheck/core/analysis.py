@@ -54,6 +54,12 @@ def is_temporary(name: str) -> bool:
     return "@" in name
 
 
+def is_same_variable(first: Form, second: Form) -> bool:
+    return (
+        isinstance(first, Variable) and isinstance(second, Variable) and first.name == second.name
+    )
+
+
 def assigned(form: Form) -> list[str]:
     """The variables that `form` may set."""
     names: list[str] = []

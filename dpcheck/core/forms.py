@@ -181,6 +181,7 @@ class Function:
     defaults: Mapping[str, Value]
     body: Block
     changes_receiver: bool = False  # which is its first argument
+    takes_items: tuple[str, ...] = ()  # the parameters that it only loops over, once
 
     @property
     def in_prelude(self) -> bool:

@@ -1,12 +1,13 @@
 """Lowers a whole program, with the definitions of the prelude that it reaches."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from types import FunctionType
 
-from dpcheck.core import forms
+from dpcheck.core import analysis, forms
 from dpcheck.core.limits import deep_stack
 from dpcheck.core.prelude import Definition
+from dpcheck.core.prelude.definitions import Items
 from dpcheck.core.spans import NOWHERE
 from dpcheck.lang import tree
 from dpcheck.lang.frontend import translate
@@ -34,8 +35,16 @@ class _Lowering(Calls):
         inner = _Lowering(source, Frame(set(names)), NOWHERE, functions=self.functions)
         inner.given |= {k: forms.Constant(NOWHERE, v) for k, v in definition.fixed.items()}
         body = inner.body(source.main)
+        own = tuple(name for name in analysis.assigned(body) if name not in names)
+        parameters = definition.signature.parameters.values()
         self.functions[definition.name] = forms.Function(
-            NOWHERE, definition.name, names, {}, body, changes_receiver(definition)
+            NOWHERE,
+            definition.name,
+            names,
+            {},
+            replace(body, temporaries=own),
+            changes_receiver(definition),
+            tuple(each.name for each in parameters if each.annotation is Items),
         )
 
 

@@ -13,9 +13,11 @@ from typing import Any
 
 from dpcheck.constants import Neutral, Patience
 from dpcheck.core import operations
+from dpcheck.core.prelude.definitions import real_function
+from dpcheck.core.primitives import Op, meaning
 from dpcheck.proof.real_runs.scripted import TooLong
 from dpcheck.proof.running.scalars import word_of
-from dpcheck.traces.symbolic.closures import sized
+from dpcheck.traces.symbolic.noisy_builtins import sized
 
 _EXACT_BITS: Neutral[int] = 1200  # of a ratio's denominator; past them, it is carried as a float
 _MOST_BITS: Patience[int] = 100_000  # of a whole number
@@ -50,25 +52,18 @@ def operated(name: str, *operands: Any) -> Labelled:
 
 
 def _operation(name: str, *operands: Any) -> Any:
-    match name, operands:
-        case "iteration", [value]:
-            return list(value)
-        case "indexing", [container, index]:
-            return container[index]
-        case "sorted", [items, keys, reverse]:
-            rows = zip(keys, items, strict=True)
-            return [item for _, item in sorted(rows, key=operator.itemgetter(0), reverse=reverse)]
-        case "keys" | "values" | "items", [container]:
-            return list(getattr(container, name)())
-        case _, [receiver, arguments] if name in operations.METHODS:
-            return getattr(receiver, name)(*arguments)
-        case _, [value] if name.startswith("the sign"):
-            return operations.UNARY[name[-1]](value)
-        case _, [tuple(positional), list(names), tuple(values)]:
-            return operations.FUNCTIONS[name](*positional, **dict(zip(names, values, strict=True)))
-        case "*" | "**" | "<<", _:
-            return sized(name, operations.BINARY[name])(*operands)
-    return {**operations.BINARY, **operations.COMPARISONS, **operations.FUNCTIONS}[name](*operands)
+    """The name is an operator, a function of numbers, a method, or a primitive and its option."""
+    if name == "iteration":
+        return list(*operands)
+    if name.startswith("."):
+        return real_function(name)(*operands)
+    if name in operations.BINARY:
+        return sized(name, operations.BINARY[name])(*operands)
+    if function := operations.COMPARISONS.get(name) or operations.NUMBER_FUNCTIONS.get(name):
+        return function(*operands)
+    op, _, option = name.partition(" ")
+    result = meaning(Op(op), option)(*operands)
+    return list(result) if op == Op.VIEW else result
 
 
 def typed(value: Any, is_float: bool, is_fraction: bool) -> Any:
@@ -127,7 +122,11 @@ item = _total(lambda label, place: Labelled(_item(label, place)), Labelled())
 value_of = _total(operator.attrgetter("value"), ())
 # By the name of the prover's symbol.
 FUNCTIONS: Neutral[dict[str, Callable[..., Any]]] = {
-    **{name[5:]: _total(f) for name, f in operations.FUNCTIONS.items() if name[:5] == "math."},
+    **{
+        name[5:]: _total(f)
+        for name, f in operations.NUMBER_FUNCTIONS.items()
+        if name[:5] == "math."
+    },
     "floor": _total(math.floor),
     "round": _total(round),
     "round_to": _total(lambda x, digits: round(x if type(x) is int else float(x), int(digits))),

@@ -319,7 +319,7 @@ def identical(m: Machine, a: Value, b: Value) -> Term:
     found = []
     for guard, option in options(a):
         if is_unknown(option):
-            found.append(guard & TRUTH(m.unknown("is", option, b, safe=True).term))
+            found.append(guard & TRUTH(m.unknown("identical", option, b, safe=True).term))
         elif type(option) is Scalar and option.kind is Kind.BOOL and b is not None:
             found.append(guard & eq(option.term, b))
         elif option is b:

@@ -115,7 +115,7 @@ def get_item(m: Machine, container: Value, index: Value) -> Value:
 def set_item(m: Machine, target: Value, index: Value, value: Value) -> None:
     seq = content(m, target)
     if seq.kind == "dict":
-        m.store(target, with_entry(m, seq, index, value, may_grow=_may_grow(m, target, seq)))
+        m.store(target, _with_entry(m, seq, index, value, may_grow=_may_grow(m, target, seq)))
         return
     place = _place(m, seq, index)
     m.store(target, sequences.with_item(seq, place, value))
@@ -127,7 +127,7 @@ def _may_grow(m: Machine, target: Value, seq: Seq) -> bool:
     return type(target) is not Ref or target.address > m.older or not seq.slots
 
 
-def with_entry(m: Machine, seq: Seq, key: Value, value: Value, *, may_grow: bool = True) -> Seq:
+def _with_entry(m: Machine, seq: Seq, key: Value, value: Value, *, may_grow: bool) -> Seq:
     entry = seq_of("tuple", (key, value))
     if seq.stretch:
         _hashed(m, key)
@@ -141,28 +141,20 @@ def with_entry(m: Machine, seq: Seq, key: Value, value: Value, *, may_grow: bool
     return Seq("dict", tuple(slots))
 
 
-def change(m: Machine, target: Value, name: str, *args: Value) -> Value:
-    """A method that changes a list or dict. `extend` and `update` are given their items."""
-    seq, result = content(m, target), None
-    match seq.kind, name, args:
-        case "list", "append", [value]:
-            seq = replace(seq, slots=(*seq.slots, (TRUE, value)))
-        case "list", "extend", [more]:
-            seq = sequences.concatenated(seq, more)
-        case "list", "reverse", []:
-            seq = sequences.backwards(seq)
-        case "list", "insert", [index, value]:
-            seq = spliced(seq, whole(index), whole(index), seq_of("list", [value]))
-        case "list", "pop", [] | [_]:
+def extend(m: Machine, target: Value, more: Seq) -> None:
+    seq = content(m, target)
+    if seq.kind != "list":
+        raise Unsupported(f"takes a {seq.kind} for a list")
+    m.store(target, sequences.concatenated(seq, more))
+
+
+def pop(m: Machine, target: Value, *args: Value) -> Value:
+    seq = content(m, target)
+    match seq.kind, args:
+        case "list", [] | [_]:
             place = _place(m, seq, args[0] if args else -1)
             result, seq = sequences.item(seq, place), spliced(seq, place, place + 1, Seq("list"))
-        case "list", "remove", [value]:
-            place = first_index(m, seq, value)
-            seq = spliced(seq, place, place + 1, Seq("list"))
-        case "dict", "setdefault", [key, default]:
-            found, value = look_up(m, seq, key)
-            seq = with_entry(m, seq, key, result := merge(found, value, default))
-        case "dict", "pop", [key, *default] if not seq.stretch and len(default) < 2:
+        case "dict", [key, *default] if not seq.stretch and len(default) < 2:
             found, result = look_up(m, seq, key)
             if default:
                 result = merge(found, result, default[0])
@@ -171,7 +163,7 @@ def change(m: Machine, target: Value, name: str, *args: Value) -> Value:
             rows = zip(_matches(m, seq, key), seq.slots, strict=True)
             seq = Seq("dict", tuple((guard & ~match, entry) for match, (guard, entry) in rows))
         case _:
-            raise Unsupported(f"calls {name} in a way that has no model")
+            raise Unsupported("calls pop in a way that has no model")
     m.store(target, seq)
     return result
 
@@ -185,8 +177,6 @@ def spliced(seq: Seq, start: Term | None, stop: Term | None, middle: Seq) -> Seq
 
 def first_index(m: Machine, seq: Seq, value: Value) -> Term:
     if seq.stretch:
-        if (seq, value) not in m.extremes:
-            raise Unsupported("searches a list of any length")
         return whole(m.extremes[seq, value])
     numbered = sequences.enumerated(seq, lift(0))
     matches = [guard & equal(m, each, value) for guard, each in seq.slots]

@@ -1,25 +1,24 @@
 """Noise calls."""
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any
 
 from dpcheck.privacy.families import COIN, SOFTMAX, UNIFORM_INT
 from dpcheck.privacy.families.family import Family
 from dpcheck.proof.logic.terms import Sort, Term, eq, ite, le, lift, lt
-from dpcheck.proof.running import events, library, rounding, sequences
+from dpcheck.proof.running import containers, events, rounding, sequences
 from dpcheck.proof.running.arithmetic import number, whole
 from dpcheck.proof.running.fusion import unused_noise
 from dpcheck.proof.running.loops import for_each
 from dpcheck.proof.running.machine import Machine
 from dpcheck.proof.running.scalars import Kind, Scalar
-from dpcheck.proof.running.values import Seq, Unsupported, Value, blended, family, options
+from dpcheck.proof.running.values import Seq, Unsupported, Value, blended, family, options, seq_of
 
 
-def drawn(m: Machine, site: Hashable, noise: Family, given: dict[str, Value]) -> Value:
-    """The value of a noise call with these arguments."""
-    size = _one_number(given[noise.keyword])
+def drawn(m: Machine, site: Hashable, noise: Family, centre: Value, spread: Value) -> Value:
+    """The value of a noise call with this centre, or these scores, and this parameter."""
+    size = _one_number(spread)
     parameter = number(size).term
     if noise is UNIFORM_INT:
         m.fail(lt(whole(size), 1), "ValueError", size)
@@ -28,8 +27,8 @@ def drawn(m: Machine, site: Hashable, noise: Family, given: dict[str, Value]) ->
     if rounded is not parameter:
         m.exclude(_is_out_of_range(noise, parameter), "has noise that only rounding keeps valid")
     if noise is SOFTMAX:
-        return _softmax(m, site, m.peek(given["scores"]), parameter)
-    return _around(m, site, noise, given.get("center", 0), parameter)
+        return _softmax(m, site, m.peek(centre), parameter)
+    return _around(m, site, noise, centre, parameter)
 
 
 def _one_number(value: Value) -> Value:
@@ -71,7 +70,7 @@ def _chosen(
     noise: Family,
     parameter: Term,
     count: Term,
-    centre: Any = 0,
+    centre: Term | int = 0,
     places: tuple[Term, ...] = (),
 ) -> Value:
     """One of `count` outcomes."""
@@ -88,13 +87,16 @@ def _around(m: Machine, site: Hashable, noise: Family, centre: Value, parameter:
 
     def one(value: Value) -> Value:
         if type(value) is Seq and value.kind in ("list", "tuple"):
+            made = m.allocate(Seq("list"))
 
-            def feed(take: Callable[[Value], Any]) -> None:
-                for_each(m, lambda: value, lambda x: take(_around(m, site, noise, x, parameter)))
+            def add(item: Value) -> None:
+                noisy = _around(m, site, noise, item, parameter)
+                containers.extend(m, made, seq_of("list", [noisy]))
 
-            return library.collect(m, feed)
+            for_each(m, lambda: value, add)
+            return made
         x, support = number(value), noise.support
-        sort: Any = "Bool" if not support.movable else "Int" if support.whole else "Real"
+        sort: Sort = "Bool" if not support.movable else "Int" if support.whole else "Real"
         low = support.low if support.movable and support.low is not None else -math.inf
         sample, spare = _new_noise(m, noise, sort, low), m.lazy_from is not None
         event = events.Draw(m.line, m.state.guard, site, noise, sample, x.term, parameter, spare)

@@ -25,7 +25,7 @@ from dpcheck.proof.logic.terms import (
 )
 from dpcheck.proof.running import sequences
 from dpcheck.proof.running.items import LENGTH, items_of
-from dpcheck.proof.running.machine import Machine
+from dpcheck.proof.running.machine import Key, Machine
 from dpcheck.proof.running.scalars import Kind, Scalar, as_scalar, scalar
 from dpcheck.proof.running.values import (
     Absent,
@@ -177,7 +177,7 @@ class Forms:
         return True
 
     def closed(
-        self, key: Any, form: Value, first: Value, following: Value, own: Term, *, appends: bool
+        self, key: Key, form: Value, first: Value, following: Value, own: Term, *, appends: bool
     ) -> Closed | None:
         """A closed form, from one round under the general one. `own` counts the rounds before."""
         if type(form) is Scalar and form.kind is Kind.INT:

@@ -1,8 +1,9 @@
 """Loops. One of known length is unrolled. Any other runs once, from the state of any round."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import count
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from dpcheck.constants import Patience
 from dpcheck.proof.logic.terms import (
@@ -18,7 +19,7 @@ from dpcheck.proof.logic.terms import (
 )
 from dpcheck.proof.running import events, rounding
 from dpcheck.proof.running.forms import Closed, Forms
-from dpcheck.proof.running.machine import Machine, State, joined
+from dpcheck.proof.running.machine import Key, Machine, State
 from dpcheck.proof.running.scalars import Kind, Scalar
 from dpcheck.proof.running.sequences import MOST_SLOTS
 from dpcheck.proof.running.values import (
@@ -35,7 +36,7 @@ from dpcheck.proof.running.values import (
     terms_in,
 )
 
-Code: TypeAlias = Callable[[], Any]
+Code: TypeAlias = Callable[[], object]
 Source: TypeAlias = Callable[[], Seq]  # the items of a loop, as its lists stand now
 
 _MOST_PASSES: Patience[int] = 12  # over a loop's body, until the forms of its variables settle
@@ -43,12 +44,10 @@ RESIZED = "changes the length of a list while it loops over it"
 
 
 def nothing() -> None:
-    """The code of an absent `else`."""
+    """The code of an arm that does nothing."""
 
 
-def for_each(
-    m: Machine, source: Source, body: Callable[[Value], Any], otherwise: Code = nothing
-) -> None:
+def for_each(m: Machine, source: Source, body: Callable[[Value], object]) -> None:
     first, guard, since = source(), m.state.guard, len(m.jumps)
 
     def turn(done: Term) -> None:
@@ -72,18 +71,25 @@ def for_each(
         _Summary(m, turn, size).run()
     else:
         for k in count():
-            if not _goes_on(m, lambda k=k: slot(k)):  # type: ignore[misc]
+            if not _goes_on(m, partial(slot, k)):
                 break
-    _leave(m, guard, since, otherwise)
+    m.meet(m.landing("end", since), guard, since)
+
+
+def fold(m: Machine, seq: Seq, start: Value, step: Callable[[Value, Value], Value]) -> Value:
+    name = f"fold {m.number('fold')}"
+    m.set(name, start)
+    for_each(m, lambda: seq, lambda item: m.set(name, step(m.get(name), item)))
+    result = m.get(name)
+    del m.state.store[name]
+    return result
 
 
 def _guards(seq: Seq) -> list[Term]:
     return [guard for guard, _ in seq.slots]
 
 
-def while_true(
-    m: Machine, test: Callable[[], Term], body: Code, otherwise: Code, most_open: int
-) -> None:
+def while_true(m: Machine, test: Callable[[], Term], body: Code, most_open: int) -> None:
     """A `while`. It is unrolled unless runs leave it in more than `most_open` different rounds."""
     guard, since, undo = m.state.guard, len(m.jumps), m.checkpoint()
 
@@ -102,25 +108,18 @@ def while_true(
                 raise Unsupported("has a loop that may not end, in a generator")
             _Summary(m, lambda _: turn(), None).run()
             break
-    _leave(m, guard, since, otherwise)
+    m.meet(m.landing("end", since), guard, since)
 
 
 def _goes_on(m: Machine, code: Code) -> bool:
     """Run one round. If some run comes to the next, the machine is left at its start."""
     m.spend()
     guard, since, line = m.state.guard, len(m.jumps), m.line
-    ends = m.attempt(m.state, code) + m.landing("continue", since)
+    ends = m.attempt(m.state, code)
     m.line = line
     if ends:
         m.meet(ends, guard, since)
     return bool(ends)
-
-
-def _leave(m: Machine, guard: Term, since: int, otherwise: Code) -> None:
-    ends, broken = m.landing("end", since), m.landing("break", since)
-    if ends and otherwise is not nothing:
-        ends = m.attempt(joined(ends), otherwise)
-    m.meet(ends + broken, guard, since)
 
 
 def _floats_in(value: Value) -> Iterator[Term]:
@@ -131,12 +130,12 @@ def _floats_in(value: Value) -> Iterator[Term]:
         yield from _floats_in(part)
 
 
-def _authors_name(key: Any, store: dict[Any, Value]) -> str:
+def _authors_name(key: Key, store: dict[Key, Value]) -> str:
     """The name in the source of a variable, or of the list or dict at an address."""
     if type(key) is int:
         holders = (name for name, value in store.items() if type(name) is str and value == Ref(key))
         key = next(holders, "new_list")
-    return "running_result" if " " in key else str(key).partition("@")[0]
+    return "running_result" if " " in str(key) else str(key).partition("@")[0]
 
 
 class _Summary:
@@ -152,8 +151,8 @@ class _Summary:
         self._round.data.shown = f"round_line{m.line}"
         self._round.data.meaning = f"how many rounds the loop at line {m.line} has had"
         self._forms, self._entry = Forms(m, self._round), m.state.copy()
-        self._general: dict[Any, Value] = {}
-        self._closed: dict[Any, Closed] = {}
+        self._general: dict[Key, Value] = {}
+        self._closed: dict[Key, Closed] = {}
         self._waits = bool(size and self._reads_size(size))
 
     def run(self) -> None:
@@ -244,7 +243,7 @@ class _Summary:
         m.rounds, m.older = (*m.rounds, self._round), m.counts.get("address", 0)
         return variables
 
-    def _all_fit(self, head: dict[Any, Value], found: dict[Term, Term]) -> bool:
+    def _all_fit(self, head: dict[Key, Value], found: dict[Term, Term]) -> bool:
         m, fitted = self._m, True
         for key, value in list(m.state.store.items()):
             if key in self._closed or (type(key) is int and key not in head):

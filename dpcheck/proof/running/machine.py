@@ -1,9 +1,10 @@
 """The state of a run. Both arms of a branch run, and their states are merged where they meet."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import partial
+from typing import Any, TypeAlias
 
 from dpcheck.proof.logic.terms import (
     FALSE,
@@ -33,6 +34,8 @@ from dpcheck.proof.running.values import (
     seq_of,
 )
 
+Key: TypeAlias = str | int  # the name of a variable, or the address of a list or dict
+
 _RESULT = "the value of a branch"
 # What Python would find out about a value that is known only by its label.
 TRUTH = Symbol("truth", "Bool", domain="Real")
@@ -48,7 +51,7 @@ class State:
     """`store` has the variables of one call by name, and all lists and dicts by address."""
 
     guard: Term
-    store: dict[Any, Value]
+    store: dict[Key, Value]
 
     def copy(self, condition: Term = TRUE) -> "State":
         return State(self.guard & condition, dict(self.store))
@@ -84,6 +87,8 @@ class Machine:
         self, side: str, symbols: dict[str, Symbol], pace: Pace, spend: Callable[[], None]
     ) -> None:
         self.side, self.pace, self.spend = side, pace, spend
+        self.size: int | None = None  # of the input, if that is known
+        self.seeks_places = False  # whether the program ever calls `index`
         self.state = State(TRUE, {})
         self.events: list[events.Event] = []
         self.line = 0
@@ -148,7 +153,7 @@ class Machine:
         self.jumps.append((kind, self.state))
         raise Stopped
 
-    def attempt(self, state: State, code: Callable[[], Any]) -> list[State]:
+    def attempt(self, state: State, code: Callable[[], object]) -> list[State]:
         """The state after `code`, if any run gets there."""
         if state.guard is FALSE:
             return []
@@ -187,15 +192,24 @@ class Machine:
         """`code` on each option of a value."""
         if type(value) is not Choice:
             return code(value)
-        return self._split([(g, lambda v=v: code(v)) for g, v in value.options])  # type: ignore[misc]
+        return self._split([(g, partial(code, v)) for g, v in value.options])
+
+    def each_of(self, values: Sequence[Value], code: Callable[..., Value]) -> Value:
+        """`code` on each way to take an option of every value, as `peek` gives it."""
+        if not values:
+            return code()
+        return self.each(self.peek(values[0]), lambda x: self.each_of(values[1:], partial(code, x)))
 
     def _split(self, arms: list[tuple[Term, Callable[[], Value]]]) -> Value:
         start, since, line, ends = self.state, len(self.jumps), self.line, []
         for test, code in arms:
-            ends += self.attempt(start.copy(test), lambda code=code: self.set(_RESULT, code()))  # type: ignore[misc]
+            ends += self.attempt(start.copy(test), partial(self._give, code))
             self.line = line
         self.meet(ends, start.guard, since)
         return self.state.store.pop(_RESULT)
+
+    def _give(self, code: Callable[[], Value]) -> None:
+        self.set(_RESULT, code())
 
     def set(self, name: str, value: Value) -> None:
         self.state.store[name] = value
@@ -238,7 +252,7 @@ class Machine:
             raise Unsupported("changes a list or dict from a generator")
         self.state.store[target.address] = content
 
-    def freeze(self, value: Value, store: dict[Any, Value] | None = None) -> Value:
+    def freeze(self, value: Value, store: dict[Key, Value] | None = None) -> Value:
         """`value` as it is now, with no `Ref` left in it."""
         heap = dict(self.state.store) if store is None else store
         if type(value) is Ref:
@@ -294,10 +308,10 @@ class Machine:
             undo()
             return self.unknown(operation, *operands)
 
-    def snapshot(self, names: Iterable[str]) -> dict[Any, Value]:
+    def snapshot(self, names: Iterable[str]) -> dict[Key, Value]:
         """These variables as they are now, and every list and dict that they lead to."""
         store = self.state.store
-        found: dict[Any, Value] = {name: store[name] for name in names if name in store}
+        found: dict[Key, Value] = {name: store[name] for name in names if name in store}
         addresses = [address for value in found.values() for address in self.reachable(value)]
         return found | {address: store[address] for address in addresses}
 

@@ -4,13 +4,14 @@ What they return or raise is a function of the variables that they read. So if t
 two runs, so are the outputs.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-from dpcheck.core import operations
-from dpcheck.lang import tree
-from dpcheck.proof.running import library
+from dpcheck.core import analysis, forms
+from dpcheck.core.forms import Form
+from dpcheck.core.primitives import Op
 from dpcheck.proof.running.machine import Machine
+from dpcheck.proof.running.primitives import size
 from dpcheck.proof.running.values import (
     Absent,
     Ref,
@@ -41,7 +42,7 @@ class Tail:
         known = [each for each in addresses if each is not None or self.may_change]
         if m.sealed or len(known) != len(set(known)):
             raise Unsupported("may keep one list under two names")
-        return seq_of("tail", [*values, *(library.size(m, m.get(name)) for name in self.measured)])
+        return seq_of("tail", [*values, *(size(m, m.get(name)) for name in self.measured)])
 
 
 def _addresses(m: Machine, value: Value, *, repeated: bool = False) -> Iterator[int | None]:
@@ -59,69 +60,55 @@ def _addresses(m: Machine, value: Value, *, repeated: bool = False) -> Iterator[
         yield from _addresses(m, part, repeated=repeated or stretched)
 
 
-def tail_of(program: tree.Program) -> Tail | None:
+def tail_of(program: Value) -> Tail | None:
     """The statements after the last that may draw, if they compute anything."""
+    program = program.core
     body = program.main.body
-    drawing = [at for at, each in enumerate(body) if _reaches(program, each, _is_draw, set())]
-    rest = body[drawing[-1] + 1 :] if drawing else ()
-    inert = tree.Return | tree.Local | tree.Display
-    if all(isinstance(node, inert) for each in rest for node in tree.walk(each)):
+    drawing = [at for at, step in enumerate(body.steps) if _may_draw(program, step)]
+    if not drawing:
+        return None
+    start = drawing[-1] + 1
+    rest = forms.Block(body.span, body.steps[start:])
+    if all(map(_only_hands_on, analysis.walk(rest))):
         return None
     whole: dict[str, None] = {}
     measured: dict[str, None] = {}
     _note_reads(rest, set(), whole, measured)
     only_measured = tuple(name for name in measured if name not in whole)
-    may_change = any(_reaches(program, each, _changes_in_place, set()) for each in rest)
-    return Tail(len(body) - len(rest), tuple(whole), only_measured, may_change)
+    return Tail(start, tuple(whole), only_measured, analysis.changes_in_place(program, rest))
 
 
-def _is_draw(node: tree.Node) -> bool:
-    return isinstance(node, tree.Noise)
+def _may_draw(program: forms.Program, form: Form) -> bool:
+    return any(isinstance(part, forms.Draw) for part in analysis.reached(program, form))
 
 
-def _changes_in_place(node: tree.Node) -> bool:
-    if isinstance(node, tree.Method):
-        return node.name in operations.MUTATORS
-    if isinstance(node, tree.Update) and node.op in ("+", "*", "|"):
-        return True
-    return any(isinstance(target, tree.Index) for target in tree.assigned(node))
-
-
-def _reaches(
-    program: tree.Program, node: tree.Node, wanted: Callable[[tree.Node], bool], entered: set[str]
-) -> bool:
-    """Whether such a node lies under `node`, or in a function that it calls."""
-    for each in tree.walk(node):
-        if wanted(each):
-            return True
-        if isinstance(each, tree.Call) and each.function not in entered:
-            entered.add(each.function)
-            if _reaches(program, program.functions[each.function], wanted, entered):
-                return True
-    return False
+def _only_hands_on(form: Form) -> bool:
+    if isinstance(form, forms.Primitive):
+        return form.op in (Op.LIST, Op.TUPLE)
+    return isinstance(form, forms.Block | forms.Jump | forms.Variable)
 
 
 def _note_reads(
-    nodes: Iterable[tree.Node], bound: set[str], whole: dict[str, None], measured: dict[str, None]
+    form: Form, bound: set[str], whole: dict[str, None], measured: dict[str, None]
 ) -> None:
-    """Note the variables that `nodes`, run in turn, may read before they set them."""
-    for node in nodes:
-        match node:
-            case tree.Builtin(name="len", positional=(tree.Local(name=name),)):
-                measured |= {} if name in bound or "@" in name else {name: None}
-            case tree.Local(name=name):
-                whole |= {} if name in bound or "@" in name else {name: None}
-            case tree.Assign() | tree.For():
-                first = node.value if isinstance(node, tree.Assign) else node.iterable
-                targets = list(tree.assigned(node))
-                items = [each for each in targets if isinstance(each, tree.Index)]
-                _note_reads([first, *items], bound, whole, measured)
-                names = {each.name for each in targets if isinstance(each, tree.Local)}
-                if isinstance(node, tree.Assign):
-                    bound |= names
-                else:
-                    _note_reads(node.body, bound | names, whole, measured)
-                    _note_reads(node.otherwise, set(bound), whole, measured)
-            case _:
-                for child in tree.children(node):
-                    _note_reads([child], set(bound), whole, measured)
+    """Note the variables that `form` may read before it sets them; `bound` gets those it sets."""
+    match form:
+        case forms.Primitive(op=Op.LENGTH, operands=(forms.Variable(name=name),)):
+            if name not in bound and not analysis.is_temporary(name):
+                measured[name] = None
+        case forms.Variable(name=name):
+            if name not in bound and not analysis.is_temporary(name):
+                whole[name] = None
+        case forms.Assign():
+            _note_reads(form.value, bound, whole, measured)
+            bound.update(form.names)
+        case forms.Block():
+            surely = set(bound) if form.label else bound  # a jump may skip any step
+            for step in form.steps:
+                _note_reads(step, surely, whole, measured)
+        case forms.Each():
+            _note_reads(form.items, bound, whole, measured)
+            _note_reads(form.body, bound | {form.name}, whole, measured)
+        case _:
+            for child in analysis.children(form):
+                _note_reads(child, set(bound), whole, measured)

@@ -226,10 +226,8 @@ def _if(compiler: Compiler, form: forms.If) -> Arm:
 
 def _arm(compiler: Compiler, form: forms.If, arm: Form, side: bool) -> Arm:
     """In `flag or other`, a noisy bool is known to be true where it is the value."""
-    code, test = compiler.compile(arm), form.test
-    if not (isinstance(arm, forms.Variable) and isinstance(test, forms.Variable)):
-        return code
-    if arm.name != test.name:
+    code = compiler.compile(arm)
+    if not analysis.is_same_variable(arm, form.test):
         return code
 
     def tested(run: Run, frame: Frame) -> Value:
