@@ -6,7 +6,8 @@ from fractions import Fraction
 from typing import Any
 
 from dpcheck.lang import tree
-from dpcheck.lang.library import F_STRING
+from dpcheck.lang.library import F_STRING, FORMAT_CALL
+from dpcheck.lang.mutation import may_change_something
 from extract.names import RNG, Names
 from extract.text import COMMA, SOFT_SPACE, quoted
 
@@ -152,8 +153,8 @@ class ExpressionPrinter:
             parts = [self._argument(argument, node) for argument in node.arguments]
             draws = isinstance(node, tree.Noise) or node.function in self._drawing
             return f"{self._callee(node)}({COMMA.join([*parts, *[_PASS_RNG] * draws])})"
-        if node.name == F_STRING:
-            return self._f_string(node.positional)
+        if node.name in (F_STRING, FORMAT_CALL):
+            return self._f_string(node.positional, node.name == FORMAT_CALL)
         parts = [self.show(value) for value in node.positional]
         match node.name, node.positional, node.keywords:
             case _, (tree.Comprehension(kind="generator"),), ():
@@ -170,8 +171,14 @@ class ExpressionPrinter:
         name = self._names.authors(argument.name) if isinstance(call, tree.Call) else argument.name
         return (f"{name}=" if argument.by_keyword else "") + self.show(argument.value)
 
-    def _f_string(self, parts: tuple[tree.Expr, ...]) -> str:
-        """An f-string if Python 3.6 allows its fields; otherwise a call of `format`."""
+    def _f_string(self, parts: tuple[tree.Expr, ...], was_a_call: bool) -> str:
+        """An f-string if Python 3.6 allows its fields; otherwise a call of `format`.
+
+        The two differ where a field changes what another shows, and there a call stays one.
+        """
+        fields = [part.items[0] for part in parts if isinstance(part, tree.Display)]
+        order = tree.in_source_order(fields) if was_a_call else list(range(len(fields)))
+        in_turn = order == sorted(order)
         inline, template, values = "", "", []
         for part in parts:
             match part:
@@ -184,7 +191,9 @@ class ExpressionPrinter:
                         f":{form.value}" if form.value else ""
                     )
                     inline += f"{{{values[-1].replace(SOFT_SPACE, ' ')}{rest}}}"
-                    template += f"{{{rest}}}"
+                    template += f"{{{'' if in_turn else order.index(len(values) - 1)}{rest}}}"
+        if was_a_call and (not in_turn or any(map(may_change_something, fields))):
+            return f"{quoted(template)}.format({COMMA.join(values[at] for at in order)})"
         if any(not value.isascii() or set(value) & set("'\"\\{:") for value in values):
             return f"{quoted(template)}.format({COMMA.join(values)})"
         return "f" + quoted(inline)

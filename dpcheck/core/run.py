@@ -67,6 +67,13 @@ class Frame:
             return frame.value(function.body)
 
 
+def unbound(name: str) -> UnboundLocalError:
+    shown = name.partition("@")[0]
+    return UnboundLocalError(
+        f"cannot access local variable {shown!r} where it is not associated with a value"
+    )
+
+
 def run(
     program: forms.Program,
     arguments: dict[str, Value],
@@ -87,7 +94,7 @@ def _constant(_frame: Frame, form: forms.Constant) -> Value:
 @FORMS.of(forms.Variable)
 def _variable(frame: Frame, form: forms.Variable) -> Value:
     if form.name not in frame.slots:
-        raise UnboundLocalError(f"variable {form.name!r} has no value yet")
+        raise unbound(form.name)
     return frame.slots[form.name]
 
 

@@ -63,7 +63,8 @@ def _function(
         with scope.going_on():
             scope.refuse(node, *refusals.for_syntax(node))
     parameters = _parameters(name, node, scope)
-    if not parameters and not reach.refusals and len(reach.functions) == 1:
+    is_mechanism = len(reach.functions) == 1 and not reach.in_prelude
+    if is_mechanism and not parameters and not reach.refusals:
         hint = "the first parameter is the private input; the rest are public"
         scope.refuse(node, f"`{name}` has no parameters", hint)
     names = {parameter.name for parameter in parameters}

@@ -13,7 +13,9 @@ from dpcheck.core.prelude import DEFINITIONS, Definition
 from dpcheck.core.prelude.definitions import real_function
 from dpcheck.core.primitives import Op
 
-F_STRING = "f-string"  # stands only in the message of `raise` or `assert`
+# These stand only in the message of `raise` or `assert`. Their parts are text, and tuples of a
+# value, a conversion and a format. A call of `format` works out its values in the source's order.
+F_STRING, FORMAT_CALL = "f-string", "str.format"
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,6 @@ _DIRECT: Mapping[str, list[Direct]] = {
         f".{view}": [Direct(Op.VIEW, lambda table, /: None, view)]
         for view in ("keys", "values", "items")
     },
-    F_STRING: [Direct(Op.FORMAT, _any_number)],
 }
 ANY_KEYWORD = {"dict": "_dict_with_keywords", ".update": "_update_with_keywords"}
 
@@ -89,5 +90,5 @@ METHODS = frozenset(each[1:] for each in _SPELLINGS if each.startswith("."))
 FUNCTIONS: Mapping[str, Operation] = {
     each: NUMBER_FUNCTIONS.get(each) or real_function(each)
     for each in _SPELLINGS
-    if each[0] not in "._" and each != F_STRING
+    if each[0] not in "._"
 }

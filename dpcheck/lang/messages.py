@@ -6,7 +6,7 @@ from itertools import count
 
 from dpcheck.lang import tree
 from dpcheck.lang.expressions import Expressions
-from dpcheck.lang.library import F_STRING
+from dpcheck.lang.library import F_STRING, FORMAT_CALL
 
 _HINT = "write an f-string with plain fields, such as {epsilon} or {epsilon:.2f}"
 
@@ -19,7 +19,9 @@ def message(node: ast.expr, expressions: Expressions) -> tree.Expr:
             case ast.JoinedStr(values):
                 parts = [_f_string_part(value, span, expressions) for value in values]
             case ast.Call(ast.Attribute(ast.Constant(str(template)), "format")):
-                parts = _format_parts(node, template, expressions)
+                return tree.Builtin(
+                    span, FORMAT_CALL, _format_parts(node, template, expressions), ()
+                )
             case ast.Call(ast.Name() as callee, [value], []) if scope.outer(callee) in (str, repr):
                 conversion = "s" if scope.outer(callee) is str else "r"
                 parts = [_field(span, expressions.value(value), conversion, "")]
@@ -50,7 +52,7 @@ def _f_string_part(node: ast.expr, span: tree.Span, expressions: Expressions) ->
     return _field(span, expressions.value(node.value), conversion, "".join(form))
 
 
-def _format_parts(node: ast.Call, template: str, expressions: Expressions) -> list[tree.Expr]:
+def _format_parts(node: ast.Call, template: str, expressions: Expressions) -> tuple[tree.Expr, ...]:
     span = expressions.scope.source.span(node)
     values = {str(at): value for at, value in enumerate(node.args)}
     values |= {str(keyword.arg): keyword.value for keyword in node.keywords}
@@ -69,4 +71,4 @@ def _format_parts(node: ast.Call, template: str, expressions: Expressions) -> li
         parts += [_text(span, text)] if text else []
         if value is not None:
             parts.append(_field(span, expressions.value(value), conversion or "", form or ""))
-    return parts
+    return tuple(parts)

@@ -41,6 +41,14 @@ def changed_values(function: tree.Function) -> Iterator[tree.Expr]:
         yield from (x.container for x in tree.assigned(node) if isinstance(x, tree.Index))
 
 
+def may_change_something(node: tree.Expr) -> bool:
+    """Whether an expression calls a helper, or a method that changes its receiver."""
+    return any(
+        isinstance(part, tree.Call) or (isinstance(part, tree.Method) and part.name in MUTATORS)
+        for part in tree.walk(node)
+    )
+
+
 class _Aliases:
     def __init__(self, program: tree.Program) -> None:
         self._values = program.constants

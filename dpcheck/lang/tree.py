@@ -7,7 +7,7 @@ variables of comprehensions and lambdas get a slot of their own there.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -367,6 +367,12 @@ def walk(node: Node) -> Iterator[Node]:
         node = pending.pop()
         yield node
         pending += reversed([*children(node)])
+
+
+def in_source_order(nodes: Iterable[Node]) -> list[int]:
+    """The places of `nodes`, in the order in which the source has them."""
+    starts = [(node.span.line, node.span.column) for node in nodes]
+    return sorted(range(len(starts)), key=starts.__getitem__)
 
 
 def assigned(node: Node) -> Iterator[Local | Index]:

@@ -21,6 +21,7 @@ from dpcheck.lang import library, tree
 from dpcheck.lang.lowering.context import Steps, effect, expression_block
 from dpcheck.lang.lowering.expressions import Postponed, folded
 from dpcheck.lang.lowering.statements import Statements
+from dpcheck.lang.mutation import may_change_something
 
 Argument: TypeAlias = Form | Postponed
 
@@ -50,6 +51,8 @@ class Calls(Statements):
             return self._helper(node)
         if isinstance(node, tree.Noise):
             return self._draw(node)
+        if isinstance(node, tree.Builtin) and node.name in (library.F_STRING, library.FORMAT_CALL):
+            return self._message(node)
         if isinstance(node, tree.Builtin) and (form := self._intrinsic(node)):
             return form
         spelling, nodes = node.name, node.positional
@@ -96,6 +99,22 @@ class Calls(Statements):
         *centre, parameter = self._in_order(steps, given, names)
         draw = forms.Draw(span, node.distribution, names[-1], next(iter(centre), None), parameter)
         return steps.then(draw)
+
+    def _message(self, node: tree.Builtin) -> Form:
+        span, steps = self.span(node), Steps(self.frame, self.span(node))
+        fields = [part for part in node.positional if isinstance(part, tree.Display)]
+        order = list(range(len(fields)))
+        if node.name == library.FORMAT_CALL:
+            order = tree.in_source_order(field.items[0] for field in fields)
+        given = {str(at): self.value(fields[at]) for at in order}
+        lowered = list(self._in_order(steps, given, [str(at) for at in range(len(fields))]))
+        for at in range(len(fields) if node.name == library.F_STRING else 0):
+            if any(map(may_change_something, fields[at + 1 :])):  # so it is written out first
+                text = forms.Primitive(span, Op.FORMAT, (lowered[at],))
+                as_it_is = forms.Constant(span, "")
+                lowered[at] = forms.Primitive(span, Op.TUPLE, (text, as_it_is, as_it_is))
+        parts = (lowered.pop(0) if x in fields else self.value(x) for x in node.positional)
+        return steps.then(forms.Primitive(span, Op.FORMAT, tuple(parts)))
 
     def _in_order(
         self, steps: Steps, given: Mapping[str, Argument], names: Sequence[str]

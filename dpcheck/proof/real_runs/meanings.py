@@ -66,6 +66,13 @@ def _operation(name: str, *operands: Any) -> Any:
     return list(result) if op == Op.VIEW else result
 
 
+def range_of(numbers: list[int]) -> range:
+    if not numbers:
+        return range(0)
+    step = numbers[1] - numbers[0] if numbers[1:] else 1
+    return range(numbers[0], numbers[-1] + step, step)
+
+
 def typed(value: Any, is_float: bool, is_fraction: bool) -> Any:
     """A number of the model, as Python would hold it."""
     try:

@@ -41,6 +41,7 @@ class TailInputs:
 _CONTAINERS: dict[str, Callable[[list[Any]], Any]] = {
     "tuple": tuple,
     "dict": dict,
+    "range": meanings.range_of,
     "slice": lambda ends: slice(*ends),
     "str": "".join,
     "tail": TailInputs,

@@ -95,6 +95,8 @@ class Forms:
             tests = [self._variable(f"{name}_is{k}", "Bool") for k in range(len(forms) - 1)]
             guards = [test & ~some(tests[:k]) for k, test in enumerate([*tests, TRUE])]
             return Choice(tuple(zip(guards, forms, strict=True))) if tests else forms[0]
+        if type(value) is Ref and value.address > self._m.older:  # an earlier round made it
+            return self._general(name, self._m.seal(value))
         if type(value) is not Seq:
             return value
         if value.is_plain:

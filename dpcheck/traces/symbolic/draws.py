@@ -121,7 +121,7 @@ def _outcome(run: Run, site: Site, family: Family, logits: tuple[Any, ...]) -> A
 
 
 def _logits(scores: Any, scale: Any) -> tuple[Any, ...]:
-    if not isinstance(scores, list | tuple):
+    if not isinstance(scores, list | tuple | range):
         fail(TypeError("the scores are not a list of numbers"))
     values = [number(score) for score in scores]
     if any(type(value) not in (*NUMBERS, Noisy) for value in values):

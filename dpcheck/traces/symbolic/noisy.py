@@ -52,10 +52,14 @@ class Noisy:
         return bool(concrete(truth(self)))
 
     def __index__(self) -> int:
-        value = usable(self)
+        value = _with_its_type(self)
         if type(value) is Noisy and value.kind is REAL:
             fail(TypeError("'float' object cannot be interpreted as an integer"))
         return _whole(value)
+
+    def __iter__(self) -> Any:
+        value = usable(self)
+        return natively(iter, 0.0 if type(value) is Noisy else value)
 
     def __hash__(self) -> int:
         return hash(concrete(self))
@@ -154,14 +158,52 @@ def usable(value: Any) -> Any:
             return value.known
         if value.kind is not MIXED:
             break
-        selector, *items = value.args
-        value = items[1 - concrete(selector) if value.op == "ite" else concrete(selector)]
+        value = _chosen(value)
     return value
+
+
+def _with_its_type(value: Any) -> Any:
+    """`value`, after forking until it is known whether it is an int or a float.
+
+    A choice between the two is taken for a float, until something such as an index needs an int.
+    """
+    value = usable(value)
+    if type(value) is not Noisy or value.kind is not REAL or not _may_be_whole(value, {}):
+        return value
+    if value.op in ("ite", "pick"):
+        return _with_its_type(_chosen(value))
+    if value.op not in _KEEP_WHOLE:
+        raise LimitReached("noise decides whether a number is an int or a float, and that matters")
+    return arithmetic(value.op, *map(_with_its_type, value.args))
+
+
+def _may_be_whole(value: Any, done: dict[int, bool]) -> bool:
+    if type(value) is not Noisy:
+        return isinstance(value, int)
+    if value.kind is not REAL:
+        return True
+    if id(value) not in done:
+        if value.op in ("ite", "pick"):
+            found = any(_may_be_whole(item, done) for item in value.args[1:])
+        elif value.op == "draw":
+            found = value.args[0].support.whole and _may_be_whole(value.args[1], done)
+        elif value.op in _KEEP_WHOLE or value.op in ("round", "power"):
+            found = all(_may_be_whole(arg, done) for arg in value.args)
+        else:
+            found = False
+        done[id(value)] = found
+    return done[id(value)]
+
+
+def _chosen(choice: Noisy) -> Any:
+    """The item that an `ite` or a `pick` takes on this path."""
+    selector, *items = choice.args
+    return items[1 - concrete(selector) if choice.op == "ite" else concrete(selector)]
 
 
 def concrete(value: Any) -> Any:
     """`value` as a constant, forking once for each value that it takes."""
-    value = usable(value)
+    value = _with_its_type(value)
     if type(value) is not Noisy:
         return value
     if value.kind is REAL and not value.discrete:
@@ -245,6 +287,7 @@ def arithmetic(op: str, left: Any, right: Any) -> Any:
     return natively(getattr(operator, _CONCRETE[op]), concrete(left), concrete(right))
 
 
+_KEEP_WHOLE = frozenset(("add", "sub", "mul", "floordiv", "mod"))
 _RECORDED = frozenset(("add", "sub", "mul", "div", "floordiv", "mod", "power"))
 
 

@@ -36,9 +36,20 @@ class Message(tuple[Value, ...]):
     def __str__(self) -> str:
         return str(self[0])
 
+    def __add__(self, other: Value) -> "Message":
+        return _joined(self, other)
+
+    def __radd__(self, other: Value) -> "Message":
+        return _joined(other, self)
+
+
+def _joined(*parts: Value) -> Message:
+    texts = (str(part) if type(part) is Message else usable(part) for part in parts)
+    return Message((natively(operator.add, *texts), *noisy_parts(parts)))
+
 
 def _f_string(*parts: Value) -> Message:
-    return Message((operations.f_string(*parts), *noisy_parts(parts)))
+    return Message((natively(operations.f_string, *parts), *noisy_parts(parts)))
 
 
 def noisy_parts(value: Value) -> list[Noisy]:
@@ -63,10 +74,11 @@ def less(left: Value, right: Value) -> Value:
         return natively(lt, left, right)
 
 
-def _sorted(items: list[Value], keys: list[Value], reverse: Value) -> list[Value]:
+def _sorted(items: list[Value], keys: list[Value], reverse: Value) -> Value:
+    reverse = natively(operator.index, reverse)
     order = _order(keys, bool(reverse))
     if order is None:
-        return primitives.sort_by(items, keys, reverse)
+        return natively(primitives.sort_by, items, keys, reverse)
     places = [derive("at", (order, place), Kind.INT) for place in range(len(items))]
     try:
         return [select("pick", place, items) for place in places]
@@ -131,6 +143,9 @@ def map_choice(choice: Value, function: Callable[[Value], Value], done: dict[int
 
 def contains(item: Value, container: Value) -> Value:
     """`item in container`. Forking once on an index is cheaper than at each comparison."""
+    container = usable(container)
+    if isinstance(container, str):
+        item = usable(item)
     if isinstance(container, list | tuple):
         for value in (item, *container):
             if type(value) is Noisy and value.discrete:
@@ -247,11 +262,12 @@ _COMPARISONS: Mapping[str, Operation] = {
 # Python's own serves for these, as they ask no more of a noisy value than `Noisy` can answer.
 _AS_IN_PYTHON = (
     *(Op.SIGN, Op.ROUNDING_ERROR, Op.LIST, Op.TUPLE, Op.DICT, Op.SLICE, Op.RANGE, Op.SET),
-    *(Op.APPEND, Op.POP, Op.UNPACK, Op.AS_TUPLE, Op.VIEW, Op.ENUMERATE, Op.ZIP, Op.REVERSED),
+    *(Op.APPEND, Op.POP, Op.UNPACK, Op.AS_TUPLE, Op.VIEW, Op.ENUMERATE, Op.ZIP),
 )
+_ON_USABLE = (Op.WITH_METHOD, Op.LENGTH, Op.REVERSED, Op.SEARCH_TEXT)
 PRIMITIVES: Mapping[Op, Callable[[str], Operation]] = {
     **{op: MEANINGS[op] for op in _AS_IN_PYTHON},
-    **{op: partial(_on_usable, op) for op in (Op.WITH_METHOD, Op.LENGTH, Op.SEARCH_TEXT)},
+    **{op: partial(_on_usable, op) for op in _ON_USABLE},
     Op.ARITHMETIC: lambda sign: sized(sign, operations.BINARY[sign]),
     Op.IN_PLACE: lambda sign: sized(sign, operations.IN_PLACE[sign]),
     Op.NUMBER: _NUMBER_FUNCTIONS.__getitem__,

@@ -8,7 +8,15 @@ from dpcheck.core.operations import Operation, Value
 from dpcheck.core.prelude import DEFINITIONS
 from dpcheck.traces.limits import MAX_ITEMS, LimitReached
 from dpcheck.traces.symbolic.accidents import natively
-from dpcheck.traces.symbolic.noisy import NUMBERS, Noisy, Unmergeable, choose, settled, truth
+from dpcheck.traces.symbolic.noisy import (
+    NUMBERS,
+    Noisy,
+    Unmergeable,
+    choose,
+    settled,
+    truth,
+    usable,
+)
 from dpcheck.traces.symbolic.noisy_builtins import less
 
 _SCALARS = frozenset((*NUMBERS, str, type(None)))
@@ -72,7 +80,7 @@ def _extreme(largest: bool, values: Value) -> Value:
 def _index(items: Value, wanted: Value) -> Value:
     merges = type(settled(wanted)) is Noisy and wanted.run.merges
     if not (merges and isinstance(items, list | tuple)):
-        return natively(items.index, wanted)
+        return natively(items.index, usable(wanted))
     found: Value = False
     place: Value = len(items) - 1
     for i in reversed(range(len(items))):
@@ -83,7 +91,7 @@ def _index(items: Value, wanted: Value) -> Value:
 
 def _count(items: Value, wanted: Value) -> Value:
     if not isinstance(items, list | tuple):
-        return natively(items.count, wanted)
+        return natively(items.count, usable(wanted))
     return sum(item is wanted or item == wanted for item in items)
 
 

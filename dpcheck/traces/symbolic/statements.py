@@ -13,6 +13,7 @@ from dpcheck.core import analysis, forms
 from dpcheck.core.forms import Form
 from dpcheck.core.operations import Value
 from dpcheck.core.rules import Rules
+from dpcheck.core.run import unbound
 from dpcheck.traces.limits import MAX_CALL_DEPTH, LimitReached
 from dpcheck.traces.symbolic import closures, overrides
 from dpcheck.traces.symbolic.accidents import fail
@@ -121,7 +122,7 @@ def _variable(_compiler: Compiler, form: forms.Variable) -> Arm:
         except KeyError:
             if name in run.lost:
                 run.never_merge(run.lost[name])
-            raise UnboundLocalError(f"{name} has no value yet") from None
+            raise unbound(name) from None
 
     return code
 

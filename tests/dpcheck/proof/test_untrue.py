@@ -1,15 +1,15 @@
 """Untrue claims are not proved, get their right verdicts, and are caught by real runs alone."""
 
 import math
+from dataclasses import replace
 
 import pytest
 
 from dpcheck import check, mechanisms
+from dpcheck.lang.lowering.calls import Calls
 from dpcheck.proof import claims, prover
 from dpcheck.proof.real_runs.comparison import Agreement
-from dpcheck.proof.running import draws, library, rounding, scalars, values
-from dpcheck.proof.running.calls import Calls
-from dpcheck.proof.running.iterables import Iterables
+from dpcheck.proof.running import draws, rounding, scalars, values
 from dpcheck.proof.running.machine import Machine
 from dpcheck.search.proofs.proof_search import ProofSearch
 from dpcheck.setup.values import length_of
@@ -127,12 +127,12 @@ def eager_generators(patch):
 
 
 def eager_update(patch):
-    entries = Iterables.entries
-
     def collected(self, node):
-        return library.feed_of(self.m, self.m.peek(library.collect(self.m, entries(self, node))))
+        is_generator = getattr(node, "kind", None) == "generator"
+        return self.value(replace(node, kind="list") if is_generator else node)
 
-    patch.setattr(Calls, "entries", collected, raising=False)
+    patch.setattr(Calls, "_argument", collected)
+    patch.setattr(untrue.lazy_update, "_translation", None)
 
 
 def exact_floats(patch):
