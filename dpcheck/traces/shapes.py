@@ -48,8 +48,13 @@ def fill(shape: Shape, holes: Sequence[Any]) -> Any:
         return shape
     items = [fill(item, holes) for item in shape.items]
     if shape.kind is dict:
-        return dict(zip(items[::2], items[1::2], strict=True))
+        return dict(zip(map(_as_key, items[::2]), items[1::2], strict=True))
     return shape.kind(items)
+
+
+def _as_key(value: object) -> object:
+    """A range counts as the list of its items, which could not be a key."""
+    return tuple(map(_as_key, value)) if isinstance(value, list | tuple) else value
 
 
 def describe(shape: Shape) -> str:

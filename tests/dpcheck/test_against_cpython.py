@@ -59,6 +59,8 @@ MERGING = [
     "n = geometric(x, 1)\nreturn [(v // 2, v % -3, round(v / 2), int(v / 2), v**2) for v in n]",
     "n = geometric(x, 1)\n"
     "return [((v > 0) & (v < 4), (v > 0) ^ True, (v > 3) is True, v or 'zero') for v in n]",
+    "a = b = [0]\na *= 2 if laplace(x[0], 1) > 2 else 3\nreturn b",
+    "k = 1 if laplace(x[0], 1) > 2 else 0.5\nreturn x[k + 1]",
     "n = geometric(x, 1)\nreturn [1 / v for v in n]",
     "n = geometric(x, 1)\nreturn x[n[1]], x[: n[0]], {n[0]: 1, n[3]: 2}",
 ]

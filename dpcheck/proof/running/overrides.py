@@ -12,7 +12,7 @@ from dpcheck.proof.running import arithmetic, containers, sequences
 from dpcheck.proof.running.arithmetic import greater
 from dpcheck.proof.running.loops import fold, for_each
 from dpcheck.proof.running.machine import Machine
-from dpcheck.proof.running.primitives import write
+from dpcheck.proof.running.primitives import unpack, write
 from dpcheck.proof.running.scalars import Kind, Scalar, as_scalar, scalar
 from dpcheck.proof.running.sequences import field
 from dpcheck.proof.running.values import Seq, Value, merge
@@ -78,6 +78,7 @@ def _get(m: Machine, table: Value, key: Value, default: Value) -> Value:
     """One look, where the definition takes two."""
 
     def modelled() -> Value:
+        containers.require_dict(m, table)
         found, value = containers.look_up(m, containers.content(m, table), key)
         return merge(found, value, default)
 
@@ -97,8 +98,13 @@ def _update(m: Machine, table: Value, source: Value) -> Value:
     seq = _of_kind(m, source, "dict")
     if seq is None:
         return NO_OVERRIDE
+
+    def enter(entry: Value) -> None:
+        key, value = unpack(m, "2", entry).items
+        write(m, "", value, table, key)
+
     entries = replace(seq, kind="list")
-    for_each(m, lambda: entries, lambda x: write(m, "", field(x, 1), table, field(x, 0)))
+    for_each(m, lambda: entries, enter)
     return None
 
 

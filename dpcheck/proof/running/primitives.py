@@ -178,8 +178,11 @@ def _is_kind(m: Machine, kind: str, value: Value) -> Value:
 
 @PRIMITIVES.of(Op.WITH_METHOD)
 def _with_method(m: Machine, name: str, value: Value) -> Value:
-    lacking = (guard for guard, option in options(m.peek(value)) if _lacks(option, name))
-    m.exclude(some(lacking), f"calls {name} on a value that has no such method")
+    lacking = some(guard for guard, option in options(m.peek(value)) if _lacks(option, name))
+    why = f"calls {name} on a value that has no such method"
+    if lacking is TRUE:
+        raise Unsupported(why)
+    m.exclude(lacking, why)
     if is_unknown(value):
         m.unknown(f"with_method {name}", value)
     return value
@@ -292,7 +295,7 @@ def _pop(m: Machine, _: str, container: Value, *arguments: Value) -> Value:
 
 
 @PRIMITIVES.of(Op.UNPACK)
-def _unpack(m: Machine, count: str, value: Value) -> Value:
+def unpack(m: Machine, count: str, value: Value) -> Value:
     seq = value.source() if type(value) is Lazy else containers.elements(m, value)
     found = scalar(sequences.length(seq), Kind.INT)
     m.fail(~arithmetic.equal(m, found, int(count)), "ValueError", found)

@@ -208,6 +208,13 @@ def _power(base: Value, exponent: Value) -> Value:
     return natively(math.pow, base, exponent)
 
 
+def _whole_power(*args: Value) -> Value:
+    if len(args) == 2:
+        check_size("**", *args)
+        return natively(pow, *args)
+    return natively(pow, *map(concrete, args))
+
+
 def _math(name: str) -> Callable[[Noisy], Value]:
     return lambda value: apply_math(name, value)
 
@@ -221,6 +228,18 @@ def sized(op: str, apply: Operation) -> Operation:
         return natively(apply, left, right)
 
     return checked if op in ("*", "**", "<<") else apply
+
+
+def _in_place(sign: str) -> Operation:
+    """Python would let a noisy operand make a new list, where the old one is to change."""
+    apply = sized(sign, operations.IN_PLACE[sign])
+
+    def update(left: Value, right: Value) -> Value:
+        if type(right) is Noisy and isinstance(left, list):
+            right = concrete(right) if sign == "*" else usable(right)
+        return apply(left, right)
+
+    return update
 
 
 def check_size(op: str, left: Value, right: Value) -> None:
@@ -253,6 +272,7 @@ _NUMBER_FUNCTIONS: Mapping[str, Operation] = {
     **operations.NUMBER_FUNCTIONS,
     **{name: _convert(name, convert) for name, convert in _CONVERSIONS.items()},
     "math.pow": _power,
+    "pow": _whole_power,
 }
 _COMPARISONS: Mapping[str, Operation] = {
     **operations.COMPARISONS,
@@ -269,7 +289,7 @@ PRIMITIVES: Mapping[Op, Callable[[str], Operation]] = {
     **{op: MEANINGS[op] for op in _AS_IN_PYTHON},
     **{op: partial(_on_usable, op) for op in _ON_USABLE},
     Op.ARITHMETIC: lambda sign: sized(sign, operations.BINARY[sign]),
-    Op.IN_PLACE: lambda sign: sized(sign, operations.IN_PLACE[sign]),
+    Op.IN_PLACE: _in_place,
     Op.NUMBER: _NUMBER_FUNCTIONS.__getitem__,
     Op.TRUTH: lambda _: truth,
     Op.NOT: lambda _: negate,
