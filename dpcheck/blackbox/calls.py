@@ -6,14 +6,15 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from random import Random
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from dpcheck.blackbox.outputs import Form, Runs, raised, read
 from dpcheck.blackbox.randomness import Generators
+from dpcheck.blackbox.workers import Pulse
 from dpcheck.constants import Neutral
 from dpcheck.report.evidence import Crash
 
-Call: TypeAlias = Callable[[], Any]  # one run, on a fresh copy of one input
+Call: TypeAlias = Callable[[], object]  # one run, on a fresh copy of one input
 
 _LONGEST_MESSAGE: Neutral[int] = 300
 
@@ -50,7 +51,7 @@ class Caller:
     generators: Generators
     folders: Sequence[str]
 
-    def __call__(self, task: Task, pulse: Any) -> Batch:
+    def __call__(self, task: Task, pulse: Pulse) -> Batch:
         """The calls come in random order, so that a drift in time cannot tell inputs apart."""
         sys.path[:0] = [folder for folder in self.folders if folder not in sys.path]
         sys.dont_write_bytecode = True
@@ -60,11 +61,11 @@ class Caller:
         if len(task.calls) > 1:
             source.shuffle(order)
         calls = [self.calls[place] for place in task.calls]
-        rows: list[dict[Form, list[Any]]] = [defaultdict(list) for _ in calls]
+        rows: list[dict[Form, list[list[float]]]] = [defaultdict(list) for _ in calls]
         crashes: list[Crash | None] = [None] * len(calls)
         states, digest = self.generators.states() if task.probing else None, 0
         for side in order:
-            numbers: list[Any] = []
+            numbers: list[float] = []
             try:
                 form = read(calls[side](), numbers)
             except BaseException as error:  # SystemExit too

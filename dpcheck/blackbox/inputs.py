@@ -6,10 +6,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from dpcheck.core.operations import Value
 from dpcheck.errors import InputError
 from dpcheck.setup.layouts import Layout, ListOf, TupleOf, conform, parse_layout
 
@@ -33,11 +34,11 @@ class InputType:
 
     name: str  # as `--input-type` takes it
     layout: Layout | None = None
-    wrap: Callable[[Any], Any] | None = None
+    wrap: Callable[[Value], object] | None = None
     guessed: bool = False
     columns: tuple[str, ...] = ()
 
-    def given(self, value: Any) -> Any:
+    def given(self, value: Value) -> Value:
         """A plain value of the user's own, as the input. Raises InputError if it cannot be."""
         if self.wrap is None:
             return conform(value, self.layout, "--pair", finite=False)
@@ -99,8 +100,10 @@ def parse(text: str, guessed: bool = False) -> InputType | None:
     return None
 
 
-def _array(kind: type, empty: tuple[int, ...], values: Any) -> Any:
-    array: Any = np.array(values, dtype=kind) if len(values) else np.zeros(empty, dtype=kind)
+def _array(kind: type, empty: tuple[int, ...], values: Value) -> object:
+    array: NDArray[np.generic] = (
+        np.array(values, dtype=kind) if len(values) else np.zeros(empty, dtype=kind)
+    )
     if kind is not float and array.tolist() != np.array(values).tolist():
         raise ValueError(f"its values are not all of type {kind.__name__}")
     return array
@@ -113,18 +116,18 @@ def _table(text: str, guessed: bool) -> InputType | None:
     except SyntaxError:
         return None
     inside = node.slice if isinstance(node, ast.Subscript) else node
-    columns: dict[str, Any] = {}
+    columns: dict[str, Layout] = {}
     for each in inside.elts if isinstance(inside, ast.Tuple) else [inside]:
         match each:
             case ast.Slice(ast.Name(name) | ast.Constant(str(name)), ast.Name(kind), None):
-                columns[name] = parse_layout(kind)
+                if (column := parse_layout(kind)) is None:
+                    return None
+                columns[name] = column
             case _:
                 return None
-    if not all(columns.values()):
-        return None
     frame = _pandas("DataFrame")
 
-    def wrap(rows: Any) -> Any:
+    def wrap(rows: Value) -> object:
         if isinstance(rows, dict) or any(isinstance(row, dict) for row in rows):
             return frame(rows)  # which names its own columns
         return frame(list(rows), columns=list(columns)).astype(columns)
@@ -140,14 +143,15 @@ def table_of(columns: Sequence[str]) -> InputType:
     return found
 
 
-def _pandas(name: str) -> Any:
+def _pandas(name: str) -> Callable[..., Value]:
     try:
-        return getattr(import_module("pandas"), name)
+        maker: Callable[..., Value] = getattr(import_module("pandas"), name)
+        return maker
     except ImportError:
         raise InputError(f"an input of type {name} needs pandas, which is not installed") from None
 
 
-def as_plain(value: Any) -> Any:
+def as_plain(value: Value) -> Value:
     """An array or a table as lists, so that it can be shown and its neighbours known."""
     if hasattr(value, "itertuples"):
         return value.to_dict("records")

@@ -15,16 +15,18 @@ from enum import Enum
 from itertools import islice
 from numbers import Real
 from types import ModuleType, TracebackType
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dpcheck.constants import Neutral, Patience
+from dpcheck.core.operations import Value
 from dpcheck.traces.terms import Floats
 from dpcheck.witness.events import MOST_PATHS, Path, Sample
 
 # A form is NUMBER, the text of a constant, or a tuple that starts with one of these tags.
-Form: TypeAlias = Any
+Form: TypeAlias = str | tuple[Value, ...] | None
 NUMBER = None
 LIST, DICT, OBJECT, ARRAY, TEXT = "list", "dict", "object", "array", "text"
 RAISED, UNREAD = "raised", "unread"
@@ -38,7 +40,7 @@ _PLAIN = frozenset({float, np.float64, np.float32, np.int64, np.int32})
 _NUMERAL = re.compile(r"(-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)")
 
 
-def read(value: Any, numbers: list[Any], depth: int = 0) -> Form:
+def read(value: Value, numbers: list[float], depth: int = 0) -> Form:
     """The form of `value`. Its numbers are appended to `numbers`."""
     kind = type(value)
     if kind in _PLAIN:
@@ -59,14 +61,14 @@ def read(value: Any, numbers: list[Any], depth: int = 0) -> Form:
     return _other(value, numbers, depth)
 
 
-def _as_float(number: Any) -> float:
+def _as_float(number: Value) -> float:
     try:
         return float(number)
     except OverflowError:
         return math.inf if number > 0 else -math.inf
 
 
-def _sequence(values: Iterable[Any], numbers: list[Any], depth: int) -> Form:
+def _sequence(values: Iterable[object], numbers: list[float], depth: int) -> Form:
     items = list(islice(values, MOST_PATHS + 1))
     if len(items) > MOST_FLAGS:
         items = [int(item) if isinstance(item, bool | np.bool_) else item for item in items]
@@ -74,8 +76,8 @@ def _sequence(values: Iterable[Any], numbers: list[Any], depth: int) -> Form:
     return LIST, (*forms, CUT) if len(items) > MOST_PATHS else tuple(forms)
 
 
-def _other(value: Any, numbers: list[Any], depth: int) -> Form:
-    def named(tag: str, entries: Iterable[tuple[str, Any]]) -> Form:
+def _other(value: Value, numbers: list[float], depth: int) -> Form:
+    def named(tag: str, entries: Iterable[tuple[str, object]]) -> Form:
         found = list(islice(entries, MOST_PATHS + 1))
         parts = [(name, read(part, numbers, depth + 1)) for name, part in found[:MOST_PATHS]]
         return tag, (*parts, ("...", CUT)) if len(found) > MOST_PATHS else tuple(parts)
@@ -113,14 +115,14 @@ def _other(value: Any, numbers: list[Any], depth: int) -> Form:
     return UNREAD, f"a value of type {type(value).__name__}"
 
 
-def _name(key: Any) -> str:
-    numbers: list[Any] = []
+def _name(key: object) -> str:
+    numbers: list[float] = []
     form = read(key, numbers)
     return _text(form, (repr(float(number)).removesuffix(".0") for number in numbers))
 
 
-def _order(item: Any) -> tuple[str, list[Any]]:
-    numbers: list[Any] = []
+def _order(item: object) -> tuple[str, list[float]]:
+    numbers: list[float] = []
     return repr(read(item, numbers)), numbers
 
 
@@ -133,11 +135,11 @@ def raised(error: BaseException) -> Form:
     return RAISED, type(error).__name__, step == dis.opmap["RAISE_VARARGS"]
 
 
-def is_raised(form: Any) -> bool:
+def is_raised(form: Form) -> bool:
     return type(form) is tuple and form[0] == RAISED
 
 
-def unread(form: Any) -> Iterator[str]:
+def unread(form: Form) -> Iterator[str]:
     """The parts of an output that events cannot see, in words."""
     if type(form) is tuple and form[0] == UNREAD:
         yield form[1]
@@ -147,7 +149,7 @@ def unread(form: Any) -> Iterator[str]:
         yield from unread(part)
 
 
-def _parts(form: Any) -> list[tuple[Path, Form]]:
+def _parts(form: Form) -> list[tuple[Path, Form]]:
     """The forms inside `form`, each with the steps that lead to it."""
     match form:
         case "list", items:
@@ -170,7 +172,7 @@ def _paths(form: Form, path: Path = ()) -> Iterator[Path]:
         yield from _paths(part, (*path, *steps))
 
 
-def _text(form: Any, numbers: Iterator[str]) -> str:
+def _text(form: Form, numbers: Iterator[str]) -> str:
     """The form as Python would print it, with `numbers` in the places of its own."""
     if form is NUMBER:
         return next(numbers)
@@ -200,7 +202,7 @@ def _text(form: Any, numbers: Iterator[str]) -> str:
 class Runs:
     """Runs on one input: for each form, a table with a row of numbers for each run."""
 
-    def __init__(self, rows: Mapping[Form, Any] | None = None) -> None:
+    def __init__(self, rows: Mapping[Form, ArrayLike] | None = None) -> None:
         self.tables: dict[Form, Floats] = {
             form: np.asarray(each, dtype=float) for form, each in (rows or {}).items()
         }
@@ -232,7 +234,7 @@ class Runs:
     @property
     def always_refused(self) -> bool:
         """Whether every run ended in a `raise` or an `assert`."""
-        return all(is_raised(form) and form[-1] for form in self.tables)
+        return all(type(form) is tuple and is_raised(form) and form[-1] for form in self.tables)
 
     @property
     def all_differ(self) -> bool:

@@ -11,7 +11,7 @@ import random
 from collections.abc import Iterator
 from itertools import chain, islice
 from types import ModuleType
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
@@ -21,6 +21,8 @@ _NEARBY: Neutral[int] = 20_000  # objects
 _SEED_BITS: Neutral[int] = 128
 _KINDS = (random.Random, np.random.BitGenerator, np.random.RandomState)
 
+_Source: TypeAlias = random.Random | np.random.BitGenerator
+
 
 class Generators:
     """Every generator of NumPy's or Python's in the process, those nearest to `roots` first.
@@ -28,14 +30,14 @@ class Generators:
     That order does not depend on what else the process holds, so that a seed repeats a check.
     """
 
-    def __init__(self, *roots: Any) -> None:
+    def __init__(self, *roots: object) -> None:
         shared = (vars(random)["_inst"], vars(np.random.mtrand)["_rand"])
         everything = [*shared, *islice(_reachable(roots), _NEARBY), *gc.get_objects()]
         kinds = {kind for kind in set(map(type, everything)) if issubclass(kind, _KINDS)}
         found = {id(each): each for each in everything if type(each) in kinds}.values()
         self._legacy = [each for each in found if isinstance(each, np.random.RandomState)]
         # Generators in one state stay in one state: that they draw alike is the code's own doing.
-        alike: dict[Any, dict[int, Any]] = {}
+        alike: dict[bytes, dict[int, _Source]] = {}
         for each in found:
             if not isinstance(each, random.SystemRandom):
                 own = getattr(each, "_bit_generator", each)
@@ -55,17 +57,19 @@ class Generators:
                     random.Random.seed(each, fresh)
                 else:
                     each.state = type(each)(fresh).state
-        for each in self._legacy:  # which keeps the second of each two normal draws
-            each.set_state({**each.get_state(legacy=False), "has_gauss": 0})
+        for legacy in self._legacy:  # which keeps the second of each two normal draws
+            legacy.set_state({**legacy.get_state(legacy=False), "has_gauss": 0})
 
     def states(self) -> list[bytes]:
         """After `reseed`: something that changes with every draw."""
+        assert self._system is not None
         return [_state(self._system), *(_state(each) for group in self._groups for each in group)]
 
 
-def _state(generator: Any) -> bytes:
-    is_pythons = isinstance(generator, random.Random)
-    return pickle.dumps(random.Random.getstate(generator) if is_pythons else generator.state)
+def _state(generator: _Source) -> bytes:
+    if isinstance(generator, random.Random):
+        return pickle.dumps(random.Random.getstate(generator))
+    return pickle.dumps(generator.state)
 
 
 def _replace_entropy() -> random.Random:
@@ -76,7 +80,7 @@ def _replace_entropy() -> random.Random:
     return source
 
 
-def _reachable(roots: tuple[Any, ...]) -> Iterator[Any]:
+def _reachable(roots: tuple[object, ...]) -> Iterator[object]:
     """What `roots` refer to, breadth first, without entering modules or classes."""
     level, seen = list(roots), set[int]()
     while level:

@@ -2,7 +2,6 @@
 
 import json
 import shlex
-from typing import Any
 
 from dpcheck.blackbox.subject import Subject, is_plain
 from dpcheck.privacy.claims import Approximate, Claim
@@ -12,7 +11,7 @@ from dpcheck.setup.values import to_plain
 
 
 def replay(subject: Subject, input_type: str, pair: Pair, claim: Claim, settings: Settings) -> str:
-    options: dict[str, Any] = {claim.symbol: float(claim.limit or 0)}
+    options: dict[str, object] = {claim.symbol: float(claim.limit or 0)}
     if isinstance(claim, Approximate):
         options["claim_delta"] = float(claim.delta)
     options |= {
@@ -39,5 +38,5 @@ def replay(subject: Subject, input_type: str, pair: Pair, claim: Claim, settings
     return shlex.join(words)
 
 
-def _json(value: Any) -> str:
+def _json(value: object) -> str:
     return json.dumps(to_plain(value), separators=(",", ":"))

@@ -2,28 +2,28 @@
 
 import inspect
 import random
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import suppress
 from copy import deepcopy
 from fractions import Fraction
 from functools import partial
 from inspect import Parameter
 from types import FunctionType
-from typing import Any
 
 import numpy as np
 
 from dpcheck.blackbox.calls import Call
+from dpcheck.core.operations import Value
 from dpcheck.errors import InputError
 from dpcheck.lang import Mechanism, Target
 from dpcheck.lang.annotations import from_value
 from dpcheck.lang.decorator import Declaration, unwrap
 from dpcheck.lang.loading import find
-from dpcheck.privacy.claims import Approximate, Pure
+from dpcheck.privacy.claims import Approximate, Claim, Pure
 from dpcheck.setup import relations
 from dpcheck.setup.layouts import Layout, conform, parse_layout
 from dpcheck.setup.options import Options, Settings
-from dpcheck.setup.setups import Setup, stated_claim, stated_delta
+from dpcheck.setup.setups import Claimed, Setup, stated_claim, stated_delta
 
 # The parameters that a claim fills, if nothing else does.
 BUDGETS = {"epsilon": ("epsilon", "eps"), "rho": ("rho",), "delta": ("delta",)}
@@ -109,7 +109,7 @@ class Subject:
         others = (each for each in self._parameters.values() if each.kind in _NAMED)
         return [each for each in others if each is not self.private and each not in self._chance]
 
-    def _given(self) -> dict[str, Any]:
+    def _given(self) -> dict[str, Value]:
         public = {each.name: each for each in self._public()}
         any_name = any(each.kind is Parameter.VAR_KEYWORD for each in self._parameters.values())
         given = dict(self.settings.args)
@@ -125,7 +125,7 @@ class Subject:
                     given[name] = conform(value, layout, name)
         return given
 
-    def _claim(self) -> tuple[Any, Any, Any]:
+    def _claim(self) -> tuple[type[Claim], Claimed | None, Claimed | None]:
         """Its kind, amount and delta. Each also serves an unset parameter of its name."""
         stated = stated_claim(self._declared, self.settings, Options(), self.name)
         if stated is None:
@@ -150,7 +150,7 @@ class Subject:
         unset = (each for each in self._public() if each.default is Parameter.empty)
         return [each for each in unset if each.name not in self.given]
 
-    def _arguments(self) -> dict[str, Any]:
+    def _arguments(self) -> dict[str, Value]:
         if missing := self._missing():
             name = missing[0].name
             raise InputError(
@@ -193,7 +193,7 @@ class Subject:
             self.private.name, arguments, self.given, *claim, relation, is_stated, self._delta
         )
 
-    def chances(self) -> Iterator[dict[str, Any]]:
+    def chances(self) -> Iterator[dict[str, Value]]:
         """What its parameters for randomness might take, the likeliest first.
 
         A default stands if it works, since what the code then does is part of what is tested.
@@ -204,13 +204,13 @@ class Subject:
             for kind in _GENERATORS if chosen else ("Generator",):
                 yield {each.name: self._source(each, kind) for each in chosen}
 
-    def _source(self, parameter: Parameter, kind: str) -> Any:
+    def _source(self, parameter: Parameter, kind: str) -> object:
         annotation = self.annotation(parameter).removesuffix(" | None")
         if annotation in _GENERATORS:
             return _GENERATORS[annotation]()
         return _Seeds() if parameter.name == "seed" or annotation == "int" else _GENERATORS[kind]()
 
-    def call_on(self, value: Any, chance: Mapping[str, Any]) -> Call:
+    def call_on(self, value: object, chance: Mapping[str, object]) -> Call:
         """One run on `value`. Each gets its own copies, so that none can change the next."""
         function, values = self.function, {**self.given, **chance, self.private.name: value}
         parameters = list(self._parameters.values())
@@ -219,14 +219,14 @@ class Subject:
         last = max((parameters.index(each) for each in by_place), default=-1)
         positional = [values.pop(each.name, each.default) for each in parameters[: last + 1]]
 
-        def renewer(each: Any) -> Callable[[], Any] | None:
+        def renewer(each: object) -> Callable[[], Value] | None:
             known = is_plain(each) or isinstance(each, np.ndarray) or hasattr(each, "iloc")
             return partial(deepcopy, each) if each is value and not known else _renewer(each)
 
         places = [(at, new) for at, each in enumerate(positional) if (new := renewer(each))]
         names = [(name, new) for name, each in values.items() if (new := renewer(each))]
 
-        def call() -> Any:
+        def call() -> object:
             for at, new in places:
                 positional[at] = new()
             for name, new in names:
@@ -243,7 +243,7 @@ class _Seeds:
         self.source = random.Random()
 
 
-def _renewer(value: Any) -> Callable[[], Any] | None:
+def _renewer(value: Value) -> Callable[[], Value] | None:
     """What copies a container or a table. Any other object, such as a generator, is shared."""
     if isinstance(value, _Seeds):
         return partial(value.source.getrandbits, 32)
@@ -259,21 +259,23 @@ def _renewer(value: Any) -> Callable[[], Any] | None:
     return value.copy if is_table else None
 
 
-def _renewed(copy: Callable[[], Any], inner: Mapping[Any, Callable[[], Any]]) -> Any:
+def _renewed(copy: Callable[[], Value], inner: Mapping[Hashable, Callable[[], Value]]) -> Value:
     outer = copy()
     for place, new in inner.items():
         outer[place] = new()
     return outer
 
 
-def is_plain(value: Any) -> bool:
+def is_plain(value: object) -> bool:
     """Whether `value` is made of nothing but what JSON or the language has."""
-    if type(value) in (list, tuple, dict):
-        return all(map(is_plain, value.values() if isinstance(value, dict) else value))
+    if type(value) is dict:
+        return all(map(is_plain, value.values()))
+    if type(value) is list or type(value) is tuple:
+        return all(map(is_plain, value))
     return value is None or type(value) in (bool, int, float, str, Fraction)
 
 
-def _name_of(function: Any) -> str:
+def _name_of(function: object) -> str:
     while isinstance(function, partial):
         function = function.func
     return str(getattr(function, "__name__", type(function).__name__))

@@ -14,7 +14,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Connection, Pipe, wait
-from typing import Any, Generic, NoReturn, Self, TypeVar
+from typing import Generic, NoReturn, Self, TypeAlias, TypeVar
 
 from dpcheck.constants import Neutral, Patience
 from dpcheck.deadline import TimeIsUp
@@ -23,6 +23,8 @@ from dpcheck.stopping import uninterrupted
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
+# Memory that a worker shares with its parent, whose first number counts its calls.
+Pulse: TypeAlias = "memoryview[int]"
 
 MOST_WORKERS: Neutral[int] = 8
 _POLL_SECONDS: Neutral[float] = 0.05
@@ -75,10 +77,10 @@ class Workers(Generic[Task, Answer]):
     makes of the user's code.
     """
 
-    def __init__(self, work: Callable[[Task, Any], Answer], size: int, clock: Clock) -> None:
+    def __init__(self, work: Callable[[Task, Pulse], Answer], size: int, clock: Clock) -> None:
         self._work, self._size, self._clock = work, size, clock
         self._waiting: deque[Ticket[Task, Answer]] = deque()
-        self._workers: list[_Worker] = []
+        self._workers: list[_Worker[Task, Answer]] = []
 
     def __enter__(self) -> Self:
         return self
@@ -121,7 +123,7 @@ class Workers(Generic[Task, Answer]):
                     self._workers.append(worker)
             worker.begin(self._waiting.popleft())
 
-    def _attend(self, worker: "_Worker", ready: bool) -> None:
+    def _attend(self, worker: "_Worker[Task, Answer]", ready: bool) -> None:
         ticket = worker.ticket
         assert ticket is not None
         if ready:
@@ -140,9 +142,9 @@ class Workers(Generic[Task, Answer]):
             ticket.answer = Lost(f"had not returned after {stalled:.3g} s", hung=True)
 
 
-class _Worker:
-    def __init__(self, work: Callable[[Any, Any], Any], clock: Clock) -> None:
-        self.ticket: Ticket[Any, Any] | None = None
+class _Worker(Generic[Task, Answer]):
+    def __init__(self, work: Callable[[Task, Pulse], Answer], clock: Clock) -> None:
+        self.ticket: Ticket[Task, Answer] | None = None
         self._patience = clock.patience
         self._pulse = memoryview(mmap.mmap(-1, mmap.PAGESIZE)).cast("q")
         self._seen = 0, 0.0
@@ -154,7 +156,7 @@ class _Worker:
             _serve(work, theirs, self._pulse, clock)
         theirs.close()
 
-    def begin(self, ticket: Ticket[Any, Any]) -> None:
+    def begin(self, ticket: Ticket[Task, Answer]) -> None:
         self.ticket, self._seen = ticket, (self._pulse[0], time.monotonic())
         with suppress(OSError):  # a dead worker shows when its answer is read
             self.pipe.send(ticket.task)
@@ -180,7 +182,9 @@ class _Worker:
         return f"exit code {code}" if code >= 0 else signal.strsignal(-code) or f"signal {-code}"
 
 
-def _serve(work: Callable[[Any, Any], Any], pipe: Connection, pulse: Any, clock: Clock) -> NoReturn:
+def _serve(
+    work: Callable[[Task, Pulse], Answer], pipe: Connection, pulse: Pulse, clock: Clock
+) -> NoReturn:
     try:
         _detach(clock)
         while True:
@@ -213,4 +217,4 @@ def _detach(clock: Clock) -> None:
     warnings.simplefilter("ignore")
 
 
-_INHERITED: list[Any] = []
+_INHERITED: list[object] = []

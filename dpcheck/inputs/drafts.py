@@ -9,9 +9,10 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from itertools import chain, cycle, repeat
 from random import Random
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from dpcheck.constants import Coverage, Neutral
+from dpcheck.core.operations import Value
 from dpcheck.errors import InputError
 from dpcheck.inputs.code_constants import CodeConstants
 from dpcheck.inputs.spaces import GRID, Palette, Space, count_numbers, stretched
@@ -31,7 +32,7 @@ from dpcheck.setup.layouts import DictOf, Layout, ListOf, TupleOf
 from dpcheck.setup.options import Settings
 from dpcheck.setup.setups import Setup
 
-GONE: Any = object()  # in the place of a record that one side lacks
+GONE: Value = object()  # in the place of a record that one side lacks
 INNER_SIZE: Coverage[int] = 3  # of the lists inside a plain record
 _SHARES: Coverage[tuple[float, ...]] = (1, 1, 1, 1, 1, 1 / 2, 1 / 4, 1 / 16, 1 / GRID)
 _ALL_SPENT: Neutral[float] = 1 + 1e-9
@@ -44,9 +45,9 @@ class Row(NamedTuple):
     the share of the distance by which each number moves, and it repeats if there are more.
     """
 
-    left: Any
-    right: Any
-    move: tuple[Any, ...] | None = None
+    left: Value
+    right: Value
+    move: tuple[Value, ...] | None = None
     spent: float = 0.0
     name: int | None = None  # from which its key in a dict is made
 
@@ -74,7 +75,9 @@ class Drafter:
         self.inner = INNER_SIZE
         self.least, self.most = settings.min_size, settings.max_size  # rows
         if isinstance(relation, AddRemove):
-            self.least = min(self.least + int(radius), math.inf if self.most is None else self.most)  # type: ignore[assignment]
+            self.least += int(radius)
+            if self.most is not None:
+                self.least = min(self.least, self.most)
         if isinstance(relation, PerElement) and isinstance(relation.bounds, list | dict):
             self.least = self.most = len(relation.bounds)
         if not self.sized:
@@ -94,11 +97,13 @@ class Drafter:
         """The allowed number of rows that is nearest to `size`."""
         return max(self.least, size if self.most is None else min(size, self.most))
 
-    def plain(self, number: Number, inner: int | None = None) -> Any:
+    def plain(self, number: Number, inner: int | None = None) -> Value:
         """The record whose numbers are all `number`, or as near as they can be."""
         return self.records.filled(repeat(number), self.inner if inner is None else inner)
 
-    def row(self, record: Any, move: tuple[Any, ...] | None = None, name: int | None = None) -> Row:
+    def row(
+        self, record: Value, move: tuple[Value, ...] | None = None, name: int | None = None
+    ) -> Row:
         relation = self.setup.relation
         if move is None or isinstance(relation, PerElement):  # whose bounds need the whole input
             return Row(record, record, move, 0.0, name)
@@ -106,7 +111,7 @@ class Drafter:
             return Row(record, self._replaced(record, move[0]), move, 1 / int(self._radius), name)
         shares, spent = cycle(move), 0.0
 
-        def step(space: Space, number: Number) -> Any:
+        def step(space: Space, number: Number) -> Value:
             nonlocal spent
             share = next(shares)
             size = self._radius * (share if type(self._radius) is float else Fraction(share))
@@ -115,8 +120,10 @@ class Drafter:
             end = space.stepped(number, size)
             if isinstance(relation, L1):
                 cost = float(abs(end - number) / self._radius)
+            elif isinstance(relation, Linf) and is_number(relation.moved) and not self.dense:
+                cost = (end != number) / int(relation.moved)
             else:
-                cost = 0.0 if self.dense else (end != number) / int(relation.moved)  # type: ignore[attr-defined]
+                cost = 0.0
             if spent + cost > _ALL_SPENT:
                 return number
             spent += cost
@@ -124,21 +131,21 @@ class Drafter:
 
         return Row(record, self.records.mapped(record, step), move, spent, name)
 
-    def _replaced(self, record: Any, other: Any) -> Any:
+    def _replaced(self, record: Value, other: Value) -> Value:
         """`other`; but the fields of an input that is a tuple are each a record."""
         if self.sized or not isinstance(self.space.layout, TupleOf):
             return other
         places = [i for i, field in enumerate(record) if field != other[i]][: int(self._radius)]
         return tuple(other[i] if i in places else field for i, field in enumerate(record))
 
-    def towards(self, record: Any, number: Number, share: float = 1) -> Row:
+    def towards(self, record: Value, number: Number, share: float = 1) -> Row:
         """A row that is removed, or replaced by one of `number`, or moved by `share`."""
         if isinstance(self.setup.relation, Replace):
             inner = len(record) if isinstance(record, list | dict) else None
             return self.row(record, (self.plain(number, inner),))
         return self.row(record, (GONE if self.whole_records else share,))
 
-    def moved_at_random(self, record: Any, rng: Random, name: int | None = None) -> Row:
+    def moved_at_random(self, record: Value, rng: Random, name: int | None = None) -> Row:
         if isinstance(self.setup.relation, AddRemove):
             return self.row(record, (GONE,), name)
         if self.whole_records:
@@ -163,7 +170,7 @@ class Drafter:
                 spent += row.spent
         return rows
 
-    def left(self, rows: Draft) -> Any:
+    def left(self, rows: Draft) -> Value:
         """The first input of `pair`."""
         records = [row.left for row in rows]
         return self.space.collected(records) if self.sized else records[0]
@@ -187,7 +194,7 @@ class Drafter:
             self._by_bounds(pair[0], rows) if isinstance(self.setup.relation, PerElement) else pair
         )
 
-    def _by_bounds(self, left: Any, rows: Draft) -> Pair:
+    def _by_bounds(self, left: Value, rows: Draft) -> Pair:
         relation = self.setup.relation_at(left)
         assert isinstance(relation, PerElement)
         bounds = relation.flat_bounds(left)
@@ -251,7 +258,7 @@ class Drafter:
         return self.settled(longer)
 
 
-def _grown(space: Space, value: Any, length: int) -> Any:
+def _grown(space: Space, value: Value, length: int) -> Value:
     if isinstance(space.layout, ListOf | DictOf):
         items = list(value.values() if isinstance(value, dict) else value)
         return space.collected(stretched(items, length))

@@ -7,9 +7,10 @@ from fractions import Fraction
 from functools import cached_property
 from itertools import count, islice, product, repeat
 from random import Random
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from dpcheck.constants import Coverage
+from dpcheck.core.operations import Value
 from dpcheck.errors import InputError
 from dpcheck.inputs.code_constants import LARGEST_VALUE, CodeConstants
 from dpcheck.privacy.neighbors import Limit, Number, is_number, magnitude, numbers_in
@@ -64,8 +65,8 @@ class Space:
 
     def __init__(self, layout: Layout, low: Limit, high: Limit, palette: Palette) -> None:
         self.layout, self.palette = layout, palette
-        self.low: Any = 0 if layout is bool else low
-        self.high: Any = 1 if layout is bool else high
+        self.low: Value = 0 if layout is bool else low
+        self.high: Value = 1 if layout is bool else high
         self.parts: list[Space] = []
         match layout:
             case ListOf(item=part) | DictOf(value=part):
@@ -80,11 +81,11 @@ class Space:
                 raise InputError("limits for each field need an input made of tuples")
         self.keys = Space(layout.key, None, None, palette) if isinstance(layout, DictOf) else self
 
-    def clamp(self, value: Number) -> Any:
+    def clamp(self, value: Number) -> Value:
         """The nearest number that this space holds."""
         kind, low, high = self.layout, self.low, self.high
         assert isinstance(kind, type)
-        convert: Callable[[Number], Any] = round if kind is int or kind is bool else kind
+        convert: Callable[[Number], Value] = round if kind is int or kind is bool else kind
         result = convert(value)
         for limit, inward in ((low, 1), (high, -1)):
             if limit is not None and (result < limit if inward > 0 else result > limit):
@@ -96,7 +97,7 @@ class Space:
             raise InputError(f"no {kind.__name__} lies between {low} and {high}")
         return kind(result)
 
-    def filled(self, numbers: Iterator[Number], length: int) -> Any:
+    def filled(self, numbers: Iterator[Number], length: int) -> Value:
         """The value with these numbers, or the nearest, whose lists all have one length."""
         match self.layout:
             case ListOf() | DictOf():
@@ -114,11 +115,11 @@ class Space:
         number = next(numbers)
         return self.palette.word(int(number)) if self.layout is str else self.clamp(number)
 
-    def collected(self, items: Sequence[Any], names: Sequence[int | None] = ()) -> Any:
+    def collected(self, items: Sequence[Value], names: Sequence[int | None] = ()) -> Value:
         """A list or a dict of `items`. Keys are made from their `names`, or else their places."""
         if isinstance(self.layout, ListOf):
             return self.layout.kind(items)
-        entries: dict[Any, Any] = {}
+        entries: dict[Value, Value] = {}
         for place, item in enumerate(items):
             for name in (names[place] if names else None, place, place + len(items)):
                 if name is not None and (key := self.keys.filled(repeat(name), 1)) not in entries:
@@ -141,7 +142,7 @@ class Space:
             return _on_grid(rng, -12 * palette.unit, 12 * palette.unit)
         return rng.choice((1, 1, -1)) * round(math.pow(palette.far, rng.random()))
 
-    def at_random(self, rng: Random, length: int) -> Any:
+    def at_random(self, rng: Random, length: int) -> Value:
         """Any value whose lists all have one length."""
         match self.layout:
             case ListOf() | DictOf():
@@ -155,7 +156,7 @@ class Space:
                 return self.filled(repeat(rng.randrange(choices)), length)
         return self.filled(repeat(self.number(rng)), length)
 
-    def edited(self, value: Any, rng: Random, hints: Sequence[Number]) -> Any:
+    def edited(self, value: Value, rng: Random, hints: Sequence[Number]) -> Value:
         """`value` with one part changed. `hints` are numbers that the code has compared."""
         match self.layout:
             case ListOf() | DictOf():
@@ -180,7 +181,7 @@ class Space:
                 return self.clamp(number) if magnitude(number) <= self.palette.far else value
         return self.at_random(rng, 2)
 
-    def series(self, rng: Random, length: int) -> list[Any]:
+    def series(self, rng: Random, length: int) -> list[Value]:
         """Some values: all alike, made of a few small numbers, or each different from the last."""
         roll, width = rng.random(), rng.randint(2, 5)
         if roll < 0.4:
@@ -188,12 +189,12 @@ class Space:
         if roll < 0.6:
             few = iter(lambda: rng.randrange(width), None)
             return [self.filled(few, 2) for _ in range(min(length, MOST_SMALL))]
-        numbers: Any = count(rng.choice((0, 0, 1, self.number(rng))), rng.choice((1, 1, 1, -1)))
+        numbers: Value = count(rng.choice((0, 0, 1, self.number(rng))), rng.choice((1, 1, 1, -1)))
         return [self.filled(repeat(number), 2) for number in islice(numbers, length)]
 
-    def small(self, numbers: Sequence[Number]) -> list[Any]:
+    def small(self, numbers: Sequence[Number]) -> list[Value]:
         """Every value that is made of these numbers, with lists of up to two items."""
-        values: Any
+        values: Value
         match self.layout:
             case ListOf() | DictOf():
                 items = self.parts[0].small(numbers)
@@ -207,7 +208,7 @@ class Space:
                 values = dict.fromkeys(self.filled(repeat(number), 0) for number in chosen)
         return list(islice(values, MOST_SMALL))
 
-    def mapped(self, value: Any, change: "Callable[[Space, Any], Any]") -> Any:
+    def mapped(self, value: Value, change: "Callable[[Space, Value], Value]") -> Value:
         """`value` with `change(space, number)` in the place of each of its numbers, in order."""
         match self.layout:
             case ListOf(kind=kind):
@@ -220,7 +221,7 @@ class Space:
                 return self._option(value).mapped(value, change)
         return change(self, value) if is_number(value) else value
 
-    def stepped(self, value: Any, step: Any) -> Any:
+    def stepped(self, value: Value, step: Value) -> Value:
         """`value` moved by at most `step`, or the other way if the range leaves more room there."""
         if not step or isinstance(self.layout, Exactly):
             return value
@@ -234,11 +235,11 @@ class Space:
                 end = math.nextafter(end, value)
         return end
 
-    def _option(self, value: Any) -> "Space":
+    def _option(self, value: Value) -> "Space":
         """The option of a union that `value` belongs to."""
         return next(part for part in self.parts if part._holds(value))
 
-    def _holds(self, value: Any) -> bool:
+    def _holds(self, value: Value) -> bool:
         match self.layout:
             case OneOf():
                 return any(part._holds(value) for part in self.parts)
@@ -283,7 +284,7 @@ def stretched(items: Sequence[T], length: int) -> list[T]:
     return [items[place * len(items) // length] for place in range(length if items else 0)]
 
 
-def count_numbers(value: Any) -> int:
+def count_numbers(value: Value) -> int:
     return sum(1 for _ in numbers_in(value))
 
 

@@ -5,21 +5,24 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, ClassVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
 
 from dpcheck.constants import Margin, Patience
 from dpcheck.privacy.curves import Curve
 from dpcheck.privacy.families.family import Family
+from dpcheck.privacy.numeric import Floats
 from dpcheck.privacy.prices import Price, Unbounded
 
 # The orders of Renyi divergence at which a witness is read. Any order gives a valid bound.
-_ORDERS: Patience[Any] = np.array([1.001, 1.1, 1.25, 1.5, 2, 3, 4, 6, 10])
+_ORDERS: Patience[Floats] = np.array([1.001, 1.1, 1.25, 1.5, 2, 3, 4, 6, 10])
 _ROOT_UNIT: Patience[int] = 2**128
 # Unless the tolerance is 0, a delta may be exceeded by this share, as by a threshold in floats.
 DELTA_TOLERANCE: Margin[float] = 1e-9
 _LEAST_LOG: Margin[float] = -700.0
+
+Cost = TypeVar("Cost", Fraction, Floats)
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,7 @@ class Claim(ABC):
 
     @staticmethod
     @abstractmethod
-    def compose(first: Any, second: Any) -> Any:
+    def compose(first: Cost, second: Cost) -> Cost:
         """The cost of two steps together: rationals, or arrays of floats."""
 
     @staticmethod
@@ -58,7 +61,7 @@ class Claim(ABC):
         """The limit that holds if each of so many draws may move `step` widths further."""
 
     @abstractmethod
-    def least_allowing(self, log_p: Any, log_q: Any) -> Any:
+    def least_allowing(self, log_p: Floats, log_q: Floats) -> Floats:
         """The least limit under which an event can have probability p, and q on a neighbour.
 
         It rises with p, falls with q, and is at most 0 unless p > q.
@@ -87,7 +90,7 @@ class Pure(Claim):
         return family.pure_price
 
     @staticmethod
-    def compose(first: Any, second: Any) -> Any:
+    def compose(first: Cost, second: Cost) -> Cost:
         """Densities multiply, so their log ratios add."""
         return first + second
 
@@ -95,7 +98,7 @@ class Pure(Claim):
     def widened(limit: float, draws: int, step: float) -> float:
         return limit + draws * step
 
-    def least_allowing(self, log_p: Any, log_q: Any) -> Any:
+    def least_allowing(self, log_p: Floats, log_q: Floats) -> Floats:
         return log_p - log_q
 
     @staticmethod
@@ -120,7 +123,7 @@ class ZCDP(Claim):
         return family.zcdp_price
 
     @staticmethod
-    def compose(first: Any, second: Any) -> Any:
+    def compose(first: Cost, second: Cost) -> Cost:
         """Renyi divergences of one order add under adaptive composition."""
         return first + second
 
@@ -128,7 +131,7 @@ class ZCDP(Claim):
     def widened(limit: float, draws: int, step: float) -> float:
         return (math.sqrt(limit) + math.sqrt(draws / 2) * step) ** 2
 
-    def least_allowing(self, log_p: Any, log_q: Any) -> Any:
+    def least_allowing(self, log_p: Floats, log_q: Floats) -> Floats:
         """Reducing the output to "in the event or not" cannot raise a divergence."""
         ratio = np.asarray(log_p - log_q)
         a = _ORDERS.reshape(-1, *[1] * ratio.ndim)
@@ -175,7 +178,7 @@ class Approximate(Claim):
         enough = [each for each in ends if curve.delta(float(each)) <= self.most_delta]
         return None if least is None else min([Fraction(least), *enough])
 
-    def least_allowing(self, log_p: Any, log_q: Any) -> Any:
+    def least_allowing(self, log_p: Floats, log_q: Floats) -> Floats:
         """The log of (p - delta) / q."""
         with np.errstate(divide="ignore"):
             beyond = np.log(np.maximum(np.exp(log_p) - self.most_delta, 0.0))

@@ -54,7 +54,9 @@ def points(curves: Sequence[Curve]) -> tuple[Point, ...]:
     floor = max(curve.delta(LARGEST_EPSILON) for curve in curves) * (1 + _ABOVE_FLOOR)
     deltas = [delta for delta in _DELTAS if delta > floor]
     found = []
-    for delta in deltas + [floor] * (_DELTAS[-1] <= floor < 1):
+    if _DELTAS[-1] <= floor < 1:
+        deltas.append(floor)
+    for delta in deltas:
         epsilon = 0.0
         for curve in curves:
             epsilon = (

@@ -7,14 +7,14 @@ to a larger loss, or is split so that the mean of exp(-loss), in which the formu
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
 
 import numpy as np
 
 from dpcheck.constants import Margin, Patience
+from dpcheck.privacy.numeric import Floats
 
 # Sums of positive floats lose less than this share; and erfc, with its argument, than the second.
 _ROUNDING: Margin[tuple[float, float]] = 1e-11, 1e-12
@@ -32,8 +32,8 @@ class Losses:
     `lost` is the mass of an infinite loss.
     """
 
-    values: Any = (0.0,)
-    masses: Any = (1.0,)
+    values: Floats | Sequence[float] = (0.0,)
+    masses: Floats | Sequence[float] = (1.0,)
     mu_sq: float = 0.0
     lost: float = 0.0
 
@@ -86,26 +86,25 @@ def composed(steps: Iterable[Losses]) -> Losses:
     return reduce(Losses.then, steps, Losses())
 
 
-def _trimmed(values: Any, masses: Any, lost: float) -> tuple[Any, Any, float]:
+def _trimmed(values: Floats, masses: Floats, lost: float) -> tuple[Floats, Floats, float]:
     """Without the ends that have next to no mass: the lower moves up, the upper is lost."""
     heavy = values[masses >= _NEGLIGIBLE / len(masses)]
     kept = values <= heavy.max()
     return np.maximum(values[kept], heavy.min()), masses[kept], lost + float(masses[~kept].sum())
 
 
-def _on_a_grid(values: Any, masses: Any) -> tuple[Any, Any]:
+def _on_a_grid(values: Floats, masses: Floats) -> tuple[Floats, Floats]:
     """Each mass, split between the two nearest points of a grid."""
     grid = np.linspace(values.min(), values.max(), MOST_LOSSES)
     step = (grid[-1] - grid[0]) / (MOST_LOSSES - 1) or 1.0
     below = np.minimum(((values - grid[0]) / step).astype(np.intp), MOST_LOSSES - 2)
     upper = np.clip(np.expm1(grid[below] - values) / math.expm1(-step), 0.0, 1.0)
-    parts = (
-        np.bincount(below + k, masses * s, MOST_LOSSES) for k, s in enumerate((1 - upper, upper))
-    )
-    return grid, sum(parts)
+    down = np.bincount(below, masses * (1 - upper), MOST_LOSSES)
+    up = np.bincount(below + 1, masses * upper, MOST_LOSSES)
+    return grid, np.asarray(down + up, dtype=np.float64)
 
 
-def _gaussian_delta(epsilons: Any, mu: float) -> Any:
+def _gaussian_delta(epsilons: Floats, mu: float) -> Floats:
     """The closed form of Balle and Wang (2018), for a shift of `mu` standard deviations."""
     first, second = (
         np.array([*map(math.erfc, ((epsilons / mu + half) / math.sqrt(2)).tolist())]) / 2

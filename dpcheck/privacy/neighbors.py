@@ -3,14 +3,15 @@
 import math
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, ClassVar, TypeAlias, TypeGuard
+from typing import ClassVar, TypeAlias, TypeGuard
 
 from dpcheck.constants import Neutral
+from dpcheck.core.operations import Value
 
-Pair: TypeAlias = tuple[Any, Any]  # two private inputs
+Pair: TypeAlias = tuple[Value, Value]  # two private inputs
 Number: TypeAlias = int | float | Fraction
 # A number, or a function that takes any of the mechanism's parameters by name and returns one.
 Amount: TypeAlias = Number | Callable[..., Number]
@@ -31,7 +32,7 @@ class Relation:
     low: Limit = field(default=None, kw_only=True)
     high: Limit = field(default=None, kw_only=True)
 
-    def holds(self, left: Any, right: Any) -> bool:
+    def holds(self, left: object, right: object) -> bool:
         """Whether two inputs are neighbours. Functions must have been replaced by their values."""
         raise NotImplementedError
 
@@ -57,7 +58,7 @@ class Linf(Metric):
     name = "linf"
     moved: Amount | None = field(default=None, kw_only=True)
 
-    def holds(self, left: Any, right: Any) -> bool:
+    def holds(self, left: object, right: object) -> bool:
         gaps = _gaps(left, right)
         if gaps is None or max(gaps, default=0) > self.radius:
             return False
@@ -70,7 +71,7 @@ class L1(Metric):
 
     name = "l1"
 
-    def holds(self, left: Any, right: Any) -> bool:
+    def holds(self, left: object, right: object) -> bool:
         gaps = _gaps(left, right)
         return gaps is not None and sum(filter(None, gaps)) <= self.radius
 
@@ -81,9 +82,10 @@ class AddRemove(Metric):
 
     name = "add-remove"
 
-    def holds(self, left: Any, right: Any) -> bool:
+    def holds(self, left: object, right: object) -> bool:
         if type(left) is not type(right) or not isinstance(left, list | tuple | dict):
             return False
+        assert isinstance(right, list | tuple | dict)
         surplus = Counter(_records(left))
         surplus.subtract(_records(right))
         return sum(map(abs, surplus.values())) <= self.radius
@@ -95,7 +97,7 @@ class Replace(Metric):
 
     name = "replace"
 
-    def holds(self, left: Any, right: Any) -> bool:
+    def holds(self, left: object, right: object) -> bool:
         if not isinstance(left, list | tuple | dict):
             return not isinstance(right, list | tuple | dict)
         aligned = _aligned(left, right)
@@ -112,15 +114,15 @@ class PerElement(Relation):
     """
 
     name = "per-element"
-    bounds: Any
+    bounds: Value
 
-    def holds(self, left: Any, right: Any) -> bool:
+    def holds(self, left: object, right: object) -> bool:
         gaps, bounds = _gaps(left, right), self.flat_bounds(left)
         if gaps is None or bounds is None:
             return False
         return all(gap <= bound for gap, bound in zip(gaps, bounds, strict=True))
 
-    def flat_bounds(self, value: Any) -> list[Fraction] | None:
+    def flat_bounds(self, value: object) -> list[Fraction] | None:
         """The bound of each of `numbers_in(value)`, or None if the layouts differ."""
         return _spread(self.bounds, value)
 
@@ -135,16 +137,16 @@ class Pairs(Relation):
     """
 
     name = "custom"
-    source: Any
+    source: object
 
-    def holds(self, left: Any, right: Any) -> bool:
+    def holds(self, left: object, right: object) -> bool:
         return True
 
 
 BY_NAME: dict[str, type[Metric]] = {kind.name: kind for kind in (Linf, L1, AddRemove, Replace)}
 
 
-def is_number(value: Any) -> TypeGuard[Number]:
+def is_number(value: object) -> TypeGuard[Number]:
     """Whether `value` can move by a distance. A bool counts as 0 or 1."""
     return isinstance(value, int | float | Fraction)
 
@@ -154,7 +156,7 @@ def magnitude(number: Number) -> float:
     return abs(float(number)) if -sys.float_info.max < number < sys.float_info.max else math.inf
 
 
-def numbers_in(value: Any) -> Iterator[Number]:
+def numbers_in(value: object) -> Iterator[Number]:
     """Every number of a nested value, in order. The keys of a dict are left out."""
     if isinstance(value, list | tuple | dict):
         for part in value.values() if isinstance(value, dict) else value:
@@ -163,7 +165,7 @@ def numbers_in(value: Any) -> Iterator[Number]:
         yield value
 
 
-def _aligned(left: Any, right: Any) -> list[tuple[Any, Any]] | None:
+def _aligned(left: object, right: object) -> list[tuple[object, object]] | None:
     """The parts of two containers side by side, or None if their layouts differ."""
     if isinstance(left, dict) and isinstance(right, dict) and left.keys() == right.keys():
         return [(left[key], right[key]) for key in left]
@@ -172,7 +174,7 @@ def _aligned(left: Any, right: Any) -> list[tuple[Any, Any]] | None:
     return None
 
 
-def _gaps(left: Any, right: Any) -> list[Fraction] | None:
+def _gaps(left: object, right: object) -> list[Fraction] | None:
     """How far each number moved, or None if anything else differs."""
     if is_number(left) and is_number(right):
         if left is right or left == right:
@@ -185,12 +187,11 @@ def _gaps(left: Any, right: Any) -> list[Fraction] | None:
     return _joined([_gaps(a, b) for a, b in aligned])
 
 
-def _spread(bounds: Any, value: Any) -> list[Fraction] | None:
+def _spread(bounds: object, value: object) -> list[Fraction] | None:
     if is_number(bounds):
         return [Fraction(bounds) for _ in numbers_in(value)]
-    for_each_record = isinstance(bounds, tuple) and isinstance(value, list)
-    if for_each_record and not any(map(is_number, value)):
-        bounds = [bounds] * len(value)
+    if isinstance(bounds, tuple) and isinstance(value, list) and not any(map(is_number, value)):
+        bounds = [bounds] * len(value)  # one for each record
     aligned = _aligned(value, bounds)
     return None if aligned is None else _joined([_spread(bound, part) for part, bound in aligned])
 
@@ -199,11 +200,11 @@ def _joined(parts: list[list[Fraction] | None]) -> list[Fraction] | None:
     return None if None in parts else [number for part in parts for number in part or ()]
 
 
-def _records(value: Any) -> list[Any]:
+def _records(value: Iterable[object]) -> list[Hashable]:
     return [_hashable(record) for record in (value.items() if isinstance(value, dict) else value)]
 
 
-def _hashable(value: Any) -> Any:
+def _hashable(value: object) -> Hashable:
     if isinstance(value, dict):
         return frozenset(_records(value))
     return tuple(_records(value)) if isinstance(value, list | tuple) else value

@@ -9,11 +9,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
 from dpcheck.constants import Patience
+from dpcheck.privacy.numeric import Floats, Reals
 from dpcheck.privacy.smtlib import joined, numeral
 
 # For Z3, u**2 / 2 is replaced by its tangents at these points, which lie within an eighth of it.
@@ -26,7 +26,7 @@ class Price(ABC):
     z3_shortfall = 0.0  # the share by which `for_z3` may understate it
 
     @abstractmethod
-    def in_floats(self, shift: Any, width: Any) -> Any:
+    def in_floats(self, shift: Floats, width: Reals) -> Floats:
         """The costs of an array of shifts; infinite where there is no bound."""
 
     @abstractmethod
@@ -44,7 +44,7 @@ class Proportional(Price):
 
     rate: Callable[[Fraction], Fraction]
 
-    def in_floats(self, shift: Any, width: Any) -> Any:
+    def in_floats(self, shift: Floats, width: Reals) -> Floats:
         return np.abs(shift) / width
 
     def in_rationals(self, shift: Fraction, parameter: Fraction) -> Fraction:
@@ -61,7 +61,7 @@ class HalfSquare(Price):
     squared_rate: Callable[[Fraction], Fraction]
     z3_shortfall = 0.125
 
-    def in_floats(self, shift: Any, width: Any) -> Any:
+    def in_floats(self, shift: Floats, width: Reals) -> Floats:
         return (shift / width) ** 2 / 2
 
     def in_rationals(self, shift: Fraction, parameter: Fraction) -> Fraction:
@@ -75,7 +75,7 @@ class HalfSquare(Price):
 class Unbounded(Price):
     """No claim of this kind pays for any shift but 0."""
 
-    def in_floats(self, shift: Any, width: Any) -> Any:
+    def in_floats(self, shift: Floats, width: Reals) -> Floats:
         return np.where(shift == 0, 0.0, np.inf)
 
     def in_rationals(self, shift: Fraction, parameter: Fraction) -> Fraction | None:

@@ -1,10 +1,11 @@
 """Numbers and lists as SMT-LIB text."""
 
 from collections.abc import Iterable
-from typing import Any
+
+from dpcheck.privacy.numeric import Rational
 
 
-def numeral(value: Any) -> str:
+def numeral(value: Rational | float) -> str:
     """A constant, exactly."""
     if type(value) is bool:
         return "true" if value else "false"

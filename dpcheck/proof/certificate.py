@@ -165,7 +165,7 @@ class _Case:
         second = "moved" in words or "y" in words
         private = self._case.claimant.setup.private
         words = [private if x in "xy" else x for x in words if x not in ("moved", "item")]
-        return ".".join(words) + "'" * second
+        return ".".join(words) + ("'" if second else "")
 
     def _explained(self, symbol: Symbol) -> tuple[str, str]:
         shown, meaning = self._shown(symbol), symbol.meaning

@@ -47,7 +47,8 @@ def refused_sizes(covered: list[Covered]) -> str:
     words = [_in_words(span, least, alone=len(spans) == 1) for span in spans]
     if words and any(case.inner for case in covered) and nesting(covered[0].claimant.layout) > 1:
         words[-1] += " records"  # as the size of the proof is also that of the inner lists
-    words += ["others that it refuses" if words else "those that it refuses"] * unnamed
+    if unnamed:
+        words.append("others that it refuses" if words else "those that it refuses")
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 

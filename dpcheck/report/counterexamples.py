@@ -4,7 +4,7 @@ import json
 import shlex
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any, Literal
+from typing import Literal
 
 from dpcheck.constants import Neutral
 from dpcheck.lang import Mechanism, tree
@@ -66,7 +66,7 @@ def replay(
 ) -> str:
     """A command that tests this pair again, or a Python call if the mechanism lies in no file."""
     setup, pair, claim = candidate.setup, candidate.pair, candidate.claim()
-    options: dict[str, Any] = {}
+    options: dict[str, object] = {}
     if claim.limit is not None:
         options[setup.kind.symbol] = _exact_text(claim.limit, settings.tolerance)
     if isinstance(claim, Approximate):
@@ -112,7 +112,7 @@ def _flags(settings: Settings) -> list[str]:
     return flags
 
 
-def _json(value: Any) -> str:
+def _json(value: object) -> str:
     return json.dumps(to_plain(value), separators=(",", ":"))
 
 

@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
+from dpcheck.core.operations import Value
 from dpcheck.privacy.curves import Point
 from dpcheck.proof.theorem import Proof
 from dpcheck.report.guarantee import Guarantee
@@ -30,10 +31,10 @@ class SourceLine:
 class Counterexample:
     """Neighbours, and an output on `left` that could not be matched on `right` within the claim."""
 
-    left: Any
-    right: Any
-    args: Mapping[str, Any]
-    output: Any
+    left: Value
+    right: Value
+    args: Mapping[str, Value]
+    output: Value
     output_shape: str  # with `?` for each noisy number
     least_cost: float | None  # None: no coupling was found at any cost
     reason: str
@@ -49,8 +50,8 @@ class Caveat:
     """Something that a pass does not cover. `left` and `right` show it, or are both None."""
 
     message: str
-    left: Any
-    right: Any
+    left: Value
+    right: Value
     reason: str
     replay: str
 
@@ -73,7 +74,7 @@ class Estimate:
 class Case:
     """One setting of the public arguments, with the pair that came closest to its claim."""
 
-    args: Mapping[str, Any]
+    args: Mapping[str, Value]
     neighbors: str
     claim: float | None
     cost: float
@@ -84,7 +85,7 @@ class Case:
 class Crash:
     """An exception that the mechanism raised, and the first input on which it did."""
 
-    input: Any
+    input: Value
     kind: str
     message: str
     line: int
@@ -96,7 +97,7 @@ class Skipped:
 
     what: str
     count: int
-    cutoff: Any
+    cutoff: object
 
 
 @dataclass(frozen=True)
@@ -116,7 +117,7 @@ class Evidence:
     excess: float | None = None  # of the cost over the claim, worked out exactly; 0 if none
     tolerance: float = 0.0
     neighbors: str = ""
-    args: Mapping[str, Any] = field(default_factory=dict)
+    args: Mapping[str, Value] = field(default_factory=dict)
     pairs: int = 0  # each was run both ways
     refused_pairs: int = 0  # those that a precondition or a crash kept from running
     traces: int = 0  # for each way, of the pairs that had most of them

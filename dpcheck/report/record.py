@@ -5,12 +5,11 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any
 
 from dpcheck.constants import Neutral
 from dpcheck.errors import InternalError
 from dpcheck.lang import Mechanism
-from dpcheck.privacy.claims import Approximate
+from dpcheck.privacy.claims import ZCDP, Approximate, Claim
 from dpcheck.privacy.curves import Curve, points
 from dpcheck.privacy.neighbors import Pair
 from dpcheck.proof.theorem import Proof, Theorem
@@ -231,11 +230,9 @@ class Record(History):
     def _priced(
         self, result: CheckResult, setup: Setup, claim: Fraction | None, cost: Fraction | None
     ) -> CheckResult:
-        claimed: dict[str, Any] = {setup.kind.symbol: None if claim is None else float(claim)}
         given = self.settings.pair is not None
         return replace(
-            result,
-            **claimed,
+            _with_limit(result, setup.kind, None if claim is None else float(claim)),
             cost=None if cost is None else float(cost),
             excess=None if cost is None or claim is None else float(max(cost - claim, Fraction(0))),
             neighbors="the given pair" if given else describe_relation(setup.relation),
@@ -357,8 +354,8 @@ class Record(History):
             notes += ("The cost grew with the size of the input: longer ones may need more.",)
         seen = self.estimated.bounds if self.estimated else None
         lower = seen.bound(unit) if seen else 0.0
-        claimed: dict[str, Any] = {unit: upper}
-        return replace(base, **claimed, estimate=Estimate(lower, upper, seen), notes=notes)
+        base = _with_limit(base, self.setups[0].kind, upper)
+        return replace(base, estimate=Estimate(lower, upper, seen), notes=notes)
 
 
 def out_of_time(settings: Settings) -> str:
@@ -370,6 +367,12 @@ def timed_out_loading(name: str, settings: Settings) -> CheckResult:
     """The result of a check that never got to its mechanism."""
     reason = f"{out_of_time(settings)} while loading the mechanism"
     return CheckResult("inconclusive", name, settings.seed, reason=reason)
+
+
+def _with_limit(result: CheckResult, kind: type[Claim], limit: float | None) -> CheckResult:
+    if kind.symbol == ZCDP.symbol:
+        return replace(result, rho=limit)
+    return replace(result, epsilon=limit)
 
 
 def _delta_of(candidate: Candidate) -> float | None:

@@ -102,7 +102,7 @@ def _rows(result: Evidence, effort: Sequence[tuple[str, str]]) -> Iterator[tuple
         yield "curve", f"(epsilon, delta) that the pairs tested meet: {listed}"
     if result.estimate:
         upper = result.estimate.upper
-        none = "no claim passes" + " without a delta" * bool(result.curve)
+        none = "no claim passes without a delta" if result.curve else "no claim passes"
         passes = none if upper is None else f"the least that passes is {upper:.6g}"
         yield "estimate", f"the loss is at least {_down(result.estimate.lower)}; {passes}"
     if result.guarantee and not result.is_proved:

@@ -2,15 +2,15 @@
 
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import Any
 
+from dpcheck.core.operations import Value
 from dpcheck.errors import InputError
 from dpcheck.lang import Mechanism
 from dpcheck.setup.layouts import conform, parse_layout
 from dpcheck.setup.options import Settings
 
 
-def typed_for(mechanism: Mechanism, name: str, number: Fraction | float) -> Any:
+def typed_for(mechanism: Mechanism, name: str, number: Fraction | float) -> Value:
     """`number` in the type that the parameter is annotated with."""
     annotation = next(p.annotation for p in mechanism.program.main.parameters if p.name == name)
     layout = parse_layout(annotation)
@@ -19,7 +19,7 @@ def typed_for(mechanism: Mechanism, name: str, number: Fraction | float) -> Any:
     return float(number)
 
 
-def given_arguments(mechanism: Mechanism, settings: Settings) -> dict[str, Any]:
+def given_arguments(mechanism: Mechanism, settings: Settings) -> dict[str, Value]:
     private, *public = mechanism.program.main.parameters
     layouts = {parameter.name: parse_layout(parameter.annotation) for parameter in public}
     for name in settings.args:
@@ -36,5 +36,5 @@ def given_arguments(mechanism: Mechanism, settings: Settings) -> dict[str, Any]:
     }
 
 
-def missing_arguments(mechanism: Mechanism, arguments: Mapping[str, Any]) -> list[str]:
+def missing_arguments(mechanism: Mechanism, arguments: Mapping[str, object]) -> list[str]:
     return [p.name for p in mechanism.program.main.parameters[1:] if p.name not in arguments]

@@ -1,17 +1,22 @@
 """Calling the user's own functions: claims, bounds and generators of pairs."""
 
 import inspect
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dpcheck.core.operations import Value
 from dpcheck.errors import InputError
 
+if TYPE_CHECKING:
+    from hypothesis.strategies import SearchStrategy
+from dpcheck.privacy.neighbors import Pair
 
-def parameters_of(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
+
+def parameters_of(function: Callable[..., object]) -> Mapping[str, inspect.Parameter]:
     """The parameters of `function`; none if Python cannot tell."""
     try:
         return inspect.signature(function).parameters
@@ -19,15 +24,17 @@ def parameters_of(function: Callable[..., Any]) -> Mapping[str, inspect.Paramete
         return {}
 
 
-def takes(function: Callable[..., Any], name: str) -> bool:
+def takes(function: Callable[..., object], name: str) -> bool:
     """Whether `call_by_name` would hand `function` the value of this name."""
     parameters = parameters_of(function)
     return name in parameters or any(each.kind is each.VAR_KEYWORD for each in parameters.values())
 
 
-def call_by_name(function: Callable[..., Any], values: Mapping[str, Any], role: str) -> Any:
+def call_by_name(
+    function: Callable[..., object], values: Mapping[str, object], role: str
+) -> object:
     """Call `function` with those of `values` that it names."""
-    chosen: dict[str, Any] = {}
+    chosen: dict[str, object] = {}
     for name, parameter in parameters_of(function).items():
         if parameter.kind is parameter.VAR_KEYWORD:
             chosen.update(values)
@@ -52,8 +59,8 @@ def _blaming(role: str) -> Iterator[None]:
 
 
 def own_pairs(
-    source: Any, arguments: Mapping[str, Any], sizes: list[int], seed: int, most: int
-) -> list[tuple[Any, Any]]:
+    source: Value, arguments: Mapping[str, object], sizes: list[int], seed: int, most: int
+) -> list[Pair]:
     """Pairs from a `Pairs` source: one for each of `sizes`, or up to `most` if it lists its own."""
     role = "the generator of pairs"
     with _blaming(role):
@@ -63,22 +70,28 @@ def own_pairs(
             drawn = _generated(source, arguments, sizes, seed, role)
         else:
             drawn = list(islice(source, most if hasattr(source, "__len__") else len(sizes)))
+    pairs = []
     for pair in drawn:
         if not isinstance(pair, list | tuple) or len(pair) != 2:
             raise InputError(f"{role} must give (left, right), not {pair!r:.200}")
-    return [(left, right) for left, right in drawn]
+        pairs.append((pair[0], pair[1]))
+    return pairs
 
 
-def is_strategy(source: Any) -> bool:
+def is_strategy(source: object) -> bool:
     """Whether `source` is a Hypothesis strategy, without importing Hypothesis."""
     return any(kind.__name__ == "SearchStrategy" for kind in type(source).__mro__)
 
 
 def _generated(
-    source: Callable[..., Any], arguments: Mapping[str, Any], sizes: list[int], seed: int, role: str
-) -> list[Any]:
+    source: Callable[..., object],
+    arguments: Mapping[str, object],
+    sizes: list[int],
+    seed: int,
+    role: str,
+) -> list[object]:
     rng = np.random.default_rng(seed)
-    drawn: list[Any] = []
+    drawn: list[object] = []
     for size in sizes:
         made = call_by_name(source, {**arguments, "rng": rng, "size": size}, role)
         if isinstance(made, Iterator) and "size" not in parameters_of(source):
@@ -87,10 +100,10 @@ def _generated(
     return drawn
 
 
-def _examples(strategy: Any, count: int, seed: int) -> list[Any]:
+def _examples(strategy: "SearchStrategy[object]", count: int, seed: int) -> list[object]:
     import hypothesis  # only those who pass a strategy need it
 
-    drawn: list[Any] = []
+    drawn: list[object] = []
 
     @hypothesis.seed(seed)
     @hypothesis.settings(
@@ -101,7 +114,7 @@ def _examples(strategy: Any, count: int, seed: int) -> list[Any]:
         suppress_health_check=list(hypothesis.HealthCheck),
     )
     @hypothesis.given(strategy)
-    def collect(pair: Iterable[Any]) -> None:
+    def collect(pair: object) -> None:
         drawn.append(pair)
 
     collect()

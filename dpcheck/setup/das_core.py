@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import cast
 
 from dpcheck.constants import Coverage
+from dpcheck.core.operations import Value
 from dpcheck.lang import Mechanism
 from dpcheck.privacy.claims import CLAIMS, ZCDP, Claim, Pure, claim_named, strongest_claim
-from dpcheck.privacy.neighbors import L1, Linf, Relation
+from dpcheck.privacy.neighbors import L1, Linf, Number, Relation
 from dpcheck.setup.arguments import typed_for
 from dpcheck.setup.options import Options, Settings, exact_amount
 from dpcheck.traces.symbolic.draws import families_in
@@ -25,7 +26,7 @@ SETTINGS: Coverage[tuple[tuple[float, ...], ...]] = (
 DAS_SIZE: Coverage[int] = 100
 _TYPES = ("list[int]", "float", "float", "tuple[list[int], float]")
 # What the sensitivity bounds: the sum of the counts' steps, or how many counts move by one.
-_NEIGHBORS: dict[type[Claim], Callable[[Any], Relation]] = {
+_NEIGHBORS: dict[type[Claim], Callable[[Number], Relation]] = {
     Pure: lambda sensitivity: L1(sensitivity, low=0),
     ZCDP: lambda sensitivity: Linf(1, moved=sensitivity, low=0),
 }
@@ -42,20 +43,20 @@ class DasCore:
     def claim(self) -> Options:
         """The options that hold a replacement to the DAS's claim, whatever its decorator says."""
         budget = self.budget  # a plain name, so that the prover can see what the claim reads
-        options: Any = {
+        options: dict[str, object] = {
             self.kind.symbol: lambda **values: values[budget],
             "neighbors": lambda **values: _NEIGHBORS[self.kind](values[self.sensitivity]),
         }
         return cast(Options, options)
 
     def arguments(
-        self, mechanism: Mechanism, settings: Settings, given: dict[str, Any]
-    ) -> list[dict[str, Any]]:
+        self, mechanism: Mechanism, settings: Settings, given: dict[str, Value]
+    ) -> list[dict[str, Value]]:
         """`given`, completed in each of the standard ways. Under a fixed claim, defaults stand."""
         claims = [getattr(s, kind.symbol) for s in (settings, mechanism.claim) for kind in CLAIMS]
         fixed_claim = any(claim is not None and not callable(claim) for claim in claims)
         defaults = mechanism.program.defaults(mechanism.program.main) if fixed_claim else {}
-        choices: list[dict[str, Any]] = []
+        choices: list[dict[str, Value]] = []
         for standard in SETTINGS:
             values = dict(zip((self.budget, self.sensitivity), standard, strict=True))
             if (distance := _fixed_distance(mechanism, settings)) is not None:

@@ -5,8 +5,9 @@ import json
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
+from dpcheck.core.operations import Value
 from dpcheck.errors import InputError
 from dpcheck.setup.values import brief
 
@@ -43,7 +44,7 @@ class OneOf:
 class Exactly:
     """None, or one value of a `Literal`."""
 
-    value: Any
+    value: Value
 
 
 Layout: TypeAlias = type | ListOf | TupleOf | DictOf | OneOf | Exactly
@@ -112,7 +113,7 @@ def is_sized(layout: Layout) -> bool:
     return nesting(layout) > 0
 
 
-def conform(value: Any, layout: Layout | None, place: str, finite: bool = True) -> Any:
+def conform(value: object, layout: Layout | None, place: str, finite: bool = True) -> Value:
     """`value`, which may have come from JSON or NumPy, with the types that `layout` asks for.
 
     Lists become tuples, keys become numbers, and "1/3" becomes a fraction. No number changes its
@@ -150,7 +151,7 @@ def conform(value: Any, layout: Layout | None, place: str, finite: bool = True) 
     raise InputError(f"{place}: {brief(value)} does not fit the parameter's annotation")
 
 
-def _untyped(value: Any, place: str, finite: bool) -> Any:
+def _untyped(value: object, place: str, finite: bool) -> Value:
     if isinstance(value, list | tuple):
         parts = [conform(part, None, place, finite) for part in value]
         return parts if isinstance(value, list) else tuple(parts)
@@ -161,7 +162,7 @@ def _untyped(value: Any, place: str, finite: bool) -> Any:
     raise InputError(f"{place}: a {type(value).__name__} is not a value of the language")
 
 
-def _key(key: Any, layout: Layout, place: str) -> Any:
+def _key(key: object, layout: Layout, place: str) -> Value:
     if isinstance(key, str) and layout is not str:
         try:
             return conform(json.loads(key), layout, place)
@@ -170,7 +171,7 @@ def _key(key: Any, layout: Layout, place: str) -> Any:
     return conform(key, layout, place)
 
 
-def _scalar(value: Any, kind: type) -> Any:
+def _scalar(value: object, kind: type) -> Value:
     if kind is str:
         return value if isinstance(value, str) else None
     if isinstance(value, str):

@@ -13,10 +13,11 @@ from typing import Any, TypedDict
 import numpy as np
 
 from dpcheck.constants import Coverage, Margin, Neutral, Patience
+from dpcheck.core.operations import Value
 from dpcheck.errors import InputError
 from dpcheck.files import StrPath
 from dpcheck.privacy.claims import CLAIMS
-from dpcheck.privacy.neighbors import Amount, Limit, Number, is_number, magnitude
+from dpcheck.privacy.neighbors import Amount, Limit, Number, Pair, is_number, magnitude
 from dpcheck.setup.layouts import as_typed, parse_fraction
 
 DEFAULT_TOLERANCE: Margin[Fraction] = Fraction(1, 10**12)
@@ -38,12 +39,12 @@ class Options(TypedDict, total=False):
 
     epsilon: Amount | None
     rho: Amount | None
-    neighbors: Any
+    neighbors: object
     distance: Amount | None
     low: Limit
     high: Limit
-    args: Mapping[str, Any] | None
-    pair: tuple[Any, Any] | None
+    args: Mapping[str, Value] | None
+    pair: Pair | None
     min_size: int | None
     max_size: int | None
     pairs: int | None
@@ -68,14 +69,14 @@ class Options(TypedDict, total=False):
 class Settings:
     """Options that agree with each other. `claims` checks those that concern the mechanism."""
 
-    epsilon: Any = None
-    rho: Any = None
-    neighbors: Any = None
-    distance: Any = None
+    epsilon: Amount | str | None = None
+    rho: Amount | str | None = None
+    neighbors: object = None
+    distance: Amount | None = None
     low: Limit = None
     high: Limit = None
-    args: Mapping[str, Any] = field(default_factory=dict)
-    pair: tuple[Any, Any] | None = None
+    args: Mapping[str, Value] = field(default_factory=dict)
+    pair: Pair | None = None
     min_size: int = 0
     max_size: int | None = None
     pairs: int | None = None
@@ -89,7 +90,7 @@ class Settings:
     require_proof: bool = False
     certificate: StrPath | None = None
     proof_effort: float = PROOF_EFFORT
-    claim_delta: Any = None
+    claim_delta: Amount | str | None = None
     black_box: bool = False
     input_type: str | None = None
     ignore_low_bits: bool = False
@@ -176,7 +177,7 @@ def _refuse_contradictions(given: Mapping[str, Any]) -> None:
         raise InputError(f"min-size {given['min_size']} is above max-size {given['max_size']}")
 
 
-def _whole(value: Any, name: str, least: int, most: int) -> int:
+def _whole(value: Value, name: str, least: int, most: int) -> int:
     whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not whole or not least <= value <= most:
         label = name.replace("_", "-")
@@ -184,7 +185,7 @@ def _whole(value: Any, name: str, least: int, most: int) -> int:
     return int(value)
 
 
-def finite_number(value: Any, name: str) -> Number:
+def finite_number(value: object, name: str) -> Number:
     """`value` as a plain finite number. Text such as "0.1" or "1/3" is read exactly."""
     number = parse_fraction(value) if isinstance(value, str) else value
     number = number.item() if isinstance(number, np.generic) else number
@@ -193,7 +194,7 @@ def finite_number(value: Any, name: str) -> Number:
     return number
 
 
-def exact_amount(value: Any, name: str, *, typed: bool = True) -> Fraction:
+def exact_amount(value: object, name: str, *, typed: bool = True) -> Fraction:
     """A number that is not negative. A float that was `typed` stands for its decimal."""
     number = finite_number(value, name)
     if not 0 <= number <= LARGEST_AMOUNT:

@@ -23,7 +23,7 @@ from dpcheck.setup.layouts import DictOf, Layout, ListOf
 from dpcheck.setup.options import Settings, exact_amount, finite_number
 
 
-def read_relation(given: Any, arguments: Mapping[str, Any]) -> Relation | None:
+def read_relation(given: object, arguments: Mapping[str, object]) -> Relation | None:
     """The relation that a `neighbors=` value stands for."""
     if given is None or isinstance(given, Relation):
         return given
@@ -43,7 +43,7 @@ def read_relation(given: Any, arguments: Mapping[str, Any]) -> Relation | None:
     raise InputError(f"neighbors must be a name, a relation or a source of pairs, not {given!r}")
 
 
-def overlay(stated: Relation, settings: Settings, arguments: Mapping[str, Any]) -> Relation:
+def overlay(stated: Relation, settings: Settings, arguments: Mapping[str, object]) -> Relation:
     """`stated` as the options change it. What they leave unsaid is kept where it still applies."""
     relation = read_relation(settings.neighbors, arguments) or stated
     if isinstance(settings.neighbors, str) and type(relation) is type(stated):
@@ -60,7 +60,7 @@ def overlay(stated: Relation, settings: Settings, arguments: Mapping[str, Any]) 
     return _with_amounts(replace(relation, **limits), arguments)
 
 
-def _limit(limit: Any, name: str) -> Limit:
+def _limit(limit: object, name: str) -> Limit:
     if isinstance(limit, list | tuple):
         return tuple(None if each is None else finite_number(each, name) for each in limit)
     return None if limit is None else finite_number(limit, name)
@@ -76,7 +76,7 @@ def _refuse_empty_range(low: Limit, high: Limit) -> None:
         raise InputError(f"low {float(low):g} is above high {float(high):g}")
 
 
-def _with_amounts(relation: Relation, arguments: Mapping[str, Any]) -> Relation:
+def _with_amounts(relation: Relation, arguments: Mapping[str, object]) -> Relation:
     for name in ("distance", "moved"):
         value = getattr(relation, name, None)
         if value is None:
@@ -93,7 +93,7 @@ def _with_amounts(relation: Relation, arguments: Mapping[str, Any]) -> Relation:
     return relation
 
 
-def bounds_at(relation: Relation, values: Mapping[str, Any]) -> Relation:
+def bounds_at(relation: Relation, values: Mapping[str, object]) -> Relation:
     """`relation` with its per-element bounds worked out for one input and the public arguments."""
     if not isinstance(relation, PerElement):
         return relation
@@ -117,12 +117,12 @@ def require_fit(relation: Relation, layout: Layout) -> None:
         raise InputError("add-remove neighbours need a list or a dict of records as private input")
 
 
-def within_limits(relation: Relation, value: Any) -> bool:
+def within_limits(relation: Relation, value: object) -> bool:
     """Whether every number of `value` lies between the relation's `low` and `high`."""
     return _within(value, relation.low, relation.high)
 
 
-def _within(value: Any, low: Limit, high: Limit) -> bool:
+def _within(value: object, low: Limit, high: Limit) -> bool:
     if not isinstance(low, tuple) and not isinstance(high, tuple):
         numbers = numbers_in(value)
         return all((low is None or n >= low) and (high is None or n <= high) for n in numbers)
@@ -148,5 +148,5 @@ def describe_relation(relation: Relation) -> str:
     return ", ".join(words)
 
 
-def _shown(value: Any) -> str:
+def _shown(value: object) -> str:
     return f"{float(value):g}" if isinstance(value, int | float | Fraction) else str(value)

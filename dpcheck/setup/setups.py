@@ -3,8 +3,9 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import TypeAlias
 
+from dpcheck.core.operations import Value
 from dpcheck.errors import InputError
 from dpcheck.lang import Mechanism
 from dpcheck.lang.decorator import Declaration
@@ -18,48 +19,53 @@ from dpcheck.setup.layouts import Layout
 from dpcheck.setup.options import Options, Settings, exact_amount
 from dpcheck.traces.symbolic.draws import families_in
 
+# An exact amount, or the user's function of the mechanism's parameters that gives one.
+Claimed: TypeAlias = Fraction | Callable[..., object]
+
 
 @dataclass(frozen=True)
 class Setup:
     """One setting of the public arguments, with what is claimed there."""
 
     private: str  # the name of the private parameter
-    arguments: Mapping[str, Any]  # every public parameter
-    chosen: Mapping[str, Any]  # those that do not take their defaults
+    arguments: Mapping[str, Value]  # every public parameter
+    chosen: Mapping[str, Value]  # those that do not take their defaults
     kind: type[Claim]
-    amount: Fraction | Callable[..., Any] | None
+    amount: Claimed | None
     relation: Relation
     relation_stated: bool
-    delta: Fraction | Callable[..., Any] | None = None  # of an (epsilon, delta) claim
+    delta: Claimed | None = None  # of an (epsilon, delta) claim
 
-    def claim_at(self, left: Any, right: Any) -> Fraction | None:
+    def claim_at(self, left: object, right: object) -> Fraction | None:
         """The claim for a pair; the smaller one if it depends on the input."""
         return self._least(self.amount, self.kind.symbol, left, right)
 
-    def claim_on(self, left: Any, right: Any, tolerance: Fraction = Fraction(0)) -> Claim:
+    def claim_on(self, left: object, right: object, tolerance: Fraction = Fraction(0)) -> Claim:
         """The same as a `Claim`, with its delta if it has one."""
         limit, delta = self.claim_at(left, right), self._least(self.delta, "delta", left, right)
         if delta is None:
             return self.kind(limit, tolerance)
         return Approximate(limit, tolerance, _below_one(delta))
 
-    def _least(self, amount: Any, name: str, left: Any, right: Any) -> Fraction | None:
+    def _least(
+        self, amount: Claimed | None, name: str, left: object, right: object
+    ) -> Fraction | None:
         if not callable(amount):
-            return amount  # type: ignore[no-any-return]
+            return amount
         role = f"the function given as {name}"
         values = (call_by_name(amount, self._named(side), role) for side in (left, right))
         return min(exact_amount(value, name, typed=False) for value in values)
 
-    def relation_at(self, value: Any) -> Relation:
+    def relation_at(self, value: object) -> Relation:
         """The relation, with any bounds that depend on the input worked out."""
         return relations.bounds_at(self.relation, self._named(value))
 
-    def admits(self, left: Any, right: Any) -> bool:
+    def admits(self, left: object, right: object) -> bool:
         """Whether both inputs are in range, and are neighbours."""
         in_range = all(relations.within_limits(self.relation, side) for side in (left, right))
         return in_range and self.relation_at(left).holds(left, right)
 
-    def _named(self, value: Any) -> dict[str, Any]:
+    def _named(self, value: object) -> dict[str, object]:
         return {self.private: value, **self.arguments}
 
 
@@ -74,7 +80,7 @@ def make_setups(mechanism: Mechanism, settings: Settings, layout: Layout) -> lis
     given = given_arguments(mechanism, settings)
     delta = stated_delta(mechanism.claim, settings, kind if claim else Pure, place)
 
-    def handed(value: Any, name: str) -> Any:
+    def handed(value: Claimed | None, name: str) -> Claimed | None:
         """A claimed value also serves a public parameter of its name that has none."""
         if isinstance(value, Fraction) and name in missing_arguments(mechanism, defaults | given):
             given[name] = typed_for(mechanism, name, value)
@@ -106,7 +112,7 @@ def make_setups(mechanism: Mechanism, settings: Settings, layout: Layout) -> lis
 
 def stated_claim(
     own: Declaration, settings: Settings, standard: Options, place: object
-) -> tuple[type[Claim], Any] | None:
+) -> tuple[type[Claim], Claimed] | None:
     """The claim of the flags, or else of the decorator, or else of the DAS."""
     declared = [kind.symbol for kind in CLAIMS if vars(own)[kind.symbol] is not None]
     if len(declared) > 1:
@@ -118,7 +124,9 @@ def stated_claim(
     return None
 
 
-def stated_delta(own: Declaration, settings: Settings, kind: type[Claim], place: object) -> Any:
+def stated_delta(
+    own: Declaration, settings: Settings, kind: type[Claim], place: object
+) -> Claimed | None:
     """The claim's delta: that of the flags, or else of the decorator, unless `--rho` is given."""
     delta = settings.claim_delta
     if delta is None and settings.rho is None:

@@ -5,17 +5,17 @@ import json
 import math
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
-from typing import Any
 
 from dpcheck.constants import Neutral
-from dpcheck.privacy.neighbors import is_number
+from dpcheck.core.operations import Value
+from dpcheck.privacy.neighbors import Number, is_number
 from dpcheck.traces.shapes import Raised
 
 # Longer values are cut in prose. JSON and the replay command always have them whole.
 SHOWN_CHARACTERS: Neutral[int] = 400
 
 
-def to_plain(value: Any) -> Any:
+def to_plain(value: object) -> Value:
     """`value` as JSON data. Fractions become text like "1/3", as do NaN and the infinities."""
     if isinstance(value, Raised):
         return f"raises {value}"
@@ -32,11 +32,11 @@ def to_plain(value: Any) -> Any:
     return value if value is None or isinstance(value, int | str) else str(value)
 
 
-def _key(key: Any) -> str:
+def _key(key: object) -> str:
     return key if isinstance(key, str) else json.dumps(to_plain(key))
 
 
-def brief(value: Any) -> str:
+def brief(value: object) -> str:
     """`value` as Python prints it, cut in the middle if it is long."""
     return shortened(f"raises {value}" if isinstance(value, Raised) else repr(value))
 
@@ -45,14 +45,14 @@ def shortened(text: str, most: int = SHOWN_CHARACTERS) -> str:
     return text if len(text) <= most else f"{text[: most // 2]} ... {text[-(most // 2) :]}"
 
 
-def size_of(value: Any) -> int:
+def size_of(value: object) -> int:
     """The length of a list or dict, the longest length within a tuple, and 1 for a scalar."""
     if isinstance(value, tuple):
         return max(map(size_of, value), default=0)
     return len(value) if isinstance(value, list | dict) else 1
 
 
-def length_of(value: Any) -> int:
+def length_of(value: object) -> int:
     """The length of the longest list or dict in `value`, at any depth; 1 for a scalar."""
     if not isinstance(value, list | tuple | dict):
         return 1
@@ -63,7 +63,7 @@ def length_of(value: Any) -> int:
     )
 
 
-def with_numbers(value: Any, numbers: Iterator[Any]) -> Any:
+def with_numbers(value: object, numbers: Iterator[Number]) -> Value:
     """A copy of `value` that has `numbers` in the places of `numbers_in(value)`."""
     if isinstance(value, dict):
         return {key: with_numbers(part, numbers) for key, part in value.items()}

@@ -131,8 +131,9 @@ class _Session:
         if crash and sum(2 * side.runs.failures - side.runs.count for side in sides) > 0:
             return f"most calls failed: {_raised(crash)}"
         forms = [form for side in sides for form in side.runs.tables]
-        if all(type(form) is tuple and form[0] == UNREAD for form in forms):
-            return f"its output is {forms[0][1]}, in which nothing can be read; return its numbers"
+        unread = [form[1] for form in forms if type(form) is tuple and form[0] == UNREAD]
+        if len(unread) == len(forms):
+            return f"its output is {unread[0]}, in which nothing can be read; return its numbers"
         if all(side.runs.all_differ for side in sides):
             return "nearly every output has a form of its own, so no event occurs twice"
         if loss is None:

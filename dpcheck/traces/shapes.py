@@ -5,7 +5,9 @@ A shape is hashable. It is None, a bool, a number, a string, or one of the class
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
+
+from dpcheck.core.operations import Value
 
 Shape: TypeAlias = Hashable
 
@@ -40,7 +42,7 @@ class Raised:
         return f"{self.kind} at line {self.line}{detail}"
 
 
-def fill(shape: Shape, holes: Sequence[Any]) -> Any:
+def fill(shape: Shape, holes: Sequence[object]) -> Value:
     """The Python value that has `holes[i]` in hole i. A `Raised` stands for itself."""
     if isinstance(shape, Hole):
         return holes[shape.index]

@@ -11,12 +11,13 @@ from collections.abc import Callable, Hashable, Iterable, Mapping
 from enum import Enum
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any
+from typing import TypeAlias, final
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dpcheck.constants import Margin
+from dpcheck.core.operations import Value
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -39,6 +40,7 @@ class Kind(Enum):
 BOOL, INT, REAL, MIXED = Kind.BOOL, Kind.INT, Kind.REAL, Kind.MIXED
 
 
+@final
 class Term:
     """`op` applied to `args`. It is `discrete` if noise only chooses among noise-free values.
 
@@ -48,13 +50,17 @@ class Term:
 
     __slots__ = ("args", "discrete", "kind", "last_row", "op")
 
-    def __init__(self, op: str, args: tuple[Any, ...], kind: Kind, discrete: bool) -> None:
+    def __init__(self, op: str, args: tuple[Value, ...], kind: Kind, discrete: bool) -> None:
         self.op, self.args, self.kind, self.discrete = op, args, kind, discrete
         rows = args if op == "var" else [arg.last_row for arg in args if type(arg) is Term]
         self.last_row: int = max(rows, default=-1)
 
 
-def is_plain(value: Any) -> bool:
+# An argument of a term. A term's value is a `Value`: a number in one run, or an array of them.
+Operand: TypeAlias = Term | int | float | Fraction
+
+
+def is_plain(value: Value) -> bool:
     """Whether `value` is a number that a float holds exactly, and that no label looks like."""
     if type(value) is float:
         return -FIRST_LABEL < value < FIRST_LABEL
@@ -64,13 +70,13 @@ def is_plain(value: Any) -> bool:
 class Labels:
     """The numbers that stand for constants. `values` has those, in the order of their labels."""
 
-    def __init__(self, values: Iterable[Any] = (True, False, None)) -> None:
-        self.values: list[Any] = []
+    def __init__(self, values: Iterable[Hashable] = (True, False, None)) -> None:
+        self.values: list[Hashable] = []
         self._codes: dict[Hashable, float] = {}
         for value in values:
             self.encode(value)
 
-    def encode(self, value: Any) -> float:
+    def encode(self, value: Value) -> float:
         """A constant as a float: itself if it is plain, else its label."""
         if is_plain(value):
             return float(value)
@@ -80,7 +86,7 @@ class Labels:
             self.values.append(value if value == value else math.nan)  # which is itself
         return self._codes[key]
 
-    def decode(self, code: float, kind: Kind) -> Any:
+    def decode(self, code: float, kind: Kind) -> Value:
         """The Python value of a cell of this kind that evaluated to `code`."""
         place = (code - FIRST_LABEL) / _LABEL_STEP
         if 0 <= place < len(self.values) and place.is_integer():
@@ -88,7 +94,7 @@ class Labels:
         return as_kind(code, kind)
 
 
-def as_kind(number: float, kind: Kind) -> Any:
+def as_kind(number: float | Fraction, kind: Kind) -> bool | int | float:
     """The Python value of a term of this kind that evaluated to `number`, which is no label."""
     if kind is BOOL:
         return bool(number)
@@ -96,42 +102,43 @@ def as_kind(number: float, kind: Kind) -> Any:
     return int(number) if whole else float(number)
 
 
-def _pick(index: Any, *items: Any) -> Any:
+def _pick(index: Floats, *items: Floats | float) -> Floats:
     table = np.stack(np.broadcast_arrays(index, *items)[1:])
-    return np.take_along_axis(table, index.astype(np.intp)[None], axis=0)[0]
+    picked: Floats = np.take_along_axis(table, index.astype(np.intp)[None], axis=0)[0]
+    return picked
 
 
-def _order(width: Any, *keys: Any) -> Any:
+def _order(width: float, *keys: Floats | float) -> Floats:
     table = np.stack(np.broadcast_arrays(*keys))
     columns = table.reshape(-1, int(width), table.shape[1]).transpose(1, 0, 2)
     return np.lexsort(columns[::-1], axis=0).astype(np.float64)
 
 
-def _exact_order(width: Any, *keys: Any) -> list[int]:
+def _exact_order(width: int | Fraction, *keys: Fraction | float) -> list[int]:
     step = int(width)
     return sorted(range(len(keys) // step), key=lambda i: keys[i * step : (i + 1) * step])
 
 
-def _through_floats(function: Callable[..., Any]) -> Callable[..., Any]:
+def _through_floats(function: Callable[..., float]) -> Callable[..., Fraction | float]:
     """Equal arguments give equal results, which is all that a coupling needs of these."""
 
-    def apply(*args: Any) -> Any:
+    def apply(*args: Fraction | float) -> Fraction | float:
         result = float(function(*(np.float64(arg) for arg in args)))
         return Fraction(result) if math.isfinite(result) else result
 
     return apply
 
 
-_SHARED: dict[str, Callable[..., Any]] = {
+_SHARED: dict[str, Callable[..., Value]] = {
     **{name: getattr(operator, name) for name in ("add", "sub", "mul", "lt", "le", "eq")},
     "at": lambda order, place: order[int(place)],
 }
-_TRANSCENDENTAL: dict[str, Callable[..., Any]] = {
+_TRANSCENDENTAL: dict[str, Callable[..., Value]] = {
     name: getattr(np, name)
     for name in ("exp", "expm1", "log", "log10", "log1p", "log2", "power", "sqrt")
 }
 ROUNDING = frozenset(("floor", "ceil", "trunc", "round", "floordiv", "mod"))
-ON_ARRAYS: dict[str, Callable[..., Any]] = {
+ON_ARRAYS: dict[str, Callable[..., Value]] = {
     **_SHARED,
     **_TRANSCENDENTAL,
     "div": np.divide,
@@ -146,7 +153,7 @@ ON_ARRAYS: dict[str, Callable[..., Any]] = {
     "pick": _pick,
     "order": _order,
 }
-EXACTLY: dict[str, Callable[..., Any]] = {
+EXACTLY: dict[str, Callable[..., Value]] = {
     **_SHARED,
     **{name: _through_floats(function) for name, function in _TRANSCENDENTAL.items()},
     "div": lambda a, b: Fraction(a) / b,
@@ -161,7 +168,7 @@ EXACTLY: dict[str, Callable[..., Any]] = {
     "pick": lambda index, *items: items[int(index)],
     "order": _exact_order,
 }
-ON_FLOATS: dict[str, Callable[..., Any]] = {
+ON_FLOATS: dict[str, Callable[..., Value]] = {
     **ON_ARRAYS,
     **{name: EXACTLY[name] for name in ("not", "ite", "pick")},
     "order": lambda width, *keys: _order(width, *np.reshape(keys, (-1, 1)))[:, 0],
@@ -178,11 +185,11 @@ def is_opaque(term: Term) -> bool:
 
 
 def on_arrays(
-    term: Any,
-    known: dict[Term, Any],
-    sample: Callable[[int], Any],
-    ops: Mapping[str, Callable[..., Any]] = ON_ARRAYS,
-) -> Any:
+    term: Operand,
+    known: dict[Term, Value],
+    sample: Callable[[int], Value],
+    ops: Mapping[str, Callable[..., Value]] = ON_ARRAYS,
+) -> Value:
     """The value of `term` in many runs at once. `sample(row)` gives the draws of one row.
 
     With `ON_FLOATS` as its `ops`, and NumPy floats as samples, it is the value in one run.
@@ -210,7 +217,7 @@ def _rational(constant: float) -> Fraction:
     return Fraction(constant)
 
 
-def exactly(term: Any, known: dict[Term, Any], samples: dict[int, Fraction]) -> Any:
+def exactly(term: Operand, known: dict[Term, Value], samples: dict[int, Fraction]) -> Value:
     """The value of `term` in one run, in rational arithmetic."""
     if type(term) is not Term:
         return _rational(term) if type(term) is float else term
@@ -223,7 +230,7 @@ def exactly(term: Any, known: dict[Term, Any], samples: dict[int, Fraction]) -> 
     return known[term]
 
 
-def subterms(*roots: Any) -> list[Term]:
+def subterms(*roots: object) -> list[Term]:
     """Every term under `roots`, once each."""
     seen: dict[Term, None] = {}
     stack = list(roots)

@@ -5,12 +5,13 @@
 
 from dataclasses import replace
 from fractions import Fraction
+from itertools import starmap
 
 import pytest
 
 from dpcheck import InternalError, check
 from dpcheck.proof import prover
-from dpcheck.proof.logic.terms import FALSE, TRUE, Symbol
+from dpcheck.proof.logic.terms import FALSE, TRUE, Symbol, eq
 from dpcheck.proof.real_runs.comparison import Agreement, Mismatch
 from dpcheck.proof.rules.plans import Unsound
 from dpcheck.proof.theorem import Theorem
@@ -80,12 +81,13 @@ def test_an_invariant_that_is_assumed_must_also_be_kept(monkeypatch):
     """An iterator would be spent at the loop's head, and leave nothing to show at its end."""
 
     def once(solver, steps, guessed):
-        return {head: iter(each) for head, each in starting(solver, steps, guessed).items()}
-
-    def starting(solver, steps, guessed):
-        return {head: [invariants.eq(*twins) for twins in head.twins] for head in guessed}
+        return {
+            head: iter([eq(head.cost, head.first[head.cost]), *starmap(eq, head.twins)])
+            for head in guessed
+        }
 
     monkeypatch.setattr(invariants, "surviving", once)
+    monkeypatch.setattr(prover, "held_to_real_runs", lambda *_: Agreement(runs=1))
     search = prover_of(SUM.text, **SUM.options)
     search.try_all_sizes()
     assert search.proof is None

@@ -6,18 +6,18 @@ must be alike.
 """
 
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
 from dpcheck.privacy.families.family import Family, Support
-from dpcheck.privacy.intervals import enclose
+from dpcheck.privacy.intervals import Interval, enclose
 from dpcheck.privacy.losses import Losses
+from dpcheck.privacy.numeric import Floats, Reals, SomeReals
 from dpcheck.privacy.prices import Price, Unbounded
 
 
 class _LogRatio(Price):
-    def in_floats(self, shift: Any, width: Any) -> Any:
+    def in_floats(self, shift: Floats, width: Reals) -> Floats:
         return shift
 
     def in_rationals(self, shift: Fraction, parameter: Fraction) -> Fraction:
@@ -37,20 +37,20 @@ class Coin(Family):
         """They are those of its two laws."""
         return None
 
-    def log_density(self, noise: Any, width: Any) -> Any:
+    def log_density(self, noise: Floats, width: Reals) -> Floats:
         return np.log(np.where(noise, width, 1 - width))
 
-    def width(self, parameter: Any) -> Any:
+    def width(self, parameter: SomeReals) -> SomeReals:
         return parameter
 
-    def tails(self, parameter: Fraction, cut: Fraction) -> tuple[Any, Any] | None:
+    def tails(self, parameter: Fraction, cut: Fraction) -> tuple[Interval, Interval] | None:
         return (enclose(1 - parameter), enclose(parameter)) if cut == 0 else None
 
-    def tails_in_floats(self, parameter: Fraction, cuts: Any) -> None:
+    def tails_in_floats(self, parameter: Fraction, cuts: Floats) -> None:
         """Its law has the chance of each outcome."""
 
     def rescaled(self, parameter: Fraction, factor: Fraction) -> None:
         """Only its own outcomes are a coin's."""
 
-    def sample(self, rng: np.random.Generator, width: Any, count: int) -> Any:
+    def sample(self, rng: np.random.Generator, width: Reals, count: int) -> Floats:
         return (rng.random(count) < width).astype(float)

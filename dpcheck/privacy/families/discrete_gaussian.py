@@ -7,7 +7,6 @@ shift**2 / (2 sigma_sq) zCDP (Canonne, Kamath and Steinke, 2020), whose sampler 
 import math
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from dpcheck.constants import Margin, Patience
 from dpcheck.privacy.families.family import Family, Support, either_side
 from dpcheck.privacy.families.geometric import Geometric
 from dpcheck.privacy.losses import Losses
+from dpcheck.privacy.numeric import Floats, Reals, SomeReals
 from dpcheck.privacy.prices import HalfSquare, Unbounded
 
 _WIDEST_SUMMED: Margin[int] = 1000  # sigma; a longer sum could round too far
@@ -22,11 +22,12 @@ _REACH: Margin[int] = 40  # sigmas, beyond which floats hold no chance
 
 
 @lru_cache(maxsize=8)
-def _summed_tails(sigma_sq: float) -> Any:
+def _summed_tails(sigma_sq: float) -> Floats:
     """The chance of k or more, for each k from 0 to where it vanishes."""
     values = np.arange(math.ceil(_REACH * math.sqrt(sigma_sq)) + 1.0)
     sums = np.exp(values**2 / (-2 * sigma_sq))[::-1].cumsum()[::-1]
-    return sums / (2 * sums[0] - 1)
+    tails: Floats = sums / (2 * sums[0] - 1)
+    return tails
 
 
 _LISTED: Patience[float] = 12.0  # standard deviations; the noise is subgaussian
@@ -45,21 +46,22 @@ class DiscreteGaussian(Family):
         slope, sigma = float(shift / parameter), math.sqrt(parameter)
         if sigma > _WIDEST_LISTED:
             return Losses((slope,), (1.0,), mu_sq=float(shift**2 / parameter))
-        noise = np.arange(-(reach := math.ceil(_LISTED * sigma)), reach + 1)
+        noise = np.arange(-(reach := math.ceil(_LISTED * sigma)), reach + 1, dtype=np.float64)
         masses = np.exp(self.log_density(noise, sigma))
         values = slope * (noise + float(shift) / 2)
         return Losses(values, masses / masses.sum(), lost=math.exp(-(_LISTED**2) / 2))
 
-    def log_density(self, noise: Any, width: Any) -> Any:
+    def log_density(self, noise: Floats, width: Reals) -> Floats:
         return -((noise / width) ** 2) / 2
 
-    def width(self, parameter: Any) -> Any:
-        return np.sqrt(parameter)
+    def width(self, parameter: SomeReals) -> SomeReals:
+        sigma: SomeReals = np.sqrt(parameter)
+        return sigma
 
     def tails(self, parameter: Fraction, cut: Fraction) -> None:
         """They have no closed form."""
 
-    def tails_in_floats(self, parameter: Fraction, cuts: Any) -> tuple[Any, Any] | None:
+    def tails_in_floats(self, parameter: Fraction, cuts: Floats) -> tuple[Floats, Floats] | None:
         if parameter > _WIDEST_SUMMED**2:
             return None
         tails = _summed_tails(float(parameter))
@@ -69,7 +71,7 @@ class DiscreteGaussian(Family):
     def rescaled(self, parameter: Fraction, factor: Fraction) -> Fraction | None:
         return parameter if abs(factor) == 1 else None
 
-    def sample(self, rng: np.random.Generator, width: Any, count: int) -> Any:
+    def sample(self, rng: np.random.Generator, width: Reals, count: int) -> Floats:
         """By rejection from two-sided geometric noise."""
         sigma = np.broadcast_to(width, count)
         noise, wanted = np.full(count, np.nan), np.flatnonzero(np.isfinite(sigma))

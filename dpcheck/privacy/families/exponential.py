@@ -6,13 +6,13 @@ is lowered may fall below 0, so the noise and its shift have no finite divergenc
 
 import math
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
 from dpcheck.privacy.families.family import Family, Support
-from dpcheck.privacy.intervals import enclose, intervals
+from dpcheck.privacy.intervals import Interval, enclose, intervals
 from dpcheck.privacy.losses import Losses
+from dpcheck.privacy.numeric import Floats, Reals, SomeReals
 from dpcheck.privacy.prices import Proportional, Unbounded
 
 
@@ -25,22 +25,22 @@ class Exponential(Family):
     def losses(self, shift: Fraction, parameter: Fraction) -> Losses:
         return Losses((float(shift / parameter),))
 
-    def log_density(self, noise: Any, width: Any) -> Any:
+    def log_density(self, noise: Floats, width: Reals) -> Floats:
         return -noise / width
 
-    def width(self, parameter: Any) -> Any:
+    def width(self, parameter: SomeReals) -> SomeReals:
         return parameter
 
-    def tails(self, parameter: Fraction, cut: Fraction) -> tuple[Any, Any] | None:
+    def tails(self, parameter: Fraction, cut: Fraction) -> tuple[Interval, Interval] | None:
         tail = intervals().exp(-enclose(cut / parameter))
         return (1 - tail, tail) if cut > 0 else None
 
-    def tails_in_floats(self, parameter: Fraction, cuts: Any) -> tuple[Any, Any]:
+    def tails_in_floats(self, parameter: Fraction, cuts: Floats) -> tuple[Floats, Floats]:
         logs = -np.maximum(cuts, 0) / float(parameter)
         return -np.expm1(logs), np.exp(logs)
 
     def rescaled(self, parameter: Fraction, factor: Fraction) -> Fraction | None:
         return factor * parameter if factor > 0 else None
 
-    def sample(self, rng: np.random.Generator, width: Any, count: int) -> Any:
+    def sample(self, rng: np.random.Generator, width: Reals, count: int) -> Floats:
         return rng.standard_exponential(count) * width

@@ -4,11 +4,13 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from dpcheck.privacy.intervals import Interval
 from dpcheck.privacy.losses import Losses
+from dpcheck.privacy.numeric import Floats, Reals, SomeReals
 from dpcheck.privacy.prices import Price
 from dpcheck.privacy.smtlib import joined, numeral
 
@@ -30,7 +32,7 @@ class Support:
         """Whether any shift can keep all noise within it. If not, a draw keeps its sample."""
         return self.low is None or self.high is None
 
-    def spans(self, noise: Any) -> Any:
+    def spans(self, noise: Reals | Fraction) -> bool | NDArray[np.bool_]:
         """Whether a number, or each of an array, lies between the ends."""
         return (self.low is None or noise >= self.low) & (self.high is None or noise <= self.high)
 
@@ -43,7 +45,7 @@ class Support:
         return joined("and", conditions, "true")
 
 
-def either_side(cuts: Any, tail: Any) -> tuple[Any, Any]:
+def either_side(cuts: Floats, tail: Floats) -> tuple[Floats, Floats]:
     """The chances up to each cut and above it, given the `tail` that lies away from 0."""
     rest, high = 1 - tail, cuts >= 0
     return np.where(high, rest, tail), np.where(high, tail, rest)
@@ -90,22 +92,22 @@ class Family(ABC):
         shifted noise is in the support. None if no shift has any."""
 
     @abstractmethod
-    def log_density(self, noise: Any, width: Any) -> Any:
+    def log_density(self, noise: Floats, width: Reals) -> Floats:
         """Of an array of noise in the support, up to a constant that depends on the width alone."""
 
     @abstractmethod
-    def width(self, parameter: Any) -> Any:
+    def width(self, parameter: SomeReals) -> SomeReals:
         """The typical size of the noise, in floats, for a number or an array."""
 
     @abstractmethod
-    def tails(self, parameter: Fraction, cut: Fraction) -> tuple[Any, Any] | None:
+    def tails(self, parameter: Fraction, cut: Fraction) -> tuple[Interval, Interval] | None:
         """Intervals for the chances of noise up to `cut`, and above it; None if they are unknown.
 
         Whole noise gets a whole cut. With None, a draw never counts as a coin.
         """
 
     @abstractmethod
-    def tails_in_floats(self, parameter: Fraction, cuts: Any) -> tuple[Any, Any] | None:
+    def tails_in_floats(self, parameter: Fraction, cuts: Floats) -> tuple[Floats, Floats] | None:
         """`tails` at each of an array of finite cuts, which are whole for whole noise.
 
         Each chance over 1e-300 is right to a relative 1e-11. With None, no witness integrates it.
@@ -116,7 +118,7 @@ class Family(ABC):
         """The parameter at which the family gives `factor` times this noise, if there is one."""
 
     @abstractmethod
-    def sample(self, rng: np.random.Generator, width: Any, count: int) -> Any:
+    def sample(self, rng: np.random.Generator, width: Reals, count: int) -> Floats:
         """An array of noise. It is drawn in floats, for tests only, and is never released."""
 
     def sample_one(self, rng: np.random.Generator, width: float) -> float:

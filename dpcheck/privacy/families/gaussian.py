@@ -6,12 +6,12 @@ Renyi divergence of order a is a shift**2 / (2 sigma**2).
 
 import math
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
 from dpcheck.privacy.families.family import Family, Support
 from dpcheck.privacy.losses import Losses
+from dpcheck.privacy.numeric import Floats, Reals, SomeReals
 from dpcheck.privacy.prices import HalfSquare, Unbounded
 
 
@@ -24,16 +24,16 @@ class Gaussian(Family):
     def losses(self, shift: Fraction, parameter: Fraction) -> Losses:
         return Losses(mu_sq=float((shift / parameter) ** 2))
 
-    def log_density(self, noise: Any, width: Any) -> Any:
+    def log_density(self, noise: Floats, width: Reals) -> Floats:
         return -((noise / width) ** 2) / 2
 
-    def width(self, parameter: Any) -> Any:
+    def width(self, parameter: SomeReals) -> SomeReals:
         return parameter
 
     def tails(self, parameter: Fraction, cut: Fraction) -> None:
         """As a coin it would have a finite loss on each pair, and no bound over all of them."""
 
-    def tails_in_floats(self, parameter: Fraction, cuts: Any) -> tuple[Any, Any]:
+    def tails_in_floats(self, parameter: Fraction, cuts: Floats) -> tuple[Floats, Floats]:
         from scipy.special import ndtr
 
         scores = cuts / float(parameter)
@@ -42,5 +42,5 @@ class Gaussian(Family):
     def rescaled(self, parameter: Fraction, factor: Fraction) -> Fraction:
         return abs(factor) * parameter
 
-    def sample(self, rng: np.random.Generator, width: Any, count: int) -> Any:
+    def sample(self, rng: np.random.Generator, width: Reals, count: int) -> Floats:
         return rng.standard_normal(count) * width

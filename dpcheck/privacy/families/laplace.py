@@ -6,14 +6,14 @@ step whose loss is within epsilon is epsilon**2 / 2 zCDP (Bun and Steinke, 2016)
 
 import math
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
 from dpcheck.constants import Patience
 from dpcheck.privacy.families.family import Family, Support, either_side
-from dpcheck.privacy.intervals import enclose, intervals
+from dpcheck.privacy.intervals import Interval, enclose, intervals
 from dpcheck.privacy.losses import Losses
+from dpcheck.privacy.numeric import Floats, Reals, SomeReals
 from dpcheck.privacy.prices import HalfSquare, Proportional
 
 _PIECES: Patience[int] = 48
@@ -35,25 +35,26 @@ class Laplace(Family):
         masses = np.append(math.exp(-top) / 2, pieces) + np.append(pieces * lower, 0.5)
         return Losses(values, masses)
 
-    def log_density(self, noise: Any, width: Any) -> Any:
+    def log_density(self, noise: Floats, width: Reals) -> Floats:
         return -np.abs(noise) / width
 
-    def width(self, parameter: Any) -> Any:
+    def width(self, parameter: SomeReals) -> SomeReals:
         return parameter
 
-    def tails(self, parameter: Fraction, cut: Fraction) -> tuple[Any, Any]:
+    def tails(self, parameter: Fraction, cut: Fraction) -> tuple[Interval, Interval]:
         tail = intervals().exp(-enclose(abs(cut) / parameter)) / 2
         return (1 - tail, tail) if cut >= 0 else (tail, 1 - tail)
 
-    def tails_in_floats(self, parameter: Fraction, cuts: Any) -> tuple[Any, Any]:
+    def tails_in_floats(self, parameter: Fraction, cuts: Floats) -> tuple[Floats, Floats]:
         return either_side(cuts, np.exp(np.abs(cuts) / -float(parameter)) / 2)
 
     def rescaled(self, parameter: Fraction, factor: Fraction) -> Fraction:
         return abs(factor) * parameter
 
-    def sample(self, rng: np.random.Generator, width: Any, count: int) -> Any:
+    def sample(self, rng: np.random.Generator, width: Reals, count: int) -> Floats:
         sides = rng.standard_exponential((2, count))
-        return (sides[0] - sides[1]) * width
+        noise: Floats = (sides[0] - sides[1]) * width
+        return noise
 
     def sample_one(self, rng: np.random.Generator, width: float) -> float:
         return rng.laplace() * width

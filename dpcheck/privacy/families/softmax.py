@@ -8,16 +8,16 @@ Where each output has its own coupling, it pays only its outcome's log ratio, as
 
 import math
 from fractions import Fraction
-from typing import Any
 
 from dpcheck.privacy.families.coin import Coin
 from dpcheck.privacy.families.family import Support
 from dpcheck.privacy.losses import Losses
+from dpcheck.privacy.numeric import Floats, Reals
 from dpcheck.privacy.prices import HalfSquare, Price, Proportional
 
 
 class _EighthSquare(HalfSquare):
-    def in_floats(self, shift: Any, width: Any) -> Any:
+    def in_floats(self, shift: Floats, width: Reals) -> Floats:
         return (shift / width) ** 2 / 8
 
 

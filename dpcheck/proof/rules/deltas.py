@@ -20,7 +20,7 @@ from dpcheck.privacy.prices import Price, Unbounded
 from dpcheck.proof.logic.terms import Term, eq, lt, some
 from dpcheck.proof.rules.plans import Row, ShiftPlan, Unsound, draws_in
 from dpcheck.proof.running import events
-from dpcheck.traces.kernel.closed_form import losses_of
+from dpcheck.traces.kernel.closed_form import Shifted, losses_of
 from dpcheck.traces.kernel.escapes import tail
 
 _MOST_MOVED: Patience[int] = 64  # draws of a loop that are counted as moved
@@ -60,16 +60,16 @@ def itemised(claim: Itemised, rows: Sequence[Row], plan: ShiftPlan) -> Claim:
     draws = [(draws_in(rows[at])[0], move.reach) for at, move in plan.moves.items() if move.reach]
     if any(draw.parameter.op != "const" for draw, _ in draws):
         raise Unsound
-    steps = Counter((x.family, reach, Fraction(x.parameter.data)) for x, reach in draws)
+    steps = Counter(Shifted(x.family, reach, Fraction(x.parameter.data)) for x, reach in draws)
 
-    def suffice(counted: Iterable[tuple[object, int]]) -> bool:
+    def suffice(counted: Iterable[tuple[Shifted, int]]) -> bool:
         return losses_of(tuple(counted)).delta(float(claim.ceiling or 0)) <= claim.most_delta
 
     if any(not 0 < parameter < family.below for family, _, parameter in steps):
         raise Unsound
     if not any(draw.noise.args for draw, _ in draws) and suffice(steps.items()):
         return Shifts(None)
-    family, reach, parameter = step = next(iter(steps), (GAUSSIAN, Fraction(0), Fraction(1)))
+    family, reach, parameter = step = next(iter(steps), Shifted(GAUSSIAN, Fraction(0), Fraction(1)))
     if len(steps) != 1 or reach != 1 or not (family.support.whole and family.support.movable):
         raise Unsound
     most = next((n for n in range(_MOST_MOVED) if not suffice([(step, n + 1)])), _MOST_MOVED)

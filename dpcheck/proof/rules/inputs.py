@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import combinations, pairwise, product
-from typing import Any
 
 from dpcheck.constants import Patience
 from dpcheck.privacy.neighbors import (
@@ -15,6 +14,7 @@ from dpcheck.privacy.neighbors import (
     Relation,
     Replace,
 )
+from dpcheck.privacy.numeric import Rational
 from dpcheck.proof.logic.terms import (
     TRUE,
     Symbol,
@@ -63,7 +63,7 @@ class Neighbors:
     size: Symbol | None = None  # how many records the two have between them
     marks: tuple[Term, ...] = ()
     paces: tuple[Pace, Pace] = field(default_factory=lambda: (Pace(), Pace()))
-    limit: Any = 0
+    limit: Term | Rational = 0
     alike: Term = TRUE
     reach: Mapping[Term, Term] = field(default_factory=dict)
     parts: Mapping[Symbol, Part] = field(default_factory=dict)
@@ -104,16 +104,17 @@ def _neighbors(
             read = _replaced(builder, layout, marks)
         else:
             marks, read = (), builder.items(layout, "x", _room(relation), size)
-        left, right = (builder.listed(layout, count, lambda j, s=s: read((j,), s)) for s in (0, 1))  # type: ignore[misc]
+        left = builder.listed(layout, count, lambda j: read((j,), 0))
+        right = builder.listed(layout, count, lambda j: read((j,), 1))
         inside = tuple(lt(mark, count) for mark in marks)
         yield Neighbors((left, right), inside + _distinct_keys(left), symbol, marks)
 
 
 def within_bounds_of(
-    layout: Layout, relation: PerElement, size: int, bounds: Callable[[Value], Any]
+    layout: Layout, relation: PerElement, size: int, bounds: Callable[[Value], object]
 ) -> Neighbors:
     """All ordered pairs of this size, where the `bounds` are terms of an input's values."""
-    known: list[Any] = []  # facts are asked for only after it is filled
+    known: list[object] = []  # facts are asked for only after it is filled
     builder, room = Builder(relation.low, relation.high, size), Room(lambda _: known[0])
     if isinstance(layout, ListOf | DictOf):
         read = builder.items(layout, "x", room, size)
@@ -131,14 +132,14 @@ def within_bounds_of(
     return Neighbors((left, right), alike=alike, reach=dict(ours), parts=builder.parts)
 
 
-def _by_number(value: Value, bounds: Any) -> Iterator[tuple[Term, Term]]:
+def _by_number(value: Value, bounds: object) -> Iterator[tuple[Term, Term]]:
     """Each number of an input, with its bound. A tuple of bounds serves each row of a list."""
     if type(value) is Scalar and type(bounds) is Term:
         yield value.term, bounds
     elif type(value) is Seq and value.is_plain and value.kind != "dict":
         rows = value.kind == "list" and type(bounds) is tuple and Seq in map(type, value.items)
         each = [bounds] * len(value.items) if rows or type(bounds) is Term else bounds
-        if len(each) != len(value.items):
+        if not isinstance(each, list | tuple) or len(each) != len(value.items):
             raise Unsupported("the per-element bounds are for inputs of another size")
         for item, bound in zip(value.items, each, strict=True):
             yield from _by_number(item, bound)
@@ -150,7 +151,8 @@ def _room(relation: Relation) -> Room:
     if isinstance(relation, L1):
         return Room(lambda _: None, lambda gap: gap, end=lambda _: lift(relation.radius))
     if isinstance(relation, Linf) and relation.moved is not None:
-        most = lift(math.floor(relation.moved))  # type: ignore[arg-type]
+        assert not callable(relation.moved)
+        most = lift(math.floor(relation.moved))
         return Room(
             lambda _: relation.radius, lambda gap: ite(eq(gap, 0), 0, 1), end=lambda _: most
         )
@@ -216,10 +218,12 @@ def _with_gaps(
     facts = [lt(a, b) for own in gaps for a, b in pairwise((*own, count))]
     facts += [~eq(a, b) for a, b in product(*gaps)]
     read, paces = builder.items(layout, "x", None), (Pace(symbol, gaps[0]), Pace(symbol, gaps[1]))
-    left, right = (
-        builder.listed(layout, count - len(pace.gaps), lambda j, p=pace: read((p.round_of(j),), 0))  # type: ignore[misc]
-        for pace in paces
-    )
+
+    def kept_by(pace: Pace) -> Seq:
+        count_kept = count - len(pace.gaps)
+        return builder.listed(layout, count_kept, lambda j: read((pace.round_of(j),), 0))
+
+    left, right = map(kept_by, paces)
     facts += _distinct_keys(left) + _distinct_keys(right)
     return Neighbors((left, right), tuple(facts), symbol, gaps[0] + gaps[1], paces)
 

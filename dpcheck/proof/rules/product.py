@@ -434,7 +434,7 @@ class Product:
             return lift(0)
         self._alike(left, right, tables=True)
         cost = lift(0)
-        for p, q, heads, partner in product(*map(_constants, biases), *[(True, False)] * 2):
+        for p, q, heads, partner in product(*map(_constants, biases), (True, False), (True, False)):
             case = (
                 eq(biases[0], p) & eq(biases[1], q) & eq(left.noise, heads) & eq(outcome, partner)
             )

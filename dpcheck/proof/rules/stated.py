@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from fractions import Fraction
 from functools import reduce
 from types import CodeType, FunctionType
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from dpcheck.privacy.neighbors import is_number
 from dpcheck.proof.logic.terms import Term, greatest, least, lift
@@ -25,7 +25,7 @@ _BLIND_BUILTINS = (
 _PRYING = ("IS_OP", "NONE", "MATCH_", "PUSH_EXC_INFO", "IMPORT_NAME")
 
 
-def is_blind(function: Any, seen: tuple[Any, ...] = ()) -> bool:
+def is_blind(function: object, seen: tuple[object, ...] = ()) -> bool:
     """Whether `function` treats a stand-in as it would the value, or else raises.
 
     A function that asks for its argument's type would take another branch, and raise nothing.
@@ -53,7 +53,7 @@ def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
             yield from _instructions(inner)
 
 
-def _is_harmless(value: Any, seen: tuple[Any, ...]) -> bool:
+def _is_harmless(value: object, seen: tuple[object, ...]) -> bool:
     if isinstance(value, dict):
         value = list(value.items())
     if isinstance(value, list | tuple):
@@ -66,7 +66,7 @@ def _is_harmless(value: Any, seen: tuple[Any, ...]) -> bool:
 class Hidden:
     """Stands for private data in a call of the user's function, which must not look at it."""
 
-    def _refuse(self, *_: Any) -> NoReturn:
+    def _refuse(self, *_: object) -> NoReturn:
         raise TypeError("private data")
 
     __bool__ = __eq__ = __ne__ = __hash__ = __repr__ = _refuse
@@ -95,7 +95,7 @@ for _name in ("add", "sub", "mul", "truediv"):
     _overload(_name)
 
 
-def as_term(value: Any) -> Term:
+def as_term(value: object) -> Term:
     """A number that such a function gave."""
     if is_number(value):
         return lift(+value)
@@ -104,7 +104,7 @@ def as_term(value: Any) -> Term:
     return value.term
 
 
-def shown(value: Value) -> Any:
+def shown(value: Value) -> object:
     """An input as the function sees it. What has no fixed length, or is no number, is hidden."""
     if type(value) is Seq and value.is_plain and value.kind != "dict":
         return (list if value.kind == "list" else tuple)(map(shown, value.items))
@@ -113,14 +113,14 @@ def shown(value: Value) -> Any:
     return value if is_concrete(value) else Hidden()
 
 
-def with_terms(bounds: Any) -> Any:
+def with_terms(bounds: object) -> object:
     """Per-element bounds, with a term for each number."""
     if isinstance(bounds, list | tuple):
         return type(bounds)(map(with_terms, bounds))
     return as_term(bounds)
 
 
-def on_unknowns(function: Any) -> Any:
+def on_unknowns(function: Callable[..., object]) -> Callable[..., object]:
     """A copy of `function` in which `Fraction`, `float`, `min` and `max` take unknown numbers."""
     if type(function) is not FunctionType:
         return function
@@ -133,8 +133,8 @@ def on_unknowns(function: Any) -> Any:
     return twin
 
 
-def _extended(usual: Callable[..., Any]) -> Callable[..., Any]:
-    def call(*args: Any) -> Any:
+def _extended(usual: Callable[..., object]) -> Callable[..., object]:
+    def call(*args: Value) -> object:
         if usual not in (min, max):
             return args[0] if [*map(type, args)] == [_Unknown] else usual(*args)
         items = list(args[0] if len(args) == 1 else args)

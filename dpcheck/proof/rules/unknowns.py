@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 from dpcheck.privacy.neighbors import (
     Limit,
@@ -31,9 +31,10 @@ from dpcheck.proof.running.values import (
 from dpcheck.setup.layouts import DictOf, Exactly, Layout, ListOf, OneOf, TupleOf
 
 Index: TypeAlias = tuple[Term, ...]  # a place in each enclosing list
+PartRole: TypeAlias = Literal["value", "length", "option", "type"]
 Reader: TypeAlias = Callable[[Index, int], Value]  # the value there, on side 0 or 1
 
-_SCALARS: dict[Any, tuple[Sort, Kind]] = {
+_SCALARS: dict[Layout, tuple[Sort, Kind]] = {
     bool: ("Bool", Kind.BOOL),
     int: ("Int", Kind.INT),
     float: ("Real", Kind.REAL),
@@ -47,7 +48,7 @@ class Part:
     """What an unknown of the input stands for: a value of this `layout`, or the length of one, or
     which option of a union it is; or, for a union of numbers, whether it is of this type."""
 
-    role: Literal["value", "length", "option", "type"]
+    role: PartRole
     layout: Layout
     low: Limit
     high: Limit
@@ -62,20 +63,20 @@ class Room:
     `start` to `end` among them, and a number's `weight` must fit into its piece.
     """
 
-    bound: Callable[[Index], Any]
+    bound: Callable[[Index], object]
     weight: Callable[[Term], Term] | None = None
     start: Callable[[Index], Term] = lambda _: lift(0)
     end: Callable[[Index], Term] = lambda _: lift(0)
 
     def allows(self, index: Index, gap: Term) -> list[Term]:
         bound = self.bound(index)
-        if bound is not None and not _is_bound(bound):
+        facts = []
+        if type(bound) is Term:
+            facts += [le(gap, bound), le(-gap, bound)]
+        elif is_number(bound):
+            facts += [le(gap, +bound), le(-gap, +bound)]  # the sign makes a bool a number
+        elif bound is not None:
             raise Unsupported("the per-element bounds are not laid out like the input")
-        facts = (
-            []
-            if bound is None
-            else [le(x, bound if type(bound) is Term else +bound) for x in (gap, -gap)]
-        )
         if self.weight:
             piece = self.end(index) - self.start(index)
             facts += [le(self.weight(gap), piece), le(self.weight(-gap), piece)]
@@ -96,7 +97,7 @@ class Room:
             def place(index: Index) -> tuple[Index, Term]:
                 return (index[:-1], index[-1]) if number is None else (index, lift(number))
 
-            def bound(index: Index) -> Any:
+            def bound(index: Index) -> object:
                 outer, at = place(index)
                 whole = self.bound(outer)
                 if whole is None or _is_bound(whole) or (rows and type(whole) is tuple):
@@ -123,7 +124,7 @@ class Builder:
     parts: dict[Symbol, Part] = field(default_factory=dict)  # of all that it has made
     in_key: bool = False
 
-    def _part(self, symbol: Symbol, role: Any, layout: Layout) -> Symbol:
+    def _part(self, symbol: Symbol, role: PartRole, layout: Layout) -> Symbol:
         self.parts[symbol] = Part(role, layout, self.low, self.high, self.in_key)
         return symbol
 
@@ -241,5 +242,5 @@ class Builder:
         )
 
 
-def _is_bound(bound: Any) -> bool:
+def _is_bound(bound: object) -> bool:
     return type(bound) is Term or is_number(bound)

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from dpcheck.constants import Coverage, Neutral, T
+from dpcheck.core.operations import Value
 from dpcheck.lang.tree import Program
 from dpcheck.traces.batch.sampling import NoiseSource
 from dpcheck.traces.batch.traces import Runs, groups, side_by_side
@@ -79,7 +79,7 @@ class OutputSampler:
     """Random runs of a mechanism. It keeps the paths of its last few inputs for the next call."""
 
     def __init__(
-        self, program: Program, arguments: Mapping[str, Any], deadline: float | None = None
+        self, program: Program, arguments: Mapping[str, object], deadline: float | None = None
     ) -> None:
         self.program, self._arguments, self._deadline = program, arguments, deadline
         self._code, self._exemptions = compile_program(program), Exemptions()
@@ -87,7 +87,7 @@ class OutputSampler:
         self.work = 0  # the steps spent on new paths
 
     def sample(
-        self, private: Any, *, runs: int, seed: int, work: int | None = None
+        self, private: object, *, runs: int, seed: int, work: int | None = None
     ) -> list[OutputGroup]:
         """The outputs of independent runs, by shape. Raises `LimitReached` if a run cannot finish.
 
@@ -112,14 +112,14 @@ class OutputSampler:
 
         return until_settled(attempt, self._trees.clear)
 
-    def on_paths(self, inputs: Iterable[Any], read: Callable[[list[Tree]], T]) -> T:
+    def on_paths(self, inputs: Iterable[object], read: Callable[[list[Tree]], T]) -> T:
         """What `read` makes of the trees of these inputs, which it may grow."""
         return until_settled(lambda: read([*map(self._tree, inputs)]), self._trees.clear)
 
-    def frame(self, private: Any) -> dict[str, Any]:
+    def frame(self, private: object) -> dict[str, Value]:
         return frame_for(self.program, private, self._arguments)
 
-    def _tree(self, private: Any) -> Tree:
+    def _tree(self, private: object) -> Tree:
         tree = self._trees.pop(repr(private), None)
         if tree is None:
             tree = Tree(self._code, self.frame(private), Vocabulary(Strategy(), self._exemptions))

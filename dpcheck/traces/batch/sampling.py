@@ -1,11 +1,11 @@
 """Noise for traces. It is drawn in floats, for testing only: nothing here is ever released."""
 
 from bisect import bisect
-from typing import Any
 
 import numpy as np
 
 from dpcheck.constants import Coverage
+from dpcheck.privacy.numeric import Reals
 from dpcheck.traces.symbolic.vocabulary import DrawSlot
 from dpcheck.traces.terms import Floats, Indices
 
@@ -23,7 +23,7 @@ class NoiseSource:
     ) -> None:
         self._rng, self._given, self._stressed = rng, given, stressed
 
-    def many(self, slot: DrawSlot, columns: Indices, centre: Any, width: Any) -> Floats:
+    def many(self, slot: DrawSlot, columns: Indices, centre: Reals, width: Reals) -> Floats:
         if self._given is None or slot.row >= len(self._given):
             return self.fresh(slot, columns, centre, width)
         return self.completed(self._given[slot.row][columns], slot, columns, centre, width)
@@ -46,7 +46,7 @@ class NoiseSource:
         return centre + slot.family.sample_one(rng, width)
 
     def completed(
-        self, given: Floats, slot: DrawSlot, columns: Indices, centre: Any, width: Any
+        self, given: Floats, slot: DrawSlot, columns: Indices, centre: Reals, width: Reals
     ) -> Floats:
         """`given`, with a fresh sample for each NaN."""
         missing = np.isnan(given)
@@ -56,17 +56,20 @@ class NoiseSource:
         fresh = self.fresh(slot, columns, centre, width)
         return fresh if count == len(given) else np.where(missing, fresh, given)
 
-    def fresh(self, slot: DrawSlot, columns: Indices, centre: Any, width: Any) -> Floats:
+    def fresh(self, slot: DrawSlot, columns: Indices, centre: Reals, width: Reals) -> Floats:
         rng, count = self._rng, len(columns)
         stressed = rng.random(count) < _STRESSED_SHARE if self._stressed else None
         if slot.law is not None:
             if slot.varies:  # its centre is then the log of each outcome's chance, in each trace
-                places = (np.cumsum(np.exp(centre[:-1]), axis=0) <= rng.random(count)).sum(axis=0)
+                places = (
+                    np.cumsum(np.exp(np.asarray(centre)[:-1]), axis=0) <= rng.random(count)
+                ).sum(axis=0)
             else:
                 places = slot.law.cuts.searchsorted(rng.random(count), side="right")
             if stressed is not None:
                 places = np.where(stressed, rng.integers(len(slot.law.values), size=count), places)
-            return slot.law.values.take(places)  # type: ignore[no-any-return]
+            outcomes: Floats = slot.law.values.take(places)
+            return outcomes
         if stressed is not None and slot.family.support.movable:
             factors = np.take(_STRESS_FACTORS, columns % len(_STRESS_FACTORS))
             width = np.where(stressed, factors, 1.0) * width

@@ -1,20 +1,22 @@
 """How the numbers of an output change with each draw."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from dpcheck.core.operations import Value
+from dpcheck.privacy.numeric import Reals
 from dpcheck.traces.batch.traces import Runs
-from dpcheck.traces.terms import Floats, Term, on_arrays
+from dpcheck.traces.terms import Floats, Operand, Term, on_arrays
 
 
 def slopes(runs: Runs, cells: Sequence[int]) -> Floats:
     """The slope of each of `cells` in each row's sample, by trace. NaN where it is not linear."""
     table = np.zeros((len(cells), len(runs.samples), len(runs)))
     for leaf, columns in runs.by_leaf():
-        samples, known = runs.samples[:, columns], {}  # type: ignore[var-annotated]
+        samples = runs.samples[:, columns]
+        known: dict[Term, Value] = {}
         for place, cell in enumerate(cells):
             if cell < len(leaf.cells):
                 for row, slope in _gradient(leaf.cells[cell], known, samples).items():
@@ -22,9 +24,9 @@ def slopes(runs: Runs, cells: Sequence[int]) -> Floats:
     return table
 
 
-def _gradient(cell: Any, known: dict[Term, Any], samples: Floats) -> dict[int, Any]:
+def _gradient(cell: Value, known: dict[Term, Value], samples: Floats) -> dict[int, Reals]:
     """Reverse-mode differentiation, in all traces at once."""
-    weights: dict[Term, Any] = {cell: 1.0}
+    weights: dict[Term, Reals] = {cell: 1.0}
     gradient = {}
     for term in reversed(_in_order(cell, {})):
         weight = weights[term]
@@ -41,7 +43,7 @@ def _gradient(cell: Any, known: dict[Term, Any], samples: Floats) -> dict[int, A
     return gradient
 
 
-def _in_order(term: Any, done: dict[Term, None]) -> dict[Term, None]:
+def _in_order(term: Operand, done: dict[Term, None]) -> dict[Term, None]:
     """The terms that vary smoothly, each after its arguments."""
     if type(term) is Term and not term.discrete and term not in done:
         for arg in term.args:
@@ -50,7 +52,7 @@ def _in_order(term: Any, done: dict[Term, None]) -> dict[Term, None]:
     return done
 
 
-def _partials(term: Term, value: Any) -> list[Any]:
+def _partials(term: Term, value: Callable[[Operand], Value]) -> list[Reals]:
     op, args = term.op, term.args
     if op in ("add", "sub"):
         return [1.0, 1.0 if op == "add" else -1.0]

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from dpcheck.constants import Neutral
 from dpcheck.traces.shapes import Shape
@@ -41,7 +41,7 @@ class Runs:
     def __len__(self) -> int:
         return len(self.forms)
 
-    def take(self, columns: Any) -> "Runs":
+    def take(self, columns: ArrayLike) -> "Runs":
         """Some of the traces."""
         columns = np.asarray(columns)
         places = (
@@ -49,9 +49,16 @@ class Runs:
             if columns.dtype == bool
             else columns.astype(np.intp, copy=False)
         )
-        tables = self.samples, self.centres, self.widths, self.values, self.holes
-        arrays: list[Any] = [self.leaf_of, self.forms, *tables]
-        return Runs(self.leaves, *(each.take(places, axis=-1) for each in arrays))
+        return Runs(
+            self.leaves,
+            self.leaf_of.take(places),
+            self.forms.take(places),
+            self.samples.take(places, axis=-1),
+            self.centres.take(places, axis=-1),
+            self.widths.take(places, axis=-1),
+            self.values.take(places, axis=-1),
+            self.holes.take(places, axis=-1),
+        )
 
     @cached_property
     def keys(self) -> Keys:
@@ -82,6 +89,9 @@ class Runs:
         return self.leaf(column).shape(self.values[:, column], self.holes[:, column])
 
 
+Cell = TypeVar("Cell", bound=np.generic)
+
+
 def joined_runs(*parts: Runs) -> Runs:
     """The traces of several walks of one tree, one after another."""
     parts = tuple(part for part in parts if len(part)) or parts[:1]
@@ -94,16 +104,19 @@ def joined_runs(*parts: Runs) -> Runs:
         ]
         for part in parts
     ]
-    fills = {"samples": np.nan, "centres": np.nan, "widths": np.nan, "values": 0.0, "holes": False}
-    tables: dict[str, Any] = {
-        name: side_by_side(*(getattr(part, name) for part in parts), fill=fill)
-        for name, fill in fills.items()
-    }
-    forms = np.concatenate([part.forms for part in parts])
-    return Runs(list(places), np.concatenate(leaf_of), forms, **tables)
+    return Runs(
+        list(places),
+        np.concatenate(leaf_of),
+        np.concatenate([part.forms for part in parts]),
+        side_by_side(*(part.samples for part in parts)),
+        side_by_side(*(part.centres for part in parts)),
+        side_by_side(*(part.widths for part in parts)),
+        side_by_side(*(part.values for part in parts), fill=0.0),
+        side_by_side(*(part.holes for part in parts), fill=False),
+    )
 
 
-def padded(table: NDArray[Any], rows: int, fill: Any = np.nan) -> NDArray[Any]:
+def padded(table: NDArray[Cell], rows: int, fill: float = np.nan) -> NDArray[Cell]:
     """`table`, with at least `rows` rows."""
     if len(table) >= rows:
         return table
@@ -111,7 +124,7 @@ def padded(table: NDArray[Any], rows: int, fill: Any = np.nan) -> NDArray[Any]:
     return np.concatenate((table, more))
 
 
-def side_by_side(*tables: Floats, fill: Any = np.nan) -> Floats:
+def side_by_side(*tables: NDArray[Cell], fill: float = np.nan) -> NDArray[Cell]:
     """The traces of several tables of samples, in one."""
     shape = max(map(len, tables)), sum(table.shape[1] for table in tables)
     whole, start = np.empty(shape, dtype=np.result_type(*tables)), 0
@@ -121,11 +134,12 @@ def side_by_side(*tables: Floats, fill: Any = np.nan) -> Floats:
     return whole
 
 
-def groups(labels: NDArray[Any]) -> list[Indices]:
+def groups(labels: Indices | Keys | Floats) -> list[Indices]:
     """The places of each distinct label, in ascending order of both."""
+    sortable: NDArray[np.generic] = labels
     if len(labels) > _MANY_COLUMNS and labels.dtype == np.intp and np.abs(labels).max() < 2**15:
-        labels = labels.astype(np.int16)  # which NumPy sorts in linear time
-    order = np.argsort(labels, kind="stable")
+        sortable = labels.astype(np.int16)  # which NumPy sorts in linear time
+    order = np.argsort(sortable, kind="stable")
     ranked = labels[order]
     ends = [0, *(np.flatnonzero(ranked[1:] != ranked[:-1]) + 1).tolist(), len(order)]
     return [order[start:end] for start, end in pairwise(ends) if start < end]

@@ -6,11 +6,13 @@ of one. Where runs branch a lot, as in PrivTree, most of the way is walked like 
 
 import math
 from collections.abc import Iterable
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from dpcheck.constants import Neutral
+from dpcheck.core.operations import Value
+from dpcheck.privacy.numeric import Reals
 from dpcheck.traces.batch.traces import LOST, Runs, groups, padded
 from dpcheck.traces.limits import check_deadline
 from dpcheck.traces.symbolic.paths import Leaf, Node, Tree
@@ -35,7 +37,7 @@ class Supply(Protocol):
     For the centre of a softmax that varies, it gets the logs of the outcomes' chances.
     """
 
-    def many(self, slot: DrawSlot, columns: Indices, centre: Any, width: Any) -> Floats: ...
+    def many(self, slot: DrawSlot, columns: Indices, centre: Reals, width: Reals) -> Floats: ...
 
     def one(self, slot: DrawSlot, column: int, centre: float, width: float) -> float: ...
 
@@ -82,7 +84,9 @@ class _Walk:
         self._centres, self._widths = np.full((2, rows * priced, count), np.nan)
         self._leaves: dict[Leaf, int] = {}
         self._leaf_of = np.full(count, LOST)
-        self._cells: list[tuple[int, Term, Any, Any]] = []  # place, term, traces and values
+        self._cells: list[
+            tuple[int, Term, slice | Indices | int, Value]
+        ] = []  # place, term, traces and values
         self._waiting: list[tuple[Node, float, Indices]] = []
         self._move_to(np.arange(count))
 
@@ -119,15 +123,15 @@ class _Walk:
 
     def _move_to(self, columns: Indices) -> None:
         self._columns, self._alone = columns, len(columns) == 1
-        self._where: Any = slice(None) if len(columns) == self._count else columns
+        self._where: slice | Indices | int = slice(None) if len(columns) == self._count else columns
         if self._alone:
             self._where = int(columns[0])
-        self._known: dict[Term, Any] = {}
+        self._known: dict[Term, Value] = {}
 
-    def _sample(self, row: int) -> Any:
+    def _sample(self, row: int) -> Value:
         return self._samples[row, self._where] if self._alone else self._samples[row][self._where]
 
-    def _value(self, term: Any) -> Any:
+    def _value(self, term: Value) -> Value:
         if self._alone:
             return on_arrays(term, self._known, self._sample, ON_FLOATS)
         return on_arrays(term, self._known, self._sample)
@@ -166,7 +170,7 @@ class _Walk:
         """Lose the traces that may not read `row`. Says whether any are left."""
         return self._lose(barred[min(row, len(barred) - 1)][self._where])
 
-    def _lose(self, lost: Any) -> bool:
+    def _lose(self, lost: Flags) -> bool:
         """Lose some of the traces at hand. Says whether any are left."""
         count = np.count_nonzero(lost)
         if count == len(self._columns):
@@ -178,7 +182,7 @@ class _Walk:
     def _draw(self, slot: DrawSlot) -> bool:
         """A trace whose sample cannot occur is lost. Says whether any are left."""
         row, where, law = slot.row, self._where, slot.law
-        centre: Any = slot.centre
+        centre: Value = slot.centre
         width = slot.parameter
         if row >= len(self._samples):
             self._samples = padded(self._samples, 2 * row + 1)
@@ -189,7 +193,7 @@ class _Walk:
         centre = centre if chances is None else chances
         width = slot.family.width(self._value(width) if type(width) is Term else float(width))
         if self._alone:
-            sample: Any = self._supply.one(slot, where, centre, width)
+            sample: Value = self._supply.one(slot, int(self._columns[0]), centre, width)
             if law is not None:
                 sample, centre = law.side(sample)
             if chances is not None and centre > -math.inf:
@@ -216,7 +220,8 @@ class _Walk:
         shape = len(self._columns)
         logits = np.stack([np.broadcast_to(self._value(each), shape) for each in slot.logits])
         logits = logits - logits.max(axis=0)
-        return logits - np.log(np.exp(logits).sum(axis=0))  # type: ignore[no-any-return]
+        chances: Floats = logits - np.log(np.exp(logits).sum(axis=0))
+        return chances
 
     def _arrive(self, leaf: Leaf) -> None:
         self._leaf_of[self._where] = self._leaves.setdefault(leaf, len(self._leaves))

@@ -13,7 +13,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import count
-from typing import Any
 
 import numpy as np
 
@@ -26,7 +25,7 @@ from dpcheck.traces.kernel.closed_form import Steps
 from dpcheck.traces.kernel.escapes import Escape
 from dpcheck.traces.kernel.forms import ZERO, Atoms, Form
 from dpcheck.traces.kernel.norms import clipped_squares
-from dpcheck.traces.kernel.ranges import hull
+from dpcheck.traces.kernel.ranges import End, hull
 from dpcheck.traces.kernel.regions import TRUNCATION, Empty, Noise, OutOfWork, Region, Test, Toss
 from dpcheck.traces.kernel.shifts import TreePair
 from dpcheck.traces.kernel.translation import Translation
@@ -187,7 +186,7 @@ class _Crossing:
     def _vanishes(self, form: Form) -> bool:
         return self._region.range(form) == (0, 0)
 
-    def _value(self, form: Form) -> Any:
+    def _value(self, form: Form) -> End:
         """The number that a discrete form is, in a part of the region in which it has but one."""
         region = self._region
         while (form := region.simplified(form)).slopes:
@@ -213,6 +212,7 @@ class _Crossing:
                     side.draws[slot.row] = slot, noise
                     side.forms.samples[slot.row] = side.forms.of(slot.centre) + noise
                 if node.leaf is None:
+                    assert node.test is not None
                     return float(self._value(side.forms.of(node.test)))
                 ends.append(node.leaf)
             except (_Fails, Empty, OutOfWork, ArithmeticError, ValueError, IndexError) as error:
@@ -220,8 +220,10 @@ class _Crossing:
             return None
 
         tree.descend(visit, grow=True, detour=True)
-        if not ends or isinstance(ends[0], Exception):
-            raise ends[0] if ends else OutOfWork  # type: ignore[misc]
+        if not ends:
+            raise OutOfWork
+        if isinstance(ends[0], Exception):
+            raise ends[0]
         return ends[0]
 
     def _fresh(self, slot: DrawSlot, side: _Side) -> Form:
@@ -269,9 +271,9 @@ class _Crossing:
             raise _Fails
         return noise + shift
 
-    def _shape(self, leaf: Leaf, side: _Side) -> list[Any]:
+    def _shape(self, leaf: Leaf, side: _Side) -> list[End | None]:
         """The value of each cell of an output, or None for a hole."""
-        cells: list[Any] = []
+        cells: list[End | None] = []
         for cell in leaf.cells:
             form = side.forms.of(cell)
             if type(cell) is Term and not cell.discrete:
@@ -339,7 +341,8 @@ class _Crossing:
             return Fraction(0)
         else:
             open_forms.append(shift := region.simplified(shift))
-            reach = max(map(abs, region.gap(shift)))
+            low, high = region.gap(shift)
+            reach = max(low, -low, high, -high)
         if not reach:
             return Fraction(0)
         open_forms.append(spread := region.simplified(left.of(ours.parameter)))
@@ -358,7 +361,7 @@ def _has_no_choice(form: Form) -> bool:
     return not any(atom.op in choices for atom in form.slopes)
 
 
-def _key(leaf: Leaf, shape: list[Any] | None) -> np.uint64:
+def _key(leaf: Leaf, shape: list[End | None] | None) -> np.uint64:
     """The bucket of an output of this shape; without one, the only bucket."""
     if shape is None:
         return np.uint64(0)

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
+from dpcheck.core.operations import Value
 from dpcheck.privacy.claims import Claim
 from dpcheck.traces.batch.traces import Keys
 from dpcheck.traces.kernel.escapes import Escape
@@ -77,8 +77,8 @@ class Acceptance:
     was summed exactly, or else it is that of a mixture of `parts`.
     """
 
-    left: Mapping[str, Any]
-    right: Mapping[str, Any]
+    left: Mapping[str, Value]
+    right: Mapping[str, Value]
     claim: Claim
     cost: Fraction
     numbering: Numbering

@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
+from dpcheck.core.operations import Value
 from dpcheck.privacy.claims import Claim
 from dpcheck.privacy.families import COIN, SOFTMAX
 from dpcheck.privacy.families.family import Family
+from dpcheck.privacy.numeric import Rational
 from dpcheck.traces.batch.traces import LOST, Runs, groups
 from dpcheck.traces.symbolic.paths import Leaf
-from dpcheck.traces.terms import Floats, Indices, on_arrays
+from dpcheck.traces.terms import Floats, Indices, Operand, Term, on_arrays
 
 
 def priced_as(family: Family, claim: Claim) -> Family:
@@ -19,7 +20,7 @@ def priced_as(family: Family, claim: Claim) -> Family:
     return COIN if family is SOFTMAX and claim.by_output else family
 
 
-def logit_range(ours: Sequence[Any], theirs: Sequence[Any]) -> Fraction | None:
+def logit_range(ours: Sequence[Rational], theirs: Sequence[Rational]) -> Fraction | None:
     """The largest move of a logit less the smallest; None if the outcomes differ."""
     moves = [Fraction(a) - Fraction(b) for a, b in zip(ours, theirs, strict=False)]
     return max(moves) - min(moves) if len(ours) == len(theirs) else None
@@ -47,7 +48,7 @@ def by_paths(left: Runs, right: Runs) -> Iterator[tuple[Leaf, Leaf, Indices]]:
         yield left.leaf(columns[0]), right.leaf(columns[0]), columns
 
 
-def _evaluated(logits: Sequence[Any], runs: Runs, columns: Indices) -> Floats:
-    known: dict[Any, Any] = {}
+def _evaluated(logits: Sequence[Operand], runs: Runs, columns: Indices) -> Floats:
+    known: dict[Term, Value] = {}
     values = (on_arrays(each, known, lambda row: runs.samples[row, columns]) for each in logits)
     return np.stack(np.broadcast_arrays(*values)).reshape(len(logits), -1)

@@ -14,11 +14,12 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from dpcheck.constants import Margin, Neutral
+from dpcheck.errors import InternalError
 from dpcheck.privacy.curves import Curve
 from dpcheck.privacy.families import COIN, GAUSSIAN, SOFTMAX
 from dpcheck.privacy.families.family import Family
@@ -37,6 +38,26 @@ from dpcheck.traces.terms import Floats
 _SAME: Margin[tuple[float, float]] = 1e-10, 1e-14
 _DISAGREE = "floats and rationals disagree on a trace"
 _CACHED: Neutral[int] = 256
+
+
+class Shifted(NamedTuple):
+    """Noise that moves by at most `shift`."""
+
+    family: Family
+    shift: Fraction
+    parameter: Fraction
+
+
+class Tossed(NamedTuple):
+    """A coin with one law in each run. The outcomes that have `escaped` are paid for elsewhere."""
+
+    ours: Law
+    theirs: Law
+    escaped: frozenset[float] = frozenset()
+
+
+# What stands for all that a row does. A float bounds its loss, both ways.
+Step: TypeAlias = Shifted | Tossed | float
 
 
 @dataclass
@@ -70,13 +91,14 @@ class Steps:
 
     def curve(self, escapes: Sequence[Escape], uncovered: float = 0.0) -> Curve | None:
         """None if some row has no closed form. Beside the escapes, `uncovered` is given up."""
-        steps: Counter[Any] = Counter()
+        steps: Counter[Step] = Counter()
         for row in sorted({*self.shifts, *self.laws}):
             if (step := _covering(self.shifts.get(row, {}), self.laws.get(row, {}))) is None:
                 return None
-            if isinstance(step, tuple) and isinstance(step[0], Law):
+            if isinstance(step, Tossed):
                 ours = (x for x in escapes if x.row == row and not x.on_right)
-                step += (frozenset(x.cut for x in ours if step[0].side(x.cut)[1] <= x.parameter),)
+                cuts = frozenset(x.cut for x in ours if step.ours.side(x.cut)[1] <= x.parameter)
+                step = step._replace(escaped=cuts)
             steps[step] += 1
         losses = Losses(mu_sq=float(self.mu_sq)).then(losses_of(tuple(steps.items())))
         left, right = (sum(x.chance() for x in escapes if x.on_right == side) for side in (0, 1))
@@ -161,22 +183,25 @@ def _in_widths(replay: Replay) -> Floats:
 
 def _covering(
     shifts: dict[tuple[Family, Fraction], Fraction], laws: dict[Hashable, tuple[Law, Law]]
-) -> Any:
+) -> Step | None:
     """What stands for all that a row does: a shift, two laws, a bound on its loss, or None."""
     if len(laws) == 1 and None not in laws:
         ours, theirs = next(iter(laws.values()))
-        return 0.0 if ours.key == theirs.key else (ours, theirs)
+        return 0.0 if ours.key == theirs.key else Tossed(ours, theirs)
     if len(shifts) == 1:
         (((family, parameter), shift),) = shifts.items()
-        return family, shift, parameter
+        return Shifted(family, shift, parameter)
     if any(family.support.low is not None and family.support.movable for family, _ in shifts):
         # Noise with an end can have its largest loss on every run, which a two-sided bound lacks.
         (family, parameter), shift = max(shifts.items(), key=lambda each: each[1] / each[0][1])
-        return family, shift, parameter
-    bounds: list[Any] = [f.pure_price.in_rationals(shift, p) for (f, p), shift in shifts.items()]
+        return Shifted(family, shift, parameter)
+    bounds: list[Fraction | float | None] = [
+        f.pure_price.in_rationals(shift, p) for (f, p), shift in shifts.items()
+    ]
     if not shifts:
         bounds = [_widest_ratio(*each) for key, each in laws.items() if key is not None]
-    return None if None in bounds else float(max(bounds, default=0.0))
+    finite = [float(bound) for bound in bounds if bound is not None]
+    return max(finite, default=0.0) if len(finite) == len(bounds) else None
 
 
 def _log_ratios(ours: Law, theirs: Law) -> Floats:
@@ -190,19 +215,22 @@ def _widest_ratio(ours: Law, theirs: Law) -> float | None:
 
 
 @lru_cache(maxsize=_CACHED)
-def losses_of(steps: tuple[tuple[Any, int], ...]) -> Losses:
+def losses_of(steps: tuple[tuple[Step, int], ...]) -> Losses:
     """The loss of so many of each of these steps."""
     return composed(_of_step(step).times(count) for step, count in steps if step)
 
 
-def _of_step(step: Any) -> Losses:
+def _of_step(step: Step) -> Losses:
     if isinstance(step, float):
         return Losses.within(step)
-    if isinstance(step[0], Law):
+    if isinstance(step, Tossed):
         ours, theirs, escaped = step
         ratios, masses = _log_ratios(ours, theirs), np.exp(ours.log_chances)
         masses[np.isin(ours.values, list(escaped))] = 0.0
         finite = ratios < math.inf
         return Losses(np.where(finite, ratios, 0), masses * finite, lost=float(masses @ ~finite))
-    losses: Losses = step[0].losses(*step[1:])
+    family, shift, parameter = step
+    losses = family.losses(shift, parameter)
+    if losses is None:
+        raise InternalError(f"{family} was moved, but has no losses")
     return losses

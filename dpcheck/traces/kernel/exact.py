@@ -3,12 +3,13 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
+from dpcheck.core.operations import Value
 from dpcheck.privacy.claims import Claim
 from dpcheck.privacy.families import SOFTMAX
+from dpcheck.privacy.numeric import Rational
 from dpcheck.traces.batch.traces import Runs
 from dpcheck.traces.kernel.choices import logit_range, priced_as
 from dpcheck.traces.kernel.shifts import TreePair
@@ -16,7 +17,7 @@ from dpcheck.traces.limits import LimitReached
 from dpcheck.traces.symbolic.coins import Law, log_ratio_upper, softmax_law
 from dpcheck.traces.symbolic.paths import Leaf, Node, Tree
 from dpcheck.traces.symbolic.vocabulary import DrawSlot
-from dpcheck.traces.terms import FIRST_LABEL, Kind, Term, exactly
+from dpcheck.traces.terms import FIRST_LABEL, Kind, Operand, Term, exactly
 
 Moves = Callable[[int], Fraction | float | None]
 
@@ -31,12 +32,12 @@ class Trace:
 
     samples: dict[int, Fraction] = field(default_factory=dict)
     leaf: Leaf | None = None
-    known: dict[Term, Any] = field(default_factory=dict)
+    known: dict[Term, Value] = field(default_factory=dict)
 
-    def value(self, term: Any) -> Any:
+    def value(self, term: Operand) -> Value:
         return exactly(term, self.known, self.samples)
 
-    def logits(self, slot: DrawSlot) -> list[Any]:
+    def logits(self, slot: DrawSlot) -> list[Rational]:
         """Those of a softmax, in this run."""
         values = [self.value(each) for each in slot.logits]
         if float in map(type, values):
@@ -48,14 +49,14 @@ class Trace:
         assert slot.law is not None
         return softmax_law(self.logits(slot)) if slot.varies else slot.law
 
-    def output(self) -> tuple[int, list[tuple[Any, bool]]]:
+    def output(self) -> tuple[int, list[tuple[Rational, bool]]]:
         """The form, and each cell's value with whether it is a hole."""
         assert self.leaf is not None
         cells = [(cell, self.value(cell)) for cell in self.leaf.cells]
         return self.leaf.form_id, [(value, _is_hole(cell, value)) for cell, value in cells]
 
 
-def _is_hole(cell: Any, value: Any) -> bool:
+def _is_hole(cell: Operand, value: Rational) -> bool:
     if type(cell) is not Term or cell.discrete:
         return False
     return cell.kind is not Kind.MIXED or bool(value < FIRST_LABEL)
@@ -70,6 +71,7 @@ def run_exactly(tree: Tree, supply: Callable[[DrawSlot, Trace], Fraction]) -> Tr
             for slot in node.slots:
                 trace.samples[slot.row] = supply(slot, trace)
             if node.leaf is None:
+                assert node.test is not None
                 return float(trace.value(node.test))
             for cell in node.leaf.cells:
                 trace.value(cell)

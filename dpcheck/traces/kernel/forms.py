@@ -6,10 +6,12 @@ compute alike cancel when one is taken from the other, and equal forms are equal
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
+
+from dpcheck.privacy.numeric import Rational
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -33,8 +35,12 @@ class Form:
 
     __slots__ = ("_hash", "offset", "slopes")
 
-    def __init__(self, offset: Any = 0, slopes: dict[Atom, Any] | None = None) -> None:
-        self.offset = offset if type(offset) in (int, Fraction) else Fraction(offset)
+    def __init__(
+        self, offset: Rational | float = 0, slopes: dict[Atom, Rational] | None = None
+    ) -> None:
+        self.offset: Rational = (
+            offset if type(offset) is int or type(offset) is Fraction else Fraction(offset)
+        )
         self.slopes = slopes or {}
         self._hash: int | None = None
 
@@ -43,8 +49,8 @@ class Form:
             self._hash = hash((self.offset, frozenset(self.slopes.items())))
         return self._hash
 
-    def __eq__(self, other: Any) -> bool:
-        return bool(self.offset == other.offset and self.slopes == other.slopes)
+    def __eq__(self, other: object) -> bool:
+        return type(other) is Form and self.offset == other.offset and self.slopes == other.slopes
 
     def __add__(self, other: Form) -> Form:
         return total(((self, 1), (other, 1)))
@@ -52,7 +58,7 @@ class Form:
     def __sub__(self, other: Form) -> Form:
         return total(((self, 1), (other, -1)))
 
-    def __mul__(self, factor: Any) -> Form:
+    def __mul__(self, factor: Rational) -> Form:
         return total(((self, factor),))
 
     def __neg__(self) -> Form:
@@ -71,14 +77,14 @@ class Form:
         plain = all(not atom.args for atom in self.slopes)
         return plain and not all(atom.whole or atom.op == "coin" for atom in self.slopes)
 
-    def direction(self) -> tuple[Form, Any]:
+    def direction(self) -> tuple[Form, Rational]:
         """A form without an offset whose first slope is 1, and the factor that it lacks."""
         factor = self.slopes[min(self.slopes, key=lambda atom: atom.place)]
         if factor == 1:
             return Form(0, self.slopes), 1
         return Form(0, {atom: Fraction(s) / factor for atom, s in self.slopes.items()}), factor
 
-    def unit(self) -> tuple[Form, Any]:
+    def unit(self) -> tuple[Form, Rational]:
         """The multiple of it whose first slope is 1, and the factor that this lacks."""
         factor = self.direction()[1]
         return self * (1 / Fraction(factor)), factor
@@ -90,10 +96,10 @@ class Form:
 ZERO, ONE = Form(), Form(True)
 
 
-def total(parts: Iterable[tuple[Form, Any]]) -> Form:
+def total(parts: Iterable[tuple[Form, Rational]]) -> Form:
     """The sum of some forms, each times its factor."""
-    offset: Any = 0
-    slopes: dict[Atom, Any] = {}
+    offset: Rational = 0
+    slopes: dict[Atom, Rational] = {}
     for form, factor in parts:
         if form.offset:
             offset += form.offset if factor == 1 else factor * form.offset
@@ -111,9 +117,9 @@ class Atoms:
 
     def __init__(self) -> None:
         self.truncated: set[Atom] = set()
-        self._made: dict[Any, Form] = {}
+        self._made: dict[Hashable, Form] = {}
 
-    def of(self, op: str, args: tuple[Form, ...], whole: bool, source: Any = None) -> Form:
+    def of(self, op: str, args: tuple[Form, ...], whole: bool, source: Hashable = None) -> Form:
         """The form that is this atom alone."""
         key = op, args, source
         if key not in self._made:

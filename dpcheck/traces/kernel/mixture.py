@@ -26,20 +26,20 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
 
 from dpcheck.constants import Margin, Skips
+from dpcheck.core.operations import Value
 from dpcheck.errors import InternalError
 from dpcheck.privacy.claims import Claim, Pure
 from dpcheck.privacy.curves import Curve
-from dpcheck.privacy.intervals import enclose, intervals, upper_end
+from dpcheck.privacy.intervals import Interval, enclose, intervals, upper_end
 from dpcheck.seal import SEAL
 from dpcheck.traces.kernel.certificate import Acceptance
 from dpcheck.traces.kernel.rulings import Coupled, Effort, common_source
 from dpcheck.traces.symbolic.run import PIN
 from dpcheck.traces.symbolic.vocabulary import APART
 
-Frame = Mapping[str, Any]
+Frame = Mapping[str, Value]
 _ROUNDING: Margin[float] = 1e-12
 
 
@@ -119,8 +119,9 @@ def _log_ratio(
     theirs: Mapping[bool, Fraction],
     costs: Mapping[tuple[bool, bool], Fraction],
 ) -> Fraction:
-    def mixed(weights: Mapping[bool, Fraction], parts: Mapping[bool, Fraction]) -> Any:
-        return sum(enclose(weights[k]) * intervals().exp(enclose(parts[k])) for k in parts)
+    def mixed(weights: Mapping[bool, Fraction], parts: Mapping[bool, Fraction]) -> Interval:
+        first, *rest = (enclose(weights[k]) * intervals().exp(enclose(parts[k])) for k in parts)
+        return sum(rest, first)
 
     floors = {w: [logs[v] - costs[v, w] for v in logs if (v, w) in costs] for w in theirs}
     least = {w: max(each) for w, each in floors.items() if each}

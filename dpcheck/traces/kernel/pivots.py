@@ -9,7 +9,6 @@ which sees only the right trace. Where that returns the left trace, the map has 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -87,7 +86,7 @@ class Pivots:
 
 
 # Weights that tell lists of cells apart.
-_DISTINCT: Margin[Any] = np.random.default_rng(0).integers(1 << 40, size=MAX_PIVOTS)
+_DISTINCT: Margin[Indices] = np.random.default_rng(0).integers(1 << 40, size=MAX_PIVOTS)
 
 
 def carry_on_pivots(

@@ -1,11 +1,11 @@
 """Tells a pair that the mechanism does not accept from one on which failing is an output."""
 
 import copy
-from typing import Any
 
 import numpy as np
 
 from dpcheck.constants import Cutoff, Skips
+from dpcheck.core.operations import Value
 from dpcheck.core.run import run
 from dpcheck.errors import InternalError
 from dpcheck.lang.tree import Program
@@ -16,7 +16,7 @@ from dpcheck.traces.shapes import Raised
 from dpcheck.traces.symbolic.accidents import ACCIDENTS
 from dpcheck.traces.symbolic.draws import draw
 from dpcheck.traces.symbolic.noisy import choose
-from dpcheck.traces.symbolic.paths import Leaf, Tree
+from dpcheck.traces.symbolic.paths import Leaf, Node, Tree
 from dpcheck.traces.symbolic.run import PIN, Exemptions, Frame, Run, Site, until_settled
 from dpcheck.traces.symbolic.vocabulary import APART, Strategy, Vocabulary
 from dpcheck.traces.terms import Kind
@@ -91,7 +91,7 @@ def _ends_for_any_values(tree: Tree, private: str) -> tuple[list[Leaf], bool]:
     """How runs end when the values in the private input are unknown; and whether that is all."""
     exemptions = Exemptions()
 
-    def code(run: Run, frame: Frame) -> Any:
+    def code(run: Run, frame: Frame) -> Value:
         return tree.code(run, {**frame, private: _unknown(run, frame[private])})
 
     def attempt() -> tuple[list[Leaf], bool]:
@@ -99,8 +99,8 @@ def _ends_for_any_values(tree: Tree, private: str) -> tuple[list[Leaf], bool]:
         blind.deadline = tree.deadline
         blind.vocabulary.most_steps = tree.vocabulary.most_steps
         blind.vocabulary.most_cells = tree.vocabulary.most_cells
-        tried: set[Any] = set()
-        end: Any = blind.top, 0.0
+        tried: set[tuple[Node, float]] = set()
+        end: tuple[Node, float] | None = blind.top, 0.0
         while end and len(tried) < _MOST_PATHS.at:
             tried.add(end)
             blind.descend(lambda node: None if node.leaf else 1.0, end, grow=True, detour=True)
@@ -112,7 +112,7 @@ def _ends_for_any_values(tree: Tree, private: str) -> tuple[list[Leaf], bool]:
     return until_settled(attempt)
 
 
-def _unknown(run: Run, value: Any) -> Any:
+def _unknown(run: Run, value: object) -> Value:
     """`value` with its lengths kept, and an unknown for each scalar."""
     if isinstance(value, dict):
         return {_unknown(run, key): _unknown(run, item) for key, item in value.items()}

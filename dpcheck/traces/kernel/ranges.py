@@ -1,14 +1,15 @@
 """Arithmetic on ranges of numbers, whose two ends are each rational or infinite."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
-from typing import Any
+from typing import TypeAlias
 
 from dpcheck.constants import Margin
 from dpcheck.traces.terms import EXACTLY
 
-Range = tuple[Any, Any]
+End: TypeAlias = int | Fraction | float  # a float only if it is infinite
+Range: TypeAlias = tuple[End, End]
 ANYWHERE: Range = -math.inf, math.inf
 STAIRS = ("floor", "ceil", "trunc", "round")
 _RISING = ("exp", "expm1", "log", "log10", "log1p", "log2", "sqrt")
@@ -49,21 +50,22 @@ def stair_cut(op: str, cut: Fraction, strict: bool) -> Fraction:
     return least - Fraction(lags[op])
 
 
-def _stair(rounded: Any, end: Any) -> Any:
+def _stair(rounded: Callable[[End], int], end: End) -> End:
     return end if abs(end) == math.inf else rounded(end)
 
 
-def _through(op: str, end: Any, outwards: int) -> Any:
+def _through(op: str, end: End, outwards: int) -> End:
     """A rising function at one end of a range, rounded `outwards`."""
     if op == "sqrt" and end <= 0:
         return 0
-    value = EXACTLY[op](math.nextafter(end, outwards * math.inf) if end else end)
+    value: Fraction | float = EXACTLY[op](math.nextafter(end, outwards * math.inf) if end else end)
     if type(value) is float:  # beyond its domain, or infinite
         return outwards * math.inf
-    return value + outwards * (abs(value) * _FUNCTION_ERROR + _UNDERFLOW * bool(end))
+    exact = Fraction(value)
+    return exact + outwards * (abs(exact) * _FUNCTION_ERROR + _UNDERFLOW * bool(end))
 
 
-def scaled(ends: Range, factor: Any) -> Range:
+def scaled(ends: Range, factor: End) -> Range:
     if factor == 1:
         return ends
     sign = 1 if factor > 0 else -1

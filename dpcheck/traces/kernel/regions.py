@@ -7,17 +7,19 @@ can be shown, the answer is None or an infinite range.
 import math
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from dpcheck.constants import Margin
 from dpcheck.privacy.families import GAUSSIAN
 from dpcheck.privacy.families.family import Family
+from dpcheck.privacy.numeric import Rational
 from dpcheck.traces.kernel.forms import ONE, ZERO, Atom, Atoms, Form, total
 from dpcheck.traces.kernel.ranges import (
     ANYWHERE,
     STAIRS,
+    End,
     Range,
     common,
     hull,
@@ -81,7 +83,11 @@ class Region:
         self._passed: set[Test] = set()
         self._ranges: dict[Form, Range] = {}  # by direction
         self._chances: dict[Atom, float] = {}
-        self._memo: dict[Any, Any] = {}
+        # What has been worked out since the region last shrank.
+        self._verdicts: dict[Test, bool | None] = {}
+        self._gaps: dict[Form, Range] = {}
+        self._atom_ranges: dict[Atom, Range] = {}
+        self._simpler_forms: dict[Atom, Form] = {}
 
     def assume(self, test: Test) -> None:
         """Keep only the noise that passes `test`."""
@@ -94,7 +100,8 @@ class Region:
         if test in self._passed:
             return
         self._passed.add(test)
-        self._memo.clear()
+        for known in (self._verdicts, self._gaps, self._atom_ranges, self._simpler_forms):
+            known.clear()
         direction, _ = lead.direction()
         low, high = self._ranges[direction] = self._narrowed(test)
         if low > high:
@@ -129,7 +136,7 @@ class Region:
     def _narrowed(self, test: Test) -> Range:
         direction, factor = test.lead.direction()
         low, high = self._ranges.get(direction, ANYWHERE)
-        end: Any = Fraction(-test.lead.offset) / factor
+        end: Rational = Fraction(-test.lead.offset) / factor
         if factor > 0:
             if direction.is_whole:
                 end = math.floor(end) + 1 if test.strict else math.ceil(end)
@@ -147,9 +154,9 @@ class Region:
         """Whether all of the region passes `test`, or none of it; None if neither is known."""
         if not test.lead.slopes:
             return bool(test.lead.offset > 0 if test.strict else test.lead.offset >= 0)
-        if test not in self._memo:
-            self._memo[test] = self._verdict(test)
-        return self._memo[test]  # type: ignore[no-any-return]
+        if test not in self._verdicts:
+            self._verdicts[test] = self._verdict(test)
+        return self._verdicts[test]
 
     def _verdict(self, test: Test) -> bool | None:
         (low, high), strict = self.range(test.lead), test.strict
@@ -167,7 +174,8 @@ class Region:
     def range(self, form: Form) -> Range:
         """Two numbers between which `form` lies."""
         self._spend(form)
-        low = high = form.offset
+        low: End = form.offset
+        high: End = form.offset
         for atom, slope in form.slopes.items():
             ends = scaled(self._range_of(atom), slope)
             low, high = low + ends[0], high + ends[1]
@@ -179,11 +187,13 @@ class Region:
 
     def gap(self, form: Form) -> Range:
         """`range`, for a difference: two maxima differ by no more than their arguments do."""
-        if ("gap", form) in self._memo:
-            return self._memo["gap", form]  # type: ignore[no-any-return]
+        if form in self._gaps:
+            return self._gaps[form]
         maxima = sorted((x for x in form.slopes if x.op == "max"), key=lambda atom: atom.place)
         ups, downs = ([x for x in maxima if sign * form.slopes[x] > 0] for sign in (1, -1))
-        rest, low, high = dict(form.slopes), 0, 0
+        rest = dict(form.slopes)
+        low: End = 0
+        high: End = 0
         for up, down in zip(ups, downs, strict=False):
             if rest[up] == -rest[down]:
                 ends = hull(self.gap(a - b) for a, b in zip(up.args, down.args, strict=True))
@@ -191,7 +201,7 @@ class Region:
                 low, high = low + ends[0], high + ends[1]
                 del rest[up], rest[down]
         ends = self.range(Form(form.offset, rest))
-        self._memo["gap", form] = found = common((low + ends[0], high + ends[1]), self.range(form))
+        self._gaps[form] = found = common((low + ends[0], high + ends[1]), self.range(form))
         return found
 
     def outcomes(self, coin: Atom) -> list[float]:
@@ -199,10 +209,10 @@ class Region:
         return _outcomes(coin.source, *self._ranges.get(Form(0, {coin: 1}), ANYWHERE))
 
     def _range_of(self, atom: Atom) -> Range:
-        if atom not in self._memo:
+        if atom not in self._atom_ranges:
             known = self._ranges.get(Form(0, {atom: 1}), ANYWHERE)
-            self._memo[atom] = common(known, self._range_by_op(atom))
-        return self._memo[atom]  # type: ignore[no-any-return]
+            self._atom_ranges[atom] = common(known, self._range_by_op(atom))
+        return self._atom_ranges[atom]
 
     def _range_by_op(self, atom: Atom) -> Range:
         op = atom.op
@@ -231,7 +241,7 @@ class Region:
         return total(((Form(form.offset), 1), *parts))
 
     def _simpler(self, atom: Atom) -> Form:
-        if ("simpler", atom) not in self._memo:
+        if atom not in self._simpler_forms:
             form = Form(0, {atom: 1})
             if atom.op in ("ite", "pick") and not (choice := self.simplified(atom.args[0])).slopes:
                 form = self.simplified(_chosen(atom.op, choice, atom.args[1:]))
@@ -240,8 +250,8 @@ class Region:
             if atom.whole or atom.op == "coin":
                 low, high = self._range_of(atom)
                 form = Form(low) if low == high else form
-            self._memo["simpler", atom] = form
-        return self._memo["simpler", atom]  # type: ignore[no-any-return]
+            self._simpler_forms[atom] = form
+        return self._simpler_forms[atom]
 
     def applied(self, op: str, args: tuple[Form, ...]) -> Form:
         """The form of any op of a term or an atom, other than a sum."""
@@ -374,11 +384,11 @@ def _by_arm(test: Test) -> tuple[bool, list[Test]] | None:
     return slope > 0, [Test(rest + arm * slope, test.strict) for arm in maxima[0].args]
 
 
-def _outcomes(toss: Toss, low: Any, high: Any) -> list[float]:
+def _outcomes(toss: Toss, low: End, high: End) -> list[float]:
     return [x for x in toss.law.values.tolist() if low <= x <= high and x not in toss.given_up]
 
 
-def _chance(atom: Atom, low: Any, high: Any) -> float:
+def _chance(atom: Atom, low: End, high: End) -> float:
     """At least the chance that a noise or a coin lies from `low` to `high`."""
     source = atom.source
     if atom.op == "coin":

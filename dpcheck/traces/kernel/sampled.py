@@ -104,7 +104,8 @@ def losses_in(replay: Replay) -> Floats:
 
 
 def _table(runs: Runs, name: str, row: int) -> Floats:
-    return padded(getattr(runs, name), row + 1)[row]  # type: ignore[no-any-return]
+    values: Floats = padded(getattr(runs, name), row + 1)[row]
+    return values
 
 
 def mean_upper(mean: float, count: int) -> float:

@@ -17,7 +17,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 from itertools import groupby
-from typing import Any
 
 import numpy as np
 
@@ -27,6 +26,7 @@ from dpcheck.privacy.claims import Claim
 from dpcheck.privacy.families import COIN, SOFTMAX
 from dpcheck.privacy.families.coin import Coin
 from dpcheck.privacy.families.family import Family
+from dpcheck.privacy.numeric import Reals
 from dpcheck.traces.batch.sampling import NoiseSource
 from dpcheck.traces.batch.traces import LOST, Runs, padded
 from dpcheck.traces.batch.walking import walk, walk_barred
@@ -131,7 +131,7 @@ class _Moved:
     moves: Floats
     sampler: NoiseSource
 
-    def many(self, slot: DrawSlot, columns: Indices, centre: Any, width: Any) -> Floats:
+    def many(self, slot: DrawSlot, columns: Indices, centre: Reals, width: Reals) -> Floats:
         runs, row = self.runs, slot.row
         if row >= len(runs.samples):
             return self.sampler.fresh(slot, columns, centre, width)
@@ -160,7 +160,8 @@ def same_shape(left: Runs, right: Runs) -> Flags:
     cells = min(len(left.values), len(right.values))  # equal forms have no cell beyond these
     holes = left.holes[:cells]
     same = (holes == right.holes[:cells]) & (holes | (left.values[:cells] == right.values[:cells]))
-    return (left.forms == right.forms) & (left.forms != LOST) & same.all(axis=0)  # type: ignore[no-any-return]
+    alike: Flags = (left.forms == right.forms) & (left.forms != LOST) & same.all(axis=0)
+    return alike
 
 
 def same_output(left: Runs, right: Runs) -> Flags:
@@ -179,7 +180,7 @@ def same_output(left: Runs, right: Runs) -> Flags:
 
 
 def price(
-    pair: TreePair, left: Runs, right: Runs, moves: Floats, slack: Any = 0.0
+    pair: TreePair, left: Runs, right: Runs, moves: Floats, slack: Reals = 0.0
 ) -> tuple[Floats, Floats, float]:
     """Each trace's cost and a bound on its rounding error; and the largest shift of any noise.
 

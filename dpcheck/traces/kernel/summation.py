@@ -6,15 +6,15 @@ Unlike a coupling, it sees that two paths to one output can make up for each oth
 """
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 from dpcheck.constants import Cutoff, Patience
 from dpcheck.privacy.claims import Pure
 from dpcheck.privacy.curves import Curve
 from dpcheck.privacy.families.coin import Coin
-from dpcheck.privacy.intervals import intervals, upper_end
+from dpcheck.privacy.intervals import Interval, intervals, upper_end
 from dpcheck.privacy.losses import Losses
 from dpcheck.seal import SEAL
 from dpcheck.traces.kernel.exact import Trace, Unfollowable, run_exactly
@@ -110,9 +110,9 @@ def _outcomes(slots: list[DrawSlot]) -> int:
     return math.prod(max(2, len(slot.law.values)) for slot in slots if slot.law)
 
 
-def _distribution(tree: Tree) -> dict[Any, tuple[Any, Trace]] | None:
+def _distribution(tree: Tree) -> dict[Hashable, tuple[Interval, Trace]] | None:
     """The probability of each output, with one run that gives it."""
-    found: dict[Any, tuple[Any, Trace]] = {}
+    found: dict[Hashable, tuple[Interval, Trace]] = {}
     waiting: list[dict[int, Fraction]] = [{}]
     work = tree.work + _MAX_WORK
 

@@ -1,11 +1,9 @@
 """The terms of one run, as forms within a region of the noise."""
 
-from typing import Any
-
 from dpcheck.constants import Neutral
 from dpcheck.traces.kernel.forms import Form, total
 from dpcheck.traces.kernel.regions import Region
-from dpcheck.traces.terms import Term
+from dpcheck.traces.terms import Operand, Term
 
 _LONG: Neutral[int] = 32  # atoms; a longer form is wrapped before it is built upon
 _SIGNS: Neutral[dict[str, int]] = {"add": 1, "sub": -1}
@@ -19,7 +17,7 @@ class Translation:
         self._region = region
         self._known: dict[Term, Form] = {}
 
-    def of(self, term: Any) -> Form:
+    def of(self, term: Operand) -> Form:
         """The form of a term or a constant. The region may have shrunk since it was made."""
         if type(term) is not Term:
             return Form(term)
@@ -35,7 +33,7 @@ class Translation:
             return self.of(term.args[1 if first.offset else 2])
         return self._region.applied(term.op, (first, *map(self.of, term.args[1:])))
 
-    def _sum(self, term: Any) -> Form:
+    def _sum(self, term: Operand) -> Form:
         """A chain of sums is taken at once, so that its links need no forms of their own."""
         parts = []
         while type(term) is Term and term.op in _SIGNS and term not in self._known:

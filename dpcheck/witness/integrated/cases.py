@@ -4,24 +4,34 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias, final
 
 import numpy as np
 
 from dpcheck.constants import Patience
+from dpcheck.privacy.neighbors import Number
+from dpcheck.privacy.numeric import Rational
 from dpcheck.traces.symbolic.vocabulary import DrawSlot
-from dpcheck.traces.terms import BOOL, EXACTLY, ON_FLOATS, Term
+from dpcheck.traces.terms import BOOL, EXACTLY, ON_FLOATS, Operand, Term
 from dpcheck.witness.integrated.quadrature import Bounds, Condition, Noise, chance
 
 MOST_PARTS: Patience[int] = 64  # into which one term may split a case
 _COMPARISONS = ("lt", "le", "eq")
 
 
+@final
 class Linear(NamedTuple):
     """`offset` plus each noise times its slope, none of which is 0."""
 
     offset: Fraction
     slopes: dict[Noise, Fraction]
+
+    def __neg__(self) -> "Linear":
+        return Linear(-self.offset, {noise: -slope for noise, slope in self.slopes.items()})
+
+
+# A term's value within a case: a constant, a linear sum of noises, or None if it is neither.
+Known: TypeAlias = Number | Linear | None
 
 
 @dataclass(frozen=True)
@@ -35,7 +45,7 @@ class Case:
     conditions: tuple[Condition, ...] = ()
     coins: float = 1.0
     loose: bool = False
-    known: dict[Term, Any] = field(default_factory=dict)
+    known: dict[Term, Known] = field(default_factory=dict)
 
     def chance(self, precision: float) -> Bounds:
         low, high = chance(self.conditions, precision)
@@ -56,7 +66,7 @@ class Case:
         slopes = tuple((noise, float(slope)) for noise, slope in value.slopes.items())
         return replace(self, conditions=(*self.conditions, Condition(slopes, float(offset))))
 
-    def split(self, term: Any) -> Iterator[tuple["Case", Any]]:
+    def split(self, term: Operand) -> Iterator[tuple["Case", Known]]:
         """Its parts, each with the value of `term`: a constant, a `Linear`, or None if neither."""
         waiting = [self]
         while waiting:
@@ -69,7 +79,7 @@ class Case:
             else:
                 yield case, value
 
-    def _value(self, term: Any) -> Any:
+    def _value(self, term: Operand) -> Known:
         if type(term) is not Term:
             return term
         if term not in self.known:
@@ -79,7 +89,7 @@ class Case:
             self.known[term] = value
         return self.known[term]
 
-    def _drawn(self, term: Term) -> Any:
+    def _drawn(self, term: Term) -> Known:
         slot = self.slots[term.args[0]]
         if slot.varies or (slot.law is not None and len(slot.law.values) > MOST_PARTS):
             return None  # its chances depend on noise, or it has too many outcomes
@@ -93,7 +103,7 @@ class Case:
         noise = Noise(slot.row, slot.family, parameter)
         return combined(centre, Linear(Fraction(0), {noise: Fraction(1)}), 1)
 
-    def _computed(self, term: Term) -> Any:
+    def _computed(self, term: Term) -> Known:
         op = term.op
         if op in ("ite", "pick"):
             choice, *arms = term.args
@@ -103,31 +113,36 @@ class Case:
             return self._value(arms[place]) if 0 <= place < len(arms) else None
         if op in ("order", "at"):
             return None
-        args = [self._value(arg) for arg in term.args]
-        if None in args:
+        values = [self._value(arg) for arg in term.args]
+        args = [value for value in values if value is not None]
+        if len(args) < len(values):
             return None
-        if Linear not in map(type, args):  # in floats, as a run does it
-            value = ON_FLOATS[op](*map(np.float64, args))
-            return (
-                bool(value) if term.kind is BOOL else float(value) if np.isfinite(value) else None
-            )
+        constants = [arg for arg in args if type(arg) is not Linear]
+        if len(constants) == len(args):  # in floats, as a run does it
+            value = ON_FLOATS[op](*map(np.float64, constants))
+            if term.kind is BOOL:
+                return bool(value)
+            return float(value) if np.isfinite(value) else None
         if any(type(arg) is float and not math.isfinite(arg) for arg in args):
             return None
         if op in _COMPARISONS:
             return self._compared(term, combined(args[1], args[0], -1))
         if op in ("add", "sub"):
             return combined(args[0], args[1], 1 if op == "add" else -1)
-        if op == "mul" and type(args[0]) is not Linear:
-            return combined(0, args[1], Fraction(args[0]))
-        if op in ("mul", "div") and type(args[1]) is not Linear and args[1]:
-            return combined(0, args[0], Fraction(args[1]) ** (1 if op == "mul" else -1))
+        if op not in ("mul", "div"):
+            return None
+        first, second = args
+        if op == "mul" and type(first) is not Linear:
+            return combined(0, second, Fraction(first))
+        if type(second) is not Linear and second:
+            return combined(0, first, Fraction(second) ** (1 if op == "mul" else -1))
         return None
 
-    def _compared(self, term: Term, lead: Any) -> bool:
+    def _compared(self, term: Term, lead: Fraction | Linear) -> bool:
         """Whether the second argument, which has this `lead`, is over, at least or at the first."""
         if type(lead) is not Linear:
             return bool(EXACTLY[term.op](0, lead))
-        lag, strict = combined(0, lead, -1), term.op != "le"
+        lag, strict = -lead, term.op != "le"
         if term.op != "eq":
             parts = [(self.where(lag, not strict), False), (self.where(lead, strict), True)]
         elif all(noise.family.support.whole for noise in lead.slopes):
@@ -142,7 +157,9 @@ class _Undecided(Exception):
     """Holds a term, and the parts of a case that each give it a value."""
 
 
-def combined(first: Any, second: Any, factor: Fraction | int) -> Any:
+def combined(
+    first: Number | Linear, second: Number | Linear, factor: Rational
+) -> Fraction | Linear:
     """`first + factor * second`, exactly, for constants and `Linear`s."""
     one, other = (x if type(x) is Linear else Linear(Fraction(x), {}) for x in (first, second))
     slopes = dict(one.slopes)

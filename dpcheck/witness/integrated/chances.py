@@ -11,9 +11,10 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import count, islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from dpcheck.constants import Margin, Patience
+from dpcheck.core.operations import Value
 from dpcheck.privacy.neighbors import is_number
 from dpcheck.traces.limits import check_deadline
 from dpcheck.traces.shapes import Hole, Raised, describe
@@ -21,7 +22,7 @@ from dpcheck.traces.symbolic.outputs import Form, assemble
 from dpcheck.traces.symbolic.paths import Leaf, Node, Tree
 from dpcheck.traces.terms import BOOL, MIXED, Term
 from dpcheck.witness.events import DECIMALS, Event, Range
-from dpcheck.witness.integrated.cases import MOST_PARTS, Case, Linear, combined
+from dpcheck.witness.integrated.cases import MOST_PARTS, Case, Known, Linear
 from dpcheck.witness.integrated.quadrature import Bounds, chance
 
 # As in runs that are counted, numbers are rounded before they are compared.
@@ -51,7 +52,7 @@ class Outline:
     """The outputs of a form whose cells are each `Between` two ends, or are equal to a constant."""
 
     form: Form
-    cells: tuple[Any, ...]
+    cells: tuple[Hashable, ...]
 
     def __str__(self) -> str:
         if isinstance(self.form[0], Raised):
@@ -70,7 +71,7 @@ def plain_form(form: Form) -> Form:
     return (replace(form[0], message=""),) if isinstance(form[0], Raised) else form
 
 
-def _paths(form: Iterator[Any], path: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
+def _paths(form: Iterator[Value], path: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
     if (token := next(form)) is None:
         yield path
     for place in range(token[1] if token else 0):
@@ -150,7 +151,7 @@ class Chances:
                         if within := _within(part, value, event.cells[places[done]]):
                             waiting.append((within, done + 1))
 
-    def cell(self, leaf: Leaf, case: Case, place: int) -> Iterator[tuple[Case, Any]]:
+    def cell(self, leaf: Leaf, case: Case, place: int) -> Iterator[tuple[Case, Value]]:
         """The parts of a case, each with a cell's value: Python's, a `Linear`, or else `...`."""
         for part, value in self._split(case, leaf.cells[place]):
             if value is None or type(value) is Linear:
@@ -158,9 +159,9 @@ class Chances:
             else:
                 yield part, leaf.labels.decode(float(value), MIXED)
 
-    def outputs(self, leaf: Leaf, whole: Case) -> Iterator[tuple[Any, ...]]:
+    def outputs(self, leaf: Leaf, whole: Case) -> Iterator[tuple[Hashable, ...]]:
         """The cells of each output of a case, as `cell` gives them."""
-        waiting: list[tuple[Case, tuple[Any, ...]]] = [(whole, ())]
+        waiting: list[tuple[Case, tuple[Hashable, ...]]] = [(whole, ())]
         while waiting:
             case, values = waiting.pop()
             if len(values) == len(leaf.kinds):
@@ -171,7 +172,7 @@ class Chances:
                 parts.sort(key=lambda each: -_rarity(each[0], case))
             waiting += [(part, (*values, value)) for part, value in parts]
 
-    def _split(self, case: Case, term: Any) -> list[tuple[Case, Any]]:
+    def _split(self, case: Case, term: Value) -> list[tuple[Case, Known]]:
         parts = list(islice(case.split(term), MOST_PARTS + 1))
         self.work += _SPLIT_WORK * len(parts) if len(parts) > 1 else 1
         return parts if len(parts) <= MOST_PARTS else [(case, None)]
@@ -192,7 +193,7 @@ def _downwards(node: Node) -> float | None:
     return 0.0 if node.test is not None and node.test.kind is BOOL else None
 
 
-def _within(case: Case, value: Any, wanted: Any) -> Case | None:
+def _within(case: Case, value: object, wanted: object) -> Case | None:
     """The part of a case in which a cell with this value is as wanted, if there may be one."""
     if value is ...:
         return replace(case, loose=True)
@@ -207,7 +208,8 @@ def _within(case: Case, value: Any, wanted: Any) -> Case | None:
             continue
         limit = Fraction(end) - sign * _ROUNDING
         if isinstance(value, Linear):
-            case = case.where(combined(-sign * limit, value, sign), strict=False)
+            beyond = Linear(value.offset - limit, value.slopes)
+            case = case.where(beyond if sign > 0 else -beyond, strict=False)
         elif not sign * value >= sign * limit:
             return None
     return case

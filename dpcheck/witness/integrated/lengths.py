@@ -4,9 +4,8 @@ The entries come and go independently, so the chances of all lengths take one co
 however many paths there are. That shows a union of many rare keys, and many keys shown together.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
@@ -23,7 +22,7 @@ _UNDERFLOW: Margin[float] = 1e-290
 
 
 def bounds_on_lengths(
-    program: Program, frames: Sequence[Mapping[str, Any]], claim: Claim
+    program: Program, frames: Sequence[Mapping[str, object]], claim: Claim
 ) -> tuple[EventBounds, int] | None:
     """The most telling event on the length of the output, or of one of its fields; and which of two
     inputs it favours."""
@@ -41,10 +40,13 @@ def bounds_on_lengths(
     return max(found, key=lambda each: each[0].epsilon_lower_bound, default=None)
 
 
-def _fields(output: Any) -> dict[str, Any]:
+def _fields(output: object) -> dict[str, object]:
     """The output, and those parts that it has for all noise, by name."""
-    parts: Any = output.items() if type(output) is dict else ()
-    parts = enumerate(output) if type(output) is tuple else parts
+    parts: Iterable[tuple[object, object]] = ()
+    if type(output) is dict:
+        parts = output.items()
+    elif type(output) is tuple:
+        parts = enumerate(output)
     return {"output": output} | {f"output[{key!r}]": part for key, part in parts}
 
 
@@ -62,11 +64,11 @@ def _on_lengths(
     return integrated(event, _floats(left), _floats(right), claim), first
 
 
-def _floats(ends: tuple[Any, Any]) -> tuple[float, float]:
+def _floats(ends: tuple[np.float64, np.float64]) -> tuple[float, float]:
     return float(ends[0]), float(ends[1])
 
 
-def _lengths(output: Any) -> tuple[Floats, int]:
+def _lengths(output: object) -> tuple[Floats, int]:
     """The chance of each length, and the number of tests that went into it."""
     if isinstance(output, list) and output and type(output[0]) is Spread:
         output = output[0].value
@@ -74,7 +76,7 @@ def _lengths(output: Any) -> tuple[Floats, int]:
         output = output.args[0]
     if not isinstance(output, list | tuple | dict):
         raise Unfit
-    chances, draws = np.ones(1), set[Any]()
+    chances, draws = np.ones(1), set[Hashable]()
     for item in output.values() if isinstance(output, dict) else output:
         absent, present = 0.0, 1.0
         for test, side in item.guard if type(item) is Maybe else ():

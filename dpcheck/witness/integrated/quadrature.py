@@ -12,19 +12,21 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from dpcheck.constants import Margin, Patience
 from dpcheck.privacy.families.family import Family
+from dpcheck.privacy.neighbors import Number
+from dpcheck.privacy.numeric import Reals
 from dpcheck.traces.terms import Floats
 
 # Relative errors that are allowed for: in a family's tails, and in a limit that floats computed.
 _TAIL_ERROR: Margin[float] = 1e-11
 _LIMIT_ERROR: Margin[float] = 1e-14
 _FARTHEST: Margin[float] = 1e200  # stands for infinity, as no noise is wider than its root
-_FIRST_EDGES: Patience[Any] = np.sinh(np.linspace(-7.3, 7.3, 65))  # in widths
+_FIRST_EDGES: Patience[Floats] = np.sinh(np.linspace(-7.3, 7.3, 65))  # in widths
 _REFINEMENTS: Patience[int] = 6
 _GROWTH: Patience[int] = 4  # of the number of cells, at most, in each
 # Refining ends at so many cells over the precision; or over this one, while the lower bound is 0.
@@ -35,7 +37,7 @@ _FRUITLESS: Patience[float] = 0.1
 class Noise(NamedTuple):
     row: int
     family: Family
-    parameter: Any
+    parameter: Number
 
 
 class Condition(NamedTuple):
@@ -63,7 +65,7 @@ class _Limit(NamedTuple):
     offset: float
 
 
-_Limited: TypeAlias = tuple[Family, Any, frozenset[_Limit]]
+_Limited: TypeAlias = tuple[Family, Number, frozenset[_Limit]]
 
 
 def chance(conditions: Sequence[Condition], precision: float) -> Bounds:
@@ -127,7 +129,7 @@ def _about(hub: _Limited, spokes: tuple[tuple[_Limited, int], ...], precision: f
     return Bounds(low, high) if low <= high else Bounds(0.0, 1.0)
 
 
-def _within(noise: _Limited, span: Floats, after: Any, to: Any) -> Floats:
+def _within(noise: _Limited, span: Floats, after: Reals, to: Reals) -> Floats:
     """The least and the greatest chance that a noise is within its limits and in (after, to].
 
     The two rows of `span` are the ends of each cell of the hub.
@@ -148,7 +150,7 @@ def _within(noise: _Limited, span: Floats, after: Any, to: Any) -> Floats:
     return np.where(cuts[0] >= cuts[1], 0.0, np.maximum(larger - smaller + error, 0.0))
 
 
-def _tightest(limits: Iterable[_Limit], span: Floats, sign: int, least: Any) -> Floats:
+def _tightest(limits: Iterable[_Limit], span: Floats, sign: int, least: Reals) -> Floats:
     """The largest of `least` and the limits times `sign`: at most, and at least, in each cell."""
     found: Floats = np.zeros(span.shape) + least
     for limit in limits:

@@ -1,11 +1,11 @@
 """Chooses an event whose integrated chances disprove a claim. No bound rests on this choice."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 from operator import attrgetter
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -190,10 +190,10 @@ def _outline_of_shape(shape: Shape) -> Outline:
     return _outline(*take_apart(fill(shape, [math.inf] * MAX_CELLS), MAX_CELLS))
 
 
-def _outline(form: Form, values: Any) -> Outline:
+def _outline(form: Form, values: Iterable[object]) -> Outline:
     """The outputs that have these constants, and any numbers elsewhere."""
 
-    def wanted(value: Any) -> Any:
+    def wanted(value: object) -> Hashable:
         if value is None or isinstance(value, bool | str):
             return value
         if is_number(value) and magnitude(value) < _LARGEST_CONSTANT:
