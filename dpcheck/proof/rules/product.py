@@ -16,12 +16,9 @@ prices add up to at most rho on every path (Feldman and Zrnic, 2021).
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
-from itertools import product
-from typing import Final, Literal, TypeAlias, cast
+from typing import Final, Literal, TypeAlias
 
 from dpcheck.privacy.claims import Claim
-from dpcheck.privacy.intervals import log_upper
 from dpcheck.proof.logic.terms import (
     FALSE,
     TRUE,
@@ -29,21 +26,20 @@ from dpcheck.proof.logic.terms import (
     Term,
     applications,
     eq,
-    is_table,
     ite,
     le,
     lift,
     lt,
-    map_table,
     parts,
-    rewrite,
 )
 from dpcheck.proof.rules import duties
+from dpcheck.proof.rules.costs import Costs
 from dpcheck.proof.rules.deltas import Itemised, itemised, within_delta
 from dpcheck.proof.rules.inputs import Neighbors
-from dpcheck.proof.rules.obligations import Assume, Back, Head, Require, Step
+from dpcheck.proof.rules.obligations import Assume, Back, Head
 from dpcheck.proof.rules.plans import Contest, Move, Row, ShiftPlan, Unsound, draws_in, line_of
 from dpcheck.proof.rules.refusals import is_precondition, messages_differ
+from dpcheck.proof.rules.steps import StepWriter
 from dpcheck.proof.running import events
 from dpcheck.proof.running.values import Unsupported, Value, same
 
@@ -70,16 +66,14 @@ class Product:
         self.rows, self.pair, self.plan, self.stated = rows, pair, plan, claim
         self.claim = itemised(claim, rows, plan) if isinstance(claim, Itemised) else claim
         self.shifts: dict[int, Term] = {}
-        self.rates: dict[int, Term] = {}
         self.leaders: dict[tuple[Head, Contest], Term] = {}
-        self._steps: list[Step] = [*duties.premises(pair)]
+        self._writer = StepWriter(pair)
         self._unit = plan.unit or lift(1)
+        self._costs = Costs(self._writer, plan, self.claim, self._unit)
+        self.rates = self._costs.rates
         self._loops: list[_OpenLoop] = []
         self._ghosts: dict[_Ghost, Term] = {_COST: lift(0)}
         self._past: dict[Symbol, tuple[Term, ...]] = {}  # what a shift may read
-        self._moved: dict[Symbol, tuple[Term, Term]] = {}  # right noise, and its value
-        self._rewritten: dict[Term, Term] = {}
-        self._line = 0
         public = all(each.data is pair.size for each in applications(self._unit))
         if not public or (plan.contests and not self.claim.by_output):
             raise Unsound
@@ -87,46 +81,26 @@ class Product:
             for contest in plan.contests:
                 if contest.opens == at:
                     self._open(contest)
-            self._line = line_of(row)
+            self._writer.line = line_of(row)
             self._row(at, *row)
             for contest in plan.contests:
                 self._score(contest, at)
         if len(self._ghosts) > 1:
             raise Unsound
-        self.steps = tuple(self._steps)
+        self.steps = tuple(self._writer.steps)
 
     def draws(self, at: int) -> tuple[events.Draw, events.Draw]:
         return draws_in(self.rows[at])
 
     def coupled(self, term: Term) -> Term:
         """`term`, with the right run's noise written as the left run's plus its shift."""
-        return rewrite(term, self._rewritten, self._moved_noise)
-
-    def _moved_noise(self, noise: Term) -> Term:
-        """A list may hold noise of other rounds, whose shifts are known if they read no state."""
-        if noise.data not in self._moved:
-            return noise
-        drawn, value = self._moved[noise.data]
-        others = {
-            old: new for old, new in zip(drawn.args, noise.args, strict=True) if old is not new
-        }
-        if not others:
-            return value
-        loop = min(round.data.loop for round in others)
-        unknown = (x for x in applications(value) if x.data.loop >= loop and x not in drawn.args)
-        return noise if any(unknown) else rewrite(value, others)
-
-    def _require(self, term: Term, duty: duties.Duty) -> None:
-        self._steps.append(Require(self.coupled(term), self._line, *duty))
-
-    def _assume(self, term: Term, meaning: str) -> None:
-        self._steps.append(Assume(term, line=self._line, meaning=meaning))
+        return self._writer.coupled(term)
 
     def _rounds(self) -> tuple[Term, ...]:
         return tuple(loop.head.round for loop in self._loops)
 
     def _same(self, a: Value, b: Value, *, types: bool = True) -> Term:
-        name = f"place{len(self._steps)}"
+        name = f"place{len(self._writer.steps)}"
         places: dict[int, Symbol] = {}
         rounds = self._rounds()
 
@@ -140,7 +114,7 @@ class Product:
         """The two events of a row are of one kind, unless one is missing."""
         if isinstance(left, events.Beyond | None) and isinstance(right, events.Beyond | None):
             for each in filter(None, (left, right)):
-                self._require(~each.guard, duties.modelled(each.why))
+                self._writer.require(~each.guard, duties.modelled(each.why))
         elif isinstance(left, events.Raise | None) and isinstance(right, events.Raise | None):
             self._raise(left, right)
         elif isinstance(left, events.Output | None) and isinstance(right, events.Output | None):
@@ -162,7 +136,9 @@ class Product:
     def _name_alike(self, left: events.Label, right: events.Label) -> None:
         alike = left.guard & right.guard & self._same(left.value, right.value)
         equal = self.coupled(~alike | eq(left.name, right.name))
-        self._steps.append(Assume(equal, True, self._line, "Equal operands give equal results."))
+        self._writer.steps.append(
+            Assume(equal, True, self._writer.line, "Equal operands give equal results.")
+        )
         self._past |= {each.name.data: each.name.args for each in (left, right)}
 
     def _raise(self, left: events.Raise | None, right: events.Raise | None) -> None:
@@ -170,14 +146,16 @@ class Product:
         duty = duties.raises_alike(present[0].kind)
         refusals = [each for each in present if is_precondition(each, self.pair.size)]
         if len(refusals) == 2:
-            self._require(~messages_differ(*refusals), duty)
+            self._writer.require(~messages_differ(*refusals), duty)
         for each in refusals:
-            self._assume(~each.guard, "Sizes that this line refuses are left out.")
+            self._writer.assume(~each.guard, "Sizes that this line refuses are left out.")
         self._end(
             left, right, self._same(left.detail, right.detail) if left and right else TRUE, duty
         )
         for each in present:
-            self._assume(self.coupled(~each.guard), "From here on, this line has not raised.")
+            self._writer.assume(
+                self.coupled(~each.guard), "From here on, this line has not raised."
+            )
 
     def _output(self, left: events.Output | None, right: events.Output | None) -> None:
         """3 and 3.0 are one output, but not to the statements of a tail."""
@@ -190,10 +168,10 @@ class Product:
     ) -> None:
         """Where one run ends, the other must end too, and be `alike`."""
         if left and right:
-            self._require(eq(left.guard, right.guard) & (~left.guard | alike), duty)
-            self._require(~left.guard | self._within_claim(), duties.WITHIN_CLAIM)
+            self._writer.require(eq(left.guard, right.guard) & (~left.guard | alike), duty)
+            self._writer.require(~left.guard | self._within_claim(), duties.WITHIN_CLAIM)
         elif alone := left or right:
-            self._require(~alone.guard, duty)
+            self._writer.require(~alone.guard, duty)
 
     def _within_claim(self) -> Term:
         if self.claim.ceiling is None:
@@ -234,7 +212,7 @@ class Product:
                 self.leaders[head, contest] = self._ghosts[contest, 0]
         self._past |= {variable.data: () for variable in first}
         self._loops.append(_OpenLoop(head, (left, right), dict(self._ghosts)))
-        self._steps.append(head)
+        self._writer.steps.append(head)
 
     def _repeat(self, left: events.Repeat, right: events.Repeat) -> None:
         """Runs leave a loop together, unless one can idle. A loop that may not end needs both."""
@@ -243,10 +221,10 @@ class Product:
         endless = left.endless or right.endless
         together = eq(left.guard, right.guard) | (FALSE if endless else ~head.guard)
         idle = left.can_idle and right.can_idle and left.guard is not right.guard
-        self._require(TRUE if idle else together, duties.LEAVE_TOGETHER)
+        self._writer.require(TRUE if idle else together, duties.LEAVE_TOGETHER)
         more = self.coupled(left.guard | right.guard)
         if endless:
-            self._require(~more | self._within_claim(), duties.WITHIN_CLAIM)
+            self._writer.require(~more | self._within_claim(), duties.WITHIN_CLAIM)
         following = {head.round: head.round + 1}
         for entered, event in zip(loop.entered, (left, right), strict=True):
             for name, value in event.following.items():
@@ -257,7 +235,7 @@ class Product:
         if loop.ghosts.keys() != self._ghosts.keys():
             raise Unsound
         following |= {variable: self._ghosts[key] for key, variable in loop.ghosts.items()}
-        self._steps.append(Back(head, more, _checked(following)))
+        self._writer.steps.append(Back(head, more, _checked(following)))
 
     def _open(self, contest: Contest) -> None:
         """The winner is a new unknown, of which nothing may be known beforehand."""
@@ -295,10 +273,10 @@ class Product:
             if contest.choice.args != self._rounds():
                 raise Unsound
             left, right = (self._ghosts.pop((contest, side)) for side in (0, 1))
-            self._assume(
+            self._writer.assume(
                 eq(left, contest.choice), "The winner is the draw that won in the first run."
             )
-            self._require(eq(right, contest.choice), duties.SAME_WINNER)
+            self._writer.require(eq(right, contest.choice), duties.SAME_WINNER)
 
     def _rule_out_tie(self, test: events.Comparison) -> None:
         """A continuous draw, plus what does not depend on it, is zero with no probability."""
@@ -309,7 +287,9 @@ class Product:
                 if all(
                     x.data.role in ("fixed", "noise") and x.data is not noise.data for x in rest
                 ):
-                    self._assume(~eq(gap, 0), "A tie with continuous noise has no probability.")
+                    self._writer.assume(
+                        ~eq(gap, 0), "A tie with continuous noise has no probability."
+                    )
                     return
 
     def _draw(self, at: int, left: events.Draw, right: events.Draw) -> None:
@@ -320,7 +300,7 @@ class Product:
         self._check_reads(shift, move)
         if at in self.plan.bounded:
             bound = within_delta(self.claim, self.plan, left, self.pair.marks)
-            self._assume(bound, "The claim's delta pays for noise beyond this bound.")
+            self._writer.assume(bound, "The claim's delta pays for noise beyond this bound.")
         if move.winning:
             contest, label = move.winning
             if (contest, 0) not in self._ghosts:
@@ -329,35 +309,37 @@ class Product:
         if support.movable:
             if support.high is not None or (support.whole and shift.sort != "Int"):
                 raise Unsound
-            moved, cost = left.noise + shift, self._shift_cost(at, shift)
+            moved, cost = left.noise + shift, self._costs.of_shift(at, left, right, shift)
             if support.low is not None:
-                self._require(~right.guard | le(support.low, moved), duties.POSSIBLE_NOISE)
+                self._writer.require(~right.guard | le(support.low, moved), duties.POSSIBLE_NOISE)
         else:
             moved = eq(left.noise, ~shift)
-            cost = self._coin_cost(left, right, moved)
+            cost = self._costs.of_coin(left, right, moved)
         self._pay(at, shift, moved, cost)
 
     def _choose(self, at: int, left: events.Draw, right: events.Draw) -> None:
         """A choice keeps its outcome. A softmax pays for the range of its scores' moves, which is
         the largest shift at any two places."""
         assert left.outcomes and right.outcomes
-        self._moved |= {b.data: (b, a) for a, b in zip(left.places, right.places, strict=True)}
+        for ours, theirs in zip(left.places, right.places, strict=True):
+            self._writer.tie(theirs, ours)
         possible = lt(left.noise, left.outcomes)
         if left.places or not (left.outcomes is right.outcomes and left.outcomes.op == "const"):
             alike = eq(left.guard, right.guard) & (~left.guard | eq(left.outcomes, right.outcomes))
-            self._require(alike, duties.SAME_CHOICES)
+            self._writer.require(alike, duties.SAME_CHOICES)
             possible |= ~left.guard
-        self._assume(possible, "The choice is one of those that are offered.")
+        self._writer.assume(possible, "The choice is one of those that are offered.")
         shift = self.coupled(left.centre - right.centre)
-        self._pay(at, shift, left.noise, self._shift_cost(at, shift) if left.places else 0)
+        cost = self._costs.of_shift(at, left, right, shift) if left.places else lift(0)
+        self._pay(at, shift, left.noise, cost)
 
-    def _pay(self, at: int, shift: Term, moved: Term, cost: Term | int) -> None:
+    def _pay(self, at: int, shift: Term, moved: Term, cost: Term) -> None:
         left, right = self.draws(at)
         self._past[left.noise.data] = left.noise.args
-        self._moved[right.noise.data] = right.noise, moved
+        self._writer.tie(right.noise, moved)
         self.shifts[at] = shift
         cost = self.coupled(ite(right.guard, cost, 0))
-        self._require(self._has_a_unit(left, right, shift), duties.POSITIVE_UNIT)
+        self._writer.require(self._has_a_unit(left, right, shift), duties.POSITIVE_UNIT)
         self._ghosts[_COST] += cost
 
     def _has_a_unit(self, left: events.Draw, right: events.Draw, shift: Term) -> Term:
@@ -383,75 +365,6 @@ class Product:
             if self.draws(at)[0].noise is noise and other.winning and not noise.args:
                 return other.winning[0] is contest and eq(other.winning[1], label) is FALSE
         return False
-
-    def _alike(self, left: events.Draw, right: events.Draw, *, tables: bool = False) -> None:
-        """Both draw from one distribution. If that is always the same, either may go unused."""
-        if left.parameter is right.parameter and left.parameter.op == "const":
-            return
-        same_size = TRUE if tables else ~left.guard | eq(left.parameter, right.parameter)
-        self._require(eq(left.guard, right.guard) & same_size, duties.SAME_SCALE)
-
-    def _shift_cost(self, at: int, shift: Term) -> Term:
-        """A price is convex in the shift, so up to `reach` it lies under its chord."""
-        left, right = self.draws(at)
-        self._alike(left, right)
-        reach, most = self.plan.moves[at].reach, self.plan.moves[at].most
-        noise, linear = right.family, self.claim.degree == 1
-        price, far = self.claim.price(noise), Fraction(1) if linear else reach
-        parameter = left.parameter if most else self.coupled(right.parameter)
-
-        def slope(value: Term | Fraction) -> Term:
-            """A price in closed form is plain arithmetic, and so takes a term for its parameter."""
-            whole_way = price.in_rationals(far, cast(Fraction, value))
-            if whole_way is None:
-                raise TypeError("this noise has no price")
-            return lift(whole_way / far)
-
-        try:
-            if is_table(parameter):
-                rate = map_table(
-                    parameter, lambda p: slope(Fraction(p)) if 0 < p < noise.below else 0
-                )
-            else:
-                rate = slope(parameter)
-        except (AttributeError, TypeError, ZeroDivisionError):  # no price, or none in closed form
-            self._require(~right.guard | eq(shift, 0), duties.NO_SHIFT)
-            return lift(0)
-        if not linear:
-            self._require(~right.guard | le(abs(shift), reach), duties.SHORT_SHIFT)
-        rate = self.rates[at] = rate * self._unit
-        if most:
-            self._require(~right.guard | le(abs(shift), most), duties.SHORT_SHIFT)
-            return abs(most * rate)
-        return abs(shift) * rate if is_table(rate) else abs(shift * rate)
-
-    def _coin_cost(self, left: events.Draw, right: events.Draw, outcome: Term) -> Term:
-        """The log ratio of the two outcomes' chances, rounded up."""
-        biases = left.parameter, self.coupled(right.parameter)
-        if not self.claim.by_output or not all(map(is_table, biases)):
-            self._alike(left, right)
-            self._require(~right.guard | eq(outcome, left.noise), duties.SAME_COIN)
-            return lift(0)
-        self._alike(left, right, tables=True)
-        cost = lift(0)
-        for p, q, heads, partner in product(*map(_constants, biases), (True, False), (True, False)):
-            case = (
-                eq(biases[0], p) & eq(biases[1], q) & eq(left.noise, heads) & eq(outcome, partner)
-            )
-            ours, theirs = Fraction(p if heads else 1 - p), Fraction(q if partner else 1 - q)
-            if ours <= 0:
-                self._assume(~(case & left.guard), "This outcome of the coin has no probability.")
-            elif theirs <= 0:
-                self._require(~(case & right.guard), duties.POSSIBLE_COIN)
-            elif ours != theirs:
-                cost = ite(case, self._unit * log_upper(ours / theirs), cost)
-        return cost
-
-
-def _constants(table: Term) -> list[Fraction | int]:
-    if table.op == "const":
-        return [table.data]
-    return list(dict.fromkeys(_constants(table.args[1]) + _constants(table.args[2])))
 
 
 def _checked(values: dict[Term, Term]) -> dict[Term, Term]:
