@@ -23,7 +23,8 @@ def replay(subject: Subject, input_type: str, pair: Pair, claim: Claim, settings
     }
     options = {name: value for name, value in options.items() if value is not None}
     if subject.target is None or not is_plain((pair, dict(settings.args))):
-        options |= {"args": dict(settings.args)} if settings.args else {}
+        if settings.args:
+            options["args"] = dict(settings.args)
         # A pair of the user's own objects is shown as lists, but must be given as it was.
         sides = repr(pair) if input_type or is_plain(settings.pair or ...) else "(left, right)"
         listed = ", ".join(f"{name}={value!r}" for name, value in options.items())

@@ -200,9 +200,16 @@ class Subject:
         """
         required = [each for each in self._chance if each.default is Parameter.empty]
         optional = [each for each in self._chance if each.default is None]
-        for chosen in (required, required + optional) if optional else (required,):
-            for kind in _GENERATORS if chosen else ("Generator",):
-                yield {each.name: self._source(each, kind) for each in chosen}
+        yield from self._sources_for(required)
+        if optional:
+            yield from self._sources_for(required + optional)
+
+    def _sources_for(self, parameters: list[Parameter]) -> Iterator[dict[str, Value]]:
+        if not parameters:
+            yield {}
+            return
+        for kind in _GENERATORS:
+            yield {each.name: self._source(each, kind) for each in parameters}
 
     def _source(self, parameter: Parameter, kind: str) -> object:
         annotation = self.annotation(parameter).removesuffix(" | None")

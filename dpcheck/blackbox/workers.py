@@ -92,7 +92,10 @@ class Workers(Generic[Task, Answer]):
 
     def submit(self, task: Task, urgent: bool = False) -> Ticket[Task, Answer]:
         ticket = Ticket[Task, Answer](task)
-        (self._waiting.appendleft if urgent else self._waiting.append)(ticket)
+        if urgent:
+            self._waiting.appendleft(ticket)
+        else:
+            self._waiting.append(ticket)
         return ticket
 
     def withdraw(self, ticket: Ticket[Task, Answer]) -> None:

@@ -26,11 +26,12 @@ def counterexample(finding: Finding, mechanism: Mechanism, settings: Settings) -
     failure, seen = finding.failure, finding.bounds
     outcome = failure.outcome
     refuted = outcome if isinstance(outcome, NoCoupling) else None
+    event = seen.event if seen else None
     return Counterexample(
         left=failure.pair[0],
         right=failure.pair[1],
         args=failure.candidate.setup.arguments,
-        output=refuted.output if refuted else seen.event if seen else None,
+        output=refuted.output if refuted else event,
         output_shape=describe(refuted.shape) if refuted else "",
         least_cost=None if not refuted or refuted.least_cost is None else float(refuted.least_cost),
         reason=getattr(outcome, "reason", ""),

@@ -393,7 +393,8 @@ def _closeness(passed: Passed) -> tuple[Fraction, Fraction | float]:
 
 def _refusal(stopped: Stopped) -> tuple[object, Raised]:
     assert isinstance(stopped.outcome, Excluded)
-    return stopped.pair[stopped.outcome.side == "right"], stopped.outcome.raised
+    left, right = stopped.pair
+    return left if stopped.outcome.side == "left" else right, stopped.outcome.raised
 
 
 def _crash(value: object, raised: Raised) -> Crash:

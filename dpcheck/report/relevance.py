@@ -24,9 +24,8 @@ def of_pass(passed: Passed, question: Question) -> bool:
     if not question.has_setup(setup) or tested.arguments is not setup.arguments:
         return False
     tolerance = tested.claim.tolerance
-    if tolerance != question.settings.tolerance and tolerance != tolerance_for(
-        tested.pair, question.settings
-    ):
+    is_widened = tolerance != question.settings.tolerance
+    if is_widened and tolerance != tolerance_for(tested.pair, question.settings):
         return False
     is_same_pair = tested.pair is passed.candidate.pair
     return is_same_pair and tested.claim == setup.claim_on(*tested.pair, tolerance)

@@ -147,11 +147,13 @@ def parse_options(options: Options) -> Settings:
 
 def _fit_black_box(given: dict[str, Any]) -> None:
     if not given.get("black_box"):
-        for name in filter(given.get, ("input_type", "ignore_low_bits")):
-            raise InputError(f"{name.replace('_', '-')} is an option of black-box")
+        for name in ("input_type", "ignore_low_bits"):
+            if given.get(name):
+                raise InputError(f"{name.replace('_', '-')} is an option of black-box")
         return
-    for name in filter(given.get, ("require_proof", "certificate")):
-        raise InputError(f"{name.replace('_', '-')} needs a proof, which black-box never gives")
+    for name in ("require_proof", "certificate"):
+        if given.get(name):
+            raise InputError(f"{name.replace('_', '-')} needs a proof, which black-box never gives")
     if "delta" in given:
         raise InputError("black-box gives no guarantee; the delta of a claim is claim-delta")
     if not isinstance(given.get("input_type", ""), str):

@@ -131,8 +131,9 @@ def _within(value: object, low: Limit, high: Limit) -> bool:
             each if isinstance(each, tuple) else (each,) * len(value) for each in (low, high)
         )
         return all(_within(*each) for each in zip(value, lows, highs, strict=False))
-    parts = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
-    return all(_within(part, low, high) for part in parts)
+    if isinstance(value, dict):
+        return all(_within(part, low, high) for part in value.values())
+    return not isinstance(value, list) or all(_within(part, low, high) for part in value)
 
 
 def describe_relation(relation: Relation) -> str:

@@ -139,7 +139,10 @@ class Sample:
         total = np.zeros(self.runs)
         with np.errstate(all="ignore"):
             for path, sign in terms:
-                (np.add if sign > 0 else np.subtract)(total, self._column(path), out=total)
+                if sign > 0:
+                    total += self._column(path)
+                else:
+                    total -= self._column(path)
             return np.round(total, DECIMALS, out=total)
 
     def moments(self, terms: Terms) -> tuple[int, float, float]:

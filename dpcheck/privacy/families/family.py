@@ -40,8 +40,10 @@ class Support:
         """That `noise` is a value of it, and not one that has no probability, as at a real end."""
         below = "<=" if self.whole else "<"
         conditions = [f"(is_int {noise})"] if self.whole else []
-        conditions += [] if self.low is None else [f"({below} {numeral(self.low)} {noise})"]
-        conditions += [] if self.high is None else [f"({below} {noise} {numeral(self.high)})"]
+        if self.low is not None:
+            conditions.append(f"({below} {numeral(self.low)} {noise})")
+        if self.high is not None:
+            conditions.append(f"({below} {noise} {numeral(self.high)})")
         return joined("and", conditions, "true")
 
 

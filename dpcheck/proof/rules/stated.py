@@ -107,7 +107,8 @@ def as_term(value: object) -> Term:
 def shown(value: Value) -> object:
     """An input as the function sees it. What has no fixed length, or is no number, is hidden."""
     if type(value) is Seq and value.is_plain and value.kind != "dict":
-        return (list if value.kind == "list" else tuple)(map(shown, value.items))
+        items = [shown(item) for item in value.items]
+        return items if value.kind == "list" else tuple(items)
     if type(value) is Scalar and Kind.INT <= value.kind <= Kind.REAL:
         return _Unknown(value.term)
     return value if is_concrete(value) else Hidden()

@@ -307,8 +307,10 @@ class _Crossing:
 
     def _gaussian_shifts(self) -> dict[int, Form]:
         """Those that depend on noise, in standard deviations, where the claim can pay for them."""
+        if self._claim.by_output:
+            return {}
         shifts = {}
-        for row, (theirs, moved) in () if self._claim.by_output else self._right.draws.items():
+        for row, (theirs, moved) in self._right.draws.items():
             ours, noise = self._left.draws.get(row, (theirs, moved))
             fixed = ours.family is GAUSSIAN and type(ours.parameter) is not Term
             if fixed and (shift := moved - noise).slopes:

@@ -130,7 +130,9 @@ class LargestShifts:
             self._measure(replay, int(np.argmax((moved[pooled] ** 2).sum(axis=0))))
         for row in np.flatnonzero(moved.any(axis=1)).tolist():
             widths = replay.left.widths[row]
-            for width in () if row in pooled else np.unique(widths[moved[row] > 0]).tolist():
+            if row in pooled:
+                continue
+            for width in np.unique(widths[moved[row] > 0]).tolist():
                 column = int(np.argmax(np.where(widths == width, moved[row], 0.0)))
                 if (
                     moved[row, column]
@@ -141,8 +143,12 @@ class LargestShifts:
                     self._measure(replay, int(np.argmax(moved[row])))
                     break
         coins = [row for row, family in enumerate(families) if family in (COIN, SOFTMAX)]
-        for ours, theirs, columns in by_paths(replay.left, replay.right) if coins else ():
-            for row in () if replay.escaped[columns].all() else coins:
+        if not coins:
+            return
+        for ours, theirs, columns in by_paths(replay.left, replay.right):
+            if replay.escaped[columns].all():
+                continue
+            for row in coins:
                 if row in ours.slots and row in theirs.slots:
                     self.steps.add_laws(ours.slots[row], theirs.slots[row])
 

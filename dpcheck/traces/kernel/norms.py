@@ -86,8 +86,9 @@ def _multiples(form: Form) -> Iterator[tuple[Atom, Rational]]:
         atom, slope = only
         if atom.op == "sqrt":
             yield atom, slope
-        for arm in atom.args if atom.op == "max" else ():
-            yield from ((root, slope * k) for root, k in _multiples(arm))
+        elif atom.op == "max":
+            for arm in atom.args:
+                yield from ((root, slope * k) for root, k in _multiples(arm))
 
 
 def _gains(region: Region, factor: Form) -> Iterator[tuple[Atom, Rational]]:

@@ -168,7 +168,10 @@ class Region:
             return test in self._passed
         if found := _by_arm(test):
             either, verdicts = found[0], [self.verdict(each) for each in found[1]]
-            return either if either in verdicts else None if None in verdicts else not either
+            if either in verdicts:
+                return either
+            if None not in verdicts:
+                return not either
         return None
 
     def range(self, form: Form) -> Range:

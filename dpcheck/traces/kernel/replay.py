@@ -204,7 +204,8 @@ class Replay:
         with_holes = alive & left.holes.any(axis=0)
         paths = (self.which * len(left.leaves) + left.leaf_of) * len(right.leaves) + right.leaf_of
         columns = _best_of_each(paths, close, self.costs)
-        columns += [int(np.argmax(np.where(alive, self.costs, -np.inf)))] if alive.any() else []
+        if alive.any():
+            columns.append(int(np.argmax(np.where(alive, self.costs, -np.inf))))
         for column in _best_of_each(paths, alive, self.costs):
             if left.leaf(column).spreads != right.leaf(column).spreads:
                 columns.append(column)

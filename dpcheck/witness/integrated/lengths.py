@@ -79,7 +79,8 @@ def _lengths(output: object) -> tuple[Floats, int]:
     chances, draws = np.ones(1), set[Hashable]()
     for item in output.values() if isinstance(output, dict) else output:
         absent, present = 0.0, 1.0
-        for test, side in item.guard if type(item) is Maybe else ():
+        guard = item.guard if type(item) is Maybe else ()
+        for test, side in guard:
             met, unmet = chance_of(test, side), chance_of(test, not side)
             if met + unmet > 1 + _ERROR or draw_of(test) in draws:
                 raise Unfit
