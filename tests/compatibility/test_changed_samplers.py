@@ -80,10 +80,11 @@ def test_a_later_version_with_other_samplers(tmp_path):
         text = file.read_text()
         text = text.replace(OLD_BITS, NEW_BITS) + (NEW_HELPER if OLD_BITS in text else "")
         file.write_text(text.replace(OLD_COIN, NEW_COIN))
+    checkout = Path(extract.__file__).parent.parent  # the other packages come from here
     printed = subprocess.check_output(
         [sys.executable, "-c", LATER_VERSION, OLD_COIN, NEW_COIN],
         cwd=work,
-        env={**os.environ, "PYTHONPATH": str(later.parent)},
+        env={**os.environ, "PYTHONPATH": os.pathsep.join(map(str, (later.parent, checkout)))},
     )
     assert json.loads(printed) == {
         "changed": True,
