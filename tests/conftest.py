@@ -1,5 +1,6 @@
 """Fixtures that every package's tests share."""
 
+import gc
 import os
 import signal
 from pathlib import Path
@@ -18,6 +19,19 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+# A process of tests holds millions of objects, and each full collection of garbage takes a second.
+gc.set_threshold(50_000, 10, 20)
+
+
+def pytest_runtest_teardown():
+    """Collect the test's own garbage, which is quick. Each of Z3's contexts holds megabytes."""
+    gc.collect(generation=1)
+
+
+def pytest_collection_modifyitems(items):
+    """The black box forks for every check, which costs least while the process is still small."""
+    items.sort(key=lambda item: item.path.parent.name != "blackbox")
 
 
 def _folder_named_by(variable):
