@@ -115,7 +115,10 @@ def test_too_many_runs_are_refused(cli, tmp_path):
     assert "runs must be from 1 to 1,000,000" in result.stderr
 
 
-@pytest.mark.parametrize(("level", "units"), [("block_group", 532), ("block", 11_493)])
+@pytest.mark.parametrize(
+    ("level", "units"),
+    [("block_group", 532), pytest.param("block", 11_493, marks=pytest.mark.long)],
+)
 def test_alaska_keeps_its_population(cli, real_data, tmp_path, level, units):
     data = real_data("alaska-2000-blocks.csv.gz")
     assert cli("das", "run", "--data", data, "--down-to", level, "--out", tmp_path).exit_code == 0

@@ -147,6 +147,6 @@ def test_files_need_a_folder(flag):
 def test_a_report_can_follow_a_run_into_its_folder(tmp_path):
     das_adapter.run(down_to="state", out=tmp_path)
     record = (tmp_path / "result.json").read_text()
-    das_adapter.run_trials(down_to="state", trials=1, runs=4, seed=0, out=tmp_path)
+    das_adapter.run_trials(down_to="state", trials=1, runs=4, seed=0, jobs=1, out=tmp_path)
     assert json.loads((tmp_path / "result.json").read_text())["command"] == "trials"
     assert (tmp_path / "run-result.json").read_text() == record

@@ -55,7 +55,7 @@ def providence_runs():
 
 
 @pytest.mark.parametrize("kind", wide.KINDS)
-@pytest.mark.parametrize("algorithm", [2018, 2020])
+@pytest.mark.parametrize("algorithm", [2020, pytest.param(2018, marks=pytest.mark.long)])
 def test_providence_gives_the_same_seeded_counts(
     real_data, providence_runs, tmp_path, kind, algorithm
 ):

@@ -21,6 +21,8 @@ CLAIMS = {
     "clamped_geometric": math.log(9 / 8),
     "randomized_response": math.log(3),
 }
+# These are tested on long inputs beside their proofs, and give no cause for a warning.
+PLAIN = ("noisy_count", "noisy_mean", "das_core")
 SLOW = (
     "das_loop",
     "sparse_vector_overspent",
@@ -59,6 +61,9 @@ def test_correct_mechanism_passes(name):
         assert covered >= 24 or name in ("clamped_geometric", "randomized_response")
     claim = result.epsilon or result.rho
     assert (0.6 if name == "priv_tree" else 0.9) * claim < result.cost <= claim * (1 + 1e-9)
+    if name in PLAIN:
+        assert result.largest_size >= 100 and result.proof.longest_run >= 3000
+        assert not result.warnings
 
 
 @pytest.mark.parametrize("name", rows(FAULTY))

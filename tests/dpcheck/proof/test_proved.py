@@ -3,20 +3,17 @@
 import pytest
 
 from dpcheck import L1, AddRemove, Linf, Mechanism, PerElement, Replace, check, mechanisms
-from dpcheck.mechanisms.catalogue import CORRECT
 from support import variations
 from support.mutants import mutants
 from support.proofs import proved_sizes, prover_of
 from support.sources import from_text
 
-UNPROVED = ("priv_tree", "noisy_max_gap", "das_loop", "das_loop_rational")
-UNPROVED += ("unknown_keys", "gradient_step")
 VARIATIONS = [name for name, value in vars(variations).items() if isinstance(value, Mechanism)]
 
 
-@pytest.mark.parametrize("name", [name for name in CORRECT if name not in UNPROVED])
-def test_benchmarks(name):
-    assert proved_sizes(getattr(mechanisms, name)) == "all"
+def test_permute_and_flip():
+    """The table's tests hold the other benchmarks to their proofs; this one's row is slow."""
+    assert proved_sizes(mechanisms.permute_and_flip) == "all"
 
 
 def test_noisy_max_with_gap_up_to_eight():

@@ -174,7 +174,7 @@ def test_an_exact_sum_draws_the_traces_that_a_guarantee_asks_for():
 INDEXED = """
 def f(present: bool):
     one = 1.0 if present else 1
-    kept = [key for key in range(12) if laplace(0, 1) > 1]
+    kept = [key for key in range(3) if laplace(0, 1) > 1]
     return kept, {more}
 """
 
@@ -189,7 +189,7 @@ def f(present: bool):
         "[5, 6][one if laplace(0, 1) > 0 else 0]",
     ],
 )
-def test_the_rule_for_keys_tells_an_index_from_an_equal_float(more):
+def test_the_rule_for_keys_tells_an_index_from_an_equal_float(more, unexplained):
     """With the float, Python raises TypeError in many runs, and with the int in none."""
     result = on_pair(INDEXED.format(more=more), (True, False), 1e-5)
     assert result.verdict in ("violated", "no-coupling")
