@@ -59,6 +59,8 @@ def reaches_inside(node):
     match node:
         case ast.Call(func=ast.Name("Symbol"), args=args, keywords=keywords):
             return len(args) > 3 or any(each.arg not in ("shown", "meaning") for each in keywords)
+        case ast.Call(func=ast.Name("replace"), keywords=keywords):
+            return any(each.arg in ("verdict", "proof", "sizes") for each in keywords)
         case ast.Call(func=ast.Name(name) | ast.Attribute(attr=name)):
             return name in RULINGS or name in ("setattr", "__setattr__", "__new__")
         case ast.ImportFrom(module=str(module), names=names) if module.startswith("dpcheck."):
