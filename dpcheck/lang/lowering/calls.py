@@ -133,7 +133,7 @@ class Calls(Statements):
             given = _bound(span, way.signature, positional, named)
             if given is None:
                 continue
-            if isinstance(way, Definition) and any(map(_is_fusible, given.values())):
+            if isinstance(way, Definition) and self._is_to_be_inlined(list(given.values())):
                 source = self.source_of(way)
                 fixed = {name: forms.Constant(span, value) for name, value in way.fixed.items()}
                 return self._inlined(span, source, source.main, given | fixed)
@@ -180,6 +180,12 @@ class Calls(Statements):
         with self.frame.perhaps():
             body = inner.body(function)
         return expression_block(span, (*steps, *body.steps), body.label)
+
+    def _is_to_be_inlined(self, arguments: list[Argument]) -> bool:
+        return any(
+            _is_fusible(argument) and self._can_wait(argument, arguments[at + 1 :])
+            for at, argument in enumerate(arguments)
+        )
 
     def _can_wait(self, argument: Argument, later: list[Argument]) -> bool:
         """Whether it comes to the same to work it out after the arguments that follow it."""

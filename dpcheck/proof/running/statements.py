@@ -83,7 +83,6 @@ class Walker:
 
     def operand(self, form: Form) -> Value:
         """A value, or an iterator whose items are about to be taken."""
-        self.m.spend()
         return FORMS[type(form)](self, form)
 
     def source(self, form: Form) -> Source:
@@ -160,6 +159,7 @@ def _variable(walker: Walker, form: forms.Variable) -> Value:
 
 @FORMS.of(forms.Primitive)
 def _primitive(walker: Walker, form: forms.Primitive) -> Value:
+    walker.m.spend()
     work_out = walker.operand if form.op in LAZY or form.op in TAKES_LAZY else walker.value
     operands = [work_out(each) for each in form.operands]
     if form.op is Op.IN_PLACE and type(operands[1]) is Lazy:
@@ -170,6 +170,7 @@ def _primitive(walker: Walker, form: forms.Primitive) -> Value:
 @FORMS.of(forms.Call)
 def _call(walker: Walker, form: forms.Call) -> Value:
     m, function = walker.m, walker.program.functions[form.function]
+    m.spend()
     if not function.in_prelude:
         arguments = [walker.value(each) for each in form.arguments]
     else:

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NoReturn
 
+from dpcheck.constants import Neutral
 from dpcheck.core import operations, primitives
 from dpcheck.core.prelude import definitions
 from dpcheck.errors import InputError, InternalError
@@ -23,7 +24,7 @@ ACCIDENTS = (
 )
 _COMPILED = {f"{__package__}.{name}" for name in ("closures", "statements")}
 # These act for their callers.
-_PYTHONS_OWN = {
+_PYTHONS_OWN: Neutral[set[str]] = {
     *("fractions", "numbers", operations.__name__, primitives.__name__, definitions.__name__),
     *(each.spelling.partition(".")[0] for each in definitions.DEFINITIONS.values()),
 }
