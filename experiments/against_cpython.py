@@ -56,6 +56,9 @@ def summarise(tally: Tally, engines: list[str]) -> None:
         differing = {each.program.seed for each in tally.findings if each.engine == engine}
         runs = tally.runs[engine, "compared"]
         print(f"{engine:10}{runs:14,}{tally.share(engine):8.1%}{len(differing):22,}")
+    for (engine, what), count in sorted(tally.runs.items()):
+        if engine in engines and what != "compared":
+            print(f"{count:6,} runs not compared by {engine}: {what}")
     for kind, count in Counter(map(known_as, tally.findings)).most_common():
         print(f"{count:6,} differences: {kind or 'of no known kind'}")
 

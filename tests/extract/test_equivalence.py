@@ -60,7 +60,9 @@ def test_generated_programs_agree():
 def test_python_36_agrees():
     python = os.environ.get("DPCHECK_PYTHON36") or pytest.skip("DPCHECK_PYTHON36 is not set")
     constants = "T = {1: [2]}\ndef f(x):\n    x.append(T[1])\n    x[-1].append(x)\n    return x\n"
-    cases = [(from_text(text), arguments) for text, arguments in short_runs(SEEDS)]
+    newer = ("reversed(", "|")  # which dicts take only from Python 3.8 and 3.9 on
+    older = [run for run in short_runs(SEEDS) if not any(each in run[0] for each in newer)]
+    cases = [(from_text(text), arguments) for text, arguments in older]
     reals = "from dpcheck import exponential, gaussian, softmax_choice, uniform_int\n"
     reals += "def f(x):\n    z = laplace(x, 1), gaussian(x, 0.3), exponential(x[0], 2)\n"
     reals += "    return z, softmax_choice(x, 9), uniform_int(7)\n"

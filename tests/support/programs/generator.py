@@ -13,6 +13,8 @@ PUBLIC = 2  # the value of the mechanism's second argument
 
 _HOLE = re.compile(r"(?P<indent>^ +)?(?P<rule>\b[A-Z]\b|@)", re.MULTILINE)
 _WORD = re.compile(r"(?<![\w.'!])[A-Za-z]\w*")
+# Such a list might grow without end, and with no line of Python at which to stop it.
+_FEEDS_ITSELF = re.compile(r"(extend\(|\+= |q = )(enumerate|zip|r\b)")
 _BARE = "VUCFSJ"  # rules whose templates take no brackets
 _CHANCE_OF_ANY = (0.5, 0.3, 0.15)  # rather than of a plain template, by depth
 _CHANCE_OF_OPENING = 0.35
@@ -90,8 +92,11 @@ def simpler(program):
             options = _stand_ins(node)
             if choice >= len(options):
                 break
-            body = ast.unparse(_Replacing(node, options[choice]).visit(module))
-            if len(body) < len(program.body):
+            try:
+                body = ast.unparse(_Replacing(node, options[choice]).visit(module))
+            except ValueError:  # the part of an f-string must stay one
+                break
+            if len(body) < len(program.body) and not _FEEDS_ITSELF.search(body):
                 yield Program(program.seed, body, program.item)
 
 

@@ -28,6 +28,7 @@ KNOWN = {
     "the model's run plays a range as a list": rf"{_MODEL}, .*raises None.*\(range\(",
     "the traces fail on a sort that should raise": rf"{_TRACES}, fault: .*not supported between",
     "the model multiplies a range": rf"{_MODEL}, exception: .*for \*: .*range",
+    "the traces take no modulus for a noisy pow": rf"{_TRACES}, exception: .*but 3 were given",
     "the model reads the list of `sorted` before its keywords": (
         rf"{_MODEL}, .*sorted\(.*reverse="
     ),
