@@ -107,6 +107,18 @@ def test_a_wrong_translation_is_noticed(monkeypatch, engine, written, translated
     assert finding.difference.kind != "fault"
 
 
+def way_of_calling(node):
+    """The first of the library's forms of a function that this call fits, if any."""
+    is_method = isinstance(node, tree.Method)
+    spelling = "." * is_method + node.name
+    positional = [None] * (is_method + len(node.positional))
+    for way in library.ways_to_call(spelling):
+        with suppress(TypeError):
+            way.signature.bind(*positional, **dict.fromkeys(each.name for each in node.keywords))
+            return spelling, str(way.signature)
+    return None
+
+
 def features_of(node):
     yield type(node).__name__
     match node:
@@ -123,6 +135,7 @@ def features_of(node):
         case tree.Builtin() | tree.Method():
             yield type(node).__name__, node.name
             yield from ((node.name, f"{keyword.name}=") for keyword in node.keywords)
+            yield way_of_calling(node)
         case tree.Noise():
             yield node.distribution
             yield from ((node.distribution, f"{each.name}=") for each in node.arguments)
@@ -146,6 +159,7 @@ def features_of_the_language():
     yield from (("Builtin", name) for name in library.FUNCTIONS)
     yield from (("Method", name) for name in library.METHODS)
     for spelling in (*library.FUNCTIONS, *(f".{name}" for name in library.METHODS)):
+        yield from ((spelling, str(way.signature)) for way in library.ways_to_call(spelling))
         keywords = ["k"] if spelling in library.ANY_KEYWORD else library.keywords_of(spelling)
         yield from ((spelling.lstrip("."), f"{keyword}=") for keyword in keywords)
     yield from get_args(tree.Distribution)

@@ -105,6 +105,7 @@ _NUMBERS = r"""V ; V ; V ; K ; E
     softmax_choice(L, H) ; softmax_choice(scale=H, scores=T) ; softmax_choice(range(3), 1)
     above(G, N) ; above(bound=E, items=G) ; twice(G) ; ignore(G) or 0 ; minus(E, E) ; minus(N)
     minus(times=E, right=E, left=E) ; down(N) ; down(N, depth=len(x)) ; total(L) ; find(L, N)
+    s.count('a', Z) ; s.count(W, Z, I) ; Fraction(numerator=N)
     statistics.median(G) ; statistics.median(data=L) ; statistics.median([N, N, E])
 """
 

@@ -29,6 +29,11 @@ KNOWN = {
     "the traces fail on a sort that should raise": rf"{_TRACES}, fault: .*not supported between",
     "the model multiplies a range": rf"{_MODEL}, exception: .*for \*: .*range",
     "the traces take no modulus for a noisy pow": rf"{_TRACES}, exception: .*but 3 were given",
+    "the traces fail on a format that should raise": rf"{_TRACES}, fault: .*format",
+    "the traces take any value for `reverse=`": rf"{_TRACES}, exception: .*as an integer.*reverse=",
+    "the traces take a TypeError of `[*a]` or `a |= b` for their own fault": (
+        rf"{_TRACES}, fault: .*(is not iterable|operand type\(s\) for .=)"
+    ),
     "the model reads the list of `sorted` before its keywords": (
         rf"{_MODEL}, .*sorted\(.*reverse="
     ),
