@@ -69,8 +69,8 @@ def _unlike_values(python, engine, precision):
     if isinstance(python, dict) and isinstance(engine, dict):
         python, engine = list(python.items()), list(engine.items())
     elif isinstance(python, range) and precision is not EXACT:
-        python = list(python)  # as an output, it counts as its items
-        engine = list(engine) if isinstance(engine, range) else engine
+        python = list(python)  # as an output, it counts as its items: in a tuple, if it is a key
+        engine = list(engine) if isinstance(engine, range | tuple) else engine
     if not any(isinstance(python, kind) and isinstance(engine, kind) for kind in (list, tuple)):
         return None if python == engine else "output"
     if len(python) != len(engine):
