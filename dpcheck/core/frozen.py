@@ -1,9 +1,10 @@
 """Module-level constants as the interpreters hold them: private copies that refuse to change."""
 
 from fractions import Fraction
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from dpcheck.core.limits import MAX_CONSTANT_BITS, MAX_CONSTANT_ITEMS, MAX_NESTING
+from dpcheck.core.operations import Value
 from dpcheck.errors import InputError
 
 COPY_HINT = "a run must not affect the next; change a copy, made with list(...) or dict(...)"
@@ -13,35 +14,35 @@ class ConstantChanged(InputError):
     """A run tried to change a module-level constant or a default. This is never an output."""
 
 
-def _refuse(*_arguments: Any, **_keywords: Any) -> NoReturn:
+def _refuse(*_arguments: Value, **_keywords: Value) -> NoReturn:
     raise ConstantChanged(f"a module-level constant or a default is changed; {COPY_HINT}")
 
 
-class FrozenList(list[Any]):
+class FrozenList(list[Value]):
     """A constant list. Its slices, sums and copies are ordinary lists."""
 
     append = extend = insert = pop = remove = reverse = sort = clear = _refuse
     __setitem__ = __delitem__ = __iadd__ = __imul__ = _refuse
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Value, ...]:
         return FrozenList, (list(self),)
 
 
-class FrozenDict(dict[Any, Any]):
+class FrozenDict(dict[Value, Value]):
     """A constant dict. Its copies are ordinary dicts."""
 
     pop = popitem = setdefault = update = clear = _refuse
     __setitem__ = __delitem__ = __ior__ = _refuse
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Value, ...]:
         return FrozenDict, (dict(self),)
 
 
-def freeze(value: Any) -> Any:
+def freeze(value: Value) -> Value:
     """A frozen copy of `value`. Raises ValueError, saying what it is, if the language lacks it."""
     items = 0
 
-    def copy(part: Any, depth: int) -> Any:
+    def copy(part: Value, depth: int) -> Value:
         nonlocal items
         items += 1
         if items > MAX_CONSTANT_ITEMS:

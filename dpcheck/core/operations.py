@@ -49,7 +49,7 @@ COMPARISONS: Mapping[str, Operation] = {
 _CONVERSIONS: Mapping[str, Operation] = {"": lambda value: value, "s": str, "r": repr, "a": ascii}
 
 
-def f_string(*parts: Any) -> str:
+def f_string(*parts: Value) -> str:
     """Join an f-string, given as text and (value, conversion, format) triples."""
     return "".join(
         part if isinstance(part, str) else format(_CONVERSIONS[part[1]](part[0]), part[2])

@@ -6,7 +6,6 @@ from enum import StrEnum, auto
 from fractions import Fraction
 from functools import cache, partial
 from itertools import islice
-from typing import Any
 
 from dpcheck.core import operations
 from dpcheck.core.operations import Operation, Value
@@ -113,7 +112,7 @@ def _always(operation: Operation) -> Callable[[str], Operation]:
     return lambda _option: operation
 
 
-MEANINGS: Mapping[Op, Callable[[Any], Operation]] = {
+MEANINGS: Mapping[Op, Callable[[str], Operation]] = {
     Op.ARITHMETIC: operations.BINARY.__getitem__,
     Op.IN_PLACE: operations.IN_PLACE.__getitem__,
     Op.SIGN: operations.UNARY.__getitem__,

@@ -1,7 +1,7 @@
 """An engine is a table of rules: one for each form, and one for each primitive."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import TypeVar, cast
 
 Key = TypeVar("Key")
 Result = TypeVar("Result")
@@ -17,7 +17,7 @@ class Rules(dict[Key, Callable[..., Result]]):
         def enter(rule: Rule) -> Rule:
             for key in keys:
                 assert key not in self, f"{key} has two rules"
-                self[key] = rule  # type: ignore[assignment]
+                self[key] = cast(Callable[..., Result], rule)
             return rule
 
         return enter

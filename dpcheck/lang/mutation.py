@@ -6,11 +6,11 @@ happens, by the frozen values themselves.
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from typing import Any
 
 from dpcheck.core.diagnostics import LanguageError
 from dpcheck.core.frozen import COPY_HINT
 from dpcheck.core.limits import MAX_NESTING
+from dpcheck.core.operations import Value
 from dpcheck.lang import tree
 from dpcheck.lang.library import MUTATORS
 
@@ -72,7 +72,7 @@ class _Aliases:
                 for argument in arguments:
                     self._origins[callee, argument.name].append((function, argument.value))
 
-    def constants(self, start: Origin) -> Iterator[tuple[str, Any]]:
+    def constants(self, start: Origin) -> Iterator[tuple[str, Value]]:
         """The constants, or items of them, that an expression can stand for."""
         pending, seen = [(start, 0)], set()
         while pending:
@@ -88,7 +88,7 @@ class _Aliases:
                         pending += [(origin, depth) for origin in self._origins[function, name]]
 
 
-def _items(value: Any, depth: int) -> list[Any]:
+def _items(value: Value, depth: int) -> list[Value]:
     """One item at `depth` in `value`, if every item there is a list or a dict."""
     level = [value]
     for _ in range(depth):
@@ -97,5 +97,5 @@ def _items(value: Any, depth: int) -> list[Any]:
     return level[:1] if all(isinstance(item, list | dict) for item in level) else []
 
 
-def _is_box(value: Any) -> bool:
+def _is_box(value: Value) -> bool:
     return isinstance(value, list | tuple | dict)

@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 from functools import cache
 from itertools import chain, zip_longest
 from random import Random
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from dpcheck.constants import Coverage, Margin, Patience
 from dpcheck.core import operations
+from dpcheck.core.operations import Value
 from dpcheck.inputs.code_constants import find_constants
 from dpcheck.inputs.drafts import Drafter
 from dpcheck.inputs.spaces import Palette
@@ -51,7 +52,7 @@ class Mismatch:
     """What differs, in words; and the setting and the input of the run, if one run showed it."""
 
     text: str
-    run: tuple[Setup, Any] | None = None
+    run: tuple[Setup, Value] | None = None
 
     def __str__(self) -> str:
         return self.text
@@ -95,7 +96,7 @@ class Comparison:
     def __init__(self, mechanism: Mechanism, rng: Random) -> None:
         self.rng, self.runs, self.longest = rng, 0, 0
         self._original = cache(lambda tail: Original(mechanism, tail))
-        self._values: dict[str, Any] = {}  # of the model's terms, in the last run that agreed
+        self._values: dict[str, Value] = {}  # of the model's terms, in the last run that agreed
         self._playbacks: dict[tuple[int, int], Playback] = {}
 
     def of_runs(self, covered: list[Covered], palette: Palette, *, first: bool) -> Mismatch | None:
@@ -198,8 +199,8 @@ def _may_stop_early(program: tree.Program) -> bool:
 
 
 def _outcome(
-    original: Original, tail: Tail | None, private: Any, arguments: Any, script: Script
-) -> Any:
+    original: Original, tail: Tail | None, private: Value, arguments: Value, script: Script
+) -> Value:
     """What a real run gives, in the form that the model has for it."""
     try:
         result = original.run(copied(private), copied(dict(arguments)), script)
@@ -213,7 +214,7 @@ def _outcome(
     return result
 
 
-def _agree(real: Any, model: Any, slack: float) -> bool:
+def _agree(real: Value, model: Value, slack: float) -> bool:
     if isinstance(model, Raises):  # the model does not know the kind of every exception
         known = model.kind in operations.EXCEPTIONS
         return isinstance(real, Raises) and (real == model or not known)
@@ -230,7 +231,7 @@ def _agree(real: Any, model: Any, slack: float) -> bool:
     return bool(real == model) or (is_number(real) and _close(real, model, slack))
 
 
-def _close(a: Any, b: Any, slack: float) -> bool:
+def _close(a: Value, b: Value, slack: float) -> bool:
     if a == b or (a != a and b != b):
         return True
     if type(a) is type(b) is int or math.inf in (magnitude(a), magnitude(b)):
@@ -281,7 +282,7 @@ def _described(draw: Drawn | None) -> str:
     return f"{draw.call} noise with centre {centre:.10g} and parameter {parameter:.10g}"
 
 
-def _ending(outcome: Any) -> str:
+def _ending(outcome: Value) -> str:
     if outcome is _ENDLESS:
         return "does not seem to end"
     if isinstance(outcome, Raises):
@@ -291,5 +292,5 @@ def _ending(outcome: Any) -> str:
     return f"returns {_shown(outcome)}"
 
 
-def _shown(value: Any) -> str:
+def _shown(value: Value) -> str:
     return shortened(repr(value), _SHOWN)

@@ -4,8 +4,8 @@ import ast
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from types import FunctionType, ModuleType
-from typing import Any
 
+from dpcheck.core.operations import Value
 from dpcheck.lang import Mechanism, tree
 from dpcheck.proof.real_runs.scripted import Script
 from dpcheck.proof.running.tails import Tail
@@ -18,7 +18,7 @@ _TICK, _AT_TAIL = "<tick>", "<at tail>"
 class AtTail:
     """A run that has come to its tail, with these variables."""
 
-    variables: Mapping[str, Any]
+    variables: Mapping[str, Value]
 
 
 class Original:
@@ -27,28 +27,28 @@ class Original:
     def __init__(self, mechanism: Mechanism, tail: Tail | None) -> None:
         program, reach = mechanism.program, mechanism.reach
         self._program, self._reach = program, reach
-        self._names: dict[str, Any] = {_AT_TAIL: AtTail, "<locals>": locals}
-        self._copies: dict[Any, Any] = {
+        self._names: dict[str, Value] = {_AT_TAIL: AtTail, "<locals>": locals}
+        self._copies: dict[Value, Value] = {
             reach.functions[name]: self._compiled(function, None)
             for name, function in program.functions.items()
         }
         self._main = self._compiled(program.main, program.main.body[tail.start] if tail else None)
 
-    def run(self, private: Any, arguments: Mapping[str, Any], script: Script) -> Any:
-        stand_ins: dict[Any, Any] = {**self._copies, **script.samplers()}
+    def run(self, private: Value, arguments: Mapping[str, Value], script: Script) -> Value:
+        stand_ins: dict[Value, Value] = {**self._copies, **script.samplers()}
         self._names[_TICK] = script.tick
         for (_, name), value in self._reach.bindings.items():
             self._names[name] = self._program.constants.get(name, self._stand_in(value, stand_ins))
         values = {**arguments, self._program.main.parameters[0].name: private}
         return self._main(**values)
 
-    def _stand_in(self, value: Any, stand_ins: Mapping[Any, Any]) -> Any:
+    def _stand_in(self, value: Value, stand_ins: Mapping[Value, Value]) -> Value:
         if isinstance(value, ModuleType):
             return _Module(value, lambda inner: self._stand_in(inner, stand_ins))
         function = self._reach.unwrap(value)
         return stand_ins.get(function, value) if isinstance(function, FunctionType) else value
 
-    def _compiled(self, function: tree.Function, stop: tree.Statement | None) -> Any:
+    def _compiled(self, function: tree.Function, stop: tree.Statement | None) -> Value:
         indented = function.source[:1].isspace()
         module = ast.parse("if True:\n" * indented + function.source)
         ast.increment_lineno(module, function.span.line - 1 - indented)
@@ -61,7 +61,7 @@ class Original:
         # Annotations and defaults were worked out where the function was defined.
         node.returns, node.decorator_list = None, []
         node.args = _plain_arguments(function)
-        made: dict[str, Any] = {}
+        made: dict[str, Value] = {}
         module = ast.fix_missing_locations(ast.Module([node], []))
         exec(compile(module, function.span.file, "exec", optimize=0), self._names, made)
         copy, defaults = made[node.name], self._program.defaults(function)
@@ -74,10 +74,10 @@ class Original:
 class _Module:
     """A module whose samplers are replaced, for code that writes `dpcheck.laplace`."""
 
-    def __init__(self, module: ModuleType, stand_in: Callable[[Any], Any]) -> None:
+    def __init__(self, module: ModuleType, stand_in: Callable[[Value], Value]) -> None:
         self.__module, self.__stand_in = module, stand_in
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> Value:
         setattr(self, name, value := self.__stand_in(getattr(self.__module, name)))
         return value
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 from itertools import cycle, repeat
 from random import Random
-from typing import Any
 
 from dpcheck.constants import Coverage
+from dpcheck.core.operations import Value
 from dpcheck.inputs.spaces import Palette, Space
 from dpcheck.privacy.neighbors import Number, magnitude
 from dpcheck.proof.logic.terms import Symbol
@@ -82,7 +82,7 @@ def long_samples(palette: Palette, *, nested: bool, stops_early: bool) -> Iterat
             yield Sample(2, length, value)
 
 
-def outgrowing_size(earlier: Mapping[str, Any], later: Mapping[str, Any], size: int) -> int:
+def outgrowing_size(earlier: Mapping[str, Value], later: Mapping[str, Value], size: int) -> int:
     """A size by which some numbers should be too large for floats, or 0 if none is within reach.
 
     The numbers are the model's exact ones, after a run on half this `size` and after one on all.
@@ -90,7 +90,7 @@ def outgrowing_size(earlier: Mapping[str, Any], later: Mapping[str, Any], size: 
     """
     sizes: set[float] = set()
     for name, value in later.items():
-        before: Any = earlier.get(name)
+        before: Value = earlier.get(name)
         if type(value) not in (int, Fraction) or type(before) not in (int, Fraction):
             continue
         if abs(value) < _WATCHED or not 0 < abs(before) * _LEAST_GROWTH < abs(value):
@@ -114,7 +114,7 @@ def unknowns_of(pair: Neighbors) -> list[Symbol]:
 
 def values_for(
     pair: Neighbors, side: int, sample: Sample, palette: Palette, rng: Random
-) -> dict[Symbol, Callable[..., Any]] | None:
+) -> dict[Symbol, Callable[..., Value]] | None:
     """The unknowns at which one side of `pair` is such an input; None if it cannot be."""
     size = int(max(sample.records + pair.way[side], pair.size.low if pair.size else 0))
     if size < len(pair.marks):
@@ -129,11 +129,11 @@ def values_for(
     return values
 
 
-def _always(value: Any) -> Callable[..., Any]:
+def _always(value: Value) -> Callable[..., Value]:
     return lambda *_: value
 
 
-def _any(part: Part, sample: Sample, palette: Palette, rng: Random) -> Callable[..., Any]:
+def _any(part: Part, sample: Sample, palette: Palette, rng: Random) -> Callable[..., Value]:
     if part.role == "type":
         return _always(part.layout is float)
     if part.role == "length":
@@ -150,7 +150,7 @@ def _any(part: Part, sample: Sample, palette: Palette, rng: Random) -> Callable[
     return lambda *place: pool[hash(place) % len(pool)]
 
 
-def _key(part: Part, palette: Palette) -> Callable[..., Any]:
+def _key(part: Part, palette: Palette) -> Callable[..., Value]:
     """Keys differ from place to place, as far as their type allows."""
     if part.role != "value":
         return lambda *place: place[-1] if part.role == "option" else part.layout is float
@@ -163,7 +163,7 @@ def _space(part: Part, palette: Palette) -> Space:
     return Space(part.layout, low, high, palette)
 
 
-def _as_term(space: Space, number: Number) -> Any:
+def _as_term(space: Space, number: Number) -> Value:
     """A float lies on a grid, so that floats add such numbers as exactly as the model does."""
     if space.layout is str:
         return word_code(space.filled(repeat(number), 0))

@@ -36,6 +36,7 @@ from dpcheck.proof.running.values import (
     Value,
     any_place,
     merge,
+    parts_of,
     same,
     seq_of,
     substitute,
@@ -116,6 +117,8 @@ def within_bounds_of(
     """All ordered pairs of this size, where the `bounds` are terms of an input's values."""
     known: list[object] = []  # facts are asked for only after it is filled
     builder, room = Builder(relation.low, relation.high, size), Room(lambda _: known[0])
+    left: Value
+    right: Value
     if isinstance(layout, ListOf | DictOf):
         read = builder.items(layout, "x", room, size)
         left = builder.listed(layout, lift(size), lambda j: read((j,), 0))
@@ -186,7 +189,7 @@ def _unsized(builder: Builder, layout: Layout, relation: Relation) -> Neighbors:
     left, right = (builder.reader(layout, name, None)((), 0) for name in "xy")
     if isinstance(layout, TupleOf):
         marks = _marks("replaced", _records(relation))
-        fields = enumerate(zip(left.items, right.items, strict=True))
+        fields = enumerate(zip(parts_of(left), parts_of(right), strict=True))
         right = seq_of(
             "tuple", (merge(some(eq(p, k) for p in marks), y, x) for k, (x, y) in fields)
         )

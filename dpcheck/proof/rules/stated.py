@@ -10,6 +10,7 @@ from functools import reduce
 from types import CodeType, FunctionType
 from typing import NoReturn
 
+from dpcheck.core import operations
 from dpcheck.privacy.neighbors import is_number
 from dpcheck.proof.logic.terms import Term, greatest, least, lift
 from dpcheck.proof.running.scalars import Kind, Scalar
@@ -135,7 +136,7 @@ def on_unknowns(function: Callable[..., object]) -> Callable[..., object]:
 
 
 def _extended(usual: Callable[..., object]) -> Callable[..., object]:
-    def call(*args: Value) -> object:
+    def call(*args: operations.Value) -> object:
         if usual not in (min, max):
             return args[0] if [*map(type, args)] == [_Unknown] else usual(*args)
         items = list(args[0] if len(args) == 1 else args)

@@ -213,6 +213,7 @@ class Builder:
         def read(index: Index, side: int) -> Value:
             is_float, is_fraction = (test(*index) for test in tests[side and moves])
             number = floats(index, side)
+            assert isinstance(number, Scalar)
             return replace(number, is_float=is_float, is_fraction=is_fraction & ~is_float)
 
         return read

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 from dpcheck.constants import Margin, Neutral, Patience
 from dpcheck.core import operations
@@ -66,10 +65,10 @@ _MATH: Neutral[dict[str, tuple[Symbol, Callable[[Term], Term]]]] = {
 _ROUND_TO = Symbol("round_to", "Real", domain="Real")
 
 
-def natively(m: Machine, function: Callable[..., Any], *operands: Any, **named: Any) -> Value:
+def natively(m: Machine, function: Callable[..., object], *operands: Value) -> Value:
     """Python's own result on values that are known."""
     try:
-        result = function(*operands, **named)
+        result = function(*operands)
     except (ArithmeticError, TypeError, ValueError) as error:
         m.fail(TRUE, type(error).__name__, str(error))
     if not is_concrete(result):

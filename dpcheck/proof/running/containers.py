@@ -119,6 +119,7 @@ def set_item(m: Machine, target: Value, index: Value, value: Value) -> None:
         return
     place = _place(m, seq, index)
     m.store(target, sequences.with_item(seq, place, value))
+    assert type(target) is Ref  # or it could not have been stored to
     m.written[target.address] = whole(index), place
 
 

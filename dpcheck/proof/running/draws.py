@@ -87,7 +87,7 @@ def _around(m: Machine, site: Hashable, noise: Family, centre: Value, parameter:
 
     def one(value: Value) -> Value:
         if type(value) is Seq and value.kind in ("list", "tuple"):
-            made = m.allocate(Seq("list"))
+            made = m.new("list")
 
             def add(item: Value) -> None:
                 noisy = _around(m, site, noise, item, parameter)

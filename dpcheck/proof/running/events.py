@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from dpcheck.privacy.families.family import Family
 from dpcheck.proof.logic.terms import Term
-from dpcheck.proof.running.values import Value
+from dpcheck.proof.running.values import Seq, Value
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ class Label(Event):
     """`name` is a number that stands for `value`, and for no other."""
 
     name: Term
-    value: Value
+    value: Seq
 
 
 @dataclass(frozen=True, eq=False)

@@ -57,6 +57,11 @@ class Hidden(Stretch):
     kind: Kind
     plain: bool  # see `items_of`
 
+    def item(self, place: Term) -> Scalar:
+        found = self.at(place)
+        assert type(found) is Scalar
+        return found
+
 
 @dataclass(frozen=True)
 class Closed:
@@ -137,6 +142,7 @@ class Forms:
         value = groups[0][1]
         if type(form) is Seq:
             return type(value) is Seq and self._fit_seq(form, value, found)
+        assert type(form) is Scalar
         given = as_scalar(value)
         if given is None or family(given) != family(form) or given.kind > form.kind:
             return False
@@ -220,7 +226,7 @@ class Forms:
         known = {hidden.count: old.count}
         index = rewrite(index, dict(known))
         if before := as_scalar(old.at(rewrite(place, dict(known)))):
-            parts = zip(hidden.at(place).terms[::-1], before.terms[::-1], strict=True)
+            parts = zip(hidden.item(place).terms[::-1], before.terms[::-1], strict=True)
             known |= {unknown: term for unknown, term in parts if unknown.op != "const"}
         item = substitute(self._m.seal(as_stretch(following).at(place)), known)
         for step in (1, -1):

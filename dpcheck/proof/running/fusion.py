@@ -84,14 +84,18 @@ def _moved(run: list[Event], draw: events.Draw, read: Term) -> list[Event] | Non
                 if any(x is not made and _may_vary(x, made) for x in inputs):
                     return None
                 done = {made: used}
-                terms = {name: rewrite(getattr(draw, name), done) for name in _OF_A_DRAW}
+                moved = replace(
+                    draw,
+                    guard=rewrite(draw.guard, done),
+                    noise=rewrite(draw.noise, done),
+                    centre=rewrite(draw.centre, done),
+                    parameter=rewrite(draw.parameter, done),
+                    moved=True,
+                )
                 earlier = [each for each in run[: at + 1] if each is not draw]
-                return [*earlier, replace(draw, moved=True, **terms), *run[at + 1 :]]  # type: ignore[arg-type]
+                return [*earlier, moved, *run[at + 1 :]]
             nest.append(event.round)
     return None
-
-
-_OF_A_DRAW = ("guard", "noise", "centre", "parameter")
 
 
 def _may_vary(unknown: Term, round: Term) -> bool:

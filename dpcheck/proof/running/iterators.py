@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 from dpcheck.proof.logic.terms import eq, some
 from dpcheck.proof.running import arithmetic, containers, sequences
@@ -20,9 +21,12 @@ class Lazy:
     view: str | None = None
 
 
-def source_of(m: Machine, value: Value) -> Source:
+Operand: TypeAlias = Value | Lazy
+
+
+def source_of(m: Machine, value: Operand) -> Source:
     """The items of a value that is looped over."""
-    if type(value) is Lazy:
+    if isinstance(value, Lazy):
         return value.source
     if is_unknown(value) or not _is_listed(m, value):
         seq = containers.elements(m, m.unknown("iteration", m.seal(value)))
@@ -53,24 +57,31 @@ def _on_demand(make: Callable[[], Source]) -> Source:
     return source
 
 
-def enumerated(m: Machine, items: Value, start: Value) -> Lazy:
+def enumerated(m: Machine, items: Operand, start: Value) -> Lazy:
     source, first = source_of(m, items), arithmetic.whole(start)
     return Lazy(_live([source], lambda seq: sequences.enumerated(seq, first)))
 
 
-def backwards(m: Machine, items: Value) -> Lazy:
+def backwards(m: Machine, items: Operand) -> Lazy:
     if type(items) is Lazy and items.view is None:
         raise Unsupported("reverses an iterator")
     return Lazy(_live([_of_fixed_length(m, source_of(m, items))], sequences.backwards))
 
 
-def zipped(m: Machine, collections: list[Value], strict: Value) -> Lazy:
+def zipped(m: Machine, collections: list[Operand], strict: Value) -> Lazy:
     sources = [source_of(m, each) for each in collections]
-    if strict is not False:
+    rows = _live(sources, lambda *seqs: sequences.zipped(list(seqs)))
+    if strict is False:
+        return Lazy(rows)
+    checks = truth(m, strict)
+
+    def checked() -> Seq:
         sizes = [sequences.length(source()) for source in sources]
-        uneven = truth(m, strict) & some(~eq(size, sizes[0]) for size in sizes)
+        uneven = checks & some(~eq(size, sizes[0]) for size in sizes)
         m.exclude(uneven, "zips lists whose lengths may differ")
-    return Lazy(_live(sources, lambda *seqs: sequences.zipped(list(seqs))))
+        return rows()
+
+    return Lazy(checked)
 
 
 def _is_listed(m: Machine, value: Value) -> bool:

@@ -47,7 +47,7 @@ def nothing() -> None:
     """The code of an arm that does nothing."""
 
 
-def for_each(m: Machine, source: Source, body: Callable[[Value], object]) -> None:
+def for_each(m: Machine, source: Source, body: Callable[[Value], Value]) -> None:
     first, guard, since = source(), m.state.guard, len(m.jumps)
 
     def turn(done: Term) -> None:
@@ -130,6 +130,10 @@ def _floats_in(value: Value) -> Iterator[Term]:
         yield from _floats_in(part)
 
 
+def _has_same_stretch(now: Seq, before: Value) -> bool:
+    return type(before) is Seq and (now.kind, now.stretch) == (before.kind, before.stretch)
+
+
 def _authors_name(key: Key, store: dict[Key, Value]) -> str:
     """The name in the source of a variable, or of the list or dict at an address."""
     if type(key) is int:
@@ -205,11 +209,7 @@ class _Summary:
                     m.exclude(rounding.overflows(variable, found), "has a float that may overflow")
             for key, form in self._closed.items():
                 now = m.peek(m.state.store[key])
-                if (
-                    form.last
-                    and type(now) is Seq
-                    and (now.kind, now.stretch) == (head[key].kind, head[key].stretch)
-                ):
+                if form.last and type(now) is Seq and _has_same_stretch(now, head[key]):
                     m.seal(m.state.store[key])
                     self._confirm(Seq("list", now.slots), Seq("list", (form.last,)))
                 else:
@@ -229,8 +229,8 @@ class _Summary:
         for key, form in self._general.items():
             if not self._forms.fit(form, entry.store.get(key, Absent.LOST), found):
                 raise Unsupported("has a loop whose variables change their types")
-        for key, form in self._closed.items():
-            self._confirm(entry.store[key], form.after(lift(0)))
+        for key, closed in self._closed.items():
+            self._confirm(entry.store[key], closed.after(lift(0)))
         terms = (term for form in self._general.values() for term in terms_in(form))
         variables = {
             each.data.name.partition("_")[2]: each

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, overload
 
 from dpcheck.proof.logic.terms import (
     FALSE,
@@ -118,7 +118,7 @@ class Machine:
         symbol.shown = shown + "'" * second
         symbol.meaning = f"{meaning}, in the {'second' if second else 'first'} run"
 
-    def emit(self, kind: Callable[..., events.Event], *fields: Any, when: Term = TRUE) -> None:
+    def emit(self, kind: Callable[..., events.Event], *fields: object, when: Term = TRUE) -> None:
         if (guard := self.state.guard & when) is not FALSE:
             self.events.append(kind(self.line, guard, *fields))
 
@@ -232,6 +232,11 @@ class Machine:
         self.state.store[address := self.number("address")] = content
         return Ref(address)
 
+    def new(self, kind: str) -> Ref:
+        """An empty list or dict."""
+        self.state.store[address := self.number("address")] = Seq(kind)
+        return Ref(address)
+
     def peek(self, value: Value) -> Value:
         """`value`, with a list or dict in place of a reference to it."""
         if type(value) is Ref:
@@ -252,6 +257,10 @@ class Machine:
             raise Unsupported("changes a list or dict from a generator")
         self.state.store[target.address] = content
 
+    @overload
+    def freeze(self, value: Seq, store: dict[Key, Value] | None = None) -> Seq: ...
+    @overload
+    def freeze(self, value: Value, store: dict[Key, Value] | None = None) -> Value: ...
     def freeze(self, value: Value, store: dict[Key, Value] | None = None) -> Value:
         """`value` as it is now, with no `Ref` left in it."""
         heap = dict(self.state.store) if store is None else store
@@ -276,12 +285,16 @@ class Machine:
         for _, part in inner_slots(value):
             yield from self.reachable(part)
 
+    @overload
+    def seal(self, value: Seq) -> Seq: ...
+    @overload
+    def seal(self, value: Value) -> Value: ...
     def seal(self, value: Value) -> Value:
         """A copy that stays true, since what it was taken from may no longer change."""
         self.sealed.update(self.reachable(value))
         return self.freeze(value)
 
-    def label(self, value: Value) -> Term:
+    def label(self, value: Seq) -> Term:
         symbol = self.symbol(f"label{self.number('label')}", "Real", "label")
         meaning = f"a number that stands for a list, or for a result, of line {self.line}"
         self.explain(symbol, f"value_line{self.line}", meaning)

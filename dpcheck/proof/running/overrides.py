@@ -1,6 +1,6 @@
 """What stands in for a definition of the prelude, where a proof needs more than it shows.
 
-Each takes the machine and the arguments. One that gives NO_OVERRIDE leaves the call to the prelude.
+Each takes the machine and the arguments. With `Declined`, it leaves the call to the prelude.
 """
 
 from dataclasses import replace
@@ -17,8 +17,12 @@ from dpcheck.proof.running.scalars import Kind, Scalar, as_scalar, scalar
 from dpcheck.proof.running.sequences import field
 from dpcheck.proof.running.values import Seq, Value, merge
 
-OVERRIDES = Rules[str, Value]()
-NO_OVERRIDE = object()
+
+class Declined:
+    """The definition serves for these arguments."""
+
+
+OVERRIDES = Rules[str, Value | Declined]()
 
 
 def _better(largest: bool, m: Machine, best: Value, rival: Value) -> Value:
@@ -33,11 +37,11 @@ def _better(largest: bool, m: Machine, best: Value, rival: Value) -> Value:
     return replace(chosen, term=greatest(*ends) if largest else least(*ends))
 
 
-def _extreme_with_place(largest: bool, m: Machine, items: Value) -> Value:
+def _extreme_with_place(largest: bool, m: Machine, items: Value) -> Value | Declined:
     """The extreme of a list of any length, whose place a later `index` may ask for."""
     seq = _of_kind(m, items, "list", "tuple")
     if not (m.seeks_places and seq and seq.stretch) or seq.stretch.present:
-        return NO_OVERRIDE
+        return Declined()
 
     def step(best: Value, entry: Value) -> Value:
         def against(old: Value) -> Value:
@@ -86,18 +90,18 @@ def _get(m: Machine, table: Value, key: Value, default: Value) -> Value:
 
 
 @OVERRIDES.of(".copy(container)")
-def _copy(m: Machine, container: Value) -> Value:
+def _copy(m: Machine, container: Value) -> Value | Declined:
     """A copy of a dict of any size is still known to have each key once."""
     seq = _of_kind(m, container, "dict")
-    return NO_OVERRIDE if seq is None else m.allocate(seq)
+    return Declined() if seq is None else m.allocate(seq)
 
 
 @OVERRIDES.of(".update(table, source)")
-def _update(m: Machine, table: Value, source: Value) -> Value:
+def _update(m: Machine, table: Value, source: Value) -> Value | Declined:
     """A dict that grows with the input is kept as its writes, and these may be made again."""
     seq = _of_kind(m, source, "dict")
     if seq is None:
-        return NO_OVERRIDE
+        return Declined()
 
     def enter(entry: Value) -> None:
         key, value = unpack(m, "2", entry).items

@@ -1,6 +1,7 @@
 """The prover's rule for each primitive. Each takes the machine, the option and the operands."""
 
 from dataclasses import replace
+from fractions import Fraction
 
 from dpcheck.core import primitives
 from dpcheck.core.primitives import Op, meaning
@@ -8,7 +9,7 @@ from dpcheck.core.rules import Rules
 from dpcheck.proof.logic.terms import FALSE, TRUE, Term, lift, lt, some
 from dpcheck.proof.running import arithmetic, containers, iterators, sequences
 from dpcheck.proof.running.arithmetic import is_unknown, truth
-from dpcheck.proof.running.iterators import Lazy
+from dpcheck.proof.running.iterators import Lazy, Operand
 from dpcheck.proof.running.loops import fold
 from dpcheck.proof.running.machine import TRUTH, Machine
 from dpcheck.proof.running.scalars import Kind, Scalar, scalar
@@ -22,10 +23,11 @@ from dpcheck.proof.running.values import (
     is_concrete,
     merge,
     options,
+    parts_of,
     seq_of,
 )
 
-PRIMITIVES = Rules[Op, Value]()
+PRIMITIVES = Rules[Op, Operand]()
 TAKES_LAZY = (Op.IN_PLACE, Op.CONTAINS, Op.LENGTH, Op.UNPACK)  # besides those that make one
 
 _CONTAINERS: dict[str, type] = {"list": list, "tuple": tuple, "dict": dict, "range": range}
@@ -37,11 +39,12 @@ def operate(m: Machine, op: str, a: Value, b: Value) -> Value:
         first, second = m.peek(x), m.peek(y)
         if type(first) is not Seq and type(second) is not Seq:
             return arithmetic.binary(m, op, x, y)
-        seq, other = (first, second) if type(first) is Seq else (second, first)
-        if seq.kind in ("list", "tuple") and op == "*":
-            return m.allocate(sequences.repeated(seq, arithmetic.whole(other)))
-        if seq.kind in ("list", "tuple") and op == "+" and getattr(other, "kind", None) == seq.kind:
-            return m.allocate(sequences.concatenated(first, second))
+        for seq, other in ((first, second), (second, first)):
+            if type(seq) is Seq and seq.kind in ("list", "tuple"):
+                if op == "*":
+                    return m.allocate(sequences.repeated(seq, arithmetic.whole(other)))
+                if op == "+" and type(other) is Seq and other.kind == seq.kind:
+                    return m.allocate(sequences.concatenated(seq, other))
         raise Unsupported(f"uses {op} on a container")
 
     def one(x: Value, y: Value) -> Value:
@@ -51,7 +54,7 @@ def operate(m: Machine, op: str, a: Value, b: Value) -> Value:
 
 
 @PRIMITIVES.of(Op.IN_PLACE)
-def _in_place(m: Machine, op: str, old: Value, more: Value) -> Value:
+def _in_place(m: Machine, op: str, old: Operand, more: Operand) -> Value:
     def one(value: Value) -> Value:
         if type(value) is Ref and op == "+":
             containers.extend(m, value, iterators.source_of(m, more)())
@@ -66,8 +69,8 @@ def _in_place(m: Machine, op: str, old: Value, more: Value) -> Value:
     return m.each(_kept(old), one)
 
 
-def _kept(value: Value) -> Value:
-    if type(value) is Lazy:
+def _kept(value: Operand) -> Value:
+    if isinstance(value, Lazy):
         raise Unsupported("keeps an iterator for later")
     return value
 
@@ -133,7 +136,9 @@ def _identical(m: Machine, _: str, a: Value, b: Value) -> Value:
 
 
 @PRIMITIVES.of(Op.CONTAINS)
-def _contains(m: Machine, _: str, wanted: Value, container: Value) -> Value:
+def _contains(m: Machine, _: str, item: Operand, items: Operand) -> Value:
+    wanted, container = _kept(item), _searched(m, items)
+
     def holds() -> Term:
         seq = containers.content(m, container)
         if seq.kind == "dict":
@@ -148,13 +153,18 @@ def _contains(m: Machine, _: str, wanted: Value, container: Value) -> Value:
 
         return truth(m, fold(m, seq, False, step))
 
-    if type(container) is Lazy and container.view == "keys":
-        containers.require_dict(m, container := container.viewed)
-    elif type(container) is Lazy and container.view:
-        container = container.source()
-    wanted, container = _kept(wanted), _kept(container)
     found = m.or_unknown(lambda: scalar(holds(), Kind.BOOL), Op.CONTAINS, wanted, container)
     return scalar(truth(m, found), Kind.BOOL)
+
+
+def _searched(m: Machine, items: Operand) -> Value:
+    """What `in` looks through. A dict holds what its keys do."""
+    if not isinstance(items, Lazy) or items.view is None:
+        return _kept(items)
+    if items.view == "keys":
+        containers.require_dict(m, items.viewed)
+        return items.viewed
+    return items.source()
 
 
 @PRIMITIVES.of(Op.IS_KIND)
@@ -208,7 +218,7 @@ def _tuple(_m: Machine, _: str, *items: Value) -> Value:
 
 @PRIMITIVES.of(Op.DICT)
 def _dict(m: Machine, _: str, *parts: Value) -> Value:
-    table = m.allocate(Seq("dict"))
+    table = m.new("dict")
     for key, value in zip(parts[::2], parts[1::2], strict=True):
         containers.set_item(m, table, key, value)
     return table
@@ -238,8 +248,8 @@ def _range(m: Machine, _: str, *arguments: Value) -> Value:
 
 
 @PRIMITIVES.of(Op.LENGTH)
-def _length(m: Machine, _: str, value: Value) -> Value:
-    if type(value) is Lazy and value.view:
+def _length(m: Machine, _: str, value: Operand) -> Value:
+    if isinstance(value, Lazy) and value.view:
         return size(m, value.source())
     return m.each_of([_kept(value)], lambda x: m.or_unknown(lambda: size(m, x), Op.LENGTH, x))
 
@@ -256,7 +266,7 @@ def _get(m: Machine, _: str, container: Value, index: Value) -> Value:
     def modelled() -> Value:
         if not _is_slice(index):
             return containers.get_item(m, container, index)
-        seq, (*ends, step) = containers.content(m, container), index.items
+        seq, (*ends, step) = containers.content(m, container), parts_of(index)
         if seq.kind in ("dict", "str") or not (step is None or (type(step) is int and step)):
             raise Unsupported("takes a slice that has no model")
         start, stop = (None if end is None else arithmetic.whole(end) for end in ends)
@@ -271,7 +281,7 @@ def write(m: Machine, _: str, value: Value, container: Value, index: Value) -> N
         if not _is_slice(index):
             containers.set_item(m, target, index, value)
             return
-        seq, (*ends, step) = containers.content(m, target), index.items
+        seq, (*ends, step) = containers.content(m, target), parts_of(index)
         start, stop = (None if end is None else arithmetic.whole(end) for end in ends)
         if step is not None or seq.kind != "list":
             raise Unsupported("assigns to a slice with a step")
@@ -295,8 +305,8 @@ def _pop(m: Machine, _: str, container: Value, *arguments: Value) -> Value:
 
 
 @PRIMITIVES.of(Op.UNPACK)
-def unpack(m: Machine, count: str, value: Value) -> Value:
-    seq = value.source() if type(value) is Lazy else containers.elements(m, value)
+def unpack(m: Machine, count: str, value: Operand) -> Seq:
+    seq = value.source() if isinstance(value, Lazy) else containers.elements(m, value)
     found = scalar(sequences.length(seq), Kind.INT)
     m.fail(~arithmetic.equal(m, found, int(count)), "ValueError", found)
     return seq_of("tuple", (sequences.item(seq, lift(k)) for k in range(int(count))))
@@ -314,7 +324,7 @@ def _sort(m: Machine, _: str, items: Value, ranks: Value, reverse: Value) -> Val
     if seq.stretch or keys.stretch or not isinstance(reverse, int):
         return m.allocate(containers.elements(m, m.unknown(Op.SORT, seq, keys, reverse)))
     seq, keys = sequences.packed(seq), sequences.packed(keys)
-    rows = [seq_of("tuple", pair) for pair in zip(keys.items, seq.items, strict=True)]
+    rows: list[Value] = [seq_of("tuple", pair) for pair in zip(keys.items, seq.items, strict=True)]
     for last, (guard, _item) in enumerate(seq.slots):
         for k in range(last, 0, -1):
             m.spend()
@@ -333,22 +343,22 @@ def _sort(m: Machine, _: str, items: Value, ranks: Value, reverse: Value) -> Val
 
 
 @PRIMITIVES.of(Op.VIEW)
-def _view(m: Machine, name: str, table: Value) -> Lazy:
+def _view(m: Machine, name: str, table: Operand) -> Lazy:
     return iterators.view(m, name, _kept(table))
 
 
 @PRIMITIVES.of(Op.ENUMERATE)
-def _enumerate(m: Machine, _: str, items: Value, start: Value) -> Lazy:
+def _enumerate(m: Machine, _: str, items: Operand, start: Operand) -> Lazy:
     return iterators.enumerated(m, items, _kept(start))
 
 
 @PRIMITIVES.of(Op.ZIP)
-def _zip(m: Machine, _: str, *operands: Value) -> Lazy:
+def _zip(m: Machine, _: str, *operands: Operand) -> Lazy:
     return iterators.zipped(m, list(operands[:-1]), _kept(operands[-1]))
 
 
 @PRIMITIVES.of(Op.REVERSED)
-def _reversed(m: Machine, _: str, items: Value) -> Lazy:
+def _reversed(m: Machine, _: str, items: Operand) -> Lazy:
     return iterators.backwards(m, items)
 
 
@@ -360,3 +370,31 @@ def _search_text(m: Machine, method: str, *operands: Value) -> Value:
 @PRIMITIVES.of(Op.FORMAT)
 def _format(m: Machine, _: str, *parts: Value) -> Value:
     return m.unknown(Op.FORMAT, *parts)
+
+
+def check_format(m: Machine, part: Value) -> None:
+    """Raise where a field of a message has a format that does not suit the type of its value."""
+    if type(part) is not Seq or not parts_of(part)[2]:
+        return
+    value, conversion, form = parts_of(part)
+    for guard, option in options(m.peek(value)):
+        if is_unknown(option):
+            m.exclude(guard, "formats a value whose type is not known")
+            continue
+        for test, sample in _one_of_each_type(option):
+            try:
+                meaning(Op.FORMAT)((sample, conversion, form))
+            except (TypeError, ValueError) as error:
+                m.fail(guard & test, type(error).__name__, str(error))
+
+
+def _one_of_each_type(value: Value) -> list[tuple[Term, object]]:
+    """A value of each type that this one may have, with when it does."""
+    if type(value) is Seq:
+        return [(TRUE, "" if value.kind == "str" else ())]
+    if type(value) is not Scalar:
+        return [(TRUE, value)]
+    if value.kind in (Kind.BOOL, Kind.WORD):
+        return [(TRUE, True if value.kind is Kind.BOOL else "")]
+    is_int = ~value.is_float & ~value.is_fraction
+    return [(is_int, 1), (value.is_float, 1.0), (value.is_fraction, Fraction(1))]

@@ -9,7 +9,6 @@ import math
 import operator
 from collections.abc import Callable, Mapping
 from fractions import Fraction
-from typing import Any
 
 from dpcheck.constants import Margin, Neutral
 from dpcheck.proof.logic.terms import (
@@ -175,6 +174,6 @@ def _only_shifts_bits(op: str, x: Scalar, y: Scalar) -> bool:
     return any(a.rounded.op == "const" and _is_power_of_two(a.rounded.data) for a in factors)
 
 
-def _is_power_of_two(number: Any) -> bool:
+def _is_power_of_two(number: int | Fraction) -> bool:
     top, bottom = abs(Fraction(number)).as_integer_ratio()
     return top.bit_count() == bottom.bit_count() == 1

@@ -5,10 +5,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
 from fractions import Fraction
-from typing import Any
+from typing import TypeAlias
 
 from dpcheck.constants import Margin
 from dpcheck.proof.logic.terms import FALSE, TRUE, Term, ite, lift
+
+Concrete: TypeAlias = bool | int | float | Fraction | str | None
 
 # Sums of moderate multiples of one over this are exact in floats.
 GRID: Margin[int] = 2**10
@@ -68,7 +70,7 @@ class Scalar:
         return self.term if self.kind is Kind.REAL else self.rounded
 
 
-def from_terms(kind: Kind, terms: Iterable[Term]) -> Any:
+def from_terms(kind: Kind, terms: Iterable[Term]) -> Scalar | int | float:
     """The value with these `Scalar.terms`, which is Python's own if that is known."""
     term, rounded, is_float, is_fraction = terms
     if term.op == "const" and kind <= Kind.GRID and is_float.op == "const":
@@ -76,12 +78,12 @@ def from_terms(kind: Kind, terms: Iterable[Term]) -> Any:
     return Scalar(term, kind, rounded, is_float, is_fraction)
 
 
-def scalar(term: Term, kind: Kind) -> Any:
+def scalar(term: Term, kind: Kind) -> Scalar | int | float:
     """A value for `term` that floats have not rounded, with the usual type of its kind."""
     return from_terms(kind, Scalar(term, kind).terms)
 
 
-def either(test: Term, then: Scalar, otherwise: Scalar) -> Any:
+def either(test: Term, then: Scalar, otherwise: Scalar) -> Scalar | int | float:
     """`then` if `test`, else `otherwise`."""
     terms = (ite(test, a, b) for a, b in zip(then.terms, otherwise.terms, strict=True))
     return from_terms(max(then.kind, otherwise.kind), terms)
@@ -97,7 +99,7 @@ def word_of(code: int) -> str:
     return text if word_code(text) == code else f"w{code}"
 
 
-def as_scalar(value: Any) -> Scalar | None:
+def as_scalar(value: object) -> Scalar | None:
     """A bool, a finite number or a string as a term."""
     if type(value) is Scalar:
         return value

@@ -1,5 +1,6 @@
 """Lists and tuples, whose length and whose indexes may be unknown."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from dpcheck.constants import Patience
@@ -52,7 +53,7 @@ def length(seq: Seq) -> Term:
 
 def item(seq: Seq, index: Term) -> Value:
     if index.op == "const" and seq.is_plain and 0 <= index.data < len(seq.slots):
-        return seq.slots[index.data][1]
+        return seq.slots[int(index.data)][1]
     return gapless(seq).at(index)
 
 
@@ -80,7 +81,7 @@ def packed(seq: Seq) -> Seq:
     return spelled_out(seq.kind, as_stretch(seq), len(seq.slots))
 
 
-def mapped(seq: Seq, function: Value) -> Seq:
+def mapped(seq: Seq, function: Callable[[Value], Value]) -> Seq:
     """`function`, which only takes apart or puts together, on each item."""
     old = seq.stretch
     stretch = old and replace(old, at=lambda j: function(old.at(j)), keyed=False)
@@ -189,4 +190,7 @@ def zipped(seqs: list[Seq]) -> Seq:
 
 def field(record: Value, index: int) -> Value:
     """A part of one of our own tuples."""
-    return Absent.NOTHING if record is Absent.NOTHING else record.slots[index][1]
+    if record is Absent.NOTHING:
+        return record
+    assert type(record) is Seq
+    return record.slots[index][1]

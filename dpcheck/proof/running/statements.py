@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 from dpcheck.constants import Patience
 from dpcheck.core import analysis, forms
@@ -13,11 +14,11 @@ from dpcheck.proof.running import containers, events, iterators
 from dpcheck.proof.running.arithmetic import truth
 from dpcheck.proof.running.draws import drawn
 from dpcheck.proof.running.fusion import fused
-from dpcheck.proof.running.iterators import Lazy
+from dpcheck.proof.running.iterators import Lazy, Operand
 from dpcheck.proof.running.loops import Source, for_each, while_true
 from dpcheck.proof.running.machine import Key, Machine, State
-from dpcheck.proof.running.overrides import NO_OVERRIDE, OVERRIDES
-from dpcheck.proof.running.primitives import PRIMITIVES, TAKES_LAZY
+from dpcheck.proof.running.overrides import OVERRIDES, Declined
+from dpcheck.proof.running.primitives import PRIMITIVES, TAKES_LAZY, check_format
 from dpcheck.proof.running.scalars import Kind
 from dpcheck.proof.running.tails import Tail
 from dpcheck.proof.running.values import (
@@ -29,16 +30,17 @@ from dpcheck.proof.running.values import (
     family,
     merge,
     options,
+    parts_of,
 )
 from dpcheck.traces.symbolic.draws import drawn_from
 
 _DEEPEST_CALL: Patience[int] = 40
 
-FORMS = Rules[type[Form], Value]()
+FORMS = Rules[type[Form], Operand]()
 
 
 def run(
-    program: Value,
+    program: Any,
     m: Machine,
     private: Value,
     arguments: Mapping[str, object],
@@ -77,11 +79,11 @@ class Walker:
 
     def value(self, form: Form) -> Value:
         value = self.operand(form)
-        if type(value) is Lazy:
+        if isinstance(value, Lazy):
             raise Unsupported("keeps an iterator for later")
         return value
 
-    def operand(self, form: Form) -> Value:
+    def operand(self, form: Form) -> Operand:
         """A value, or an iterator whose items are about to be taken."""
         return FORMS[type(form)](self, form)
 
@@ -92,7 +94,7 @@ class Walker:
         return truth(self.m, self.value(form))
 
     def steps(self, steps: Sequence[Form]) -> Value:
-        value = None
+        value: Value = None
         for step in steps:
             self.m.line = step.span.line or self.m.line
             value = self.value(step)
@@ -123,10 +125,11 @@ class Walker:
         m.state.store |= _part(caller, str)
         return result
 
-    def require_apart(self, source: Form, target: Value) -> None:
+    def require_apart(self, source: Form, target: Operand) -> None:
         """An iterator's items are all taken before any is added, so it must not read `target`."""
         read = self.m.snapshot(analysis.free_variables(source))
-        if any(type(each) is Ref and each.address in read for _, each in options(target)):
+        targets = () if isinstance(target, Lazy) else options(target)
+        if any(type(each) is Ref and each.address in read for _, each in targets):
             raise Unsupported("changes a list or dict by an iterator that reads it")
 
 
@@ -158,11 +161,11 @@ def _variable(walker: Walker, form: forms.Variable) -> Value:
 
 
 @FORMS.of(forms.Primitive)
-def _primitive(walker: Walker, form: forms.Primitive) -> Value:
+def _primitive(walker: Walker, form: forms.Primitive) -> Operand:
     walker.m.spend()
     work_out = walker.operand if form.op in LAZY or form.op in TAKES_LAZY else walker.value
     operands = [work_out(each) for each in form.operands]
-    if form.op is Op.IN_PLACE and type(operands[1]) is Lazy:
+    if form.op is Op.IN_PLACE and isinstance(operands[1], Lazy):
         walker.require_apart(form.operands[1], operands[0])
     return PRIMITIVES[form.op](walker.m, form.option, *operands)
 
@@ -176,9 +179,9 @@ def _call(walker: Walker, form: forms.Call) -> Value:
     else:
         arguments = _for_the_prelude(walker, function, form)
         if function.name in OVERRIDES:
-            result = OVERRIDES[function.name](m, *arguments)
-            if result is not NO_OVERRIDE:
-                return result
+            found = OVERRIDES[function.name](m, *arguments)
+            if not isinstance(found, Declined):
+                return found
     if len(walker.calls) > _DEEPEST_CALL and not function.in_prelude:
         raise Unsupported("recurses to no known depth")
     variables: dict[Key, Value] = dict(zip(function.parameters, arguments, strict=True))
@@ -203,12 +206,14 @@ def _for_the_prelude(walker: Walker, function: forms.Function, form: forms.Call)
         walker.operand(each) if takes else walker.value(each)
         for each, takes in zip(form.arguments, takes_items, strict=True)
     ]
-    for at, argument in enumerate(arguments):
-        if type(argument) is Lazy:
+    values: list[Value] = []
+    for each, argument in zip(form.arguments, arguments, strict=True):
+        if isinstance(argument, Lazy):
             if function.changes_receiver:
-                walker.require_apart(form.arguments[at], arguments[0])
-            arguments[at] = replace(argument.source(), kind="list")
-    return arguments
+                walker.require_apart(each, arguments[0])
+            argument = replace(argument.source(), kind="list")
+        values.append(argument)
+    return values
 
 
 @FORMS.of(forms.Draw)
@@ -224,7 +229,7 @@ def _assign(walker: Walker, form: forms.Assign) -> None:
     if len(form.names) == 1:
         walker.m.set(form.names[0], value)
     elif form.names:
-        for name, item in zip(form.names, value.items, strict=True):
+        for name, item in zip(form.names, parts_of(value), strict=True):
             walker.m.set(name, item)
 
 
@@ -311,7 +316,7 @@ def _deferred(walker: Walker, form: forms.Deferred) -> Lazy:
     m, items = walker.m, walker.source(form.items)
     read = m.snapshot(analysis.free_variables(form))
     with m.lazily():
-        made = m.allocate(Seq("list"))
+        made = m.new("list")
         _add_rounds(walker, form, items, made)
     for name in analysis.assigned(form):
         m.state.store.pop(name, None)
@@ -359,7 +364,10 @@ def _while(walker: Walker, form: forms.While) -> None:
 @FORMS.of(forms.Raise)
 def _raise(walker: Walker, form: forms.Raise) -> None:
     parts: Sequence[Form] = () if form.message is None else (form.message,)
+    is_formatted = False
     if isinstance(form.message, forms.Primitive) and form.message.op is Op.FORMAT:
-        parts = form.message.operands
+        parts, is_formatted = form.message.operands, True
     detail = [walker.value(each) for each in parts]
+    for part in detail if is_formatted else ():
+        check_format(walker.m, part)
     walker.m.fail(TRUE, form.exception.__name__, *detail, deliberate=form.deliberate)

@@ -6,6 +6,7 @@ two runs, so are the outputs.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 from dpcheck.core import analysis, forms
 from dpcheck.core.forms import Form
@@ -60,7 +61,7 @@ def _addresses(m: Machine, value: Value, *, repeated: bool = False) -> Iterator[
         yield from _addresses(m, part, repeated=repeated or stretched)
 
 
-def tail_of(program: Value) -> Tail | None:
+def tail_of(program: Any) -> Tail | None:
     """The statements after the last that may draw, if they compute anything."""
     program = program.core
     body = program.main.body

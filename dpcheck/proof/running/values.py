@@ -6,13 +6,13 @@ floats, just as the mechanism does it.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from enum import Enum
 from fractions import Fraction
 from functools import partial
 from itertools import zip_longest
-from typing import Any, TypeAlias
+from typing import TypeAlias, TypeGuard
 
 from dpcheck.constants import Patience
 from dpcheck.proof.logic.terms import (
@@ -30,10 +30,7 @@ from dpcheck.proof.logic.terms import (
     rewrite,
     some,
 )
-from dpcheck.proof.running.scalars import Kind, Scalar, as_scalar, either, from_terms
-
-Value: TypeAlias = Any
-Slot: TypeAlias = tuple[Term, Value]  # a value, and when it is there
+from dpcheck.proof.running.scalars import Concrete, Kind, Scalar, as_scalar, either, from_terms
 
 _MOST_OPTIONS: Patience[int] = 48  # floats that a value may be, before it becomes one term
 
@@ -93,11 +90,21 @@ class Seq:
         return [value for _, value in self.slots]
 
 
+Value: TypeAlias = Concrete | Scalar | Seq | Ref | Choice | Absent
+Slot: TypeAlias = tuple[Term, Value]  # a value, and when it is there
+
+
 def seq_of(kind: str, items: Iterable[Value]) -> Seq:
     return Seq(kind, tuple((TRUE, item) for item in items))
 
 
-def is_concrete(value: Value) -> bool:
+def parts_of(record: Value) -> list[Value]:
+    """The items of one of the prover's own tuples."""
+    assert type(record) is Seq and record.is_plain
+    return record.items
+
+
+def is_concrete(value: object) -> TypeGuard[Concrete]:
     return value is None or type(value) in (bool, int, float, Fraction, str)
 
 
@@ -105,7 +112,7 @@ def options(value: Value) -> tuple[Slot, ...]:
     return value.options if type(value) is Choice else ((TRUE, value),)
 
 
-def family(value: Value) -> Any:
+def family(value: Value) -> Hashable:
     """Values of one family can be written as one term, or item by item."""
     if type(value) is Seq:
         return value.kind, len(value.slots) if value.kind == "tuple" and value.is_plain else None
@@ -122,13 +129,13 @@ def merge(test: Term, then: Value, otherwise: Value) -> Value:
         return otherwise
     if Absent.LOST in (then, otherwise):
         return Absent.LOST
-    groups: dict[Any, tuple[list[Slot], list[Slot]]] = {}
-    for side, value in enumerate((then, otherwise)):
-        for option in options(value):
+    groups: dict[Hashable, tuple[list[Slot], list[Slot]]] = {}
+    for side, arm_value in enumerate((then, otherwise)):
+        for option in options(arm_value):
             groups.setdefault(family(option[1]), ([], []))[side].append(option)
     merged: list[Slot] = []
     for first, second in groups.values():
-        values = [value for _, value in first + second]
+        values = [option for _, option in first + second]
         if all(map(is_concrete, values)) and any(map(_stays_apart, values)):
             apart: dict[str, Slot] = {}
             for arm, slots in ((test, first), (~test, second)):
@@ -331,7 +338,7 @@ def _given(value: Value, others: dict[Term, Term], test: Term) -> Value:
     return substitute(value, others | {test: TRUE}) if test in others else value
 
 
-def constant(value: Any) -> Value:
+def constant(value: object) -> Value:
     """One of Python's values, which cannot be changed."""
     if isinstance(value, dict):
         return seq_of("dict", map(constant, value.items()))

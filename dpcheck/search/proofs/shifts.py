@@ -283,7 +283,7 @@ class Planner:
         """That the record at which a coin is tossed differs."""
         left, right = self._pair.sides
         draw = self.draws[at][0]
-        if type(left) is Seq and (left.stretch or left.slots):
+        if type(left) is Seq and type(right) is Seq and (left.stretch or left.slots):
             before = sum(
                 row < at and other.site == draw.site for row, (other, _) in self.draws.items()
             )

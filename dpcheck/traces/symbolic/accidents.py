@@ -9,10 +9,11 @@ that a form compiles to, in `natively`, or in `fail`.
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from dpcheck.constants import Neutral
 from dpcheck.core import operations, primitives
+from dpcheck.core.operations import Value
 from dpcheck.core.prelude import definitions
 from dpcheck.errors import InputError, InternalError
 from dpcheck.traces.limits import LimitReached, beyond_reach
@@ -30,7 +31,7 @@ _PYTHONS_OWN: Neutral[set[str]] = {
 }
 
 
-def natively(function: Callable[..., Any], /, *args: Any, **keywords: Any) -> Any:
+def natively(function: Callable[..., Value], /, *args: Value, **keywords: Value) -> Value:
     """Apply one of Python's own functions to the mechanism's values, as the mechanism would."""
     return function(*args, **keywords)
 

@@ -11,13 +11,14 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 
 from dpcheck.constants import Neutral, Patience
+from dpcheck.core.operations import Value
 from dpcheck.privacy.families.family import Family
-from dpcheck.privacy.intervals import enclose, intervals, upper_end
+from dpcheck.privacy.intervals import Interval, enclose, intervals, upper_end
+from dpcheck.privacy.neighbors import Number
 from dpcheck.traces.terms import EXACTLY, Floats
 
 _CACHED_LAWS: Neutral[int] = 20_000
@@ -34,13 +35,13 @@ class Toss:
     """Intervals for the probabilities of two sides. Tosses with one `key` are alike."""
 
     key: Hashable
-    tails: Any
-    heads: Any
+    tails: Interval
+    heads: Interval
 
 
 @lru_cache(maxsize=_CACHED_LAWS)
 def toss_of(
-    family: Family, parameter: Any, centre: Any = 0, cut: Any = 0, tie: bool = False
+    family: Family, parameter: Number, centre: Number = 0, cut: Number = 0, tie: bool = False
 ) -> Toss | None:
     """Whether a draw is above `cut`, or on it if a `tie` counts; None if its tails are unknown."""
     threshold = Fraction(cut) - Fraction(centre)
@@ -53,20 +54,24 @@ def toss_of(
 class Law:
     """The distribution of a coin. Laws with one `key` are equal, so their ratio is exactly 1."""
 
-    def __init__(self, key: Hashable, chances: dict[float, Any]) -> None:
-        self.chances = dict(sorted(chances.items()))
+    def __init__(self, key: Hashable, chances: dict[float, Interval]) -> None:
+        self._chances = dict(sorted(chances.items()))
         self._logs = {value: intervals().log(chance) for value, chance in self.chances.items()}
         self._tabulate(key, {value: float(log.mid) for value, log in self._logs.items()})
+
+    @cached_property
+    def chances(self) -> dict[float, Interval]:
+        return self._chances
 
     def _tabulate(self, key: Hashable, logs: dict[float, float]) -> None:
         self.key, self._log_chances = key, logs
         self.values, self.log_chances = np.array(list(logs)), np.array(list(logs.values()))
         self.cuts = np.cumsum(np.exp(self.log_chances))[:-1]
 
-    def __contains__(self, value: Any) -> bool:
+    def __contains__(self, value: Number) -> bool:
         return value in self._log_chances
 
-    def log(self, value: float) -> tuple[Fraction, Any]:
+    def log(self, value: float) -> tuple[Fraction, Interval]:
         """The log of an outcome's chance, as a rational plus an interval."""
         return Fraction(0), self._logs[value]
 
@@ -89,30 +94,29 @@ class Law:
 class _Softmax(Law):
     """Chances in proportion to exp(logit). They are kept as logs, so that none underflows."""
 
-    def __init__(self, behind: tuple[Any, ...]) -> None:
+    def __init__(self, behind: tuple[Fraction, ...]) -> None:
         self._behind = behind
-        logs = np.array([float(max(each, _LEAST_LOG)) for each in behind])
+        logs = np.array([float(max(each, Fraction(_LEAST_LOG))) for each in behind])
         logs -= math.log(np.exp(logs).sum())
         self._tabulate(behind, {float(place): log for place, log in enumerate(logs.tolist())})
 
     @cached_property
-    def _log_total(self) -> Any:
-        context, counts = intervals(), Counter(max(each, -_FAR_BEHIND) for each in self._behind)
-        far = counts.pop(-_FAR_BEHIND, 0) * context.exp(-_FAR_BEHIND) * context.mpf([0, 1])
-        return context.log(
-            sum(n * context.exp(enclose(Fraction(x))) for x, n in counts.items()) + far
-        )
+    def _log_total(self) -> Interval:
+        context, farthest = intervals(), Fraction(-_FAR_BEHIND)
+        counts = Counter(max(each, farthest) for each in self._behind)
+        far = counts.pop(farthest, 0) * context.exp(-_FAR_BEHIND) * context.mpf([0, 1])
+        return context.log(sum((n * context.exp(enclose(x)) for x, n in counts.items()), far))
 
     @cached_property
-    def chances(self) -> dict[float, Any]:  # type: ignore[override]
+    def chances(self) -> dict[float, Interval]:
         logs = (enclose(each) - self._log_total for each in self._behind)
         return {float(place): intervals().exp(log) for place, log in enumerate(logs)}
 
-    def log(self, value: float) -> tuple[Fraction, Any]:
+    def log(self, value: float) -> tuple[Fraction, Interval]:
         return self._behind[int(value)], -self._log_total
 
 
-def softmax_law(logits: Sequence[Any]) -> Law:
+def softmax_law(logits: Sequence[Number]) -> Law:
     """The distribution of an index, with chances in proportion to exp(logit)."""
     top = Fraction(max(logits))
     return _softmax(tuple(Fraction(each) - top for each in logits))
@@ -131,7 +135,7 @@ def uniform_law(count: int) -> Law:
 def law_of(formula: Formula, tosses: tuple[Toss, ...]) -> Law:
     """The distribution of `formula`, summed over every outcome of its independent `tosses`."""
     sides = [(toss.tails, toss.heads) for toss in tosses]
-    chances: dict[float, Any] = {}
+    chances: dict[float, Interval] = {}
     for heads in itertools.product((False, True), repeat=len(tosses)):
         chance = intervals().fprod(side[head] for side, head in zip(sides, heads, strict=True))
         value = float(_outcome(formula, heads))
@@ -139,7 +143,7 @@ def law_of(formula: Formula, tosses: tuple[Toss, ...]) -> Law:
     return Law((formula, *(toss.key for toss in tosses)), chances)
 
 
-def _outcome(formula: Any, heads: tuple[bool, ...]) -> Any:
+def _outcome(formula: Formula, heads: tuple[bool, ...]) -> Value:
     if not isinstance(formula, tuple):
         return formula
     op, *parts = formula

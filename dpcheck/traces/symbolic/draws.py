@@ -3,10 +3,11 @@
 import math
 import operator
 from fractions import Fraction
-from typing import Any
+from typing import NamedTuple
 
 from dpcheck.constants import Margin, Neutral
 from dpcheck.core import analysis, forms
+from dpcheck.core.operations import Value
 from dpcheck.privacy.families import COIN, SOFTMAX, UNIFORM, UNIFORM_INT, family_of
 from dpcheck.privacy.families.family import Family
 from dpcheck.traces.limits import LimitReached
@@ -36,7 +37,22 @@ _MOST_OUTCOMES: Neutral[int] = 256  # of a coin for `uniform_int`; it takes seve
 _LARGEST_WHOLE: Margin[int] = 2**53
 
 
-def drawn_from(form: Any) -> Family:
+class Drawn(NamedTuple):
+    """The `args` of a noisy value that is a draw. For an `outcome`, the centre is its logits."""
+
+    family: Family
+    centre: Value
+    parameter: Value
+    site: Site
+    item: Value  # that the innermost loop was at
+
+
+def origin_of(draw: Noisy) -> Drawn:
+    assert type(draw.args) is Drawn
+    return draw.args
+
+
+def drawn_from(form: Value) -> Family:
     """The family of a noise call."""
     if isinstance(form, forms.Draw):
         return family_of(form.distribution, form.keyword)
@@ -44,13 +60,13 @@ def drawn_from(form: Any) -> Family:
     return family_of(form.distribution, keyword)
 
 
-def families_in(program: Any) -> set[Family]:
+def families_in(program: Value) -> set[Family]:
     """The families that a program draws from."""
     found = analysis.all_forms(program.core)
     return {drawn_from(form) for form in found if isinstance(form, forms.Draw)}
 
 
-def draw(run: Run, site: Site, family: Family, centre: Any, parameter: Any) -> Any:
+def draw(run: Run, site: Site, family: Family, centre: Value, parameter: Value) -> Value:
     """The value of a noise call. Its `args` are the family, centre, parameter, site and item."""
     if family is COIN:
         bias = number(parameter)
@@ -63,11 +79,11 @@ def draw(run: Run, site: Site, family: Family, centre: Any, parameter: Any) -> A
     if family is SOFTMAX:
         return _outcome(run, site, SOFTMAX, _logits(centre, parameter))
     if type(centre) is float and centre - centre == 0:
-        return Noisy(run, "draw", (family, centre, parameter, site, run.item), REAL, False)
+        return Noisy(run, "draw", Drawn(family, centre, parameter, site, run.item), REAL, False)
     return _around(run, site, family, centre, parameter)
 
 
-def _checked(family: Family, value: Any) -> Any:
+def _checked(family: Family, value: Value) -> Value:
     name, value = family.keyword, number(value)
     if type(value) is Noisy and value.discrete:
         value = concrete(value)
@@ -81,7 +97,7 @@ def _checked(family: Family, value: Any) -> Any:
     return value
 
 
-def _around(run: Run, site: Site, family: Family, centre: Any, parameter: Any) -> Any:
+def _around(run: Run, site: Site, family: Family, centre: Value, parameter: Value) -> Value:
     if isinstance(centre, list | tuple):
         return [_around(run, site, family, item, parameter) for item in centre]
     centre = number(centre)
@@ -91,10 +107,10 @@ def _around(run: Run, site: Site, family: Family, centre: Any, parameter: Any) -
         if not abs(centre) < math.inf:
             return centre
     kind = Kind.INT if family.support.whole and is_whole(centre) else Kind.REAL
-    return Noisy(run, "draw", (family, centre, parameter, site, run.item), kind, False)
+    return Noisy(run, "draw", Drawn(family, centre, parameter, site, run.item), kind, False)
 
 
-def _toss(run: Run, site: Site, bias: Any) -> Any:
+def _toss(run: Run, site: Site, bias: Value) -> Value:
     if type(bias) is Noisy and bias.discrete:
         try:
             return map_choice(bias, lambda p: _toss(run, site, p), {})
@@ -107,20 +123,20 @@ def _toss(run: Run, site: Site, bias: Any) -> Any:
     ):
         fail(ValueError(f"p must be between 0 and 1, not {bias!r}"))
     if type(bias) is Noisy:
-        return Noisy(run, "draw", (UNIFORM, 0, 1, site, run.item), Kind.REAL, False) < bias
+        return Noisy(run, "draw", Drawn(UNIFORM, 0, 1, site, run.item), Kind.REAL, False) < bias
     if bias in (0, 1):
         return bool(bias)
-    return Noisy(run, "draw", (COIN, 0, bias, site, run.item), Kind.BOOL, True)
+    return Noisy(run, "draw", Drawn(COIN, 0, bias, site, run.item), Kind.BOOL, True)
 
 
-def _outcome(run: Run, site: Site, family: Family, logits: tuple[Any, ...]) -> Any:
+def _outcome(run: Run, site: Site, family: Family, logits: tuple[Value, ...]) -> Value:
     """An index, with chances in proportion to exp(logit)."""
     if len(logits) == 1:
         return 0
-    return Noisy(run, "outcome", (family, logits, 1, site, run.item), Kind.INT, True)
+    return Noisy(run, "outcome", Drawn(family, logits, 1, site, run.item), Kind.INT, True)
 
 
-def _logits(scores: Any, scale: Any) -> tuple[Any, ...]:
+def _logits(scores: Value, scale: Value) -> tuple[Value, ...]:
     if not isinstance(scores, list | tuple | range):
         fail(TypeError("the scores are not a list of numbers"))
     values = [number(score) for score in scores]
@@ -132,7 +148,7 @@ def _logits(scores: Any, scale: Any) -> tuple[Any, ...]:
     return tuple(value / scale for value in exact)
 
 
-def _count(value: Any) -> int:
+def _count(value: Value) -> int:
     count = concrete(number(value))
     if not natively(operator.le, 1, count) or count % 1 != 0:
         fail(ValueError(f"n must be a whole number from 1, not {count!r}"))
@@ -141,7 +157,7 @@ def _count(value: Any) -> int:
     return int(count)
 
 
-def _uniform(run: Run, site: Site, count: int) -> Any:
+def _uniform(run: Run, site: Site, count: int) -> Value:
     """Of many outcomes, it picks a full block and a place in that; or else one of the rest."""
     if count <= _MOST_OUTCOMES:
         return _outcome(run, site, COIN, (0,) * count)

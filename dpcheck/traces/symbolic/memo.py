@@ -5,9 +5,9 @@ Each path of a mechanism is a run from the start, so such work would be redone f
 
 import marshal
 from collections.abc import Sequence
-from typing import Any
 
 from dpcheck.constants import Neutral
+from dpcheck.core.operations import Value
 from dpcheck.traces.symbolic.run import Arm, Frame, Run
 
 _WORTH_STEPS: Neutral[int] = 4  # less work than this is as quick to redo as to look up
@@ -18,10 +18,10 @@ _BY_VALUE: Neutral[int] = 2
 
 def remembered(code: Arm, names: Sequence[str]) -> Arm:
     """`code`, which reads only `names`. It keeps a number that took no fork and no change."""
-    results: dict[bytes, Any] = {}
+    results: dict[bytes, Value] = {}
     room, worth, absent = _MOST_BYTES, False, [...] * len(names)
 
-    def recall(run: Run, frame: Frame) -> Any:
+    def recall(run: Run, frame: Frame) -> Value:
         nonlocal room, worth
         inputs = list(map(frame.get, names, absent))
         key = _key(inputs) if worth else None
@@ -41,7 +41,7 @@ def remembered(code: Arm, names: Sequence[str]) -> Arm:
     return recall
 
 
-def _key(values: list[Any]) -> bytes | None:
+def _key(values: list[Value]) -> bytes | None:
     """The values as bytes, types included; None if one is noisy or otherwise unusual."""
     try:
         return marshal.dumps(values, _BY_VALUE)

@@ -10,14 +10,15 @@ import math
 import operator
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any, Protocol
+from typing import Protocol
 
 from dpcheck.constants import Neutral
+from dpcheck.core.operations import Value
 from dpcheck.traces.limits import LimitReached
 from dpcheck.traces.symbolic.accidents import fail, natively
 from dpcheck.traces.terms import BOOL, INT, MIXED, REAL, Kind, is_plain
 
-UNKNOWN: Any = object()
+UNKNOWN = object()
 NUMBERS = (bool, int, float, Fraction)
 _LOG_OF_LARGEST_FLOAT: Neutral[float] = 709.782712893384
 
@@ -28,7 +29,7 @@ class Forking(Protocol):
     merges: bool  # whether it merges states where it can, or goes path by path
     indices: list[Noisy]  # the noisy ones with which it has looked something up
 
-    def fork(self, value: Noisy, *, guard: bool = False) -> Any: ...
+    def fork(self, value: Noisy, *, guard: bool = False) -> Value: ...
 
 
 class Unmergeable(Exception):
@@ -40,10 +41,10 @@ class Noisy:
 
     __slots__ = ("args", "discrete", "kind", "known", "op", "origin", "run", "term")
 
-    def __init__(self, run: Forking, op: str, args: tuple[Any, ...], kind: Kind, discrete: bool):
+    def __init__(self, run: Forking, op: str, args: tuple[Value, ...], kind: Kind, discrete: bool):
         self.run, self.op, self.args, self.kind, self.discrete = run, op, args, kind, discrete
-        self.known: Any = UNKNOWN  # its value on this path, once the run has forked on it
-        self.term: Any = None  # its term, once it has been used
+        self.known: Value = UNKNOWN  # its value on this path, once the run has forked on it
+        self.term: Value = None  # its term, once it has been used
         self.origin: Noisy | None = None  # the noisy index that looked it up
 
     def __bool__(self) -> bool:
@@ -57,7 +58,7 @@ class Noisy:
             fail(TypeError("'float' object cannot be interpreted as an integer"))
         return _whole(value)
 
-    def __iter__(self) -> Any:
+    def __iter__(self) -> Value:
         value = usable(self)
         return natively(iter, 0.0 if type(value) is Noisy else value)
 
@@ -67,43 +68,47 @@ class Noisy:
     def __repr__(self) -> str:
         return "?"
 
-    def __format__(self, _spec: str) -> str:
+    def __format__(self, spec: str) -> str:
+        value = _with_its_type(self) if spec else self
+        if type(value) is not Noisy:
+            return str(natively(format, value, spec))
+        natively(format, 1.0 if value.kind is REAL else 1, spec)  # which may not suit its type
         return "?"
 
-    def __eq__(self, other: object) -> Any:
+    def __eq__(self, other: object) -> Value:
         return compare("eq", self, other)
 
-    def __ne__(self, other: object) -> Any:
+    def __ne__(self, other: object) -> Value:
         return negate(compare("eq", self, other))
 
-    def __lt__(self, other: Any) -> Any:
+    def __lt__(self, other: Value) -> Value:
         return compare("lt", self, other)
 
-    def __le__(self, other: Any) -> Any:
+    def __le__(self, other: Value) -> Value:
         return compare("le", self, other)
 
-    def __gt__(self, other: Any) -> Any:
+    def __gt__(self, other: Value) -> Value:
         return compare("lt", other, self)
 
-    def __ge__(self, other: Any) -> Any:
+    def __ge__(self, other: Value) -> Value:
         return compare("le", other, self)
 
-    def __neg__(self) -> Any:
+    def __neg__(self) -> Value:
         return arithmetic("sub", 0, self)
 
-    def __pos__(self) -> Any:
+    def __pos__(self) -> Value:
         return number(self)
 
-    def __abs__(self) -> Any:
+    def __abs__(self) -> Value:
         return choose(self < 0, -self, +self)
 
-    def __divmod__(self, other: Any) -> Any:
+    def __divmod__(self, other: Value) -> Value:
         return arithmetic("floordiv", self, other), arithmetic("mod", self, other)
 
-    def __rdivmod__(self, other: Any) -> Any:
+    def __rdivmod__(self, other: Value) -> Value:
         return arithmetic("floordiv", other, self), arithmetic("mod", other, self)
 
-    def __round__(self, digits: Any = None) -> Any:
+    def __round__(self, digits: Value = None) -> Value:
         value = number(self)
         if type(value) is not Noisy:
             return natively(round, value, concrete(digits))
@@ -127,7 +132,7 @@ _CONCRETE = {
 }
 
 
-def kind_of(value: Any) -> Kind:
+def kind_of(value: Value) -> Kind:
     if type(value) is Noisy:
         return value.kind
     if type(value) is bool:
@@ -137,7 +142,7 @@ def kind_of(value: Any) -> Kind:
     return INT if type(value) is int else REAL
 
 
-def derive(op: str, args: tuple[Any, ...], kind: Kind) -> Noisy:
+def derive(op: str, args: tuple[Value, ...], kind: Kind) -> Noisy:
     """A new value. At least one argument is noisy."""
     discrete = True
     for arg in args:
@@ -146,12 +151,12 @@ def derive(op: str, args: tuple[Any, ...], kind: Kind) -> Noisy:
     return Noisy(run, op, args, kind, discrete or kind is BOOL or op == "order")
 
 
-def settled(value: Any) -> Any:
+def settled(value: Value) -> Value:
     """`value`, as a constant if this path has fixed it."""
     return value.known if type(value) is Noisy and value.known is not UNKNOWN else value
 
 
-def usable(value: Any) -> Any:
+def usable(value: Value) -> Value:
     """`value`, after forking until it is a constant, a noisy number or a noisy bool."""
     while type(value) is Noisy:
         if value.known is not UNKNOWN:
@@ -162,7 +167,7 @@ def usable(value: Any) -> Any:
     return value
 
 
-def _with_its_type(value: Any) -> Any:
+def _with_its_type(value: Value) -> Value:
     """`value`, after forking until it is known whether it is an int or a float.
 
     A choice between the two is taken for a float, until something such as an index needs an int.
@@ -177,7 +182,7 @@ def _with_its_type(value: Any) -> Any:
     return arithmetic(value.op, *map(_with_its_type, value.args))
 
 
-def _may_be_whole(value: Any, done: dict[int, bool]) -> bool:
+def _may_be_whole(value: Value, done: dict[int, bool]) -> bool:
     if type(value) is not Noisy:
         return isinstance(value, int)
     if value.kind is not REAL:
@@ -195,13 +200,13 @@ def _may_be_whole(value: Any, done: dict[int, bool]) -> bool:
     return done[id(value)]
 
 
-def _chosen(choice: Noisy) -> Any:
+def _chosen(choice: Noisy) -> Value:
     """The item that an `ite` or a `pick` takes on this path."""
     selector, *items = choice.args
     return items[1 - concrete(selector) if choice.op == "ite" else concrete(selector)]
 
 
-def concrete(value: Any) -> Any:
+def concrete(value: Value) -> Value:
     """`value` as a constant, forking once for each value that it takes."""
     value = _with_its_type(value)
     if type(value) is not Noisy:
@@ -211,11 +216,11 @@ def concrete(value: Any) -> Any:
     return value.run.fork(value)
 
 
-def _whole(value: Any) -> int:
+def _whole(value: Value) -> int:
     return int(natively(operator.index, concrete(value)))
 
 
-def number(value: Any) -> Any:
+def number(value: Value) -> Value:
     """`value` as arithmetic sees it."""
     value = usable(value)
     if type(value) is Noisy and value.kind is BOOL:
@@ -223,7 +228,7 @@ def number(value: Any) -> Any:
     return int(value) if type(value) is bool else value
 
 
-def truth(value: Any) -> Any:
+def truth(value: Value) -> Value:
     """`bool(value)`, noisy or not."""
     value = usable(value)
     if type(value) is not Noisy:
@@ -231,28 +236,28 @@ def truth(value: Any) -> Any:
     return value if value.kind is BOOL else negate(compare("eq", value, 0))
 
 
-def negate(value: Any) -> Any:
+def negate(value: Value) -> Value:
     value = truth(value)
     return derive("not", (value,), BOOL) if type(value) is Noisy else not value
 
 
-def fails(test: Any) -> bool:
+def fails(test: Value) -> bool:
     """Fork on the condition under which an operation raises."""
     return bool(test.run.fork(test, guard=True) if type(test) is Noisy else test)
 
 
-def _is_finite(value: Any) -> bool:
+def _is_finite(value: Value) -> bool:
     return type(value) is Noisy or (type(value) in NUMBERS and abs(value) < math.inf)
 
 
-def _is_ordinary(value: Any) -> bool:
+def _is_ordinary(value: Value) -> bool:
     """Whether `value` is a finite int or float, or a noisy one that this path has not fixed."""
     if type(value) is Noisy:
         return value.known is UNKNOWN and (value.kind is REAL or value.kind is INT)
     return (type(value) is float or type(value) is int) and value - value == 0
 
 
-def compare(op: str, left: Any, right: Any) -> Any:
+def compare(op: str, left: Value, right: Value) -> Value:
     """`left < right`, `<=` or `==`."""
     noisy = left if type(left) is Noisy else right
     if type(noisy) is Noisy and left is not right and _is_ordinary(left) and _is_ordinary(right):
@@ -265,7 +270,7 @@ def compare(op: str, left: Any, right: Any) -> Any:
     return natively(getattr(operator, op), left, right)
 
 
-def arithmetic(op: str, left: Any, right: Any) -> Any:
+def arithmetic(op: str, left: Value, right: Value) -> Value:
     """A binary operator, raising where Python would."""
     noisy = type(left) is Noisy or type(right) is Noisy
     if noisy and op in _RECORDED and _is_ordinary(left) and _is_ordinary(right):
@@ -291,11 +296,11 @@ _KEEP_WHOLE = frozenset(("add", "sub", "mul", "floordiv", "mod"))
 _RECORDED = frozenset(("add", "sub", "mul", "div", "floordiv", "mod", "power"))
 
 
-def is_whole(value: Any) -> bool:
+def is_whole(value: Value) -> bool:
     return type(value) is int or (type(value) is Noisy and value.kind is INT)
 
 
-def _record(op: str, left: Any, right: Any) -> Any:
+def _record(op: str, left: Value, right: Value) -> Value:
     whole = is_whole(left) and is_whole(right) and op != "div"
     if op in ("div", "floordiv", "mod") and fails(compare("eq", right, 0)):
         fail(ZeroDivisionError("division by zero"))
@@ -305,7 +310,7 @@ def _record(op: str, left: Any, right: Any) -> Any:
     return derive(op, (left, right), INT if whole else REAL)
 
 
-def _check_power(base: Any, exponent: Any) -> None:
+def _check_power(base: Value, exponent: Value) -> None:
     if fails(choose(compare("lt", exponent, 0), compare("eq", base, 0), False)):
         fail(ZeroDivisionError("0.0 cannot be raised to a negative power"))
     integral = is_whole(exponent) or (type(exponent) is not Noisy and exponent % 1 == 0)
@@ -313,7 +318,7 @@ def _check_power(base: Any, exponent: Any) -> None:
         raise LimitReached("a negative noisy number is raised to a fractional power")
 
 
-def apply_math(name: str, value: Noisy) -> Any:
+def apply_math(name: str, value: Noisy) -> Value:
     """A function of `math` with one argument, raising where Python would."""
     if name in ("floor", "ceil", "trunc"):
         return value if value.kind is INT else derive(name, (value,), INT)
@@ -325,7 +330,7 @@ def apply_math(name: str, value: Noisy) -> Any:
     return derive(name, (value,), REAL)
 
 
-def choose(test: Any, if_true: Any, if_false: Any) -> Any:
+def choose(test: Value, if_true: Value, if_false: Value) -> Value:
     """`if_true if test else if_false`, as one value. Raises `Unmergeable` if there is none."""
     test = settled(test)
     if type(test) is not Noisy:
@@ -334,7 +339,7 @@ def choose(test: Any, if_true: Any, if_false: Any) -> Any:
     return select("ite", test, (if_true, if_false)) if total is None else total
 
 
-def _common_sum(test: Noisy, first: Any, second: Any) -> Any:
+def _common_sum(test: Noisy, first: Value, second: Value) -> Value:
     """`x + a` or `x + b` as `x + (a or b)`, so that a counter is a sum of independent parts."""
     for base in (second, first, *(first.args[:1] if _is_sum(first) else ())):
         parts = [_addend(side, base) for side in (first, second)]
@@ -343,11 +348,11 @@ def _common_sum(test: Noisy, first: Any, second: Any) -> Any:
     return None
 
 
-def _is_sum(value: Any) -> bool:
+def _is_sum(value: Value) -> bool:
     return type(value) is Noisy and value.op == "add"
 
 
-def _addend(value: Any, base: Any) -> Any:
+def _addend(value: Value, base: Value) -> Value:
     if value is base:
         return 0
     if _is_sum(value) and value.args[0] is base and kind_of(value.args[1]) is not MIXED:
@@ -355,7 +360,7 @@ def _addend(value: Any, base: Any) -> Any:
     return None
 
 
-def select(op: str, selector: Noisy, items: Sequence[Any]) -> Any:
+def select(op: str, selector: Noisy, items: Sequence[Value]) -> Value:
     """One value for all of `items`, by `ite` or `pick`.
 
     Distinct lists and dicts never merge, because other names may refer to them.

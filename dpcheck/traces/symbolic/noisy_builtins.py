@@ -237,7 +237,7 @@ def _in_place(sign: str) -> Operation:
     def update(left: Value, right: Value) -> Value:
         if type(right) is Noisy and isinstance(left, list):
             right = concrete(right) if sign == "*" else usable(right)
-        return apply(left, right)
+        return natively(apply, left, right)
 
     return update
 

@@ -1,27 +1,30 @@
 """An output, taken apart into its form and its cells, and put together again as a shape."""
 
 from collections.abc import Hashable, Iterator, Sequence
+from fractions import Fraction
 from itertools import islice
-from typing import Any
 
+from dpcheck.core.operations import Value
 from dpcheck.traces.limits import LimitReached
 from dpcheck.traces.shapes import Container, Hole, Raised, Shape
 from dpcheck.traces.symbolic.accidents import natively
 from dpcheck.traces.symbolic.noisy import NUMBERS, Noisy
-from dpcheck.traces.terms import Kind, Labels
+from dpcheck.traces.terms import Flags, Floats, Kind, Labels
 
 # In prefix order: None for a cell, or the type and length of a container. An exception is a
 # `Raised`, and its cells are the noisy values in its message.
 Form = tuple[Hashable, ...]
+Cells = Floats | Sequence[float | Fraction]
+Holes = Flags | Sequence[bool]
 _SCALARS = frozenset((*NUMBERS, type(None), str, complex, Noisy))
 
 
-def take_apart(output: Any, most_cells: int) -> tuple[Form, list[Any]]:
+def take_apart(output: Value, most_cells: int) -> tuple[Form, list[Value]]:
     """The form of `output`, and its scalars from left to right."""
     form: list[Hashable] = []
-    cells: list[Any] = []
+    cells: list[Value] = []
 
-    def visit(values: Sequence[Any]) -> None:
+    def visit(values: Sequence[Value]) -> None:
         for value in values:
             kind, items = type(value), value
             if kind in _SCALARS:
@@ -42,7 +45,9 @@ def take_apart(output: Any, most_cells: int) -> tuple[Form, list[Any]]:
     return tuple(form), cells
 
 
-def shape_of(form: Form, kinds: Sequence[Kind], values: Any, holes: Any, labels: Labels) -> Shape:
+def shape_of(
+    form: Form, kinds: Sequence[Kind], values: Cells, holes: Holes, labels: Labels
+) -> Shape:
     """The shape of one run's output, from the value of each cell and whether it is a hole."""
     if isinstance(form[0], Raised):
         return form[0]
@@ -54,7 +59,7 @@ def shape_of(form: Form, kinds: Sequence[Kind], values: Any, holes: Any, labels:
     return assemble(iter(form), iter(parts))
 
 
-def assemble(form: Iterator[Any], cells: Iterator[Shape]) -> Shape:
+def assemble(form: Iterator[Value], cells: Iterator[Shape]) -> Shape:
     """The shape of this form that has these cells."""
     token = next(form)
     if token is None:

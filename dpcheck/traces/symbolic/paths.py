@@ -7,16 +7,17 @@ branch, the mechanism is run again from its start, with the decisions that lead 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from dpcheck.constants import Coverage, Cutoff
+from dpcheck.core.operations import Value
 from dpcheck.errors import InputError
+from dpcheck.privacy.families.family import Family
 from dpcheck.traces.limits import (
     MAX_CELLS,
     MAX_FORKS,
@@ -29,11 +30,11 @@ from dpcheck.traces.shapes import Raised, Shape
 from dpcheck.traces.symbolic.accidents import ACCIDENTS, raise_as_ours, require_accident
 from dpcheck.traces.symbolic.noisy import NUMBERS, Noisy, kind_of
 from dpcheck.traces.symbolic.noisy_builtins import noisy_parts
-from dpcheck.traces.symbolic.outputs import Form, shape_of, take_apart
+from dpcheck.traces.symbolic.outputs import Cells, Form, Holes, shape_of, take_apart
 from dpcheck.traces.symbolic.rewriting import Rewriter
 from dpcheck.traces.symbolic.run import PIN, Arm, Deliberate, Run, Site
 from dpcheck.traces.symbolic.vocabulary import APART, DrawSlot, Vocabulary
-from dpcheck.traces.terms import Floats, Kind, Labels, Term, as_kind
+from dpcheck.traces.terms import Floats, Kind, Labels, Operand, Term, as_kind
 
 # A detour, which no random run took, may be so many times as long as the longest that one did.
 DETOUR = Cutoff(2, "aimed traces dropped, as they ran far longer than random ones or overflowed")
@@ -71,7 +72,7 @@ class Leaf:
     node: Node
     form: Form
     form_id: int
-    cells: tuple[Any, ...]
+    cells: tuple[Operand, ...]
     kinds: list[Kind]
     opaque: list[Term]
     merged_lines: set[int]
@@ -87,7 +88,7 @@ class Leaf:
         return {slot.row: slot for node in self.nodes for slot in node.slots}
 
     @cached_property
-    def spreads(self) -> dict[int, tuple[Any, Any]]:
+    def spreads(self) -> dict[int, tuple[Family, Operand]]:
         """The family and the exact parameter of every draw, by row."""
         return {row: (slot.family, slot.parameter) for row, slot in self.slots.items()}
 
@@ -106,7 +107,7 @@ class Leaf:
         """Whether every cell that depends on noise is a hole in every run."""
         return not any(term.discrete or term.kind is Kind.MIXED for _, term in self.terms)
 
-    def shape(self, values: Any, holes: Any) -> Shape:
+    def shape(self, values: Cells, holes: Holes) -> Shape:
         """The shape of one run's output, from the value of each cell and whether it is a hole."""
         return shape_of(self.form, self.kinds, values, holes, self.labels)
 
@@ -126,13 +127,13 @@ class _Stop(BaseException):
 class Tree:
     """The paths of `code` on `arguments`."""
 
-    def __init__(self, code: Arm, arguments: Mapping[str, Any], vocabulary: Vocabulary) -> None:
+    def __init__(self, code: Arm, arguments: Mapping[str, Value], vocabulary: Vocabulary) -> None:
         self.code, self.arguments, self.vocabulary = code, arguments, vocabulary
         self.deadline: float | None = None
         self.top = Node()  # its one child, 0, is where every path starts
         self.nodes: list[Node] = []
         self.leaves: list[Leaf] = []
-        self.coins: list[tuple[Site, Any, Any]] = []  # the calls of `bernoulli` on the first path
+        self.coins: list[tuple[Site, Value, Value]] = []  # the first path's calls of `bernoulli`
         self.work = 0  # spent on growing, in steps
         self.max_work: int | None = None
         self.detour_allowance = math.inf  # the steps that detours may still spend
@@ -187,7 +188,7 @@ class Tree:
                 yield from ((node, side) for side in (0.0, 1.0) if side not in node.children)
 
 
-def copied(value: Any) -> Any:
+def copied(value: Value) -> Value:
     """A deep copy for one run to change. Constants refuse changes, so they are shared."""
     if type(value) is dict:
         return {key: copied(item) for key, item in value.items()}
@@ -203,7 +204,7 @@ class _Growth:
         self._tree, self._visit, self._detour = tree, visit, detour
         self._parent, self._decision = parent, decision
         self._known = [*(node.decision for node in parent.path()), decision][1:]
-        self._decided: dict[Term, Any] = {}
+        self._decided: dict[Term, Value] = {}
         self._slots_seen = 0
         vocabulary = tree.vocabulary
         self._rewriter = Rewriter(vocabulary, tree.arguments.get(APART))
@@ -239,7 +240,7 @@ class _Growth:
         tree.leaves.append(leaf)
         self._visit(leaf.node)
 
-    def _output(self) -> tuple[Form, list[Any]]:
+    def _output(self) -> tuple[Form, list[Value]]:
         run = self._run
         try:
             frame = copied(dict(self._tree.arguments))
@@ -255,7 +256,7 @@ class _Growth:
             require_accident(error)
             return (Raised(type(error).__name__, str(error), run.line, deliberate=False),), []
 
-    def _decide(self, value: Noisy, guard: bool) -> Any:
+    def _decide(self, value: Noisy, guard: bool) -> Value:
         try:
             test = self._rewriter.term_of(value)
             if type(test) is Term and test not in self._decided:
@@ -292,14 +293,14 @@ class _Growth:
         self._tree.nodes.append(node)
         return node
 
-    def _leaf(self, form: Form, values: list[Any]) -> Leaf:
+    def _leaf(self, form: Form, values: list[Value]) -> Leaf:
         vocabulary, rewriter = self._tree.vocabulary, self._rewriter
         cells = [rewriter.cell(value) for value in values]
         # An index counts even if all that it could look up is alike, as that may be so on one side.
         choices = {id(each): each for each in (*self._run.indices, *rewriter.choices)}
         vocabulary.has_choices |= bool(choices)
         vocabulary.made_merges |= bool(self._run.merged_lines)
-        revealed: tuple[Any, ...] = ()
+        revealed: tuple[Hashable, ...] = ()
         if vocabulary.strategy.reveals:
             cells.extend([rewriter.cell(choice) for choice in choices.values()])
             revealed = len(cells), *self._decided.values()

@@ -10,12 +10,22 @@ so far, and of the path that led here.
 
 from collections import Counter
 from fractions import Fraction
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from dpcheck.constants import Patience
+from dpcheck.core.operations import Value
 from dpcheck.privacy.families import COIN, SOFTMAX
 from dpcheck.privacy.families.family import Family
-from dpcheck.traces.symbolic.coins import Toss, law_of, softmax_law, toss_of, uniform_law
+from dpcheck.traces.symbolic.coins import (
+    Formula,
+    Law,
+    Toss,
+    law_of,
+    softmax_law,
+    toss_of,
+    uniform_law,
+)
+from dpcheck.traces.symbolic.draws import origin_of
 from dpcheck.traces.symbolic.noisy import UNKNOWN, Noisy, settled
 from dpcheck.traces.symbolic.run import Restart
 from dpcheck.traces.symbolic.vocabulary import Apart, DrawSlot, Vocabulary
@@ -23,7 +33,7 @@ from dpcheck.traces.terms import BOOL, EXACTLY, MIXED, ON_ARRAYS, Kind, Term, as
 
 MAX_LUMPED: Patience[int] = 8  # tosses in one coin, whose outcomes are all summed
 _MAX_FORMULA: Patience[int] = 64  # parts of the formula of one coin
-_SPENT: Any = object()  # in place of the term of a draw that became part of a coin
+_SPENT = object()  # in place of the term of a draw that became part of a coin
 _LUMPED_ARITHMETIC = ("add", "sub", "mul", "mod")  # with a constant
 _CHOICES = ("ite", "pick")
 _AFFINE = frozenset(("draw", "add", "sub", "mul", "div"))
@@ -41,7 +51,7 @@ class Rewriter:
         self.opaque: list[Term] = []  # the non-linear terms, in order
         self.choices: list[Noisy] = []  # noisy indices that were put to further use
 
-    def term_of(self, value: Any) -> Any:
+    def term_of(self, value: Value) -> Value:
         """The term of `value`, or the constant that it is.
 
         A value that a fork has fixed equals that constant on every run of this path. Any other
@@ -61,7 +71,7 @@ class Rewriter:
             self._used_twice(value)
         return value.term
 
-    def cell(self, value: Any) -> Any:
+    def cell(self, value: Value) -> Value:
         """`value` as a number, or as a term whose value is one; what is no number is a label.
 
         Distinct constants get distinct labels, which no plain number equals. So equal cells mean
@@ -81,12 +91,12 @@ class Rewriter:
 
         Every tree is thrown away, and the rewrite is not made at this site again.
         """
-        exemptions, site = self._vocabulary.exemptions, draw.args[3]
+        exemptions, site = self._vocabulary.exemptions, origin_of(draw).site
         lumped_first = site not in exemptions.not_lumped
         (exemptions.not_lumped if lumped_first else exemptions.not_coins).add(site)
         raise Restart
 
-    def _derived(self, value: Noisy) -> Any:
+    def _derived(self, value: Noisy) -> Value:
         """The same op on the terms of its arguments.
 
         It notes the choices that `Strategy.reveals` adds to the output. The true output is a
@@ -112,7 +122,7 @@ class Rewriter:
             self.opaque.append(term)
         return term
 
-    def _folded(self, value: Noisy, args: tuple[Any, ...]) -> Any:
+    def _folded(self, value: Noisy, args: tuple[Value, ...]) -> Value:
         """The value of an op whose arguments later forks have fixed.
 
         On this path they are constants, so the op has one value, or its choice one arm.
@@ -124,7 +134,13 @@ class Rewriter:
         return as_kind(float(ON_ARRAYS[value.op](*map(float, args))), value.kind)
 
     def _slot(
-        self, draw: Noisy, kind: Kind, family: Family, centre: Any, parameter: Any, law: Any = None
+        self,
+        draw: Noisy,
+        kind: Kind,
+        family: Family,
+        centre: Value,
+        parameter: Value,
+        law: Law | None = None,
     ) -> Term:
         """Give a draw its row, now that it is first read.
 
@@ -134,9 +150,9 @@ class Rewriter:
         any such matching is sound, so the strategy may number them as it likes.
         """
         vocabulary, strategy, stream = self._vocabulary, self._strategy, family.call
-        record = repr(draw.args[4]) if strategy.by_record else ""
+        record = repr(origin_of(draw).item) if strategy.by_record else ""
         counter = None if strategy.in_sequence else (stream, record)
-        line, apart = draw.args[3].line, self._apart
+        line, apart = origin_of(draw).site.line, self._apart
         if apart:
             self._read[line] += 1
         if apart and (line, self._read[line]) in apart.draws:
@@ -145,13 +161,13 @@ class Rewriter:
             place = self._counts[counter] = self._counts.get(counter, 0) + 1
         row = vocabulary.row((stream, record, place))
         self.slots.append(
-            DrawSlot(row, family, centre, parameter, line, law, site=draw.args[3].number)
+            DrawSlot(row, family, centre, parameter, line, law, site=origin_of(draw).site.number)
         )
         return vocabulary.term("var", (row,), kind, law is not None)
 
     def _outcome(self, draw: Noisy) -> Term:
         """A coin with a chance for each of its logits."""
-        family, logits = draw.args[0], tuple(map(self.term_of, draw.args[1]))
+        family, logits = origin_of(draw).family, tuple(map(self.term_of, origin_of(draw).centre))
         varies = Term in map(type, logits)
         law = softmax_law(logits) if family is SOFTMAX and not varies else uniform_law(len(logits))
         term = self._slot(draw, draw.kind, family, 0, 1, law)
@@ -170,17 +186,17 @@ class Rewriter:
         if found is None:
             return self._noisy_centre(value)
         draw, slope, offset = found
-        family, centre, parameter = draw.args[:3]
+        family, centre, parameter, _, _ = origin_of(draw)
         if type(centre) is Noisy or type(parameter) is Noisy:
             centre, parameter = self.term_of(centre), self.term_of(parameter)
         if draw is value:
             return self._slot(draw, value.kind, family, centre, parameter)
-        if not (self._strategy.recentres or draw.args[3].pure_noise):
+        if not (self._strategy.recentres or origin_of(draw).site.pure_noise):
             return None
         # A centre that noise picks from constants may be one constant on the other input.
         if (type(centre) is Term and not centre.discrete) or type(parameter) is Term:
             return None
-        parameter = family.rescaled(Fraction(parameter), slope)
+        parameter = family.rescaled(Fraction(parameter), Fraction(slope))
         if parameter is None:
             return None
         if type(centre) is Term:
@@ -203,8 +219,8 @@ class Rewriter:
         if value.op != "add":
             return None
         for base, draw in (value.args, value.args[::-1]):
-            if _is_unread(draw) and draw.args[3].pure_noise:
-                family, _, parameter = draw.args[:3]
+            if _is_unread(draw) and origin_of(draw).site.pure_noise:
+                family, _, parameter, _, _ = origin_of(draw)
                 centre, parameter = self.term_of(base), self.term_of(parameter)
                 if draw.term is None:
                     sample = self._slot(draw, value.kind, family, centre, parameter)
@@ -229,7 +245,7 @@ class Rewriter:
             return None
         _, draws, kinds = zip(*tosses.values(), strict=True)
         not_lumped = self._vocabulary.exemptions.not_lumped
-        if any(draw.args[3] in not_lumped for draw in draws):
+        if any(origin_of(draw).site in not_lumped for draw in draws):
             return None
         for draw in draws:
             draw.term = _SPENT
@@ -250,7 +266,9 @@ class Rewriter:
         law = law_of(("toss", 0) if heads_is_true else ("not", ("toss", 0)), (toss,))
         return self._slot(draw, value.kind, COIN, 0, 1, law)
 
-    def _formula(self, value: Any, tosses: dict[int, Any], room: list[int]) -> Any:
+    def _formula(
+        self, value: Value, tosses: dict[int, tuple[Noisy, Noisy, Toss]], room: list[int]
+    ) -> Formula:
         """`value` over its `tosses`, or None if anything else that is noisy goes into it.
 
         A draw that is compared in two ways would give two tosses that are not independent, so it is
@@ -281,7 +299,7 @@ class Rewriter:
             parts[1:] = map(self._as_label, value.args[1:], parts[1:])
         return (value.op, *parts)
 
-    def _as_label(self, value: Any, formula: Any) -> Any:
+    def _as_label(self, value: Value, formula: Formula) -> Formula:
         value = settled(value)
         if type(value) is bool or (type(value) is Noisy and value.kind is BOOL):
             return "ite", formula, self._encode(True), self._encode(False)
@@ -296,7 +314,7 @@ class Rewriter:
         sends it. Also says whether heads, which is above the cut, makes `value` true.
         """
         if value.op == "draw":
-            toss = toss_of(COIN, value.args[2])
+            toss = toss_of(COIN, origin_of(value).parameter)
             return (value, toss, True) if toss else None
         if value.op not in ("lt", "le"):
             return None
@@ -308,7 +326,7 @@ class Rewriter:
         if found is None:
             return None
         draw, slope, offset = found
-        family, centre, parameter, site, _ = draw.args
+        family, centre, parameter, site, _ = origin_of(draw)
         centre, parameter = settled(centre), settled(parameter)
         if type(centre) is Noisy or type(parameter) is Noisy:
             return None
@@ -321,17 +339,17 @@ class Rewriter:
         return (draw, toss, above) if toss else None
 
 
-def _is_choice(value: Any) -> bool:
+def _is_choice(value: Value) -> bool:
     if type(value) is not Noisy or value.kind is BOOL or value.origin is not None:
         return False
     return value.discrete and value.op in _CHOICES
 
 
-def _is_unread(value: Any) -> bool:
+def _is_unread(value: Value) -> bool:
     return type(value) is Noisy and value.op == "draw" and value.term is None
 
 
-def _affine(value: Any) -> tuple[Noisy, Any, Any] | None:
+def _affine(value: Value) -> tuple[Noisy, Value, Value] | None:
     """(draw, slope, offset), if `value` is slope * draw + offset for a draw not yet read."""
     if type(value) is not Noisy or value.term is not None:
         return None

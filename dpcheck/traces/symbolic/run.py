@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 from dpcheck.constants import Neutral
+from dpcheck.core.operations import Value
 from dpcheck.errors import InputError
 from dpcheck.traces.limits import (
     MAX_MERGE_STEPS,
@@ -16,9 +17,9 @@ from dpcheck.traces.symbolic.accidents import ACCIDENTS, own_faults, require_acc
 from dpcheck.traces.symbolic.noisy import Noisy, Unmergeable, choose
 
 T = TypeVar("T")
-Frame = dict[str, Any]
-Arm = Callable[["Run", Frame], Any]
-_Journal = dict[int, tuple[Any, Any]]  # each list or dict that was changed, with its contents
+Frame = dict[str, Value]
+Arm = Callable[["Run", Frame], Value]
+_Journal = dict[int, tuple[Value, Value]]  # each list or dict that was changed, with its contents
 
 _STEPS_BETWEEN_CHECKS: Neutral[int] = 512
 
@@ -40,7 +41,7 @@ class Pin:
 
     site: Site
     skip: int
-    bias: Any
+    bias: Value
     side: bool
 
 
@@ -72,7 +73,7 @@ class Run:
 
     def __init__(
         self,
-        decide: Callable[[Noisy, bool], Any],
+        decide: Callable[[Noisy, bool], Value],
         exemptions: Exemptions,
         *,
         merges: bool,
@@ -83,7 +84,7 @@ class Run:
         self.max_steps, self.deadline = max_steps, deadline
         self.line = 0
         self.site: Site | None = None  # of the branch that is forking
-        self.item: Any = None  # that the innermost loop is at
+        self.item: Value = None  # that the innermost loop is at
         self.steps = 0
         self.forks = 0
         self.depth = 0
@@ -91,7 +92,7 @@ class Run:
         self.indices: list[Noisy] = []
         self.pin: Pin | None = None
         self.tosses = 0  # at the site of the pin
-        self.coins: list[tuple[Site, Any, Any]] = []  # each call's site, bias and item
+        self.coins: list[tuple[Site, Value, Value]] = []  # each call's site, bias and item
         self.lost: dict[str, Site] = {}  # variables on which two arms could not agree
         self.merging: list[tuple[Site, int, _Journal]] = []  # the arms that are being tried
 
@@ -108,7 +109,7 @@ class Run:
                 f"a loop near line {self.line} may never end: it passed {self.max_steps:,} steps"
             )
 
-    def fork(self, value: Noisy, *, guard: bool = False) -> Any:
+    def fork(self, value: Noisy, *, guard: bool = False) -> Value:
         """The value of `value` on this path. A `guard` only asks whether an operation raises."""
         if self.merging:
             self.never_merge(self.merging[-1][0])
@@ -116,7 +117,7 @@ class Run:
         value.known = self.decide(value, guard)
         return value.known
 
-    def pinned(self, site: Site, bias: Any) -> bool | None:
+    def pinned(self, site: Site, bias: Value) -> bool | None:
         """The side that this call of `bernoulli` must give, if any."""
         self.coins.append((site, bias, self.item))
         if self.pin is None or self.pin.site != site:
@@ -132,7 +133,7 @@ class Run:
         self.exemptions.unmergeable.add(site)
         raise Restart
 
-    def touch(self, container: Any) -> None:
+    def touch(self, container: Value) -> None:
         """Announce a change to a list or a dict."""
         if self.merging and isinstance(container, list | dict):
             journal = self.merging[-1][2]
@@ -141,7 +142,7 @@ class Run:
 
     def branch(
         self, test: Noisy, site: Site, frame: Frame, if_true: Arm, if_false: Arm, at_hand: bool
-    ) -> Any:
+    ) -> Value:
         """Run both arms and merge what they did, or else fork and run one.
 
         Arms that are `at_hand` only give a value, so that there is nothing else to merge.
@@ -173,7 +174,7 @@ class Run:
         frame.update({name: held[name] for name in held.keys() - {*frames[0], *frames[1]}})
         return result
 
-    def _try(self, site: Site, arm: Arm, frame: Frame) -> tuple[Any, _Journal]:
+    def _try(self, site: Site, arm: Arm, frame: Frame) -> tuple[Value, _Journal]:
         """Run an arm, undo its changes to lists and dicts, and return them."""
         journal: _Journal = {}
         self.merging.append((site, self.steps, journal))
@@ -214,7 +215,7 @@ class Run:
                 self.lost[name] = site  # which matters only if it is read
 
 
-def _refill(container: Any, contents: Any) -> None:
+def _refill(container: Value, contents: Value) -> None:
     if isinstance(container, list):
         container[:] = contents
     elif list(container) == list(contents):

@@ -1,13 +1,14 @@
 """What the runs of two inputs share, so that they can be compared: rows, terms and forms."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import Any
 
+from dpcheck.core.operations import Value
 from dpcheck.privacy.families import FAMILIES
 from dpcheck.privacy.families.family import Family
 from dpcheck.traces.symbolic.coins import Law
 from dpcheck.traces.symbolic.run import Exemptions
-from dpcheck.traces.terms import Kind, Labels, Term
+from dpcheck.traces.terms import Kind, Labels, Operand, Term
 
 RowName = tuple[str, str, int]  # the nth draw of a noise call to be read, for one record or for all
 
@@ -48,11 +49,11 @@ class DrawSlot:
 
     row: int
     family: Family
-    centre: Any
-    parameter: Any
+    centre: Value
+    parameter: Value
     line: int
     law: Law | None = None
-    logits: tuple[Any, ...] = ()
+    logits: tuple[Operand, ...] = ()
     varies: bool = False
     site: int = -1  # tells apart the calls of one line
 
@@ -64,8 +65,8 @@ class Numbering:
     strategy: Strategy
     exemptions: Exemptions
     rows: tuple[RowName, ...]
-    forms: tuple[Any, ...]
-    labels: tuple[Any, ...]
+    forms: tuple[Hashable, ...]
+    labels: tuple[Value, ...]
 
     def vocabulary(self, exemptions: Exemptions) -> "Vocabulary":
         """A new vocabulary that numbers everything in the same way."""
@@ -84,8 +85,8 @@ class Vocabulary:
     exemptions: Exemptions
     rows: dict[RowName, int] = field(default_factory=dict)
     families: list[Family] = field(default_factory=list)  # of each row's call
-    terms: dict[Any, Term] = field(default_factory=dict)
-    forms: dict[Any, int] = field(default_factory=dict)
+    terms: dict[Hashable, Term] = field(default_factory=dict)
+    forms: dict[Hashable, int] = field(default_factory=dict)
     labels: Labels = field(default_factory=Labels)
     made_coins: bool = False  # whether `Strategy.coins` made any difference
     made_merges: bool = False  # whether `Strategy.merges` did
@@ -105,7 +106,7 @@ class Vocabulary:
             self.families.append(next(each for each in FAMILIES if each.call == name[0]))
         return row
 
-    def term(self, op: str, args: tuple[Any, ...], kind: Kind, discrete: bool) -> Term:
+    def term(self, op: str, args: tuple[Operand, ...], kind: Kind, discrete: bool) -> Term:
         key = op, args, kind, discrete
         term = self.terms.get(key)
         if term is None:
