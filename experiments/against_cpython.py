@@ -9,7 +9,6 @@ exits with 1. `1 --first SEED` runs one program again.
 import argparse
 import sys
 import time
-from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -20,7 +19,6 @@ sys.path.insert(0, str(Path(__file__).parent.parent))  # or tests/dpcheck would 
 from support.programs.engines import ENGINES
 from support.programs.generator import program
 from support.programs.harness import Tally, compare_all, shrunk
-from support.programs.known import known_as
 
 BATCH = 50  # programs that a process takes at once
 
@@ -38,7 +36,6 @@ def parse_options() -> argparse.Namespace:
     parser.add_argument("--jobs", type=int, default=1, help="how many processes share the work")
     parser.add_argument("--engines", default=",".join(ENGINES), help="some of %(default)s")
     parser.add_argument("--shrink", type=int, default=10, help="how many programs to shorten")
-    parser.add_argument("--known", action="store_true", help="also print known kinds of difference")
     options = parser.parse_args()
     options.engines = options.engines.split(",")
     if unknown := [name for name in options.engines if name not in ENGINES]:
@@ -59,8 +56,6 @@ def summarise(tally: Tally, engines: list[str]) -> None:
     for (engine, what), count in sorted(tally.runs.items()):
         if engine in engines and what != "compared":
             print(f"{count:6,} runs not compared by {engine}: {what}")
-    for kind, count in Counter(map(known_as, tally.findings)).most_common():
-        print(f"{count:6,} differences: {kind or 'of no known kind'}")
 
 
 def main() -> int:
@@ -74,7 +69,7 @@ def main() -> int:
             total.add(tally)
             seconds += spent
             for finding in tally.findings:
-                if finding.program.seed not in printed and (options.known or not known_as(finding)):
+                if finding.program.seed not in printed:
                     printed.add(finding.program.seed)
                     print(
                         shrunk(finding) if len(printed) <= options.shrink else finding, flush=True

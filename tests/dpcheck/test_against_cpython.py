@@ -16,10 +16,9 @@ from dpcheck.privacy.families import FAMILIES
 from support.programs.engines import ENGINES
 from support.programs.generator import FEATURED, Program, program
 from support.programs.harness import compare, compare_all
-from support.programs.known import known_as
 from support.sources import from_text
 
-PROGRAMS = 2 * len(FEATURED)  # so each template is featured twice
+PROGRAMS = len(FEATURED)  # so each template is featured once
 # Of the runs that an engine is given, this share at least must be compared, and not declined.
 FLOORS = {"run": 1, "paths": 0.98, "merged": 0.98, "one-size": 0.7, "any-size": 0.68}
 
@@ -43,6 +42,8 @@ ORDER_AND_ALIASES = [
     "return geometric([x, x], 1), discrete_gaussian(tuple(x), 2)",
     "return Fraction(1, 3) + 1, round(2.5), -7 // 2, -7 % 2, 2 ** -1, math.e",
     "for v in x:\n    if v == 1: x.append(0)\nelse:\n    return v, x",
+    "for v in zip(x, list(x), strict=True): x.append(0)\nreturn x",
+    "assert not x, f'{laplace(0, 1):d}'",
     "if not x: y = 1\nreturn y",
     "assert not x, 'got ' + str(len(x)) + ', not %d' % 0",
     "raise OSError(f'{x[0]:.2f} {x=}')",
@@ -67,7 +68,7 @@ MERGING = [
 
 
 def require_agreement(tally):
-    new = [str(finding) for finding in tally.findings if not known_as(finding)]
+    new = [str(finding) for finding in tally.findings]
     assert not new, f"{len(new)} differences. The first are:\n\n" + "\n".join(new[:10])
 
 

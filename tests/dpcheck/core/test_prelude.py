@@ -17,7 +17,6 @@ from dpcheck.proof.running import overrides as provers_overrides
 from dpcheck.traces.symbolic import overrides as traces_overrides
 from support.programs.generator import FEATURED, program
 from support.programs.harness import compare_all
-from support.programs.known import known_as
 from support.sources import from_text, imported
 
 COLLECTIONS = [
@@ -87,7 +86,7 @@ def test_the_engines_agree_with_cpython_without_their_overrides(monkeypatch):
             called |= calls
     assert called == overridden
     findings = compare_all(programs).findings
-    differences = [x for x in findings if x.difference.kind != "wording" and not known_as(x)]
+    differences = [x for x in findings if x.difference.kind != "wording"]
     assert not differences, "\n".join(map(str, differences[:5]))
 
 

@@ -1,6 +1,7 @@
 """Says how an engine's run differs from CPython's, if it does."""
 
 import math
+import re
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -35,6 +36,11 @@ class Precision:
 EXACT = Precision()
 
 
+# Of an error that Python raises itself, only the type must agree. The run must also have Python's
+# words, but for a call with the wrong arguments and for a star on something that has no items.
+_OWN_WORDS = re.compile(r"wrong arguments for|Value after \*|cannot unpack non-iterable")
+
+
 def close(first, second, rounding=1e-9):
     if first == second or (first != first and second != second):
         return True
@@ -49,7 +55,10 @@ def unlike_outcomes(python, engine, precision=EXACT):
     elif type(python) is not type(engine) or engine.kind not in (None, python.kind):
         kind = "exception"
     elif engine.message not in (None, python.message):
-        kind = "message" if engine.deliberate else "wording"
+        if engine.deliberate:
+            kind = "message"
+        elif precision is EXACT and not _OWN_WORDS.search(f"{python.message} {engine.message}"):
+            kind = "wording"
     return kind and Difference(kind, f"Python {_ending(python)}, and the engine {_ending(engine)}")
 
 
@@ -138,7 +147,7 @@ def under_every_matching(draws, compare):
         found = compare(matching)
         if matching.strays and not (found and found.kind == "exception"):
             found = Difference("draws", f"the engine draws {matching.strays[0]}; Python {draws}")
-        if found is None or found.kind in ("types", "wording"):
+        if found is None or found.kind == "wording":
             return found
         first = first or found
         taken = [choice for choice, _ in matching.choices]
