@@ -12,7 +12,8 @@ from das_adapter.audit.sizes.survey import Survey, Surveyor
 from das_adapter.config import TRUE_SENSITIVITY, Place
 from das_adapter.core_mechanism import Budget, original_p
 from das_adapter.replacement import Replacement
-from dpcheck.lang import tree
+from dpcheck.core import analysis, forms
+from dpcheck.core.spans import Span
 from dpcheck.privacy.claims import ZCDP, Claim
 from extract.leaks import OLD_LAPLACE, has_leaky_sampler
 from stats.accounting import Geometric
@@ -100,13 +101,13 @@ class ReplacementPricer:
     @cached_property
     def _surveyor(self) -> Surveyor:
         assert self._replacement.mechanism is not None
-        return Surveyor(self._replacement.mechanism.program)
+        return Surveyor(self._replacement.mechanism.program.core)
 
     def _price(self, budget: Budget, sensitivity: float, size: int | None) -> Price:
         mechanism = self._replacement.mechanism
         if mechanism is None:
             return Price(ZERO, doubt=self._replacement.untestable)
-        draws = _noise_calls(mechanism.program)
+        draws = _noise_calls(mechanism.program.core)
         if len(draws) == 1 and (draw := self._probe.whole_table(budget, sensitivity)):
             return replace(price_draw(draw, self._claim), line=_place(draws[0]))
         found = self._surveyor(budget, sensitivity)
@@ -197,7 +198,7 @@ def _sizes_to_try(found: Survey, own: int | None) -> list[int]:
     return sorted(dict.fromkeys(sizes), key=lambda size: min(size, SMALL_TABLE + 1))
 
 
-def _blamed(found: Survey, price: Price) -> tree.Span | None:
+def _blamed(found: Survey, price: Price) -> Span | None:
     """The line that tells the failing size from smaller ones; or else the line of the draw."""
     size = price.size or 0
     if size > CONFIRMING_SIZE and (span := found.sizes.get(size) or found.sizes.get(size - 1)):
@@ -206,10 +207,9 @@ def _blamed(found: Survey, price: Price) -> tree.Span | None:
     return next(iter(drawn or found.sites.values()), None)
 
 
-def _noise_calls(program: tree.Program) -> list[tree.Span]:
-    nodes = (node for function in program.functions.values() for node in tree.walk(function))
-    return [node.span for node in nodes if isinstance(node, tree.Noise)]
+def _noise_calls(program: forms.Program) -> list[Span]:
+    return [form.span for form in analysis.all_forms(program) if isinstance(form, forms.Draw)]
 
 
-def _place(span: tree.Span) -> Place:
+def _place(span: Span) -> Place:
     return Place(span.file, span.line)

@@ -4,11 +4,11 @@ import operator
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 from das_adapter.audit.forms import Hidden
+from dpcheck.core.operations import Value
 
-Operation = Callable[..., Any]
+Operation = Callable[..., Value]
 # The types that stay on the tape. Any other result, such as a test's, is seen by the program.
 _AMOUNTS = (float, Fraction)
 
@@ -26,12 +26,12 @@ class Tape:
     At another budget, if each result that was seen comes out the same, the program does the same.
     """
 
-    def __init__(self, budget: Any) -> None:
+    def __init__(self, budget: Value) -> None:
         self.budget = Amount(self, 0, budget)
-        self._steps: list[tuple[Operation, tuple[Any, ...], Any]] = []
-        self._known: dict[Hashable, Any] = {}
+        self._steps: list[tuple[Operation, tuple[Value, ...], Value]] = []
+        self._known: dict[Hashable, Value] = {}
 
-    def apply(self, operation: Operation, *operands: Any) -> Any:
+    def apply(self, operation: Operation, *operands: Value) -> Value:
         if not all(isinstance(each, Amount | int | float | Fraction) for each in operands):
             return NotImplemented
         key = operation, *(x.place if isinstance(x, Amount) else repr(x) for x in operands)
@@ -43,7 +43,7 @@ class Tape:
             self._known[key] = result
         return self._known[key]
 
-    def replay(self, budget: Any) -> list[Any] | None:
+    def replay(self, budget: Value) -> list[Value] | None:
         """The value at each place of the tape, or None if the program might act otherwise."""
         values = [budget]
         for operation, operands, old in self._steps:
@@ -58,8 +58,8 @@ class Tape:
         return values
 
 
-def _taped(operation: Operation, *, reflected: bool = False) -> Any:
-    def method(self: "Amount", *others: Any) -> Any:
+def _taped(operation: Operation, *, reflected: bool = False) -> Value:
+    def method(self: "Amount", *others: Value) -> Value:
         return self.tape.apply(operation, *((*others, self) if reflected else (self, *others)))
 
     return method
@@ -68,7 +68,7 @@ def _taped(operation: Operation, *, reflected: bool = False) -> Any:
 class Amount(Hidden):
     """A float or a fraction that follows from the budget. It refuses any use that is not taped."""
 
-    def __init__(self, tape: Tape, place: int, value: Any) -> None:
+    def __init__(self, tape: Tape, place: int, value: Value) -> None:
         self.tape, self.place, self.value = tape, place, value
 
     __add__, __radd__ = _taped(operator.add), _taped(operator.add, reflected=True)

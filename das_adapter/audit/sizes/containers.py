@@ -1,15 +1,15 @@
 """The program's lists and dicts. Each is a key of the path's store, so aliases stay aliases."""
 
 import operator
-from collections.abc import Iterator
+from collections.abc import ItemsView, Iterable, Iterator, ValuesView
 from dataclasses import replace
-from typing import Any
 
 import z3
 
 from das_adapter.audit.forms import Hidden, Opaque
 from das_adapter.audit.sizes.numbers import Int, Whole, is_whole, same, term_of
 from das_adapter.audit.sizes.sequences import Sequence, Sequences
+from dpcheck.core.operations import Value
 
 # A longer list of one repeated item is held as a Sequence, and one of more items is never made one.
 MAX_WRITTEN_OUT = 64
@@ -34,11 +34,11 @@ def steps(start: Int, stop: Int, step: Int) -> Int:
     return stop - start if same(step, 1) else (stop - start + step - 1) // step
 
 
-def integer(value: Any) -> Int:
+def integer(value: Value) -> Int:
     return value if is_whole(value) else operator.index(value)
 
 
-def adopt(sequences: Sequences, value: Any) -> Any:
+def adopt(sequences: Sequences, value: Value) -> Value:
     """A list or a dict that Python has just made, as the program's. Anything else is as it is."""
     if type(value) is dict:
         return Dict(sequences, value)
@@ -49,27 +49,30 @@ class Container(Hidden):
     """Python's own operations are sound on its items, since each stand-in guards its own uses."""
 
     refusal = _CANNOT
+    shared = "it changes a list that a loop has shared with another"
 
-    def __init__(self, sequences: Sequences, content: Any) -> None:
+    def __init__(self, sequences: Sequences, content: Value) -> None:
         self.sequences, self.paths = sequences, sequences.paths
         self.key = self.paths.key()
         self.paths.state.store[self.key] = content
 
     @property
-    def content(self) -> Any:
+    def content(self) -> Value:
         content = self.paths.state.store[self.key]
         if content is LOST:
             raise Opaque(Lost.refusal)
         return content
 
-    def _changing(self) -> Any:
+    def _changing(self) -> Value:
         if self.key in self.paths.state.frozen:
-            raise Opaque("it changes a list that a loop has shared with another")
+            raise Opaque(self.shared)
         return self.content
 
 
 class Dict(Container):
     """A dict whose keys do not depend on the size."""
+
+    shared = "it changes a dict after it has taken its keys, values or items"
 
     def size(self) -> int:
         return len(self.content)
@@ -77,23 +80,20 @@ class Dict(Container):
     def __bool__(self) -> bool:  # type: ignore[override]
         return bool(self.content)
 
-    def __contains__(self, key: Any) -> bool:
+    def __contains__(self, key: Value) -> bool:
         return key in self.content
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[Value]:
         return iter([*self.content])
 
-    def __getitem__(self, key: Any) -> Any:
+    def __getitem__(self, key: Value) -> Value:
         return self.content[key]
 
-    def __setitem__(self, key: Any, value: Any) -> None:
+    def __setitem__(self, key: Value, value: Value) -> None:
         self._changing()[key] = value
 
-    def get(self, *arguments: Any) -> Any:
-        return self.content.get(*arguments)
-
-    def setdefault(self, *arguments: Any) -> Any:
-        return self._changing().setdefault(*arguments)
+    def copy(self) -> "Dict":
+        return Dict(self.sequences, dict(self.content))
 
 
 class List(Container):
@@ -123,16 +123,16 @@ class List(Container):
     def _splice(self, start: Int, stop: Int, new: Sequence) -> None:
         self._set(self.sequences.splice(self.flat(), start, stop, new))
 
-    def _list(self, other: Any) -> "List":
+    def _list(self, other: Value) -> "List":
         if not isinstance(other, List | list | tuple):
             raise Opaque(_CANNOT)
         return other if isinstance(other, List) else List(self.sequences, [*other])
 
-    def _known(self, index: Any) -> bool:
+    def _known(self, index: Value) -> bool:
         parts = (index.start, index.stop, index.step) if isinstance(index, slice) else (index,)
         return self.written_out and not any(isinstance(part, Whole) for part in parts)
 
-    def _place(self, index: Any) -> Int:
+    def _place(self, index: Value) -> Int:
         index, size = integer(index), self.size()
         place = index + size if index < 0 else index
         if not 0 <= place < size:
@@ -146,7 +146,7 @@ class List(Container):
             raise ValueError("slice step cannot be zero")
         low, high = (0, size) if step > 0 else (-1, size - 1)
 
-        def clamped(bound: Any, default: Int) -> Int:
+        def clamped(bound: Value, default: Int) -> Int:
             if bound is None:
                 return default
             return max(bound + size, low) if integer(bound) < 0 else min(bound, high)
@@ -166,7 +166,7 @@ class List(Container):
     def __ne__(self, other: object) -> bool:  # type: ignore[override]
         return not self == other
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[Value]:
         if isinstance(self.size(), Whole) and len(self._sizes()) > 1:
             raise Opaque(_CANNOT)
         size = operator.index(self.size())
@@ -179,7 +179,7 @@ class List(Container):
     def _sizes(self) -> list[int]:
         return self.paths.choose(lambda: [self.paths.values(self.size().term, 2)])
 
-    def __getitem__(self, index: Any) -> Any:
+    def __getitem__(self, index: Value) -> Value:
         if self._known(index):
             return adopt(self.sequences, self.content[index])
         if isinstance(index, slice):
@@ -187,7 +187,7 @@ class List(Container):
         place = term_of(self.paths, self._place(index))
         return self.sequences.decode(self.sequences.at(self.flat().item, place))
 
-    def __setitem__(self, index: Any, value: Any) -> None:
+    def __setitem__(self, index: Value, value: Value) -> None:
         if not isinstance(index, slice):
             if self._known(index):
                 self._changing()[index] = value
@@ -211,15 +211,15 @@ class List(Container):
         item = sequences.either(hit, sequences.at(new.item, turn), old.item)
         return self._set(Sequence(old.length, item))
 
-    def __add__(self, other: Any) -> "List":
+    def __add__(self, other: Value) -> "List":
         if not isinstance(other, List | list):
             return NotImplemented
         return self.copy().__iadd__(other)
 
-    def __radd__(self, other: Any) -> "List":
+    def __radd__(self, other: Value) -> "List":
         return self._list(other) + self if isinstance(other, list) else NotImplemented
 
-    def __iadd__(self, other: Any) -> "List":
+    def __iadd__(self, other: Value) -> "List":
         other = self._list(other)
         if self.written_out and other.written_out:
             self._changing().extend(other.content)
@@ -231,7 +231,7 @@ class List(Container):
         self._set(joined)
         return self
 
-    def __mul__(self, times: Any) -> "List":
+    def __mul__(self, times: Value) -> "List":
         times = max(integer(times), 0)
         if same(self.size(), 1) and not (type(times) is int and times <= MAX_WRITTEN_OUT):
             return List(self.sequences, Sequence(times, self.sequences.encode(self[0])))
@@ -245,23 +245,20 @@ class List(Container):
 
     __rmul__ = __mul__
 
-    def __imul__(self, times: Any) -> "List":
+    def __imul__(self, times: Value) -> "List":
         self[:] = self * times
         return self
 
     def copy(self) -> "List":
         return List(self.sequences, [*self.content] if self.written_out else self.content)
 
-    def append(self, value: Any) -> None:
+    def append(self, value: Value) -> None:
         if self.written_out:
             self._changing().append(value)
         else:
             self.__iadd__([value])
 
-    def insert(self, index: Any, value: Any) -> None:
-        self[integer(index) : index] = [value]
-
-    def pop(self, index: Any = -1) -> Any:
+    def pop(self, index: Value = -1) -> Value:
         if self._known(index):
             return self._changing().pop(index)
         place = self._place(index)
@@ -269,11 +266,18 @@ class List(Container):
         self._splice(place, place + 1, self.sequences.empty)
         return value
 
-    def reverse(self) -> None:
-        self[:] = self[::-1]
 
-    def sort(self, **keywords: Any) -> None:
-        self[:] = sorted(self, **keywords)
+def snapshot(value: Value) -> Value:
+    """A copy of all that can be read through `value`, for `same` to compare with a later one."""
+    if isinstance(value, Container):
+        return value.key, snapshot(value.paths.state.store[value.key])
+    if type(value) is dict:
+        return snapshot([*value.items()])
+    if type(value) in (list, tuple) or isinstance(value, ValuesView | ItemsView):
+        return tuple(snapshot(item) for item in value)
+    if isinstance(value, Iterable) and isinstance(value, Hidden):  # an iterator, which gets used up
+        raise Opaque("it shares an iterator with a generator, which cannot be followed")
+    return value
 
 
 def row_count(sequence: Sequence) -> Int:
@@ -283,7 +287,7 @@ def row_count(sequence: Sequence) -> Int:
     return 0 if sequence.rows is None else sequence.rows
 
 
-def as_sequence(sequences: Sequences, content: Any) -> Sequence:
+def as_sequence(sequences: Sequences, content: Value) -> Sequence:
     """A list's content as a Sequence. Lists in it are copied, and so have to be frozen."""
     if isinstance(content, Sequence):
         return content

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any, Literal
+from typing import Literal
 
 import z3
 
@@ -19,6 +19,7 @@ from das_adapter.audit.sizes.numbers import Public, Whole, is_number, same, term
 from das_adapter.audit.sizes.paths import Facts, State, Term
 from das_adapter.audit.sizes.relations import Relations
 from das_adapter.audit.sizes.sequences import FIELDS, Sequence, Sequences
+from dpcheck.core.operations import Value
 
 # For so many divisors, the distance from each number to the next multiple is a term too.
 MAX_MODULI = 1
@@ -241,7 +242,7 @@ class Invariant:
     def _with_position(self, terms: list[Term]) -> list[Term]:
         return [terms[0], self._sequences.position, *terms[1:]]
 
-    def _any(self, key: Hashable, role: Role) -> Any:
+    def _any(self, key: Hashable, role: Role) -> Value:
         paths = self._paths
 
         def symbol() -> Whole:
@@ -270,7 +271,7 @@ class Invariant:
         with self._paths.within(state):
             return as_sequence(self._sequences, state.store[_holder(state, key)])
 
-    def _patch(self, state: State, key: Hashable) -> tuple[Any, Any]:
+    def _patch(self, state: State, key: Hashable) -> tuple[Value, Value]:
         patched = self._roles[key].patched
         return self._written(state, key) if patched else (0, self._sequence(state, key).length)
 

@@ -1,7 +1,6 @@
 """Python's iterators, with their places kept in the store, where a loop's invariant covers them."""
 
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, ItemsView, Iterator, KeysView, ValuesView
 
 import z3
 
@@ -10,6 +9,7 @@ from das_adapter.audit.sizes.containers import List, integer, steps
 from das_adapter.audit.sizes.numbers import Int, Whole, term_of
 from das_adapter.audit.sizes.paths import Paths
 from das_adapter.audit.sizes.sequences import Sequences
+from dpcheck.core.operations import Value
 
 STOP = object()
 
@@ -17,19 +17,19 @@ STOP = object()
 class Box:
     """A variable that has no name in the program."""
 
-    def __init__(self, paths: Paths, value: Any) -> None:
+    def __init__(self, paths: Paths, value: Value) -> None:
         self._paths, self._key = paths, ("box", paths.key())
         self.value = value
 
     @property
-    def value(self) -> Any:
+    def value(self) -> Value:
         return self._paths.state.store[self._key]
 
     @value.setter
-    def value(self, value: Any) -> None:
+    def value(self, value: Value) -> None:
         self._paths.state.store[self._key] = value
 
-    def add(self, amount: Any) -> Any:
+    def add(self, amount: Value) -> Value:
         """Returns the value that it had."""
         old = self.value
         self.value = old + amount
@@ -41,7 +41,7 @@ class Range(Hidden):
 
     refusal = List.refusal
 
-    def __init__(self, *bounds: Any) -> None:
+    def __init__(self, *bounds: Value) -> None:
         full = (0, *bounds, 1) if len(bounds) == 1 else (*bounds, 1) if len(bounds) == 2 else bounds
         self.start, self.stop, self.step = map(integer, full)
         if self.step == 0:
@@ -59,17 +59,17 @@ class Cursor(Hidden):
 
     refusal = List.refusal
 
-    def __init__(self, paths: Paths, advance: Callable[[], Any]) -> None:
+    def __init__(self, paths: Paths, advance: Callable[[], Value]) -> None:
         self._paths, self._advance, self._open = paths, advance, Box(paths, 1)
 
-    def advance(self) -> Any:
+    def advance(self) -> Value:
         """An iterator that has stopped stays so, even if its list grows."""
         value = self._advance() if self._open.value else STOP
         if value is STOP:
             self._open.value = 0
         return value
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[Value]:
         looks = self._paths.state.looks
         while (value := self.advance()) is not STOP:
             self._paths.step(self._paths.span)
@@ -78,7 +78,7 @@ class Cursor(Hidden):
             yield value
 
 
-def iterate(sequences: Sequences, values: Any) -> Cursor:
+def iterate(sequences: Sequences, values: Value) -> Cursor:
     """`iter(values)`."""
     paths = sequences.paths
     if isinstance(values, Cursor):
@@ -92,7 +92,7 @@ def iterate(sequences: Sequences, values: Any) -> Cursor:
     return Cursor(paths, lambda: values[place.add(1)] if place.value < values.size() else STOP)
 
 
-def backwards(sequences: Sequences, values: Any) -> Cursor:
+def backwards(sequences: Sequences, values: Value) -> Cursor:
     """`reversed(values)`."""
     paths = sequences.paths
     if isinstance(values, range | Range):
@@ -105,23 +105,23 @@ def backwards(sequences: Sequences, values: Any) -> Cursor:
     )
 
 
-def numbered(sequences: Sequences, iterable: Any, start: Any = 0) -> Cursor:
+def numbered(sequences: Sequences, iterable: Value, start: Value = 0) -> Cursor:
     """`enumerate(iterable, start)`."""
     inner, number = iterate(sequences, iterable), Box(sequences.paths, integer(start) + 0)
 
-    def advance() -> Any:
+    def advance() -> Value:
         value = inner.advance()
         return STOP if value is STOP else (number.add(1), value)
 
     return Cursor(sequences.paths, advance)
 
 
-def zipped(sequences: Sequences, *iterables: Any, strict: Any = False) -> Cursor:
+def zipped(sequences: Sequences, *iterables: Value, strict: Value = False) -> Cursor:
     """`zip(*iterables, strict=strict)`."""
     inner, checked = [iterate(sequences, values) for values in iterables], bool(strict)
 
-    def advance() -> Any:
-        row: list[Any] = []
+    def advance() -> Value:
+        row: list[Value] = []
         for cursor in inner:
             if (value := cursor.advance()) is STOP:
                 if checked and (row or any(other.advance() is not STOP for other in inner)):
@@ -133,10 +133,11 @@ def zipped(sequences: Sequences, *iterables: Any, strict: Any = False) -> Cursor
     return Cursor(sequences.paths, advance)
 
 
-def _as_list(sequences: Sequences, values: Any) -> List:
+def _as_list(sequences: Sequences, values: Value) -> List:
     if isinstance(values, List):
         return values
-    if not isinstance(values, list | tuple | str | dict):  # these are constants, or cannot change
+    # These are constants, or cannot change.
+    if not isinstance(values, list | tuple | str | dict | KeysView | ValuesView | ItemsView):
         raise Opaque("it loops over something that cannot be followed")
     return List(sequences, [*values])
 
@@ -144,7 +145,7 @@ def _as_list(sequences: Sequences, values: Any) -> List:
 def _counting(paths: Paths, start: Int, stop: Int, step: Int) -> Cursor:
     number, end, rising = Box(paths, start + 0), Box(paths, stop), step > 0
 
-    def advance() -> Any:
+    def advance() -> Value:
         more = number.value < end.value if rising else number.value > end.value
         return number.add(step) if more else STOP
 
@@ -156,7 +157,7 @@ def _by_rows(rows: List) -> Cursor:
     paths, sequences = rows.paths, rows.sequences
     done, offset = Box(paths, 0), Box(paths, 0)
 
-    def advance() -> Any:
+    def advance() -> Value:
         if not done.value < rows.size():
             return STOP
         width, flat = Whole(paths, paths.symbol()), rows.content

@@ -1,67 +1,47 @@
-"""The language's functions and samplers, where Python's own would not do for stand-ins."""
+"""What the primitives and the samplers do to stand-ins, and the overrides of the prelude."""
 
 import math
 import operator
 from collections.abc import Callable
-from functools import partial
-from typing import Any
 
 import z3
 
-from das_adapter.audit.forms import Form, Opaque, Parameter, accepts, sampler_of
+from das_adapter.audit.forms import Form, Hidden, Opaque, Parameter, accepts, sampler_of
 from das_adapter.audit.sizes import iterators
 from das_adapter.audit.sizes.budgets import Amount, Taped
-from das_adapter.audit.sizes.containers import Dict, List, adopt
+from das_adapter.audit.sizes.containers import Dict, List
 from das_adapter.audit.sizes.iterators import STOP, Box, Range
 from das_adapter.audit.sizes.loops import Exit, Loop
 from das_adapter.audit.sizes.numbers import Int, Public, Ratio, Whole, term_of
 from das_adapter.audit.sizes.paths import Impossible
 from das_adapter.audit.sizes.sequences import Item, Sequence, Sequences
-from dpcheck.core import operations
+from dpcheck.core.forms import Primitive
+from dpcheck.core.operations import Value
+from dpcheck.core.primitives import KINDS, Op, meaning
+from dpcheck.core.rules import Rules
 from dpcheck.core.spans import Span
 
 # A loop over so few known values is unrolled, so that they need have nothing in common.
 SHORT = 16
+
+PRIMITIVES = Rules[Op, Value]()
+OVERRIDES = Rules[str, Value]()
+
+_STANDS_FOR: dict[type, type] = {List: list, Dict: dict, Range: range, Whole: int}
 
 
 class Library:
     """`sites` has, for each sampler's parameter that was met, a line that gives it."""
 
     def __init__(self, sequences: Sequences) -> None:
-        self._sequences, self._paths = sequences, sequences.paths
+        self.sequences, self._paths = sequences, sequences.paths
         self._drawn = Box(self._paths, 0)
         self.sites: dict[Parameter, Span] = {}
-        self._functions: dict[str, Callable[..., Any]] = {
-            **operations.FUNCTIONS,
-            **{each.__name__: partial(_converted, each) for each in (int, float, round)},
-            "len": _length,
-            "range": _range,
-            "enumerate": partial(iterators.numbered, sequences),
-            "reversed": partial(iterators.backwards, sequences),
-            "zip": partial(iterators.zipped, sequences),
-            "list": self._list,
-            "sum": self._sum,
-        }
 
-    def call(self, name: str, *arguments: Any, **keywords: Any) -> Any:
-        amounts = [argument for argument in arguments if isinstance(argument, Amount)]
-        if amounts and not keywords and name not in ("min", "max", "range"):
-            result = amounts[0].tape.apply(operations.FUNCTIONS[name], *arguments)
-            if result is not NotImplemented:
-                return result
-        return adopt(self._sequences, self._functions[name](*arguments, **keywords))
-
-    def method(self, receiver: Any, name: str, *arguments: Any, **keywords: Any) -> Any:
-        if isinstance(receiver, List) and name == "extend":
-            return self.extend(receiver, *arguments)
-        if name in ("items", "keys", "values") and isinstance(receiver, dict):  # a constant
-            return iterators.iterate(self._sequences, tuple(getattr(receiver, name)()))
-        return adopt(self._sequences, getattr(receiver, name)(*arguments, **keywords))
-
-    def each(self, values: Any, body: Callable[[Any], Exit | None]) -> Exit | None:
-        """A `for` loop. Returns the `break` or `return` that ended it."""
-        cursor, span = iterators.iterate(self._sequences, values), self._paths.span
-        current: list[Any] = []
+    def each(self, values: Value, body: Callable[[Value], Exit | None]) -> Exit | None:
+        """A `for` loop. Returns the jump that ended it."""
+        cursor, span = iterators.iterate(self.sequences, values), self._paths.span
+        current: list[Value] = []
 
         def test() -> bool:
             self._paths.step(span)
@@ -70,61 +50,60 @@ class Library:
 
         known = values.content if isinstance(values, List) else values
         short = isinstance(known, list | tuple | range) and not known[SHORT:]
-        return Loop(self._sequences, test, lambda: body(current[0]), short).run()
+        return Loop(self.sequences, test, lambda: body(current[0]), short).run()
 
-    def extend(self, target: List, values: Any) -> None:
+    def extend(self, target: List, values: Value) -> None:
         if isinstance(values, List | list | tuple):
             target += values
         else:
             self.each(values, target.append)
 
-    def _list(self, values: Any = ()) -> List:
-        made = List(self._sequences, [])
+    def listed(self, values: Value = ()) -> List:
+        made = List(self.sequences, [])
         if isinstance(values, Range):
-            number = values.start + values.step * Whole(self._paths, self._sequences.position)
-            return List(self._sequences, Sequence(values.size(), self._sequences.encode(number)))
+            number = values.start + values.step * Whole(self._paths, self.sequences.position)
+            return List(self.sequences, Sequence(values.size(), self.sequences.encode(number)))
         self.extend(made, values)
         return made
 
-    def _sum(self, values: Any, /, start: Any = 0) -> Any:
+    def total(self, values: Value, start: Value) -> Value:
         if isinstance(values, List) and values.written_out:  # Python 3.12 sums floats its own way
             return sum(values.content, start)
         total = Box(self._paths, start)
 
-        def add(value: Any) -> None:
+        def add(value: Value) -> None:
             total.add(Public(self._paths) if isinstance(value, float | Amount) else value)
 
         self.each(values, add)
         return total.value
 
-    def noise(self, distribution: str, arguments: dict[str, Any]) -> Any:
+    def noise(self, distribution: str, center: Value, name: str, given: Value) -> Value:
         """The centre, with a new draw added to each number in it."""
-        center = arguments.pop("center", None)
-        if any(isinstance(value, Public | Whole) for value in arguments.values()):
+        if isinstance(given, Public | Whole):
             raise Opaque("its noise depends on the size of the table, or on the place in it")
-        plain = {name: x.value if isinstance(x, Amount) else x for name, x in arguments.items()}
-        _, name, value = sampler_of(distribution, plain)
-        if isinstance(amount := arguments[name], Amount):
-            amount.tape.apply(accepts, name == "alpha", amount)
-            value = Taped(amount.place)
+        plain = given.value if isinstance(given, Amount) else given
+        _, _, value = sampler_of(distribution, {name: plain})
+        if isinstance(given, Amount):
+            given.tape.apply(accepts, name == "alpha", given)
+            value = Taped(given.place)
         parameter = distribution, name, value
         self.sites.setdefault(parameter, self._paths.span)
         self._paths.state.looks += 1
         return self._around(center, parameter)
 
-    def _around(self, center: Any, parameter: Parameter) -> Any:
+    def _around(self, center: Value, parameter: Parameter) -> Value:
         if isinstance(center, List) and not center.written_out:
-            return List(self._sequences, self._around_each(center.content, parameter))
+            return List(self.sequences, self._around_each(center.content, parameter))
         if isinstance(center, List | list | tuple):
-            return List(self._sequences, [self._around(value, parameter) for value in center])
+            return List(self.sequences, [self._around(value, parameter) for value in center])
         return self._plus_draw(center, parameter, self._drawn.add(1))
 
-    def _plus_draw(self, center: Any, parameter: Parameter, number: Int) -> Form:
+    def _plus_draw(self, center: Value, parameter: Parameter, number: Int) -> Form:
         center = operator.index(center) if isinstance(center, Whole) else center
-        return self._sequences.draw(parameter, term_of(self._paths, number)).about(center)
+        return self.sequences.draw(parameter, term_of(self._paths, number)).about(center)
 
     def _around_each(self, centers: Sequence, parameter: Parameter) -> Sequence:
-        paths, sequences = self._paths, self._sequences
+        paths, sequences = self._paths, self.sequences
         number = self._drawn.add(centers.length) + Whole(paths, sequences.position)
         known = len(paths.state.facts) + 1
 
@@ -142,20 +121,125 @@ class Library:
         return Sequence(centers.length, item, centers.rows)
 
 
-def _length(values: Any) -> Int:
-    return values.size() if isinstance(values, List | Dict | Range) else len(values)
+def _taped(operation: Callable[..., Value], *operands: Value) -> Value:
+    """Python's own operation, which goes on the tape if it is given part of the budget."""
+    amounts = [operand for operand in operands if isinstance(operand, Amount)]
+    result = amounts[0].tape.apply(operation, *operands) if amounts else NotImplemented
+    return operation(*operands) if result is NotImplemented else result
 
 
-def _range(*bounds: Any) -> range | Range:
+@PRIMITIVES.of(Op.ARITHMETIC, Op.SIGN, Op.TRUTH, Op.NOT, Op.CONTAINS, Op.SEARCH_TEXT, Op.FORMAT)
+@PRIMITIVES.of(Op.LIST, Op.TUPLE, Op.DICT, Op.SLICE, Op.UNPACK, Op.AS_TUPLE)
+@PRIMITIVES.of(Op.GET, Op.SET, Op.APPEND, Op.POP)
+def _as_in_python(_library: Library, form: Primitive, *operands: Value) -> Value:
+    """Each stand-in guards its own part in these."""
+    return meaning(form.op, form.option)(*operands)
+
+
+@PRIMITIVES.of(Op.IN_PLACE)
+def _in_place(library: Library, form: Primitive, left: Value, right: Value) -> Value:
+    if form.option == "+" and isinstance(left, List):
+        library.extend(left, right)
+        return left
+    return meaning(form.op, form.option)(left, right)
+
+
+@PRIMITIVES.of(Op.NUMBER)
+def _number(_library: Library, form: Primitive, *operands: Value) -> Value:
+    match form.option, operands:
+        case "int" | "float" | "round", [Form() as noisy] if noisy.is_whole:
+            return noisy
+        case "float", [Whole() | Public() as number]:
+            return Public(number.paths)
+        case "int", [Whole() | Ratio() as number]:
+            return math.trunc(number)
+    return _taped(meaning(form.op, form.option), *operands)
+
+
+@PRIMITIVES.of(Op.ROUNDING_ERROR)
+def _rounding_error(library: Library, form: Primitive, total: Value, addend: Value) -> Value:
+    """A sum with a count or a draw in it loses nothing, or else is already marked as not exact."""
+    if not all(isinstance(each, float | Amount | Public) for each in (total, addend)):
+        return 0
+    if isinstance(total, Public) or isinstance(addend, Public):
+        return Public(library.sequences.paths)
+    return _taped(meaning(form.op), total, addend)
+
+
+@PRIMITIVES.of(Op.COMPARE)
+def _compare(_library: Library, form: Primitive, left: Value, right: Value) -> bool:
+    return bool(meaning(form.op, form.option)(left, right))
+
+
+@PRIMITIVES.of(Op.IDENTICAL)
+def _identical(_library: Library, _form: Primitive, left: Value, right: Value) -> bool:
+    if isinstance(left, Public) or isinstance(right, Public):
+        raise Opaque(Public.refusal)
+    return left is right
+
+
+@PRIMITIVES.of(Op.IS_KIND)
+def _is_kind(_library: Library, form: Primitive, value: Value) -> Value:
+    if isinstance(value, Public) and form.option == "Fraction":
+        return Public(value.paths)
+    if isinstance(value, Public | Form):
+        return form.option == "number"
+    if type(value) in _STANDS_FOR:
+        return issubclass(_STANDS_FOR[type(value)], KINDS[form.option])
+    return _taped(meaning(form.op, form.option), value)
+
+
+@PRIMITIVES.of(Op.WITH_METHOD)
+def _with_method(_library: Library, form: Primitive, value: Value) -> Value:
+    if isinstance(value, Hidden) and type(value) not in _STANDS_FOR:
+        raise Opaque(value.refusal)
+    getattr(_STANDS_FOR.get(type(value), value), form.option)
+    return value
+
+
+@PRIMITIVES.of(Op.RANGE)
+def _range(_library: Library, _form: Primitive, *bounds: Value) -> range | Range:
     return Range(*bounds) if any(isinstance(bound, Whole) for bound in bounds) else range(*bounds)
 
 
-def _converted(conversion: Any, *arguments: Any, **keywords: Any) -> Any:
-    match arguments:
-        case [Form() as form] if form.is_whole and not keywords:
-            return form
-        case [Whole() | Public() as number] if conversion is float:
-            return Public(number.paths)
-        case [Whole() | Ratio() as number] if conversion is int and not keywords:
-            return math.trunc(number)
-    return conversion(*arguments, **keywords)
+@PRIMITIVES.of(Op.LENGTH)
+def _length(_library: Library, _form: Primitive, values: Value) -> Int:
+    return values.size() if isinstance(values, List | Dict | Range) else len(values)
+
+
+@PRIMITIVES.of(Op.SORT)
+def _sort(_library: Library, form: Primitive, items: List, keys: List, reverse: Value) -> Value:
+    return meaning(form.op)([*items], [*keys], reverse)
+
+
+@PRIMITIVES.of(Op.VIEW)
+def _view(_library: Library, form: Primitive, table: Value) -> Value:
+    """A view of a copy, which is as good once the dict may no longer change."""
+    if isinstance(table, Dict):
+        table.paths.state.frozen |= {table.key}
+        table = dict(table.content)
+    return meaning(form.op, form.option)(table)
+
+
+@PRIMITIVES.of(Op.ENUMERATE)
+def _enumerate(library: Library, _form: Primitive, items: Value, start: Value) -> iterators.Cursor:
+    return iterators.numbered(library.sequences, items, start)
+
+
+@PRIMITIVES.of(Op.ZIP)
+def _zip(library: Library, _form: Primitive, *operands: Value) -> iterators.Cursor:
+    return iterators.zipped(library.sequences, *operands[:-1], strict=operands[-1])
+
+
+@PRIMITIVES.of(Op.REVERSED)
+def _reversed(library: Library, _form: Primitive, items: Value) -> iterators.Cursor:
+    return iterators.backwards(library.sequences, items)
+
+
+# Each of these proves more than its definition, which would take a loop's invariant or a slice.
+OVERRIDES["list(items)"] = Library.listed
+OVERRIDES["sum(items, start)"] = Library.total
+OVERRIDES["max(items)"] = lambda _library, items: max(items)
+OVERRIDES["min(items)"] = lambda _library, items: min(items)
+OVERRIDES["divmod(top, bottom)"] = lambda _library, top, bottom: _taped(divmod, top, bottom)
+OVERRIDES[".copy(container)"] = lambda _library, container: container.copy()

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 from das_adapter.audit.forms import Opaque
 from das_adapter.audit.sizes.invariants import Invariant
 from das_adapter.audit.sizes.iterators import Box
 from das_adapter.audit.sizes.paths import Impossible, State
 from das_adapter.audit.sizes.sequences import Sequences
+from dpcheck.core.operations import Value
+from dpcheck.core.spans import Span
 
 # A loop that is longer is covered by induction too, which forgets the floats that it works out.
 MAX_PLAIN_TURNS = 10_000
@@ -16,10 +17,11 @@ MAX_PLAIN_TURNS = 10_000
 
 @dataclass(frozen=True, eq=False)
 class Exit:
-    """A `break`, `continue` or `return`, on its way to the statement that it ends."""
+    """A jump from `span`, on its way to the block that has its `label`."""
 
-    kind: str
-    value: Any = None
+    label: str
+    value: Value
+    span: Span
 
 
 Ends = list[tuple[Exit | None, State]]
@@ -35,7 +37,7 @@ class Loop:
     short: bool = False
 
     def run(self) -> Exit | None:
-        """The `break` or `return` that ended the loop, if one did."""
+        """The jump that ended the loop, if one did."""
         paths = self.sequences.paths
 
         def all_ends() -> Ends:
@@ -45,10 +47,6 @@ class Loop:
         paths.state = state.copy()
         return left
 
-    def _turn(self) -> Exit | None:
-        left = self.body()
-        return None if left and left.kind == "continue" else left
-
     def _ends(self) -> Ends:
         paths = self.sequences.paths
         # Relations with the number of turns say that a position is a multiple of the chunk's size.
@@ -57,7 +55,7 @@ class Loop:
         for _ in range(MAX_PLAIN_TURNS):
             if not self.test():
                 return [(None, paths.state)]
-            if left := self._turn():
+            if left := self.body():
                 return [(left, paths.state)]
             if paths.state.looks != before.looks and not self.short:
                 break
@@ -69,7 +67,7 @@ class Loop:
             if not self.test():
                 raise Impossible  # only states that pass the test were admitted
             turns.add(1)
-            return self._turn() or self._arrive()
+            return self.body() or self._arrive()
 
         invariant = Invariant(self.sequences, before, paths.state)
         invariant.admit(starts)

@@ -10,6 +10,7 @@ import z3
 
 from das_adapter.audit.forms import Hidden, Opaque
 from das_adapter.audit.sizes.paths import Paths, Term
+from dpcheck.core.operations import Value
 
 # A float quotient is exact only for so long. A program that rounds one is shown correct up to
 # this size, which would take two million gigabytes of counts.
@@ -17,7 +18,7 @@ LARGEST_TABLE = 2**48
 _EXACT_IN_FLOATS = 2**53
 
 Int = Any  # an int or a Whole
-Operation = Callable[[Any, Any], Any]
+Operation = Callable[[Value, Value], Value]
 
 
 def whole(paths: Paths, term: Term) -> Int:
@@ -31,15 +32,15 @@ def term_of(paths: Paths, value: Int) -> Term:
     return z3.IntVal(operator.index(value), paths.context)
 
 
-def is_whole(value: Any) -> bool:
+def is_whole(value: Value) -> bool:
     return isinstance(value, int | Whole)
 
 
-def is_number(value: Any) -> bool:
+def is_number(value: Value) -> bool:
     return isinstance(value, int | float | Fraction | Whole | Public)
 
 
-def same(left: Any, right: Any) -> bool:
+def same(left: Value, right: Value) -> bool:
     """Whether two values are plainly the same on every table. False leaves it open."""
     if left is right:
         return True
@@ -63,14 +64,14 @@ class Public(Hidden):
     def __init__(self, paths: Paths) -> None:
         self.paths = paths
 
-    def _combine(self, other: Any = 0) -> Any:
+    def _combine(self, other: Value = 0) -> Value:
         return Public(self.paths) if is_number(other) else NotImplemented
 
     __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = _combine
     __neg__ = __pos__ = __abs__ = _combine  # type: ignore[assignment]
     __eq__ = __ne__ = __lt__ = __le__ = __gt__ = __ge__ = _combine  # type: ignore[assignment]
 
-    def __truediv__(self, other: Any) -> Any:
+    def __truediv__(self, other: Value) -> Value:
         return _quotient(self.paths, self, other)
 
     def __bool__(self) -> bool:  # type: ignore[override]
@@ -106,7 +107,7 @@ class Ratio(Public):
         return math.floor(self) if self.above >= 0 else math.ceil(self)
 
 
-def _quotient(paths: Paths, above: Any, below: Any) -> Any:
+def _quotient(paths: Paths, above: Value, below: Value) -> Value:
     if not (is_number(above) and is_number(below)):
         return NotImplemented
     if isinstance(below, Public):
@@ -119,7 +120,7 @@ def _quotient(paths: Paths, above: Any, below: Any) -> Any:
 
 
 def _arithmetic(operation: Operation, *, reflected: bool = False) -> Operation:
-    def method(self: "Whole", other: Any) -> Any:
+    def method(self: "Whole", other: Value) -> Value:
         if not is_whole(other):
             return Public(self.paths) if is_number(other) else NotImplemented
         terms = self.term, term_of(self.paths, other)
@@ -128,8 +129,8 @@ def _arithmetic(operation: Operation, *, reflected: bool = False) -> Operation:
     return method
 
 
-def _comparison(operation: Operation) -> Any:
-    def method(self: "Whole", other: Any) -> Any:
+def _comparison(operation: Operation) -> Value:
+    def method(self: "Whole", other: Value) -> Value:
         if is_whole(other):
             return self.paths.decide(operation(self.term, term_of(self.paths, other)))
         if not isinstance(other, float | Fraction):
@@ -172,7 +173,7 @@ class Whole(Hidden):
     __lt__, __le__ = _comparison(operator.lt), _comparison(operator.le)
     __gt__, __ge__ = _comparison(operator.gt), _comparison(operator.ge)
 
-    def _itself(self) -> Any:
+    def _itself(self) -> Value:
         return self
 
     __pos__ = __trunc__ = _itself
@@ -194,36 +195,36 @@ class Whole(Hidden):
             raise Opaque(self.refusal)
         return values[0]
 
-    def __truediv__(self, other: Any) -> Any:
+    def __truediv__(self, other: Value) -> Value:
         return _quotient(self.paths, self, other)
 
-    def __rtruediv__(self, other: Any) -> Any:  # type: ignore[override]
+    def __rtruediv__(self, other: Value) -> Value:  # type: ignore[override]
         return _quotient(self.paths, other, self)
 
-    def __divmod__(self, other: Any) -> tuple[Int, Int]:
+    def __divmod__(self, other: Value) -> tuple[Int, Int]:
         return _divided(self.paths, self, other)
 
-    def __floordiv__(self, other: Any) -> Int:  # type: ignore[override]
+    def __floordiv__(self, other: Value) -> Int:  # type: ignore[override]
         return _divided(self.paths, self, other)[0]
 
-    def __rfloordiv__(self, other: Any) -> Int:  # type: ignore[override]
+    def __rfloordiv__(self, other: Value) -> Int:  # type: ignore[override]
         return _divided(self.paths, other, self)[0]
 
-    def __mod__(self, other: Any) -> Int:  # type: ignore[override]
+    def __mod__(self, other: Value) -> Int:  # type: ignore[override]
         if type(other) is int and other > 1:
             self.paths.moduli.add(other)
         return _divided(self.paths, self, other)[1]
 
-    def __rmod__(self, other: Any) -> Int:  # type: ignore[override]
+    def __rmod__(self, other: Value) -> Int:  # type: ignore[override]
         return _divided(self.paths, other, self)[1]
 
-    def __lshift__(self, bits: Any) -> Int:
+    def __lshift__(self, bits: Value) -> Int:
         return self * (1 << operator.index(bits))
 
-    def __rshift__(self, bits: Any) -> Int:
+    def __rshift__(self, bits: Value) -> Int:
         return self // (1 << operator.index(bits))
 
-    def __and__(self, mask: Any) -> Int:
+    def __and__(self, mask: Value) -> Int:
         if type(mask) is not int or mask < 0 or mask & (mask + 1):
             raise Opaque(self.refusal)
         return self % (mask + 1)

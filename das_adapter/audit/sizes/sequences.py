@@ -7,7 +7,6 @@ a draw of such a scale, say. The others say which count and which draw. Draws ar
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
 
 import z3
 
@@ -15,9 +14,10 @@ from das_adapter.audit.forms import Draw, Form, Opaque, Parameter
 from das_adapter.audit.sizes.budgets import Amount
 from das_adapter.audit.sizes.numbers import Int, Public, Whole, same, term_of, whole
 from das_adapter.audit.sizes.paths import Paths, Term
+from dpcheck.core.operations import Value
 
 Item = tuple[Term, ...]
-Decoder = Callable[[Iterator[Term]], Any]
+Decoder = Callable[[Iterator[Term]], Value]
 
 FIELDS = 2
 UNKNOWN = -1
@@ -66,7 +66,7 @@ class Sequences:
         self._terms[draw] = number
         return Form({draw: 1})
 
-    def encode(self, value: Any) -> Item:
+    def encode(self, value: Value) -> Item:
         fields: list[Term] = []
         kind, decoder = self._kind(value, fields)
         if len(fields) > FIELDS:
@@ -76,7 +76,7 @@ class Sequences:
             self._decoders.append(decoder)
         return self._padded([term_of(self.paths, self._tags[kind]), *fields])
 
-    def decode(self, item: Item) -> Any:
+    def decode(self, item: Item) -> Value:
         """The value, on a path of its own for each tag that the item may have."""
         paths, tag = self.paths, z3.simplify(item[0])
         if z3.is_int_value(tag):
@@ -98,7 +98,7 @@ class Sequences:
     def _padded(self, terms: list[Term]) -> Item:
         return (*terms, *[term_of(self.paths, 0)] * (1 + FIELDS - len(terms)))
 
-    def _kind(self, value: Any, fields: list[Term]) -> tuple[Hashable, Decoder]:
+    def _kind(self, value: Value, fields: list[Term]) -> tuple[Hashable, Decoder]:
         paths = self.paths
         if type(value) in (int, Whole):
             fields.append(term_of(paths, value))

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import z3
 
@@ -16,7 +15,9 @@ from das_adapter.audit.sizes.numbers import Whole, is_number
 from das_adapter.audit.sizes.paths import Facts, Paths, State, T, Unproved
 from das_adapter.audit.sizes.sequences import Sequence, Sequences
 from das_adapter.core_mechanism import Budget
-from dpcheck.lang import tree
+from dpcheck.core.forms import Program
+from dpcheck.core.operations import Value
+from dpcheck.core.spans import Span
 
 # Of the tests that went both ways, so many are asked for the sizes that they tell apart.
 MAX_TURNS = 60
@@ -35,16 +36,16 @@ class Survey:
     samplers: tuple[Parameter, ...] = ()
     even: bool = False
     gap: Unproved | None = None
-    sizes: Mapping[int, tree.Span] = field(default_factory=dict)
+    sizes: Mapping[int, Span] = field(default_factory=dict)
     suspect: int | None = None
-    sites: Mapping[Parameter, tree.Span] = field(default_factory=dict)
+    sites: Mapping[Parameter, Span] = field(default_factory=dict)
 
 
 class Surveyor:
     """Surveys one replacement at many budgets, and uses a proof again wherever it holds."""
 
-    def __init__(self, program: tree.Program) -> None:
-        self._program = program
+    def __init__(self, program: Program) -> None:
+        self._program = program.core
         self._proofs: dict[float, tuple[Tape, Survey]] = {}
         self._failure: Survey | None = None
 
@@ -62,7 +63,7 @@ class Surveyor:
         return found
 
 
-def _at(found: Survey, values: list[Any]) -> Survey:
+def _at(found: Survey, values: list[Value]) -> Survey:
     def filled(sampler: Parameter) -> Parameter:
         distribution, name, value = sampler
         return distribution, name, values[value.place] if isinstance(value, Taped) else value
@@ -71,20 +72,21 @@ def _at(found: Survey, values: list[Any]) -> Survey:
     return replace(found, samplers=tuple(map(filled, found.samplers)), sites=sites)
 
 
-def _survey(program: tree.Program, budget: Any, sensitivity: float) -> Survey:
+def _survey(program: Program, budget: Value, sensitivity: float) -> Survey:
     paths = Paths(program.main.span)
     sequences = Sequences(paths)
     library, size = Library(sequences), Whole(paths, paths.size)
     counts = List(sequences, Sequence(size, sequences.encode(sequences.count(sequences.position))))
-    names = (parameter.name for parameter in program.main.parameters)
-    arguments = dict(zip(names, (counts, budget, sensitivity), strict=False))
+    main = program.main
+    given = dict(zip(main.parameters, (counts, budget, sensitivity), strict=False))
+    arguments = [{**main.defaults, **given}[name] for name in main.parameters]
 
     returned = False
 
     def run() -> tuple[Parameter, Hashable]:
         nonlocal returned
         returned = False
-        noisy, variance = Frame(program, sequences, library).call(program.main, arguments)
+        noisy, variance = Frame(program, library, paths).call(main, arguments)
         returned = True
         if isinstance(variance, Amount):
             variance = Taped(variance.place)
@@ -92,7 +94,7 @@ def _survey(program: tree.Program, budget: Any, sensitivity: float) -> Survey:
             raise Opaque("the variance that it returns depends on the counts or the noise")
         if not isinstance(noisy, List | tuple):
             raise Opaque(_NOT_ONE_EACH)
-        cell = _any_output(library.call("list", noisy), size)
+        cell = _any_output(library.listed(noisy), size)
         (draw,) = cell.draws
         return draw.sampler, None if isinstance(variance, Hidden) else (cell.constant, variance)
 
@@ -146,7 +148,7 @@ def _any_output(noisy: List, size: Whole) -> Form:
     return cell
 
 
-def _sides(paths: Paths) -> list[tuple[Facts, tree.Span]]:
+def _sides(paths: Paths) -> list[tuple[Facts, Span]]:
     return [
         ((*facts, side), span)
         for (span, _), (facts, test) in list(paths.turns.items())[:MAX_TURNS]
@@ -154,9 +156,9 @@ def _sides(paths: Paths) -> list[tuple[Facts, tree.Span]]:
     ]
 
 
-def _sizes(paths: Paths, cases: list[tuple[Facts, tree.Span]]) -> dict[int, tree.Span]:
+def _sizes(paths: Paths, cases: list[tuple[Facts, Span]]) -> dict[int, Span]:
     """The least size of each case, with the line of the first case that has it."""
-    sizes: dict[int, tree.Span] = {}
+    sizes: dict[int, Span] = {}
     for facts, span in cases:
         with suppress(Opaque):
             if size := paths.least_size(facts):
