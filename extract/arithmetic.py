@@ -5,221 +5,337 @@ lands on floats that depend on `x`. The search follows where each value comes fr
 branches, loops and helpers. It does not follow a list under a second name, so it proves nothing.
 """
 
-import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import TypeAlias
 
-from dpcheck.lang import tree
-from dpcheck.lang.plain import DEEP_RECURSION_LIMIT
+from dpcheck.core import analysis, forms
+from dpcheck.core.limits import deep_stack
+from dpcheck.core.primitives import Op
+from dpcheck.core.rules import Rules
+from dpcheck.core.spans import NOWHERE, Span
 
 CONTINUOUS = ("laplace", "gaussian", "exponential")
-_WHOLE = ("all", "any", "bool", "count", "index", "int", "len", "math.ceil", "math.floor")
-_COMBINING = ("divmod", "math.pow", "pow")
-_STORING = ("append", "extend", "insert", "setdefault", "update")
-
+_WHOLE = ("int", "math.ceil", "math.floor")
+_POWERS = ("math.pow", "pow")
 
 # What may have gone into a value: these marks, and the places of late arithmetic.
-_From = frozenset[str | tree.Span]
+_From = frozenset[str | Span]
 _DATA: _From = frozenset({"data"})  # the private input in any way: through noise, or by its length
 _RAW: _From = frozenset({"raw"})  # its values, through no noise
 _NOISE: _From = frozenset({"noise"})  # the low bits of continuous noise
 _LOOSE: _From = frozenset({"loose"})  # those of noise about a public centre
 _PUBLIC: _From = frozenset()
 _PRIVATE, _BITS = _DATA | _RAW, _NOISE | _LOOSE
-_Variables = dict[str, _From]
+# The items of a tuple are kept apart. A form that only acts, or that jumps, has None.
+_Source: TypeAlias = "_From | tuple[_Source, ...] | None"
+_Variables = dict[str, _Source]
+
+FORMS = Rules[type[forms.Form], _Source]()
+PRIMITIVES = Rules[Op, _Source]()
 
 
-def late_arithmetic(program: tree.Program) -> list[tree.Span]:
+def late_arithmetic(program: forms.Program) -> list[Span]:
     """The places, in order, where a float operation meets both the data and drawn noise.
 
     One whose result is only the centre of further continuous noise is left out.
     """
-    search, limit = _Search(program), sys.getrecursionlimit()
-    given = {parameter.name: _PRIVATE for parameter in program.main.parameters[:1]}
-    sys.setrecursionlimit(max(limit, DEEP_RECURSION_LIMIT))
-    try:
+    search = _Search(program)
+    with deep_stack():
         while True:  # again, for as long as a recursive call's result grows
             before, search.visited = dict(search.results), set()
-            result = search.call(program.main, given)
+            result = search.call(program.main, [_PRIVATE], NOWHERE)
             if search.results == before:
                 break
-    finally:
-        sys.setrecursionlimit(limit)
-    places = [each for each in result if isinstance(each, tree.Span)]
+    places = [each for each in result if isinstance(each, Span)]
     return sorted(places, key=lambda span: (span.line, span.column))
 
 
-def _union(parts: Iterable[_From]) -> _From:
-    return _PUBLIC.union(*parts)
+def _flat(source: _Source) -> _From:
+    return _union(source) if isinstance(source, tuple) else source or _PUBLIC
+
+
+def _union(parts: Iterable[_Source]) -> _From:
+    return _PUBLIC.union(*map(_flat, parts))
+
+
+def _either(one: _Source, other: _Source) -> _Source:
+    if one is None or other is None:
+        return other if one is None else one
+    if isinstance(one, tuple) and isinstance(other, tuple) and len(one) == len(other):
+        return tuple(map(_either, one, other))
+    return _union((one, other))
 
 
 class _Search:
-    def __init__(self, program: tree.Program) -> None:
+    def __init__(self, program: forms.Program) -> None:
         self.program = program
         self.results: dict[object, _From] = {}
         self.visited: set[object] = set()
 
-    def call(self, function: tree.Function, given: _Variables) -> _From:
+    def call(self, function: forms.Function, given: Sequence[_From], caller: Span) -> _From:
         """A function is followed once for each set of marks. Places pass straight through it."""
-        marks = {name: source & (_PRIVATE | _BITS) for name, source in given.items()}
-        key = function.name, frozenset(marks.items())
+        marks = tuple(source & (_PRIVATE | _BITS) for source in given)
+        key = function.name, marks, caller if function.in_prelude else None
         if key not in self.visited:
             self.visited.add(key)
-            frame = _Frame(self, function, marks)
-            frame.block(function.body)
-            self.results[key] = self.results.get(key, _PUBLIC) | frame.result
-        return self.results.get(key, _PUBLIC) | (_union(given.values()) - _PRIVATE - _BITS)
+            frame = _Frame(self, function, marks, caller)
+            result = _flat(frame.value(function.body))
+            self.results[key] = self.results.get(key, _PUBLIC) | result
+        return self.results.get(key, _PUBLIC) | (_union(given) - _PRIVATE - _BITS)
 
 
 class _Frame:
-    """One call. `control` is what went into the tests and loops around the present statement."""
+    """One call. `controls` has what went into each test and loop around the present form.
 
-    def __init__(self, search: _Search, function: tree.Function, variables: _Variables) -> None:
-        self._search, self._variables = search, variables
-        self._parameters = {parameter.name for parameter in function.parameters}
-        self._control = self.result = _PUBLIC
-        self._at_loop: dict[int, _Variables] = {}
+    `outside` says how many of those lie outside the block of a temporary or a label. `aliases` has
+    the list or dict that a temporary stands for, and `jumps` the values that go to each label.
+    """
 
-    def block(self, statements: tree.Block) -> None:
-        for node in statements:
-            match node:
-                case tree.Assign():
-                    for target in node.targets:
-                        self._bind(target, node.value)
-                case tree.Update():
-                    operands = self._value(node.target), self._value(node.value)
-                    self._store(node.target, self._combined(node, *operands))
-                case tree.Return(value=value) if value:
-                    self.result |= self._controlled(self._value(value))
-                case tree.If() | tree.For() | tree.While():
-                    self._nested(node)
-                case tree.Evaluate():
-                    self._value(node.value)
+    def __init__(
+        self, search: _Search, function: forms.Function, given: Sequence[_From], caller: Span
+    ) -> None:
+        self.search, self.function, self._caller = search, function, caller
+        self.variables: _Variables = dict(zip(function.parameters, given, strict=False))
+        self.controls: list[_From] = []
+        self.outside: dict[str | None, int] = {}
+        self.aliases: dict[str, forms.Form] = {}
+        self.jumps: dict[str | None, _Source] = {}
+        self.at_loop: dict[forms.Form, _Variables] = {}
 
-    def _nested(self, node: tree.If | tree.For | tree.While) -> None:
-        outer, before = self._control, dict(self._variables)
-        if isinstance(node, tree.If):
-            self._control |= self._value(node.test) - _BITS
-            self.block(node.body)
-            before, self._variables = self._variables, before
-        else:
-            before = self._loop(node)
-        self.block(node.otherwise)
-        self._merge(before)
-        self._control = outer
+    def value(self, form: forms.Form) -> _Source:
+        return FORMS[type(form)](self, form)
 
-    def _loop(self, node: tree.For | tree.While) -> _Variables:
-        """Go round until nothing grows. Starting from the last visit keeps nested loops quick."""
-        self._merge(self._at_loop.get(id(node), {}))
-        while self._at_loop.get(id(node)) != self._variables:
-            before = self._at_loop[id(node)] = dict(self._variables)
-            if isinstance(node, tree.For):
-                self._control |= self._value(node.iterable) & _DATA
-                self._bind_items(node.target, node.iterable)
-            else:
-                self._control |= self._value(node.test) - _BITS
-            self.block(node.body)
-            self._merge(before)
-        return dict(self._variables)
+    def marks(self, form: forms.Form) -> _From:
+        return _flat(self.value(form))
 
-    def _merge(self, other: _Variables) -> None:
+    def place(self, form: forms.Form) -> Span:
+        """The prelude's arithmetic is put down to the author's call."""
+        return self._caller if self.function.in_prelude else form.span
+
+    def merge(self, other: _Variables) -> None:
         for name, source in other.items():
-            self._variables[name] = self._variables.get(name, _PUBLIC) | source
+            self.variables[name] = _either(self.variables.get(name), source)
 
-    def _controlled(self, source: _From) -> _From:
+    def controlled(self, name: str, source: _Source) -> _Source:
         """A count that is kept under a private test is private too."""
-        return source | (self._control - _PRIVATE if source & _NOISE else self._control)
+        if isinstance(source, tuple):
+            return tuple(self.controlled(name, item) for item in source)
+        marks, control = _flat(source), _union(self.controls[self.outside.get(name, 0) :])
+        return marks | (control - _PRIVATE if marks & _NOISE else control)
 
-    def _bind(self, target: tree.Expr, value: tree.Expr) -> None:
-        match target, value:
-            case tree.Display(items=names), tree.Display(items=parts) if len(names) == len(parts):
-                for name, source in zip(names, [*map(self._value, parts)], strict=True):
-                    self._store(name, source)
-            case _:
-                self._store(target, self._value(value))
+    def bind(self, name: str, item: _Source) -> None:
+        """A temporary that holds an item is out of reach once its loop or statement is over."""
+        self.variables[name] = item if analysis.is_temporary(name) else self.controlled(name, item)
 
-    def _bind_items(self, target: tree.Expr, iterable: tree.Expr) -> None:
-        match target, iterable:
-            case tree.Display(items=(at, item)), tree.Builtin(
-                name="enumerate", positional=(xs, *_)
-            ):
-                self._store(at, _PUBLIC)
-                self._bind_items(item, xs)
-            case tree.Display(items=names), tree.Builtin(name="zip", positional=parts):
-                for name, part in zip(names, parts, strict=False):
-                    self._bind_items(name, part)
-            case _:
-                self._store(target, self._value(iterable))
+    def put_in(self, container: forms.Form, source: _From) -> None:
+        match container:
+            case forms.Variable(name=name):
+                added = self.controlled(name, source)
+                self.variables[name] = _union((self.variables.get(name), added))
+                if name in self.aliases:
+                    self.put_in(self.aliases[name], source)
+            case forms.Primitive(op=Op.GET | Op.WITH_METHOD, operands=(outer, *index)):
+                self.put_in(outer, source | _union(map(self.value, index)))
 
-    def _store(self, target: tree.Expr, source: _From, *, adding: bool = False) -> None:
-        match target:
-            case tree.Local(name=name):
-                kept = self._variables.get(name, _PUBLIC) if adding else _PUBLIC
-                self._variables[name] = kept | self._controlled(source)
-            case tree.Index():
-                self._store(target.container, source | self._value(target.index), adding=True)
-            case tree.Display() | tree.Starred():
-                for part in tree.children(target):
-                    assert isinstance(part, tree.Expr)
-                    self._store(part, source)
-
-    def _combined(self, node: tree.Node, left: _From, right: _From) -> _From:
+    def combined(self, form: forms.Form, left: _From, right: _From) -> _From:
         for one, other in ((left, right), (right, left)):
             if (one & _RAW and other & _NOISE) or (one & _DATA and other & _LOOSE):
-                return (left | right | {node.span}) - _RAW - _LOOSE  # so it is said only once
+                return (left | right | {self.place(form)}) - _RAW - _LOOSE  # so it is said once
         return left | right
 
-    def _value(self, node: tree.Node) -> _From:
-        match node:
-            case tree.Local():
-                return self._variables.get(node.name, _PUBLIC)
-            case tree.Binary():
-                return self._combined(node, self._value(node.left), self._value(node.right))
-            case tree.Compare() | tree.Unary(op="not"):
-                return self._parts(node) - _BITS
-            case tree.Noise():
-                return self._noise(node)
-            case tree.Call():
-                given = {each.name: self._value(each.value) for each in node.arguments}
-                return self._search.call(self._search.program.functions[node.function], given)
-            case tree.Comprehension():
-                return self._comprehension(node)
-            case tree.Builtin() | tree.Method():
-                return self._library(node)
-        return self._parts(node)
-
-    def _parts(self, node: tree.Node) -> _From:
-        return _union(map(self._value, tree.children(node)))
-
-    def _noise(self, node: tree.Noise) -> _From:
-        given = {each.name: self._value(each.value) for each in node.arguments}
-        if "center" not in given:
-            return _union(given.values()) & _DATA
-        centre = given["center"] - _RAW
-        if node.distribution not in CONTINUOUS:
-            return centre
-        return _DATA | _NOISE if centre & _DATA else _BITS
-
-    def _comprehension(self, node: tree.Comprehension) -> _From:
-        control = _PUBLIC
-        for clause in node.clauses:
-            self._bind_items(clause.target, clause.iterable)
-            control |= self._value(clause.iterable) & _DATA
-            control |= _union(map(self._value, clause.conditions)) - _BITS
-        source = self._value(node.element)
-        return source if source & _NOISE else source | control
-
-    def _library(self, node: tree.Builtin | tree.Method) -> _From:
-        parts = [self._value(part) for part in tree.children(node)]
-        source = _union(parts)
-        if isinstance(node, tree.Method) and node.name in _STORING:
-            self._store(node.receiver, source, adding=True)
-        match node.positional:
-            case (tree.Local(name=name),) if node.name == "len" and name in self._parameters:
-                return source & _DATA
-        if node.name in _WHOLE or (node.name == "round" and len(parts) == 1):
-            return source - _BITS
-        if node.name == "sum":
-            return self._combined(node, source, source)
-        if node.name in _COMBINING and len(parts) > 1:
-            return self._combined(node, parts[0], parts[1])
+    def said_once(self, form: forms.Form, source: _Source) -> _Source:
+        """The result of a function of the prelude, whose loop may bring the marks back."""
+        if self.place(form) in _flat(source):
+            return _flat(source) - _RAW - _LOOSE
         return source
+
+
+@FORMS.of(forms.Constant)
+def _constant(_frame: _Frame, _form: forms.Constant) -> _From:
+    return _PUBLIC
+
+
+@FORMS.of(forms.Variable)
+def _variable(frame: _Frame, form: forms.Variable) -> _Source:
+    return frame.variables.get(form.name) or _PUBLIC
+
+
+@FORMS.of(forms.Primitive)
+def _primitive(frame: _Frame, form: forms.Primitive) -> _Source:
+    return PRIMITIVES[form.op](frame, form, [frame.value(each) for each in form.operands])
+
+
+@FORMS.of(forms.Call)
+def _call(frame: _Frame, form: forms.Call) -> _Source:
+    function = frame.search.program.functions[form.function]
+    given = [frame.marks(each) for each in form.arguments]
+    if function.changes_receiver:
+        frame.put_in(form.arguments[0], _union(given))
+        return _union(given)
+    return frame.said_once(form, frame.search.call(function, given, frame.place(form)))
+
+
+@FORMS.of(forms.Draw)
+def _draw(frame: _Frame, form: forms.Draw) -> _From:
+    centre = _PUBLIC if form.centre is None else frame.marks(form.centre)
+    parameter = frame.marks(form.parameter)
+    if form.centre is None or form.distribution == "softmax_choice":
+        return (centre | parameter) & _DATA
+    if form.distribution not in CONTINUOUS:
+        return centre - _RAW
+    return _DATA | _NOISE if centre & _DATA else _BITS
+
+
+@FORMS.of(forms.Assign)
+def _assign(frame: _Frame, form: forms.Assign) -> None:
+    source = frame.value(form.value)
+    if len(form.names) == 1:
+        frame.variables[form.names[0]] = frame.controlled(form.names[0], source)
+        if analysis.is_temporary(form.names[0]) and isinstance(form.value, forms.Primitive):
+            frame.aliases[form.names[0]] = form.value
+        return
+    if not isinstance(source, tuple) or len(source) != len(form.names):
+        source = (_flat(source),) * len(form.names)
+    for name, item in zip(form.names, source, strict=True):
+        frame.bind(name, item)
+
+
+@FORMS.of(forms.Block)
+def _block(frame: _Frame, form: forms.Block) -> _Source:
+    frame.outside |= dict.fromkeys((form.label, *form.temporaries), len(frame.controls))
+    result = None
+    for step in form.steps:
+        result = frame.value(step)
+    for name in form.temporaries:
+        frame.variables.pop(name, None)
+    return frame.said_once(form, _either(result, frame.jumps.pop(form.label, None)))
+
+
+@FORMS.of(forms.If)
+def _if(frame: _Frame, form: forms.If) -> _Source:
+    match form.test:
+        case forms.Primitive(op=Op.IS_KIND, option="Fraction"):  # only floats are of interest
+            return frame.value(form.otherwise)
+    test = frame.marks(form.test) - _BITS
+    before = dict(frame.variables)
+    frame.controls.append(test)
+    then = frame.value(form.then)
+    after, frame.variables = frame.variables, before
+    result = _either(then, frame.value(form.otherwise))
+    frame.merge(after)
+    frame.controls.pop()
+    return None if result is None else _flat(result) | test
+
+
+@FORMS.of(forms.Each, forms.While)
+def _loop(frame: _Frame, form: forms.Each | forms.While) -> None:
+    """Go round until nothing grows. Starting from the last visit keeps nested loops quick."""
+    frame.controls.append(_PUBLIC)
+    frame.merge(frame.at_loop.get(form, {}))
+    while True:
+        before = frame.at_loop[form] = dict(frame.variables)
+        if isinstance(form, forms.Each):
+            item = _item(frame, form.items)
+            frame.controls[-1] |= _flat(item) & _DATA
+            frame.bind(form.name, item)
+        else:
+            frame.controls[-1] |= frame.marks(form.test) - _BITS
+        frame.value(form.body)
+        frame.merge(before)
+        if frame.variables == before:
+            break
+    frame.controls.pop()
+
+
+def _item(frame: _Frame, items: forms.Form) -> _Source:
+    match items:
+        case forms.Primitive(op=Op.ENUMERATE, operands=(inner, _)):
+            return _PUBLIC, _item(frame, inner)
+        case forms.Primitive(op=Op.ZIP, operands=(*collections, _)):
+            return tuple(_item(frame, each) for each in collections)
+    return frame.marks(items)
+
+
+@FORMS.of(forms.Deferred)
+def _deferred(frame: _Frame, form: forms.Deferred) -> _From:
+    item = _item(frame, form.items)
+    frame.bind(form.name, item)
+    source = frame.marks(form.body)
+    return source if source & _NOISE else source | (_flat(item) & _DATA)
+
+
+@FORMS.of(forms.Jump)
+def _jump(frame: _Frame, form: forms.Jump) -> None:
+    if isinstance(form.value, forms.Constant) and form.value.value is None:
+        return
+    source = frame.controlled(form.label, frame.value(form.value))
+    frame.jumps[form.label] = _either(frame.jumps.get(form.label), source)
+
+
+@FORMS.of(forms.Raise)
+def _raise(_frame: _Frame, _form: forms.Raise) -> None:
+    return None
+
+
+@PRIMITIVES.of(Op.SIGN, Op.ROUNDING_ERROR, Op.WITH_METHOD, Op.LIST, Op.DICT, Op.SLICE, Op.RANGE)
+@PRIMITIVES.of(Op.GET, Op.POP, Op.AS_TUPLE, Op.SORT, Op.VIEW, Op.ENUMERATE, Op.ZIP, Op.REVERSED)
+@PRIMITIVES.of(Op.FORMAT)
+def _passed_on(_frame: _Frame, _form: forms.Primitive, operands: list[_Source]) -> _From:
+    return _union(operands)
+
+
+@PRIMITIVES.of(Op.TRUTH, Op.NOT, Op.COMPARE, Op.IDENTICAL, Op.CONTAINS, Op.SEARCH_TEXT)
+def _without_bits(_frame: _Frame, _form: forms.Primitive, operands: list[_Source]) -> _From:
+    return _union(operands) - _BITS
+
+
+@PRIMITIVES.of(Op.IS_KIND)
+def _kind(_frame: _Frame, _form: forms.Primitive, _operands: list[_Source]) -> _From:
+    return _PUBLIC
+
+
+@PRIMITIVES.of(Op.TUPLE)
+def _tuple(_frame: _Frame, _form: forms.Primitive, operands: list[_Source]) -> _Source:
+    return tuple(operands)
+
+
+@PRIMITIVES.of(Op.UNPACK)
+def _unpack(_frame: _Frame, _form: forms.Primitive, operands: list[_Source]) -> _Source:
+    return operands[0]
+
+
+@PRIMITIVES.of(Op.ARITHMETIC, Op.IN_PLACE)
+def _arithmetic(frame: _Frame, form: forms.Primitive, operands: list[_Source]) -> _From:
+    match form.op, form.operands[0]:
+        case Op.IN_PLACE, forms.Variable(name=name) as joined if analysis.is_temporary(name):
+            frame.put_in(joined, _union(operands))  # a list that grows, as in `[*x, *y]`
+            return _union(operands)
+    return frame.combined(form, _flat(operands[0]), _flat(operands[1]))
+
+
+@PRIMITIVES.of(Op.NUMBER)
+def _number(frame: _Frame, form: forms.Primitive, operands: list[_Source]) -> _From:
+    if form.option in _WHOLE or (form.option == "round" and len(operands) == 1):
+        return _union(operands) - _BITS
+    if form.option in _POWERS and len(operands) > 1:
+        return frame.combined(form, _flat(operands[0]), _flat(operands[1]))
+    return _union(operands)
+
+
+@PRIMITIVES.of(Op.LENGTH)
+def _length(frame: _Frame, form: forms.Primitive, operands: list[_Source]) -> _From:
+    """A list that the mechanism made may have been filtered by the private values."""
+    (container,) = form.operands
+    if isinstance(container, forms.Variable) and container.name in frame.function.parameters:
+        return _union(operands) & _DATA
+    return _union(operands) - _BITS
+
+
+@PRIMITIVES.of(Op.SET)
+def _set(frame: _Frame, form: forms.Primitive, operands: list[_Source]) -> None:
+    frame.put_in(form.operands[1], _union((operands[0], operands[2])))
+
+
+@PRIMITIVES.of(Op.APPEND)
+def _append(frame: _Frame, form: forms.Primitive, operands: list[_Source]) -> None:
+    frame.put_in(form.operands[0], _flat(operands[1]))
