@@ -1,20 +1,25 @@
 """What can be told of a form without running it."""
 
 from collections.abc import Iterator
+from typing import TypeGuard
 
 from dpcheck.core.forms import (
     Assign,
     Block,
     Call,
+    Constant,
     Deferred,
     Each,
     Form,
+    If,
     Jump,
     Primitive,
     Program,
     Variable,
 )
 from dpcheck.core.primitives import Op
+
+_TESTS = (Op.TRUTH, Op.NOT, Op.COMPARE, Op.IDENTICAL, Op.CONTAINS, Op.IS_KIND)
 
 
 def children(form: Form) -> Iterator[Form]:
@@ -52,6 +57,26 @@ def reached(program: Program, form: Form) -> Iterator[Form]:
 
 def is_temporary(name: str) -> bool:
     return "@" in name
+
+
+def is_made_up(name: str) -> bool:
+    """Whether it is a temporary of the lowering or the prelude, which the author has not named."""
+    return "@#" in name
+
+
+def is_primitive(form: Form | None, *ops: Op) -> TypeGuard[Primitive]:
+    return isinstance(form, Primitive) and form.op in ops
+
+
+def is_bool(form: Form) -> bool:
+    """Whether its value is surely True or False."""
+    if isinstance(form, If):
+        return is_bool(form.then) and is_bool(form.otherwise)
+    if isinstance(form, Block):
+        return form.label is None and bool(form.steps) and is_bool(form.steps[-1])
+    if isinstance(form, Constant):
+        return type(form.value) is bool
+    return isinstance(form, Primitive) and form.op in _TESTS
 
 
 def is_same_variable(first: Form, second: Form) -> bool:

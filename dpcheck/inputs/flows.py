@@ -2,49 +2,64 @@
 
 from collections.abc import Iterator
 
-from dpcheck.core import operations
-from dpcheck.lang import tree
+from dpcheck.core import analysis, forms
+from dpcheck.core.forms import Form
+from dpcheck.core.primitives import Op
 
 
-def reads(node: tree.Node, names: set[str]) -> bool:
-    """Whether `node` reads one of these variables, or calls one of these functions."""
-    return any(
-        (isinstance(part, tree.Local) and part.name in names)
-        or (isinstance(part, tree.Call) and part.function in names)
-        for part in tree.walk(node)
-    )
-
-
-def private_names(program: tree.Program) -> set[str]:
-    """The variables, and the functions' results, into which the private input may flow."""
-    names, known = {program.main.parameters[0].name}, 0
-    while len(names) > known:
-        known = len(names)
-        for function in program.functions.values():
-            for node in tree.walk(function):
-                names.update(list(_reached(node, function.name, names)))
+def names_in(form: Form) -> set[str]:
+    """The variables that `form` reads, and the functions that it calls."""
+    names = set()
+    for part in analysis.walk(form):
+        if isinstance(part, forms.Variable):
+            names.add(part.name)
+        elif isinstance(part, forms.Call):
+            names.add(part.function)
     return names
 
 
-def _reached(node: tree.Node, function: str, names: set[str]) -> Iterator[str]:
-    match node:
-        case tree.Call():
-            yield from (each.name for each in node.arguments if reads(each.value, names))
-        case tree.Assign() | tree.Update() | tree.Return() | tree.Evaluate() | tree.Clause():
-            yield from _changed(node, function) if reads(node, names) else ()
-        case tree.For(iterable=test) | tree.While(test=test) | tree.If(test=test):
-            for part in tree.walk(node) if reads(test, names) else ():
-                yield from _changed(part, function)
-        case tree.Lambda():
-            yield node.parameter
+def private_names(program: forms.Program) -> set[str]:
+    """The variables, and the author's functions, into which the private input may flow."""
+    flows: list[tuple[set[str], list[str]]] = []
+    for function in program.functions.values():
+        if not function.in_prelude:
+            flows.append((names_in(function.body), [function.name]))
+            for form in analysis.walk(function.body):
+                flows += ((names_in(source), names) for source, names in _flows(program, form))
+    private, known = {program.main.parameters[0]}, 0
+    while len(private) > known:
+        known = len(private)
+        for sources, names in flows:
+            if not private.isdisjoint(sources):
+                private.update(names)
+    return private
 
 
-def _changed(node: tree.Node, function: str) -> Iterator[str]:
-    changed: list[tree.Node] = [*tree.assigned(node)]
-    if isinstance(node, tree.Evaluate) and isinstance(call := node.value, tree.Method):
-        changed += [call.receiver] if call.name in operations.MUTATORS else []
-    for target in changed:
-        while isinstance(target, tree.Index):
-            target = target.container
-        yield from [target.name] if isinstance(target, tree.Local) else ()
-    yield from [function] if isinstance(node, tree.Return) else ()
+def _flows(program: forms.Program, form: Form) -> Iterator[tuple[Form, list[str]]]:
+    """Parts of `form`, each with the variables that it has a say in."""
+    match form:
+        case forms.Call() if not program.functions[form.function].in_prelude:
+            parameters = program.functions[form.function].parameters
+            for argument, name in zip(form.arguments, parameters, strict=True):
+                yield argument, [name]
+        case (
+            forms.Each(items=test)
+            | forms.Deferred(items=test)
+            | forms.While(test=test)
+            | forms.If(test=test)
+        ):
+            yield test, [name for part in analysis.walk(form) for name in _changed(program, part)]
+        case _ if names := _changed(program, form):
+            yield form, names
+
+
+def _changed(program: forms.Program, form: Form) -> list[str]:
+    """The variables that this one form sets, or whose lists and dicts it changes."""
+    if isinstance(form, forms.Assign):
+        return list(form.names)
+    if isinstance(form, forms.Each | forms.Deferred):
+        return [form.name]
+    target = analysis.changed_by(program, form)
+    while analysis.is_primitive(target, Op.GET, Op.WITH_METHOD):
+        target = target.operands[0]
+    return [target.name] if isinstance(target, forms.Variable) else []

@@ -169,7 +169,7 @@ class Session:
         """Equal outputs may print differently, on pairs that no search has looked at."""
         for setup in self.record.setups:
             tested = [x.candidate for x in self.record.passes if x.candidate.setup is setup]
-            sketcher = Sketcher(self._mechanism.program, setup)
+            sketcher = Sketcher(self._mechanism.core, setup)
             cautions.look_at_printing(self.record, sketcher, tested)
 
     def _test_where_the_proof_breaks(

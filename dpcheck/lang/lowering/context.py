@@ -10,8 +10,6 @@ from dpcheck.core.forms import Form
 from dpcheck.core.primitives import Op
 from dpcheck.core.spans import Span
 
-_TESTS = (Op.TRUTH, Op.NOT, Op.COMPARE, Op.IDENTICAL, Op.CONTAINS, Op.IS_KIND)
-
 
 @dataclass
 class Frame:
@@ -122,16 +120,5 @@ def effect(form: Form) -> Form:
     return forms.Assign(form.span, (), form)
 
 
-def is_bool(form: Form) -> bool:
-    """Whether its value is surely True or False."""
-    if isinstance(form, forms.If):
-        return is_bool(form.then) and is_bool(form.otherwise)
-    if isinstance(form, forms.Block):
-        return form.label is None and bool(form.steps) and is_bool(form.steps[-1])
-    if isinstance(form, forms.Constant):
-        return type(form.value) is bool
-    return isinstance(form, forms.Primitive) and form.op in _TESTS
-
-
 def truth(form: Form) -> Form:
-    return form if is_bool(form) else forms.Primitive(form.span, Op.TRUTH, (form,))
+    return form if analysis.is_bool(form) else forms.Primitive(form.span, Op.TRUTH, (form,))

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from dpcheck.core import forms
+from dpcheck.core.analysis import is_bool
 from dpcheck.core.forms import Form
 from dpcheck.core.primitives import Op, meaning
 from dpcheck.core.spans import Span
@@ -14,7 +15,6 @@ from dpcheck.lang.lowering.context import (
     Steps,
     expression_block,
     in_turn,
-    is_bool,
     nothing,
     truth,
 )

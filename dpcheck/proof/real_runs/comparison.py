@@ -75,7 +75,7 @@ def held_to_real_runs(
     for setting, claimant in enumerate(dict.fromkeys(each.claimant for each in covered)):
         own, setup = [each for each in covered if each.claimant is claimant], claimant.setup
         limits = setup.relation.low, setup.relation.high
-        constants = find_constants(mechanism.program, setup.arguments, limits)
+        constants = find_constants(mechanism.core, setup.arguments, limits)
         drafter = Drafter(setup, claimant.layout, constants, claimant.settings)
         if mismatch := comparison.of_runs(own, drafter.palette, first=not setting):
             return Agreement(mismatch=mismatch)

@@ -8,7 +8,7 @@ from random import Random
 from typing import Any
 
 from dpcheck.constants import Coverage, Neutral
-from dpcheck.lang import tree
+from dpcheck.core import forms
 from dpcheck.privacy.families import COIN, SOFTMAX, UNIFORM_INT
 from dpcheck.privacy.families.family import Family
 from dpcheck.privacy.neighbors import magnitude
@@ -142,12 +142,11 @@ def _loosened(sample: Any, draw: Draw) -> Any:
 class Observer:
     """Runs one mechanism, with one setting of its public arguments. `steps` counts all its work."""
 
-    def __init__(self, program: tree.Program, arguments: Mapping[str, Any]) -> None:
+    def __init__(self, program: forms.Program, arguments: Mapping[str, Any]) -> None:
         self.steps = self._limit = 0
-        self._arguments = [arguments[each.name] for each in program.main.parameters[1:]]
+        self._arguments = [arguments[name] for name in program.main.parameters[1:]]
         self._log, self._luck = Log(), Luck((), ())
         self._twin = self._log
-        self._last: dict[int, Any] = {}
         self._aimed: dict[int, Iterator[float]] = {}
         self._function = as_function(program, self)
 
@@ -183,7 +182,6 @@ class Observer:
     def weigh(self, place: int, op: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
         self.steps += _COMPARISON_STEPS
         self._log.keys[place, (left > right) - (left < right)] = left, right
-        self._last[place] = right
         return op(left, right)
 
     def match(self, place: int, op: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
@@ -191,11 +189,7 @@ class Observer:
             return self.weigh(place, op, left, right)
         self.steps += _COMPARISON_STEPS
         self._log.keys[place, (result := op(left, right))] = ()
-        self._last[place] = right
         return result
-
-    def again(self, place: int) -> Any:
-        return self._last[place]
 
     def note(self, place: int, value: Any) -> Any:
         """Rounding is a staircase, whose steps about 0 stand for all."""

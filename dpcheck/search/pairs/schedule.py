@@ -7,8 +7,8 @@ from random import Random
 from typing import Any
 
 from dpcheck.constants import Coverage, Cutoff
+from dpcheck.core import forms
 from dpcheck.inputs.drafts import Draft, Drafter, Row
-from dpcheck.lang import tree
 from dpcheck.privacy.neighbors import magnitude
 from dpcheck.report.candidates import FEW_FORMS, NO_ANSWER, Candidate, Depth, History
 from dpcheck.search.pairs import cautions, crossings
@@ -54,7 +54,7 @@ class Schedule:
     """The generated pairs of one check. Several setups take turns."""
 
     def __init__(
-        self, program: tree.Program, drafters: Sequence[Drafter], rng: Random, reach: int
+        self, program: forms.Program, drafters: Sequence[Drafter], rng: Random, reach: int
     ) -> None:
         self.screens = [Screen(program, drafter) for drafter in drafters]
         self._rng, self._reach, self._turns = rng, reach, cycle(self.screens)

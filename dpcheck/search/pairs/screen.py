@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias, get_args
 
 from dpcheck.constants import Coverage, Cutoff
+from dpcheck.core import forms
 from dpcheck.errors import InputError
 from dpcheck.inputs.drafts import Draft, Drafter
-from dpcheck.lang import tree
 from dpcheck.privacy.neighbors import Pair, PerElement, is_number, magnitude, numbers_in
 from dpcheck.report.candidates import Candidate, History
 from dpcheck.search.pairs.runs import Key, Luck
@@ -66,7 +66,7 @@ def _reach(seen: Seen) -> float:
 class Screen:
     """`elites` has the dearest draft by each measure at each scale of length, and on each path."""
 
-    def __init__(self, program: tree.Program, drafter: Drafter) -> None:
+    def __init__(self, program: forms.Program, drafter: Drafter) -> None:
         self.drafter, self.sketcher = drafter, Sketcher(program, drafter.setup)
         self.elites: dict[tuple[Measure, int], Seen] = {}
         self.paths: dict[frozenset[Key], Seen] = {}

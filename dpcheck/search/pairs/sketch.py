@@ -12,7 +12,7 @@ from functools import partial
 from typing import Any
 
 from dpcheck.constants import Coverage
-from dpcheck.lang import tree
+from dpcheck.core import forms
 from dpcheck.privacy.claims import Approximate, strongest_claim
 from dpcheck.privacy.curves import gaussian_reach
 from dpcheck.privacy.neighbors import AddRemove, Pair, Replace
@@ -60,7 +60,7 @@ class Sketch:
 class Sketcher:
     """Sketches pairs under one setup."""
 
-    def __init__(self, program: tree.Program, setup: Setup) -> None:
+    def __init__(self, program: forms.Program, setup: Setup) -> None:
         self.observer, self._setup = Observer(program, setup.arguments), setup
         self._rounding = 0.0 if isinstance(setup.relation, AddRemove | Replace) else _ROUNDING
         self._endless = Counter[Hashable]()

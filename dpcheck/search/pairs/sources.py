@@ -50,7 +50,7 @@ class PairSource:
 
     @cached_property
     def _schedule(self) -> Schedule:
-        program, drafters = self._mechanism.program, []
+        program, drafters = self._mechanism.core, []
         for setup in self._setups:
             relation = setup.relation
             constants = find_constants(program, setup.arguments, (relation.low, relation.high))

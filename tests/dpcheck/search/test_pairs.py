@@ -206,7 +206,7 @@ def with_constants(values: list[float], bound: float = 7.0) -> float:
 
 
 def test_constants_follow_variables_arguments_and_arithmetic():
-    marks = find_constants(load(with_constants).program, {"bound": 7.0})
+    marks = find_constants(load(with_constants).core, {"bound": 7.0})
     assert marks.thresholds == (21,)
     assert marks.sizes == (50,)
 

@@ -186,7 +186,7 @@ def test_the_screen_runs_a_program_as_python_does():
             expected = None
         else:
             expected = [scope["f"](list(values))]
-        observer = Observer(from_text(text).program, {"c": PUBLIC})
+        observer = Observer(from_text(text).core, {"c": PUBLIC})
         log = observer.run(values, Luck((0,), (heads,)), math.inf)
         assert (None if log.raised else [log.output]) == expected, text
         compared += 1
@@ -198,7 +198,7 @@ def quietly(call, center, *given, **named):
     getattr(noise, call)(center, *given, **named, rng=random.Random(0))
     if isinstance(center, list | tuple):
         return [quietly(call, each, *given, **named) for each in center]
-    return center
+    return center if call in ("geometric", "discrete_gaussian") else center + 0.0
 
 
 @pytest.mark.parametrize("annotation", ['Literal["x", "y"]', "Answer"])
