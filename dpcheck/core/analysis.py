@@ -1,6 +1,7 @@
 """What can be told of a form without running it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TypeGuard
 
 from dpcheck.core.forms import (
@@ -17,6 +18,7 @@ from dpcheck.core.forms import (
     Program,
     Variable,
 )
+from dpcheck.core.operations import Value
 from dpcheck.core.primitives import Op
 
 _TESTS = (Op.TRUTH, Op.NOT, Op.COMPARE, Op.IDENTICAL, Op.CONTAINS, Op.IS_KIND)
@@ -37,6 +39,19 @@ def walk(form: Form) -> Iterator[Form]:
         form = pending.pop()
         yield form
         pending += reversed([*children(form)])
+
+
+def replaced(form: Form, old: Form, new: Form) -> Form:
+    """A copy of `form` that has `new` in the place of its part `old`."""
+
+    def within(value: Value) -> Value:
+        if isinstance(value, tuple):
+            return tuple(map(within, value))
+        return replaced(value, old, new) if isinstance(value, Form) else value
+
+    if form is old:
+        return new
+    return replace(form, **{name: within(value) for name, value in vars(form).items()})
 
 
 def all_forms(program: Program) -> Iterator[Form]:

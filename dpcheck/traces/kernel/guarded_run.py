@@ -6,359 +6,285 @@ a plain run. An operation that looks at noise is kept as a formula, of whose mea
 assumed but that equal arguments give equal results. Whatever else happens raises `Unfit`.
 """
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+import operator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
-from typing import Any
+from itertools import takewhile
 
 from dpcheck.constants import Margin
-from dpcheck.core import operations
-from dpcheck.lang import plain, tree
-from dpcheck.privacy.families import COIN
+from dpcheck.core import analysis, forms, run
+from dpcheck.core.forms import Form
+from dpcheck.core.operations import Operation, Value
+from dpcheck.core.primitives import Op
+from dpcheck.core.rules import Rules
+from dpcheck.core.run import Jumped
+from dpcheck.privacy.families import COIN, family_of
 from dpcheck.privacy.families.family import Family
+from dpcheck.traces.kernel.guarded_primitives import OVERRIDES, PRIMITIVES
 from dpcheck.traces.kernel.guarded_state import State
 from dpcheck.traces.kernel.guarded_values import (
     Affine,
     Draw,
     Formula,
     Guard,
-    Maybe,
     Opaque,
     Unfit,
-    choice,
     is_numeric,
     literal,
     literals,
     unmet,
 )
-from dpcheck.traces.symbolic.draws import CENTRES, WIDEST, drawn_from
+from dpcheck.traces.kernel.guarded_variables import Variables
+from dpcheck.traces.symbolic.draws import WIDEST
 
 _FINEST: Margin[float] = 2.0**-52  # the share of its centre under which floats lose the noise
-_EAGER = ("dict", "list", "max", "min", "sorted", "sum", "tuple")  # which use up a generator
 
-Exit = tuple[str, Any] | None
+FORMS = Rules[type[Form], Value]({kind: run.FORMS[kind] for kind in (forms.Constant, forms.Jump)})
 
 
 @dataclass
-class _Assigned:
-    """A variable that has `value` if `guard` is met, and else what it had `before`, if anything."""
+class GuardedFrame(run.Frame):
+    """One call in progress. All frames of a run share one `State`, in the place of `rng`.
 
-    guard: Guard
-    value: Any
-    before: tuple[Any, ...]
-
-
-class GuardedFrame(plain.Frame):
-    """One call in progress. All frames of a run share one `State`, in the place of `rng`."""
+    `jumps` are those that only some noise has made, each with its guard, and that have not reached
+    their block yet. Until they do, the guard of the run leaves that noise out.
+    """
 
     rng: State
-    _base: Guard = ()  # under which it was called
-    _returns: tuple[tuple[Guard, Any], ...] = ()  # those that only some noise has made
-    _loops = 0
+    rules = FORMS
 
-    def call(self, function: tree.Function, arguments: Mapping[str, Any]) -> Any:
-        slots = {**self.program.defaults(function), **arguments}
-        frame = GuardedFrame(self.program, self.rng, slots, self.depth + 1)
-        with self._under(()):
-            frame._base = self.rng.guard
-            result = (frame.block(function.body) or (None, None))[1]
-        for guard, value in frame._returns[::-1]:
-            result = self._choice(guard[len(frame._base) :], value, result)
-        return result
-
-    @contextmanager
-    def _under(self, more: Guard) -> Iterator[None]:
-        before = self.rng.guard
-        self.rng.guard = before + more
+    def __post_init__(self) -> None:
         self.rng.tick()
-        yield
-        self.rng.guard = before
+        self.variables = Variables(self.rng, self.slots)
+        self.jumps: list[tuple[Guard, Jumped]] = []
 
-    def _choice(self, guard: Guard, if_met: Any, otherwise: Any) -> Any:
-        self.rng.freeze((if_met, otherwise))
-        return choice(guard, if_met, otherwise)
-
-    def _test(self, value: Any) -> Any:
-        """Whether `value` is true: a bool, or something that depends on noise."""
-        return value if isinstance(value, Opaque) else self.rng.apply(0, "bool", bool, value)
-
-    def execute(self, node: tree.Statement) -> Exit:
-        if not isinstance(node, tree.If):
-            return super().execute(node)
-        test = self._test(self.value(node.test))
-        if not isinstance(test, Opaque):
-            return self.block(node.body if test else node.otherwise)
-        state, going_on = self.rng, list[Guard]()
-        before, narrowed = state.guard, False
-        for side, arm in ((True, node.body), (False, node.otherwise)):
-            state.guard = before + (literals(test) if side else (literal(test, False),))
-            entered = len(state.guard)
-            left = self.block(arm)
-            narrowed |= len(state.guard) > entered
-            if left is None:
-                going_on.append(state.guard)
-            elif left[0] == "return" and not self._loops:
-                self._returns += ((state.guard, left[1]),)
-            elif left[0] != "continue":
-                raise Unfit
-        if not going_on:
-            return "continue" if self._loops else "return", None
-        if going_on[1:] and narrowed:
-            raise Unfit
-        state.guard = before if going_on[1:] else going_on[0]  # until the round or the call ends
-        return None
-
-    def loop(self, node: tree.For | tree.While) -> Exit:
-        entered = len(self.rng.guard)
-        self._loops += 1
-        left: Exit = None
-        for guard, item in self._rounds(node):
-            with self._under(guard):
-                if isinstance(node, tree.For):
-                    self.assign(node.target, item)
-                left = self.block(node.body)
-                left = None if left and left[0] == "continue" else left
-                if left and len(self.rng.guard) > entered:
-                    raise Unfit
-            if left:
-                break
-        self._loops -= 1
-        if left:
-            return left if left[0] == "return" else None
-        return self.block(node.otherwise)
-
-    def _rounds(self, node: tree.For | tree.While) -> Iterator[tuple[Guard, Any]]:
-        if isinstance(node, tree.For):
-            yield from self.rng.entries(self.value(node.iterable))
-        else:
-            while self._test(self.value(node.test)):
-                yield (), None
-
-    def assign(self, target: tree.Expr, value: Any) -> None:
-        state = self.rng
-        if isinstance(target, tree.Local) and len(state.guard) > len(self._base):
-            before = (self.slots[target.name],) if target.name in self.slots else ()
-            self.slots[target.name] = _Assigned(state.guard, value, before)
-        elif isinstance(target, tree.Index):
-            state.store(self.value(target.container), self.value(target.index), value)
-        else:
-            if isinstance(target, tree.Display):
-                state.require_whole(value)
-            super().assign(target, value)
-
-    def _read(self, held: Any, known: Guard) -> Any:
-        if type(held) is not _Assigned:
-            return held
-        missing = unmet(held.guard, known)
-        if missing is not None and not missing:
-            return held.value
-        if not held.before:
-            raise Unfit
-        if missing is None:
-            return self._read(held.before[0], known)
-        known += tuple((test, not side) for test, side in missing if len(missing) == 1)
-        return self._choice(missing, held.value, self._read(held.before[0], known))
-
-    def update(self, node: tree.Update) -> None:
-        state, target = self.rng, node.target
-        write: Callable[[Any], None] = partial(self.assign, target)
-        if isinstance(target, tree.Local):
-            old = self.value(target)
-        else:
-            container, index = self.value(target.container), self.value(target.index)
-            old, write = (
-                state.item(node.span.line, container, index),
-                partial(state.store, container, index),
-            )
-        more = self.value(node.value)
-        if isinstance(old, list) and node.op == "+":
-            state.method(node.span.line, old, "extend", more)
-        elif isinstance(old, list | dict) or (isinstance(old, Opaque) and not is_numeric(old)):
-            raise Unfit  # it may change in place
-        else:
-            write(state.apply(node.span.line, node.op, operations.BINARY[node.op], old, more))
-
-    def value(self, node: tree.Expr) -> Any:
-        found = self._value(node)
-        made_here = isinstance(node, tree.Builtin | tree.Comprehension)
-        if self.rng.guard and not made_here and hasattr(found, "__next__"):
+    def value(self, form: Form) -> Value:
+        found = FORMS[type(form)](self, form)
+        if self.rng.guard and hasattr(found, "__next__") and self.rng.guard_on(found):
             raise Unfit  # only some noise would use it up
         return found
 
-    def _value(self, node: tree.Expr) -> Any:
-        state, line = self.rng, node.span.line
-        match node:
-            case tree.Local():
-                return self._read(self.slots[node.name], state.guard)
-            case tree.Binary(op=op):
-                operands = self.value(node.left), self.value(node.right)
-                return state.apply(line, op, operations.BINARY[op], *operands)
-            case tree.Unary(op=op):
-                return state.apply(line, op, operations.UNARY[op], self.value(node.operand))
-            case tree.Index():
-                return state.item(line, self.value(node.container), self.value(node.index))
-            case tree.Conditional():
-                arms = (partial(self.value, arm) for arm in (node.then, node.otherwise))
-                return self._either(self.value(node.test), *arms)
-            case tree.Logical():
-                return self._logical(node.op, node.operands)
-            case tree.Compare():
-                return self._compared(node, 0, self.value(node.operands[0]))
-            case tree.Comprehension() if node.kind != "generator":
-                return self._collected(node)
-            case tree.Display() if tree.Starred in map(type, node.items):
-                parts = (
-                    self.value(x.value) if type(x) is tree.Starred else [self.value(x)]
-                    for x in node.items
-                )
-                items = [item for part in parts for item in state.require_whole(part)]
-                return items if node.kind == "list" else tuple(items)
-        return super().value(node)
+    def operands(self, form: Form, operands: Iterable[Form]) -> list[Value]:
+        """Their values. What may raise next is put down to the line of `form`."""
+        values = [self.value(each) for each in operands]
+        self.rng.line = form.span.line or self.rng.line
+        return values
 
-    def _either(self, test: Any, if_true: Callable[[], Any], if_false: Callable[[], Any]) -> Any:
-        if not isinstance(test := self._test(test), Opaque):
-            return if_true() if test else if_false()
-        arms = []
-        for side, arm in ((True, if_true), (False, if_false)):
-            with self._under((literal(test, side),)):
-                arms.append(arm())
-        return self._choice((literal(test, True),), *arms)
-
-    def _logical(self, op: str, operands: tuple[tree.Expr, ...]) -> Any:
-        first = self.value(operands[0])
-        if len(operands) == 1:
-            return first
-        arms: list[Callable[[], Any]] = [lambda: first, lambda: self._logical(op, operands[1:])]
-        return self._either(first, *(arms if op == "or" else arms[::-1]))
-
-    def _compared(self, node: tree.Compare, at: int, left: Any) -> Any:
-        op, right = node.ops[at], self.value(node.operands[at + 1])
-        result = self.rng.apply(node.span.line, op, operations.COMPARISONS[op], left, right)
-        if at + 1 == len(node.ops):
-            return result
-        return self._either(result, lambda: self._compared(node, at + 1, right), lambda: False)
-
-    def generate(self, node: tree.Comprehension, at: int, items: Any) -> Iterator[Any]:
-        """A lazy generator, of which noise must not decide what it yields."""
-        clause = node.clauses[at]
-        for item in self.rng.require_whole(items):
-            self.rng.tick()
-            self.assign(clause.target, item)
-            if not all(self._test(self.value(each)) for each in clause.conditions):
-                continue
-            if at + 1 < len(node.clauses):
-                yield from self.generate(node, at + 1, self.value(node.clauses[at + 1].iterable))
-            else:
-                yield self.value(node.element)
-
-    def build(self, node: tree.Expr) -> Any:
-        if isinstance(node, tree.Comprehension):
-            first = self.rng.require_whole(self.value(node.clauses[0].iterable))
-            return self.generate(node, 0, iter(first))
-        return super().build(node)
-
-    def _collected(self, node: tree.Comprehension) -> Any:
-        """A comprehension as a dict, or else as a list."""
-        state, source = self.rng, self.value(node.clauses[0].iterable)
-        if not state.has_entries(source):
-            return self._as_formula(node, source)
-        found, entered = list[Any](), len(state.guard)
-
-        def collect(at: int, iterable: Any) -> None:
-            for guard, item in state.entries(iterable):
-                with self._under(guard):
-                    self.assign(node.clauses[at].target, item)
-                    if not self._meets(node.clauses[at].conditions):
-                        continue
-                    if at + 1 < len(node.clauses):
-                        collect(at + 1, self.value(node.clauses[at + 1].iterable))
-                        continue
-                    element, own = self.value(node.element), state.guard[entered:]
-                    found.append(Maybe(own, element) if own else element)
-
-        collect(0, source)
-        return state.as_dict(found) if node.kind == "dict" else state.noted(found)
-
-    def _meets(self, conditions: tuple[tree.Expr, ...]) -> bool:
-        """Whether the conditions may be met. Those that noise decides are added to the guard."""
-        for condition in conditions:
-            if isinstance(test := self._test(self.value(condition)), Opaque):
-                self.rng.guard += literals(test)
-            elif not test:
-                return False
-        return True
-
-    def _as_formula(self, node: tree.Comprehension, source: Any) -> Any:
-        """A comprehension without draws or changes, as a function of what it reads."""
-        first, *others = node.clauses
-        parts = [x for top in (node.element, *first.conditions, *others) for x in tree.walk(top)]
-        for part in parts:
-            changes = isinstance(part, tree.Method) and part.name in operations.MUTATORS
-            if changes or isinstance(part, tree.Call | tree.Noise):
-                raise Unfit
-        own = {
-            x.name for y in tree.walk(node) for x in tree.assigned(y) if isinstance(x, tree.Local)
-        }
-        own |= {part.parameter for part in parts if isinstance(part, tree.Lambda)}
-        read = [self.value(x) for x in parts if isinstance(x, tree.Local) and x.name not in own]
-        return self.rng.formula(node.span.line, id(node), (source, *read))
-
-    def key(self, node: tree.Lambda, item: Any) -> Any:
-        self.assign(tree.Local(node.span, node.parameter), item)
-        return self.value(node.body)
-
-    def apply(self, node: tree.Call | tree.Noise | tree.Builtin | tree.Method) -> Any:
-        if isinstance(node, tree.Call):
-            return super().apply(node)
-        if isinstance(node, tree.Noise):
-            named = self.named(node.arguments)
-            (parameter,) = (value for name, value in named.items() if name not in CENTRES)
-            return self._drawn(drawn_from(node), named.get("center"), parameter)
-        state, line = self.rng, node.span.line
-        receiver = [self.value(node.receiver)] if isinstance(node, tree.Method) else []
-        if _uses_up_a_generator(node):
-            args = [self._collected(node.positional[0])]  # type: ignore[arg-type]
-        else:
-            args = [self.value(each) for each in node.positional]
-        options = self.named(node.keywords)
-        if node.name in ("sorted", "sort") or "key" in options:
-            return state.ranked(line, node.name, [*receiver, *args], options)
-        if receiver:
-            return state.method(line, receiver[0], node.name, *args, **options)
-        return state.apply(line, node.name, operations.FUNCTIONS[node.name], *args, **options)
-
-    def _drawn(self, family: Family, centre: Any, parameter: Any) -> Any:
-        if family is COIN and parameter in (0, 1):
-            return bool(parameter)
-        if not 1 / WIDEST < parameter < min(family.below, WIDEST):
-            raise Unfit
-        if family is COIN:
-            coin = Formula("coin", (Draw(family, Fraction(parameter)),), numeric=True)
-            return self.rng.tested(coin)
-        if isinstance(centre, list | tuple):
-            entries = self.rng.require_whole(centre)
-            return [self._drawn(family, each, parameter) for each in entries]
-        if not (family.support.movable and is_numeric(centre)):
-            raise Unfit
-        finest = 1 if family.support.whole else family.width(float(parameter))
-        with suppress(TypeError):  # the centre is noisy
-            if abs(centre) * _FINEST >= finest:
-                raise Unfit
-        kind = int if family.support.whole else float
-        noise = Affine(Draw(family, Fraction(parameter)), Fraction(1), Fraction(0), kind)
-        return self.rng.apply(0, "+", operations.BINARY["+"], centre, noise)
+    def override(self, function: forms.Function) -> Operation | None:
+        """A definition that changes nothing is an operation like any other."""
+        if function.name in OVERRIDES:
+            return partial(OVERRIDES[function.name], self.rng)
+        real = super().override(function)
+        if real is None or function.changes_receiver:
+            return None
+        return partial(self.rng.apply, function.name, real)
 
 
-def _uses_up_a_generator(node: tree.Builtin | tree.Method) -> bool:
-    """Whether it runs its only argument, a generator, to the end before it does anything else."""
-    if not (isinstance(node, tree.Builtin) and node.name in _EAGER and len(node.positional) == 1):
-        return False
-    only = node.positional[0]
-    is_generator = isinstance(only, tree.Comprehension) and only.kind == "generator"
-    keywords = (each.value for each in node.keywords)
-    return is_generator and all(
-        isinstance(x, tree.Constant) or (isinstance(x, tree.Lambda) and node.name == "sorted")
-        for x in keywords
+class _OverUnknownItems(Unfit):
+    """Noise decides what `loop` runs through, and not entry by entry."""
+
+    def __init__(self, loop: forms.Each, items: Value) -> None:
+        self.loop, self.items = loop, items
+
+
+@FORMS.of(forms.Variable)
+def _variable(frame: GuardedFrame, form: forms.Variable) -> Value:
+    return frame.variables.read(form.name)
+
+
+@FORMS.of(forms.Assign)
+def _assign(frame: GuardedFrame, form: forms.Assign) -> None:
+    value = frame.value(form.value)
+    if len(form.names) == 1:
+        frame.variables.assign(form.names[0], value)
+    elif form.names:
+        for name, item in zip(form.names, value, strict=True):
+            frame.variables.assign(name, item)
+
+
+@FORMS.of(forms.Primitive)
+def _primitive(frame: GuardedFrame, form: forms.Primitive) -> Value:
+    return PRIMITIVES[form.op](frame.rng, form, *frame.operands(form, form.operands))
+
+
+@FORMS.of(forms.Call)
+def _call(frame: GuardedFrame, form: forms.Call) -> Value:
+    return frame.call(frame.program.functions[form.function], frame.operands(form, form.arguments))
+
+
+@FORMS.of(forms.Raise)
+def _raise(frame: GuardedFrame, form: forms.Raise) -> Formula:
+    """The library's refusal of what only some noise hands it is a risk like any other."""
+    message = frame.operands(form, [form.message] if form.message else [])
+    if form.deliberate or not frame.rng.guard:
+        raise form.exception(*message)
+    return frame.rng.formula(form.exception, tuple(message))
+
+
+@FORMS.of(forms.If)
+def _if(frame: GuardedFrame, form: forms.If) -> Value:
+    state = frame.rng
+    test = state.truth(frame.value(form.test))
+    if not isinstance(test, Opaque):
+        return frame.value(form.then if test else form.otherwise)
+    before, jumps = state.guard, len(frame.jumps)
+    if_true, if_false = unmet(literals(test), before), unmet((literal(test, False),), before)
+    if not if_true or not if_false:  # the guard has decided it
+        return frame.value(form.otherwise if if_true is None or if_false == () else form.then)
+    ends = []
+    for more, arm in ((if_true, form.then), (if_false, form.otherwise)):
+        state.guard = before + more
+        result = frame.value(arm)
+        ends.append((state.guard, result))
+    for leaving, other in (ends, ends[::-1]):
+        if type(leaving[1]) is Jumped:
+            frame.jumps.append(leaving)
+            state.guard = other[0]
+            return other[1]
+    if len(frame.jumps) > jumps:
+        raise Unfit  # the noise that goes on meets one guard or another
+    state.guard = before
+    return state.choice((literal(test, True),), ends[0][1], ends[1][1])
+
+
+@FORMS.of(forms.Block)
+def _block(frame: GuardedFrame, form: forms.Block) -> Value:
+    state = frame.rng
+    before, jumps, result = state.guard, len(frame.jumps), None
+    frame.variables.begin(form.temporaries)
+    try:
+        for step in form.steps:
+            if type(result := frame.value(step)) is Jumped:
+                break
+    except Unfit as obstacle:
+        if not form.temporaries:
+            raise
+        state.guard = before
+        del frame.jumps[jumps:]
+        return _as_formula(frame, form, obstacle)
+    if form.label is None:
+        return result
+    if type(result) is Jumped and result.label == form.label:
+        result = result.value
+    early = frame.jumps[jumps:]
+    arrived = [jump.label == form.label for _, jump in early]
+    if any(arrived):
+        if not all(arrived) or type(result) is Jumped:
+            raise Unfit  # the noise that goes on meets one guard or another
+        for guard, jump in early[::-1]:
+            result = state.choice(guard[len(before) :], jump.value, result)
+        state.guard = before
+        del frame.jumps[jumps:]
+    return result
+
+
+def _as_formula(frame: GuardedFrame, block: forms.Block, obstacle: Unfit) -> Formula:
+    """A block that cannot be followed, as a function of what it reads, if it is just that.
+
+    If it begins with a loop over unknown items, those are one more thing that it reads.
+    """
+    rest: Form = block
+    loop, given = None, []
+    if isinstance(obstacle, _OverUnknownItems) and _begins_with(block, obstacle.loop):
+        loop, given = obstacle.loop, [obstacle.items]
+        rest = analysis.replaced(block, loop, replace(loop, items=forms.Constant(loop.span, ())))
+    reached = analysis.reached(frame.program, rest)
+    if any(isinstance(part, forms.Draw | forms.Deferred) for part in reached):
+        raise obstacle
+    if not analysis.is_closed(rest) or analysis.changes_in_place(frame.program, rest):
+        raise obstacle
+    names = analysis.free_variables(rest)
+    read = frame.operands(block, (forms.Variable(block.span, name) for name in names))
+    return frame.rng.formula((block, loop), (*given, *read))
+
+
+def _begins_with(block: forms.Block, loop: forms.Each) -> bool:
+    """Whether the loop is reached just once, and before anything has been looked at."""
+    return all(
+        isinstance(part, forms.Block | forms.Assign | forms.Constant | forms.Variable)
+        or (isinstance(part, forms.Primitive) and part.op in (Op.LIST, Op.DICT))
+        for part in takewhile(lambda part: part is not loop, analysis.walk(block))
     )
+
+
+@FORMS.of(forms.Each)
+def _each(frame: GuardedFrame, form: forms.Each) -> Jumped | None:
+    items = frame.value(form.items)
+    if not frame.rng.has_entries(items):
+        raise _OverUnknownItems(form, items)
+    with frame.rng.looping_over(items):
+        return _loop(frame, form, frame.rng.entries(items))
+
+
+@FORMS.of(forms.While)
+def _while(frame: GuardedFrame, form: forms.While) -> Jumped | None:
+    def rounds() -> Iterator[tuple[Guard, None]]:
+        while frame.rng.truth(frame.value(form.test)):
+            yield (), None
+
+    return _loop(frame, form, rounds())
+
+
+def _loop(
+    frame: GuardedFrame, form: forms.Each | forms.While, rounds: Iterator[tuple[Guard, Value]]
+) -> Jumped | None:
+    """Runs the body for each item, under its guard. Noise must not decide when the loop ends."""
+    state = frame.rng
+    before, jumps, at_first = state.guard, len(frame.jumps), dict(frame.slots)
+    for guard, item in rounds:
+        state.tick()
+        state.guard = before + guard
+        if type(form) is forms.Each:
+            frame.variables.assign(form.name, item)
+        result = frame.value(form.body)
+        if len(frame.jumps) > jumps or (guard and type(result) is Jumped):
+            raise Unfit
+        if type(result) is Jumped:
+            return result
+        state.guard = before
+        frame.variables.end_round(at_first)
+    return None
+
+
+@FORMS.of(forms.Deferred)
+def _deferred(frame: GuardedFrame, form: forms.Deferred) -> Value:
+    """A lazy generator, of which noise must not decide what it yields."""
+    state = frame.rng
+
+    def rounds(items: Iterator[Value]) -> Iterator[Value]:
+        for item in items:
+            state.tick()
+            frame.variables.assign(form.name, item)
+            yield from state.whole(frame.value(form.body))
+
+    return state.made(rounds(iter(state.watched(frame.value(form.items)))))
+
+
+@FORMS.of(forms.Draw)
+def _draw(frame: GuardedFrame, form: forms.Draw) -> Value:
+    family = family_of(form.distribution, form.keyword)
+    *centre, parameter = frame.operands(form, analysis.children(form))
+    if family is COIN and parameter in (0, 1):
+        return bool(parameter)
+    if not 1 / WIDEST < parameter < min(family.below, WIDEST):
+        raise Unfit
+    if family is COIN:
+        return frame.rng.tested(Formula("coin", (Draw(family, Fraction(parameter)),), numeric=True))
+    if not (centre and family.support.movable):
+        raise Unfit
+    return _around(frame.rng, family, centre[0], Fraction(parameter))
+
+
+def _around(state: State, family: Family, centre: Value, parameter: Fraction) -> Value:
+    if isinstance(centre, list | tuple):
+        return state.made([_around(state, family, x, parameter) for x in state.whole(centre)])
+    if not is_numeric(centre):
+        raise Unfit
+    finest = 1 if family.support.whole else family.width(float(parameter))
+    if not isinstance(centre, Opaque) and abs(centre) * _FINEST >= finest:
+        raise Unfit
+    kind = int if family.support.whole else float
+    noise = Affine(Draw(family, parameter), Fraction(1), Fraction(0), kind)
+    return state.apply("+", operator.add, centre, noise)

@@ -1,17 +1,18 @@
-"""What the frames of a guarded run share, and its operations on lists and dicts.
+"""What the frames of a guarded run share, and how its lists and dicts may change.
 
 A list or dict is *partial* once it has an entry that is there for some noise only. Python would
 count such an entry as present, so no partial container is ever left to Python's own operations.
 """
 
 import operator
-from collections.abc import ItemsView, Iterable, Iterator, Mapping, ValuesView
-from contextlib import suppress
-from typing import Any
+from collections.abc import Hashable, ItemsView, Iterable, Iterator, Mapping, ValuesView
+from contextlib import contextmanager, suppress
 
 from dpcheck.constants import Neutral
-from dpcheck.core import operations
+from dpcheck.core.operations import NUMBER_FUNCTIONS, Operation, Value
+from dpcheck.core.primitives import Op
 from dpcheck.traces.kernel.guarded_values import (
+    STAIRS,
     Formula,
     Guard,
     Inspected,
@@ -20,25 +21,30 @@ from dpcheck.traces.kernel.guarded_values import (
     Spread,
     Unfit,
     choice,
+    closed,
     combined,
     containers,
     exceeding,
+    is_finite,
     is_numeric,
+    opened,
     unmet,
+    view_of,
 )
 from dpcheck.traces.limits import MAX_STEPS, check_deadline
 from dpcheck.traces.symbolic.noisy_builtins import check_size
 
 _STEPS_BETWEEN_CHECKS: Neutral[int] = 512
 _ORDERS = (">", ">=", "<", "<=")
-# These never raise on numbers: with one argument, and with two.
+# These never raise on finite numbers: with one argument, and with two.
 _SAFE = (
-    {"+", "-", "not", "abs", "bool", "float", "int", "round", "math.ceil", "math.floor"},
+    {"+", "-", Op.NOT, Op.TRUTH, "abs", "float", *STAIRS},
     {"+", "-", "*", "==", "!=", *_ORDERS, "max", "min"},
 )
-_VIEWS = ("items", "keys", "values")
-_LAZY = (*_VIEWS, "enumerate", "reversed", "zip")  # whose results go on reading their arguments
-_SHALLOW = ("len", "get", "item", "bool")  # which do not look into the items of a container
+# If they do not raise, these give a finite number whatever they take; and these do so for numbers.
+_COUNTS = (Op.LENGTH, Op.TRUTH, Op.NOT, Op.IDENTICAL, Op.IS_KIND, "int")
+_CLOSED_ON_NUMBERS = {"/", "//", "%", *NUMBER_FUNCTIONS} - {"pow"}
+_SHALLOW = (Op.LENGTH, Op.GET, Op.TRUTH, Op.NOT)  # which do not look into the items of a container
 
 
 class State:
@@ -53,10 +59,13 @@ class State:
         self.assumed: list[tuple[Formula, bool]] = []
         self._fixed = fixed
         self.guard: Guard = ()
+        self.line = 0
         self.risks: list[Maybe] = []
-        self.partial: dict[int, Any] = {}  # each of these tables keeps its containers, by id
-        self._frozen: dict[int, Any] = {}  # a formula holds them, so they must not change
-        self._watched: dict[int, Any] = {}  # Python may be reading them, so they must stay whole
+        self._partial: dict[int, Value] = {}  # each of these tables keeps its containers, by id
+        self._frozen: dict[int, Value] = {}  # a formula holds them, so they must not change
+        self._watched: dict[int, Value] = {}  # Python may be reading them, so they must stay whole
+        self._made_under: dict[int, tuple[Guard, Value]] = {}
+        self._looped_over: list[int] = []
         self._deadline, self._steps = deadline, 0
 
     def tick(self) -> None:
@@ -66,7 +75,7 @@ class State:
         if self._steps > MAX_STEPS:
             raise Unfit
 
-    def tested(self, test: Formula) -> Any:
+    def tested(self, test: Formula) -> Formula | bool:
         """A test of one draw, or the way that it is fixed to go."""
         side = self._fixed.get(len(self.tests))
         self.tests.append(Maybe(self.guard, test))
@@ -75,241 +84,180 @@ class State:
         self.assumed.append((test, side))
         return side
 
-    def freeze(self, values: Iterable[Any]) -> None:
-        for value in values:
-            if hasattr(value, "__next__"):  # of which Python may have used up a part
-                raise Unfit
-            self._frozen.update((id(each), each) for each in containers(value))
+    def truth(self, value: Value) -> Opaque | bool:
+        """Whether `value` is true: a bool, or something that depends on noise."""
+        if isinstance(value, Opaque):
+            return value
+        return self.formula(Op.TRUTH, (value,)) if self.is_partial(value) else bool(value)
 
-    def noted(self, container: Any) -> Any:
-        """A new list or dict, which may be partial."""
-        if Maybe in map(type, container.values() if type(container) is dict else container):
-            self.partial[id(container)] = container
-        return container
+    def choice(self, guard: Guard, if_met: Value, otherwise: Value) -> Value:
+        if if_met is otherwise:
+            return if_met
+        self.freeze((if_met, otherwise))
+        return choice(guard, if_met, otherwise)
 
-    def require_whole(self, value: Any) -> Any:
-        """`value`, for Python to run through."""
-        if id(value) in self.partial or isinstance(value, Opaque):
-            raise Unfit
-        self._watched[id(value)] = value
-        return value
-
-    def has_entries(self, value: Any) -> bool:
-        """Whether `entries` can run through `value`."""
-        spread = id(value) in self.partial and Spread in map(type, value)
-        return not (spread or isinstance(value, Opaque))
-
-    def entries(self, value: Any) -> Iterator[tuple[Guard, Any]]:
-        """Each item that a loop over `value` may meet, with what that asks beyond the guard."""
-        if not self.has_entries(value):
-            raise Unfit
-        if id(value) not in self.partial:
-            return (((), item) for item in self.require_whole(value))
-        self._frozen[id(value)] = value
-        items = _view(value, "keys") if type(value) is dict else value
-        guarded = ((unmet(guard, self.guard), item) for guard, item in map(_opened, items))
-        return ((guard, item) for guard, item in guarded if guard is not None)
-
-    def as_dict(self, pairs: list[Any]) -> dict[Any, Any]:
-        made: dict[Any, Any] = {}
-        for guard, pair in map(_opened, pairs):
-            key, value = self.require_whole(pair)
-            if key in made and (guard or type(made[key]) is Maybe):
-                raise Unfit
-            made[key] = Maybe(guard, value) if guard else value
-        return self.noted(made)  # type: ignore[no-any-return]
-
-    def formula(self, line: int, op: Any, args: tuple[Any, ...]) -> Formula:
+    def formula(self, op: Hashable, args: tuple[Value, ...]) -> Formula:
         """`op` of `args`, whatever it means."""
         self.freeze(args)
+        of_numbers, finite = all(map(is_numeric, args)), all(map(is_finite, args))
         safe = 0 < len(args) <= len(_SAFE) and op in _SAFE[len(args) - 1]
-        digits = len(args) == 2 and op == "round" and type(args[1]) is int
-        if (safe or digits) and all(map(is_numeric, args)):
-            return Formula(op, args, numeric=True)
-        found = Formula((op, line), args, numeric=op in ("len", "bool", "/", "float", "int"))
+        by_whole = len(args) == 2 and type(args[1]) is int
+        if of_numbers and (safe or (by_whole and op == "round")) and (finite or op not in STAIRS):
+            return Formula(op, args, numeric=True, finite=finite)
+        stays = of_numbers and (op in _CLOSED_ON_NUMBERS or (by_whole and op in ("**", "pow")))
+        numeric = stays or op in (*_COUNTS, "/", "float")
+        found = Formula((op, self.line), args, numeric, finite or op in _COUNTS)
         self.risks.append(Maybe(self.guard, found))
         return found
 
-    def apply(self, line: int, op: str, native: Any, *args: Any, **named: Any) -> Any:
+    def apply(self, op: str, native: Operation, *args: Value) -> Value:
         """An operator or a function that changes nothing."""
-        values = (*args, *named.values())
-        if any(isinstance(value, Opaque) for value in values):
+        if any(isinstance(value, Opaque) for value in args):
             if len(args) == 2 and op in _ORDERS:
                 if (test := self._threshold_test(op, *args)) is not None:
                     return test
             elif len(args) == 2 and (affine := combined(op, *args)) is not None:
                 return affine
-        elif not self._holds_partial(values, op in _SHALLOW):
+        elif not (any(map(self.is_partial, args)) if op in _SHALLOW else self.holds_partial(args)):
             if len(args) == 2:
                 check_size(op, *args)
-            for value in values if op in _LAZY else ():
-                self.require_whole(value)
             with suppress(Inspected):
-                return native(*map(self._screened, args), **named)
-        elif op in ("list", "dict") and len(values) == len(args) == 1 and self.has_entries(args[0]):
-            if op == "list":
-                return self.noted([_closed(*entry) for entry in self.entries(args[0])])
-            return self.as_dict(_view(args[0], "items") if type(args[0]) is dict else args[0])
-        elif op == "tuple" and len(values) == 1 and type(values[0]) is list:
-            self.freeze(values)
-            return Formula("reordered", (*values, op))
-        return self.formula(line, (op, *named) if named else op, values)
+                return native(*map(self._screened, args))
+        return self.formula(op, args)
 
-    def _threshold_test(self, op: str, left: Any, right: Any) -> Any:
+    def _threshold_test(self, op: str, left: Value, right: Value) -> Value:
         """A comparison of one draw with a constant, if it is one."""
         high, low = (left, right) if op in (">", ">=") else (right, left)
         if (test := exceeding(high, low, strict=op in ("<", ">"))) is not None:
             return self.tested(test)
         if (opposite := exceeding(low, high, strict=op in ("<=", ">="))) is not None:
-            return self.apply(0, "not", operator.not_, self.tested(opposite))
+            return self.apply(Op.NOT, operator.not_, self.tested(opposite))
         return None
 
-    def _holds_partial(self, values: tuple[Any, ...], shallow: bool) -> bool:
-        found = values if shallow or not self.partial else containers(values)
-        return any(id(each) in self.partial for each in found)
-
-    def _screened(self, value: Any) -> Any:
+    def _screened(self, value: Value) -> Value:
         """`value`, such that Python meets no partial container as it runs through it."""
-
-        def whole(item: Any) -> Any:
-            if self._holds_partial((item,), shallow=False):
-                raise Unfit
-            return item
-
         if hasattr(value, "__next__"):
-            return map(whole, value)
-        if self.partial and isinstance(value, ValuesView | ItemsView):
-            whole(list(value))
+            return map(self._whole_throughout, value)
+        if self._partial and isinstance(value, ValuesView | ItemsView):
+            self._whole_throughout(list(value))
         return value
 
-    def item(self, line: int, container: Any, index: Any) -> Any:
-        if type(container) is dict and id(container) in self.partial:
-            with suppress(Inspected, KeyError):
-                guard, value = _opened(container[index])
-                if unmet(guard, self.guard) is not None and not unmet(guard, self.guard):
-                    return value
-        return self.apply(line, "item", operator.getitem, container, index)
+    def _whole_throughout(self, value: Value) -> Value:
+        if self.holds_partial(value):
+            raise Unfit
+        return value
 
-    def _changing(self, container: Any, guard: Guard = ()) -> None:
-        """Raise unless `container` may change, and may get an entry with this `guard`."""
+    def is_partial(self, value: Value) -> bool:
+        return id(value) in self._partial
+
+    def holds_partial(self, value: Value) -> bool:
+        return bool(self._partial) and any(map(self.is_partial, containers(value)))
+
+    def made(self, new: Value) -> Value:
+        """A list, dict or iterator that is new, and so is there only under the present guard."""
+        if self.guard:
+            self._made_under[id(new)] = self.guard, new
+        if isinstance(new, list | dict):
+            self._note_entries(new)
+        return new
+
+    def _note_entries(self, container: list[Value] | dict[Value, Value]) -> None:
+        entries = container.values() if isinstance(container, dict) else container
+        if {Maybe, Spread}.isdisjoint(map(type, entries)):
+            self._partial.pop(id(container), None)
+        else:
+            self._partial[id(container)] = container
+
+    def guard_on(self, value: Value) -> Guard:
+        """What the guard asks beyond that under which `value` was made."""
+        if id(value) not in self._made_under:
+            return self.guard
+        missing = unmet(self.guard, self._made_under[id(value)][0])
+        return self.guard if missing is None else missing
+
+    def freeze(self, values: Iterable[Value]) -> None:
+        for value in values:
+            if hasattr(value, "__next__"):  # of which Python may have used up a part
+                raise Unfit
+            self._frozen.update((id(each), each) for each in containers(value))
+
+    def whole(self, value: Value) -> Value:
+        """`value`, for Python to run through at once."""
+        if self.is_partial(value) or isinstance(value, Opaque):
+            raise Unfit
+        return value
+
+    def watched(self, value: Value) -> Value:
+        """`value`, for Python to run through at any time."""
+        self._watched[id(value)] = self.whole(value)
+        return value
+
+    @contextmanager
+    def looping_over(self, value: Value) -> Iterator[None]:
+        """Meanwhile it must not change if it is partial, nor become so."""
+        self._looped_over.append(id(value))
+        try:
+            yield
+        finally:
+            self._looped_over.pop()
+
+    def has_entries(self, value: Value) -> bool:
+        """Whether `entries` can run through `value`."""
+        if self.is_partial(value):
+            return type(next(iter(value))) is not Spread
+        return not isinstance(value, Opaque)
+
+    def entries(self, value: Value) -> Iterator[tuple[Guard, Value]]:
+        """Each item that a loop over `value` may meet, with what that asks beyond the guard."""
+        if not self.has_entries(value):
+            raise Unfit
+        if not self.is_partial(value):
+            return (((), item) for item in value)
+        known, items = self.guard, view_of(value, "keys") if type(value) is dict else value
+        guarded = ((unmet(guard, known), item) for guard, item in map(opened, items))
+        return ((guard, item) for guard, item in guarded if guard is not None)
+
+    def _changing(self, container: Value, partly: bool) -> None:
+        """Raise unless `container` may change; if `partly`, by entries that noise decides on."""
         if id(container) in self._frozen or not isinstance(container, list | dict):
             raise Unfit
-        if guard:
-            if id(container) in self._watched:
+        if partly or self.is_partial(container):
+            if id(container) in self._watched or id(container) in self._looped_over:
                 raise Unfit
-            self.partial[id(container)] = container
+            self._partial[id(container)] = container
 
-    def store(self, container: Any, index: Any, value: Any) -> None:
-        is_new = isinstance(container, dict) and index not in container
-        self._changing(container, self.guard if is_new else ())
-        if is_new:
-            container[index] = _closed(self.guard, value)
-        elif id(container) in self.partial or type(index) is slice:
+    def plainly_changing(self, container: Value) -> Value:
+        """`container`, for Python to change in the same way for all noise."""
+        self._changing(self.whole(container), partly=False)
+        if self.guard_on(container):
             raise Unfit
-        elif self.guard:
-            self.freeze((value, container[index]))
-            container[index] = choice(self.guard, value, container[index])
-        else:
-            container[index] = value
+        return container
 
-    def method(self, line: int, receiver: Any, name: str, *args: Any, **named: Any) -> Any:
-        is_partial = id(receiver) in self.partial
-        if name in _VIEWS and is_partial:
-            self._frozen[id(receiver)] = receiver
-            return self.noted(_view(receiver, name))
-        if name == "get" and type(receiver) is dict and not is_partial:
-            with suppress(Inspected):  # its default may be anything
-                return receiver.get(*args, **named)
-        if name not in operations.MUTATORS:
-            return self.apply(
-                line, name, getattr(type(receiver), name, None), receiver, *args, **named
-            )
-        if name in ("append", "extend") and self.has_entries(receiver):
-            (given,) = args
-            for guard, item in self.entries(given) if name == "extend" else [((), given)]:
-                self.tick()
-                self._changing(receiver, self.guard + guard)
-                receiver.append(_closed(self.guard + guard, item))
-            return None
-        self._changing(receiver)
-        if self.guard or self._holds_partial((receiver, *args), False):
+    def append(self, items: Value, more: Guard, item: Value) -> None:
+        """Add an item that is there if the guard is met, and `more` too."""
+        if not self.has_entries(items):
             raise Unfit
-        return getattr(receiver, name)(*map(self._screened, args), **named)
+        guard = self.guard_on(items) + more
+        self._changing(items, partly=bool(guard))
+        items.append(closed(guard, item))
 
-    def ranked(self, line: int, name: str, args: list[Any], options: dict[str, Any]) -> Any:
-        """`sorted` or `sort`; or `max` or `min` with a key."""
-        source, key = args[0] if len(args) == 1 else args, options.pop("key", None)
-        if name == "sorted" and not key and not self.has_entries(source):
-            return self.formula(line, (name, *options), (source, *options.values()))
-        if name == "sort":
-            self._changing(source)
-            if self.guard or not self.has_entries(source):
-                raise Unfit
-            source, target = self.noted(list(source)), source
-        before, items, keys = self.guard, [], []
-        for guard, item in self.entries(source):
-            self.guard = before + guard
-            items.append(_closed(guard, item))
-            keys.append(_closed(guard, key(item) if key else item))
-        self.guard = before
-        result = self._ranked(line, name, self.noted(items), self.noted(keys), options)
-        if name != "sort":
-            return result
-        target[:] = [Spread(result)] if type(result) is Formula else result
-        if type(result) is Formula:
-            self.partial[id(target)] = target
-        return None
+    def store(self, container: Value, index: Value, value: Value) -> None:
+        guard = self.guard_on(container)
+        if isinstance(container, dict) and index not in container:
+            self._changing(container, partly=bool(guard))
+            container[index] = closed(guard, value)
+            return
+        self._changing(container, partly=False)
+        if isinstance(container, list):
+            self.whole(container)  # or else noise decides which item this is
+        if type(old := container[index]) is Maybe:
+            raise Unfit
+        container[index] = self.choice(guard, value, old) if guard else value
 
-    def _ranked(
-        self, line: int, name: str, items: list[Any], keys: list[Any], options: dict[str, Any]
-    ) -> Any:
-        """Where no comparison looks at noise, those that are present keep the order of all."""
-        plain_keys = [_opened(each)[1] for each in keys]
-        with suppress(Inspected):
-            if not self._holds_partial(tuple(plain_keys), False) and not _is_odd(plain_keys):
-                places, rank = range(len(items)), plain_keys.__getitem__
-                if name in ("sorted", "sort"):
-                    return self.noted([items[at] for at in sorted(places, key=rank, **options)])
-                if items and id(items) not in self.partial:
-                    return items[operations.FUNCTIONS[name](places, key=rank)]
-        if name in ("sorted", "sort") and options.keys() <= {"reverse"} and _compare(plain_keys):
-            self.freeze((items, keys))
-            return Formula("reordered", (items, keys, bool(options.get("reverse"))))
-        return self.formula(line, (name, *options), (items, keys, *options.values()))
-
-
-def _opened(item: Any) -> tuple[Guard, Any]:
-    return (item.guard, item.value) if type(item) is Maybe else ((), item)
-
-
-def _closed(guard: Guard, item: Any) -> Any:
-    return Maybe(guard, item) if guard else item
-
-
-def _view(entries: dict[Any, Any], name: str) -> list[Any]:
-    opened = ((key, *_opened(value)) for key, value in entries.items())
-    return [
-        _closed(guard, key if name == "keys" else value if name == "values" else (key, value))
-        for key, guard, value in opened
-    ]
-
-
-def _compare(keys: Any) -> bool:
-    """Whether any two of these can be compared, without an exception."""
-    if all(type(key) is tuple for key in keys):
-        return all(map(_compare, zip(*keys, strict=False))) and len({*map(len, keys)}) <= 1
-    return all(map(is_numeric, keys)) or all(type(key) is str for key in keys)
-
-
-def _is_odd(keys: list[Any]) -> bool:
-    """Whether keys have no order; or there is one, which Python would not see to be noisy."""
-    first = keys[0] if len(keys) == 1 else None
-    return _has_nan(keys) or isinstance(
-        first[0] if type(first) is tuple and first else first, Opaque
-    )
-
-
-def _has_nan(value: Any) -> bool:
-    if isinstance(value, list | tuple):
-        return any(map(_has_nan, value))
-    return type(value) is float and value != value
+    def refill(self, items: list[Value], new: list[Value] | Formula) -> None:
+        """Put the items of a new list in the place of all that `items` has."""
+        if self.guard_on(items):
+            raise Unfit
+        self._changing(items, partly=isinstance(new, Formula) or self.is_partial(new))
+        items[:] = [Spread(new)] if isinstance(new, Formula) else new
+        self._note_entries(items)

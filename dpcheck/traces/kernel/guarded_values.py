@@ -3,16 +3,18 @@
 Python's own operations may move such a value about. One that looks at it raises `Inspected`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from dpcheck.core import operations
+from dpcheck.core.operations import Value
+from dpcheck.core.primitives import Op
 from dpcheck.privacy.families.family import Family
 from dpcheck.traces.kernel.ranges import stair_cut
 
-_STAIRS = {"round": "round", "int": "trunc", "math.floor": "floor", "math.ceil": "ceil"}
+STAIRS = {"round": "round", "int": "trunc", "math.floor": "floor", "math.ceil": "ceil"}
 
 
 class Unfit(Exception):
@@ -26,7 +28,7 @@ class Inspected(Unfit):
 class Opaque:
     """What depends on noise. Python can hold it, and nothing else."""
 
-    def _refuse(self, *_: Any) -> NoReturn:
+    def _refuse(self, *_: object) -> NoReturn:
         raise Inspected
 
     __bool__ = __eq__ = __ne__ = __lt__ = __le__ = __gt__ = __ge__ = __hash__ = _refuse
@@ -35,11 +37,17 @@ class Opaque:
 
 @dataclass(eq=False, repr=False)
 class Formula(Opaque):
-    """`op` of `args`, which are any values. It is `numeric` if it is surely a number or a bool."""
+    """`op` of `args`, which are any values. It is `numeric` if it is surely a number or a bool.
 
-    op: Any
-    args: tuple[Any, ...]
+    Such a number is `finite` unless an infinity or a NaN may have gone into it. A choice that took
+    an item into a sum, a maximum or the like has that item as its `entry`.
+    """
+
+    op: Hashable
+    args: tuple[Value, ...]
     numeric: bool = False
+    finite: bool = True
+    entry: "Maybe | None" = None
 
 
 @dataclass(eq=False)
@@ -70,7 +78,7 @@ class Maybe(Opaque):
     """An item of a list, or the value of a key, that is there only if `guard` is met."""
 
     guard: Guard
-    value: Any
+    value: Value
 
 
 @dataclass(eq=False, repr=False)
@@ -80,7 +88,34 @@ class Spread(Opaque):
     value: Formula
 
 
-def is_numeric(value: Any) -> bool:
+class View(list[Value]):
+    """The keys, values or items of a partial dict, as its `name` says."""
+
+    name: str
+
+
+def opened(item: Value) -> tuple[Guard, Value]:
+    return (item.guard, item.value) if type(item) is Maybe else ((), item)
+
+
+def closed(guard: Guard, item: Value) -> Value:
+    return Maybe(guard, item) if guard else item
+
+
+def view_of(table: dict[Value, Value], name: str) -> View:
+    view = View()
+    view.name = name
+    for key, entry in table.items():
+        guard, value = opened(entry)
+        view.append(closed(guard, {"keys": key, "values": value, "items": (key, value)}[name]))
+    return view
+
+
+def is_finite(value: Value) -> bool:
+    return is_numeric(value) and (type(value) is not Formula or value.finite)
+
+
+def is_numeric(value: Value) -> bool:
     if type(value) is Formula:
         return value.numeric
     return type(value) is Affine or (
@@ -89,20 +124,23 @@ def is_numeric(value: Any) -> bool:
 
 
 def literal(test: Opaque, side: bool) -> Literal:
-    while type(test) is Formula and test.op == "not":
-        test, side = test.args[0], not side
+    while type(test) is Formula and test.op in (Op.NOT, Op.TRUTH):
+        test, side = test.args[0], side == (test.op == Op.TRUTH)
     return test, side
 
 
-def literals(test: Opaque) -> Guard:
-    """That `test` is true. Each operand of an `and` makes a condition of its own."""
-    if type(test) is Formula and test.op == "if":
-        first, second, otherwise = test.args
-        if otherwise is first and second is True:
-            return literals(first)
-        if otherwise is first and isinstance(second, Opaque):
-            return literals(first) + literals(second)
-    return (literal(test, True),)
+def literals(test: Opaque, side: bool = True) -> Guard:
+    """That `test` is true, or else false. Each operand of a true `and` is a condition by itself."""
+    test, side = literal(test, side)
+    if side and type(test) is Formula and test.op == "if":
+        first, if_true, if_false = test.args
+        for way, second, otherwise in ((True, if_true, if_false), (False, if_false, if_true)):
+            if otherwise is False or (way and otherwise is first):
+                if second is True:
+                    return literals(first, way)
+                if isinstance(second, Opaque):
+                    return literals(first, way) + literals(second)
+    return ((test, side),)
 
 
 def unmet(guard: Guard, known: Guard) -> Guard | None:
@@ -113,16 +151,17 @@ def unmet(guard: Guard, known: Guard) -> Guard | None:
     return tuple(each for each in guard if id(each[0]) not in sides)
 
 
-def choice(guard: Guard, if_met: Any, otherwise: Any) -> Any:
+def choice(guard: Guard, if_met: Value, otherwise: Value) -> Value:
     """One of two values."""
     numeric = is_numeric(if_met) and is_numeric(otherwise)
+    finite = is_finite(if_met) and is_finite(otherwise)
     for test, side in guard[::-1]:
         arms = (if_met, otherwise) if side else (otherwise, if_met)
-        if_met = Formula("if", (test, *arms), numeric)
+        if_met = Formula("if", (test, *arms), numeric, finite)
     return if_met
 
 
-def combined(op: str, left: Any, right: Any) -> Affine | None:
+def combined(op: str, left: Value, right: Value) -> Affine | None:
     """The sum, difference, product or quotient of a draw and a constant, if it is one."""
     if type(right) is Affine and op in ("+", "*"):
         left, right = right, left
@@ -140,7 +179,7 @@ def combined(op: str, left: Any, right: Any) -> Affine | None:
     return Affine(left.draw, left.slope * factor, left.offset * factor, kind)
 
 
-def exceeding(value: Any, bound: Any, strict: bool) -> Any:
+def exceeding(value: Value, bound: Value, strict: bool) -> Formula | None:
     """Whether `value` is over `bound`, or if not `strict` at least that, as a test of one draw.
 
     It is None unless `value` is a draw, perhaps rounded or clipped, and `bound` is a constant.
@@ -155,14 +194,14 @@ def exceeding(value: Any, bound: Any, strict: bool) -> Any:
     if value.op in ("max", "min") and not isinstance(rest[0], Opaque):
         decides = (rest[0] > bound if strict else rest[0] >= bound) == (value.op == "max")
         return None if decides else exceeding(inner, bound, strict)
-    if value.op in _STAIRS and not rest and type(inner) is Affine:
+    if value.op in STAIRS and not rest and type(inner) is Affine:
         if inner.draw.family.support.whole:
             return None
-        return exceeding(inner, stair_cut(_STAIRS[value.op], Fraction(bound), strict), True)
+        return exceeding(inner, stair_cut(STAIRS[str(value.op)], Fraction(bound), strict), True)
     return None
 
 
-def containers(value: Any) -> Iterator[Any]:
+def containers(value: Value) -> Iterator[Value]:
     """The lists and dicts in `value`, itself included. It looks into no formula."""
     if isinstance(value, list | dict):
         yield value

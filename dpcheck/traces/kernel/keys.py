@@ -11,15 +11,17 @@ their numbers: 1 is an index, and 1.0 is none.
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
-from dpcheck.constants import Margin
-from dpcheck.lang import tree
-from dpcheck.lang.tree import Program
+from dpcheck.core import analysis, forms
+from dpcheck.core.forms import Program
+from dpcheck.core.operations import Value
+from dpcheck.core.primitives import Op
+from dpcheck.core.run import run
 from dpcheck.privacy.claims import Shifts
 from dpcheck.privacy.curves import LARGEST_EPSILON, Curve
 from dpcheck.seal import SEAL
@@ -38,14 +40,22 @@ from dpcheck.traces.kernel.guarded_values import (
     Opaque,
     Spread,
     Unfit,
+    View,
 )
+from dpcheck.traces.kernel.regions import _FARTHEST
 from dpcheck.traces.kernel.rulings import Coupled, Effort
 from dpcheck.traces.kernel.shifts import TreePair
 from dpcheck.traces.limits import TimedOut, deep_stack
 from dpcheck.traces.symbolic.paths import copied
 
-_FARTHEST: Margin[int] = 10**200  # stands for infinity, as no noise is wider than its root
 _SCALARS = (type(None), bool, int, float, Fraction, str, range)
+
+
+class _Known(NamedTuple):
+    """What an entry shows beside noise. Those that show most are the first to be told apart."""
+
+    vagueness: int
+    outline: Hashable
 
 
 class GuardedRun:
@@ -58,18 +68,18 @@ class GuardedRun:
     def __init__(
         self,
         program: Program,
-        frame: Mapping[str, Any],
+        frame: Mapping[str, Value],
         deadline: float | None,
         fixed: Mapping[int, bool] | None = None,
     ) -> None:
+        program = program.core
         self._again = partial(GuardedRun, program, frame, deadline)
         self.state = State(fixed or {}, deadline)
-        self.entries: dict[Hashable, list[Guard]] = defaultdict(list)
+        self.entries: dict[_Known, list[Guard]] = defaultdict(list)
         try:
             with deep_stack():
-                caller = GuardedFrame(program, self.state, {}, 0)
-                self.output = caller.call(program.main, copied(dict(frame)))
-                for known, guard in _entries(self.output, set()):
+                self.output = run(program, copied(dict(frame)), self.state, GuardedFrame)
+                for known, guard in _entries(self.output):
                     self.entries[known].append(guard)
         except TimedOut:
             raise
@@ -82,29 +92,44 @@ class GuardedRun:
         No bound rests on this choice, as the new run pays for whatever it assumes.
         """
         failing: dict[int, bool] = {}
-        for known, guards in self.entries.items():
-            if (surplus := len(guards) - len(other.entries.get(known, ()))) > 0:
-                rarest = (min(guard, key=_chance) for guard in guards)
-                failing |= {id(x): not side for x, side in sorted(rarest, key=_chance)[:surplus]}
-        reached = (
-            each.value
-            for each in self.state.tests
-            if all(failing.get(id(test), side) == side for test, side in each.guard)
-        )
+        for known in sorted(self.entries, key=lambda known: known.vagueness):
+            ours = _rarest_tests(self.entries[known], failing)
+            if (surplus := len(ours) - len(_rarest_tests(other.entries.get(known, ()), {}))) > 0:
+                failing |= {id(x): not side for x, side in sorted(ours, key=_chance)[:surplus]}
+        reached = (each.value for each in self.state.tests if _may_be_met(each.guard, failing))
         fixed = {at: failing[id(test)] for at, test in enumerate(reached) if id(test) in failing}
         return self._again(fixed) if fixed else self
 
 
+def _may_be_met(guard: Guard, failing: Mapping[int, bool]) -> bool:
+    return all(failing.get(id(test), side) == side for test, side in guard)
+
+
+def _rarest_tests(guards: Iterable[Guard], failing: Mapping[int, bool]) -> list[Literal]:
+    """The rarest test of each guard that may be met, without repeats."""
+    rarest = (min(guard, key=_chance) for guard in guards if _may_be_met(guard, failing))
+    return list({(id(test), side): (test, side) for test, side in rarest}.values())
+
+
 def may_collect(program: Program) -> bool:
-    """Whether a program has some way to add an entry to a list or a dict on a condition."""
-    return any(
-        (isinstance(node, tree.Clause) and bool(node.conditions))
-        or (isinstance(node, tree.Method) and node.name in ("append", "extend"))
-        or (isinstance(node, tree.Update) and isinstance(node.value, tree.Display))
-        or any(isinstance(target, tree.Index) for target in tree.assigned(node))
-        for function in program.functions.values()
-        for node in tree.walk(function)
+    """Whether a program may add an entry to a list, a dict or a total, on a condition."""
+    program = program.core
+    own = [each.body for each in program.functions.values() if not each.in_prelude]
+    parts = [part for body in own for part in analysis.walk(body)]
+    return any(_adds_an_entry(program, part) for part in parts) and any(
+        isinstance(part, forms.If) for part in parts
     )
+
+
+def _adds_an_entry(program: Program, form: forms.Form) -> bool:
+    if isinstance(form, forms.Each):
+        return analysis.is_temporary(form.name) and any(
+            isinstance(part, forms.If) for part in analysis.walk(form.body)
+        )
+    if isinstance(form, forms.Primitive) and form.op is Op.IN_PLACE:
+        added = form.operands[1]
+        return isinstance(added, forms.Primitive) and added.op in (Op.LIST, Op.TUPLE)
+    return analysis.changed_by(program, form) is not None
 
 
 class ByKeys(Shifts):
@@ -125,9 +150,8 @@ def keyed_curve(left: GuardedRun, right: GuardedRun) -> Curve | None:
     except Unfit:
         return None
     matching, sides = _Matching(), (left.state, right.state)
-    with deep_stack():
-        if not matching.runs_alike(left, right):
-            return None
+    if not matching.runs_alike(left, right):
+        return None
     if any(draw_of(test) in matching.taken for test, _ in right.state.assumed):
         return None
     ours, theirs = (sum(chance_of(x, not side) for x, side in each.assumed) for each in sides)
@@ -152,46 +176,41 @@ class _Matching:
         self._types_matter = False
         return self.alike(left.output, right.output)
 
-    def alike(self, ours: Any, theirs: Any) -> bool:
+    def alike(self, ours: Value, theirs: Value) -> bool:
+        pending = [(ours, theirs)]
+        while pending:
+            ours, theirs = pending.pop()
+            if isinstance(ours, Opaque | list | dict):
+                if (id(ours), id(theirs)) in self._compared:
+                    continue
+                self._compared.add((id(ours), id(theirs)))
+            if not self._alike_on_top(ours, theirs):
+                return False
+            our_parts, their_parts = _parts(ours), _parts(theirs)
+            if len(our_parts) != len(their_parts):
+                return False
+            pending += zip(our_parts, their_parts, strict=True)
+        return True
+
+    def _alike_on_top(self, ours: Value, theirs: Value) -> bool:
+        """Whether they are alike, if their `_parts` are."""
         if type(ours) is not type(theirs) and _kind(ours) != _kind(theirs):
             return False
         if self._types_matter and _number_type(ours) is not _number_type(theirs):
             return False
         if isinstance(ours, _SCALARS):
             return bool(ours == theirs)
-        if isinstance(ours, tuple):
-            return self._all_alike(ours, theirs)
-        if isinstance(ours, Opaque | list | dict):
-            if (id(ours), id(theirs)) in self._compared:
-                return True
-            self._compared.add((id(ours), id(theirs)))
         match ours:
-            case list():
-                return self._all_alike(ours, theirs)
-            case dict():
-                return self._all_alike(ours.items(), theirs.items())
-            case Maybe():
-                return self.alike((ours.guard, ours.value), (theirs.guard, theirs.value))
             case Formula():
-                return ours.op == theirs.op and self._all_alike(ours.args, theirs.args)
+                return bool(ours.op == theirs.op)
+            case View():
+                return bool(ours.name == theirs.name)
             case Affine():
                 shift = (ours.offset - theirs.offset) / ours.slope
                 return ours.slope == theirs.slope and self._paired(ours.draw, theirs.draw, shift)
             case Draw():
                 return self._paired(ours, theirs, Fraction(0))
-            case Spread():
-                return self.alike(ours.value, theirs.value)
-            case slice():
-                return self._all_alike(*((x.start, x.stop, x.step) for x in (ours, theirs)))
-        return False
-
-    def _all_alike(self, ours: Any, theirs: Any) -> bool:
-        if len(ours) != len(theirs):
-            return False
-        for first, second in zip(ours, theirs, strict=True):  # noqa: SIM110 (keeps the C stack flat)
-            if not self.alike(first, second):
-                return False
-        return True
+        return isinstance(ours, tuple | list | dict | slice | Maybe | Spread)
 
     def _paired(self, ours: Draw, theirs: Draw, shift: Fraction) -> bool:
         if ours in self.twins or theirs in self.taken:
@@ -204,53 +223,85 @@ class _Matching:
         return (ours.family, ours.parameter) == (theirs.family, theirs.parameter)
 
 
-def _kind(value: Any) -> Any:
+def _parts(value: Value) -> Sequence[Value]:
+    match value:
+        case tuple() | list():
+            return value
+        case dict():
+            return [part for entry in value.items() for part in entry]
+        case Formula():
+            return value.args
+        case Maybe():
+            return value.guard, value.value
+        case Spread():
+            return (value.value,)
+        case slice():
+            return value.start, value.stop, value.step
+    return ()
+
+
+def _kind(value: Value) -> type:
     """A constant's list is a list like any other, and 1 and 1.0 are one output."""
     if type(value) in (int, float, Fraction):
         return float
-    return next((kind for kind in (list, dict) if isinstance(value, kind)), type(value))
+    return next((kind for kind in (View, list, dict) if isinstance(value, kind)), type(value))
 
 
-def _number_type(value: Any) -> type | None:
+def _number_type(value: Value) -> type | None:
     if type(value) is Affine:
         return value.kind
     return type(value) if _kind(value) is float else None
 
 
-def _entries(value: Any, seen: set[int]) -> Iterator[tuple[Hashable, Guard]]:
-    """The key and the noise-free parts of each entry that noise decides on, and its guard."""
-    if not isinstance(value, Opaque | list | tuple | dict) or id(value) in seen:
-        return
-    seen.add(id(value))
-    parts: Any = value
-    if isinstance(value, Opaque):
-        parts = value.args if type(value) is Formula else [getattr(value, "value", None)]
-    for key, part in _keyed(parts):
-        if type(part) is Maybe and id(part.guard) not in seen:  # a sort has it twice
-            seen.add(id(part.guard))
-            yield (key, _outline(part.value)), part.guard
-        yield from _entries(part, seen)
+def _entries(output: Value) -> Iterator[tuple[_Known, Guard]]:
+    """What each entry that noise decides on shows beside noise, and its guard."""
+    pending, seen, taken = [output], set[int](), list[Maybe]()
+    while pending:
+        value = pending.pop()
+        if not isinstance(value, Opaque | list | tuple | dict) or id(value) in seen:
+            continue
+        seen.add(id(value))
+        if type(value) is Formula and value.entry is not None:
+            taken.append(value.entry)
+        parts = [value.value] if type(value) is Maybe else _parts(value)
+        for key, part in value.items() if isinstance(value, dict) else ((None, x) for x in parts):
+            if type(part) is Maybe and id(part.guard) not in seen:  # a sort has it twice
+                seen.add(id(part.guard))
+                is_vague = key is None and not _constants(part.value)
+                yield _Known(is_vague, (key, _outline(part.value))), part.guard
+        pending += reversed(parts)
+    for entry in reversed(taken):
+        constants = _constants(entry.value, formulas=1)
+        if min(map(_chance, entry.guard)) < math.inf:
+            yield _Known(2 if constants else 3, constants), entry.guard
 
 
-def _keyed(container: Any) -> Any:
-    return container.items() if isinstance(container, dict) else ((None, x) for x in container)
+def _constants(value: Value, formulas: int = 0) -> tuple[Hashable, ...]:
+    """The noise-free parts of a value, as seen through so many formulas."""
+    if type(value) is Formula and formulas:
+        return _constants(value.args, formulas - 1)
+    if isinstance(value, list | tuple):
+        return tuple(each for part in value for each in _constants(part, formulas))
+    return (value,) if isinstance(value, _SCALARS) else ()
 
 
-def _outline(value: Any) -> Hashable:
+def _outline(value: Value) -> Hashable:
     if isinstance(value, list | tuple):
         return tuple(map(_outline, value))
     return value if isinstance(value, _SCALARS) else ...
 
 
-def draw_of(test: Any) -> Draw:
-    return test.args[0] if test.op == "coin" else test.args[0].draw  # type: ignore[no-any-return]
+def draw_of(test: Value) -> Draw:
+    """The draw that a test of one draw is about."""
+    draw: Draw = test.args[0] if test.op == "coin" else test.args[0].draw
+    return draw
 
 
 def _chance(literal: Literal) -> float:
     return chance_of(*literal)
 
 
-def chance_of(test: Any, side: bool) -> float:
+def chance_of(test: Value, side: bool) -> float:
     """An upper bound on the chance that a test goes this way; infinite unless it is of one draw."""
     if type(test) is not Formula or test.op not in ("coin", "over", "from"):
         return math.inf
