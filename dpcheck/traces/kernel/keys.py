@@ -267,7 +267,7 @@ def _entries(output: Value) -> Iterator[tuple[_Known, Guard]]:
         for key, part in value.items() if isinstance(value, dict) else ((None, x) for x in parts):
             if type(part) is Maybe and id(part.guard) not in seen:  # a sort has it twice
                 seen.add(id(part.guard))
-                is_vague = key is None and not _constants(part.value)
+                is_vague = key is None and not _constants(_outline(part.value))
                 yield _Known(is_vague, (key, _outline(part.value))), part.guard
         pending += reversed(parts)
     for entry in reversed(taken):
@@ -286,6 +286,8 @@ def _constants(value: Value, formulas: int = 0) -> tuple[Hashable, ...]:
 
 
 def _outline(value: Value) -> Hashable:
+    if isinstance(value, dict):
+        return tuple(_outline(each) for each in value.values() if type(each) is not Maybe)
     if isinstance(value, list | tuple):
         return tuple(map(_outline, value))
     return value if isinstance(value, _SCALARS) else ...
