@@ -67,7 +67,7 @@ class GuardedRun:
 
     def __init__(
         self,
-        program: Program,
+        program: Value,
         frame: Mapping[str, Value],
         deadline: float | None,
         fixed: Mapping[int, bool] | None = None,
@@ -111,7 +111,7 @@ def _rarest_tests(guards: Iterable[Guard], failing: Mapping[int, bool]) -> list[
     return list({(id(test), side): (test, side) for test, side in rarest}.values())
 
 
-def may_collect(program: Program) -> bool:
+def may_collect(program: Value) -> bool:
     """Whether a program may add an entry to a list, a dict or a total, on a condition."""
     program = program.core
     own = [each.body for each in program.functions.values() if not each.in_prelude]
