@@ -9,8 +9,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from numbers import Rational
-from typing import Any, NoReturn
+from typing import Any
 
+from dpcheck.core.operations import Value
 from extract.arithmetic import CONTINUOUS
 
 # A count and its noise make two. The limit keeps a sum over a whole table from taking long.
@@ -61,7 +62,7 @@ class Hidden:
     __slots__ = ()
     refusal = "it compares, rounds or converts a count or a noisy value"
 
-    def _refuse(self, *_: object) -> NoReturn:
+    def _refuse(self, *_: Value, **__: Value) -> Value:  # a subclass may answer with anything
         raise Opaque(self.refusal)
 
     __bool__ = __index__ = __int__ = __float__ = __abs__ = __floor__ = __ceil__ = _refuse

@@ -161,6 +161,8 @@ def _where_to_find(name: str) -> str:
         return f"add `from dpcheck import {name}`"
     if name == "Fraction":
         return "add `from fractions import Fraction`"
+    if name == "statistics":
+        return "add `import statistics`"
     if name == "math" or hasattr(math, name):
         return "add `import math`" if name == "math" else f"add `from math import {name}`"
     return "make it a parameter, or a constant or function of this module"

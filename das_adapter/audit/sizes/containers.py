@@ -77,7 +77,7 @@ class Dict(Container):
     def size(self) -> int:
         return len(self.content)
 
-    def __bool__(self) -> bool:  # type: ignore[override]
+    def __bool__(self) -> bool:
         return bool(self.content)
 
     def __contains__(self, key: Value) -> bool:
@@ -155,15 +155,15 @@ class List(Container):
         start = clamped(index.start, first)
         return start, steps(start, clamped(index.stop, last), step), step
 
-    def __bool__(self) -> bool:  # type: ignore[override]
+    def __bool__(self) -> bool:
         return bool(self.size())
 
-    def __eq__(self, other: object) -> bool:  # type: ignore[override]
+    def __eq__(self, other: object) -> bool:
         if not isinstance(other, List | list):
             raise Opaque(_CANNOT)
         return bool(self.size() == self._list(other).size() and [*self] == [*other])
 
-    def __ne__(self, other: object) -> bool:  # type: ignore[override]
+    def __ne__(self, other: object) -> bool:
         return not self == other
 
     def __iter__(self) -> Iterator[Value]:

@@ -50,7 +50,7 @@ class Range(Hidden):
     def size(self) -> Int:
         return steps(self.start, self.stop, self.step)
 
-    def __bool__(self) -> bool:  # type: ignore[override]
+    def __bool__(self) -> bool:
         return bool(self.size())
 
 

@@ -68,13 +68,13 @@ class Public(Hidden):
         return Public(self.paths) if is_number(other) else NotImplemented
 
     __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = _combine
-    __neg__ = __pos__ = __abs__ = _combine  # type: ignore[assignment]
-    __eq__ = __ne__ = __lt__ = __le__ = __gt__ = __ge__ = _combine  # type: ignore[assignment]
+    __neg__ = __pos__ = __abs__ = _combine
+    __eq__ = __ne__ = __lt__ = __le__ = __gt__ = __ge__ = _combine
 
     def __truediv__(self, other: Value) -> Value:
         return _quotient(self.paths, self, other)
 
-    def __bool__(self) -> bool:  # type: ignore[override]
+    def __bool__(self) -> bool:
         self.paths.state.looks += 1
         return self.paths.choose(lambda: [False, True])
 
@@ -97,10 +97,10 @@ class Ratio(Public):
             raise Opaque(self.refusal)
         return self.above
 
-    def __floor__(self) -> Int:  # type: ignore[override]
+    def __floor__(self) -> Int:
         return self._exact() // self.below
 
-    def __ceil__(self) -> Int:  # type: ignore[override]
+    def __ceil__(self) -> Int:
         return -(-self._exact() // self.below)
 
     def __trunc__(self) -> Int:
@@ -177,18 +177,18 @@ class Whole(Hidden):
         return self
 
     __pos__ = __trunc__ = _itself
-    __floor__ = __ceil__ = __round__ = _itself  # type: ignore[assignment]
+    __floor__ = __ceil__ = __round__ = _itself
 
-    def __bool__(self) -> bool:  # type: ignore[override]
+    def __bool__(self) -> bool:
         return bool(self != 0)
 
     def __neg__(self) -> Int:
         return 0 - self
 
-    def __abs__(self) -> Int:  # type: ignore[override]
+    def __abs__(self) -> Int:
         return -self if self < 0 else self
 
-    def __index__(self) -> int:  # type: ignore[override]
+    def __index__(self) -> int:
         """Its value, if it has only one on this path."""
         values = self.paths.choose(lambda: [self.paths.values(self.term, 2)])
         if len(values) != 1:
@@ -198,24 +198,24 @@ class Whole(Hidden):
     def __truediv__(self, other: Value) -> Value:
         return _quotient(self.paths, self, other)
 
-    def __rtruediv__(self, other: Value) -> Value:  # type: ignore[override]
+    def __rtruediv__(self, other: Value) -> Value:
         return _quotient(self.paths, other, self)
 
     def __divmod__(self, other: Value) -> tuple[Int, Int]:
         return _divided(self.paths, self, other)
 
-    def __floordiv__(self, other: Value) -> Int:  # type: ignore[override]
+    def __floordiv__(self, other: Value) -> Int:
         return _divided(self.paths, self, other)[0]
 
-    def __rfloordiv__(self, other: Value) -> Int:  # type: ignore[override]
+    def __rfloordiv__(self, other: Value) -> Int:
         return _divided(self.paths, other, self)[0]
 
-    def __mod__(self, other: Value) -> Int:  # type: ignore[override]
+    def __mod__(self, other: Value) -> Int:
         if type(other) is int and other > 1:
             self.paths.moduli.add(other)
         return _divided(self.paths, self, other)[1]
 
-    def __rmod__(self, other: Value) -> Int:  # type: ignore[override]
+    def __rmod__(self, other: Value) -> Int:
         return _divided(self.paths, other, self)[1]
 
     def __lshift__(self, bits: Value) -> Int:
