@@ -29,7 +29,7 @@ class Carried(Mechanism):
 def float_leaks(mechanism: Target) -> tuple[str, ...]:
     """Each way in which the mechanism's floats were seen to leak, with its place."""
     found = load(mechanism)
-    lines = dict.fromkeys(map(str, late_arithmetic(found.program.core)))
+    lines = dict.fromkeys(map(str, late_arithmetic(found.core)))
     leaks = [f"{line}: {_LATE_ARITHMETIC}" for line in lines]
     if has_leaky_sampler(found):
         leaks.insert(0, f"{found.program.main.span.file}: {OLD_LAPLACE}")

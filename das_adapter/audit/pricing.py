@@ -101,13 +101,13 @@ class ReplacementPricer:
     @cached_property
     def _surveyor(self) -> Surveyor:
         assert self._replacement.mechanism is not None
-        return Surveyor(self._replacement.mechanism.program.core)
+        return Surveyor(self._replacement.mechanism.core)
 
     def _price(self, budget: Budget, sensitivity: float, size: int | None) -> Price:
         mechanism = self._replacement.mechanism
         if mechanism is None:
             return Price(ZERO, doubt=self._replacement.untestable)
-        draws = _noise_calls(mechanism.program.core)
+        draws = _noise_calls(mechanism.core)
         if len(draws) == 1 and (draw := self._probe.whole_table(budget, sensitivity)):
             return replace(price_draw(draw, self._claim), line=_place(draws[0]))
         found = self._surveyor(budget, sensitivity)

@@ -198,7 +198,3 @@ class Program:
     @property
     def main(self) -> Function:
         return self.functions[self.name]
-
-    @property
-    def core(self) -> Program:
-        return self

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 Value: TypeAlias = Any  # whatever a mechanism computes with, or an engine's stand-in for it
 Operation: TypeAlias = Callable[..., Value]
 
-UNARY: Mapping[str, Operation] = {"-": operator.neg, "+": operator.pos, "not": operator.not_}
+UNARY: Mapping[str, Operation] = {"-": operator.neg, "+": operator.pos}
 
 _ARITHMETIC = {
     "+": "add",
@@ -40,10 +40,6 @@ COMPARISONS: Mapping[str, Operation] = {
     ">=": operator.ge,
     "==": operator.eq,
     "!=": operator.ne,
-    "in": lambda item, container: item in container,
-    "not in": lambda item, container: item not in container,
-    "is": operator.is_,
-    "is not": operator.is_not,
 }
 
 _CONVERSIONS: Mapping[str, Operation] = {"": lambda value: value, "s": str, "r": repr, "a": ascii}
@@ -57,33 +53,16 @@ def f_string(*parts: Value) -> str:
     )
 
 
-F_STRING = "f-string"  # stands only in the message of `raise` or `assert`
-
-_BUILTINS = (
-    *("abs", "all", "any", "bool", "dict", "divmod", "enumerate", "float", "int", "len", "list"),
-    *("max", "min", "pow", "range", "reversed", "round", "sorted", "sum", "tuple", "zip"),
-)
 _MATH = (
     *("ceil", "exp", "expm1", "fabs", "floor", "isfinite", "isinf", "isnan", "log", "log10"),
     *("log1p", "log2", "pow", "sqrt"),
 )
-FUNCTIONS: Mapping[str, Operation] = {
-    **{name: getattr(builtins, name) for name in _BUILTINS},
-    **{f"math.{name}": getattr(math, name) for name in _MATH},
-    "Fraction": Fraction,
-    F_STRING: f_string,
-}
 NUMBER_FUNCTIONS: Mapping[str, Operation] = {
     **{name: getattr(builtins, name) for name in ("abs", "float", "int", "pow", "round")},
     **{f"math.{name}": getattr(math, name) for name in _MATH},
     "Fraction": Fraction,
 }
 MATH_CONSTANTS = ("e", "inf", "nan", "pi", "tau")
-
-MUTATORS = frozenset(
-    ("append", "extend", "insert", "pop", "remove", "reverse", "setdefault", "sort", "update")
-)
-METHODS = MUTATORS | {"copy", "count", "get", "index", "items", "keys", "values"}
 
 EXCEPTIONS: Mapping[str, type[Exception]] = {
     name: kind

@@ -4,7 +4,7 @@ import hashlib
 import sys
 import textwrap
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from difflib import get_close_matches
 from functools import partial, update_wrapper
 from inspect import Parameter, Signature
@@ -63,6 +63,13 @@ class UnknownArgument(InputError, TypeError):
         )
 
 
+@dataclass(frozen=True)
+class _Translation:
+    program: tree.Program
+    core: forms.Program
+    reach: Reach
+
+
 class Mechanism:
     """A function in the language. Calling it runs it; `rng=` makes the noise repeatable.
 
@@ -84,30 +91,30 @@ class Mechanism:
         self.target = _target_of(function)  # what `load` takes to find it again, if anything
         self._function = function
         self._file = source_of(function)  # now, before the file can be edited
-        self._translation: tuple[tree.Program, Reach] | None = None
+        self._translation: _Translation | None = None
+
+    def _translated(self) -> _Translation:
+        known = self._translation
+        if known is None or known.program.name != self.name or not known.reach.is_current():
+            reach = Reach(unwrap)
+            program = translate(self.name, self._function, self._file, reach)
+            known = self._translation = _Translation(program, lowered(program), reach)
+        return known
 
     @property
     def program(self) -> tree.Program:
-        """The tree. Raises LanguageError if the function is outside the language."""
-        known = self._translation
-        if known is None or known[0].name != self.name or not known[1].is_current():
-            reach = Reach(unwrap)
-            program = translate(self.name, self._function, self._file, reach)
-            known = replace(program, core=lowered(program)), reach
-            self._translation = known
-        return known[0]
+        """The syntax tree. Raises LanguageError if the function is outside the language."""
+        return self._translated().program
 
     @property
     def core(self) -> forms.Program:
         """The program in the core language, which the engines read."""
-        core: forms.Program = self.program.core
-        return core
+        return self._translated().core
 
     @property
     def reach(self) -> Reach:
         """The functions of `program` as Python holds them, and what their names stand for."""
-        assert self.program and self._translation
-        return self._translation[1]
+        return self._translated().reach
 
     @property
     def source(self) -> str:
@@ -129,11 +136,12 @@ class Mechanism:
         return hashlib.sha256((self._file.text if self._file else "").encode()).hexdigest()
 
     def __call__(self, /, *positional: Any, rng: Any = None, **keywords: Any) -> Any:
+        known = self._translated()
         try:
-            arguments = _signature(self.program).bind(*positional, **keywords).arguments
+            arguments = _signature(known.program).bind(*positional, **keywords).arguments
         except TypeError as error:
             raise TypeError(f"{self.name}(): {error}") from None
-        return run(self.core, arguments, rng, self._frame)
+        return run(known.core, arguments, rng, self._frame)
 
     def __repr__(self) -> str:
         return f"<mechanism {self.name}>"

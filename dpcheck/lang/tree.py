@@ -341,7 +341,6 @@ class Program:
     name: str
     functions: Mapping[str, Function]
     constants: Mapping[str, Any]
-    core: Any = field(default=None, compare=False, repr=False)
 
     @property
     def main(self) -> Function:

@@ -8,8 +8,8 @@ from types import MappingProxyType
 from typing import TypeAlias, TypeVar
 
 from dpcheck.constants import Margin
+from dpcheck.core import forms
 from dpcheck.errors import InputError, InternalError
-from dpcheck.lang import tree
 from dpcheck.privacy.claims import Claim
 from dpcheck.privacy.neighbors import AddRemove, Pair, PerElement
 from dpcheck.proof.logic.solver import Query, Solver
@@ -76,7 +76,7 @@ class Claimant:
     """Lists the runs of which a claim must be proved, and asks a search for a proof of each."""
 
     solver: Solver
-    program: tree.Program
+    program: forms.Program
     layout: Layout
     setup: Setup
     settings: Settings

@@ -60,7 +60,7 @@ class Prover:
         self._withdrawn: Mismatch | None = None
         self._question, self._settings, self._deadline = question, question.settings, deadline
         self._solver, self._sized = Solver(self._settings.proof_effort), is_sized(question.layout)
-        program = question.mechanism.program
+        program = question.mechanism.core
         self._claimants = tuple(
             Claimant(self._solver, program, question.layout, setup, self._settings)
             for setup in (() if self.stopped else question.setups)

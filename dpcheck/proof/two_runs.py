@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from dpcheck.core import forms
 from dpcheck.errors import InternalError
-from dpcheck.lang import tree
 from dpcheck.privacy.claims import Claim
 from dpcheck.proof.logic.solver import Query, Solver
 from dpcheck.proof.logic.terms import Symbol, Term, every
@@ -58,7 +58,7 @@ class Runs:
     def __init__(
         self,
         solver: Solver,
-        program: tree.Program,
+        program: forms.Program,
         arguments: Mapping[str, object],
         pair: Neighbors,
         size: int | None,

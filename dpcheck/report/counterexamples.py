@@ -7,7 +7,8 @@ from fractions import Fraction
 from typing import Literal
 
 from dpcheck.constants import Neutral
-from dpcheck.lang import Mechanism, tree
+from dpcheck.core import analysis, forms
+from dpcheck.lang import Mechanism
 from dpcheck.privacy.claims import Approximate
 from dpcheck.report.candidates import Candidate
 from dpcheck.report.evidence import Counterexample, SourceLine
@@ -35,7 +36,7 @@ def counterexample(finding: Finding, mechanism: Mechanism, settings: Settings) -
         output_shape=describe(refuted.shape) if refuted else "",
         least_cost=None if not refuted or refuted.least_cost is None else float(refuted.least_cost),
         reason=getattr(outcome, "reason", ""),
-        lines=_lines(mechanism.program, refuted) if refuted else (),
+        lines=_lines(mechanism.core, refuted) if refuted else (),
         epsilon_lower_bound=seen.epsilon_lower_bound if seen else None,
         rho_lower_bound=seen.rho_lower_bound if seen else None,
         witness=seen,
@@ -49,8 +50,8 @@ def counterexample(finding: Finding, mechanism: Mechanism, settings: Settings) -
     )
 
 
-def _lines(program: tree.Program, outcome: NoCoupling) -> tuple[SourceLine, ...]:
-    spans = {node.span.line: node.span for f in program.functions.values() for node in tree.walk(f)}
+def _lines(program: forms.Program, outcome: NoCoupling) -> tuple[SourceLine, ...]:
+    spans = {form.span.line: form.span for form in analysis.all_forms(program) if form.span.line}
     roles: dict[int, Literal["draw", "branch"]] = {
         **dict.fromkeys(outcome.branch_lines, "branch"),
         **dict.fromkeys(outcome.draw_lines, "draw"),

@@ -19,7 +19,7 @@ def of_theorem(theorem: Theorem, question: Question) -> bool:
 def of_pass(passed: Passed, question: Question) -> bool:
     """The pair must have been held to the user's claim, with no more than the user's tolerance."""
     tested, setup = passed.tested, passed.candidate.setup
-    if type(tested) is not Tested or tested.source is not question.mechanism.program:
+    if type(tested) is not Tested or tested.source is not question.mechanism.core:
         return False
     if not question.has_setup(setup) or tested.arguments is not setup.arguments:
         return False
@@ -33,13 +33,13 @@ def of_pass(passed: Passed, question: Question) -> bool:
 
 def of_curve(tested: Tested, question: Question) -> bool:
     """A curve is true under whatever claim it was found."""
-    if type(tested) is not Tested or tested.source is not question.mechanism.program:
+    if type(tested) is not Tested or tested.source is not question.mechanism.core:
         return False
     return any(tested.arguments is setup.arguments for setup in question.setups)
 
 
 def of_witness(witness: Witness, question: Question) -> bool:
-    if type(witness) is not Witness or witness.source is not question.mechanism.program:
+    if type(witness) is not Witness or witness.source is not question.mechanism.core:
         return False
     is_own_setup = question.has_setup(witness.setup)
     return is_own_setup and witness.claim.tolerance == question.settings.tolerance

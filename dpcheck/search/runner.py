@@ -48,9 +48,9 @@ class Runner:
     def __init__(self, mechanism: Mechanism, settings: Settings, deadline: float) -> None:
         self.total_traces = 0
         self.solver_traces = 0
-        self.observer = Observer(mechanism.program, settings, deadline)
+        self.observer = Observer(mechanism.core, settings, deadline)
         self._coupling_work = 0
-        self._program, self._settings, self._deadline = mechanism.program, settings, deadline
+        self._program, self._settings, self._deadline = mechanism.core, settings, deadline
         self._solver = Solver()
         self._couplers: dict[int, tuple[Claim, Coupler | DeltaCoupler]] = {}
 

@@ -81,7 +81,7 @@ def as_das_core(mechanism: Mechanism) -> DasCore | None:
         return DasCore(claim_named(budget), budget, sensitivity)
     types = (*(parameter.annotation for parameter in main.parameters), main.returns)
     if types == _TYPES and not any(parameter.default for parameter in main.parameters):
-        return DasCore(strongest_claim(families_in(mechanism.program)), budget, sensitivity)
+        return DasCore(strongest_claim(families_in(mechanism.core)), budget, sensitivity)
     return None
 
 

@@ -87,7 +87,7 @@ def tolerance_for(pair: Pair, settings: Settings) -> Fraction:
 
 def _guess_layout(mechanism: Mechanism, settings: Settings, deadline: float) -> tuple[Layout, str]:
     """The first layout on which the mechanism does not crash, and its name if that is of note."""
-    program = mechanism.program
+    program = mechanism.core
     whole = any(f.support.whole and f.support.movable for f in families_in(program))
     number = int if whole else float
     if settings.pair is not None:
@@ -106,7 +106,7 @@ def _guess_layout(mechanism: Mechanism, settings: Settings, deadline: float) -> 
             if isinstance(output, Raised) and output.kind in _WRONG_TYPE:
                 continue
         return layout, name
-    private = program.main.parameters[0]
+    private = mechanism.program.main.parameters[0]
     raise InputError(
         f"{private.span}: cannot tell what inputs to generate for {private.name}; "
         "annotate it, as in list[float], dict[str, int] or list[tuple[int, bool]]"

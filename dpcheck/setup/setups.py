@@ -75,7 +75,7 @@ def make_setups(mechanism: Mechanism, settings: Settings, layout: Layout) -> lis
     standard = core.claim() if core else Options()
     place = mechanism.program.main.span
     claim = stated_claim(mechanism.claim, settings, standard, place)
-    kind, amount = claim or (strongest_claim(families_in(mechanism.program)), None)
+    kind, amount = claim or (strongest_claim(families_in(mechanism.core)), None)
     defaults = mechanism.program.defaults(mechanism.program.main)
     given = given_arguments(mechanism, settings)
     delta = stated_delta(mechanism.claim, settings, kind if claim else Pure, place)

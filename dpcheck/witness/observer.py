@@ -5,7 +5,7 @@ from functools import partial
 from itertools import count
 
 from dpcheck.constants import Neutral
-from dpcheck.lang.tree import Program
+from dpcheck.core.forms import Program
 from dpcheck.privacy.neighbors import Pair
 from dpcheck.seal import SEAL
 from dpcheck.setup.options import Settings

@@ -27,5 +27,5 @@ def test_no_rule_is_missing():
     ],
 )
 def test_places_are_the_authors(body, places):
-    program = from_text(f"def f(x): {body}\n").program.core
+    program = from_text(f"def f(x): {body}\n").core
     assert [span.line for span in late_arithmetic(program)] == [program.main.span.line] * places

@@ -16,7 +16,7 @@ def program_of(text):
     text = dedent(text).strip("\n")
     if "def f(" not in text:
         text = "def f(x):\n" + "".join(f"    {line}\n" for line in text.splitlines())
-    return from_text(text).program
+    return from_text(text).core
 
 
 def line_of(text, fragment):
@@ -27,7 +27,7 @@ def line_of(text, fragment):
 
 def both_ways(text, left, right, limit, *, unit="epsilon", tolerance=TOLERANCE, **options):
     """The outcomes of the two ways, made as they are asked for."""
-    program = program_of(text) if isinstance(text, str) else text.program
+    program = program_of(text) if isinstance(text, str) else text.core
     budget = Budget(None if limit is None else Fraction(limit), tolerance, unit)
     coupler = Coupler(program, options.pop("arguments", {}), budget)
     defaults = {"traces": 600, "min_traces": 16, "seed": 0, "explain": False}

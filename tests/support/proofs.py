@@ -49,6 +49,6 @@ def compared_with_python(mechanism, size, seed=0, **options):
     (claimant,) = prover.claimants
     claimant.solver.work, claimant.solver.deadline = 10**9, time.monotonic() + 3600
     cases = [Covered(claimant, x, None, size, None) for x in claimant.runs_of(size, None).values()]
-    palette = Palette.of(find_constants(claimant.program.core, claimant.setup.arguments), 1.0)
+    palette = Palette.of(find_constants(claimant.program, claimant.setup.arguments), 1.0)
     comparison = Comparison(prover._question.mechanism, random.Random(seed))
     return comparison.of_runs(cases, palette, first=False), comparison.runs

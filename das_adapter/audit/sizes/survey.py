@@ -45,7 +45,7 @@ class Surveyor:
     """Surveys one replacement at many budgets, and uses a proof again wherever it holds."""
 
     def __init__(self, program: Program) -> None:
-        self._program = program.core
+        self._program = program
         self._proofs: dict[float, tuple[Tape, Survey]] = {}
         self._failure: Survey | None = None
 

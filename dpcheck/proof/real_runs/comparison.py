@@ -10,12 +10,12 @@ from random import Random
 from typing import TypeAlias
 
 from dpcheck.constants import Coverage, Margin, Patience
-from dpcheck.core import operations
+from dpcheck.core import analysis, forms, operations
 from dpcheck.core.operations import Value
 from dpcheck.inputs.code_constants import find_constants
 from dpcheck.inputs.drafts import Drafter
 from dpcheck.inputs.spaces import Palette
-from dpcheck.lang import Mechanism, tree
+from dpcheck.lang import Mechanism
 from dpcheck.privacy.neighbors import is_number, magnitude, numbers_in
 from dpcheck.proof.claims import Covered
 from dpcheck.proof.real_runs import samples
@@ -190,12 +190,11 @@ def _planned(covered: list[Covered], palette: Palette, first: bool) -> Iterator[
             yield *sides[k % len(sides)], sample
 
 
-def _may_stop_early(program: tree.Program) -> bool:
-    """Whether the values may decide when a loop ends."""
-    nodes = (node for function in program.functions.values() for node in tree.walk(function))
-    loops = (node for node in nodes if isinstance(node, tree.For | tree.While))
-    exits = tree.While | tree.Jump | tree.Return
-    return any(isinstance(part, exits) for loop in loops for part in tree.walk(loop))
+def _may_stop_early(program: forms.Program) -> bool:
+    """Whether the values may decide when one of the author's loops ends."""
+    loops = (x for x in analysis.all_forms(program) if isinstance(x, forms.Each | forms.While))
+    parts = (part for loop in loops if loop.span.line for part in analysis.walk(loop))
+    return any(isinstance(part, forms.While | forms.Jump) for part in parts)
 
 
 def _outcome(

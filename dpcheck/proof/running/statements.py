@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 from dpcheck.constants import Patience
 from dpcheck.core import analysis, forms
@@ -40,7 +39,7 @@ FORMS = Rules[type[Form], Operand]()
 
 
 def run(
-    program: Any,
+    program: forms.Program,
     m: Machine,
     private: Value,
     arguments: Mapping[str, object],
@@ -48,7 +47,6 @@ def run(
     tail: Tail | None,
 ) -> list[events.Event]:
     """The events of a run. With a `tail`, the output is all that the tail could read."""
-    program = program.core
     m.size, m.seeks_places = size, ".index(items, wanted)" in program.functions
     main, walker = program.main, Walker(program, m)
 

@@ -6,7 +6,6 @@ two runs, so are the outputs.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 from dpcheck.core import analysis, forms
 from dpcheck.core.forms import Form
@@ -61,9 +60,8 @@ def _addresses(m: Machine, value: Value, *, repeated: bool = False) -> Iterator[
         yield from _addresses(m, part, repeated=repeated or stretched)
 
 
-def tail_of(program: Any) -> Tail | None:
+def tail_of(program: forms.Program) -> Tail | None:
     """The statements after the last that may draw, if they compute anything."""
-    program = program.core
     body = program.main.body
     drawing = [at for at, step in enumerate(body.steps) if _may_draw(program, step)]
     if not drawing:

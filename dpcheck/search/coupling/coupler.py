@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dpcheck.constants import Cutoff, Patience
-from dpcheck.lang.tree import Program
+from dpcheck.core.forms import Program
 from dpcheck.privacy.claims import Claim, Pure, strongest_claim
 from dpcheck.search.coupling.assignment import CROWDED, Experience, can_reveal
 from dpcheck.search.coupling.failures import Failure, from_sum, report, too_long_to_search

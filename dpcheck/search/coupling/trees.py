@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from dpcheck.lang.tree import Program
+from dpcheck.core.forms import Program
 from dpcheck.privacy.claims import Claim
 from dpcheck.traces.batch.sampling import NoiseSource
 from dpcheck.traces.batch.walking import walk
@@ -59,7 +59,7 @@ class Trees:
                     if not side.leaves:  # one run shows whether it accepts its input
                         walk(side, 1, NoiseSource(pair.rng), random=1)
                         confirm_crash(self.program, side)
-                return exclusion(pair, self.program.main.parameters[0].name) or test(pair)
+                return exclusion(pair, self.program.main.parameters[0]) or test(pair)
             finally:
                 self.work += pair.left.work + pair.right.work - before
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dpcheck.constants import Coverage, Neutral, T
+from dpcheck.core.forms import Program
 from dpcheck.core.operations import Value
-from dpcheck.lang.tree import Program
 from dpcheck.traces.batch.sampling import NoiseSource
 from dpcheck.traces.batch.traces import Runs, groups, side_by_side
 from dpcheck.traces.batch.walking import walk

@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from dpcheck.constants import Patience
-from dpcheck.lang.tree import Program
+from dpcheck.core.forms import Program
 from dpcheck.privacy.claims import Pure, ShiftsByOutput
 from dpcheck.privacy.curves import Curve
 from dpcheck.privacy.losses import Losses

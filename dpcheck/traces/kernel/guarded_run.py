@@ -7,11 +7,12 @@ assumed but that equal arguments give equal results. Whatever else happens raise
 """
 
 import operator
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
 from itertools import takewhile
+from typing import cast
 
 from dpcheck.constants import Margin
 from dpcheck.core import analysis, forms, run
@@ -120,7 +121,7 @@ def _raise(frame: GuardedFrame, form: forms.Raise) -> Formula:
     message = frame.operands(form, [form.message] if form.message else [])
     if form.deliberate or not frame.rng.guard:
         raise form.exception(*message)
-    return frame.rng.formula(form.exception, tuple(message))
+    return frame.rng.formula(cast(Hashable, form.exception), tuple(message))
 
 
 @FORMS.of(forms.If)

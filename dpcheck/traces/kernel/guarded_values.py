@@ -124,8 +124,9 @@ def is_numeric(value: Value) -> bool:
 
 
 def literal(test: Opaque, side: bool) -> Literal:
-    while type(test) is Formula and test.op in (Op.NOT, Op.TRUTH):
-        test, side = test.args[0], side == (test.op == Op.TRUTH)
+    while isinstance(test, Formula) and test.op in (Op.NOT, Op.TRUTH):
+        side = side == (test.op == Op.TRUTH)
+        test = test.args[0]
     return test, side
 
 

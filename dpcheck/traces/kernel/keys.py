@@ -42,7 +42,7 @@ from dpcheck.traces.kernel.guarded_values import (
     Unfit,
     View,
 )
-from dpcheck.traces.kernel.regions import _FARTHEST
+from dpcheck.traces.kernel.regions import FARTHEST
 from dpcheck.traces.kernel.rulings import Coupled, Effort
 from dpcheck.traces.kernel.shifts import TreePair
 from dpcheck.traces.limits import TimedOut, deep_stack
@@ -67,12 +67,11 @@ class GuardedRun:
 
     def __init__(
         self,
-        program: Value,
+        program: forms.Program,
         frame: Mapping[str, Value],
         deadline: float | None,
         fixed: Mapping[int, bool] | None = None,
     ) -> None:
-        program = program.core
         self._again = partial(GuardedRun, program, frame, deadline)
         self.state = State(fixed or {}, deadline)
         self.entries: dict[_Known, list[Guard]] = defaultdict(list)
@@ -111,9 +110,8 @@ def _rarest_tests(guards: Iterable[Guard], failing: Mapping[int, bool]) -> list[
     return list({(id(test), side): (test, side) for test, side in rarest}.values())
 
 
-def may_collect(program: Value) -> bool:
+def may_collect(program: forms.Program) -> bool:
     """Whether a program may add an entry to a list, a dict or a total, on a condition."""
-    program = program.core
     own = [each.body for each in program.functions.values() if not each.in_prelude]
     parts = [part for body in own for part in analysis.walk(body)]
     return any(_adds_an_entry(program, part) for part in parts) and any(
@@ -314,7 +312,7 @@ def chance_of(test: Value, side: bool) -> float:
     cut, above = -lead.offset / lead.slope, (lead.slope > 0) == side
     if draw.family.support.whole and (test.op == "over") == side:  # a tie goes the other way
         cut = math.floor(cut) + 1 if above else math.ceil(cut) - 1
-    cut = max(-_FARTHEST, min(cut, _FARTHEST))
+    cut = max(-FARTHEST, min(cut, FARTHEST))
     if not draw.family.support.whole:
         cut = math.nextafter(cut, -math.inf if above else math.inf)
     return tail(draw.family, draw.parameter, cut, above)

@@ -6,8 +6,8 @@ from fractions import Fraction
 from itertools import zip_longest
 
 from dpcheck.constants import Skips
+from dpcheck.core.forms import Program
 from dpcheck.errors import InternalError
-from dpcheck.lang.tree import Program
 from dpcheck.privacy.claims import Approximate, Claim, Pure, Shifts, ShiftsByOutput
 from dpcheck.privacy.curves import LARGEST_EPSILON, Curve, lowest
 from dpcheck.seal import SEAL

@@ -5,10 +5,10 @@ import copy
 import numpy as np
 
 from dpcheck.constants import Cutoff, Skips
+from dpcheck.core.forms import Program
 from dpcheck.core.operations import Value
 from dpcheck.core.run import run
 from dpcheck.errors import InternalError
-from dpcheck.lang.tree import Program
 from dpcheck.privacy.families import COIN, family_of
 from dpcheck.traces.kernel.rulings import Excluded
 from dpcheck.traces.kernel.shifts import TreePair
@@ -53,7 +53,7 @@ def confirm_crash(program: Program, tree: Tree) -> None:
     raised = _always_raised(tree) if len(tree.nodes) == 1 and not marked else None
     if raised is not None and not raised.deliberate:
         try:
-            run(program.core, copy.deepcopy(dict(tree.arguments)), np.random.default_rng(0))
+            run(program, copy.deepcopy(dict(tree.arguments)), np.random.default_rng(0))
         except ACCIDENTS:
             return
         raise InternalError(f"the tester met {raised}, which a plain run does not")

@@ -32,7 +32,7 @@ from dpcheck.traces.terms import EXACTLY
 
 _TAIL_ERROR: Margin[float] = 2e-11  # of a family's tails, relative
 _UNDERFLOW: Margin[float] = 1e-299
-_FARTHEST: Margin[int] = 10**200  # stands for infinity, as no noise is wider than its root
+FARTHEST: Margin[int] = 10**200  # stands for infinity, as no noise is wider than its root
 # Gaussian noise is taken to lie within so many standard deviations. It fails to with this chance.
 TRUNCATION: Margin[tuple[int, float]] = 20, 1e-88
 _TESTS = ("over", "from", "zero")
@@ -400,7 +400,7 @@ def _chance(atom: Atom, low: End, high: End) -> float:
         return min(1.0, found + _UNDERFLOW) if chances else 0.0
     if low > high:
         return 0.0
-    ends = [float(max(-_FARTHEST, min(end, _FARTHEST))) for end in (low - atom.whole, high)]
+    ends = [float(max(-FARTHEST, min(end, FARTHEST))) for end in (low - atom.whole, high)]
     tails = source.parameter and source.family.tails_in_floats(source.parameter, np.array(ends))
     if not tails:
         return 1.0

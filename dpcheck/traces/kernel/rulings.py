@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import Literal
 
 from dpcheck.constants import Margin, Skips
-from dpcheck.lang.tree import Program
+from dpcheck.core.forms import Program
 from dpcheck.privacy.curves import Curve
 from dpcheck.seal import Sealed
 from dpcheck.traces.batch.traces import Keys, Runs

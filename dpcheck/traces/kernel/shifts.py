@@ -21,7 +21,7 @@ from itertools import groupby
 import numpy as np
 
 from dpcheck.constants import Margin, Neutral, Skips
-from dpcheck.lang.tree import Program
+from dpcheck.core.forms import Program
 from dpcheck.privacy.claims import Claim
 from dpcheck.privacy.families import COIN, SOFTMAX
 from dpcheck.privacy.families.coin import Coin

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
+from dpcheck.core.forms import Program
 from dpcheck.errors import InternalError
-from dpcheck.lang.tree import Program
 from dpcheck.privacy.claims import Claim
 from dpcheck.privacy.curves import Curve, highest
 from dpcheck.privacy.neighbors import Pair

@@ -32,7 +32,6 @@ _NARROWEST: Margin[float] = 1 / WIDEST
 
 
 _SIMPLE = (float, int)
-CENTRES = ("center", "scores")  # the names of the argument that is not the parameter
 _MOST_OUTCOMES: Neutral[int] = 256  # of a coin for `uniform_int`; it takes several for more
 _LARGEST_WHOLE: Margin[int] = 2**53
 
@@ -52,17 +51,13 @@ def origin_of(draw: Noisy) -> Drawn:
     return draw.args
 
 
-def drawn_from(form: Value) -> Family:
-    """The family of a noise call."""
-    if isinstance(form, forms.Draw):
-        return family_of(form.distribution, form.keyword)
-    keyword = next(each.name for each in form.arguments if each.name not in CENTRES)
-    return family_of(form.distribution, keyword)
+def drawn_from(form: forms.Draw) -> Family:
+    return family_of(form.distribution, form.keyword)
 
 
-def families_in(program: Value) -> set[Family]:
+def families_in(program: forms.Program) -> set[Family]:
     """The families that a program draws from."""
-    found = analysis.all_forms(program.core)
+    found = analysis.all_forms(program)
     return {drawn_from(form) for form in found if isinstance(form, forms.Draw)}
 
 

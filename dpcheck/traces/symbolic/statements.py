@@ -28,9 +28,8 @@ from dpcheck.traces.terms import BOOL
 FORMS = Rules[type[Form], Arm]()
 
 
-def compile_program(program: Value) -> Arm:
+def compile_program(program: forms.Program) -> Arm:
     """The code of the mechanism, which takes its arguments as the frame."""
-    program = program.core
     compiler = Compiler(program)
     for name, function in program.functions.items():
         compiler.bodies[name] = compiler.compile(function.body)
@@ -45,12 +44,12 @@ class Marked:
     mark: Pin | Apart
 
 
-def frame_for(program: Value, private: Value, arguments: Mapping[str, Value]) -> Frame:
+def frame_for(program: forms.Program, private: Value, arguments: Mapping[str, Value]) -> Frame:
     """The mechanism's parameters, by name; and the marks, if the input has any."""
     if isinstance(private, Marked):
         name = PIN if isinstance(private.mark, Pin) else APART
         return {**frame_for(program, private.private, arguments), name: private.mark}
-    main = program.core.main
+    main = program.main
     return {**main.defaults, **arguments, main.parameters[0]: private}
 
 

@@ -10,7 +10,7 @@ from contextlib import suppress
 import numpy as np
 
 from dpcheck.constants import Margin
-from dpcheck.lang.tree import Program
+from dpcheck.core.forms import Program
 from dpcheck.privacy.claims import Claim
 from dpcheck.traces.kernel.guarded_values import Formula, Maybe, Spread, Unfit
 from dpcheck.traces.kernel.keys import GuardedRun, chance_of, draw_of

@@ -27,7 +27,7 @@ def survey(folder, body):
     target = write_core(folder, body)
     file = folder / "core.py"
     file.write_text("import statistics\n" + file.read_text())
-    return Surveyor(dpcheck.load(target).program.core)(0.5, 2.0)
+    return Surveyor(dpcheck.load(target).core)(0.5, 2.0)
 
 
 def test_no_rule_is_missing():

@@ -86,7 +86,7 @@ def test_a_size_too_large_to_run_is_named(tmp_path):
 
 def test_a_proof_is_not_used_at_a_budget_that_takes_another_path(tmp_path):
     body = "out = geometric(counts[:], b) if budget < 0.5 or n < 100 else counts"
-    surveyor = Surveyor(dpcheck.load(write_core(tmp_path, body)).program)
+    surveyor = Surveyor(dpcheck.load(write_core(tmp_path, body)).core)
     assert surveyor(0.125, 2.0).even
     assert surveyor(0.25, 2.0).samplers == (("geometric", "scale", Fraction(808, 100)),)
     assert surveyor(0.5, 2.0).suspect == 100

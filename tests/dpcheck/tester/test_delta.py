@@ -178,14 +178,14 @@ def test_subsampling_needs_the_delta_of_the_mixture():
     result = on_pair(mechanisms.gradient_step, ([(9.0, 0.0), (1.0, 2.0)], [(1.0, 2.0)]))
     true = 0.1 * gaussian_delta(math.log(1 + (math.e - 1) / 0.1), 1 / 1.3)
     assert_just_above(result.delta_needed, true, 1e-6)
-    assert all(recheck(mechanisms.gradient_step.program, each) for each in result.certificates)
+    assert all(recheck(mechanisms.gradient_step.core, each) for each in result.certificates)
 
 
 def test_without_a_closed_form_traces_give_a_bound_or_no_answer():
     pair = [0.0] * 12, [1.0] + [-1.0] * 11
     result = on_pair(delta_cases.gaussian_max, pair, delta=0.01)
     assert result.passed and "confidence bound" in result.rules
-    assert recheck(delta_cases.gaussian_max.program, result.certificates[0])
+    assert recheck(delta_cases.gaussian_max.core, result.certificates[0])
     text = returning("max(range(12), key=lambda i: gaussian(x[i], 12))", "list[float]")
     assert on_pair(text, pair, delta=1e-9).verdict == "inconclusive"
 
@@ -321,7 +321,7 @@ def test_the_tester_draws_uniform_whole_numbers_evenly(count):
 
     from dpcheck.traces.batch.random_runs import OutputSampler
 
-    program = from_text(returning(f"uniform_int({count}) + laplace(0, 1e-9)")).program
+    program = from_text(returning(f"uniform_int({count}) + laplace(0, 1e-9)")).core
     (group,) = OutputSampler(program, {}).sample(0.0, runs=30_000, seed=0)
     drawn, edges = np.rint(group.holes[:, 0]), np.unique(np.linspace(0, count, 41).astype(int))
     assert drawn.min() >= 0 and drawn.max() < count

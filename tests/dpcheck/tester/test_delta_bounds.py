@@ -57,7 +57,7 @@ def test_no_stated_delta_is_under_the_truth(name):
     assert result.delta_needed is None or result.delta_needed >= case.delta * (1 - 1e-9)
     assert all(x.delta >= case.delta * (1 - 1e-9) for x in result.curve if x.epsilon <= 1)
     assert not result.passed or all(
-        recheck(from_text(case.text).program, x) for x in result.certificates[:1]
+        recheck(from_text(case.text).core, x) for x in result.certificates[:1]
     )
 
 

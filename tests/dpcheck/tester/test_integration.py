@@ -98,7 +98,7 @@ def test_the_bounds_hold_for_every_output_of_a_random_program(seed):
     summed, rest = distribution(text, "geometric", private)
     outputs = {name: ast.literal_eval(name) for name in summed if "Error" not in name}
     asked = [tuple(each) if type(each) is list else each for each in outputs.values()]
-    found = bounds(from_text(text).program, private, asked[:40])
+    found = bounds(from_text(text).core, private, asked[:40])
     for output, (low, high) in zip(outputs.values(), found, strict=False):
         chance = sum(summed[name] for name, each in outputs.items() if each == output)
         assert low <= chance + rest and chance <= high, (text, output)
@@ -119,7 +119,7 @@ def test_the_bounds_hold_for_every_output_of_a_random_program(seed):
 )
 def test_a_correct_mechanism_is_not_disproved_on_its_dearest_pairs(name, epsilon, pair):
     claim = Pure(Fraction(epsilon), TOLERANCE)
-    assert disproof(getattr(mechanisms, name).program, pair, claim) is None
+    assert disproof(getattr(mechanisms, name).core, pair, claim) is None
 
 
 def disproof(program, pair, claim):

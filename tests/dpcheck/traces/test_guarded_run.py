@@ -366,7 +366,7 @@ STYLES = [
 
 
 def keyed_delta(body, rare, shared):
-    program = from_text(function_of(body, COUNTED)).program
+    program = from_text(function_of(body, COUNTED)).core
     others = [*range(1, shared)] * 14 + [shared]  # the last is as rare as the key of one input
     left, right = (GuardedRun(program, {"x": x}, None) for x in ([*others, rare], others))
     return [keyed_curve(*runs).delta(1) for runs in ((left, right), (right, left))]

@@ -76,7 +76,7 @@ def traces(mechanism, program, *, merges):
 
     Outputs are held in floats, so equal numbers are one output. True and 1 are two.
     """
-    code, exemptions = compile_program(mechanism.program), Exemptions()
+    code, exemptions = compile_program(mechanism.core), Exemptions()
     strategy = Strategy(merges=merges, recentres=False)
     precision = Precision(_ROUNDING, ((int, float, Fraction),))
     moves = _adds_pure_noise(mechanism.program)
@@ -85,7 +85,7 @@ def traces(mechanism, program, *, merges):
         columns = _COLUMNS if seed % 2 else 1
 
         def attempt():
-            frame = frame_for(mechanism.program, list(values), {"c": PUBLIC})
+            frame = frame_for(mechanism.core, list(values), {"c": PUBLIC})
             paths = Tree(code, frame, Vocabulary(strategy, exemptions))
 
             def once(matching):
@@ -180,7 +180,7 @@ def model(mechanism, program, *, any_size):
 
         machine = Machine("left", {}, pair.paces[lacking], spend)
         try:
-            events = statements.run(mechanism.program, machine, private, {"c": PUBLIC}, size, None)
+            events = statements.run(mechanism.core, machine, private, {"c": PUBLIC}, size, None)
         except (Declined, Unsupported, RecursionError):
             return None
         return pair, Playback(private, events, samples.unknowns_of(pair))

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from dpcheck.constants import Neutral, Patience
-from dpcheck.lang.tree import Program
+from dpcheck.core.forms import Program
 from dpcheck.privacy.claims import Approximate, Claim, Pure, Shifts, ShiftsByOutput, strongest_claim
 from dpcheck.privacy.curves import LARGEST_EPSILON, Curve, highest, lowest
 from dpcheck.search.coupling.assignment import Experience

@@ -147,9 +147,9 @@ def test_a_pass_keeps_certificates_that_the_kernel_accepts_again(name, options):
     result = check(mechanism, **{"pairs": 3, "max_size": 4, "seed": 0, **options})
     assert result.passed and result.to_json()["certificates"] >= 2 * result.pairs
     kept = pickle.loads(pickle.dumps(result.certificates))
-    assert all(recheck(mechanism.program, accepted) for accepted in kept)
+    assert all(recheck(mechanism.core, accepted) for accepted in kept)
     free = (replace(accepted, claim=type(accepted.claim)(Fraction(0))) for accepted in kept)
-    assert not all(recheck(mechanism.program, accepted) for accepted in free)
+    assert not all(recheck(mechanism.core, accepted) for accepted in free)
 
 
 def test_a_summed_loss_is_checked_again_by_summing():
