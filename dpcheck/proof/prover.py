@@ -11,6 +11,7 @@ from dataclasses import replace
 from itertools import chain, count
 
 from dpcheck.constants import Patience
+from dpcheck.core.limits import deep_stack
 from dpcheck.privacy.neighbors import Pairs
 from dpcheck.proof import domain
 from dpcheck.proof.certificate import certificate
@@ -22,7 +23,6 @@ from dpcheck.proof.theorem import Proof, Theorem
 from dpcheck.seal import SEAL
 from dpcheck.setup.layouts import is_sized
 from dpcheck.setup.question import Question
-from dpcheck.traces.limits import deep_stack
 
 # In Z3's units, of which it does a few million a second. The first is for each setting of
 # the public arguments, and the second for all of them together.

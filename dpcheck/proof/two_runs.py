@@ -21,7 +21,7 @@ from dpcheck.proof.rules.obligations import (
 from dpcheck.proof.rules.plans import Contest, ShiftPlan, aligned
 from dpcheck.proof.rules.product import Product
 from dpcheck.proof.rules.sums import exact_sums
-from dpcheck.proof.running import events, statements
+from dpcheck.proof.running import events, walker
 from dpcheck.proof.running.machine import Machine
 from dpcheck.proof.running.tails import Tail
 from dpcheck.proof.running.values import any_place, same
@@ -67,7 +67,7 @@ class Runs:
         self.solver, self.pair, self.size, self.tail = solver, pair, size, tail
         symbols: dict[str, Symbol] = {}
         left, right = (
-            statements.run(
+            walker.run(
                 program, Machine(name, symbols, pace, solver.spend), side, arguments, size, tail
             )
             for name, side, pace in zip(("left", "right"), pair.sides, pair.paces, strict=True)

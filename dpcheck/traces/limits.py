@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from dpcheck.constants import Neutral, Patience
-from dpcheck.core.limits import deep_stack as deep_stack
 
 MAX_STEPS: Patience[int] = 2_000_000  # loop rounds and calls in one run: a few seconds
 # Branches on noise in one run; a PrivTree of 100 points takes about 300.

@@ -17,7 +17,7 @@ from dpcheck.core.prelude.definitions import real_function
 from dpcheck.core.primitives import Op, meaning
 from dpcheck.proof.real_runs.scripted import TooLong
 from dpcheck.proof.running.scalars import word_of
-from dpcheck.traces.symbolic.noisy_builtins import sized
+from dpcheck.traces.symbolic.primitives import sized
 
 _EXACT_BITS: Neutral[int] = 1200  # of a ratio's denominator; past them, it is carried as a float
 _MOST_BITS: Patience[int] = 100_000  # of a whole number

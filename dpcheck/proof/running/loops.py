@@ -18,7 +18,7 @@ from dpcheck.proof.logic.terms import (
     some,
 )
 from dpcheck.proof.running import events, rounding
-from dpcheck.proof.running.forms import Closed, Forms
+from dpcheck.proof.running.loop_states import Closed, Forms
 from dpcheck.proof.running.machine import Key, Machine, State
 from dpcheck.proof.running.scalars import Kind, Scalar
 from dpcheck.proof.running.sequences import MOST_SLOTS

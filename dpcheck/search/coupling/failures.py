@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from dpcheck.constants import Coverage, Patience
+from dpcheck.core.limits import deep_stack
 from dpcheck.privacy.families import COIN, SOFTMAX
 from dpcheck.search.coupling.formula import could_give
 from dpcheck.search.coupling.outcomes import Effort, Inconclusive, NoCoupling, Outcome
@@ -16,7 +17,7 @@ from dpcheck.traces.kernel.certificate import KEEP_SAMPLE
 from dpcheck.traces.kernel.exact import carry_exactly, exact_cost, run_exactly
 from dpcheck.traces.kernel.shifts import TreePair
 from dpcheck.traces.kernel.summation import Loss
-from dpcheck.traces.limits import LimitReached, deep_stack
+from dpcheck.traces.limits import LimitReached
 from dpcheck.traces.shapes import fill
 from dpcheck.traces.symbolic.paths import Leaf
 from dpcheck.traces.symbolic.run import Restart

@@ -14,10 +14,10 @@ from dpcheck.search.coupling.refinement import unless_stuck
 from dpcheck.search.coupling.trees import FIRST_BY_OUTPUT, Trees
 from dpcheck.traces.kernel.rulings import Coupled
 from dpcheck.traces.kernel.shifts import TreePair
+from dpcheck.traces.symbolic.compiler import Marked
 from dpcheck.traces.symbolic.draws import families_in
 from dpcheck.traces.symbolic.noisy import NUMBERS
 from dpcheck.traces.symbolic.run import Pin, Site
-from dpcheck.traces.symbolic.statements import Marked
 
 Calls: TypeAlias = Sequence[tuple[Site, Any, Any]]  # of `bernoulli`: the site, bias and loop item
 Pins: TypeAlias = tuple[Pin | None, Pin | None]

@@ -12,9 +12,9 @@ from dpcheck.traces.batch.walking import walk
 from dpcheck.traces.kernel.preconditions import confirm_crash, exclusion
 from dpcheck.traces.kernel.rulings import Excluded
 from dpcheck.traces.kernel.shifts import Code, TreePair
+from dpcheck.traces.symbolic.compiler import frame_for
 from dpcheck.traces.symbolic.paths import Tree
 from dpcheck.traces.symbolic.run import Exemptions, until_settled
-from dpcheck.traces.symbolic.statements import frame_for
 from dpcheck.traces.symbolic.vocabulary import Strategy, Vocabulary
 
 T = TypeVar("T")

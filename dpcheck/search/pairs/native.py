@@ -16,7 +16,7 @@ from dpcheck.core.operations import Value
 from dpcheck.core.primitives import Op, meaning
 from dpcheck.core.rules import Rules
 from dpcheck.traces.symbolic.draws import drawn_from
-from dpcheck.traces.symbolic.noisy_builtins import sized
+from dpcheck.traces.symbolic.primitives import sized
 
 FORMS = Rules[type[Form], str]()
 PRIMITIVES = Rules[Op, str]()  # any other is a call of its `meaning`

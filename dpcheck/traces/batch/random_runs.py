@@ -12,9 +12,9 @@ from dpcheck.traces.batch.sampling import NoiseSource
 from dpcheck.traces.batch.traces import Runs, groups, side_by_side
 from dpcheck.traces.batch.walking import walk
 from dpcheck.traces.shapes import Raised, Shape
+from dpcheck.traces.symbolic.compiler import compile_program, frame_for
 from dpcheck.traces.symbolic.paths import Tree
 from dpcheck.traces.symbolic.run import Exemptions, until_settled
-from dpcheck.traces.symbolic.statements import compile_program, frame_for
 from dpcheck.traces.symbolic.vocabulary import Strategy, Vocabulary
 from dpcheck.traces.terms import Floats
 

@@ -22,9 +22,9 @@ from dpcheck.traces.kernel.closed_form import curve_beside
 from dpcheck.traces.kernel.rulings import Coupled
 from dpcheck.traces.kernel.shifts import TreePair
 from dpcheck.traces.limits import LimitReached, TimedOut
+from dpcheck.traces.symbolic.compiler import compile_program
 from dpcheck.traces.symbolic.paths import Tree
 from dpcheck.traces.symbolic.run import until_settled
-from dpcheck.traces.symbolic.statements import compile_program
 
 T = TypeVar("T")
 

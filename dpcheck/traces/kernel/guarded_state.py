@@ -32,7 +32,7 @@ from dpcheck.traces.kernel.guarded_values import (
     view_of,
 )
 from dpcheck.traces.limits import MAX_STEPS, check_deadline
-from dpcheck.traces.symbolic.noisy_builtins import check_size
+from dpcheck.traces.symbolic.primitives import check_size
 
 _STEPS_BETWEEN_CHECKS: Neutral[int] = 512
 _ORDERS = (">", ">=", "<", "<=")

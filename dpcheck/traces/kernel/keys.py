@@ -19,6 +19,7 @@ from typing import NamedTuple
 
 from dpcheck.core import analysis, forms
 from dpcheck.core.forms import Program
+from dpcheck.core.limits import deep_stack
 from dpcheck.core.operations import Value
 from dpcheck.core.primitives import Op
 from dpcheck.core.run import run
@@ -45,7 +46,7 @@ from dpcheck.traces.kernel.guarded_values import (
 from dpcheck.traces.kernel.regions import FARTHEST
 from dpcheck.traces.kernel.rulings import Coupled, Effort
 from dpcheck.traces.kernel.shifts import TreePair
-from dpcheck.traces.limits import TimedOut, deep_stack
+from dpcheck.traces.limits import TimedOut
 from dpcheck.traces.symbolic.paths import copied
 
 _SCALARS = (type(None), bool, int, float, Fraction, str, range)

@@ -32,9 +32,9 @@ from dpcheck.traces.batch.traces import LOST, Runs, padded
 from dpcheck.traces.batch.walking import walk, walk_barred
 from dpcheck.traces.kernel.certificate import Coupling
 from dpcheck.traces.kernel.choices import logit_ranges, priced_as
+from dpcheck.traces.symbolic.compiler import compile_program
 from dpcheck.traces.symbolic.paths import Tree
 from dpcheck.traces.symbolic.run import Frame, Run
-from dpcheck.traces.symbolic.statements import compile_program
 from dpcheck.traces.symbolic.vocabulary import DrawSlot
 from dpcheck.traces.terms import Flags, Floats, Indices
 

@@ -13,7 +13,7 @@ from dpcheck.seal import SEAL, Sealed
 from dpcheck.traces.kernel.certificate import Acceptance
 from dpcheck.traces.kernel.passes import cost_both_ways
 from dpcheck.traces.kernel.rulings import Coupled, Effort
-from dpcheck.traces.symbolic.statements import frame_for
+from dpcheck.traces.symbolic.compiler import frame_for
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,7 +23,7 @@ ACCIDENTS = (
     *(ArithmeticError, AttributeError, LookupError, UnboundLocalError),
     *(RuntimeError, TypeError, ValueError),
 )
-_COMPILED = {f"{__package__}.{name}" for name in ("closures", "statements")}
+_COMPILED = {f"{__package__}.{name}" for name in ("closures", "compiler")}
 # These act for their callers.
 _PYTHONS_OWN: Neutral[set[str]] = {
     *("fractions", "numbers", operations.__name__, primitives.__name__, definitions.__name__),

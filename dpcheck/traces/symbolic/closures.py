@@ -8,7 +8,6 @@ from collections.abc import Sequence
 
 from dpcheck.core.operations import Operation, Value
 from dpcheck.traces.symbolic.noisy import UNKNOWN, Noisy, truth
-from dpcheck.traces.symbolic.noisy_builtins import sized as sized
 from dpcheck.traces.symbolic.run import Arm, Frame, Run, Site
 from dpcheck.traces.terms import BOOL
 

@@ -22,7 +22,7 @@ from dpcheck.traces.symbolic.noisy import (
     is_whole,
     number,
 )
-from dpcheck.traces.symbolic.noisy_builtins import map_choice
+from dpcheck.traces.symbolic.primitives import map_choice
 from dpcheck.traces.symbolic.run import Run, Site
 from dpcheck.traces.terms import REAL, Kind
 

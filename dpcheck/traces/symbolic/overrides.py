@@ -17,7 +17,7 @@ from dpcheck.traces.symbolic.noisy import (
     truth,
     usable,
 )
-from dpcheck.traces.symbolic.noisy_builtins import less
+from dpcheck.traces.symbolic.primitives import less
 
 _SCALARS = frozenset((*NUMBERS, str, type(None)))
 _PLAIN = frozenset((int, float))

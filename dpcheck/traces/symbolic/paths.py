@@ -29,8 +29,8 @@ from dpcheck.traces.limits import (
 from dpcheck.traces.shapes import Raised, Shape
 from dpcheck.traces.symbolic.accidents import ACCIDENTS, raise_as_ours, require_accident
 from dpcheck.traces.symbolic.noisy import NUMBERS, Noisy, kind_of
-from dpcheck.traces.symbolic.noisy_builtins import noisy_parts
 from dpcheck.traces.symbolic.outputs import Cells, Form, Holes, shape_of, take_apart
+from dpcheck.traces.symbolic.primitives import noisy_parts
 from dpcheck.traces.symbolic.rewriting import Rewriter
 from dpcheck.traces.symbolic.run import PIN, Arm, Deliberate, Run, Site
 from dpcheck.traces.symbolic.vocabulary import APART, DrawSlot, Vocabulary

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
 from dpcheck.constants import Neutral
+from dpcheck.core.limits import deep_stack
 from dpcheck.core.operations import Value
 from dpcheck.errors import InputError
 from dpcheck.traces.limits import (
     MAX_MERGE_STEPS,
     LimitReached,
     check_deadline,
-    deep_stack,
 )
 from dpcheck.traces.symbolic.accidents import ACCIDENTS, own_faults, require_accident
 from dpcheck.traces.symbolic.noisy import Noisy, Unmergeable, choose

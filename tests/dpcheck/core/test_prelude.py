@@ -78,7 +78,7 @@ def test_the_engines_agree_with_cpython_without_their_overrides(monkeypatch):
     monkeypatch.setattr(Frame, "override", lambda *_: None)
     monkeypatch.setattr(traces_overrides, "for_noise_free", lambda _: None)
     monkeypatch.setattr(traces_overrides, "OVERRIDES", {})
-    monkeypatch.setattr("dpcheck.proof.running.statements.OVERRIDES", {})
+    monkeypatch.setattr("dpcheck.proof.running.walker.OVERRIDES", {})
     programs, called = [], set()
     for each in map(program, range(len(FEATURED))):
         if calls := overridden & set(from_text(each.text).core.functions):

@@ -8,9 +8,10 @@ from dpcheck.core import forms, primitives, run
 from dpcheck.core.prelude import DEFINITIONS
 from dpcheck.proof.running import overrides as provers_overrides
 from dpcheck.proof.running import primitives as provers_primitives
-from dpcheck.proof.running import statements as prover
-from dpcheck.traces.symbolic import noisy_builtins, overrides
-from dpcheck.traces.symbolic import statements as traces
+from dpcheck.proof.running import walker as prover
+from dpcheck.traces.symbolic import compiler as traces
+from dpcheck.traces.symbolic import overrides
+from dpcheck.traces.symbolic import primitives as traces_primitives
 
 
 @pytest.mark.parametrize("table", [run.FORMS, traces.FORMS, prover.FORMS])
@@ -19,7 +20,7 @@ def test_an_engine_has_a_rule_for_each_form(table):
 
 
 @pytest.mark.parametrize(
-    "table", [primitives.MEANINGS, noisy_builtins.PRIMITIVES, provers_primitives.PRIMITIVES]
+    "table", [primitives.MEANINGS, traces_primitives.PRIMITIVES, provers_primitives.PRIMITIVES]
 )
 def test_an_engine_has_a_rule_for_each_primitive(table):
     assert set(table) == set(primitives.Op)

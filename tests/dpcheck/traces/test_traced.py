@@ -13,9 +13,9 @@ from dpcheck.traces.batch.sampling import NoiseSource
 from dpcheck.traces.batch.walking import walk
 from dpcheck.traces.limits import LimitReached
 from dpcheck.traces.shapes import Container, Hole, describe, fill
+from dpcheck.traces.symbolic.compiler import compile_program, frame_for
 from dpcheck.traces.symbolic.paths import Tree
 from dpcheck.traces.symbolic.run import Exemptions, until_settled
-from dpcheck.traces.symbolic.statements import compile_program, frame_for
 from dpcheck.traces.symbolic.vocabulary import Strategy, Vocabulary
 from support.couplings import program_of
 

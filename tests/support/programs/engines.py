@@ -19,7 +19,7 @@ from dpcheck.privacy.families import UNIFORM
 from dpcheck.proof.real_runs import samples, scripted
 from dpcheck.proof.real_runs.playback import Playback, Raises, Unmodelled
 from dpcheck.proof.rules.inputs import neighbors
-from dpcheck.proof.running import statements
+from dpcheck.proof.running import walker
 from dpcheck.proof.running.machine import Machine
 from dpcheck.proof.running.values import Unsupported
 from dpcheck.setup.layouts import parse_layout
@@ -27,9 +27,9 @@ from dpcheck.traces import shapes
 from dpcheck.traces.batch.traces import LOST
 from dpcheck.traces.batch.walking import walk
 from dpcheck.traces.limits import LimitReached
+from dpcheck.traces.symbolic.compiler import compile_program, frame_for
 from dpcheck.traces.symbolic.paths import Tree
 from dpcheck.traces.symbolic.run import Exemptions, until_settled
-from dpcheck.traces.symbolic.statements import compile_program, frame_for
 from dpcheck.traces.symbolic.vocabulary import Strategy, Vocabulary
 from support.programs.generator import PUBLIC
 from support.programs.matching import (
@@ -180,7 +180,7 @@ def model(mechanism, program, *, any_size):
 
         machine = Machine("left", {}, pair.paces[lacking], spend)
         try:
-            events = statements.run(mechanism.core, machine, private, {"c": PUBLIC}, size, None)
+            events = walker.run(mechanism.core, machine, private, {"c": PUBLIC}, size, None)
         except (Declined, Unsupported, RecursionError):
             return None
         return pair, Playback(private, events, samples.unknowns_of(pair))

@@ -13,8 +13,8 @@ from dpcheck.constants import Patience
 from dpcheck.search.coupling.delta.probes import probed
 from dpcheck.traces.batch.traces import LOST
 from dpcheck.traces.kernel.shifts import TreePair
+from dpcheck.traces.symbolic.compiler import Marked
 from dpcheck.traces.symbolic.paths import Tree
-from dpcheck.traces.symbolic.statements import Marked
 from dpcheck.traces.symbolic.vocabulary import Apart
 
 _FAR: Patience[float] = 2.0**30  # widths

@@ -20,9 +20,9 @@ from dpcheck.traces.kernel.passes import recheck
 from dpcheck.traces.kernel.replay import Replay
 from dpcheck.traces.kernel.rulings import Coupled, Objection
 from dpcheck.traces.kernel.shifts import TreePair
+from dpcheck.traces.symbolic.compiler import compile_program, frame_for
 from dpcheck.traces.symbolic.paths import Tree
 from dpcheck.traces.symbolic.run import Exemptions
-from dpcheck.traces.symbolic.statements import compile_program, frame_for
 from dpcheck.traces.symbolic.vocabulary import Strategy, Vocabulary
 from support.couplings import program_of
 

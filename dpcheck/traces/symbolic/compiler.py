@@ -20,7 +20,7 @@ from dpcheck.traces.symbolic.accidents import fail
 from dpcheck.traces.symbolic.draws import draw, drawn_from
 from dpcheck.traces.symbolic.memo import remembered
 from dpcheck.traces.symbolic.noisy import Noisy
-from dpcheck.traces.symbolic.noisy_builtins import PRIMITIVES
+from dpcheck.traces.symbolic.primitives import PRIMITIVES
 from dpcheck.traces.symbolic.run import PIN, Arm, Deliberate, Frame, Pin, Run, Site
 from dpcheck.traces.symbolic.vocabulary import APART, Apart
 from dpcheck.traces.terms import BOOL
