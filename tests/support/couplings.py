@@ -11,12 +11,16 @@ from support.sources import IMPORTS, from_text
 TOLERANCE = Fraction(1, 10**12)
 
 
-def program_of(text):
+def mechanism_of(text):
     """The function `f` of this text; a bare body is that of `f(x)`."""
     text = dedent(text).strip("\n")
     if "def f(" not in text:
         text = "def f(x):\n" + "".join(f"    {line}\n" for line in text.splitlines())
-    return from_text(text).core
+    return from_text(text)
+
+
+def program_of(text):
+    return mechanism_of(text).core
 
 
 def line_of(text, fragment):

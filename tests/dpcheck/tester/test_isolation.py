@@ -13,7 +13,7 @@ import z3
 from dpcheck import check
 from dpcheck.errors import InternalError
 from dpcheck.search.coupling import smt
-from dpcheck.traces.symbolic import expressions, noisy, rewriting, run
+from dpcheck.traces.symbolic import compiler, noisy, rewriting, run
 from support.sources import from_text
 
 NEEDS_Z3 = "dpcheck.mechanisms:noisy_max_first_raw"
@@ -73,7 +73,7 @@ LEAKY = "def f(x: float):\n    n = laplace(x, 1)\n    y = 1 if n > 0 else 2\n   
 @pytest.mark.parametrize("kind", [KeyError, TypeError, ValueError, AttributeError, RuntimeError])
 @pytest.mark.parametrize(
     ("home", "name"),
-    [(noisy, "derive"), (run, "choose"), (expressions, "draw"), (rewriting.Rewriter, "_slot")],
+    [(noisy, "derive"), (run, "choose"), (compiler, "draw"), (rewriting.Rewriter, "_slot")],
 )
 def test_a_fault_of_ours_is_never_an_exception_of_the_mechanisms(home, name, kind, monkeypatch):
     def fault(*_):
@@ -85,7 +85,7 @@ def test_a_fault_of_ours_is_never_an_exception_of_the_mechanisms(home, name, kin
 
 
 def test_a_crash_that_a_plain_run_does_not_share_is_ours(monkeypatch):
-    monkeypatch.setattr(expressions, "draw", lambda *_: None)
+    monkeypatch.setattr(compiler, "draw", lambda *_: None)
     with pytest.raises(InternalError, match="plain run"):
         check(from_text(LEAKY), epsilon=1, pair=(0.0, 1.0), traces=50, seed=0)
 

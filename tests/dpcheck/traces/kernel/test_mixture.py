@@ -12,7 +12,7 @@ from dpcheck.errors import InternalError
 from dpcheck.search.coupling.outcomes import Coupled
 from dpcheck.traces.kernel.mixture import mixed_cost
 from dpcheck.traces.kernel.passes import recheck
-from support.couplings import both_ways, one_way, program_of
+from support.couplings import both_ways, mechanism_of, one_way, program_of
 
 ALPHA = 0.4
 SUM = "return geometric(sum(v for v in x if bernoulli(0.25)), alpha=0.4)"
@@ -37,7 +37,7 @@ PAIRS = [([1, 1], [1]), ([2, 1, -1], [1, -1]), ([1, 0], [0, 0]), ([1, 1], [-1, 1
 
 def distribution(text, private):
     """The chance of each output, over every toss of up to 6 coins and each noise up to 12."""
-    program = program_of(text)
+    program = mechanism_of(text).program
     source = "\n".join(function.source for function in program.functions.values())
     chances, code = defaultdict(float), compile(source, "text", "exec")
     for sides in product((False, True), repeat=2 * len(private)):
