@@ -116,9 +116,11 @@ class _Case:
             if facts := script.take().splitlines():
                 yield from _comment("What is known throughout, such as how far neighbours differ:")
                 yield from facts
-            for step in steps:
-                if step.term is not TRUE:
-                    yield from self._step(step, script)
+            left = [step for step in steps if step.term is not TRUE]
+            if not any(isinstance(step, Require) for step in left):  # a solver should still answer
+                left.append(Require(TRUE, 0, "", "Each obligation here was true as it stood."))
+            for step in left:
+                yield from self._step(step, script)
             yield "(pop 1)"
 
     def _title(self) -> str:

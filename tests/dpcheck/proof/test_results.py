@@ -35,6 +35,12 @@ def test_cvc5_confirms_the_certificate(name, cli, tmp_path):
     assert set(answers_of_cvc5(path.read_text())) == {"unsat"}
 
 
+def test_a_certificate_whose_obligations_are_trivial_still_gets_an_answer():
+    count = from_text("def f(x: list[float]): return laplace(len(x), 1)")
+    text = check(count, epsilon=1, neighbors="add-remove", **QUICK).proof.certificate
+    assert set(answers_of_cvc5(text)) == {"unsat"}
+
+
 def test_cvc5_refutes_a_certificate_for_a_smaller_claim():
     text = check(mechanisms.noisy_sum, **QUICK).proof.certificate
     assert "1000000000001" in text  # the claim, with its tolerance
