@@ -7,13 +7,13 @@ those that look dearer than all shorter ones are tested, so a cap that holds mak
 import math
 from collections.abc import Iterable, Iterator
 from itertools import count
-from typing import Any, get_args
+from typing import Any
 
 from dpcheck.constants import Coverage, Cutoff
 from dpcheck.inputs.drafts import Draft, Drafter, Row
 from dpcheck.privacy.neighbors import AddRemove, Number, Replace, is_number, magnitude
 from dpcheck.report.candidates import Candidate, History
-from dpcheck.search.pairs.screen import RUN_STEPS, Measure, Screen, Seen
+from dpcheck.search.pairs.screen import MEASURES, RUN_STEPS, Screen, Seen
 from dpcheck.search.pairs.sketch import LOW
 from dpcheck.setup.layouts import nesting
 
@@ -132,7 +132,7 @@ def _is_news(seen: Seen, tested: list[Seen]) -> bool:
         return True
     return any(
         seen.score(measure) > max((each.score(measure) for each in tested), default=0.0)
-        for measure in get_args(Measure)
+        for measure in MEASURES
     )
 
 

@@ -47,6 +47,9 @@ CLIMBING_STEPS: Coverage[int] = 2_400_000
 _ROUNDS: Coverage[int] = 4  # of the climb, after each of which the dearest pairs are tested
 # The sizes and corners at which a witness is sought, if the failing pair itself shows none.
 _AMPLIFYING: Coverage[list[tuple[int, int]]] = [(4, 2), (4, 1), (8, 2), (8, 1), (8, 0), (16, 1)]
+_LEVELLED = Cutoff(
+    None, "rounds of the search for a costlier pair left out, as the claim is proved"
+)
 _UNSCREENED = Cutoff(RUN_STEPS, "searches left out, as a run of the mechanism takes too long")
 
 
@@ -186,7 +189,7 @@ class Schedule:
             for passed in history.passes:
                 if passed.candidate.setup is screen.drafter.setup and passed.candidate.rows:
                     screen.learn(passed.candidate.rows)
-            for _ in self._search(screen, history):
+            for _ in self._search(screen, history, proved):
                 yield from screen.alarms(history)
             history.skips.add(_UNSCREENED, not screen.paths)
             yield from screen.dearest() if proved() else screen.leftovers(history)
@@ -203,7 +206,9 @@ class Schedule:
             for total in screen.unreached:
                 cautions.leave_untried(total, history, "size or total")
 
-    def _search(self, screen: Screen, history: History) -> Iterator[None]:
+    def _search(
+        self, screen: Screen, history: History, proved: Callable[[], bool]
+    ) -> Iterator[None]:
         """Fills the screen, and pauses wherever it may hold something to test."""
         share = 1 / len(self.screens)
         sizes = [
@@ -228,14 +233,25 @@ class Schedule:
             for rows, most in crossings.late_drafts(screen, history):
                 screen.look(rows, NO_NOISE, most)
                 yield
-        for _ in range(_ROUNDS):
-            climb(
-                screen,
-                self._rng,
-                self.sizes[:_SEARCHED_SIZES],
-                int(share * CLIMBING_STEPS / _ROUNDS),
-            )
+        yield from self._climb(screen, history, proved, int(share * CLIMBING_STEPS / _ROUNDS))
+
+    def _climb(
+        self, screen: Screen, history: History, proved: Callable[[], bool], steps: int
+    ) -> Iterator[None]:
+        """Rounds of so many steps. Beside a proof, they end with the first that finds no news.
+
+        The climb seeks the highest cost over the reals, on inputs no longer than those on which
+        the proof has agreed with real runs, and the proof bounds that cost. What it cannot bound
+        (floats, and long inputs) is left to the other searches, which run in full. A cost that
+        is still rising, or a total that no input has reached, keeps the climb going.
+        """
+        for done in range(1, _ROUNDS + 1):
+            before = screen.standing
+            climb(screen, self._rng, self.sizes[:_SEARCHED_SIZES], steps)
             yield
+            if proved() and screen.standing == before and not screen.unreached:
+                history.skips.add(_LEVELLED, _ROUNDS - done)
+                return
 
     def _further(self, history: History, sizes: dict[int, int]) -> Iterator[Candidate]:
         """Long pairs, and longer ones for as long as the cost rises."""

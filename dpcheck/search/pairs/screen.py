@@ -16,6 +16,7 @@ from dpcheck.search.pairs.sketch import HIGH, LOW, Sketch, Sketcher
 from dpcheck.setup.values import length_of
 
 Measure: TypeAlias = Literal["total", "lead", "widest"]
+MEASURES: tuple[Measure, ...] = get_args(Measure)
 
 RUN_STEPS: Coverage[int] = 60_000  # of one run, unless a search allows more
 _ROW_STEPS: Coverage[int] = 4  # of making a draft and keeping its sketch: for each row, and besides
@@ -40,7 +41,7 @@ ROUNDED_BIAS = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Seen:
     """A draft that was sketched."""
 
@@ -83,6 +84,12 @@ class Screen:
         """All the work so far."""
         return self._own_steps + self.sketcher.observer.steps
 
+    @property
+    def standing(self) -> tuple[float, ...]:
+        """The highest score by each measure, and how many faults have been seen."""
+        scores = ([seen.score(measure) for seen in self.elites.values()] for measure in MEASURES)
+        return *(max(each, default=0.0) for each in scores), len(self._faults)
+
     def sketch(self, rows: Draft, luck: Luck = LOW, most: int = RUN_STEPS) -> Seen | None:
         """None if the draft makes no pair that the mechanism runs on, within `most` steps."""
         setup, before = self.drafter.setup, self.steps
@@ -117,9 +124,9 @@ class Screen:
         if self.unreached:
             reach = _reach(seen)
             self.unreached = [total for total in self.unreached if magnitude(total) > reach]
-        for measure in get_args(Measure):
-            niche = measure, (seen.length - 1).bit_length()
-            if 0 < seen.score(measure) >= self.elites.get(niche, seen).score(measure):
+        for measure in MEASURES:
+            niche, score = (measure, (seen.length - 1).bit_length()), seen.score(measure)
+            if score > 0 and score >= self.elites.get(niche, seen).score(measure):
                 self.elites[niche] = seen
         path = frozenset(sketch.keys)
         best = self.paths.get(path, seen if len(self.paths) < _MOST_NICHES else None)
