@@ -2,7 +2,7 @@
 
 import traceback
 from contextlib import suppress
-from importlib.metadata import entry_points
+from importlib import import_module
 from typing import Any
 
 import click
@@ -19,13 +19,21 @@ INTERRUPTED = 130  # the shell's convention for Ctrl-C
 
 class _Root(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
+        from importlib.metadata import entry_points
+
         return sorted(entry_points(group=COMMAND_GROUP).names)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        command: click.Command
+        if cmd_name == "check":  # our own, and so quick that a look through all packages would show
+            command = import_module("dpcheck.tester.cli").check
+            return command
+        from importlib.metadata import entry_points
+
         for entry in entry_points(group=COMMAND_GROUP, name=cmd_name):
             if not entry.module.startswith("dpcheck."):
                 import_own_packages(__file__, insist=True)
-            command: click.Command = entry.load()
+            command = entry.load()
             return command
         return None
 

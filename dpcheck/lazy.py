@@ -1,6 +1,9 @@
 """Package exports that load on first use, so that a command pays only for what it calls."""
 
-from collections.abc import Callable, Mapping
+import gc
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from importlib import import_module
 
 
@@ -13,3 +16,17 @@ def lazy_exports(package: str, homes: Mapping[str, str]) -> Callable[[str], obje
         return getattr(import_module(homes[name]), name)
 
     return find
+
+
+@contextmanager
+def lasting_imports() -> Iterator[None]:
+    """Around a command's imports. What they make stays to the end, so no collection looks at it."""
+    was_enabled, known = gc.isenabled(), len(sys.modules)
+    gc.disable()
+    try:
+        yield
+    finally:
+        if len(sys.modules) > known:
+            gc.freeze()
+        if was_enabled:
+            gc.enable()

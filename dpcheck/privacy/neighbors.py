@@ -148,7 +148,7 @@ BY_NAME: dict[str, type[Metric]] = {kind.name: kind for kind in (Linf, L1, AddRe
 
 def is_number(value: object) -> TypeGuard[Number]:
     """Whether `value` can move by a distance. A bool counts as 0 or 1."""
-    return isinstance(value, int | float | Fraction)
+    return isinstance(value, (int, float, Fraction))
 
 
 def magnitude(number: Number) -> float:

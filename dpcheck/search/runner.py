@@ -1,7 +1,7 @@
 """Running one pair through the engine, both ways, with as many traces as it should get."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dpcheck.constants import Coverage, Neutral
 from dpcheck.lang import Mechanism
@@ -10,7 +10,6 @@ from dpcheck.privacy.neighbors import Pair
 from dpcheck.report.candidates import LIGHT_TRACES, Candidate, Passed
 from dpcheck.report.failures import Stopped
 from dpcheck.search.coupling import Coupler
-from dpcheck.search.coupling.delta import DeltaCoupler
 from dpcheck.search.coupling.outcomes import (
     Coupled,
     Inconclusive,
@@ -24,6 +23,9 @@ from dpcheck.setup.setups import Setup
 from dpcheck.traces.kernel.sample_size import delta_for, traces_for
 from dpcheck.traces.kernel.tested import coupled_both_ways
 from dpcheck.witness.observer import Observer
+
+if TYPE_CHECKING:
+    from dpcheck.search.coupling.delta import DeltaCoupler
 
 # Traces for each way. Light pairs probe a constant or a position, where a few traces tell;
 # the deep one looks for rare paths. A certified pair starts with these, to count its buckets.
@@ -85,6 +87,9 @@ class Runner:
         """Test a pair. To `explain` a failure, it starts afresh, just as a replay will."""
         budget = candidate.claim(tolerance_for(candidate.pair, self._settings))
         coupler = self._coupler(candidate.setup, budget, fresh=explain)
+        if not isinstance(coupler, Coupler):
+            # Only the traces can fail such a pair. A bound for all noise would repeat the proof.
+            coupler.brief = candidate.optional
         fewest = None if explain else self._fewest(candidate)
         coupled: list[Coupled] = []
         doubt = None
@@ -128,7 +133,7 @@ class Runner:
         ran = outcome.effort.traces if self._fewest(candidate) else traces
         return Stopped(candidate, pair, outcome, ran, failure.seed)
 
-    def _counted(self, coupler: Coupler | DeltaCoupler, pair: Pair, **options: Any) -> Outcome:
+    def _counted(self, coupler: "Coupler | DeltaCoupler", pair: Pair, **options: Any) -> Outcome:
         before = coupler.work
         outcome = coupler.couple(*pair, deadline=self._deadline, **options)
         self._coupling_work += coupler.work - before
@@ -141,10 +146,14 @@ class Runner:
         """The traces at which a test may stop early, if it may."""
         return None if self._settings.traces else FEWEST_DISTINCT_TRACES.get(candidate.depth)
 
-    def _coupler(self, setup: Setup, budget: Claim, fresh: bool) -> Coupler | DeltaCoupler:
+    def _coupler(self, setup: Setup, budget: Claim, fresh: bool) -> "Coupler | DeltaCoupler":
         known = self._couplers.get(id(setup))
         if fresh or known is None:
-            make: Any = DeltaCoupler if isinstance(budget, Approximate) else Coupler
+            make: Any = Coupler
+            if isinstance(budget, Approximate):
+                from dpcheck.search.coupling.delta import DeltaCoupler  # most checks do without
+
+                make = DeltaCoupler
             known = budget, make(self._program, setup.arguments, budget, self._solver)
         elif known[0] != budget:
             known = budget, known[1].under(budget)

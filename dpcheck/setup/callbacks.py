@@ -3,7 +3,9 @@
 import inspect
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import lru_cache
 from itertools import islice
+from types import FunctionType
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,10 +20,19 @@ from dpcheck.privacy.neighbors import Pair
 
 def parameters_of(function: Callable[..., object]) -> Mapping[str, inspect.Parameter]:
     """The parameters of `function`; none if Python cannot tell."""
+    if isinstance(function, FunctionType):  # a search calls it thousands of times
+        return _remembered_parameters(function)
+    return _parameters(function)
+
+
+def _parameters(function: Callable[..., object]) -> Mapping[str, inspect.Parameter]:
     try:
         return inspect.signature(function).parameters
     except (TypeError, ValueError):
         return {}
+
+
+_remembered_parameters = lru_cache(maxsize=16)(_parameters)
 
 
 def takes(function: Callable[..., object], name: str) -> bool:

@@ -54,9 +54,11 @@ def size_of(value: object) -> int:
 
 def length_of(value: object) -> int:
     """The length of the longest list or dict in `value`, at any depth; 1 for a scalar."""
-    if not isinstance(value, list | tuple | dict):
+    if not isinstance(value, (list, tuple, dict)):
         return 1
     parts = value.values() if isinstance(value, dict) else value
+    if {list, tuple, dict}.isdisjoint(map(type, parts)):
+        return len(value)
     distinct = {id(part): part for part in parts if type(part) in (list, tuple, dict)}
     return max(
         [0 if type(value) is tuple and distinct else len(value), *map(length_of, distinct.values())]

@@ -12,7 +12,7 @@ import click
 
 from dpcheck.commands import finish, json_option, seed_option
 from dpcheck.errors import InputError
-from dpcheck.traces.limits import patient_collector
+from dpcheck.lazy import lasting_imports
 
 RELATIONS = ("linf", "l1", "add-remove", "replace")
 
@@ -99,7 +99,7 @@ def check(
     Example:
       dpcheck check dpcheck.mechanisms:noisy_max --epsilon 2 --neighbors linf
     """
-    with patient_collector():
+    with lasting_imports():
         from dpcheck.tester import api
     atexit.register(gc.freeze)  # the trees of paths need not be taken apart as the process ends
 

@@ -14,12 +14,10 @@ from dpcheck.privacy.neighbors import magnitude, numbers_in
 from dpcheck.report.candidates import NO_ANSWER, Candidate, Caution, Passed
 from dpcheck.report.failures import Stopped
 from dpcheck.report.record import Record
-from dpcheck.search.coupling.delta import TestedOnly
-from dpcheck.search.coupling.outcomes import Excluded, Inconclusive, NoCoupling
+from dpcheck.search.coupling.outcomes import Excluded, Inconclusive, NoCoupling, TestedOnly
 from dpcheck.search.pairs import cautions
 from dpcheck.search.pairs.sketch import Sketcher
 from dpcheck.search.pairs.sources import PairSource
-from dpcheck.search.refute import investigation
 from dpcheck.search.runner import Runner
 from dpcheck.setup.options import Settings
 from dpcheck.setup.question import Question, ask
@@ -74,13 +72,22 @@ class Session:
         record.settle_unbounded()
         if not record.complete:
             return
-        if failure := failure or next(iter(record.doubts), None):
+        failure = failure or next(iter(record.doubts), None)
+        if failure or record.setups[0].amount is None:
+            self._measure(failure, source)
+
+    def _measure(self, failure: Stopped | None, source: PairSource) -> None:
+        """Seek a witness of the failure, or else estimate the loss."""
+        from dpcheck.search.refute import investigation  # a claim that passes does without
+
+        record = self.record
+        if failure:
             for record.finding in investigation.investigate(
                 failure, self._runner, source, self._settings
             ):
                 record.total_traces = self._runner.total_traces
             self._compare_with_proof()
-        elif record.passes and record.setups[0].amount is None:
+        elif record.passes:
             worst = max(record.passes, key=lambda each: (each.cost, -each.candidate.size)).candidate
             with suppress(LimitReached):
                 lead = investigation.scout(worst, self._runner)
@@ -124,11 +131,13 @@ class Session:
             elif isinstance(result.outcome, Inconclusive):
                 if result.outcome.timed_out:
                     return None
+                if isinstance(result.outcome, TestedOnly) and (
+                    record.proof or not candidate.optional
+                ):
+                    record.unbounded.append(result)
+                    continue
                 if candidate.optional:
                     record.skips.add(NO_ANSWER)
-                    continue
-                if isinstance(result.outcome, TestedOnly):
-                    record.unbounded.append(result)
                     continue
                 record.doubts.append(result)
                 if len(record.doubts) == MOST_DOUBTS.at:

@@ -16,6 +16,8 @@ from dpcheck.privacy.neighbors import magnitude
 
 Key: TypeAlias = Literal["order", "repeat", "centre"]
 
+_new_tuple = tuple.__new__  # twice as quick as calling a named tuple's class
+
 _CELLS: Neutral[float] = 31.4159  # into which centres are sorted, for each unit of their asinh
 
 
@@ -64,7 +66,7 @@ class Script:
         """The noise of a draw, or the outcome of a coin or a choice."""
         if spare:
             self.spare.add(len(self.draws))
-        self.draws.append(Drawn(family.call, centre, parameter))
+        self.draws.append(_new_tuple(Drawn, (family.call, centre, parameter)))
         share = self._rng.random() if self._key == "order" else self._share_at(centre)
         if family is COIN:
             return share < parameter
@@ -98,7 +100,7 @@ class Script:
     def _check(self, call: str, keyword: str, parameter: Any, *centre: Any) -> None:
         """Has the real sampler judge a parameter, the first time that it is met."""
         key = call, keyword, type(parameter), parameter
-        if isinstance(parameter, list | dict) or key not in self._accepted:
+        if isinstance(parameter, (list, dict)) or key not in self._accepted:
             getattr(noise, call)(*centre, **{keyword: parameter}, rng=Random(0))
             self._accepted.add(key)
 
@@ -120,6 +122,6 @@ class Script:
         return self._noisy(family_of(call, keyword), center, parameter)
 
     def _noisy(self, family: Family, centre: Any, parameter: Any) -> Any:
-        if isinstance(centre, list | tuple):
+        if isinstance(centre, (list, tuple)):
             return [self._noisy(family, each, parameter) for each in centre]
         return centre + self.draw(family, centre + 0, parameter)

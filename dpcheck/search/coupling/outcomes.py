@@ -7,7 +7,23 @@ from dpcheck.privacy.claims import Claim, Pure, claim_named
 from dpcheck.report.failures import Inconclusive, NoCoupling
 from dpcheck.traces.kernel.rulings import Coupled, Effort, Excluded
 
-__all__ = ["Budget", "Coupled", "Effort", "Excluded", "Inconclusive", "NoCoupling", "Outcome"]
+__all__ = [
+    "Budget",
+    "Coupled",
+    "Effort",
+    "Excluded",
+    "Inconclusive",
+    "NoCoupling",
+    "Outcome",
+    "TestedOnly",
+]
+
+
+class TestedOnly(Inconclusive):
+    """A coupling is within the claim on every trace, but was not shown to be so on all noise.
+
+    That leaves no doubt where a proof covers the pair.
+    """
 
 
 def Budget(

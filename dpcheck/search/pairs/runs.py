@@ -8,7 +8,7 @@ from random import Random
 from typing import Any
 
 from dpcheck.constants import Coverage, Neutral
-from dpcheck.core import forms
+from dpcheck.core import analysis, forms
 from dpcheck.privacy.families import COIN, SOFTMAX, UNIFORM_INT
 from dpcheck.privacy.families.family import Family
 from dpcheck.privacy.neighbors import magnitude
@@ -24,6 +24,7 @@ _ITEMS_A_STEP: Neutral[int] = 8
 _BITS: Neutral[int] = 5  # coins that stand for a uniform number
 _ROUNDING: Coverage[float] = 1e-9  # the share of a number that another order of sums may change
 _NUMBERS = (int, float, Fraction)
+_SEQUENCES = (list, tuple)
 _COLLECTIONS = (list, tuple, range, dict)
 
 Key = tuple[Hashable, Hashable]  # a place in the code, and one way in which it can go
@@ -52,6 +53,9 @@ class Log:
     output: Any = None
     raised: Key | None = None
     message: Any = None  # of what was raised
+
+
+_NO_TWIN = Log()
 
 
 def agree(first: Log, second: Log) -> bool:
@@ -148,18 +152,21 @@ class Observer:
         self._log, self._luck = Log(), Luck((), ())
         self._twin = self._log
         self._aimed: dict[int, Iterator[float]] = {}
+        self._widths: dict[int, tuple[Any, float]] = {}  # by place: the last parameter, its width
+        self._changes_inputs = analysis.changes_in_place(program, program.main.body)
         self._function = as_function(program, self)
 
     def run(self, private: Any, luck: Luck, most: int, twin: Log | None = None) -> Log | None:
         """A run that keeps the samples of its `twin`. None if it takes over `most` steps."""
         self.steps += _RUN_STEPS + (len(private) if isinstance(private, _COLLECTIONS) else 0)
         self._log = log = Log()
-        self._twin, self._luck, self._limit = twin or Log(), luck, self.steps + most
-        self._aimed = {place: iter(noise) for place, noise in luck.aimed.items()}
+        self._twin, self._luck, self._limit = twin or _NO_TWIN, luck, self.steps + most
+        self._aimed = {at: iter(noise) for at, noise in luck.aimed.items()} if luck.aimed else {}
         if self._function is None:
             return None
+        given = private, *self._arguments
         try:
-            log.output = self._function(copied(private), *map(copied, self._arguments))
+            log.output = self._function(*(map(copied, given) if self._changes_inputs else given))
         except (_TooLong, LimitReached, RecursionError, MemoryError):
             return None
         except Exception as error:  # the mechanism's own, which is an outcome like any other
@@ -205,36 +212,47 @@ class Observer:
     def draw(self, place: int, family: Family, loose: bool, centre: Any, parameter: Any) -> Any:
         if family is COIN:
             return self._toss(parameter)
-        if not 0 < parameter < family.below:
-            raise ValueError(parameter)
-        if family is UNIFORM_INT:
-            return sum(self._toss(0.5) << bit for bit in range(_BITS)) * int(parameter) >> _BITS
+        known = self._widths.get(place)
+        if known is None or known[0] is not parameter:
+            if not 0 < parameter < family.below:
+                raise ValueError(parameter)
+            if family is UNIFORM_INT:
+                bits = sum(self._toss(0.5) << bit for bit in range(_BITS))
+                return bits * int(parameter) >> _BITS
+            width = float(parameter) if family is SOFTMAX else family.width(float(parameter))
+            known = self._widths[place] = parameter, width
         if family is SOFTMAX:  # which is a noisy max
-            scores = self._about(centre, float(parameter), False, False, place)
+            scores = self._about(centre, known[1], False, False, place)
             return scores.index(max(scores))
-        return self._about(
-            centre, family.width(float(parameter)), family.support.whole, loose, place
-        )
+        if isinstance(centre, _SEQUENCES):
+            return self._about(centre, known[1], family.support.whole, loose, place)
+        return self._about((centre,), known[1], family.support.whole, loose, place)[0]
 
-    def _about(self, centre: Any, width: float, whole: bool, loose: bool, place: int) -> Any:
-        if isinstance(centre, list | tuple):
-            return [self._about(each, width, whole, loose, place) for each in centre]
-        self.steps += _DRAW_STEPS
-        if not abs(centre) < math.inf:
-            return centre
+    def _about(
+        self, centres: Sequence[Any], width: float, whole: bool, loose: bool, place: int
+    ) -> list[Any]:
+        """A draw for each number. Searches spend more time here than anywhere else."""
         draws, twins, noises = self._log.draws, self._twin.draws, self._luck.noise
-        if len(draws) < len(twins):
-            twin = twins[len(draws)]
-            kept = _in_type_of(centre + 0, twin.sample) if whole else twin.sample
-            draw = Draw(centre, width, kept, whole, twin, place)
-        else:
-            noise = noises[len(draws) % len(noises)]
-            noise = width * (next(self._aimed[place], noise) if place in self._aimed else noise)
-            draw = Draw(
-                centre, width, centre + (round(noise) if whole else noise), whole, None, place
-            )
-        draws.append(draw)
-        return _loosened(draw.sample, draw) if loose else draw.sample
+        aimed = self._aimed.get(place)
+        samples: list[Any] = []
+        for centre in centres:
+            if type(centre) is not float and isinstance(centre, _SEQUENCES):
+                samples.append(self._about(centre, width, whole, loose, place))
+                continue
+            self.steps += _DRAW_STEPS
+            if not abs(centre) < math.inf:
+                samples.append(centre)
+                continue
+            if (turn := len(draws)) < len(twins):
+                twin = twins[turn]
+                sample = _in_type_of(centre + 0, twin.sample) if whole else twin.sample
+            else:
+                twin, noise = None, noises[turn % len(noises)]
+                noise = width * (noise if aimed is None else next(aimed, noise))
+                sample = centre + (round(noise) if whole else noise)
+            draws.append(draw := Draw(centre, width, sample, whole, twin, place))
+            samples.append(_loosened(sample, draw) if loose else sample)
+        return samples
 
     def _toss(self, bias: Any) -> bool:
         self.steps += _DRAW_STEPS

@@ -32,13 +32,14 @@ _ROUNDING: Coverage[float] = 2.0**-46
 # How far floats may put a coin's chance of tails, and of heads, from what the formula means.
 _SLACK: Coverage[tuple[float, float]] = 2.0**-48, 1e-300
 _COARSE: Coverage[float] = 2.0**24  # a chance within this factor of its slack has lost digits
+_HUGE: Coverage[float] = 1e300  # stands for any larger number
 _DIGITS: Coverage[int] = 4  # of a cost, so that no search climbs on rounding
 _MOST_PRINTED: Coverage[int] = 64  # draws of a run whose output is also compared as text
 _RARE = ("rare",)  # all faults that take much noise, under a claim with a delta
 _MOST_ENDLESS: Coverage[int] = 2  # runs that do not end, before their kind of luck is given up
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Sketch:
     """Costs are shares of the claim, if there is one."""
 
@@ -64,6 +65,8 @@ class Sketcher:
         self.observer, self._setup = Observer(program, setup.arguments), setup
         self._rounding = 0.0 if isinstance(setup.relation, AddRemove | Replace) else _ROUNDING
         self._endless = Counter[Hashable]()
+        varies = callable(setup.amount) or callable(setup.delta)
+        self._fixed_claim = None if varies else setup.claim_on(None, None)
         self._degree = max(
             setup.kind.degree,
             strongest_claim(families_in(program)).degree * (setup.delta is not None),
@@ -87,7 +90,7 @@ class Sketcher:
             return None
         if left.raised and (left.raised, repr(left.message)) == (right.raised, repr(right.message)):
             return None
-        claim, degree = self._setup.claim_on(*pair), self._degree
+        claim, degree = self._fixed_claim or self._setup.claim_on(*pair), self._degree
         limit, strays = float(claim.limit or 1) * degree, []
         if isinstance(claim, Approximate):
             limit = gaussian_reach(limit / 2, claim.most_delta) or 1.0 if degree > 1 else limit
@@ -95,9 +98,10 @@ class Sketcher:
         gaps, (coins, rounded, coarse) = self._gaps(right), _coin_loss(left, right)
 
         def share(*losses: float) -> float:
-            return round(
-                sum(min(abs(loss), _DECISIVE) ** degree for loss in losses) / limit, _DIGITS
-            )
+            total = 0.0
+            for loss in filter(None, losses):
+                total += (_DECISIVE if abs(loss) > _DECISIVE else abs(loss)) ** degree
+            return total and round(total / limit, _DIGITS)
 
         steps = [gap / draw.width for gap, draw in zip(gaps, right.draws, strict=False)]
         low, high = min([0.0, *steps]), max([0.0, *steps])
@@ -109,9 +113,9 @@ class Sketcher:
             lead = round(-math.log(claim.delta) * degree / noise**degree, _DIGITS) or lead
             fault = fault if noise < 1 else fault and _RARE
         return Sketch(
-            total=share(coins, *filter(None, steps)) if coins < math.inf else 0.0,
+            total=share(coins, *steps) if coins < math.inf else 0.0,
             lead=lead,
-            widest=round(of_strays(strays), _DIGITS) or share(high - low),
+            widest=(round(of_strays(strays), _DIGITS) if strays else 0.0) or share(high - low),
             fault=fault,
             keys=left.keys | right.keys,
             width=max([draw.width for draw in left.draws], default=0.0),
@@ -144,9 +148,11 @@ class Sketcher:
                 break
             gap = draw.centre - draw.twin.centre
             if gap:
-                gap = max(min(gap, 1e300), -1e300)
-                doubt = self._rounding * min(abs(draw.centre), 1e300)
-                gap = math.copysign(max(abs(gap) - doubt, 0.0), gap)
+                size, centre = abs(gap), abs(draw.centre)
+                if size > _HUGE or centre > _HUGE:
+                    size, centre = min(size, _HUGE), min(centre, _HUGE)
+                size -= self._rounding * centre
+                gap = 0.0 if size < 0 else size if gap > 0 else -size
             gaps.append(gap)
         return gaps
 
@@ -239,7 +245,7 @@ def _alike(left: Any, right: Any) -> bool:
     """Whether two outputs are equal, with their keys in one order and NaN equal to itself."""
     if isinstance(left, dict) and isinstance(right, dict):
         left, right = list(left.items()), list(right.items())
-    if not isinstance(left, list | tuple) or not isinstance(right, list | tuple):
+    if not isinstance(left, (list, tuple)) or not isinstance(right, (list, tuple)):
         return bool(left == right or (left != left and right != right))
     flat = not left or not isinstance(left[0], Iterable)
     return (flat and left == right) or (len(left) == len(right) and all(map(_alike, left, right)))

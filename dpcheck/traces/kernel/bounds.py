@@ -66,11 +66,15 @@ def traced_curve(part: Coupled) -> Curve | None:
 
 @dataclass(frozen=True)
 class Bounder:
-    """`room` is the delta that the claim has to spare, beyond what the traces need."""
+    """`room` is the delta that the claim has to spare, beyond what the traces need.
+
+    A `brief` survey leaves out its last stage. Its bound holds all the same, and may be higher.
+    """
 
     program: Program
     room: float
     deadline: float | None
+    brief: bool = False
 
     def curves(self, part: Coupled) -> Iterator[Curve]:
         """Upper bounds for a part: with every shift that can be bounded; and then, if some were
@@ -95,7 +99,7 @@ class Bounder:
         def read(pair: TreePair) -> Survey:
             assert accepted.certificate is not None
             survey = Survey(pair, accepted.certificate, limit)
-            for work, share in _STAGES:
+            for work, share in _STAGES[:-1] if self.brief else _STAGES:
                 if survey.uncovered > share * self.room and (self.room >= 0 or share < 1):
                     survey.explore(work, self.room if self.room >= 0 else _HOPELESS)
             return survey

@@ -47,7 +47,7 @@ class Examination:
         if not pair.claim.by_output and not pair.left.vocabulary.strategy.in_sequence:
             raise InternalError("one coupling for all outputs needs the draws in one sequence")
         self._pair, self._schedule = pair, schedule
-        self.runs = schedule.batch(pair.left, 0) if first is None else first  # random ones lead
+        self._parts = [schedule.batch(pair.left, 0) if first is None else first]
         self.told: list[Floats] = []  # the samples of traces that Z3 saw
         self._breakers: list[Floats] = []
         self._broken: dict[int, list[Coupling]] = {}
@@ -66,13 +66,20 @@ class Examination:
         return cls(pair, *scheduled(pair.left, seed, least, most, work))
 
     @property
+    def runs(self) -> Runs:
+        """The present batch, whose random traces lead. Joining copies it, so that is put off."""
+        if len(self._parts) > 1:
+            self._parts = [joined_runs(*self._parts)]
+        return self._parts[0]
+
+    @property
     def planned(self) -> int:
         """How many random traces there are."""
         return self._schedule.total
 
     def add(self, runs: Runs) -> None:
         """Add traces to the first batch, before the first review."""
-        self.runs = joined_runs(self.runs, runs)
+        self._parts.append(runs)
 
     def effort(self) -> Effort:
         return self._tally.effort(len(self.told), self._shift)
@@ -123,7 +130,7 @@ class Examination:
         kept = certificate.choices_for(self._keys()) >= 0
         kept[:traces] = True
         self._pair.skips.add(UNCOUPLED, np.count_nonzero(~kept) + self.planned - self._random)
-        self.runs, self._random, self._stopped_at = self.runs.take(kept), traces, traces
+        self._parts, self._random, self._stopped_at = [self.runs.take(kept)], traces, traces
         self._tally = Tally(self._pair)
         self._tally.count(self.runs, self._keys(), traces)
 
@@ -178,7 +185,7 @@ class Examination:
         if self._visits == 1:
             self._added = self.runs.samples[:, self._random :].copy()
         place = self._visits % self._schedule.batches
-        self.runs = self._schedule.batch(tree, place)
+        self._parts = [self._schedule.batch(tree, place)]
         self._random = len(self.runs)
         if self._visits < self._schedule.batches:
             self._tally.count(self.runs, self._keys(), self._random)

@@ -82,6 +82,8 @@ class Form:
         factor = self.slopes[min(self.slopes, key=lambda atom: atom.place)]
         if factor == 1:
             return Form(0, self.slopes), 1
+        if factor == -1:
+            return Form(0, {atom: -slope for atom, slope in self.slopes.items()}), -1
         return Form(0, {atom: Fraction(s) / factor for atom, s in self.slopes.items()}), factor
 
     def unit(self) -> tuple[Form, Rational]:
@@ -102,13 +104,15 @@ def total(parts: Iterable[tuple[Form, Rational]]) -> Form:
     slopes: dict[Atom, Rational] = {}
     for form, factor in parts:
         if form.offset:
-            offset += form.offset if factor == 1 else factor * form.offset
+            more = form.offset if factor == 1 else factor * form.offset
+            offset = offset + more if offset else more
         if factor == 1 and not slopes:
             slopes = dict(form.slopes)
             continue
         for atom, slope in form.slopes.items():
             if summed := slopes.pop(atom, 0) + factor * slope:
-                slopes[atom] = summed
+                # Whole numbers are many times quicker to add and to hash than fractions.
+                slopes[atom] = summed.numerator if summed.denominator == 1 else summed
     return Form(offset, slopes)
 
 

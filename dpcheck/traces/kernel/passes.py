@@ -96,13 +96,15 @@ def curves_of(
     frames: tuple[Frame, Frame],
     parts: Sequence[Coupled],
     deadline: float | None = None,
+    brief: bool = False,
 ) -> Iterator[Curve]:
     """Curves from the first frame to the second that these parts give, and that hold for all noise.
 
     Each is at least as low as those before it.
     """
     needed = traced_delta(claim, *frames, parts)
-    bounder = Bounder(program, claim.most_delta - (1.0 if needed is None else needed), deadline)
+    room = claim.most_delta - (1.0 if needed is None else needed)
+    bounder = Bounder(program, room, deadline, brief)
     known: list[Curve | None] = [None] * len(parts)
     for found in zip_longest(*map(bounder.curves, parts)):
         known = [lowest(each) for each in zip(known, found, strict=True)]
@@ -126,9 +128,10 @@ def within_delta(
     frames: tuple[Frame, Frame],
     parts: Sequence[Coupled],
     deadline: float | None = None,
+    brief: bool = False,
 ) -> Coupled | None:
     """The pass that these parts give to the pair, if a curve of theirs is within the claim."""
-    curves = curves_of(program, claim, frames, parts, deadline)
+    curves = curves_of(program, claim, frames, parts, deadline, brief)
     return next(filter(None, (_passed_at(claim, *frames, parts, each) for each in curves)), None)
 
 

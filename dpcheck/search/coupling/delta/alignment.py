@@ -16,6 +16,7 @@ from dpcheck.traces.kernel.shifts import TreePair
 from dpcheck.traces.symbolic.compiler import Marked
 from dpcheck.traces.symbolic.paths import Tree
 from dpcheck.traces.symbolic.vocabulary import Apart
+from dpcheck.traces.terms import Indices
 
 _FAR: Patience[float] = 2.0**30  # widths
 _MOST_DRAWS: Patience[int] = 300
@@ -65,17 +66,14 @@ def _draws(tree: Tree) -> list[Known]:
 
 def _twins(ours: list[Known], theirs: list[Known]) -> list[tuple[int, int]]:
     """The places of the twins, in the order that makes them most alike."""
-
-    def likeness(first: tuple[Hashable, ...], second: tuple[Hashable, ...]) -> float:
-        if first[:2] != second[:2]:
-            return -1.0
-        return 3.0 + sum(a == b for a, b in zip(first[2:], second[2:], strict=True))
-
-    best = [[0.0] * (len(theirs) + 1) for _ in range(len(ours) + 1)]
-    for i, (_, first) in enumerate(ours):
-        for j, (_, second) in enumerate(theirs):
-            both = best[i][j] + likeness(first, second)
-            best[i + 1][j + 1] = max(both, best[i][j + 1], best[i + 1][j])
+    if not ours or not theirs:
+        return []
+    ours_coded, theirs_coded = _coded(ours, theirs)
+    best = np.zeros((len(ours) + 1, len(theirs) + 1))
+    for i, marks in enumerate(ours_coded):
+        alike = theirs_coded == marks
+        likeness = np.where(alike[:, :2].all(axis=1), 3.0 + alike[:, 2:].sum(axis=1), -1.0)
+        best[i + 1, 1:] = np.maximum.accumulate(np.maximum(best[i, :-1] + likeness, best[i, 1:]))
     twins, i, j = [], len(ours), len(theirs)
     while i and j:
         if best[i][j] == best[i - 1][j]:
@@ -86,3 +84,12 @@ def _twins(ours: list[Known], theirs: list[Known]) -> list[tuple[int, int]]:
             i, j = i - 1, j - 1
             twins.append((i, j))
     return twins
+
+
+def _coded(*sides: list[Known]) -> list[Indices]:
+    """A row for each draw of each side, with numbers in place of its marks, to compare quickly."""
+    codes: dict[Hashable, int] = {}
+    return [
+        np.array([[codes.setdefault(mark, len(codes)) for mark in marks] for _, marks in side])
+        for side in sides
+    ]

@@ -87,6 +87,7 @@ class DeltaCoupler:
         self.program, self.collects = program, may_collect(program)
         # The length of the shortest pair that has passed its traces, and given no bound.
         self.unbounded_from = math.inf
+        self.brief = False  # whether to spend little on a bound for all noise
         self.rules = [_Attempt.composed, _Attempt.pure, _Attempt.solved, _Attempt.sampled]
 
     @property
@@ -241,7 +242,9 @@ class _Attempt:
         if not is_cheap and (self._needs_proof or len(self.unbounded) >= _MOST_SURVEYS):
             self.unbounded.append(parts)
             return None
-        passed = within_delta(program, claim, self._frames, parts, self.deadline)
+        passed = within_delta(
+            program, claim, self._frames, parts, self.deadline, self.coupler.brief
+        )
         self.unbounded += [] if passed else [parts]
         return passed
 

@@ -7,7 +7,7 @@ from dpcheck.privacy.claims import Approximate, Pure
 from dpcheck.privacy.curves import Curve
 from dpcheck.search.coupling.delta.estimating import Pilot
 from dpcheck.search.coupling.failures import output_of
-from dpcheck.search.coupling.outcomes import Coupled, Effort, Inconclusive, NoCoupling
+from dpcheck.search.coupling.outcomes import Coupled, Effort, Inconclusive, NoCoupling, TestedOnly
 from dpcheck.traces.kernel.sampled import mean_upper
 
 _VISIBLE: Patience[float] = 0.05  # a delta at which a few traces show whether a curve is loose
@@ -16,13 +16,6 @@ _WITH_FEWER_PATHS = (
     "look for rare branches on noise, bound each loop on noise, clip with min and max what a noisy "
     "value feeds into a draw, or give --max-size"
 )
-
-
-class TestedOnly(Inconclusive):
-    """A coupling is within the claim on every trace, but was not shown to be so on all noise.
-
-    That leaves no doubt where a proof covers the pair.
-    """
 
 
 def tested_only(claim: Approximate, parts: Sequence[Coupled]) -> TestedOnly:
