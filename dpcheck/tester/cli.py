@@ -3,9 +3,10 @@
 import atexit
 import gc
 import json
+import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from typing import Any
 
 import click
@@ -15,6 +16,7 @@ from dpcheck.errors import InputError
 from dpcheck.lazy import lasting_imports
 
 RELATIONS = ("linf", "l1", "add-remove", "replace")
+_BLAS_THREADS = "OPENBLAS_NUM_THREADS"
 
 
 @click.command()
@@ -99,7 +101,7 @@ def check(
     Example:
       dpcheck check dpcheck.mechanisms:noisy_max --epsilon 2 --neighbors linf
     """
-    with lasting_imports():
+    with lasting_imports(), nullcontext() if options["black_box"] else _without_blas_threads():
         from dpcheck.tester import api
     atexit.register(gc.freeze)  # the trees of paths need not be taken apart as the process ends
 
@@ -108,6 +110,19 @@ def check(
     with _progress_bar() as progress, redirect_stdout(sys.stderr):
         result = api.check(target, **options, progress=progress)
     finish(result, as_json=as_json, code=result.exit_code)
+
+
+@contextmanager
+def _without_blas_threads() -> Iterator[None]:
+    """Around NumPy's import. Its threads would spin on every core, and a check needs none."""
+    if _BLAS_THREADS in os.environ:
+        yield
+        return
+    os.environ[_BLAS_THREADS] = "1"
+    try:
+        yield
+    finally:
+        del os.environ[_BLAS_THREADS]
 
 
 def _named_values(args: tuple[str, ...]) -> dict[str, Any]:

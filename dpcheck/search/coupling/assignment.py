@@ -11,7 +11,7 @@ from dpcheck.search.coupling.aimed.edges import with_edges
 from dpcheck.search.coupling.guesses import Guess, guesses
 from dpcheck.search.coupling.refinement import Diagnosis, Found, Unmatched, refining, unless_stuck
 from dpcheck.search.coupling.smt import Solver, SolverGaveUp
-from dpcheck.traces.batch.traces import Runs
+from dpcheck.traces.batch.traces import Runs, distinct
 from dpcheck.traces.kernel.certificate import Coupling
 from dpcheck.traces.kernel.examination import UNCOUPLED
 from dpcheck.traces.kernel.replay import Replay
@@ -179,7 +179,7 @@ class Assignment:
             (self._buckets[b][:_SCOUT_COLUMNS], self._buckets[b][-_SCOUT_COLUMNS // 4 :])
             for b in buckets
         ]
-        scout = self._part([np.union1d(*pair) for pair in halves])
+        scout = self._part([distinct(np.concatenate(pair)) for pair in halves])
         applied = {attempt.name for attempt in self._attempts}
         for name in scout._guesses:
             hopeful = [a.valid for a in scout._attempts if a.name not in applied]

@@ -12,7 +12,7 @@ from dpcheck.constants import Patience
 from dpcheck.search.coupling.pivot_guesses import with_pivots
 from dpcheck.traces.batch.random_runs import batch_size
 from dpcheck.traces.batch.sampling import NoiseSource
-from dpcheck.traces.batch.traces import Runs, padded
+from dpcheck.traces.batch.traces import Runs, distinct, padded
 from dpcheck.traces.batch.walking import walk, walk_within
 from dpcheck.traces.kernel.certificate import KEEP_NOISE, KEEP_SAMPLE, Coupling
 from dpcheck.traces.kernel.shifts import TreePair, carry_unmoved
@@ -36,7 +36,7 @@ def guesses(
     if not pair.claim.by_output:
         return constant, {}
     examples = runs.take([columns[0] for columns in buckets])
-    one_path = len(np.unique(runs.leaf_of)) <= len(np.unique(examples.leaf_of))
+    one_path = len(distinct(runs.leaf_of)) <= len(distinct(examples.leaf_of))
     gaps = cache(lambda: _centre_gaps(pair, examples))
     leads = cache(lambda sign: _keep_the_lead(pair, examples, gaps(), sign, one_path))
 
@@ -95,7 +95,7 @@ def _roles(pair: TreePair, examples: Runs, sign: int, one_path: bool) -> tuple[F
         samples[rows, np.arange(len(rows))] -= sign * np.ceil(_FAR * examples.widths[rows, columns])
         sampler = NoiseSource(pair.rng, samples)
         if one_path:
-            leaves = {examples.leaf(column) for column in np.unique(columns)}
+            leaves = {examples.leaf(column) for column in distinct(columns)}
             pushed = walk_within(pair.left, leaves, len(rows), sampler)
         else:
             pushed = walk(pair.left, len(rows), sampler, priced=False)

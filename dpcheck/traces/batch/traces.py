@@ -134,6 +134,11 @@ def side_by_side(*tables: NDArray[Cell], fill: float = np.nan) -> NDArray[Cell]:
     return whole
 
 
+def distinct(values: NDArray[Cell]) -> NDArray[Cell]:
+    """In ascending order. Without the counts, `np.unique` would load NumPy's masked arrays."""
+    return np.unique(values, return_counts=True)[0]
+
+
 def groups(labels: Indices | Keys | Floats) -> list[Indices]:
     """The places of each distinct label, in ascending order of both."""
     sortable: NDArray[np.generic] = labels

@@ -24,7 +24,7 @@ from dpcheck.privacy.curves import Curve
 from dpcheck.privacy.families import COIN, GAUSSIAN, SOFTMAX
 from dpcheck.privacy.families.family import Family
 from dpcheck.privacy.losses import Losses, composed
-from dpcheck.traces.batch.traces import padded
+from dpcheck.traces.batch.traces import distinct, padded
 from dpcheck.traces.kernel.choices import by_paths, logit_ranges
 from dpcheck.traces.kernel.escapes import Escape
 from dpcheck.traces.kernel.exact import shift_of
@@ -132,7 +132,7 @@ class LargestShifts:
             widths = replay.left.widths[row]
             if row in pooled:
                 continue
-            for width in np.unique(widths[moved[row] > 0]).tolist():
+            for width in distinct(widths[moved[row] > 0]).tolist():
                 column = int(np.argmax(np.where(widths == width, moved[row], 0.0)))
                 if (
                     moved[row, column]

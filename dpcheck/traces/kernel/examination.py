@@ -18,7 +18,7 @@ from dpcheck.privacy.claims import Shifts
 from dpcheck.privacy.families.coin import Coin
 from dpcheck.seal import SEAL
 from dpcheck.traces.batch.sampling import NoiseSource
-from dpcheck.traces.batch.traces import LOST, Keys, Runs, joined_runs, side_by_side
+from dpcheck.traces.batch.traces import LOST, Keys, Runs, distinct, joined_runs, side_by_side
 from dpcheck.traces.batch.walking import walk
 from dpcheck.traces.kernel.certificate import Acceptance, Certificate, Coupling
 from dpcheck.traces.kernel.closed_form import LargestShifts
@@ -197,7 +197,7 @@ class Examination:
     def _accepted(self, certificate: Certificate) -> Coupled:
         pair = self._pair
         rules = {"exact ratio" if isinstance(family, Coin) else "shift" for family in pair.families}
-        used = (certificate.couplings[choice] for choice in np.unique(certificate.choices))
+        used = (certificate.couplings[choice] for choice in distinct(certificate.choices))
         rules |= {"pivot" for coupling in used if coupling.pivots}
         accepted = acceptance(pair, self._cost, self._schedule, certificate)
         curve = None

@@ -20,6 +20,7 @@ from dpcheck.constants import Margin, Patience
 from dpcheck.privacy.families.family import Family
 from dpcheck.privacy.neighbors import Number
 from dpcheck.privacy.numeric import Reals
+from dpcheck.traces.batch.traces import distinct
 from dpcheck.traces.terms import Floats
 
 # Relative errors that are allowed for: in a family's tails, and in a limit that floats computed.
@@ -112,7 +113,7 @@ def _about(hub: _Limited, spokes: tuple[tuple[_Limited, int], ...], precision: f
         edges = np.concatenate((edges, _FIRST_EDGES * family.width(float(parameter)), ends))
     with np.errstate(all="ignore"):
         for _ in range(_REFINEMENTS):
-            edges = np.unique(np.floor(edges) if family.support.whole else edges)
+            edges = distinct(np.floor(edges) if family.support.whole else edges)
             after, to = edges[:-1], edges[1:]
             both = _within(hub, np.zeros((2, 1)), after, to)
             span = np.stack((after + family.support.whole, to))

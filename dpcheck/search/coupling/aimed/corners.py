@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from dpcheck.constants import Coverage, Cutoff
-from dpcheck.traces.batch.traces import Runs
+from dpcheck.traces.batch.traces import Runs, distinct
 from dpcheck.traces.kernel.shifts import TreePair
 from dpcheck.traces.symbolic.paths import Leaf
 from dpcheck.traces.terms import Flags, Floats, Term, on_arrays, subterms
@@ -33,7 +33,7 @@ def corner_samples(pair: TreePair, runs: Runs) -> Floats:
     firsts = np.sort(np.unique(labels, return_index=True)[1])
     pair.skips.add(_MOST_CORNERS, len(firsts) - _MOST_CORNERS.at)
     half = _MOST_CORNERS.at // 2  # the last columns are the unusual ones
-    starts = runs.take(np.union1d(firsts[:half], firsts[-half:]))
+    starts = runs.take(distinct(np.concatenate((firsts[:half], firsts[-half:]))))
     users: dict[Term, list[int]] = {}
     for leaf, columns in starts.by_leaf():
         for test in _comparisons(leaf):
