@@ -16,6 +16,8 @@ from dpcheck.z3_thread import LONGEST_QUERY, OPTIONS, Z3Thread
 
 # Z3's own measure of work, so that giving up does not depend on the load: a few seconds.
 MAX_QUERY_WORK: Patience[int] = 6_000_000
+# The formulas are linear arithmetic alone, so no other theory has a use for its equalities.
+_LINEAR: Patience[dict[str, bool]] = {"arith.propagate_eqs": False}
 
 
 class SolverGaveUp(LimitReached):
@@ -53,7 +55,7 @@ class _Z3(Z3Thread):
     def check(self, assuming: Sequence[str], work: int) -> str:
         if self.solver is None:
             self.solver = self.api.SimpleSolver(ctx=self.context)
-            self.solver.set(**OPTIONS)
+            self.solver.set(**OPTIONS, **_LINEAR)
         elif self._stale:
             self.solver.pop()
             self.solver.from_string("(pop)")  # the declarations have scopes of their own

@@ -5,12 +5,15 @@ import math
 import random
 import re
 import shlex
+import subprocess
+import sys
 from collections import Counter
 from functools import partial
 
 import pytest
 
 from dpcheck import AddRemove, Linf, check, mechanisms, noise
+from dpcheck.search.pairs import schedule
 from dpcheck.search.pairs.runs import Luck, Observer
 from dpcheck.search.pairs.sources import PairSource
 from dpcheck.search.runner import Runner
@@ -209,3 +212,29 @@ def f(rows: list[{annotation}]):
     return laplace(sum(2 for row in rows if row == "y"), 1)"""
     found = check(from_text(text), epsilon=1, neighbors="add-remove", seed=0).counterexample
     assert "y" in found.left + found.right
+
+
+@pytest.mark.parametrize(("effort", "rounds", "left_out"), [(1, 1, [3]), (0, 4, [])])
+def test_only_a_proof_shortens_the_climb_and_the_result_says_so(
+    effort, rounds, left_out, monkeypatch
+):
+    calls, climb = [], schedule.climb
+    monkeypatch.setattr(schedule, "climb", lambda *given: calls.append(climb(*given)))
+    result = check(mechanisms.noisy_sum, proof_effort=effort, traces=100, seed=0)
+    assert result.passed and len(calls) == rounds
+    assert [each.count for each in result.skipped if "costlier" in each.what] == left_out
+
+
+def test_the_climb_finds_a_leak_beside_a_proof(short_plan, unexplained):
+    assert check(hard_cases.leaky_blocks, seed=0).exit_code == 1
+
+
+def test_a_proved_check_loads_nothing_that_it_has_no_use_for():
+    script = """import sys
+from dpcheck.cli import main
+main(["check", "dpcheck.mechanisms:noisy_max", "--seed", "0"], standalone_mode=False)
+print(*sys.modules)"""
+    ran = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert "proved for all sizes" in ran.stdout
+    unused = {"scipy", "mpmath", "rich", "dpcheck.blackbox", "dpcheck.search.refute"}
+    assert not (unused | {"dpcheck.search.coupling.delta"}).intersection(ran.stdout.split())
