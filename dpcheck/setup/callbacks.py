@@ -32,7 +32,7 @@ def _parameters(function: Callable[..., object]) -> Mapping[str, inspect.Paramet
         return {}
 
 
-_remembered_parameters = lru_cache(maxsize=16)(_parameters)
+_remembered_parameters = lru_cache(_parameters)
 
 
 def takes(function: Callable[..., object], name: str) -> bool:

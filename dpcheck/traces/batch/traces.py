@@ -136,7 +136,8 @@ def side_by_side(*tables: NDArray[Cell], fill: float = np.nan) -> NDArray[Cell]:
 
 def distinct(values: NDArray[Cell]) -> NDArray[Cell]:
     """In ascending order. Without the counts, `np.unique` would load NumPy's masked arrays."""
-    return np.unique(values, return_counts=True)[0]
+    found: NDArray[Cell] = np.unique(values, return_counts=True)[0]
+    return found
 
 
 def groups(labels: Indices | Keys | Floats) -> list[Indices]:

@@ -17,7 +17,7 @@ from dpcheck.search.pairs import schedule
 from dpcheck.search.pairs.runs import Luck, Observer
 from dpcheck.search.pairs.sources import PairSource
 from dpcheck.search.runner import Runner
-from support import hard_cases
+from support import delta_cases, hard_cases
 from support.programs.generator import FEATURED, PUBLIC, program
 from support.programs.reference import TooLong, require_short
 from support.sources import IMPORTS, from_text
@@ -227,6 +227,13 @@ def test_only_a_proof_shortens_the_climb_and_the_result_says_so(
 
 def test_the_climb_finds_a_leak_beside_a_proof(short_plan, unexplained):
     assert check(hard_cases.leaky_blocks, seed=0).exit_code == 1
+
+
+def test_long_pairs_beside_a_proof_are_traced_even_where_a_brief_survey_gives_no_bound(monkeypatch):
+    sizes, run = [], Runner.run
+    monkeypatch.setattr(Runner, "run", lambda *both: sizes.append(both[1].size) or run(*both))
+    result = check(delta_cases.laplace_max, proof_effort=1, seed=0)
+    assert result.passed and result.proof.sizes == "all" and {16, 32} <= set(sizes)
 
 
 def test_a_proved_check_loads_nothing_that_it_has_no_use_for():
