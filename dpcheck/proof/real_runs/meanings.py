@@ -6,6 +6,7 @@ function here gives some value for any arguments.
 
 import math
 import operator
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -31,6 +32,15 @@ class Labelled:
     value: Any = ()
     count: int = 0
     raised: Exception | None = None
+
+    def __rmul__(self, factor: int) -> int:
+        """The prover compares two labels by their difference, so here each needs a number."""
+        return factor * zlib.crc32(repr(self.value).encode())
+
+    def __add__(self, other: "int | Labelled") -> int:
+        return 1 * self + other
+
+    __radd__ = __add__
 
 
 def grown(base: Any, count: int, more: list[Any]) -> Labelled:

@@ -113,7 +113,7 @@ class Noisy:
         if type(value) is not Noisy:
             return natively(round, value, concrete(digits))
         kind = INT if digits is None else value.kind
-        return derive("round", (value, _whole(digits or 0)), kind)
+        return derive("round", (value, 0 if digits is None else _whole(digits)), kind)
 
 
 _CONCRETE = {

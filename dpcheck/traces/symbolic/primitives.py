@@ -10,7 +10,7 @@ from dpcheck.core import operations, primitives
 from dpcheck.core.operations import Operation, Value
 from dpcheck.core.primitives import MEANINGS, Op
 from dpcheck.traces.limits import MAX_ITEMS, LimitReached
-from dpcheck.traces.symbolic.accidents import natively
+from dpcheck.traces.symbolic.accidents import fail, natively
 from dpcheck.traces.symbolic.noisy import (
     Noisy,
     Unmergeable,
@@ -19,6 +19,7 @@ from dpcheck.traces.symbolic.noisy import (
     choose,
     concrete,
     derive,
+    fails,
     is_whole,
     negate,
     number,
@@ -204,7 +205,10 @@ def _as_real(value: Noisy) -> Value:
 
 def _power(base: Value, exponent: Value) -> Value:
     if type(base) is Noisy or type(exponent) is Noisy:
-        return natively(pow, natively(operator.add, base, 0.0), exponent)
+        base = natively(operator.add, base, 0.0)
+        if fails(choose(natively(lt, exponent, 0), base == 0, False)):
+            fail(ValueError("math domain error"))
+        return natively(pow, base, exponent)
     return natively(math.pow, base, exponent)
 
 

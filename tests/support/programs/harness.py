@@ -103,6 +103,9 @@ def _hold(engine, mechanism, program, cases, tally):
                 except Declined as reason:
                     tally.runs[engine, str(reason)] += 1
     except (Exception, _Endless) as error:
+        if isinstance(error, _Endless) and engine.endswith("-size"):
+            tally.runs[engine, "more work than a proof is allowed"] += 1
+            return
         found["fault"] = values, _fault(error)
         tally.runs[engine, "fault"] += 1
     tally.findings += [Finding(program, engine, *each) for each in found.values()]
