@@ -1,4 +1,4 @@
-"""Package exports that load on first use, so that a command pays only for what it calls."""
+"""Cheap imports. Package exports load on first use, so a command pays only for what it calls."""
 
 import gc
 import sys

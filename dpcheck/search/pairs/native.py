@@ -370,7 +370,8 @@ def _number(writer: _Writer, form: forms.Primitive, texts: list[str]) -> str:
 @PRIMITIVES.of(Op.TRUTH, Op.NOT)
 def _truth(writer: _Writer, form: forms.Primitive, texts: list[str]) -> str:
     (operand,), (text,) = form.operands, texts
-    if not analysis.is_bool(operand) and not (form.op is Op.NOT and operand.span == form.span):
+    is_the_preludes = form.op is Op.NOT and operand.span == form.span
+    if not analysis.is_bool(operand) and not is_the_preludes:
         text = writer.noted(text)
     return f"(not {text})" if form.op is Op.NOT else f"(not not {text})"
 

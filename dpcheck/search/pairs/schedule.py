@@ -103,6 +103,7 @@ class Schedule:
         """The whole plan. From the moment that the mechanism is `proved`, it has fewer short pairs.
 
         The searches and the long pairs stay, as they are what could show the proof to be wrong.
+        Only the climb may end sooner.
         """
 
         def unless_proved(candidates: Iterator[Candidate]) -> Iterator[Candidate]:
