@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TypeGuard
+from typing import TypeGuard, get_args
 
 from dpcheck.core.forms import (
     Assign,
@@ -23,12 +23,14 @@ from dpcheck.core.primitives import Op
 
 _TESTS = (Op.TRUTH, Op.NOT, Op.COMPARE, Op.IDENTICAL, Op.CONTAINS, Op.IS_KIND)
 
+_FORMS = frozenset(get_args(Form))
+
 
 def children(form: Form) -> Iterator[Form]:
     """The forms directly under `form`, in the order in which they run."""
     for value in vars(form).values():
         for item in value if isinstance(value, tuple) else (value,):
-            if isinstance(item, Form):
+            if type(item) in _FORMS:
                 yield item
 
 

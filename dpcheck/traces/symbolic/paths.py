@@ -39,6 +39,7 @@ from dpcheck.traces.terms import Floats, Kind, Labels, Operand, Term, as_kind
 # A detour, which no random run took, may be so many times as long as the longest that one did.
 DETOUR = Cutoff(2, "aimed traces dropped, as they ran far longer than random ones or overflowed")
 _DETOUR_SLACK: Coverage[tuple[int, int, int]] = 40, 5_000, 400  # forks, steps and cells on top
+_NUMBER_TYPES = frozenset(NUMBERS)
 _STEPS_PER_FORK: Coverage[int] = 20  # a fork takes about as long as this many steps
 
 
@@ -193,6 +194,8 @@ def copied(value: Value) -> Value:
     if type(value) is dict:
         return {key: copied(item) for key, item in value.items()}
     if type(value) in (list, tuple):
+        if _NUMBER_TYPES.issuperset(map(type, value)):
+            return value[:]
         return type(value)([item if type(item) in NUMBERS else copied(item) for item in value])
     return value
 
