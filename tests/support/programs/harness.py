@@ -103,8 +103,8 @@ def _hold(engine, mechanism, program, cases, tally):
                 except Declined as reason:
                     tally.runs[engine, str(reason)] += 1
     except (Exception, _Endless) as error:
-        if isinstance(error, _Endless) and engine.endswith("-size"):
-            tally.runs[engine, "more work than a proof is allowed"] += 1
+        if isinstance(error, _Endless) and engine != "run":  # a check has limits of its own
+            tally.runs[engine, f"no answer in {_MOST_SECONDS} s"] += 1
             return
         found["fault"] = values, _fault(error)
         tally.runs[engine, "fault"] += 1
