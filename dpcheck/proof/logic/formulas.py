@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from dpcheck.constants import Neutral
-from dpcheck.proof.logic.terms import Symbol, Term, combine, conjuncts, parts, subterms
+from dpcheck.proof.logic.terms import Symbol, Term, combine, conjuncts, lift, parts, subterms
 
 LONGEST: Neutral[int] = 400  # characters of a formula that is still worth reading
 
@@ -70,7 +70,7 @@ class Formulas:
     def _compared(self, gap: Term, sign: str) -> str:
         """A comparison with 0, with what is subtracted on the other side."""
         factors, constant = parts(gap)
-        summands = [*((f, x) for x, f in factors.items()), (constant, 1)]
+        summands = [*((f, x) for x, f in factors.items()), (constant, lift(1))]
         left = combine((f, x) for f, x in summands if f > 0)
         right = combine((-f, x) for f, x in summands if f < 0)
         texts = (self._part(x) if x.op == "ite" else self._whole(x) for x in (left, right))

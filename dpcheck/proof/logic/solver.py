@@ -1,15 +1,17 @@
 """Z3 on terms, within a budget of work. Work is counted, so a seed repeats under any load."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from fractions import Fraction
-from typing import Any, TypeVar
+from types import ModuleType
+from typing import Any, TypeAlias, TypeVar
 
 from dpcheck.constants import Neutral, Patience
 from dpcheck.proof.logic.script import Script
 from dpcheck.proof.logic.terms import TALLY, Term, lift, subterms
 from dpcheck.z3_thread import OPTIONS, Z3Thread
 
+Z3Object: TypeAlias = Any  # Z3's bindings come without types
 T = TypeVar("T")
 
 # What a step of a run, a term handed to Z3 and a step with terms take in Z3's units of work.
@@ -41,7 +43,7 @@ class Solver:
         if time.monotonic() > self.deadline:
             raise OutOfWork("its share of the time limit ran out")
 
-    def call(self, function: Callable[[Any, Any], T]) -> T:
+    def call(self, function: Callable[[ModuleType, Z3Object], T]) -> T:
         """`function` of Z3's module and our context."""
         if self._z3 is None or self._z3.spoilt:
             self._z3, self._counted = Z3Thread(), 0
@@ -49,12 +51,15 @@ class Solver:
         result = z3.call(lambda: [function(z3.api, z3.context)], self.deadline - time.monotonic())
         if result is None:
             raise OutOfWork("its share of the time limit ran out")
-        return result[0]  # type: ignore[no-any-return]
+        answer: T = result[0]
+        return answer
 
-    def decide(self, solver: Any, *assuming: str, most: int | None = None, weight: int = 1) -> bool:
+    def decide(
+        self, solver: Z3Object, *assuming: str, most: int | None = None, weight: int = 1
+    ) -> bool:
         """Whether one of Z3's solvers says `sat`. Its units of work count `weight` times."""
 
-        def check(z3: Any, context: Any) -> tuple[str, int]:
+        def check(z3: ModuleType, context: Z3Object) -> tuple[str, int]:
             limit = min(self.work / weight, (most or _MOST_PER_QUERY) * self._effort, 2**31)
             solver.set("rlimit", max(1, int(limit)))
             try:
@@ -78,10 +83,10 @@ class Query:
 
     def __init__(self, solver: Solver, terms: list[Term], about: Iterable[Term] = ()) -> None:
         self._solver, self._script = solver, Script()
-        self._z3: Any = None
+        self._z3: Z3Object = None
         self._values: dict[Term, Any] = {}
-        self._model: Any = None
-        self._made: dict[Any, Any] = {}  # Z3's functions by name, and their uses by argument
+        self._model: Z3Object = None
+        self._made: dict[Hashable, Z3Object] = {}  # functions by name, and uses by argument
         self.add(terms, about)
 
     def add(self, terms: list[Term], about: Iterable[Term] = ()) -> None:
@@ -91,7 +96,7 @@ class Query:
         self._solver.spend(_TERM * len(self._script.lines))
         text = self._script.take()
 
-        def send(z3: Any, context: Any) -> None:
+        def send(z3: ModuleType, context: Z3Object) -> None:
             if self._z3 is None:
                 self._z3 = z3.SimpleSolver(ctx=context)
                 self._z3.set(**OPTIONS)
@@ -111,7 +116,7 @@ class Query:
         """The least upper bound of a constant, if it has one; 0 if the formula has no model."""
         name, text = self._script.name(constant), self._script.take()
 
-        def load(z3: Any, context: Any) -> tuple[Any, Any]:
+        def load(z3: ModuleType, context: Z3Object) -> tuple[Z3Object, Z3Object]:
             optimizer = z3.Optimize(ctx=context)
             optimizer.set(ctrl_c=False)
             optimizer.from_string(text)
@@ -126,7 +131,7 @@ class Query:
     def values(self, terms: Iterable[Term]) -> list[Any]:
         """Bools and rationals, in the last model."""
 
-        def read(z3: Any, context: Any) -> list[Any]:
+        def read(z3: ModuleType, context: Z3Object) -> list[Any]:
             self._model = self._z3.model() if self._model is None else self._model
             wanted = list(terms)
             for term in subterms(wanted, self._values):
@@ -142,7 +147,7 @@ class Query:
         self._solver.work -= _READ * (len(self._values) - known)
         return values
 
-    def _ask(self, z3: Any, context: Any, term: Term, args: list[Any]) -> Any:
+    def _ask(self, z3: ModuleType, context: Z3Object, term: Term, args: list[Any]) -> Any:
         if (name := self._script.function(term)) is None:
             return False if term.sort == "Bool" else 0
         domain = term.data.domain if term.op == "app" else "Real"

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import threading
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import count
@@ -22,7 +22,10 @@ Sort: TypeAlias = Literal["Bool", "Int", "Real"]
 # fixed: of the inputs alone, or a function of its arguments. label: names a value of one run.
 # state: of a loop, at the start of a round. choice: fixed by the proof, not by a run.
 Role: TypeAlias = Literal["fixed", "noise", "label", "state", "choice"]
-Parts: TypeAlias = dict["Term", Any]  # monomials, with their factors
+# An int or a Fraction, or an infinite bound. mypy loses such a union at every `abs` or `min`.
+Number: TypeAlias = Any
+Operand: TypeAlias = "Term | int | float | Fraction"
+Parts: TypeAlias = dict["Term", Number]  # monomials, with their factors
 
 _MOST_MONOMIALS: Patience[int] = 64  # in a product that is multiplied out
 _MOST_CASES: Patience[int] = 32  # values of a whole divisor that are written out
@@ -45,7 +48,7 @@ class Symbol:
     shown: str = ""
     meaning: str = ""
 
-    def __call__(self, *args: Any) -> Term:
+    def __call__(self, *args: Operand) -> Term:
         return _make("app", tuple(map(lift, args)), self, self.sort, self.low)
 
 
@@ -61,30 +64,30 @@ class Term:
     args: tuple[Term, ...]
     data: Any
     sort: Sort
-    low: Any
-    high: Any
+    low: Number
+    high: Number
     key: int
     born: int
 
-    def __add__(self, other: Any) -> Term:
+    def __add__(self, other: Operand) -> Term:
         return combine([(1, self), (1, other)])
 
-    def __sub__(self, other: Any) -> Term:
+    def __sub__(self, other: Operand) -> Term:
         return combine([(1, self), (-1, other)])
 
-    def __rsub__(self, other: Any) -> Term:
+    def __rsub__(self, other: Operand) -> Term:
         return combine([(-1, self), (1, other)])
 
     def __neg__(self) -> Term:
         return combine([(-1, self)])
 
-    def __mul__(self, other: Any) -> Term:
+    def __mul__(self, other: Operand) -> Term:
         return _times(self, lift(other))
 
-    def __truediv__(self, other: Any) -> Term:
+    def __truediv__(self, other: Operand) -> Term:
         return _times(self, _inverse(lift(other)))
 
-    def __rtruediv__(self, other: Any) -> Term:
+    def __rtruediv__(self, other: Operand) -> Term:
         return _times(lift(other), _inverse(self))
 
     def __pow__(self, power: int) -> Term:
@@ -118,7 +121,7 @@ class _Tally(threading.local):
 
 
 TALLY = _Tally()  # of the terms that this thread has handled, as a measure of its work
-_KNOWN: WeakValueDictionary[Any, Term] = WeakValueDictionary()
+_KNOWN: WeakValueDictionary[Hashable, Term] = WeakValueDictionary()
 
 
 def _make(
@@ -126,8 +129,8 @@ def _make(
     args: tuple[Term, ...],
     data: Any,
     sort: Sort,
-    low: Any = -math.inf,
-    high: Any = math.inf,
+    low: Number = -math.inf,
+    high: Number = math.inf,
 ) -> Term:
     TALLY.steps += 4 + len(args)
     term = _KNOWN.get(identity := (op, sort, data, args))
@@ -141,14 +144,14 @@ def _make(
     return term
 
 
-def _exact(number: Any) -> Any:
+def _exact(number: Number) -> Number:
     if type(number) is int:
         return number
     number = Fraction(number)
     return number.numerator if number.denominator == 1 else number
 
 
-def lift(value: Any) -> Term:
+def lift(value: Operand) -> Term:
     """A term for a term, a bool or a finite number."""
     if type(value) is Term:
         return value
@@ -161,14 +164,14 @@ def lift(value: Any) -> Term:
 TRUE, FALSE = lift(True), lift(False)
 
 
-def parts(term: Term) -> tuple[Parts, Any]:
+def parts(term: Term) -> tuple[Parts, Number]:
     """The monomials of a number, and its constant."""
     if term.op == "sum":
         return dict(zip(term.args, term.data[1:], strict=True)), term.data[0]
     return ({}, term.data) if term.op == "const" else ({term: 1}, 0)
 
 
-def combine(summands: Iterable[tuple[Any, Any]]) -> Term:
+def combine(summands: Iterable[tuple[Number, Operand]]) -> Term:
     """The sum of factor times term."""
     total: Parts = {}
     constant = 0
@@ -182,8 +185,8 @@ def combine(summands: Iterable[tuple[Any, Any]]) -> Term:
     if not args or factors == (0, 1):
         return args[0] if args else lift(constant)
     whole = all(type(f) is int for f in factors) and all(each.sort == "Int" for each in args)
-    low: Any = constant
-    high: Any = constant
+    low: Number = constant
+    high: Number = constant
     for each, factor in zip(args, factors[1:], strict=True):
         ends = (each.low, each.high) if factor > 0 else (each.high, each.low)
         low = -math.inf if float in (type(low), type(ends[0])) else low + factor * ends[0]
@@ -252,14 +255,14 @@ def is_table(term: Term) -> bool:
     return term.op == "const" or (term.op == "ite" and all(map(is_table, term.args[1:])))
 
 
-def map_table(term: Term, function: Callable[[Any], Any]) -> Term:
+def map_table(term: Term, function: Callable[[Number], Operand]) -> Term:
     """`function` at each constant of a table."""
     if term.op == "const":
         return lift(function(term.data))
     return ite(term.args[0], *(map_table(arm, function) for arm in term.args[1:]))
 
 
-def ite(test: Term, then: Any, otherwise: Any) -> Term:
+def ite(test: Term, then: Operand, otherwise: Operand) -> Term:
     """`then` if `test`, else `otherwise`. What two numbers share stands outside."""
     a, b = lift(then), lift(otherwise)
     if test.op == "not":
@@ -297,7 +300,7 @@ def some(terms: Iterable[Term]) -> Term:
     return ~every(~term for term in terms)
 
 
-def le(a: Any, b: Any) -> Term:
+def le(a: Operand, b: Operand) -> Term:
     gap = combine([(1, a), (-1, b)])
     if gap.high <= 0 or gap.low > 0:
         return lift(bool(gap.high <= 0))
@@ -306,11 +309,11 @@ def le(a: Any, b: Any) -> Term:
     return _make("le", (gap,), None, "Bool")
 
 
-def lt(a: Any, b: Any) -> Term:
+def lt(a: Operand, b: Operand) -> Term:
     return ~le(b, a)
 
 
-def eq(a: Any, b: Any) -> Term:
+def eq(a: Operand, b: Operand) -> Term:
     """Equality of two numbers, or of two Booleans."""
     a, b = lift(a), lift(b)
     if a is b:
@@ -326,7 +329,7 @@ def eq(a: Any, b: Any) -> Term:
     return _make("eq", (-gap if gap.op == "sum" and gap.data[1] < 0 else gap,), None, "Bool")
 
 
-def greatest(a: Any, b: Any) -> Term:
+def greatest(a: Operand, b: Operand) -> Term:
     """The larger number."""
     if lift(a).low >= lift(b).high:
         return lift(a)
@@ -334,7 +337,7 @@ def greatest(a: Any, b: Any) -> Term:
     return _narrowed(larger, max(lift(a).low, lift(b).low), larger.high)
 
 
-def least(a: Any, b: Any) -> Term:
+def least(a: Operand, b: Operand) -> Term:
     """The smaller number."""
     if lift(a).low >= lift(b).high:
         return lift(b)
@@ -342,7 +345,7 @@ def least(a: Any, b: Any) -> Term:
     return _narrowed(smaller, smaller.low, min(lift(a).high, lift(b).high))
 
 
-def _narrowed(term: Term, low: Any, high: Any) -> Term:
+def _narrowed(term: Term, low: Number, high: Number) -> Term:
     if term.op == "ite":
         term.low, term.high = max(term.low, low), min(term.high, high)
     return term
@@ -359,7 +362,7 @@ def floor(term: Term) -> Term:
     return term if term.sort == "Int" else FLOOR(term)
 
 
-def subterms(terms: Iterable[Term], done: Any = ()) -> Iterator[Term]:
+def subterms(terms: Iterable[Term], done: Container[Term] = ()) -> Iterator[Term]:
     """Each term under `terms` once, after its arguments. Those in `done` are not entered."""
     seen: set[Term] = set()
     pending = [(term, False) for term in terms][::-1]

@@ -10,10 +10,10 @@ import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 from dpcheck.constants import Neutral, Patience
 from dpcheck.core import operations
+from dpcheck.core.operations import Value
 from dpcheck.core.prelude.definitions import real_function
 from dpcheck.core.primitives import Op, meaning
 from dpcheck.proof.real_runs.scripted import TooLong
@@ -29,7 +29,7 @@ _ERRORS = (ArithmeticError, AttributeError, LookupError, TypeError, ValueError)
 class Labelled:
     """What a label stands for. Of a list that grows, it is the first `count` items of `value`."""
 
-    value: Any = ()
+    value: Value = ()
     count: int = 0
     raised: Exception | None = None
 
@@ -43,7 +43,7 @@ class Labelled:
     __radd__ = __add__
 
 
-def grown(base: Any, count: int, more: list[Any]) -> Labelled:
+def grown(base: Value, count: int, more: list[Value]) -> Labelled:
     """The first `count` items of a labelled list, and `more`. It shares that list where it can."""
     items = base.value if type(base) is Labelled and type(base.value) is list else []
     if len(items) != count:
@@ -52,7 +52,7 @@ def grown(base: Any, count: int, more: list[Any]) -> Labelled:
     return Labelled(items, len(items))
 
 
-def operated(name: str, *operands: Any) -> Labelled:
+def operated(name: str, *operands: Value) -> Labelled:
     """The result of an operation of which the prover has no model. See `Machine.unknown`."""
     try:
         value = _operation(name, *operands)
@@ -61,7 +61,7 @@ def operated(name: str, *operands: Any) -> Labelled:
     return Labelled(value, len(value) if name == "iteration" else 0)
 
 
-def _operation(name: str, *operands: Any) -> Any:
+def _operation(name: str, *operands: Value) -> Value:
     """The name is an operator, a function of numbers, a method, or a primitive and its option."""
     if name == "iteration":
         return list(*operands)
@@ -83,7 +83,7 @@ def range_of(numbers: list[int]) -> range:
     return range(numbers[0], numbers[-1] + step, step)
 
 
-def typed(value: Any, is_float: bool, is_fraction: bool) -> Any:
+def typed(value: Value, is_float: bool, is_fraction: bool) -> Value:
     """A number of the model, as Python would hold it."""
     try:
         if is_float or is_fraction:
@@ -93,7 +93,7 @@ def typed(value: Any, is_float: bool, is_fraction: bool) -> Any:
         return value
 
 
-def tamed(value: Any) -> Any:
+def tamed(value: Value) -> Value:
     """A variable of a loop, kept from growing without end in exact arithmetic."""
     if type(value) is Fraction and value.denominator.bit_length() > _EXACT_BITS:
         return float(value)
@@ -102,8 +102,8 @@ def tamed(value: Any) -> Any:
     return value
 
 
-def _total(function: Callable[..., Any], default: Any = 0) -> Callable[..., Any]:
-    def call(*arguments: Any) -> Any:
+def _total(function: Callable[..., Value], default: Value = 0) -> Callable[..., Value]:
+    def call(*arguments: Value) -> Value:
         try:
             return function(*arguments)
         except _ERRORS:
@@ -112,7 +112,7 @@ def _total(function: Callable[..., Any], default: Any = 0) -> Callable[..., Any]
     return call
 
 
-def _product(powers: tuple[int, ...], *factors: Any) -> Any:
+def _product(powers: tuple[int, ...], *factors: Value) -> Value:
     above = math.prod(x**power for x, power in zip(factors, powers, strict=True) if power > 0)
     below = math.prod(x**-power for x, power in zip(factors, powers, strict=True) if power < 0)
     if min(powers) > 0 or float in (type(above), type(below)):
@@ -120,16 +120,16 @@ def _product(powers: tuple[int, ...], *factors: Any) -> Any:
     return Fraction(above, below)
 
 
-def _item(label: Labelled, place: int) -> Any:
+def _item(label: Labelled, place: int) -> Value:
     return label.value[int(place)]
 
 
-def _number_at(label: Labelled, place: int) -> Any:
+def _number_at(label: Labelled, place: int) -> Value:
     item = _item(label, place)
     return item if type(item) in (int, float, Fraction) else 0
 
 
-def _nearest_float(exact: Any) -> Fraction:
+def _nearest_float(exact: Value) -> Fraction:
     return Fraction(float(exact))
 
 
@@ -138,7 +138,7 @@ exactly = _total(Fraction)
 item = _total(lambda label, place: Labelled(_item(label, place)), Labelled())
 value_of = _total(operator.attrgetter("value"), ())
 # By the name of the prover's symbol.
-FUNCTIONS: Neutral[dict[str, Callable[..., Any]]] = {
+FUNCTIONS: Neutral[dict[str, Callable[..., Value]]] = {
     **{
         name[5:]: _total(f)
         for name, f in operations.NUMBER_FUNCTIONS.items()

@@ -6,10 +6,11 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from hashlib import blake2b
 from random import Random
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 from dpcheck import noise
 from dpcheck.constants import Neutral
+from dpcheck.core.operations import Value
 from dpcheck.privacy.families import COIN, SOFTMAX, UNIFORM_INT, family_of
 from dpcheck.privacy.families.family import Family
 from dpcheck.privacy.neighbors import magnitude
@@ -29,8 +30,8 @@ class Drawn(NamedTuple):
     """For a softmax, the centre is the gap between two of its scores."""
 
     call: str
-    centre: Any
-    parameter: Any
+    centre: Value
+    parameter: Value
 
 
 class Script:
@@ -44,11 +45,15 @@ class Script:
     def __init__(self, seed: int, steps: int, key: Key) -> None:
         self.draws: list[Drawn] = []
         self.spare: set[int] = set()  # places in `draws` of those that Python may not make
-        self.values: dict[str, Any] = {}  # of the model's terms, as they were at the end
+        self.values: dict[str, Value] = {}  # of the model's terms, as they were at the end
         self.steps, self._seed, self._key = steps, seed, key
         self._rng, self._repeats = Random(seed), Counter[int]()
-        self._last: tuple[Any, Any, float] = None, None, 0.0  # a family, its parameter, its width
-        self._accepted: set[tuple[Any, ...]] = set()
+        self._last: tuple[Value, Value, float] = (
+            None,
+            None,
+            0.0,
+        )  # a family, parameter and width
+        self._accepted: set[tuple[Value, ...]] = set()
 
     def tick(self, steps: int = 1) -> bool:
         self.steps -= steps
@@ -61,8 +66,13 @@ class Script:
         return self._seed % max(count, 1)
 
     def draw(
-        self, family: Family, centre: Any, parameter: Any, outcomes: int = 0, spare: bool = False
-    ) -> Any:
+        self,
+        family: Family,
+        centre: Value,
+        parameter: Value,
+        outcomes: int = 0,
+        spare: bool = False,
+    ) -> Value:
         """The noise of a draw, or the outcome of a coin or a choice."""
         if spare:
             self.spare.add(len(self.draws))
@@ -78,13 +88,13 @@ class Script:
         value = abs(value) if family.support.has_an_end else value
         return round(value) if family.support.whole else float(value)
 
-    def _share_at(self, centre: Any) -> float:
+    def _share_at(self, centre: Value) -> float:
         cell = round(math.asinh(centre) * _CELLS) if magnitude(centre) < math.inf else 0
         self._repeats[cell] += self._key == "repeat"
         digest = blake2b(f"{self._seed} {cell} {self._repeats[cell]}".encode(), digest_size=6)
         return (int.from_bytes(digest.digest()) + 0.5) / 2**48
 
-    def samplers(self) -> dict[Callable[..., Any], Callable[..., Any]]:
+    def samplers(self) -> dict[Callable[..., Value], Callable[..., Value]]:
         """Each of our samplers, with a stand-in that raises as it does."""
         return {
             noise.bernoulli: self._bernoulli,
@@ -97,31 +107,33 @@ class Script:
             noise.discrete_gaussian: partial(self._around, "discrete_gaussian", "sigma_sq"),
         }
 
-    def _check(self, call: str, keyword: str, parameter: Any, *centre: Any) -> None:
+    def _check(self, call: str, keyword: str, parameter: Value, *centre: Value) -> None:
         """Has the real sampler judge a parameter, the first time that it is met."""
         key = call, keyword, type(parameter), parameter
         if isinstance(parameter, (list, dict)) or key not in self._accepted:
             getattr(noise, call)(*centre, **{keyword: parameter}, rng=Random(0))
             self._accepted.add(key)
 
-    def _bernoulli(self, p: Any) -> Any:
+    def _bernoulli(self, p: Value) -> Value:
         self._check("bernoulli", "p", p)
         return self.draw(COIN, 0, p)
 
-    def _uniform_int(self, n: Any) -> Any:
+    def _uniform_int(self, n: Value) -> Value:
         self._check("uniform_int", "n", n)
         return self.draw(UNIFORM_INT, 0, n, int(n))
 
-    def _softmax_choice(self, scores: Sequence[Any], scale: Any) -> Any:
+    def _softmax_choice(self, scores: Sequence[Value], scale: Value) -> Value:
         noise.softmax_choice(scores, scale, rng=Random(0))
         return self.draw(SOFTMAX, scores[self.place(len(scores))] - scores[0], scale, len(scores))
 
-    def _around(self, call: str, keyword: str, center: Any, *given: Any, **named: Any) -> Any:
+    def _around(
+        self, call: str, keyword: str, center: Value, *given: Value, **named: Value
+    ) -> Value:
         ((keyword, parameter),) = named.items() or [(keyword, *given)]
         self._check(call, keyword, parameter, [])
         return self._noisy(family_of(call, keyword), center, parameter)
 
-    def _noisy(self, family: Family, centre: Any, parameter: Any) -> Any:
+    def _noisy(self, family: Family, centre: Value, parameter: Value) -> Value:
         if isinstance(centre, (list, tuple)):
             return [self._noisy(family, each, parameter) for each in centre]
         return centre + self.draw(family, centre + 0, parameter)

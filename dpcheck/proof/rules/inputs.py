@@ -99,7 +99,7 @@ def _neighbors(
                 yield _with_gaps(builder, layout, lacks, size, least)
     else:
         symbol = _size(least) if size is None else None
-        count = symbol() if symbol else lift(size)
+        count = symbol() if symbol else lift(size or 0)
         if isinstance(relation, Replace):
             marks = _marks("replaced", _records(relation))
             read = _replaced(builder, layout, marks)

@@ -225,10 +225,10 @@ class Builder:
             return ite(term, 1, 0) if kind is Kind.BOOL else term
 
         def in_range(term: Term) -> list[Term]:
-            if kind is Kind.WORD or tuple in (type(self.low), type(self.high)):
+            if kind is Kind.WORD or isinstance(self.low, tuple) or isinstance(self.high, tuple):
                 return []
-            ends = ((self.low, amount(term)), (amount(term), self.high))
-            return [le(a, b) for a, b in ends if a is not None and b is not None]
+            above = [] if self.low is None else [le(self.low, amount(term))]
+            return above + ([] if self.high is None else [le(amount(term), self.high)])
 
         first = second = self._part(Symbol(name, sort, facts=in_range), "value", layout)
         if room and kind is not Kind.WORD:

@@ -279,7 +279,7 @@ def _greater(m: Machine, a: Value, b: Value, strict: bool) -> Term:
     sign = ">" if strict else ">="
     _refuse_nan(a, b)
     if is_concrete(a) and is_concrete(b):
-        return lift(natively(m, operations.COMPARISONS[sign], a, b))
+        return lift(bool(natively(m, operations.COMPARISONS[sign], a, b)))
     if is_unknown(a) or is_unknown(b):
         return TRUTH(m.unknown(sign, a, b).term)
     if type(a) is Seq and type(b) is Seq and a.kind == b.kind in ("list", "tuple"):
@@ -319,7 +319,7 @@ def identical(m: Machine, a: Value, b: Value) -> Term:
     for guard, option in options(a):
         if is_unknown(option):
             found.append(guard & TRUTH(m.unknown("identical", option, b, safe=True).term))
-        elif type(option) is Scalar and option.kind is Kind.BOOL and b is not None:
+        elif type(option) is Scalar and option.kind is Kind.BOOL and type(b) is bool:
             found.append(guard & eq(option.term, b))
         elif option is b:
             found.append(guard)

@@ -110,6 +110,6 @@ def as_scalar(value: object) -> Scalar | None:
         return Scalar(lift(value), Kind.GRID if on_grid else Kind.FLOAT)
     if type(value) is Fraction:
         return Scalar(lift(value), Kind.FLOAT, is_fraction=TRUE)
-    if type(value) in (bool, int):
+    if type(value) is bool or type(value) is int:
         return Scalar(lift(value), Kind.BOOL if type(value) is bool else Kind.INT)
     return None
