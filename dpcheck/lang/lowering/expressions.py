@@ -21,7 +21,7 @@ from dpcheck.lang.lowering.context import (
 
 Later = Callable[[], Form]  # lowers a part, once its place in the order of work is reached
 
-_LONGEST_CHAIN = 8  # of `and` or `or`; a longer one is halved, so that it nests no deeper
+_LONGEST_CHAIN = 8  # of tests in a row; a longer one is lowered so that it does not nest as deep
 
 
 @dataclass(frozen=True)
@@ -82,6 +82,8 @@ class Expressions(ABC):
             case tree.Binary():
                 operands = self.values((node.left, node.right))
                 return forms.Primitive(span, Op.ARITHMETIC, operands, node.op)
+            case tree.Compare(ops=ops) if len(ops) > _LONGEST_CHAIN:
+                return self._long_chain(node)
             case tree.Compare():
                 return self._chain(node, 0, self.value(node.operands[0]))
             case tree.Logical():
@@ -157,6 +159,20 @@ class Expressions(ABC):
                 lambda: forms.Constant(span, False),
             )
         )
+
+    def _long_chain(self, node: tree.Compare) -> Form:
+        """One step for each link, which does nothing once a link has failed."""
+        span, steps = self.span(node), Steps(self.frame, self.span(node))
+        last = steps.held(self.value(node.operands[0]))
+        holds, operand = steps.held(forms.Constant(span, True)), steps.new_variable()
+        for op, right in zip(node.ops, node.operands[1:], strict=True):
+            link = (
+                forms.Assign(span, (operand.name,), self.value(right)),
+                forms.Assign(span, (holds.name,), self._comparison(span, op, last, operand)),
+                forms.Assign(span, (last.name,), operand),
+            )
+            steps.add(forms.If(span, holds, in_turn(span, link), nothing(span)))
+        return steps.then(holds)
 
     def _comparison(self, span: Span, op: str, left: Form, right: Form) -> Form:
         if op in ("is not", "not in"):
@@ -263,6 +279,8 @@ class Expressions(ABC):
     def _filtered(self, conditions: Sequence[tree.Expr], then: Later, otherwise: Later) -> Form:
         if not conditions:
             return then()
+        if len(conditions) > _LONGEST_CHAIN:
+            conditions = (tree.Logical(conditions[0].span, "and", tuple(conditions)),)
         span, test = self.span(conditions[0]), self.test(conditions[0])
         return self.branch(
             span, test, lambda: self._filtered(conditions[1:], then, otherwise), otherwise

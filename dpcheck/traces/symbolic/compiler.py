@@ -11,6 +11,7 @@ from itertools import count
 
 from dpcheck.core import analysis, forms
 from dpcheck.core.forms import Form
+from dpcheck.core.limits import deep_stack
 from dpcheck.core.operations import Value
 from dpcheck.core.rules import Rules
 from dpcheck.core.run import unbound
@@ -31,8 +32,9 @@ FORMS = Rules[type[Form], Arm]()
 def compile_program(program: forms.Program) -> Arm:
     """The code of the mechanism, which takes its arguments as the frame."""
     compiler = Compiler(program)
-    for name, function in program.functions.items():
-        compiler.bodies[name] = compiler.compile(function.body)
+    with deep_stack():
+        for name, function in program.functions.items():
+            compiler.bodies[name] = compiler.compile(function.body)
     return compiler.bodies[program.name]
 
 
