@@ -51,7 +51,7 @@ class Script:
 
     def cpython(self, text, arguments):
         names = {"math": math, "statistics": statistics, "Fraction": Fraction}
-        names["bernoulli"] = self.coin
+        names["bernoulli"] = lambda p: self.coin(p)
         for name in ("laplace", "gaussian", "exponential", "geometric", "discrete_gaussian"):
             names[name] = partial(self.sample, name.startswith(("geometric", "discrete")))
         exec(text, names)
