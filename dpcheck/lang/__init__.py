@@ -1,4 +1,4 @@
-"""The language: a subset of Python, translated to one small typed tree."""
+"""The language: a subset of Python, read into a syntax tree and lowered to the core."""
 
 from typing import TYPE_CHECKING
 
